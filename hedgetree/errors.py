@@ -1,0 +1,13 @@
+"""Errors that a user can act on. The command line prints them without a traceback."""
+
+
+class HedgetreeError(Exception):
+    """The message names the file or key, the cause and the fix."""
+
+
+class InfeasibleError(HedgetreeError):
+    """No plan meets every constraint."""
+
+
+class UnboundedError(HedgetreeError):
+    """Plans exist that earn without limit."""

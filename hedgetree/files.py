@@ -1,0 +1,137 @@
+"""Stored files: written whole or not at all, and each with a format version."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hedgetree.errors import HedgetreeError
+
+FORMAT_VERSION = 1
+PARQUET_VERSION_KEY = b"hedgetree_format_version"
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    """Replace `path` in one step, so that a crash leaves the old file or the new one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = partial_path(path)
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def partial_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.partial")
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    versioned = {"format_version": FORMAT_VERSION, **content}
+    text = json.dumps(versioned, indent=1, ensure_ascii=False)
+    # A list of numbers reads best on one line.
+    text = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda numbers: " ".join(numbers[0].split()), text)
+    write_text(path, text + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content: dict[str, Any] = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise HedgetreeError(f"{path} is damaged ({error}). Delete it and run again.") from error
+    refuse_newer(path, content.pop("format_version", FORMAT_VERSION))
+    return content
+
+
+def arrow_table(frame: pd.DataFrame) -> pa.Table:
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    return table.replace_schema_metadata({PARQUET_VERSION_KEY: str(FORMAT_VERSION)})
+
+
+def parquet_bytes(frame: pd.DataFrame) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(arrow_table(frame), sink, compression="zstd")
+    return bytes(sink.getvalue())
+
+
+def write_parquet(path: Path, frame: pd.DataFrame) -> None:
+    write_bytes(path, parquet_bytes(frame))
+
+
+def join_parquet(path: Path, parts: Sequence[bytes]) -> None:
+    """Write Parquet files with equal columns as one, holding only one of them unpacked."""
+    if not parts:
+        return write_parquet(path, pd.DataFrame())
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink, pq.read_schema(pa.BufferReader(parts[0])), compression="zstd"
+    ) as writer:
+        for part in parts:
+            writer.write_table(pq.read_table(pa.BufferReader(part)))
+    return write_bytes(path, bytes(sink.getvalue()))
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    try:
+        with path.open("rb") as stream:
+            table = pq.read_table(stream)
+    except pa.ArrowException as error:
+        raise HedgetreeError(
+            f"{path} is not a readable Parquet file ({error}). Write it again."
+        ) from error
+    refuse_newer(path, int((table.schema.metadata or {}).get(PARQUET_VERSION_KEY, FORMAT_VERSION)))
+    frame: pd.DataFrame = table.to_pandas()
+    return frame
+
+
+def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
+    """Replace a folder of Parquet files. A crash leaves the old one, the new one, or none."""
+    partial = partial_path(folder)
+    shutil.rmtree(partial, ignore_errors=True)
+    try:
+        partial.mkdir(parents=True)
+        for name, frame in tables.items():
+            (partial / f"{name}.parquet").write_bytes(parquet_bytes(frame))
+        remove_folder(folder)
+        partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def remove_folder(folder: Path) -> None:
+    """Rename first, so that a crash never leaves half of the folder under its own name."""
+    doomed = folder.with_name(f".{folder.name}.removed.partial")
+    shutil.rmtree(doomed, ignore_errors=True)
+    if folder.exists():
+        shutil.rmtree(folder.rename(doomed))
+
+
+def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
+    if not folder.is_dir():
+        raise HedgetreeError(f"{folder} is missing. Run the earlier steps first: `hedgetree run`.")
+    return {path.stem: read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+
+
+def refuse_newer(path: Path, found: int, known: int = FORMAT_VERSION) -> None:
+    if found > known:
+        raise HedgetreeError(
+            f"{path} has format version {found}, and this hedgetree reads up to {known}. "
+            "It was left untouched. Upgrade hedgetree."
+        )

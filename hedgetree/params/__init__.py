@@ -1,0 +1,1 @@
+"""The parameters: one pydantic model, and how files merge into it."""

@@ -1,0 +1,86 @@
+"""Parameter types that all studies share."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+def _not_a_number(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("write the date as YYYY-MM-DD")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
+Count = Annotated[Whole, Field(ge=1)]
+Day = Annotated[
+    date, BeforeValidator(_not_a_number), Field(ge=date(1990, 1, 1), le=date(2100, 1, 1))
+]
+Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+
+class RiskSetting(Section):
+    measure: Measure
+    """What counts as risk."""
+    weight: Share = 0.9
+    """Weight of risk against expected cash. It is 0 for `expectation`."""
+    tail: Annotated[Number, Field(gt=0, le=1)] = 0.05
+    """Share of the worst outcomes that CVaR averages."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expectation_has_no_weight(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("measure") == "expectation":
+            if given.get("weight", 0) != 0:
+                raise ValueError("expectation takes no weight; remove it or choose a risk measure")
+            return {**given, "weight": 0}
+        return given
+
+
+class TreeSettings(Section):
+    paths: Annotated[Count, Field(ge=2)]
+    """Simulated paths that the tree is built from."""
+    scenarios: Count
+    """Leaves of the tree; with a tolerance, the most allowed."""
+
+    @model_validator(mode="after")
+    def _enough_paths(self) -> Self:
+        if self.scenarios > self.paths:
+            raise ValueError("scenarios exceeds paths; raise paths or lower scenarios")
+        return self
+
+
+class TolerantTreeSettings(TreeSettings):
+    tolerance: Annotated[Number, Field(gt=0, le=1)] | None
+    """Stop at this distance to the paths, relative to that of a single scenario."""
+
+
+class StudyParams(Section):
+    start: Day
+    """First day of delivery. The study sees only data from before it."""
+    seed: Whole
+    """Seed of all random draws."""
+    price_model: str
+    risk: Annotated[dict[str, RiskSetting], Field(min_length=1)]
+    """The risk settings to compare, by name."""

@@ -1,0 +1,120 @@
+"""Read parameter files, merge them over the defaults, and explain what is wrong with them."""
+
+import difflib
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+from ruamel.yaml import YAML, YAMLError
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.params.schema import Params
+
+DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
+REPLACED_WHOLE = frozenset({"contracts", "risk", "units", "fuels", "blocks"})
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One source of parameters. Later layers win."""
+
+    origin: str
+    content: Mapping[str, Any]
+
+    @classmethod
+    def of_file(cls, path: Path) -> "Layer":
+        return cls(str(path), read_yaml(path))
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        raise HedgetreeError(f"{path} does not exist. Check the path.")
+    return parse_yaml(path.read_bytes(), str(path))
+
+
+def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:
+    try:
+        content = YAML(typ="safe", pure=True).load(text)
+    except (YAMLError, ValueError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else path
+        problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+        raise HedgetreeError(
+            f"{place}: not valid YAML ({problem}). Save it as UTF-8, indent with spaces, "
+            "write dates as YYYY-MM-DD and give each key once."
+        ) from error
+    if not isinstance(content, dict | None):
+        raise HedgetreeError(f"{path}: expected keys such as `utility:` at the top level.")
+    return content or {}
+
+
+def yaml_text(content: Mapping[str, Any]) -> str:
+    writer = YAML(typ="safe", pure=True)
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.representer.ignore_aliases = lambda _: True
+    text = io.StringIO()
+    writer.dump(dict(content), text)
+    return text.getvalue()
+
+
+def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        is_section = isinstance(base.get(key), dict) and key not in REPLACED_WHOLE
+        if is_section and isinstance(value, dict | None):
+            merged[key] = merge(base[key], value or {})
+        else:
+            merged[key] = value
+    return merged
+
+
+def resolve(layers: Sequence[Layer] = ()) -> Params:
+    """The packaged defaults with `layers` merged over them, validated."""
+    content = read_yaml(DEFAULTS_FILE)
+    for layer in layers:
+        content = merge(content, layer.content)
+    try:
+        return Params.model_validate(content)
+    except ValidationError as error:
+        lines = [_explain(problem, content, layers) for problem in error.errors()]
+        raise HedgetreeError("\n".join(dict.fromkeys(lines))) from error
+
+
+def _explain(problem: ErrorDetails, content: Mapping[str, Any], layers: Sequence[Layer]) -> str:
+    keys = list(_keys_present(content, problem["loc"]))
+    if problem["type"] == "missing":
+        keys.append(problem["loc"][-1])
+    # The layer that spells out most of the key is the one that set it; the later one on a tie.
+    origin = max(
+        reversed(layers), key=lambda layer: len(list(_keys_present(layer.content, keys)))
+    ).origin
+    return f"{origin}: {'.'.join(map(str, keys))}: {_advice(problem)}"
+
+
+def _keys_present(content: Any, location: Sequence[int | str]) -> Iterator[int | str]:
+    """The location without pydantic's own labels, such as a contract's kind."""
+    for key in location:
+        in_list = isinstance(content, list) and isinstance(key, int) and key < len(content)
+        if in_list or (isinstance(content, dict) and key in content):
+            content = content[key]
+            yield key
+
+
+def _advice(problem: ErrorDetails) -> str:
+    if problem["type"] == "extra_forbidden":
+        key = str(problem["loc"][-1])
+        sections = [Params.model_json_schema(), *Params.model_json_schema()["$defs"].values()]
+        known = {name for section in sections for name in section.get("properties", ())}
+        close = difflib.get_close_matches(key, sorted(known - {key}), n=1)
+        if key in known:
+            return "this key does not belong here. Check its indentation, or remove it."
+        return "unknown key. " + (f"Did you mean `{close[0]}`?" if close else "Remove it.")
+    if problem["type"] == "missing":
+        return "this key is missing. Add it."
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    found = "" if isinstance(problem["input"], dict) else f" (found {problem['input']!r})"
+    return f"{message}{found}."

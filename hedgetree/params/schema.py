@@ -1,0 +1,75 @@
+"""The whole of params.yaml."""
+
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from hedgetree.params.base import Count, Number, Positive, Section, StudyParams, Whole
+from hedgetree.params.utility import UtilityParams
+
+SeriesName = Literal[
+    "spot", "spot_es", "load", "heat", "futures", "gas", "oil", "coal", "co2", "fx", "temperature"
+]
+
+
+class SeriesSettings(Section):
+    column: str | None = None
+    """The value column's header, or a part of it that only this column has."""
+    unit: str | None = None
+    """The unit of files that state none."""
+    scale: Positive = 1
+    """Factor on every value."""
+    timezone: str | None = None
+    """The clock of files that state none, such as UTC. German local time by default."""
+    date_order: Literal["day_first", "month_first"] | None = None
+    """How to read dates like 01/02/2024."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, for numbers like 1.234."""
+    stamp: Literal["start", "end"] | None = None
+    """Whether a time marks the start or the end of its interval."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError("give an IANA time zone such as UTC or Europe/Berlin") from None
+
+
+class CheckSettings(Section):
+    max_gap_hours: Whole
+    """Gaps in hourly series up to this long are interpolated; longer ones stop the run."""
+    max_stuck_hours: Count
+    """An hourly series may repeat one value for at most this long."""
+    max_age_days: Whole
+    """History must reach to within this many days of `start`."""
+
+
+class SolverSettings(Section):
+    method: Literal["auto", "direct"]
+    """auto decomposes where the model allows it; direct solves one program."""
+    gap: Annotated[Number, Field(ge=1e-9, le=0.5)]
+    """Proven relative distance to the optimum at which a solve stops."""
+    time_limit_s: Positive | None
+    """Per solve. After it, the best plan so far is returned and marked."""
+    workers: Count | None
+    """Local worker processes; null uses the processor's cores."""
+    dask_address: str | None
+    """Address of an existing Dask scheduler to solve on, such as tcp://127.0.0.1:8786."""
+
+
+class Params(Section):
+    series: dict[SeriesName, SeriesSettings]
+    """How to read the files of each series."""
+    checks: CheckSettings
+    solver: SolverSettings
+    utility: UtilityParams
+
+    def of_study(self, name: str) -> StudyParams:
+        section: StudyParams = getattr(self, name)
+        return section
+
+    def of_series(self, name: str) -> SeriesSettings:
+        return next((s for key, s in self.series.items() if key == name), SeriesSettings())
