@@ -1,0 +1,1 @@
+"""The delivery calendar, file readers and data checks."""

@@ -1,0 +1,47 @@
+"""What a study asks of the past, and the checked history that it gets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from hedgetree.arrays import Floats
+from hedgetree.market.calendar import ZONE, Hours
+
+
+@dataclass(frozen=True)
+class Need:
+    series: str
+    days: int
+    """Days that must be there and pass every check, up to the end of the history."""
+    earlier_days: int = 0
+    """Further days before those, used as far as they exist."""
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class History:
+    """Only what was known before the study's start. Frames have `time`, `value` and `unit`."""
+
+    frames: Mapping[str, pd.DataFrame]
+
+    def __contains__(self, series: str) -> bool:
+        return series in self.frames
+
+    def unit(self, series: str) -> str:
+        return str(self.frames[series]["unit"].iloc[0])
+
+    def series(self, series: str) -> "pd.Series[float]":
+        return self.frames[series].set_index("time")["value"]
+
+    def end_day(self, series: str) -> date:
+        """The first day without data."""
+        last: pd.Timestamp = self.frames[series]["time"].iloc[-1]
+        return last.tz_convert(ZONE).date() + timedelta(days=1)
+
+    def last_days(self, series: str, days: int) -> tuple[Hours, Floats]:
+        """The last whole days of an hourly series, which have no gaps."""
+        end = self.end_day(series)
+        hours = Hours(end - timedelta(days=days), end)
+        return hours, self.series(series).loc[hours.utc].to_numpy(dtype=float)

@@ -1,0 +1,1 @@
+"""One path for every file: decode, find the table, find time and value, resolve clock and unit."""

@@ -1,0 +1,132 @@
+"""Open a file by its content, whatever its name: archive, workbook, Parquet, JSON, XML or text."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from datetime import date, time, timedelta
+from decimal import Decimal
+from math import isfinite
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from python_calamine import CalamineError, CalamineWorkbook
+
+from hedgetree.market.read import replies, text
+from hedgetree.market.read import source as limits
+from hedgetree.market.read.source import Cell, Sheet, Source
+
+_CELL_REFERENCE = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']\$?([A-Z]+)\$?(\d+)""")
+
+
+def is_companion(name: str) -> bool:
+    """Files that travel with data but hold none."""
+    lower = name.lower()
+    hidden = lower.startswith((".", "~$", "__macosx", "readme", "license", "metadaten_"))
+    return hidden or lower.endswith((".dvc", ".md", ".pdf", "thumbs.db", "desktop.ini"))
+
+
+def documents(content: bytes, source: Source) -> Iterator[tuple[str, list[Sheet]]]:
+    """The sheets of each document in the file, with its name inside the archive, if any."""
+    budget = limits.MAX_UNPACKED_BYTES
+    waiting = [("", content, 0)]
+    try:
+        while waiting:
+            name, content, depth = waiting.pop(0)
+            if not content.startswith(b"PK"):
+                yield name, _sheets(content, source)
+                continue
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                members = archive.infolist()
+                budget -= sum(member.file_size for member in members)
+                if budget < 0:
+                    raise source.too_large("bytes unpacked", limits.MAX_UNPACKED_BYTES)
+                if len(members) + len(waiting) > limits.MAX_ARCHIVE_MEMBERS:
+                    raise source.too_large("files in the archive", limits.MAX_ARCHIVE_MEMBERS)
+                if "xl/workbook.xml" in archive.namelist():
+                    yield name, _workbook_sheets(_mended_xlsx(archive, source))
+                    continue
+                if depth >= limits.MAX_ARCHIVE_DEPTH:
+                    raise source.too_large("archives inside each other", limits.MAX_ARCHIVE_DEPTH)
+                waiting += [
+                    (member.filename, _unpack(archive, member), depth + 1)
+                    for member in sorted(members, key=lambda member: member.filename)
+                    if not member.is_dir()
+                    and not any(map(is_companion, member.filename.split("/")))
+                ]
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError,
+            CalamineError, pa.ArrowException) as error:  # fmt: skip
+        raise source.error(f"damaged or protected ({error}). Export it again.") from error
+
+
+def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _sheets(content: bytes, source: Source) -> list[Sheet]:
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return _workbook_sheets(content)
+    if content.startswith(b"PAR1"):
+        return [_parquet_sheet(content, source)]
+    decoded = text.decode(content, source)
+    opening = decoded.lstrip()[:200]
+    if re.match(r'\{|\[\s*([\[{\]]|")', opening):
+        return [replies.json_sheet(decoded, source)]
+    if opening.startswith("<"):
+        return [replies.xml_sheet(decoded.lstrip(), source)]
+    return [text.delimited_sheet(decoded, source)]
+
+
+def _mended_xlsx(archive: zipfile.ZipFile, source: Source) -> bytes:
+    """EPEX writes cell references as $A$3, which workbook libraries refuse."""
+    mended = io.BytesIO()
+    with zipfile.ZipFile(mended, "w") as copy:
+        for member in archive.infolist():
+            content = _unpack(archive, member)
+            if member.filename.startswith("xl/worksheets/"):
+                # The library allocates the whole rectangle, however few cells are filled.
+                rows = columns = 0
+                for letters, row in _CELL_REFERENCE.findall(content):
+                    rows = max(rows, int(row))
+                    columns = max(columns, 26 ** (len(letters) - 1) * (letters[0] - 63))
+                if rows * columns > limits.MAX_CELLS:
+                    raise source.too_large("cells", limits.MAX_CELLS)
+                content = re.sub(rb' r="\$([A-Z]+)\$?(\d+)"', rb' r="\1\2"', content)
+            copy.writestr(member.filename, content)
+    return mended.getvalue()
+
+
+def _workbook_sheets(content: bytes) -> list[Sheet]:
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    sheets = (workbook.get_sheet_by_name(name) for name in workbook.sheet_names)
+    return [
+        Sheet([list(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)])
+        for sheet in sheets
+    ]
+
+
+def _parquet_sheet(content: bytes, source: Source) -> Sheet:
+    file = pq.ParquetFile(io.BytesIO(content))
+    metadata = file.metadata
+    if metadata.num_rows * metadata.num_columns > limits.MAX_CELLS:
+        raise source.too_large("cells", limits.MAX_CELLS)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    if sum(group.total_byte_size for group in groups) > limits.MAX_UNPACKED_BYTES:
+        raise source.too_large("bytes unpacked", limits.MAX_UNPACKED_BYTES)
+    table = file.read()
+    columns = [map(_cell, column.to_pylist()) for column in table.columns]
+    return Sheet([list(table.column_names), *map(list, zip(*columns, strict=True))])
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float | int | Decimal) and not isinstance(value, bool):
+        return float(value) if isfinite(value) else ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return "" if value is None else str(value)

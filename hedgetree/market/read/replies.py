@@ -1,0 +1,133 @@
+"""The JSON and XML replies of data services, turned into rows."""
+
+import json
+import re
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+
+from defusedxml import DefusedXmlException, ElementTree
+
+from hedgetree.market.read.source import MAX_CELLS, MAX_NESTING, Cell, Rows, Sheet, Source
+
+# SMARD's replies state no unit. Its loads are energy per interval.
+_SMARD_UNIT = {"spot": "EUR/MWh", "load": "MWh"}
+
+
+def json_sheet(text: str, source: Source) -> Sheet:
+    """The longest table in the document: parallel lists, a list of records or of rows."""
+    try:
+        document = json.loads(text)
+    except RecursionError:
+        raise source.too_large("levels of nesting", MAX_NESTING) from None
+    except ValueError as error:
+        raise source.error(f"not valid JSON ({error}). Download it again.") from error
+    rows = max(_json_tables(document, source, 0), key=len, default=[])
+    if isinstance(document, dict) and rows:
+        if "series" in document and not isinstance(rows[0][0], str):
+            rows.insert(0, ["time", f"value [{_SMARD_UNIT.get(source.series.name, '')}]"])
+        rows.insert(0, [" ".join(v for v in document.values() if isinstance(v, str))])
+    return Sheet(rows)
+
+
+def _json_tables(node: Any, source: Source, depth: int) -> Iterator[Rows]:
+    if depth > MAX_NESTING:
+        raise source.too_large("levels of nesting", MAX_NESTING)
+    if isinstance(node, dict):
+        flat = {k: v for k, v in node.items() if isinstance(v, list) and v and _is_scalar(v[0])}
+        if len(flat) > 1:
+            longest = max(map(len, flat.values()))
+            flat = {key: values for key, values in flat.items() if 2 * len(values) >= longest}
+            if any(len(values) != longest for values in flat.values()):
+                raise source.error(
+                    f"the lists {', '.join(flat)} differ in length. Download it again."
+                )
+            yield [list(flat), *(list(map(_cell, row)) for row in zip(*flat.values(), strict=True))]
+        for child in node.values():
+            yield from _json_tables(child, source, depth + 1)
+    elif isinstance(node, list) and node and not _is_scalar(node[0]):
+        if all(isinstance(record, dict) for record in node):
+            keys = list(dict.fromkeys(key for record in node for key in record))
+            if len(keys) * len(node) > MAX_CELLS:
+                raise source.too_large("cells", MAX_CELLS)
+            yield [keys, *([_cell(record.get(key)) for key in keys] for record in node)]
+        elif all(isinstance(row, list) and row for row in node):
+            yield [list(map(_cell, row)) for row in node]
+        yield from _json_tables(node[0], source, depth + 1)
+
+
+def _is_scalar(value: Any) -> bool:
+    return not isinstance(value, list | dict)
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
+        return float(value)
+    return value.strip() if isinstance(value, str) else ""
+
+
+def xml_sheet(text: str, source: Source) -> Sheet:
+    """An ENTSO-E market document."""
+    try:
+        root = ElementTree.fromstring(text, forbid_dtd=True)
+    except DefusedXmlException:
+        raise source.error(
+            "a web page, or XML that declares entities. Download the data again."
+        ) from None
+    except ParseError as error:
+        raise source.error(f"not valid XML ({error}). Download it again.") from error
+    level = [root]
+    for _ in range(MAX_NESTING):
+        level = [child for element in level for child in element]
+    if level:
+        raise source.too_large("levels of nesting", MAX_NESTING)
+    if root.tag.endswith("Acknowledgement_MarketDocument"):
+        reason = root.findtext("{*}Reason/{*}text")
+        raise source.error(f"an error message of ENTSO-E, not data: {reason}. Remove the file.")
+    rows: Rows = []
+    unit = ""
+    try:
+        for series in root.iterfind("{*}TimeSeries"):
+            # Sequence 2 is the Austrian EXAA auction, which must never stand in for the main one.
+            sequence = series.findtext(
+                "{*}classificationSequence_AttributeInstanceComponent.position"
+            )
+            if (sequence or "1").strip() == "1":
+                currency = series.findtext("{*}currency_Unit.name")
+                unit = f"{currency}/MWh" if currency else "MW"
+                for period in series.iterfind("{*}Period"):
+                    repeats = series.findtext("{*}curveType") == "A03"
+                    rows += _points(period, repeats, source, MAX_CELLS // 10 - len(rows))
+    except (ValueError, TypeError, ZeroDivisionError) as error:
+        raise source.error(
+            f"not a complete ENTSO-E document ({error}). Download it again."
+        ) from error
+    return Sheet([["start", "end", f"value [{unit}]"], *rows])
+
+
+def _points(period: Element, repeats_left_out: bool, source: Source, room: int) -> Rows:
+    start, end = (
+        datetime.fromisoformat(period.findtext(f"{{*}}timeInterval/{{*}}{edge}", "").strip())
+        for edge in ("start", "end")
+    )
+    resolution = re.fullmatch(r"PT(\d{1,2})([MH])", period.findtext("{*}resolution", "").strip())
+    if not resolution:
+        raise ValueError("its resolution is not hours or minutes")
+    step = timedelta(minutes=int(resolution[1]) * (60 if resolution[2] == "H" else 1))
+    count = (end - start) // step
+    if count > room:
+        raise source.too_large("points", MAX_CELLS // 10)
+    given = {
+        int(point.findtext("{*}position", "")): float(
+            point.findtext("{*}price.amount") or point.findtext("{*}quantity", "")
+        )
+        for point in period.iterfind("{*}Point")
+    }
+    rows: Rows = []
+    value: Cell = ""
+    for index in range(count):
+        value = given.get(index + 1, value if repeats_left_out else "")
+        begin = start + index * step
+        rows.append([begin.isoformat(), (begin + step).isoformat(), value])
+    return rows

@@ -1,0 +1,164 @@
+"""Find the table among titles, unit rows, empty rows and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from hedgetree.market.read import numbers, stamps
+from hedgetree.market.read.source import MAX_CELLS, Cell, Rows, Sheet, Source, text_of
+
+SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    columns: list[list[Cell]]
+    lines: list[int]
+    date_column: int
+    title: str
+    """Everything above the header."""
+    separator: str = ""
+
+    def find(self, pattern: str) -> list[int]:
+        return [i for i, name in enumerate(self.header) if re.search(pattern, name, re.IGNORECASE)]
+
+    def sample(self, column: int) -> list[Cell]:
+        """Some filled cells from all over the column."""
+        filled = [
+            cell
+            for cell in self.columns[column][:: len(self.lines) // 500 + 1]
+            if not numbers.is_missing(cell)
+        ]
+        return (
+            filled or [cell for cell in self.columns[column] if not numbers.is_missing(cell)][:500]
+        )
+
+    def keep(self, wanted: Sequence[bool]) -> "Table":
+        def kept(cells: list) -> list:  # type: ignore[type-arg]
+            return [cell for cell, keep in zip(cells, wanted, strict=True) if keep]
+
+        return replace(self, columns=list(map(kept, self.columns)), lines=kept(self.lines))
+
+    def numbers(self, column: int, source: Source) -> numbers.Floats:
+        return numbers.parse_numbers(self.columns[column], self.lines, source, self._likely_mark())
+
+    def _likely_mark(self) -> str | None:
+        cells = [
+            c for column in self.columns for c in column[:SAMPLE_ROWS] if not stamps.is_stamp(c)
+        ]
+        if shown := numbers.decimal_evidence(cells):
+            return shown
+        marks = {
+            m for c in cells if isinstance(c, str) and numbers.is_number(c) for m in ".," if m in c
+        }
+        german_dates = "." in text_of(self.columns[self.date_column][0])[:6]
+        if marks == {"."} and self.separator == ",":
+            return "."
+        return "," if marks == {","} and german_dates and self.separator != "," else None
+
+
+def find_table(sheet: Sheet, source: Source) -> Table | None:
+    """The rows that have a date in the same column, with the header above them."""
+    numbered = [(line, row) for line, row in enumerate(sheet.rows, 1) if any(c != "" for c in row)]
+    rows = [row for _, row in numbered]
+    votes = Counter(
+        index
+        for row in rows[:SAMPLE_ROWS]
+        for index, cell in enumerate(row[:50])
+        if stamps.is_stamp(cell)
+    )
+    if not votes:
+        return None
+    candidates = sorted(index for index, count in votes.items() if 2 * count > max(votes.values()))
+    # A meter number can look like a date, but it never changes.
+    column = next(
+        (i for i in candidates if len({text_of(row[i]) for row in rows[-SAMPLE_ROWS:] + rows[-1:] if i < len(row) and stamps.is_stamp(row[i])}) > 1),
+        next((i for i in candidates if not any(text_of(row[i]).isdigit() for row in rows[:SAMPLE_ROWS] if i < len(row))), candidates[0]),
+    )  # fmt: skip
+    dated = [column < len(row) and stamps.is_stamp(row[column]) for row in rows]
+    first = next((i for i, row in enumerate(rows) if dated[i] and _has_value(row, column)), None)
+    if first is None:
+        first = dated.index(True)
+    while first and dated[first - 1]:
+        first -= 1
+
+    header, header_rows = _header(rows[:first], len(rows[first]), column)
+    body = _body(numbered, dated, first, column, source)
+    width = max(len(header), len(rows[first]))
+    if width * len(body) > MAX_CELLS:
+        raise source.too_large("cells", MAX_CELLS)
+    for line, row in body:
+        if any(cell != "" for cell in row[len(header) or width :]):
+            raise source.error(
+                "more cells than the header has. If the decimal mark is also the separator, "
+                "export with semicolons.",
+                line,
+            )
+    return Table(
+        header=header + [""] * (width - len(header)),
+        columns=[[row[i] if i < len(row) else "" for _, row in body] for i in range(width)],
+        lines=[line for line, _ in body],
+        date_column=column,
+        title=" ".join(text_of(cell) for row in rows[: first - header_rows] for cell in row),
+        separator=sheet.separator,
+    )
+
+
+def _has_value(row: list[Cell], date_column: int) -> bool:
+    return any(numbers.is_number(cell) for index, cell in enumerate(row) if index != date_column)
+
+
+def _header(above: Rows, width: int, date_column: int) -> tuple[list[str], int]:
+    """The names, joined with a row of units below them, and the number of rows that they take."""
+
+    def filled(row: list[Cell]) -> int:
+        return sum(cell != "" for cell in row)
+
+    def is_units(row: list[Cell]) -> bool:
+        label = text_of(row[date_column]).lower() if date_column < len(row) else ""
+        unit_label = re.fullmatch(
+            r"|-|units?|einheit(en)?|[\[(].*[\])]|utc|ces?t|.*(yy|jj).*", label
+        )
+        return bool(unit_label) or all(
+            cell in ("", "-")
+            or re.fullmatch(r"[\[(].*[\])]|[kmg]wh?|\S+/\S+", text_of(cell).lower())
+            for cell in row[date_column + 1 :]
+        )
+
+    if not above or (len(above[-1]) < min(width, 2) and not is_units(above[-1])):
+        return [], 0
+    two_rows = (
+        len(above) > 1 and is_units(above[-1]) and filled(above[-2]) >= max(filled(above[-1]), 2)
+    )
+    rows = above[-2:] if two_rows else above[-1:]
+    if not two_rows and all(cell == "" for cell in rows[0][1:]):
+        return [], 0
+    names = [
+        " ".join(" ".join(text_of(row[i]) for row in rows if i < len(row)).split())
+        for i in range(max(map(len, rows)))
+    ]
+    return names, len(rows)
+
+
+def _body(
+    numbered: list[tuple[int, list[Cell]]],
+    dated: list[bool],
+    first: int,
+    column: int,
+    source: Source,
+) -> list[tuple[int, list[Cell]]]:
+    """The dated rows. An undated row with a value is an error, unless it is a footer's total."""
+    last = len(dated) - 1 - dated[::-1].index(True)
+    for index in range(max(first - 1, 0), len(dated)):
+        line, row = numbered[index]
+        label = text_of(row[column]) if column < len(row) else ""
+        inside = first <= index < last and not text_of(row[0]).startswith("#")
+        if (
+            not dated[index]
+            and (inside or re.match(r"\d+[-./]\d", label))
+            and _has_value(row, column)
+        ):
+            raise source.error(f"{label[:40]!r} is not a date. Correct or remove the row.", line)
+    return [numbered[index] for index in range(first, last + 1) if dated[index]]

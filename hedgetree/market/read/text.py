@@ -1,0 +1,58 @@
+"""Bytes to text, and delimited text to rows."""
+
+import codecs
+import csv
+import io
+from collections import Counter
+
+from hedgetree.market.read.source import MAX_CELLS, Rows, Sheet, Source
+from hedgetree.market.read.stamps import is_stamp
+
+SEPARATORS = "\t;|,"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(content: bytes, source: Source) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    head = content[:400]
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Times and numbers are ASCII in every code page; at worst a header's umlaut is wrong.
+        text = content.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a").lstrip("\ufeff")
+    if "\0" in text:
+        raise source.error("neither text nor a known format. Export it as CSV, xlsx or Parquet.")
+    return text
+
+
+def delimited_sheet(text: str, source: Source) -> Sheet:
+    lines = [line for line in text[:200_000].splitlines()[:400] if line.strip()]
+    separator = _separator(lines)
+    if text.count(separator) + text.count("\n") > MAX_CELLS:
+        raise source.too_large("cells", MAX_CELLS)
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    try:
+        rows: Rows = [[cell.strip() for cell in row] for row in reader]
+    except csv.Error as error:
+        raise source.error(
+            f"not readable as CSV ({error}). Check its quotes.", reader.line_num
+        ) from error
+    return Sheet(rows, separator)
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that splits most lines and leaves a date whole. A comma may be a decimal mark."""
+    split = Counter({s: sum(s in line for line in lines) for s in SEPARATORS})
+    common = [s for s in SEPARATORS if 2 * split[s] > len(lines)] or [split.most_common(1)[0][0]]
+    middle = lines[len(lines) // 2] if lines else ""
+    dated = (s for s in common if any(is_stamp(c.strip('" ')) for c in middle.split(s, 50)))
+    return next(dated, common[0])

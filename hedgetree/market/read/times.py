@@ -1,0 +1,154 @@
+"""Find a table's time columns and read them as written, before any clock is applied."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.market.calendar import Hours, midnight_utc
+from hedgetree.market.read import stamps
+from hedgetree.market.read.source import Cell, Source, text_of
+from hedgetree.market.read.stamps import TimeOfDay
+from hedgetree.market.read.table import Table
+
+END_HEADER = r"(?<![a-z])(end|ende|ending|bis|to|until)(?![a-z])|endzeit|intervallende|endtime"
+_PERIOD_HEADER = r"^(hour|stunde|std|hora|period[eo]?|position|he|viertelstunde|quarter hour)\b"
+_PERIOD = re.compile(r"h?(\d{1,3}) ?([ab]?)")
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True)
+class Times:
+    """Per row. Minutes count from 1970 on the file's own clock; NaN stands for 'not stated'."""
+
+    minute: Ints
+    length_minutes: Floats
+    offset_minutes: Floats
+    repeat: Floats
+    header: str
+    columns: frozenset[int]
+
+
+def read_times(table: Table, source: Source) -> Times:
+    def columns_of(pattern: re.Pattern[str]) -> list[int]:
+        return [
+            index
+            for index in range(len(table.header))
+            if (cells := table.sample(index)[:20])
+            and all(pattern.fullmatch(stamps.normal(cell)) for cell in cells)
+        ]
+
+    later = [i for i in columns_of(stamps.STAMP) if i > table.date_column]
+    clocks, zones = columns_of(stamps.TIME_OF_DAY), columns_of(stamps.ZONE_LABEL)
+    zones = [i for i in zones if not re.fullmatch(r"[+-]\d+", text_of(table.sample(i)[0]))]
+    periods = sorted(set(table.find(_PERIOD_HEADER)) & set(columns_of(_PERIOD)))
+    used = {table.date_column, *later, *clocks, *zones, *periods}
+
+    days, times = read_stamps(table, table.date_column, source, bool(clocks or periods))
+    header = table.header[table.date_column]
+    if not any(time.minute for time in times) and (clocks or periods):
+        header += " " + table.header[(clocks or periods)[0]]
+        if clocks:
+            times = _read_clocks(table, clocks.pop(0), source)
+        else:
+            times = _read_periods(table, periods[0], days, source)
+
+    minute, end, offset, repeat = np.array(times, dtype=float).reshape(-1, 4).T
+    ends = [i for i in table.find(END_HEADER) if i in later]
+    if (
+        clocks
+        and np.isnan(end).all()
+        and (not table.header[clocks[0]] or clocks[0] in table.find(END_HEADER))
+    ):
+        end = np.array([time.minute for time in _read_clocks(table, clocks[0], source)], float)
+    elif ends and np.isnan(end).all():
+        end = np.array([time.minute for time in read_stamps(table, ends[0], source)[1]], float)
+    if zones:
+        labels = [stamps.normal(cell) for cell in table.columns[zones[0]]]
+        known = {z: stamps.zone_minutes(z) for z in set(labels) if stamps.ZONE_LABEL.fullmatch(z)}
+        offset = np.array([known.get(label, np.nan) for label in labels])
+    day_number = np.array([day.toordinal() - _EPOCH_DAY for day in days], dtype=np.int64)
+    # Modulo an hour, an interval keeps its length when the clocks change within it.
+    length = (end - minute - 1) % 60 + 1
+    return Times(
+        day_number * 1440 + minute.astype(np.int64), length, offset, repeat, header, frozenset(used)
+    )
+
+
+def read_stamps(
+    table: Table, column: int, source: Source, subdaily: bool = False
+) -> tuple[list[date], list[TimeOfDay]]:
+    time_of_day = cache(stamps.time_of_day)
+    texts, times = [], []
+    for cell, line in zip(table.columns[column], table.lines, strict=True):
+        found = stamps.STAMP.fullmatch(stamps.normal(cell))
+        try:
+            if not found:
+                raise ValueError(cell)
+            day, clock, zone, end = found.groups()
+            times.append(time_of_day(clock or "0:00", zone, end))
+            texts.append(day)
+        except ValueError:
+            raise _not_a_time(cell, line, source) from None
+    by_text = stamps.parse_dates(texts, source, subdaily or any(time.minute for time in times))
+    days = []
+    for text, line in zip(texts, table.lines, strict=True):
+        if (parsed := by_text[text]) is None:
+            raise source.error(f"there is no day {text}. Correct the row.", line)
+        days.append(parsed)
+    return days, times
+
+
+def _not_a_time(cell: Cell, line: int, source: Source) -> Exception:
+    return source.error(f"{text_of(cell)[:40]!r} is not a time. Correct the row.", line)
+
+
+def _read_clocks(table: Table, column: int, source: Source) -> list[TimeOfDay]:
+    known: dict[Cell, TimeOfDay] = {}
+    for cell, line in zip(table.columns[column], table.lines, strict=True):
+        if cell not in known:
+            found = stamps.TIME_OF_DAY.fullmatch(stamps.normal(cell))
+            try:
+                known[cell] = stamps.time_of_day(*found.groups())  # type: ignore[union-attr]
+            except (ValueError, AttributeError):
+                raise _not_a_time(cell, line, source) from None
+    return [known[cell] for cell in table.columns[column]]
+
+
+def _read_periods(table: Table, column: int, days: list[date], source: Source) -> list[TimeOfDay]:
+    """Numbered hours or quarter hours. Days of 23 or 25 hours may count elapsed time or clock time."""
+    labels = []
+    for cell, line in zip(table.columns[column], table.lines, strict=True):
+        found = _PERIOD.fullmatch(stamps.normal(cell))
+        if not found or int(found[1]) > 100:
+            raise _not_a_time(cell, line, source)
+        labels.append((int(found[1]), found[2]))
+    first = min(1, *(number for number, _ in labels))
+    numbers_of: dict[date, set[int]] = defaultdict(set)
+    for day, (number, _) in zip(days, labels, strict=True):
+        numbers_of[day].add(number - first)
+
+    @cache
+    def counting(day: date) -> tuple[int, int | None]:
+        """The period's length and, if periods count elapsed time, midnight's offset from UTC."""
+        count = max(numbers_of[day]) + 1
+        length = 60 if count <= 25 else 30 if count <= 50 else 15
+        midnight = midnight_utc(day)
+        next_midnight = midnight_utc(Hours.of_days(day, 1).end_day)
+        day_minutes = (next_midnight - midnight).total_seconds() / 60
+        if day_minutes != 1440 and count * length == day_minutes and not source.settings.timezone:
+            return length, 1440 - midnight.hour * 60
+        return length, None
+
+    times = []
+    for day, (number, mark), line in zip(days, labels, table.lines, strict=True):
+        length, offset = counting(day)
+        minute = (number - first) * length
+        if offset is None and minute >= 1440:
+            raise source.error(f"{day} has no period {number}. Correct the row.", line)
+        times.append(TimeOfDay(minute, minute + length, offset, mark == "b" if mark else None))
+    return times

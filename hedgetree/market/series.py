@@ -1,0 +1,65 @@
+"""The input series: what each measures, how to recognise its column, and what is plausible."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    hourly: bool
+    units: Mapping[str, tuple[str, float]]
+    """Accepted unit -> stored unit and the factor to it. Empty if the series has only one."""
+    plausible: tuple[float, float]
+    columns: tuple[str, ...]
+    """Patterns for the value column's header, best first."""
+
+
+_PRICE = {"EUR/MWh": ("EUR/MWh", 1.0), "ct/kWh": ("EUR/MWh", 10.0), "EUR/kWh": ("EUR/MWh", 1e3)}
+# Energy per interval becomes power once it is divided by the interval's length.
+_POWER = {
+    f"{prefix}{kind}": ("MW", factor)
+    for prefix, factor in (("k", 1e-3), ("M", 1.0), ("G", 1e3))
+    for kind in ("W", "Wh")
+}
+_QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close|schluss)")
+_GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
+# The auction's limits have moved several times, so the range leaves room around them.
+_AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
+
+
+def _as_quoted(*units: str) -> dict[str, tuple[str, float]]:
+    return {unit: (unit, 1.0) for unit in units}
+
+
+SERIES = {
+    series.name: series
+    for series in (
+        Series(
+            "spot",
+            True,
+            _PRICE,
+            _AUCTION_EUR_MWH,
+            (r"^(deutschland|germany|de)[/ -](.*[/ -])?lu", r"^(deutschland|germany|de)\b", *_GENERIC_PRICE),
+        ),
+        Series("spot_es", True, _PRICE, _AUCTION_EUR_MWH, (r"spain|espa|spanien", *_GENERIC_PRICE)),
+        Series(
+            "load",
+            True,
+            _POWER,
+            (0, 200_000),
+            (
+                r"actual total load|grid load\)|netzlast\)|^(netzlast|grid load) *(\[|\(|$)",
+                r"^(load|last|lastgang|verbrauch|consumption|demand|wirkleistung|bezug)\b",
+            ),
+        ),
+        Series("heat", True, _POWER, (0, 20_000), (r"heat load|heat demand|w(ä|ae)rmelast", r"heat|w(ä|ae)rme")),
+        Series("futures", False, {}, (-500, 5_000), ()),
+        Series("gas", False, _PRICE, (0.5, 1_000), _QUOTE),
+        Series("oil", False, _as_quoted("USD/bbl", "EUR/bbl", "USD/t", "EUR/t", "EUR/MWh"), (1, 3_000), _QUOTE),
+        Series("coal", False, _as_quoted("USD/t", "EUR/t", "EUR/MWh"), (1, 2_000), _QUOTE),
+        Series("co2", False, _as_quoted("EUR/t"), (0.01, 1_000), (r"auction price", *_QUOTE)),
+        Series("fx", False, {}, (0.5, 2.5), (r"^usd\b|us dollar", *_QUOTE)),
+        Series("temperature", False, {}, (-45, 45), (r"^tmk$|^tt_tu$", r"^temperatur|^tavg$")),
+    )
+}  # fmt: skip

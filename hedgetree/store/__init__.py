@@ -1,0 +1,1 @@
+"""The DuckDB file: history and results."""

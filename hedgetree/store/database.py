@@ -1,0 +1,108 @@
+"""Short connections to the DuckDB file, which has a schema version."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+
+SCHEMA_VERSION = 1
+LOCK_WAIT_S = 3.0
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "threads": 1,
+    "autoinstall_known_extensions": False,
+}
+
+Connection = duckdb.DuckDBPyConnection
+
+
+class StoreBusyError(HedgetreeError):
+    """Another program has the file open."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Connection]:
+    if not path.exists():
+        raise HedgetreeError(f"{path} does not exist yet. Run `hedgetree run` first.")
+    with _connection(path, read_only=True) as connection:
+        if "schema_version" not in table_names(connection):
+            raise HedgetreeError(f"{path} is not a hedgetree store. Move it away.")
+        found = connection.sql("SELECT max(version) FROM schema_version").fetchall()[0][0]
+        files.refuse_newer(path, found, SCHEMA_VERSION)
+        yield connection
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Connection]:
+    """One transaction: all of it is stored, or nothing."""
+    if not path.exists():
+        _create(path)
+    with reading(path):
+        pass  # A newer store is refused before it is opened for writing.
+    with _connection(path, read_only=False) as connection:
+        connection.begin()
+        yield connection
+        connection.commit()
+
+
+def _create(path: Path) -> None:
+    partial = files.partial_path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for leftover in path.parent.glob(f"{partial.name}*"):
+        leftover.unlink()
+    with _connection(partial, read_only=False) as connection:
+        connection.execute(f"CREATE TABLE schema_version AS SELECT {SCHEMA_VERSION} AS version")
+    partial.replace(path)
+
+
+@contextmanager
+def _connection(path: Path, read_only: bool) -> Iterator[Connection]:
+    deadline = time.monotonic() + LOCK_WAIT_S
+    try:
+        while True:
+            try:
+                connection = duckdb.connect(path, read_only=read_only, config=_CONFIG)
+                break
+            except duckdb.IOException as error:
+                if not any(sign in str(error) for sign in ("lock on file", "another process")):
+                    raise
+                if time.monotonic() > deadline:
+                    raise StoreBusyError(
+                        f"{path} is open in another program. Close it there."
+                    ) from error
+                time.sleep(0.25)
+        with connection:
+            yield connection
+    except (duckdb.OperationalError, duckdb.FatalException) as error:
+        raise HedgetreeError(
+            f"{path}: {str(error).splitlines()[0]}. Check the free disk space and the file's "
+            "permissions; what it held is unchanged."
+        ) from error
+
+
+def table_names(connection: Connection, schema: str = "main") -> list[str]:
+    query = "SELECT table_name FROM duckdb_tables() WHERE schema_name = ? ORDER BY 1"
+    return [name for (name,) in connection.execute(query, [schema]).fetchall()]
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def insert(connection: Connection, table: str, frame: pd.DataFrame) -> None:
+    """Append by column name, creating the table or columns that are new. Times are stored as UTC."""
+    zoned = frame.select_dtypes("datetimetz")
+    frame = frame.assign(**{name: zoned[name].dt.tz_convert(None) for name in zoned.columns})
+    connection.register("incoming", files.arrow_table(frame))
+    connection.execute(f"CREATE TABLE IF NOT EXISTS {table} AS FROM incoming LIMIT 0")
+    present = connection.sql(f"FROM {table} LIMIT 0").columns
+    for name, kind, *_ in connection.sql("DESCRIBE incoming").fetchall():
+        if name not in present:
+            connection.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {kind}")
+    connection.execute(f"INSERT INTO {table} BY NAME FROM incoming")
+    connection.unregister("incoming")

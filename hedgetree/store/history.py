@@ -1,0 +1,91 @@
+"""Market history in the store: each file as it was read, and each series as merged.
+
+Synthetic data lives in a schema of its own, so that no query mixes it with real data.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from hedgetree.market.read.file import Reading
+from hedgetree.store.database import Connection, insert, table_names
+
+_SCHEMA = """
+CREATE SCHEMA IF NOT EXISTS {0};
+CREATE TABLE IF NOT EXISTS {0}.input_files (
+    series TEXT, file TEXT, sha256 TEXT, read_with TEXT, unit TEXT, notes TEXT);
+CREATE TABLE IF NOT EXISTS {0}.observations (
+    series TEXT, file TEXT, time_utc TIMESTAMP, minutes BIGINT, value DOUBLE,
+    "begin" DATE, "end" DATE, shape TEXT, bid DOUBLE, ask DOUBLE);
+CREATE TABLE IF NOT EXISTS {0}.history (
+    series TEXT, time_utc TIMESTAMP, value DOUBLE, unit TEXT, file TEXT,
+    "begin" DATE, "end" DATE, shape TEXT, bid DOUBLE, ask DOUBLE);
+"""
+_QUOTE_COLUMNS = ["begin", "end", "shape", "bid", "ask"]
+
+
+@dataclass(frozen=True)
+class InputFile:
+    sha256: str
+    read_with: str
+    """The reader's version and settings. A file is read again when they or its hash change."""
+    reading: Reading
+
+
+def _schema(synthetic: bool) -> str:
+    return "synthetic" if synthetic else "main"
+
+
+def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[str, InputFile]:
+    schema = _schema(synthetic)
+    if "input_files" not in table_names(connection, schema):
+        return {}
+    query = f"FROM {schema}.observations WHERE series = ? ORDER BY ALL"
+    rows = connection.execute(query, [series]).df()
+    rows = rows.assign(time=rows["time_utc"].dt.tz_localize("UTC"))
+    values = rows[["time", "minutes", "value", *(_QUOTE_COLUMNS if series == "futures" else [])]]
+    positions = rows.groupby("file").indices
+    query = f"SELECT * EXCLUDE series FROM {schema}.input_files WHERE series = ?"
+    return {
+        name: InputFile(
+            sha256,
+            read_with,
+            Reading(values.iloc[positions.get(name, [])], unit, tuple(json.loads(notes))),
+        )
+        for name, sha256, read_with, unit, notes in connection.execute(query, [series]).fetchall()
+    }
+
+
+def replace_series(
+    connection: Connection,
+    series: str,
+    synthetic: bool,
+    inputs: Mapping[str, InputFile],
+    merged: pd.DataFrame | None,
+) -> None:
+    schema = _schema(synthetic)
+    connection.execute(_SCHEMA.format(schema))
+    for table in ("input_files", "observations", "history"):
+        connection.execute(f"DELETE FROM {schema}.{table} WHERE series = ?", [series])
+    if merged is None:
+        return
+    listing = pd.DataFrame(
+        [
+            (name, file.sha256, file.read_with, file.reading.unit, json.dumps(file.reading.notes))
+            for name, file in inputs.items()
+        ],
+        columns=["file", "sha256", "read_with", "unit", "notes"],
+    )
+    readings = pd.concat(
+        {name: file.reading.frame for name, file in inputs.items()}, names=["file"]
+    )
+    tables = {
+        "input_files": listing,
+        "observations": readings.reset_index("file"),
+        "history": merged,
+    }
+    for table, frame in tables.items():
+        frame = frame.rename(columns={"time": "time_utc"}).assign(series=series)
+        insert(connection, f"{schema}.{table}", frame)

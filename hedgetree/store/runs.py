@@ -1,0 +1,76 @@
+"""Finished runs in the store. Runs are added, never overwritten.
+
+A run is a set of tables that share its `run_id`. It waits in a folder of Parquet files until the
+store takes it, so a locked or full store loses nothing.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+from hedgetree.store import database
+from hedgetree.store.database import quoted
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def _waiting_room(store: Path) -> Path:
+    return store.with_name("pending_runs")
+
+
+def queue_run(store: Path, tables: Tables) -> None:
+    files.write_tables(_waiting_room(store) / tables["runs"]["run_id"].iloc[0], tables)
+
+
+def has_waiting_runs(store: Path) -> bool:
+    return any(_waiting_room(store).glob("[!.]*"))
+
+
+def store_waiting_runs(store: Path) -> None:
+    for folder in sorted(_waiting_room(store).glob("[!.]*")):
+        with database.writing(store) as connection:
+            if folder.name not in _run_ids(connection):
+                for name, frame in files.read_tables(folder).items():
+                    database.insert(connection, quoted(name), frame)
+        files.remove_folder(folder)
+
+
+def _run_ids(connection: database.Connection) -> list[str]:
+    if "runs" not in database.table_names(connection):
+        return []
+    rows = connection.sql("SELECT run_id FROM runs ORDER BY finished_utc").fetchall()
+    return [run_id for (run_id,) in rows]
+
+
+def load_run(store: Path, run_id: str | None = None) -> Tables:
+    """A stored run's tables; by default the latest run's."""
+    with database.reading(store) as connection:
+        known = _run_ids(connection)
+        if not known or (run_id and run_id not in known):
+            latest = f"The latest are {', '.join(known[-5:])}." if known else "Run `hedgetree run`."
+            raise HedgetreeError(
+                f"{store} holds no run{f' {run_id!r}' if run_id else ''}. {latest}"
+            )
+        query = """SELECT table_name FROM duckdb_columns() JOIN duckdb_tables() USING (table_oid, table_name)
+            WHERE column_name = 'run_id' AND duckdb_tables.schema_name = 'main' ORDER BY 1"""
+        tables = {
+            name: connection.execute(
+                f"FROM {quoted(name)} WHERE run_id = ?", [run_id or known[-1]]
+            ).df()
+            for (name,) in connection.sql(query).fetchall()
+        }
+    return {name: frame for name, frame in tables.items() if len(frame)}
+
+
+def previous_run_id(store: Path, run: pd.Series, study: str) -> str | None:  # type: ignore[type-arg]
+    """The last earlier run of this study on the same kind of data, real or synthetic."""
+    with database.reading(store) as connection:
+        if not _run_ids(connection):
+            return None
+        query = """SELECT run_id FROM runs JOIN results USING (run_id)
+            WHERE study = ? AND runs.data = ? AND finished_utc < ? ORDER BY finished_utc DESC LIMIT 1"""
+        found = connection.execute(query, [study, run["data"], run["finished_utc"]]).fetchall()
+    return found[0][0] if found else None
