@@ -1,0 +1,1 @@
+"""Price and demand models: fit, simulate, diagnostics."""

@@ -1,0 +1,98 @@
+"""Bernoulli-normal jumps of the daily price, by season and direction, with their own shapes."""
+
+from collections.abc import Sequence
+from datetime import date
+from itertools import product
+
+import numpy as np
+from scipy.stats import norm
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.forecast.daily import is_winter, type_of
+from hedgetree.forecast.model import Record
+from hedgetree.forecast.profiles import cluster
+from hedgetree.market.calendar import WORKDAY
+
+SPIKE_CLUSTERS = 3
+
+
+class SpikeClusters(Record):
+    """Past spike days, from the mildest cluster to the most extreme."""
+
+    workday: bool
+    members: list[list[int]]
+    size_limits_eur_mwh: list[float]
+
+
+class Jumps(Record):
+    winter: bool
+    upward: bool
+    rate_per_day: float
+    mean_eur_mwh: float
+    sd_eur_mwh: float
+    clusters: list[SpikeClusters]
+
+
+def fit_jumps(days: Sequence[date], excess: Floats, shapes: Floats) -> list[Jumps]:
+    fitted = []
+    workdays = type_of(days) == WORKDAY
+    for winter, upward in product((True, False), repeat=2):
+        season = is_winter(days) == winter
+        hit = season & (excess > 0 if upward else excess < 0)
+        if not hit.any():
+            continue
+        sizes = np.abs(excess)
+        mean, sd = float(sizes[hit].mean()), float(sizes[hit].std())
+        clusters = [
+            _spike_clusters(workday, members, sizes, shapes, mean, sd)
+            for workday in (True, False)
+            if len(members := np.flatnonzero(hit & (workdays == workday)))
+        ]
+        fitted.append(
+            Jumps(
+                winter=winter,
+                upward=upward,
+                rate_per_day=float(hit.sum() / season.sum()),
+                mean_eur_mwh=mean,
+                sd_eur_mwh=sd,
+                clusters=clusters,
+            )
+        )
+    return fitted
+
+
+def _spike_clusters(
+    workday: bool, days: Ints, sizes: Floats, shapes: Floats, mean: float, sd: float
+) -> SpikeClusters:
+    """The limits are quantiles of the jump size, so each cluster is drawn as often as it occurred."""
+    labels = cluster(shapes[days], SPIKE_CLUSTERS, SPIKE_CLUSTERS)
+    groups = sorted((days[labels == k] for k in np.unique(labels)), key=lambda g: sizes[g].mean())
+    shares = np.cumsum([len(group) for group in groups])[:-1] / len(days)
+    return SpikeClusters(
+        workday=workday,
+        members=[group.tolist() for group in groups],
+        size_limits_eur_mwh=(mean + sd * norm.ppf(shares)).tolist(),
+    )
+
+
+def add_jumps(
+    jumps: Sequence[Jumps],
+    days: Sequence[date],
+    means: Floats,
+    shapes: Ints,
+    rng: np.random.Generator,
+) -> None:
+    """Add jumps to `means` (paths by days), and give those days a spike's shape in `shapes`."""
+    draw = rng.random(means.shape)
+    workdays = type_of(days) == WORKDAY
+    for kind in jumps:
+        # One draw serves both directions, so that a day jumps at most once.
+        hit = (draw if kind.upward else 1 - draw) < kind.rate_per_day
+        hit &= is_winter(days) == kind.winter
+        sizes = rng.normal(kind.mean_eur_mwh, kind.sd_eur_mwh, means.shape)
+        means += hit * sizes * (1 if kind.upward else -1)
+        for clusters in kind.clusters:
+            severity = np.searchsorted(clusters.size_limits_eur_mwh, sizes)
+            for index, members in enumerate(clusters.members):
+                chosen = hit & (workdays == clusters.workday) & (severity == index)
+                shapes[chosen] = rng.choice(members, int(chosen.sum()))

@@ -1,0 +1,54 @@
+"""What every price model is: readable data that can simulate, and a function that fits it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+from hedgetree.arrays import Floats
+from hedgetree.market.history import History, Need
+from hedgetree.trees.tree import Paths
+
+Array = Annotated[
+    Floats,
+    PlainValidator(lambda values: np.asarray(values, dtype=float)),
+    PlainSerializer(lambda values: values.tolist()),
+]
+Row = dict[str, str | int | float | None]
+
+
+class Record(BaseModel):
+    """Plain data that survives JSON unchanged."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Diagnostic(Record):
+    """A table for the report."""
+
+    title: str
+    rows: list[Row]
+    remark: str = ""
+
+
+class Fitted(Record):
+    diagnostics: list[Diagnostic]
+    warnings: list[str] = []
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Further tables for the store, by name."""
+        return {}
+
+
+@dataclass(frozen=True)
+class PriceModel:
+    """The arguments typed Any are the study's own parameters, and the model's own `fitted` type."""
+
+    fitted: type[Fitted]
+    needs: Callable[[Any], Sequence[Need]]
+    """The series of the study's power price comes first."""
+    fit: Callable[[History, Any], Fitted]
+    simulate: Callable[[Any, Any, int, np.random.Generator], Paths]

@@ -1,0 +1,1 @@
+"""Scenario trees: the type, reduction and construction."""

@@ -1,0 +1,67 @@
+"""Forward construction: turn a fan of paths into a tree, stage by stage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.trees.reduction import distance_matrix, selections
+
+
+@dataclass
+class _Cluster:
+    """Paths that have shared their nodes so far, and the representatives chosen among them."""
+
+    members: Ints
+    distances: Floats
+
+    def __post_init__(self) -> None:
+        self._selections = selections(self.distances, np.ones(len(self.members)))
+        first, self._distance = next(self._selections)
+        self.kept = [first]
+        self._offer = next(self._selections, None)
+
+    @property
+    def gain(self) -> float:
+        return self._distance - self._offer[1] if self._offer else 0.0
+
+    def split(self) -> None:
+        assert self._offer
+        self.kept.append(self._offer[0])
+        self._distance, self._offer = self._offer[1], next(self._selections, None)
+
+
+def representatives(stages: Sequence[Floats], counts: Sequence[int]) -> Ints:
+    """Paths by stages: the path that stands for each path in each stage.
+
+    A stage is an array of paths by features. Each cluster gets one representative by fast forward
+    selection; further ones go where they shorten the distance most, until the stage has its count.
+    """
+    paths = len(stages[0])
+    chosen = np.empty((paths, len(stages)), dtype=np.int64)
+    groups = [np.arange(paths)]
+    for stage, (features, count) in enumerate(zip(stages, counts, strict=True)):
+        clusters = [
+            _Cluster(members, distance_matrix(features[members], "euclidean")) for members in groups
+        ]
+        for _ in range(count - len(clusters)):
+            widest = max(clusters, key=lambda cluster: cluster.gain)
+            if widest.gain <= 0:
+                break
+            widest.split()
+        groups = []
+        for cluster in clusters:
+            nearest = cluster.distances[cluster.kept].argmin(axis=0)
+            chosen[cluster.members, stage] = cluster.members[cluster.kept][nearest]
+            groups += [cluster.members[nearest == k] for k in np.unique(nearest)]
+    return chosen
+
+
+def steady_growth(scenarios: int, stages: int) -> list[int]:
+    """Branches per stage, from the first stage on.
+
+    Growth is a little faster late than early, which gives 40 scenarios the papers' 150,000 nodes.
+    """
+    return [1 + ceil((scenarios - 1) * (stage / stages) ** 1.5) for stage in range(1, stages + 1)]
