@@ -1,0 +1,1 @@
+"""Risk measures, one Pyomo model per study, and the solver."""

@@ -1,0 +1,95 @@
+"""What both solution methods need of HiGHS, and what they return."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hedgetree.arrays import Bools, Floats
+from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
+
+HighsStatus = highspy.HighsModelStatus
+# Smaller objectives count as this large, so that the default gap of 1e-5 is at least 1 EUR.
+GAP_FLOOR_EUR = 100_000
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    TIME_LIMIT = "time_limit"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ERROR = "error"
+
+
+@dataclass(frozen=True)
+class Solution:
+    status: Status
+    x: Floats
+    objective: float
+    bound: float
+    """Proven: no plan has a lower objective."""
+
+
+def relative_gap(objective_eur: float, bound_eur: float) -> float:
+    return max(objective_eur - bound_eur, 0) / max(abs(objective_eur), GAP_FLOOR_EUR)
+
+
+def new_solver() -> highspy.Highs:
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    # Solves run side by side in processes, and one thread keeps results reproducible.
+    solver.setOptionValue("threads", 1)
+    return solver
+
+
+def load(
+    solver: highspy.Highs,
+    matrix: sparse.csc_array,
+    cost: Floats,
+    column_bounds: tuple[Floats, Floats],
+    row_bounds: tuple[Floats, Floats],
+    offset: float = 0,
+    integer: Bools | None = None,
+) -> None:
+    rows, columns = matrix.shape
+    status = solver.passModel(
+        columns,
+        rows,
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        offset,
+        cost,
+        *column_bounds,
+        *row_bounds,
+        matrix.indptr.astype(np.int32, copy=False),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+        np.zeros(columns, dtype=np.int32) if integer is None else integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise HedgetreeError("HiGHS refused the model. Look for absurdly large parameters.")
+
+
+def run_to_optimum(solver: highspy.Highs) -> None:
+    solver.run()
+    if solver.getModelStatus() != HighsStatus.kOptimal:
+        # A warm start can fail numerically where a cold one does not.
+        solver.clearSolver()
+        solver.run()
+    require_optimum(solver)
+
+
+def require_optimum(solver: highspy.Highs) -> None:
+    status = solver.getModelStatus()
+    if status == HighsStatus.kInfeasible:
+        raise InfeasibleError("No plan meets every constraint. Check capacities against demand.")
+    if status in (HighsStatus.kUnbounded, HighsStatus.kUnboundedOrInfeasible):
+        raise UnboundedError("The model earns without limit. Check the prices and limits.")
+    if status != HighsStatus.kOptimal:
+        raise HedgetreeError(
+            f"HiGHS stopped with '{solver.modelStatusToString(status)}'. "
+            "Look for parameters of extreme size, or try the other solver.method."
+        )

@@ -1,0 +1,165 @@
+"""From Pyomo models to one sparse linear program.
+
+A model comes in parts, each a Pyomo model of its own. Variables of the same name and index are the
+same variable in all parts. A part is compiled and dropped before the next is built, so the Pyomo
+objects of a million nodes never exist at once.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+from pyomo.repn.plugins.standard_form import (
+    BoundType,
+    LinearStandardFormCompiler,
+    StandardFormFormat,
+)
+from scipy import sparse
+
+from hedgetree.arrays import Bools, Floats, Ints
+
+Part = Any  # Pyomo creates a model's attributes at run time, so they cannot be typed.
+
+
+def new_part() -> Part:
+    """An empty part. Constraints that tie otherwise independent blocks go on `part.linking`."""
+    part = pyo.ConcreteModel()
+    part.linking = pyo.Block()
+    return part
+
+
+@dataclass(frozen=True)
+class Program:
+    """minimise cost @ x + offset,  row_lower <= matrix @ x <= row_upper,  lower <= x <= upper"""
+
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    linking: Bools
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    columns: Mapping[str, Ints]
+    """Per variable name, the column of each index; -1 where the variable does not exist."""
+
+    def values(self, solution: Floats, name: str, *shape: int) -> Floats:
+        """A variable's values as a dense array, 0 where it does not exist."""
+        values = np.zeros(shape)
+        if name in self.columns:
+            exists = np.nonzero(self.columns[name] >= 0)
+            values[exists] = solution[self.columns[name][exists]]
+        return values
+
+
+def compile_parts(parts: Iterable[Part], base: Program | None = None) -> Program:
+    """Compile the parts' rows. With `base`, its columns come first, and its rows are left out."""
+    columns = _Columns(base)
+    with PauseGC():
+        compiled = [_compile_part(part, columns) for part in parts]
+    count = columns.count
+    cost, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
+    integer = np.zeros(count, dtype=bool)
+    if base is not None:
+        known = slice(len(base.cost))
+        lower[known], upper[known], integer[known] = base.lower, base.upper, base.integer
+    for piece in compiled:
+        at = piece.columns
+        cost[at] += piece.cost
+        lower[at] = np.maximum(lower[at], piece.bounds[:, 0])
+        upper[at] = np.minimum(upper[at], piece.bounds[:, 1])
+        integer[at] |= piece.integer
+        piece.matrix.resize(piece.matrix.shape[0], count)
+    return Program(
+        matrix=sparse.vstack([piece.matrix for piece in compiled], format="csr"),
+        row_lower=np.concatenate([piece.row_lower for piece in compiled]),
+        row_upper=np.concatenate([piece.row_upper for piece in compiled]),
+        linking=np.concatenate([piece.linking for piece in compiled]),
+        cost=cost,
+        offset=sum(piece.offset for piece in compiled),
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        columns=columns.by_name,
+    )
+
+
+class _Columns:
+    """Hands out one column per variable name and integer index."""
+
+    def __init__(self, base: Program | None) -> None:
+        self.by_name = {} if base is None else dict(base.columns)
+        self.count = 0 if base is None else len(base.cost)
+        self._borrowed = set(self.by_name)
+
+    def of(self, name: str, indexes: Ints) -> Ints:
+        table = self.by_name.get(name, np.empty((0,) * indexes.shape[1], dtype=np.int64))
+        missing = np.maximum(indexes.max(axis=0) + 1 - table.shape, 0)
+        if missing.any() or name in self._borrowed:
+            # Half again along the nodes, so that growing part by part stays linear.
+            missing[0] += len(table) // 2 if missing[0] else 0
+            table = np.pad(table, [(0, extra) for extra in missing], constant_values=-1)
+            self.by_name[name] = table
+            self._borrowed.discard(name)
+        found: Ints = table[tuple(indexes.T)]
+        new = np.flatnonzero(found < 0)
+        found[new] = self.count + np.arange(len(new))
+        table[tuple(indexes.T)] = found
+        self.count += len(new)
+        return found
+
+
+@dataclass(frozen=True)
+class _CompiledPart:
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    linking: Bools
+    columns: Ints
+    cost: Floats
+    offset: float
+    bounds: Floats
+    integer: Bools
+
+
+def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:
+    variables: list[Any] = []
+    at, integer = [], []
+    for family in part.component_objects(pyo.Var):
+        members = dict(family.items())
+        if members:
+            indexes = np.array(list(members) if family.is_indexed() else [0], dtype=np.int64)
+            at.append(columns.of(family.local_name, indexes.reshape(len(members), -1)))
+            variables.extend(members.values())
+            integer.append(np.full(len(members), variables[-1].is_integer()))
+    global_columns = np.concatenate(at)
+    bounds = np.array([variable.bounds for variable in variables], dtype=float)
+    bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
+
+    form = LinearStandardFormCompiler().write(
+        part, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM
+    )
+    position = {id(variable): index for index, variable in enumerate(variables)}
+    used = np.array([position[id(variable)] for variable in form.columns], dtype=np.int64)
+    rows = sparse.csr_array(form.A)
+    indices = global_columns[used][rows.indices].astype(np.int32)
+    rhs = np.asarray(form.rhs, dtype=float)
+    at_least = np.array([row.bound_type is BoundType.LOWER for row in form.rows], dtype=bool)
+    marked = {id(row) for row in part.linking.component_data_objects(pyo.Constraint)}
+    cost = np.zeros(len(variables))
+    cost[used] = form.c.sum(axis=0)
+    return _CompiledPart(
+        matrix=sparse.csr_array((rows.data, indices, rows.indptr), shape=(len(rhs), columns.count)),
+        row_lower=np.where(at_least, rhs, rhs - form.rhs_range),
+        row_upper=np.where(at_least, np.inf, rhs),
+        linking=np.array([id(row.constraint) in marked for row in form.rows], dtype=bool),
+        columns=global_columns,
+        cost=cost,
+        offset=float(np.sum(form.c_offset)),
+        bounds=bounds,
+        integer=np.concatenate(integer),
+    )

@@ -1,0 +1,100 @@
+"""Risk measures, each twice: on NumPy arrays and as Pyomo rows. Each form tests the other.
+
+All are the CVaR of some outcomes of the cash at the risk dates, a matrix of scenarios by dates.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.optimize.program import Part
+from hedgetree.params.base import RiskSetting
+
+Cash = Mapping[int, Any]
+# An outcome is the least of its expressions, and has a probability.
+Outcomes = list[tuple[list[Any], float]]
+
+
+@dataclass(frozen=True)
+class RiskMeasure:
+    numeric: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    symbolic: Callable[[Cash, Ints, Floats], Outcomes]
+
+
+def _final_cash(cash: Cash, nodes: Ints, probability: Floats) -> Outcomes:
+    return [([cash[path[-1]]], p) for path, p in zip(nodes.tolist(), probability, strict=True)]
+
+
+def _pooled_cash(cash: Cash, nodes: Ints, probability: Floats) -> Outcomes:
+    dates = nodes.shape[1]
+    distinct, position = np.unique(nodes.ravel(), return_inverse=True)
+    mass = np.bincount(position, np.repeat(probability, dates)) / dates
+    return [([cash[node]], p) for node, p in zip(distinct.tolist(), mass, strict=True)]
+
+
+def _mean_cash(cash: Cash, nodes: Ints, probability: Floats) -> Outcomes:
+    means = [sum(cash[node] for node in path) / len(path) for path in nodes.tolist()]
+    return [([mean], p) for mean, p in zip(means, probability, strict=True)]
+
+
+def _lowest_cash(cash: Cash, nodes: Ints, probability: Floats) -> Outcomes:
+    paths = [[cash[node] for node in path] for path in nodes.tolist()]
+    return list(zip(paths, probability, strict=True))
+
+
+MEASURES = {
+    "cvar": RiskMeasure(lambda z, p: (z[:, -1], p), _final_cash),
+    "pooled_cvar": RiskMeasure(
+        lambda z, p: (z.ravel(), np.repeat(p, z.shape[1]) / z.shape[1]), _pooled_cash
+    ),
+    "mean_cash_cvar": RiskMeasure(lambda z, p: (z.mean(axis=1), p), _mean_cash),
+    "lowest_cash_cvar": RiskMeasure(lambda z, p: (z.min(axis=1), p), _lowest_cash),
+}
+
+
+def cvar(outcomes_eur: Floats, probability: Floats, tail: float) -> float:
+    """The mean loss in the worst `tail` of the outcomes. Negative if even those are gains."""
+    order = np.argsort(outcomes_eur)
+    mass = np.diff(np.minimum(np.cumsum(probability[order]), tail), prepend=0)
+    return float(-mass @ outcomes_eur[order] / tail)
+
+
+@dataclass(frozen=True)
+class Score:
+    objective_eur: float
+    expected_cash_eur: float
+    risk_eur: float | None
+
+
+def score(setting: RiskSetting, cash_eur: Floats, probability: Floats) -> Score:
+    """weight * risk - (1 - weight) * expected final cash"""
+    expected = float(probability @ cash_eur[:, -1])
+    if setting.measure not in MEASURES:
+        return Score(-expected, expected, None)
+    risk = cvar(*MEASURES[setting.measure].numeric(cash_eur, probability), setting.tail)
+    return Score(setting.weight * risk - (1 - setting.weight) * expected, expected, risk)
+
+
+def add_objective_terms(
+    part: Part, setting: RiskSetting, cash: Cash, nodes: Ints, probability: Floats
+) -> Any:
+    """Add the rows of CVaR(X) = min r + E[max(-X - r, 0)] / tail, and return the objective."""
+    expected = sum(float(p) * final for (final,), p in _final_cash(cash, nodes, probability))
+    if setting.weight == 0:
+        return -expected
+    outcomes = MEASURES[setting.measure].symbolic(cash, nodes, probability)
+    part.value_at_risk = pyo.Var()
+    part.excess_loss = pyo.Var(range(len(outcomes)), bounds=(0, None))
+    part.linking.tail_loss = pyo.ConstraintList()
+    for index, (expressions, _) in enumerate(outcomes):
+        for expression in expressions:
+            part.linking.tail_loss.add(
+                part.excess_loss[index] + expression + part.value_at_risk >= 0
+            )
+    excess = sum(float(p) * part.excess_loss[index] for index, (_, p) in enumerate(outcomes))
+    risk = part.value_at_risk + excess / setting.tail
+    return setting.weight * risk - (1 - setting.weight) * expected

@@ -1,0 +1,87 @@
+"""Solve one contract under several risk settings, reusing the model and the solver's work."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.optimize import risk
+from hedgetree.optimize.decomposition import DecomposingSolver
+from hedgetree.optimize.direct import DirectSolver
+from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
+from hedgetree.optimize.problem import Plan, Problem
+from hedgetree.optimize.program import compile_parts, new_part
+from hedgetree.params.base import RiskSetting
+from hedgetree.params.schema import SolverSettings
+from hedgetree.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    score: risk.Score
+    gap: float
+    plan: Plan
+
+
+class Session:
+    def __init__(self, problem: Problem, tree: Tree, settings: SolverSettings) -> None:
+        self.problem, self._settings = problem, settings
+        self._seconds_by_phase: defaultdict[str, float] = defaultdict(float)
+        self._risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
+        self._probability = tree.scenario_probability
+        with self._phase("build"):
+            self._model = model = compile_parts(problem.parts())
+            decomposes = model.linking.any() and not model.integer.any()
+            self._solver = (
+                DecomposingSolver(model)
+                if settings.method == "auto" and decomposes
+                else DirectSolver(model)
+            )
+
+    def solve(self, setting: RiskSetting) -> Outcome:
+        with self._phase("build"):
+            part = new_part()
+            part.cash = pyo.Var(np.unique(self._risk_nodes).tolist())
+            part.objective = pyo.Objective(
+                expr=risk.add_objective_terms(
+                    part, setting, part.cash, self._risk_nodes, self._probability
+                )
+            )
+            goal = compile_parts([part], base=self._model)
+        with self._phase("solve"):
+            solution = self._solver.solve(goal, self._settings.gap, self._settings.time_limit_s)
+        with self._phase("audit"):
+            plan = self.problem.plan(partial(goal.values, solution.x))
+            score = risk.score(setting, plan.cash_eur, self._probability)
+            _require_agreement(solution, score.objective_eur)
+        gap = relative_gap(score.objective_eur, solution.bound)
+        return Outcome(solution.status, score, gap, plan)
+
+    def take_timings(self) -> dict[str, float]:
+        """Seconds by phase since the last call."""
+        timings, self._seconds_by_phase = dict(self._seconds_by_phase), defaultdict(float)
+        return timings
+
+    @contextmanager
+    def _phase(self, name: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._seconds_by_phase[name] += time.perf_counter() - started
+
+
+def _require_agreement(solution: Solution, recomputed_eur: float) -> None:
+    """Netting a purchase against a sale can improve on the solver, but never beat its bound."""
+    slack_eur = 1e-6 * max(abs(solution.objective), 10 * GAP_FLOOR_EUR)
+    if not solution.bound - slack_eur <= recomputed_eur <= solution.objective + slack_eur:
+        raise HedgetreeError(
+            f"The plan's recomputed objective, {recomputed_eur:,.2f} EUR, disagrees with the "
+            f"solver's {solution.objective:,.2f} EUR (bound {solution.bound:,.2f}), so it was "
+            "discarded. Look for parameters of extreme size, or try the other method."
+        )

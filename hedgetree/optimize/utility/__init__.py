@@ -1,0 +1,1 @@
+"""The municipal utility's model."""

@@ -1,0 +1,137 @@
+"""The part of the utility's model that spans the year: futures, demand charge and cash."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.optimize.program import Part, new_part
+from hedgetree.optimize.utility.operations import Case, Flows
+from hedgetree.params.utility import FlexibleContract
+
+
+@dataclass(frozen=True)
+class Desk:
+    """The nodes at which futures trade. A trade is known by its position in `nodes`."""
+
+    nodes: Ints
+    latest: Ints
+    """Scenarios by steps: the latest trade at or before the step."""
+    price_eur_mwh: Floats
+    """Trades by products: the conditional expectation of the product's mean spot price."""
+    final_eur_mwh: Floats
+    """Scenarios by products."""
+
+
+def build_desk(case: Case) -> Desk:
+    tree = case.tree
+    nodes = np.flatnonzero(case.layout.trades)
+    trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
+    final = case.timeline.mean_prices(tree.values["spot_eur_mwh"][tree.scenario_nodes[:, 1:]])
+    prices = np.empty((len(nodes), final.shape[1]))
+    for step in np.unique(tree.step[nodes]):
+        here = tree.step[nodes] == step
+        prices[here] = tree.conditional_mean(final, step)[tree.scenario_through[nodes[here]]]
+    latest = np.maximum.accumulate(trade_of_node[tree.scenario_nodes], axis=1)
+    return Desk(nodes, latest, prices, final)
+
+
+def finance_part(case: Case, desk: Desk) -> Part:
+    part = new_part()
+    flows: Flows = defaultdict(list)
+    add_futures_trades(part, case, desk, flows)
+    add_futures_expiry(part, case, desk, flows)
+    if isinstance(case.contract, FlexibleContract):
+        add_demand_charge(part, case, case.contract, flows)
+    add_cash(part, case, flows)
+    return part
+
+
+def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
+    """The position x and its size |x|."""
+    long, short = part.futures_long[trade, product], part.futures_short[trade, product]
+    return long - short, long + short
+
+
+def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
+    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <= limit"""
+    tree, market, products = case.tree, case.params.futures, case.timeline.products
+    open_products = [
+        (trade, index)
+        for trade, step in enumerate(tree.step[desk.nodes].tolist())
+        for index, product in enumerate(products)
+        if step < product.expiry_step
+    ]
+    part.futures_long = pyo.Var(open_products, bounds=(0, market.limit_mw))
+    part.futures_short = pyo.Var(open_products, bounds=(0, market.limit_mw))
+    part.futures_bought = pyo.Var(open_products, bounds=(0, 2 * market.limit_mw))
+    part.futures_sold = pyo.Var(open_products, bounds=(0, 2 * market.limit_mw))
+    part.linking.position = pyo.ConstraintList()
+    previous = desk.latest[tree.scenario_through[desk.nodes], tree.step[desk.nodes] - 1].tolist()
+    ledgers, prices = case.layout.ledger[desk.nodes].tolist(), desk.price_eur_mwh.tolist()
+    for trade, index in open_products:
+        before = previous[trade]
+        position, size = _position(part, trade, index)
+        held, held_size = _position(part, before, index) if trade else (0, 0)
+        move = prices[trade][index] - prices[before][index]
+        bought, sold = part.futures_bought[trade, index], part.futures_sold[trade, index]
+        part.linking.position.add(position - held == bought - sold)
+        margin = market.initial_margin_eur_mwh * (size - held_size)
+        fee = market.fee_eur_mwh * (bought + sold)
+        flows[ledgers[trade]].append(products[index].hours * (move * held - margin - fee))
+
+
+def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
+    """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|)."""
+    margin = case.params.futures.initial_margin_eur_mwh
+    for index, product in enumerate(case.timeline.products):
+        step = product.expiry_step
+        nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
+        for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
+            trade = int(desk.latest[scenario, step])
+            held, held_size = _position(part, trade, index)
+            move = float(desk.final_eur_mwh[scenario, index] - desk.price_eur_mwh[trade, index])
+            flows[node].append(product.hours * (move * held + margin * held_size))
+
+
+def add_demand_charge(part: Part, case: Case, contract: FlexibleContract, flows: Flows) -> None:
+    """By the end of month k of K, charge * k / K * highest volume has been paid.
+
+    So month k pays charge / K * (highest + (k - 1) * its rise during the month).
+    """
+    layout, tree = case.layout, case.tree
+    ledgers = layout.ledger_nodes[1:]
+    month_starts = ledgers[
+        np.isin(tree.step[layout.previous_ledger[ledgers]], case.timeline.month_end_steps)
+    ].tolist()
+    part.highest_volume = pyo.Var(ledgers.tolist())
+    highest = part.highest_volume
+    part.opening_rise = pyo.Var(month_starts, bounds=(0, None))
+    part.linking.highest_so_far = pyo.ConstraintList()
+    for node in month_starts:
+        before = int(layout.previous_ledger[node])
+        part.linking.highest_so_far.add(highest[node] == highest[before] + part.opening_rise[node])
+
+    rate_eur_mw = contract.demand_charge_eur_mw / case.params.months
+    ends = np.r_[0, case.timeline.month_end_steps]
+    for months_before, (opening, end) in enumerate(zip(ends, ends[1:], strict=False)):
+        nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)
+        firsts = layout.ledger[tree.scenario_nodes[scenarios, opening + 1]]
+        for node, first in zip(nodes.tolist(), firsts.tolist(), strict=True):
+            rise = highest[node] - highest[first] + part.opening_rise[first] if opening else 0
+            flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))
+
+
+def add_cash(part: Part, case: Case, flows: Flows) -> None:
+    """cash = previous cash + operating cash + futures and demand charge since then"""
+    ledgers = case.layout.ledger_nodes.tolist()
+    part.cash = pyo.Var(ledgers)
+    part.operating_cash = pyo.Var(ledgers[1:])
+    part.linking.accounts = pyo.ConstraintList()
+    for node in ledgers:
+        before = int(case.layout.previous_ledger[node])
+        carried = part.cash[before] + part.operating_cash[node] if node else 0
+        part.linking.accounts.add(part.cash[node] == carried + pyo.quicksum(flows[node]))

@@ -1,0 +1,81 @@
+"""Where on a tree the utility's variables live."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgetree.arrays import Bools, Ints
+from hedgetree.optimize.utility.timeline import Timeline
+from hedgetree.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Arrays over the nodes. Nodes that share a decision point to one of them, its owner."""
+
+    day_ahead: Ints
+    """Owner of the node's spot and contract volume."""
+    declared: Ints
+    """Owner of the node's declared volume."""
+    piece: Ints
+    """Nodes of one month that follow the same declaration. Only linking rows cross pieces."""
+    ledger: Ints
+    """The next node, itself included, at which cash is booked."""
+    previous_ledger: Ints
+    """The last node before it at which cash is booked; -1 for the root."""
+    trades: Bools
+    """Whether futures positions may change at the node."""
+
+    @property
+    def ledger_nodes(self) -> Ints:
+        return np.flatnonzero(self.ledger == np.arange(len(self.ledger)))
+
+
+def build_layout(tree: Tree, timeline: Timeline) -> Layout:
+    declaring = tree.ancestor(timeline.declaration_step)
+    month = np.r_[-1, timeline.hours.month][tree.step]
+    booked = np.isin(tree.step, np.r_[0, timeline.risk_steps, timeline.month_end_steps])
+    booked |= tree.child_count > 1
+
+    nodes = tree.scenario_nodes
+    steps = np.arange(tree.steps + 1)
+    next_booking = np.minimum.accumulate(
+        np.where(booked[nodes], steps, tree.steps)[:, ::-1], axis=1
+    )[:, ::-1]
+    last_booking = np.maximum.accumulate(np.where(booked[nodes], steps, 0), axis=1)
+    ledger, previous_ledger = np.empty(len(tree), np.int64), np.full(len(tree), -1)
+    ledger[nodes] = np.take_along_axis(nodes, next_booking, axis=1)
+    previous_ledger[nodes[:, 1:]] = np.take_along_axis(nodes, last_booking[:, :-1], axis=1)
+    return Layout(
+        day_ahead=_owners(tree.ancestor(timeline.auction_step), tree.step),
+        declared=_owners(declaring, tree.step),
+        piece=_owners(declaring, month + 1),
+        ledger=ledger,
+        previous_ledger=previous_ledger,
+        trades=_useful_trading_nodes(tree, timeline),
+    )
+
+
+def _owners(deciding_node: Ints, label: Ints) -> Ints:
+    key = deciding_node * (label.max() + 1) + label
+    _, first, group = np.unique(key, return_index=True, return_inverse=True)
+    return first[group]
+
+
+def _useful_trading_nodes(tree: Tree, timeline: Timeline) -> Bools:
+    """The root, and the trading nodes just before and just after each branching.
+
+    Futures prices move only where the tree branches. In between, a trade only costs fees and
+    shifts margin. Releasing margin is best done at once and posting it as late as possible, so
+    no other trading node can improve the cash at any date.
+    """
+    nodes = tree.scenario_nodes
+    branchings_before = np.zeros_like(nodes)
+    branchings_before[:, 1:] = np.cumsum(tree.child_count[nodes[:, :-1]] > 1, axis=1)
+    news = np.diff(branchings_before[:, np.r_[timeline.trading_steps, tree.steps]], axis=1) > 0
+    trading_nodes = nodes[:, timeline.trading_steps]
+    useful = np.zeros(len(tree), dtype=bool)
+    useful[0] = True
+    useful[trading_nodes[news]] = True
+    useful[trading_nodes[:, 1:][news[:, :-1]]] = True
+    return useful
