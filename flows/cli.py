@@ -1,0 +1,117 @@
+"""The command line. It imports nothing heavy, so that --help answers at once."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from hedgetree import __version__
+from hedgetree.market.series import SERIES
+from hedgetree.studies import NAMES
+from tasks.guard import guarded
+
+
+def _study(name: str) -> str:
+    if name not in NAMES:
+        raise argparse.ArgumentTypeError(f"unknown study {name!r}; choose from {', '.join(NAMES)}")
+    return name
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hedgetree",
+        description="Which electricity contracts to sign and how to hedge, and what that does to cost and risk.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"hedgetree {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *shared: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if "study" in shared:
+            sub.add_argument("study", type=_study, metavar="STUDY", help=", ".join(NAMES))
+        if "inputs" in shared:
+            sub.add_argument(
+                "--inputs",
+                type=Path,
+                metavar="DIR",
+                help="one folder per series (default: data/raw, else a synthetic sample)",
+            )
+        if "params" in shared:
+            sub.add_argument(
+                "--params", type=Path, metavar="FILE", help="merged over the project's params.yaml"
+            )
+        return sub
+
+    init = command("init", "start a project: params.yaml, dvc.yaml, data/, git and DVC")
+    init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
+
+    run = command(
+        "run", "the main job: from input files to the comparison and the report", "inputs", "params"
+    )
+    run.add_argument(
+        "studies",
+        nargs="*",
+        type=_study,
+        metavar="STUDY",
+        help=f"{', '.join(NAMES)} (default: all)",
+    )
+
+    read = command("read", "print a file as understood: CSV with time and value")
+    read.add_argument("file", type=Path, metavar="FILE")
+    read.add_argument(
+        "--series", required=True, choices=SERIES, metavar="NAME", help=", ".join(SERIES)
+    )
+    read.add_argument("--column", help="the value column's header, or a part of it")
+    read.add_argument("--unit", help="the unit, if the file states none")
+    read.add_argument(
+        "--timezone", help="the clock, if the file states none (default: Europe/Berlin)"
+    )
+    read.add_argument(
+        "--date-order", choices=["day_first", "month_first"], help="for dates like 01/02/2024"
+    )
+    read.add_argument("--decimal", choices=["point", "comma"], help="for numbers like 1.234")
+    read.add_argument(
+        "--stamp", choices=["start", "end"], help="which end of its interval a time marks"
+    )
+
+    simulate = command(
+        "simulate", "fit the price model and write paths", "study", "inputs", "params"
+    )
+    simulate.add_argument("--paths", type=_count, required=True, metavar="N")
+    simulate.add_argument("--out", type=Path, required=True, metavar="FILE.parquet")
+
+    solve = command("solve", "solve on your own tree, with no project or server", "study", "params")
+    solve.add_argument("--tree", type=Path, required=True, metavar="FILE", help="Parquet or CSV")
+    solve.add_argument("--contract", metavar="NAME", help="only this contract")
+    solve.add_argument("--risk", metavar="NAME", help="only this risk setting")
+    solve.add_argument("--method", choices=["auto", "direct"], help="default: solver.method")
+    solve.add_argument("--json", action="store_true", help="print only a list of result rows")
+    run.add_argument("--method", choices=["auto", "direct"], help="default: solver.method")
+
+    report = command("report", "rebuild a stored run's report, and export its tables to xlsx")
+    report.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the latest run")
+    report.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE.html",
+        help="default: reports/RUN_ID.html; the xlsx goes beside it",
+    )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = vars(build_parser().parse_args(argv))
+    name = arguments.pop("command")
+    return guarded(lambda: import_module(f"flows.commands.{name}").main(**arguments))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""One module per command. Its `main` takes the command's arguments by name."""

@@ -1,0 +1,69 @@
+"""hedgetree init"""
+
+import shutil
+import subprocess
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+from hedgetree.params.load import DEFAULTS_FILE
+from hedgetree.studies import NAMES
+from tasks.project import PARAMS, RAW, RUN_FILE, Project
+from tasks.stages import dvc_yaml
+
+TEMPLATES = Path(__file__).parent.with_name("templates")
+
+
+def main(folder: Path) -> None:
+    """Add what is missing, and leave every file that exists as it is."""
+    if not shutil.which("git"):
+        raise HedgetreeError("git was not found, and DVC needs it. Install git.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with chdir(folder):
+        contents = {
+            PARAMS: DEFAULTS_FILE.read_text(encoding="utf-8"),
+            Path("dvc.yaml"): dvc_yaml(watch_sources=False),
+            Path("data/.gitignore"): (TEMPLATES / "data.gitignore").read_text(encoding="utf-8"),
+            Path("reports/.gitignore"): (TEMPLATES / "reports.gitignore").read_text(
+                encoding="utf-8"
+            ),
+            RAW / "README.md": (TEMPLATES / "raw.md").read_text(encoding="utf-8"),
+        }
+        for path, text in contents.items():
+            if not path.exists():
+                files.write_text(path, text)
+        if not RUN_FILE.exists():
+            Project.open(NAMES).record()
+        is_new = not Path(".git").exists()
+        if is_new:
+            _run("git", "init", "--quiet")
+        if not Path(".dvc").exists():
+            dvc = (sys.executable, "-m", "dvc")
+            _run(*dvc, "init", "--quiet")
+            _run(*dvc, "config", "core.analytics", "false")
+            _run(*dvc, "config", "core.check_update", "false")
+        if is_new:
+            _first_commit([*map(str, contents), str(RUN_FILE), ".dvc", ".dvcignore"])
+    print(
+        f"The project is in {folder.resolve()}. Put your files in {RAW}, then use `hedgetree run`."
+    )
+
+
+def _first_commit(paths: list[str]) -> None:
+    """DVC's experiments need a commit to start from, and an author."""
+    for key, value in {"user.name": "hedgetree", "user.email": "hedgetree@localhost"}.items():
+        if subprocess.run(["git", "config", key], capture_output=True, check=False).returncode:
+            _run("git", "config", key, value)
+            print(f"git had no {key}, so this project uses {value}. Change it with `git config`.")
+    _run("git", "add", *paths)
+    _run("git", "commit", "--quiet", "--message", "Start a hedgetree project")
+
+
+def _run(*command: str) -> None:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise HedgetreeError(
+            f"`{' '.join(command)}` failed: {done.stderr.strip()} Mend that and repeat `hedgetree init`."
+        )

@@ -1,0 +1,20 @@
+"""hedgetree report"""
+
+from pathlib import Path
+
+from hedgetree import files
+from hedgetree.report.workbook import workbook_bytes
+from hedgetree.store import runs
+from tasks.project import REPORT, STORE, exclusive
+from tasks.report import write_page
+
+
+def main(run_id: str | None, out: Path | None) -> None:
+    if runs.has_waiting_runs(STORE):
+        with exclusive():
+            runs.store_waiting_runs(STORE)
+    run = runs.load_run(STORE, run_id)
+    page = (out or REPORT.with_stem(run["runs"]["run_id"].iloc[0])).with_suffix(".html")
+    write_page(run, page)
+    files.write_bytes(page.with_suffix(".xlsx"), workbook_bytes(run))
+    print(f"Report: {page}\nTables: {page.with_suffix('.xlsx')}")

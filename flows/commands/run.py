@@ -1,0 +1,22 @@
+"""hedgetree run"""
+
+from pathlib import Path
+
+from flows.server import prefect_api
+from hedgetree.studies import NAMES
+from tasks.project import PREFECT_HOME, Project, exclusive, progress
+
+
+def main(studies: list[str], inputs: Path | None, params: Path | None, method: str | None) -> None:
+    flags = {"solver": {"method": method}} if method else {}
+    project = Project.open(list(dict.fromkeys(studies or NAMES)), inputs, params, flags)
+    source = (
+        "the synthetic sample, since data/raw is empty" if project.synthetic else project.inputs
+    )
+    progress(f"Planning from {source}.")
+    with exclusive(), prefect_api(PREFECT_HOME) as wait_for_server:
+        from flows.plan import run_plan
+        from flows.session import reporting_to
+
+        with reporting_to(wait_for_server()):
+            run_plan(project)

@@ -1,0 +1,48 @@
+"""hedgetree solve"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+from hedgetree.report.terminal import comparison_text
+from hedgetree.studies import load_study
+from hedgetree.studies.solving import failures, result_tables, solve_all
+from tasks.cluster import dask_runner
+from tasks.project import Project
+from tasks.solve import load_setup
+
+
+def main(
+    study: str,
+    tree: Path,
+    params: Path | None,
+    contract: str | None,
+    risk: str | None,
+    method: str | None,
+    json: bool,
+) -> None:
+    flags = {"solver": {"method": method}} if method else {}
+    setup = load_setup(Project.open([study], None, params, flags).params, study, tree)
+    bundle = load_study(study)
+    contracts = _chosen("--contract", contract, bundle.contracts(setup.params))
+    risks = _chosen("--risk", risk, list(setup.params.risk))
+    with dask_runner(setup.solver) as runner:
+        solves = solve_all(setup, contracts, risks, runner)
+    results = result_tables(setup, solves, files.sha256(tree))["results"]
+    results.insert(0, "study", study)
+    print(
+        results.to_json(orient="records", indent=1, double_precision=15)
+        if json
+        else comparison_text(bundle.report.title, results)
+    )
+    if problems := failures(results):
+        raise HedgetreeError("\n".join(problems))
+
+
+def _chosen(flag: str, name: str | None, known: Sequence[str]) -> Sequence[str]:
+    if name is not None and name not in known:
+        raise HedgetreeError(
+            f"{flag} {name}: the parameters have no such name. Choose from {', '.join(known)}."
+        )
+    return known if name is None else [name]

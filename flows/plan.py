@@ -1,0 +1,141 @@
+"""The main job as a Prefect flow: the pipeline's steps as tasks, and the solves on Dask."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect_dask import DaskTaskRunner
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.report import words
+from hedgetree.report.common import comparison_table
+from hedgetree.store.runs import Tables
+from hedgetree.studies.jobs import Job, Result
+from tasks import cluster, fit, ingest, report, solve, tree, validate
+from tasks.project import Project, progress
+from tasks.versioning import Versioning
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def _call(work: Callable[[], Result]) -> Result:
+    return work()
+
+
+def as_task(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
+    """Run a piece of work as a named task, with its remark in the log."""
+
+    def logged() -> Result:
+        result, remark = piece()
+        get_run_logger().info(remark)
+        return result
+
+    return _call.with_options(name=name, task_run_name=_literal(name))(logged)
+
+
+def _literal(name: str) -> str:
+    """Prefect fills in run names like format strings, and users' names may hold braces."""
+    return name.replace("{", "{{").replace("}", "}}")
+
+
+def _watch_on_worker(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
+    def remarked() -> tuple[tuple[Result, str], str]:
+        outcome = piece()
+        return outcome, outcome[1]
+
+    return cluster.announced(name, lambda: as_task(name, remarked))
+
+
+def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+    return cluster.outcomes(
+        [
+            _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(
+                partial(job.run, _watch_on_worker)
+            )
+            for job in jobs
+        ]
+    )
+
+
+def _run_study(project: Project, study: str, versioning: Versioning) -> None:
+    steps: dict[str, Callable[[Project, str], str]] = {
+        "ingest": ingest.ingest,
+        "validate": validate.validate,
+        "fit": fit.fit,
+        "tree": tree.tree,
+        "solve": partial(solve.solve, run=run_on_dask),
+    }
+
+    def run_or_reuse(name: str) -> tuple[None, str]:
+        stage, started = f"{name}@{study}", time.monotonic()
+        # Ingest always runs: it also keeps the store, which DVC does not watch, up to date.
+        if name != "ingest" and versioning.is_current(stage):
+            remark = "unchanged, reused"
+        else:
+            first, *notes = steps[name](project, study).split("\n")
+            versioning.commit(stage)
+            remark = "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
+        progress(f"{study}: {name}: {remark}")
+        return None, remark
+
+    for name in steps:
+        as_task(f"{study}: {name}", partial(run_or_reuse, name))
+
+
+def _publish_artifacts(run: Tables) -> None:
+    for study, results in run["results"].groupby("study", sort=False):
+        checks = run["data_checks"].query("study == @study").drop(columns=["run_id", "study"])
+        for title, frame in {
+            "comparison": comparison_table(results),
+            "data-checks": checks,
+        }.items():
+            create_table_artifact(
+                {
+                    name: [words.cell(value, name) for value in frame[name]]
+                    for name in frame.columns
+                },
+                key=f"{study}-{title}",
+                description=f"{study}: {title} ({results['data'].iloc[0]} data)",
+            )
+
+
+def plan_studies(project: Project) -> None:
+    """The flow's body. A study that fails stops no other, and fails the flow at the end."""
+    project.record()
+    versioning, solved, problems = Versioning(), [], []
+    for study in project.studies:
+        try:
+            _run_study(project, study, versioning)
+            solved.append(study)
+        except solve.SolvesFailedError as error:
+            solved.append(study)
+            problems.append(str(error))
+        except HedgetreeError as error:
+            problems.append(f"The {study} study stopped.\n{error}")
+    if solved:
+        run = as_task("report", lambda: (report.report(project, solved, problems), "stored"))
+        if not problems:
+            versioning.commit("report")
+        _publish_artifacts(run)
+        print(report.summary_text(run), flush=True)
+    if problems:
+        raise HedgetreeError("\n".join(problems))
+
+
+def task_runner(project: Project) -> DaskTaskRunner:
+    settings = project.params.solver
+    options = cluster.local_cluster_options(settings)
+    if settings.dask_address:
+        cluster.connect(settings.dask_address).close()
+        return DaskTaskRunner(address=settings.dask_address)
+    return DaskTaskRunner(cluster_kwargs=options)
+
+
+def run_plan(project: Project) -> None:
+    @flow(name="plan", task_runner=task_runner(project), persist_result=False)  # type: ignore[call-overload]
+    def plan(studies: list[str]) -> None:
+        plan_studies(project)
+
+    plan(list(project.studies))

@@ -1,0 +1,128 @@
+"""A real Prefect server on loopback, which lives exactly as long as the process that started it.
+
+Prefect's temporary server starts more slowly and loses most of a run's history.
+"""
+
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from hedgetree.errors import HedgetreeError
+
+HOST = "127.0.0.1"
+START_TIMEOUT_S = 180
+
+
+def is_healthy(api_url: str) -> bool:
+    try:
+        return httpx.get(f"{api_url}/health", timeout=5, trust_env=False).is_success
+    except httpx.HTTPError:
+        return False
+
+
+@contextmanager
+def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[], str]]:
+    """Point Prefect at a server. Enter this before importing Prefect.
+
+    The server is the one in PREFECT_API_URL, else the one that this project is serving, else a new
+    one. The function that this yields waits until it is up, and returns its address.
+    """
+    os.environ.setdefault(
+        "PREFECT_LOGGING_SETTINGS_PATH", str(Path(__file__).with_name("logging.yaml"))
+    )
+    if given := os.environ.get("PREFECT_API_URL"):
+        yield lambda: given
+        return
+    home.mkdir(parents=True, exist_ok=True)
+    os.environ["PREFECT_HOME"] = str(home.resolve())
+    for name in ("NO_PROXY", "no_proxy"):
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), HOST]))
+    served = home / "served_url"
+    if served.exists() and is_healthy(url := served.read_text()):
+        if ui_port is not None:
+            raise HedgetreeError(f"This project is already served at {url.removesuffix('/api')}.")
+        os.environ["PREFECT_API_URL"] = url
+        yield lambda: url
+        return
+
+    port = _free_port(ui_port or 0)
+    url = os.environ["PREFECT_API_URL"] = f"http://{HOST}:{port}/api"
+    log = home / "server.log"
+    settings = {
+        "PREFECT_SERVER_UI_ENABLED": str(ui_port is not None),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home.resolve() / "ui"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(ui_port is not None),
+    }
+    with log.open("wb") as output:
+        server = subprocess.Popen(
+            [sys.executable, "-m", "flows.server", str(port)],
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            env=os.environ | settings,
+            start_new_session=True,  # Ctrl-C must reach the run first, which still has states to report.
+        )
+
+    def wait() -> str:
+        deadline = time.monotonic() + START_TIMEOUT_S
+        while not is_healthy(url):
+            if server.poll() is not None or time.monotonic() > deadline:
+                raise HedgetreeError(f"The Prefect server did not start. The cause is in {log}.")
+            time.sleep(0.2)
+        if ui_port is not None:
+            served.write_text(url)
+        return url
+
+    try:
+        yield wait
+    finally:
+        served.unlink(missing_ok=True)
+        try:
+            server.communicate(timeout=15)
+        except subprocess.TimeoutExpired:
+            server.kill()
+
+
+def _free_port(wanted: int) -> int:
+    try:
+        with socket.create_server((HOST, wanted)) as probe:
+            return int(probe.getsockname()[1])
+    except (OSError, OverflowError) as error:
+        raise HedgetreeError(
+            f"Port {wanted} cannot be used ({error}). Choose another with --port."
+        ) from error
+
+
+def _serve_until_input_closes(port: int) -> None:
+    """The parent holds the other end of standard input, so even a kill of the parent closes it."""
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    server = uvicorn.Server(
+        uvicorn.Config(
+            create_app(), host=HOST, port=port, log_level="warning", timeout_graceful_shutdown=3
+        )
+    )
+
+    def watch() -> None:
+        os.read(0, 1)
+        time.sleep(1)  # The last task states are still on their way into the database.
+        server.should_exit = True
+        time.sleep(10)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    server.run()
+
+
+if __name__ == "__main__":
+    _serve_until_input_closes(int(sys.argv[1]))

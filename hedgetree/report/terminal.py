@@ -1,0 +1,21 @@
+"""The comparison as plain text."""
+
+import pandas as pd
+
+from hedgetree.report import common, words
+
+
+def text_table(frame: pd.DataFrame) -> str:
+    """Aligned columns that are never cut, however narrow the terminal or pipe."""
+    columns = []
+    for name in frame.columns:
+        cells = [words.cell(value, name) for value in frame[name]]
+        width = max(map(len, [name, *cells]))
+        align = str.rjust if pd.api.types.is_numeric_dtype(frame[name]) else str.ljust
+        columns.append([align(text, width) for text in (name, "-" * width, *cells)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def comparison_text(title: str, results: pd.DataFrame) -> str:
+    size = f"{results['scenarios'].iloc[0]:,} scenarios, {results['nodes'].iloc[0]:,} nodes"
+    return f"{title}: {size}; lower objectives are better\n{text_table(common.comparison_table(results))}"

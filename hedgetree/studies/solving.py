@@ -1,0 +1,146 @@
+"""Solve a study for each contract and risk setting, and gather the result tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
+from hedgetree.optimize.highs import Status
+from hedgetree.optimize.session import Session
+from hedgetree.params.base import StudyParams
+from hedgetree.params.schema import SolverSettings
+from hedgetree.studies import load_study
+from hedgetree.studies.jobs import Job, Runner, Watch
+from hedgetree.trees.summary import scenario_table
+from hedgetree.trees.tree import Tree
+
+FIGURES = ("objective_eur", "expected_cash_eur", "risk_eur", "gap", "indifference_eur_mwh")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all solves of a study share."""
+
+    study: str
+    tree: Tree
+    params: StudyParams
+    solver: SolverSettings
+
+    def session(self, contract: str) -> Session:
+        problem = load_study(self.study).problem(self.tree, self.params, contract)
+        return Session(problem, self.tree, self.solver)
+
+
+@dataclass(frozen=True)
+class Solve:
+    contract: str
+    risk: str
+    status: Status
+    message: str = ""
+    figures: Mapping[str, float | None] = field(default_factory=dict)
+    seconds_by_phase: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    decisions: bytes = b""
+    """Parquet, which is small enough to send even for a million nodes."""
+
+
+def solve_all(
+    setup: Setup, contracts: Sequence[str], risks: Sequence[str], run: Runner
+) -> list[Solve]:
+    # Decomposition carries its work over from one risk setting to the next; one LP does not.
+    batches = [list(risks)] if setup.solver.method == "auto" else [[risk] for risk in risks]
+    # Offers are listed from plain to involved, and the longest job should start first.
+    work = [(contract, batch) for contract in reversed(contracts) for batch in batches]
+    jobs = [
+        Job(f"{setup.study}: {c}", partial(_solve_contract, setup, c, batch)) for c, batch in work
+    ]
+    solves: list[Solve] = []
+    for (contract, batch), result in zip(work, run(jobs), strict=True):
+        solves += (
+            [_failed(contract, r, result) for r in batch]
+            if isinstance(result, Exception)
+            else result
+        )
+    return sorted(solves, key=lambda s: (contracts.index(s.contract), risks.index(s.risk)))
+
+
+def _solve_contract(setup: Setup, contract: str, risks: Sequence[str], watch: Watch) -> list[Solve]:
+    session = setup.session(contract)
+    solves = []
+    for risk in risks:
+        try:
+            solves.append(
+                watch(
+                    f"{setup.study}: {contract}, {risk}",
+                    partial(_solve, setup, session, contract, risk),
+                )
+            )
+        except Exception as error:  # One failed solve must not take the others' rows with it.
+            solves.append(_failed(contract, risk, error))
+    return solves
+
+
+def _solve(setup: Setup, session: Session, contract: str, risk: str) -> tuple[Solve, str]:
+    outcome = session.solve(setup.params.risk[risk])
+    problem, probability = session.problem, setup.tree.scenario_probability
+    cash_paths = scenario_table(
+        problem.step_ends[problem.risk_steps],
+        probability,
+        step=np.tile(problem.risk_steps, (len(probability), 1)),
+        cash_eur=outcome.plan.cash_eur,
+    )
+    solve = Solve(
+        contract,
+        risk,
+        outcome.status,
+        figures={**vars(outcome.score), "gap": outcome.gap},
+        seconds_by_phase=session.take_timings(),
+        tables={"cash_paths": cash_paths, **outcome.plan.tables},
+        decisions=files.parquet_bytes(outcome.plan.decisions.assign(contract=contract, risk=risk)),
+    )
+    return solve, f"{outcome.status}, {sum(solve.seconds_by_phase.values()):.0f} s"
+
+
+def _failed(contract: str, risk: str, error: Exception) -> Solve:
+    statuses = {InfeasibleError: Status.INFEASIBLE, UnboundedError: Status.UNBOUNDED}
+    known = isinstance(error, HedgetreeError)
+    message = str(error) if known else f"The solve stopped with {type(error).__name__}: {error}"
+    return Solve(contract, risk, statuses.get(type(error), Status.ERROR), message)  # type: ignore[arg-type]
+
+
+def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict[str, pd.DataFrame]:
+    rows = [
+        {
+            "contract": solve.contract,
+            "risk": solve.risk,
+            **setup.params.risk[solve.risk].model_dump(),
+            "status": str(solve.status),
+            **{name: solve.figures.get(name) for name in FIGURES},
+            "scenarios": setup.tree.scenarios,
+            "nodes": len(setup.tree),
+            "seconds": float(sum(solve.seconds_by_phase.values())),
+            "tree_hash": tree_hash,
+            "message": solve.message,
+        }
+        for solve in solves
+    ]
+    tables = {"results": pd.DataFrame(rows).astype(dict.fromkeys([*FIGURES, "weight"], float))}
+    for name in dict.fromkeys(name for solve in solves for name in solve.tables):
+        parts = {(s.contract, s.risk): s.tables[name] for s in solves if name in s.tables}
+        joined = pd.concat(parts, names=["contract", "risk"]).reset_index(["contract", "risk"])
+        tables[name] = joined.reset_index(drop=True)
+    return tables
+
+
+def failures(results: pd.DataFrame) -> list[str]:
+    """One line per distinct cause."""
+    failed = results[results["objective_eur"].isna()]
+    return [
+        f"{study}: no result for {', '.join(rows['contract'].unique())} "
+        f"({', '.join(rows['risk'].unique())}). {message}"
+        for (study, message), rows in failed.groupby(["study", "message"], sort=False)
+    ]

@@ -1,0 +1,1 @@
+"""The pipeline's steps. Prefect runs them as tasks, DVC by `python -m tasks STEP`."""

@@ -1,0 +1,108 @@
+"""Where jobs run: Dask workers on this machine, or an existing cluster.
+
+Each worker has one thread, since Pyomo and HiGHS hang in thread pools.
+"""
+
+import logging
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+import dask
+import distributed
+from dask.system import CPU_COUNT
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.params.schema import SolverSettings
+from hedgetree.studies.jobs import Job, Result, Runner, run_here
+
+# More would idle: a study has about this many solves.
+MAX_DEFAULT_WORKERS = 12
+CONNECT_TIMEOUT_S = 10
+
+
+def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
+    """Run a piece of a job, and print a line on the user's terminal, also from a worker."""
+    try:
+        result, remark = piece()
+    except Exception:
+        distributed.print(f"  {name}: failed", file=sys.stderr)
+        raise
+    distributed.print(f"  {name}: {remark}", file=sys.stderr)
+    return result
+
+
+def worker_count(settings: SolverSettings) -> int:
+    return settings.workers or min(int(CPU_COUNT), MAX_DEFAULT_WORKERS)
+
+
+def local_cluster_options(settings: SolverSettings) -> dict[str, Any]:
+    """Also quietens Dask, whose defaults suit many small tasks rather than a few long ones."""
+    dask.config.set(
+        {"distributed.scheduler.worker-ttl": None, "distributed.worker.profile.enabled": False}
+    )
+    warnings.filterwarnings("ignore", "Sending large graph")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    return {
+        "n_workers": worker_count(settings),
+        "threads_per_worker": 1,
+        "processes": True,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        # Even without a dashboard the scheduler serves HTTP, by default on all interfaces.
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        "memory_limit": 0,
+        "silence_logs": logging.CRITICAL,
+    }
+
+
+def connect(address: str) -> distributed.Client:
+    try:
+        client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise HedgetreeError(
+            f"solver.dask_address: no Dask scheduler answers at {address} ({error}). "
+            "Start it, or set the address to null."
+        ) from error
+    if any(threads > 1 for threads in client.nthreads().values()):
+        client.close()
+        raise HedgetreeError(
+            f"solver.dask_address: workers at {address} have several threads, in which the solver "
+            "can hang. Start them with `--nthreads 1`."
+        )
+    return client
+
+
+def outcomes(futures: Sequence[Any]) -> list[Any]:
+    """Each future's result, or the exception that took its place."""
+    results = []
+    for future in futures:
+        try:
+            results.append(future.result())
+        except Exception as error:
+            results.append(error)
+    return results
+
+
+@contextmanager
+def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
+    """Plain Dask, for the ways in that have no Prefect server. Workers start when first needed."""
+    with ExitStack() as stack:
+
+        @cache
+        def client() -> distributed.Client:
+            options = local_cluster_options(settings)
+            if settings.dask_address:
+                return stack.enter_context(connect(settings.dask_address))
+            cluster = stack.enter_context(distributed.LocalCluster(**options))
+            return stack.enter_context(distributed.Client(cluster, set_as_default=False))
+
+        def run(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+            if not settings.dask_address and min(len(jobs), worker_count(settings)) <= 1:
+                return run_here(jobs, announced)
+            return outcomes([client().submit(job.run, announced, pure=False) for job in jobs])
+
+        yield run

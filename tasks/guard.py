@@ -1,0 +1,48 @@
+"""What every way in does first and last: telemetry off, and errors without a traceback."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+
+from hedgetree.errors import HedgetreeError
+
+NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "GX_ANALYTICS_ENABLED": "false",
+    "DVC_NO_ANALYTICS": "1",
+}
+INTERRUPTED = 130
+
+
+def guarded(command: Callable[[], None]) -> int:
+    """Run a command and return its exit code."""
+    os.environ.update(NO_TELEMETRY)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        command()
+    except HedgetreeError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except BrokenPipeError:  # The reader of a pipe, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        print(f"error: {describe(error)}", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        print(
+            f"error: {error} in {sys.executable}. Activate hedgetree's environment.",
+            file=sys.stderr,
+        )
+    except KeyboardInterrupt:
+        print("Interrupted. Finished steps are kept.", file=sys.stderr)
+        return INTERRUPTED
+    else:
+        return 0
+    return 1
+
+
+def describe(error: OSError) -> str:
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}. Check the path, its permissions and the free disk space."

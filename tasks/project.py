@@ -1,0 +1,150 @@
+"""A project folder: where everything lives, and which inputs and parameters a run uses."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+import hedgetree
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+from hedgetree.market.inputs import has_files
+from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, resolve, yaml_text
+from hedgetree.params.schema import Params
+
+# All relative to the project folder, which is the working directory. `{}` is the study.
+PARAMS = Path("params.yaml")
+RUN_FILE = Path("data/run.yaml")
+RAW = Path("data/raw")
+SAMPLE = Path("data/sample")
+STORE = Path("data/hedgetree.duckdb")
+PREFECT_HOME = Path("data/prefect")
+REPORT = Path("reports/index.html")
+RESOLVED_PARAMS = Path("reports/params.yaml")
+METRICS = Path("reports/metrics.json")
+INGESTED = "data/work/{}/ingested"
+VALIDATED = "data/work/{}/validated"
+MODEL = "data/models/{}.json"
+TREE = "data/trees/{}.parquet"
+PLANS = "data/plans/{}.parquet"
+# Tables for the store, by study and by the step that makes them.
+TABLES = "data/results/{}/{}"
+
+RUN_FILE_HEADER = "# Written by `hedgetree run`, so that `dvc repro` repeats that run.\n"
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+@dataclass(frozen=True)
+class Project:
+    studies: Sequence[str]
+    inputs: Path
+    params: Params
+    overrides: Mapping[str, Any]
+
+    @classmethod
+    def open(
+        cls,
+        studies: Sequence[str],
+        inputs: Path | None = None,
+        overrides: Path | None = None,
+        flags: Mapping[str, Any] | None = None,
+    ) -> "Project":
+        if inputs is not None and not has_files(inputs):
+            raise HedgetreeError(
+                f"--inputs {inputs}: no such folder, or no files in it. "
+                "It should hold one folder per series, such as spot/, load/ and heat/."
+            )
+        layers = [Layer.of_file(overrides)] if overrides else []
+        layers.append(Layer("the command line", flags or {}))
+        params = resolve([*_project_layer(), *layers])
+        return cls(studies, inputs or RAW, params, merge(layers[0].content, layers[-1].content))
+
+    @classmethod
+    def of_last_run(cls) -> "Project":
+        """What DVC's stages work on."""
+        run = read_yaml(RUN_FILE)
+        files.refuse_newer(RUN_FILE, run.get("format_version", files.FORMAT_VERSION))
+        overrides = run.get("overrides") or {}
+        then = run.get("overridden") or {}
+        if any(then.get(key, now) != now for key, now in _overridden_digest(overrides).items()):
+            raise HedgetreeError(
+                f"{PARAMS} changed in a key that the last run's --params overrides, so the change "
+                f"would have no effect. Remove that key from `overrides` in {RUN_FILE}, or use "
+                "`hedgetree run` without --params."
+            )
+        params = resolve([*_project_layer(), Layer(f"{RUN_FILE}, overrides", overrides)])
+        return cls(run.get("studies", ()), Path(run.get("inputs", RAW)), params, overrides)
+
+    def record(self) -> None:
+        run = {
+            "format_version": files.FORMAT_VERSION,
+            "release": _release(),
+            "studies": list(self.studies),
+            # DVC runs some experiments in a copy of the project, from which only this is found.
+            "inputs": (self.inputs if self.inputs == RAW else self.inputs.resolve()).as_posix(),
+            "overrides": json.loads(json.dumps(self.overrides, default=str)),
+            "overridden": _overridden_digest(self.overrides),
+        }
+        files.write_text(RUN_FILE, RUN_FILE_HEADER + yaml_text(run))
+        RAW.mkdir(exist_ok=True)
+
+    @property
+    def synthetic(self) -> bool:
+        return self.inputs == RAW and not has_files(RAW)
+
+
+def _project_layer() -> list[Layer]:
+    return [Layer.of_file(PARAMS)] if PARAMS.exists() else []
+
+
+def _overridden_digest(overrides: Mapping[str, Any]) -> dict[str, str]:
+    """Per overridden key, a hash of the project's own value."""
+
+    def walk(over: Mapping[str, Any], own: Any, prefix: str) -> Iterator[tuple[str, str]]:
+        for key, value in over.items():
+            below = own.get(key) if isinstance(own, dict) else None
+            if isinstance(value, dict) and key not in REPLACED_WHOLE:
+                yield from walk(value, below, f"{prefix}{key}.")
+            else:
+                yield (
+                    f"{prefix}{key}",
+                    hashlib.sha256(json.dumps(below, default=str).encode()).hexdigest()[:12],
+                )
+
+    return dict(walk(overrides, read_yaml(PARAMS) if PARAMS.exists() else {}, ""))
+
+
+def source_digest(folder: Path) -> str:
+    sources = sorted(path for path in folder.rglob("*") if path.suffix in (".py", ".yaml"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+def _release() -> str:
+    """Changes with the installed code. In a checkout, dvc.yaml watches the sources themselves."""
+    library = Path(hedgetree.__file__).resolve().parent
+    in_checkout = library.parent == Path.cwd().resolve()
+    return hedgetree.__version__ + ("" if in_checkout else f"+{source_digest(library)}")
+
+
+@contextmanager
+def exclusive() -> Iterator[None]:
+    """One run at a time per project. The lock ends with its process, however that ends."""
+    lock = FileLock(RUN_FILE.with_name(".run.lock"))
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        progress("Another run is using this project. Waiting for it to finish.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()

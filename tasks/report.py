@@ -1,0 +1,109 @@
+"""Add the studies' results to the store as one run, and write its report."""
+
+import json
+import secrets
+import subprocess
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+import hedgetree
+from hedgetree import files
+from hedgetree.params.load import parse_yaml, yaml_text
+from hedgetree.report import page
+from hedgetree.report.content import View
+from hedgetree.report.terminal import comparison_text
+from hedgetree.store import runs
+from hedgetree.store.database import StoreBusyError
+from hedgetree.store.runs import Tables
+from hedgetree.studies import load_study
+from tasks.project import METRICS, REPORT, RESOLVED_PARAMS, STORE, TABLES, Project, progress
+
+STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve")
+
+
+def report(project: Project, studies: Sequence[str], problems: Sequence[str] = ()) -> Tables:
+    run = _gather(project, studies, problems)
+    runs.queue_run(STORE, run)
+    try:
+        runs.store_waiting_runs(STORE)
+    except StoreBusyError:
+        progress(
+            f"{STORE} is open in another program. This run is saved beside it, and is added by the "
+            "next `hedgetree run` or `hedgetree report`."
+        )
+    files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
+    objectives: dict[str, dict[str, dict[str, float]]] = {
+        study: defaultdict(dict) for study in studies
+    }
+    for row in json.loads(run["results"].to_json(orient="records", double_precision=2)):
+        objectives[row["study"]][row["contract"]][row["risk"]] = row["objective_eur"]
+    files.write_json(METRICS, {"data": run["runs"]["data"].iloc[0], **objectives})
+    write_page(run, REPORT)
+    return run
+
+
+def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -> Tables:
+    now = pd.Timestamp.now("UTC")
+    run_id = f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+    data = "synthetic" if project.synthetic else "real"
+    parts = defaultdict(list)
+    for study in studies:
+        for step in STEPS_WITH_TABLES:
+            for name, frame in files.read_tables(Path(TABLES.format(study, step))).items():
+                if len(frame):
+                    parts[name].append(
+                        frame.assign(run_id=run_id, study=study)[
+                            ["run_id", "study", *frame.columns]
+                        ]
+                    )
+    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    tables["results"]["data"] = data
+    provenance = {
+        "run_id": run_id,
+        "finished_utc": now.tz_localize(None),
+        "data": data,
+        "hedgetree_version": hedgetree.__version__,
+        "git_commit": _git_commit(),
+        "params_yaml": yaml_text(project.params.model_dump(mode="json")),
+        "problems": "\n".join(problems),
+    }
+    return {**tables, "runs": pd.DataFrame([provenance])}
+
+
+def _git_commit() -> str:
+    command = ["git", "describe", "--always", "--abbrev=40", "--dirty", "--exclude=*"]
+    try:
+        return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip()
+    except OSError:
+        return ""
+
+
+def view_of(run: Tables, study: str) -> View:
+    return View.of(run, study, parse_yaml(run["runs"]["params_yaml"].iloc[0], "runs")[study])
+
+
+def write_page(run: Tables, path: Path) -> None:
+    provenance, chapters = run["runs"].iloc[0], []
+    for study in run["results"]["study"].unique():
+        previous = None
+        with suppress(StoreBusyError):
+            if previous_id := runs.previous_run_id(STORE, provenance, study):
+                previous = view_of(runs.load_run(STORE, previous_id), study)
+        chapters.append(
+            page.chapter(study, load_study(study).report, view_of(run, study), previous)
+        )
+    files.write_text(path, page.render(provenance.to_dict(), chapters))
+
+
+def summary_text(run: Tables) -> str:
+    texts = []
+    for study in run["results"]["study"].unique():
+        view, pages = view_of(run, study), load_study(study).report
+        title = f"{pages.title} ({run['runs']['data'].iloc[0]} data)"
+        advice = f"\nAdvice: {pages.decision(view).headline}" if len(view.solved) else ""
+        texts.append(comparison_text(title, view.tables["results"]) + advice)
+    return "\n" + "\n\n".join([*texts, f"Report: {REPORT}"])

@@ -1,0 +1,37 @@
+"""Solve a study's tree for each contract and risk setting."""
+
+from pathlib import Path
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+from hedgetree.params.schema import Params
+from hedgetree.studies import load_study
+from hedgetree.studies.jobs import Runner
+from hedgetree.studies.solving import Setup, failures, result_tables, solve_all
+from hedgetree.trees.storage import read_tree
+from tasks.project import PLANS, TABLES, TREE, Project
+
+
+class SolvesFailedError(HedgetreeError):
+    """Raised after the rows of all solves, also the failed ones, have been written."""
+
+
+def load_setup(params: Params, study: str, tree_file: Path) -> Setup:
+    own = params.of_study(study)
+    return Setup(
+        study, read_tree(tree_file, *load_study(study).tree_shape(own)), own, params.solver
+    )
+
+
+def solve(project: Project, study: str, run: Runner) -> str:
+    tree_file = Path(TREE.format(study))
+    setup = load_setup(project.params, study, tree_file)
+    solves = solve_all(
+        setup, load_study(study).contracts(setup.params), list(setup.params.risk), run
+    )
+    tables = result_tables(setup, solves, files.sha256(tree_file))
+    files.join_parquet(Path(PLANS.format(study)), [s.decisions for s in solves if s.decisions])
+    files.write_tables(Path(TABLES.format(study, "solve")), tables)
+    if problems := failures(tables["results"].assign(study=study)):
+        raise SolvesFailedError("\n".join(problems))
+    return f"{len(solves)} rows"

@@ -1,0 +1,65 @@
+"""The pipeline as DVC sees it: each step's inputs, parameters and outputs."""
+
+from typing import Any
+
+from hedgetree.params.load import yaml_text
+from hedgetree.studies import NAMES, load_study
+from tasks import project as at
+
+STUDY = "${item}"
+HEADER = """\
+# One stage per step and study. The studies, inputs and overrides are those of the last
+# `hedgetree run`, which records them in data/run.yaml and runs the same functions.
+"""
+SOURCES = {
+    "ingest": ["market"],
+    "validate": ["market"],
+    "fit": ["forecast"],
+    "tree": ["forecast", "trees", "studies"],
+    "solve": ["optimize", "studies"],
+    "report": ["report"],
+}
+
+
+def dvc_yaml(watch_sources: bool) -> str:
+    """With `watch_sources`, for the checkout, a change of code also reruns its stages."""
+
+    def own(*keys: str) -> list[str]:
+        return [f"{STUDY}.{key}" for key in keys]
+
+    def stage(step: str, deps: list[str], params: list[str], outs: list[str]) -> dict[str, Any]:
+        sources = [f"tasks/{step}.py", *(f"hedgetree/{folder}" for folder in SOURCES[step])]
+        return {
+            "cmd": f"python -m tasks {step}",
+            "deps": deps + sources * watch_sources,
+            "params": [*params, {at.RUN_FILE.as_posix(): ["release", "overrides"]}],
+            "outs": outs,
+        }
+
+    def for_each_study(
+        step: str, deps: list[str], params: list[str], outs: list[str]
+    ) -> dict[str, Any]:
+        deps, outs = ([path.replace("{}", STUDY) for path in paths] for paths in (deps, outs))
+        body = stage(step, deps, params, [*outs, at.TABLES.format(STUDY, step)])
+        return {"foreach": "${studies}", "do": body | {"cmd": f"{body['cmd']} {STUDY}"}}
+
+    # DVC cannot look up a key by study, so every study's model follows every study's horizon.
+    horizons = [f"{name}.{key}" for name in NAMES for key in load_study(name).horizon_keys]
+    history = own("start", "price_model", "fit")
+    stages = {
+        "ingest": for_each_study("ingest", ["${inputs}"], ["series", *history], [at.INGESTED]),
+        "validate": for_each_study("validate", [at.INGESTED], ["checks", *history], [at.VALIDATED]),
+        "fit": for_each_study("fit", [at.VALIDATED], history + horizons, [at.MODEL]),
+        "tree": for_each_study(
+            "tree", [at.MODEL], own("start", "tree", "seed") + horizons, [at.TREE]
+        ),
+        "solve": for_each_study("solve", [at.TREE], [STUDY, "solver"], [at.PLANS]),
+        "report": stage(
+            "report", ["data/results"], [], [at.REPORT.as_posix(), at.RESOLVED_PARAMS.as_posix()]
+        ),
+    }
+    stages["report"]["params"][0][at.RUN_FILE.as_posix()].append("studies")
+    stages["report"]["metrics"] = [{at.METRICS.as_posix(): {"cache": False}}]
+    return HEADER + yaml_text(
+        {"vars": [f"{at.RUN_FILE.as_posix()}:studies,inputs"], "stages": stages}
+    )

@@ -1,0 +1,38 @@
+"""Ask DVC whether a stage is up to date, and tell it what was just computed."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tasks.project import progress
+
+
+class Versioning:
+    """Does nothing outside a DVC project. DVC's own troubles never cost a run its results."""
+
+    def __init__(self) -> None:
+        self._active = Path(".dvc").is_dir() and Path("dvc.yaml").is_file()
+
+    def is_current(self, stage: str) -> bool:
+        return bool(self._ask(lambda repo: not repo.status([stage])))
+
+    def commit(self, stage: str) -> None:
+        """DVC verifies nothing here, so call it only for a stage that has just run."""
+        self._ask(lambda repo: repo.commit(stage, force=True))
+
+    def _ask(self, question: Callable[[Any], object]) -> object:
+        if not self._active:
+            return None
+        from dvc.exceptions import DvcException
+        from dvc.repo import Repo
+
+        logging.getLogger("dvc").setLevel(logging.CRITICAL)
+        try:
+            with Repo(".") as repo:
+                return question(repo)
+        except (DvcException, TypeError) as error:
+            self._active = False
+            hint = " Put quotes around the dates in params.yaml." * ("type 'date'" in str(error))
+            progress(f"DVC neither reuses nor records the rest of this run: {error}.{hint}")
+            return None
