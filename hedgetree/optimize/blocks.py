@@ -13,7 +13,15 @@ from hedgetree.optimize.program import Program
 
 # Smaller components are packed together: each block costs a solver call and a master row.
 MIN_BLOCK_ROWS = 200
-PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
+DEVEX_PRICING = 1
+
+
+def new_block_solver() -> highspy.Highs:
+    """Blocks are small and easy, so presolve and exact edge weights cost more than they save."""
+    solver = highs.new_solver()
+    solver.setOptionValue("presolve", "off")
+    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+    return solver
 
 
 @dataclass
@@ -47,7 +55,9 @@ class Block:
         cost *= 100 / (np.abs(cost).max() or 1)
         highs.load(solver, self.matrix, cost, self.column_bounds, self.row_bounds)
         # New prices leave the last basis feasible, which suits the primal simplex.
-        solver.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX if self._basis else DUAL_SIMPLEX)
+        solver.setOptionValue(
+            "simplex_strategy", highs.PRIMAL_SIMPLEX if self._basis else highs.DUAL_SIMPLEX
+        )
         if self._basis:
             solver.setBasis(self._basis)
         highs.run_to_optimum(solver)
@@ -58,8 +68,9 @@ class Block:
         change = plan - self.first_plan
         change[np.abs(change) < 1e-9] = 0
         effect = self.linking @ change
+        is_new = not any(np.allclose(effect, known, 0, 1e-7) for _, known in self._known)
         self._known.append((direction, effect))
-        return effect, sparse.coo_array(change)
+        return effect, sparse.coo_array(change) if is_new else None
 
 
 def split_into_blocks(program: Program) -> list[Block]:

@@ -13,6 +13,7 @@ from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
 HighsStatus = highspy.HighsModelStatus
 # Smaller objectives count as this large, so that the default gap of 1e-5 is at least 1 EUR.
 GAP_FLOOR_EUR = 100_000
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
 
 
 class Status(StrEnum):
@@ -78,6 +79,7 @@ def run_to_optimum(solver: highspy.Highs) -> None:
     if solver.getModelStatus() != HighsStatus.kOptimal:
         # A warm start can fail numerically where a cold one does not.
         solver.clearSolver()
+        solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
         solver.run()
     require_optimum(solver)
 

@@ -5,6 +5,7 @@ same variable in all parts. A part is compiled and dropped before the next is bu
 objects of a million nodes never exist at once.
 """
 
+import gc
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,12 @@ def new_part() -> Part:
     part = pyo.ConcreteModel()
     part.linking = pyo.Block()
     return part
+
+
+def rows(relations: Iterable[Any]) -> Any:
+    """A constraint with one row per relation. It builds faster than a ConstraintList."""
+    listed = list(relations)
+    return pyo.Constraint(range(len(listed)), rule=lambda _, index: listed[index])
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,13 @@ class Program:
 def compile_parts(parts: Iterable[Part], base: Program | None = None) -> Program:
     """Compile the parts' rows. With `base`, its columns come first, and its rows are left out."""
     columns = _Columns(base)
+    compiled = []
+    # Left alone, the collector would search the growing part again and again.
     with PauseGC():
-        compiled = [_compile_part(part, columns) for part in parts]
+        for part in parts:
+            compiled.append(_compile_part(part, columns))
+            del part
+            gc.collect(0)
     count = columns.count
     cost, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
     integer = np.zeros(count, dtype=bool)
@@ -145,15 +157,17 @@ def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:
     )
     position = {id(variable): index for index, variable in enumerate(variables)}
     used = np.array([position[id(variable)] for variable in form.columns], dtype=np.int64)
-    rows = sparse.csr_array(form.A)
-    indices = global_columns[used][rows.indices].astype(np.int32)
+    local = sparse.csr_array(form.A)
+    indices = global_columns[used][local.indices].astype(np.int32)
     rhs = np.asarray(form.rhs, dtype=float)
     at_least = np.array([row.bound_type is BoundType.LOWER for row in form.rows], dtype=bool)
     marked = {id(row) for row in part.linking.component_data_objects(pyo.Constraint)}
     cost = np.zeros(len(variables))
     cost[used] = form.c.sum(axis=0)
     return _CompiledPart(
-        matrix=sparse.csr_array((rows.data, indices, rows.indptr), shape=(len(rhs), columns.count)),
+        matrix=sparse.csr_array(
+            (local.data, indices, local.indptr), shape=(len(rhs), columns.count)
+        ),
         row_lower=np.where(at_least, rhs, rhs - form.rhs_range),
         row_upper=np.where(at_least, np.inf, rhs),
         linking=np.array([id(row.constraint) in marked for row in form.rows], dtype=bool),

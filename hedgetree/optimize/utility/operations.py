@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import LinearExpression
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.optimize.program import Part, new_part
+from hedgetree.optimize.program import Part, new_part, rows
 from hedgetree.optimize.utility.layout import Layout
 from hedgetree.optimize.utility.region import Region
 from hedgetree.optimize.utility.timeline import Timeline, energy_price_eur_mwh, schedule_mw
@@ -82,14 +83,18 @@ def add_plant(part: Part, hours: list[Hour], params: UtilityParams, flows: Flows
     part.chp_power = pyo.Var(with_parents, bounds=region.power_mw)
     part.chp_heat = pyo.Var(nodes, bounds=region.heat_mw)
     part.boiler_heat = pyo.Var(nodes, bounds=(0, params.boiler.mw))
-    part.plant = pyo.ConstraintList()
+    outputs = [(part.chp_power[n], part.chp_heat[n], part.boiler_heat[n]) for n in nodes]
+    part.region = rows(
+        (None, sign * power + slope * heat, limit)
+        for power, heat, _ in outputs
+        for sign, slope, limit in region.edges
+    )
+    part.heat_demand = rows(
+        (hour.heat_mw, heat + boiler, None)
+        for hour, (_, heat, boiler) in zip(hours, outputs, strict=True)
+    )
     excess_cost = chp.surplus_heat_cost_eur_mwh
-    for hour in hours:
-        power, heat = part.chp_power[hour.node], part.chp_heat[hour.node]
-        boiler = part.boiler_heat[hour.node]
-        for sign, slope, limit in region.edges:
-            part.plant.add((None, sign * power + slope * heat, limit))
-        part.plant.add((hour.heat_mw, heat + boiler, None))
+    for hour, (power, heat, boiler) in zip(hours, outputs, strict=True):
         flows[hour.ledger] += [
             -chp.power_cost_eur_mwh * power,
             -(chp.heat_cost_eur_mwh + excess_cost) * heat,
@@ -100,13 +105,17 @@ def add_plant(part: Part, hours: list[Hour], params: UtilityParams, flows: Flows
 
 def add_ramp(part: Part, hours: list[Hour], ramp_mw_h: float) -> None:
     """|power - previous power| <= ramp, except in the first hour. It links at a month's start."""
-    inside = {hour.node for hour in hours}
-    part.ramp, part.linking.ramp = pyo.ConstraintList(), pyo.ConstraintList()
-    for hour in hours:
-        if hour.parent != 0:
-            change = part.chp_power[hour.node] - part.chp_power[hour.parent]
-            rows = part.ramp if hour.parent in inside else part.linking.ramp
-            rows.add((-ramp_mw_h, change, ramp_mw_h))
+    power = {hour.node: part.chp_power[hour.node] for hour in hours}
+    part.ramp = rows(
+        (-ramp_mw_h, power[hour.node] - power[hour.parent], ramp_mw_h)
+        for hour in hours
+        if hour.parent in power
+    )
+    part.linking.ramp = rows(
+        (-ramp_mw_h, power[hour.node] - part.chp_power[hour.parent], ramp_mw_h)
+        for hour in hours
+        if hour.parent and hour.parent not in power
+    )
 
 
 def add_flexible_volumes(part: Part, hours: list[Hour], contract: FlexibleContract) -> Any:
@@ -148,13 +157,13 @@ def add_highest_volume(
     part.highest_volume = pyo.Var(
         list(previous), bounds=(0, (contract.base_mw + contract.peak_mw) * stretch)
     )
-    part.highest = pyo.ConstraintList()
-    for hour in hours:
-        headroom = part.highest_volume[hour.ledger] - part.contract_volume[hour.day_ahead]
-        part.highest.add((0, headroom, None))
-    for ledger, before in previous.items():
-        if before in previous:
-            part.highest.add((0, part.highest_volume[ledger] - part.highest_volume[before], None))
+    highest, volume = part.highest_volume, part.contract_volume
+    part.above_volumes = rows((0, highest[h.ledger] - volume[h.day_ahead], None) for h in hours)
+    part.never_falls = rows(
+        highest[ledger] >= highest[before]
+        for ledger, before in previous.items()
+        if before in previous
+    )
 
 
 def add_balance(
@@ -176,7 +185,7 @@ def add_balance(
     part.spot_sold = pyo.Var(owners, bounds=(0, largest_mw))
     part.shortfall = pyo.Var(imbalanced, bounds=(0, 0 if penalty is None else 3 * largest_mw))
     part.surplus = pyo.Var(imbalanced, bounds=(0, 3 * largest_mw))
-    part.balance = pyo.ConstraintList()
+    balances = []
     for hour in hours:
         bought, sold = part.spot_bought[hour.day_ahead], part.spot_sold[hour.day_ahead]
         supply = bought - sold + part.chp_power[hour.node] + contract_mw[hour.day_ahead]
@@ -187,7 +196,8 @@ def add_balance(
             supply = supply + shortfall - surplus
             surplus_eur_mwh = min(spot, 0) if penalty is None else spot - penalty
             flows[hour.ledger] += [-(spot + (penalty or 0)) * shortfall, surplus_eur_mwh * surplus]
-        part.balance.add((supply, hour.load_mw))
+        balances.append((supply, hour.load_mw))
+    part.balance = rows(balances)
 
 
 def add_operating_cash(
@@ -201,9 +211,10 @@ def add_operating_cash(
             -hour.contract_eur_mwh * contract_mw[hour.day_ahead],
         ]
     part.operating_cash = pyo.Var(list(flows))
-    part.linking.operating = pyo.ConstraintList()
-    for ledger, terms in flows.items():
-        part.linking.operating.add((pyo.quicksum([*terms, -part.operating_cash[ledger]]), 0))
+    part.linking.operating = rows(
+        (LinearExpression([*terms, -1.0 * part.operating_cash[ledger]]), 0)
+        for ledger, terms in flows.items()
+    )
 
 
 def pieces(layout: Layout) -> list[Ints]:
