@@ -29,12 +29,25 @@ class Plan:
 
 
 @dataclass(frozen=True)
+class Offer:
+    """A contract whose energy price can be varied to find where signing equals not signing."""
+
+    price_eur_mwh: float
+    bought_mwh: float
+    """About this much; negative for a sale."""
+    fixed_volume: bool = True
+    """If so, the model has the variable `price_shift`. If not, price times volume is not linear,
+    and it has `delivered`, the energy so far at each risk node."""
+
+
+@dataclass(frozen=True)
 class Problem:
     parts: Callable[[], Iterable[Part]]
     """The constraints. They define the variable `cash` at the nodes of the risk steps."""
     risk_steps: Ints
     step_ends: pd.DatetimeIndex
     plan: Callable[[Values], Plan]
+    offer: Offer | None = None
 
 
 def require_within_limits(violations: Iterable[tuple[str, Floats]]) -> None:

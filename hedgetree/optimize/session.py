@@ -6,20 +6,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from math import nan
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy.optimize import brentq
 
+from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import risk
 from hedgetree.optimize.decomposition import DecomposingSolver
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
-from hedgetree.optimize.problem import Plan, Problem
-from hedgetree.optimize.program import compile_parts, new_part
+from hedgetree.optimize.problem import Offer, Plan, Problem
+from hedgetree.optimize.program import Part, Program, compile_parts, new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.schema import SolverSettings
 from hedgetree.trees.tree import Tree
+
+MAX_PRICE_ITERATIONS = 8
+MAX_SHIFT_EUR_MWH = 1e5
+PRICE_STEP_EUR_MWH = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Session:
         self.problem, self._settings = problem, settings
         self._seconds_by_phase: defaultdict[str, float] = defaultdict(float)
         self._risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
-        self._probability = tree.scenario_probability
+        self._probability, self._nodes = tree.scenario_probability, len(tree)
         with self._phase("build"):
             self._model = model = compile_parts(problem.parts())
             decomposes = model.linking.any() and not model.integer.any()
@@ -46,23 +54,76 @@ class Session:
             )
 
     def solve(self, setting: RiskSetting) -> Outcome:
-        with self._phase("build"):
-            part = new_part()
-            part.cash = pyo.Var(np.unique(self._risk_nodes).tolist())
-            part.objective = pyo.Objective(
-                expr=risk.add_objective_terms(
-                    part, setting, part.cash, self._risk_nodes, self._probability
-                )
-            )
-            goal = compile_parts([part], base=self._model)
-        with self._phase("solve"):
-            solution = self._solver.solve(goal, self._settings.gap, self._settings.time_limit_s)
+        part = self._goal_part()
+        part.price_shift = pyo.Var(bounds=(0, 0))
+        part.objective = pyo.Objective(expr=self._objective(part, setting, part.cash))
+        goal, solution = self._optimise(part)
         with self._phase("audit"):
             plan = self.problem.plan(partial(goal.values, solution.x))
             score = risk.score(setting, plan.cash_eur, self._probability)
             _require_agreement(solution, score.objective_eur)
         gap = relative_gap(score.objective_eur, solution.bound)
         return Outcome(solution.status, score, gap, plan)
+
+    def indifference_price(self, setting: RiskSetting, unsigned_eur: float) -> float:
+        """The offer's energy price at which the optimal objective equals `unsigned_eur`."""
+        offer = self.problem.offer
+        assert offer
+        if not offer.fixed_volume:
+            return offer.price_eur_mwh + self._shift_by_iteration(setting, unsigned_eur, offer)
+        # One LP: the worst price at which some plan is still as good as not signing. The
+        # constant gives the objective the size at which the gap means what it does elsewhere.
+        part = self._goal_part()
+        part.price_shift = pyo.Var()
+        part.linking.no_worse = pyo.Constraint(
+            expr=self._objective(part, setting, part.cash) <= unsigned_eur
+        )
+        part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * part.price_shift)
+        goal, solution = self._optimise(part)
+        return offer.price_eur_mwh + float(goal.values(solution.x, "price_shift", 1)[0])
+
+    def _shift_by_iteration(self, setting: RiskSetting, unsigned_eur: float, offer: Offer) -> float:
+        """Solve at a price, move to the price at which that plan breaks even, and repeat."""
+        shift, nodes = 0.0, self._risk_nodes
+        for _ in range(MAX_PRICE_ITERATIONS):
+            part = self._goal_part()
+            part.delivered = pyo.Var(part.cash.index_set())
+            cash = {node: part.cash[node] - shift * part.delivered[node] for node in part.cash}
+            part.objective = pyo.Objective(expr=self._objective(part, setting, cash))
+            goal, solution = self._optimise(part)
+            cash_eur, energy = (
+                goal.values(solution.x, name, self._nodes)[nodes] for name in ("cash", "delivered")
+            )
+
+            def excess_eur(
+                trial: float, cash_eur: Floats = cash_eur, energy: Floats = energy
+            ) -> float:
+                return (
+                    risk.score(setting, cash_eur - trial * energy, self._probability).objective_eur
+                    - unsigned_eur
+                )
+
+            if excess_eur(-MAX_SHIFT_EUR_MWH) * excess_eur(MAX_SHIFT_EUR_MWH) > 0:
+                return nan  # The plan takes no energy, so no price changes its result.
+            previous, shift = shift, brentq(excess_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH)
+            # The error is of second order in the step, since the plan was optimal at its start.
+            if abs(shift - previous) < PRICE_STEP_EUR_MWH:
+                break
+        return shift
+
+    def _goal_part(self) -> Part:
+        part = new_part()
+        part.cash = pyo.Var(np.unique(self._risk_nodes).tolist())
+        return part
+
+    def _objective(self, part: Part, setting: RiskSetting, cash: risk.Cash) -> Any:
+        return risk.add_objective_terms(part, setting, cash, self._risk_nodes, self._probability)
+
+    def _optimise(self, part: Part) -> tuple[Program, Solution]:
+        with self._phase("build"):
+            goal = compile_parts([part], base=self._model)
+        with self._phase("solve"):
+            return goal, self._solver.solve(goal, self._settings.gap, self._settings.time_limit_s)
 
     def take_timings(self) -> dict[str, float]:
         """Seconds by phase since the last call."""

@@ -84,3 +84,8 @@ class StudyParams(Section):
     price_model: str
     risk: Annotated[dict[str, RiskSetting], Field(min_length=1)]
     """The risk settings to compare, by name."""
+
+    @property
+    def lead_risk(self) -> str:
+        """The risk setting that advice and analyses follow: the first that weighs risk at all."""
+        return next((name for name, own in self.risk.items() if own.weight), next(iter(self.risk)))

@@ -6,6 +6,8 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from hedgetree.params.base import Count, Number, Positive, Section, StudyParams, Whole
+from hedgetree.params.consumer import ConsumerParams
+from hedgetree.params.thermal import ThermalParams
 from hedgetree.params.utility import UtilityParams
 
 SeriesName = Literal[
@@ -66,6 +68,8 @@ class Params(Section):
     checks: CheckSettings
     solver: SolverSettings
     utility: UtilityParams
+    consumer: ConsumerParams
+    thermal: ThermalParams
 
     def of_study(self, name: str) -> StudyParams:
         section: StudyParams = getattr(self, name)

@@ -95,15 +95,18 @@ class FlexibleContract(Schedule):
 Contract = NoContract | FixedContract | FlexibleContract
 
 
-class UtilityFit(Section):
-    history_days: Annotated[Count, Field(ge=365)]
-    """Days before `start` that seasons, daily shapes and short-term dynamics are fitted to."""
+class ArmaOrders(Section):
     max_ar_order: Annotated[Count, Field(le=7)]
     """Highest autoregressive order tried."""
     max_ma_order: Annotated[Whole, Field(le=7)]
     """Highest moving average order tried."""
     criterion: Literal["aic", "bic"]
     """Information criterion that chooses the order."""
+
+
+class UtilityFit(ArmaOrders):
+    history_days: Annotated[Count, Field(ge=365)]
+    """Days before `start` that seasons, daily shapes and short-term dynamics are fitted to."""
 
 
 class UtilityParams(StudyParams):

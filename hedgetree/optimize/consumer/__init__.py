@@ -1,0 +1,1 @@
+"""The large consumer's model."""

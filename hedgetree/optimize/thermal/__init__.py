@@ -1,0 +1,1 @@
+"""The thermal producer's model."""

@@ -1,0 +1,130 @@
+"""Parameters of the thermal producer study."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hedgetree.params.base import (
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    StudyParams,
+    TreeSettings,
+)
+
+Rate = Annotated[Number, Field(gt=-1, le=10)]
+
+
+class Unit(Section):
+    mw: NonNegative
+    """Capacity."""
+    efficiency: Annotated[dict[str, Annotated[Number, Field(gt=0, le=1)]], Field(min_length=1)]
+    """Power per fuel energy, for each fuel that the unit can burn."""
+    variable_cost_eur_mwh: Number
+    """Cost per MWh of power, without fuel and allowances."""
+    fixed_cost_eur_h: Number
+    """Cost of every hour, running or not."""
+
+
+class Fuel(Section):
+    co2_t_mwh: NonNegative
+    """Emissions per MWh of fuel."""
+    storage_mwh: NonNegative
+    """Storage capacity. A week's fuel must be in storage when the week begins."""
+    initial_mwh: NonNegative
+    """In storage at the start."""
+    storage_cost_eur_mwh_h: NonNegative
+    """Cost of storing a MWh for an hour."""
+
+
+class Allowances(Section):
+    initial_t: NonNegative
+    """Held at the start."""
+    emitted_t: NonNegative
+    """Emitted before the start, and still to be covered."""
+    limit_t: NonNegative
+    """Largest holding."""
+    penalty_eur_t: NonNegative
+    """Extra cost of each allowance that is missing at the end."""
+
+
+class NoDelivery(Section):
+    kind: Literal["none"]
+
+
+class Delivery(Section):
+    kind: Literal["delivery"]
+    mw: Positive
+    """Delivered in every hour."""
+    price_eur_mwh: Number
+    """What the buyer pays."""
+
+
+class ThermalFit(Section):
+    history_days: Annotated[Count, Field(ge=365)]
+    """Days before `start` that the price models are fitted to."""
+    discount_rate: Rate
+    """Continuous yearly rate at which the forward curve's hours are weighted within a product."""
+    oil_mwh_bbl: Positive
+    """Heat content of a barrel of oil."""
+    oil_mwh_t: Positive
+    """Heat content of a tonne of oil."""
+    coal_mwh_t: Positive
+    """Heat content of a tonne of coal."""
+    drift: dict[
+        Literal["gas", "oil", "coal", "co2"],
+        Annotated[Number, Field(ge=-3, le=3)] | Literal["fitted"],
+    ]
+    """Continuous yearly growth of each expected price, or `fitted`, which is mostly noise."""
+
+
+class NestedTreeSettings(TreeSettings):
+    big_scenarios: Count
+    """Leaves of the big tree that is reduced to `scenarios`."""
+
+
+class ThermalAnalyses(Section):
+    frontier_weights: list[Share]
+    """Risk weights at which the efficient frontier is solved."""
+    co2_rises: list[Annotated[Number, Field(gt=-1)]]
+    """Shares by which all CO2 prices are raised."""
+    contract_sizes_mw: list[Positive]
+    """Delivery contracts whose indifference price is sought."""
+
+
+class ThermalParams(StudyParams):
+    weeks: Annotated[Count, Field(le=156)]
+    """Weeks planned."""
+    price_model: Literal["market", "regime_switching"]
+    """The model of power, fuel and CO2 prices."""
+    fit: ThermalFit
+    tree: NestedTreeSettings
+    cash_eur: Number
+    """Cash at the start."""
+    lending_rate: Rate
+    """Yearly interest on positive cash."""
+    borrowing_rate: Rate
+    """Yearly interest on negative cash."""
+    units: Annotated[dict[str, Unit], Field(min_length=1)]
+    """The generating units, by name."""
+    fuels: dict[str, Fuel]
+    """The fuels, by name. Prices are simulated for gas, oil and coal."""
+    allowances: Allowances
+    contracts: Annotated[
+        dict[str, Annotated[NoDelivery | Delivery, Field(discriminator="kind")]],
+        Field(min_length=1),
+    ]
+    """The offers to compare, by name."""
+    analyses: ThermalAnalyses
+
+    @model_validator(mode="after")
+    def _fuels_exist(self) -> Self:
+        for name, unit in self.units.items():
+            if unknown := sorted(unit.efficiency.keys() - self.fuels.keys()):
+                raise ValueError(
+                    f"units.{name} burns {unknown[0]}, which is not in fuels; add it there"
+                )
+        return self
