@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import BRIDGE_DAY, SUNDAY, Hours, day_type
+
+LOWEST_LEVEL_EUR_MWH = 10.0
 
 
 def daily_means(hours: Hours, values: Floats) -> Floats:
@@ -41,3 +44,9 @@ def weekday_of(days: Sequence[date]) -> Ints:
 
 def is_winter(days: Sequence[date]) -> np.ndarray:
     return ~np.isin(month_of(days), range(3, 9))
+
+
+def local_level(prices_eur_mwh: Floats, window: int) -> Floats:
+    """The mean over a window around each entry, kept clear of zero so that it can divide."""
+    means = pd.Series(prices_eur_mwh).rolling(window, center=True, min_periods=1).mean()
+    return np.asarray(np.maximum(means, LOWEST_LEVEL_EUR_MWH), dtype=float)

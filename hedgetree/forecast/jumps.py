@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.daily import is_winter, type_of
+from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Record
 from hedgetree.forecast.profiles import cluster
 from hedgetree.market.calendar import WORKDAY
@@ -21,15 +22,17 @@ class SpikeClusters(Record):
 
     workday: bool
     members: list[list[int]]
-    size_limits_eur_mwh: list[float]
+    size_limits: list[float]
 
 
 class Jumps(Record):
+    """Sizes are in the unit of the fitted price."""
+
     winter: bool
     upward: bool
     rate_per_day: float
-    mean_eur_mwh: float
-    sd_eur_mwh: float
+    size_mean: float
+    size_sd: float
     clusters: list[SpikeClusters]
 
 
@@ -53,8 +56,8 @@ def fit_jumps(days: Sequence[date], excess: Floats, shapes: Floats) -> list[Jump
                 winter=winter,
                 upward=upward,
                 rate_per_day=float(hit.sum() / season.sum()),
-                mean_eur_mwh=mean,
-                sd_eur_mwh=sd,
+                size_mean=mean,
+                size_sd=sd,
                 clusters=clusters,
             )
         )
@@ -71,7 +74,7 @@ def _spike_clusters(
     return SpikeClusters(
         workday=workday,
         members=[group.tolist() for group in groups],
-        size_limits_eur_mwh=(mean + sd * norm.ppf(shares)).tolist(),
+        size_limits=(mean + sd * norm.ppf(shares)).tolist(),
     )
 
 
@@ -80,19 +83,19 @@ def add_jumps(
     days: Sequence[date],
     means: Floats,
     shapes: Ints,
-    rng: np.random.Generator,
+    draws: Draws,
 ) -> None:
     """Add jumps to `means` (paths by days), and give those days a spike's shape in `shapes`."""
-    draw = rng.random(means.shape)
+    draw, member = draws.uniform(len(days)), draws.uniform(len(days))
     workdays = type_of(days) == WORKDAY
     for kind in jumps:
         # One draw serves both directions, so that a day jumps at most once.
         hit = (draw if kind.upward else 1 - draw) < kind.rate_per_day
         hit &= is_winter(days) == kind.winter
-        sizes = rng.normal(kind.mean_eur_mwh, kind.sd_eur_mwh, means.shape)
+        sizes = kind.size_mean + kind.size_sd * draws.normal(len(days))
         means += hit * sizes * (1 if kind.upward else -1)
         for clusters in kind.clusters:
-            severity = np.searchsorted(clusters.size_limits_eur_mwh, sizes)
+            severity = np.searchsorted(clusters.size_limits, sizes)
             for index, members in enumerate(clusters.members):
                 chosen = hit & (workdays == clusters.workday) & (severity == index)
-                shapes[chosen] = rng.choice(members, int(chosen.sum()))
+                shapes[chosen] = np.array(members)[(member[chosen] * len(members)).astype(int)]

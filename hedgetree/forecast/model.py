@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
 from hedgetree.arrays import Floats
+from hedgetree.forecast.draws import Draws
 from hedgetree.market.history import History, Need
 from hedgetree.trees.tree import Paths
 
@@ -51,4 +52,4 @@ class PriceModel:
     needs: Callable[[Any], Sequence[Need]]
     """The series of the study's power price comes first."""
     fit: Callable[[History, Any], Fitted]
-    simulate: Callable[[Any, Any, int, np.random.Generator], Paths]
+    simulate: Callable[[Any, Any, Draws], Paths]

@@ -10,6 +10,7 @@ from scipy.cluster.vq import kmeans2
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.forecast.daily import by_clock_hour, daily_means, month_of, type_of
+from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Array, Record
 from hedgetree.market.calendar import SATURDAY, Hours
 
@@ -62,13 +63,11 @@ def cluster(shapes: Floats, fewest: int, most: int) -> Ints:
         return np.asarray(kmeans2(shapes, centres, iter=30, minit="matrix")[1], dtype=np.int64)
 
 
-def draw_shapes(
-    profiles: Profiles, days: Sequence[date], paths: int, rng: np.random.Generator
-) -> Ints:
+def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
     """Paths by days: a cluster, as often as such days fell into it, then one of its members."""
     labels, month, kind = map(np.array, (profiles.cluster, profiles.month, profiles.day_type))
     ordinary = labels >= 0
-    drawn = np.empty((paths, len(days)), dtype=np.int64)
+    drawn = np.empty((draws.paths, len(days)), dtype=np.int64)
     for column, (wanted_month, wanted_kind) in enumerate(
         zip(month_of(days), type_of(days), strict=True)
     ):
@@ -81,8 +80,8 @@ def draw_shapes(
         for label, count in zip(*np.unique(labels[models], return_counts=True), strict=True):
             members = alike & (labels == label)
             weights[members] = count / members.sum()
-        drawn[:, column] = rng.choice(len(labels), paths, p=weights / weights.sum())
-    return drawn
+        drawn[:, column] = draws.rng.choice(len(labels), draws.paths, p=weights / weights.sum())
+    return draws.shared(drawn)
 
 
 def hourly_paths(profiles: Profiles, hours: Hours, means: Floats, drawn: Ints) -> Floats:

@@ -110,13 +110,9 @@ def _refine(x: Floats, start: Floats, p: int, skip: int) -> Floats:
     return np.asarray(best.x).reshape(start.shape) if best.fun < loss(start.ravel()) else start
 
 
-def draw_shocks(model: Varma, paths: int, steps: int, rng: np.random.Generator) -> Floats:
-    normal = rng.standard_normal((paths, steps, len(model.covariance)))
-    return normal @ np.linalg.cholesky(model.covariance).T
-
-
-def run_varma(model: Varma, shocks: Floats) -> Floats:
-    """Continue the history with these shocks, paths by steps by variables."""
+def run_varma(model: Varma, normal: Floats) -> Floats:
+    """Continue the history, driven by standard normal draws: paths by steps by variables."""
+    shocks = normal @ np.linalg.cholesky(model.covariance).T
     values, past_shocks = list(model.last_values), list(model.last_shocks)
     paths = np.empty_like(shocks)
     for step in range(shocks.shape[1]):

@@ -59,6 +59,14 @@ def representatives(stages: Sequence[Floats], counts: Sequence[int]) -> Ints:
     return chosen
 
 
+def cluster_means(values: Floats, cluster: Ints) -> Floats:
+    """For each path, the mean of `values` over the paths with the same representative."""
+    totals = np.zeros_like(values)
+    np.add.at(totals, cluster, values)
+    means: Floats = (totals[cluster].T / np.bincount(cluster)[cluster]).T
+    return means
+
+
 def steady_growth(scenarios: int, stages: int) -> list[int]:
     """Branches per stage, from the first stage on.
 

@@ -8,7 +8,7 @@ import numpy as np
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import TolerantTreeSettings
-from hedgetree.trees.forward import representatives, steady_growth
+from hedgetree.trees.forward import cluster_means, representatives, steady_growth
 from hedgetree.trees.tree import BuiltTree, Paths, Tree, tree_of_scenarios
 
 # Each series is scaled by its own spread, then weighted: the price moves far more money than demand.
@@ -29,7 +29,7 @@ def hourly_tree(paths: Paths, hours: Hours, settings: TolerantTreeSettings) -> B
     def choose(scenarios: int) -> tuple[Ints, float]:
         chosen = representatives(stages, steady_growth(scenarios, len(stages)))
         errors = [
-            f - _cluster_means(f, cluster) for f, cluster in zip(stages, chosen.T, strict=True)
+            f - cluster_means(f, cluster) for f, cluster in zip(stages, chosen.T, strict=True)
         ]
         return chosen, float(np.sqrt(np.mean([np.sum(e**2, axis=1) for e in errors])))
 
@@ -62,13 +62,6 @@ def _features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
     )
 
 
-def _cluster_means(values: Floats, cluster: Ints) -> Floats:
-    totals = np.zeros_like(values)
-    np.add.at(totals, cluster, values)
-    means: Floats = (totals[cluster].T / np.bincount(cluster)[cluster]).T
-    return means
-
-
 def _assemble(paths: Paths, hours: Hours, stage: Ints, chosen: Ints) -> Tree:
     """Each branch has its representative's shape and its cluster's means.
 
@@ -83,7 +76,7 @@ def _assemble(paths: Paths, hours: Hours, stage: Ints, chosen: Ints) -> Tree:
         values[name] = simulated[labels, np.arange(len(hours))]
         for columns in (np.flatnonzero(band == label) for label in np.unique(band)):
             means = simulated[:, columns].mean(axis=1)
-            target = _cluster_means(means, chosen[:, stage[columns[0]]])[first_path, None]
+            target = cluster_means(means, chosen[:, stage[columns[0]]])[first_path, None]
             own = means[labels[:, columns[0]], None]
             if name.endswith("_mw"):  # Scaling keeps a demand positive.
                 values[name][:, columns] *= np.divide(target, own, np.ones_like(own), where=own > 0)

@@ -1,0 +1,124 @@
+"""Merton's jump diffusion for a commodity price, by maximum likelihood.
+
+A log return over dt is (alpha - sigma^2 / 2) dt + sigma sqrt(dt) N + the sum of Poisson(lambda dt)
+jumps, each normal with mean mu and deviation delta.
+"""
+
+import numpy as np
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import gammaln, logsumexp
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.model import Record
+
+NAMES = ("alpha", "sigma", "lambda", "mu", "delta")
+# The likelihood has no maximum as sigma goes to 0, unless m = delta^2 / sigma^2 is bounded.
+M_RANGE = (1e-3, 1.0)
+MAX_JUMPS_PER_STEP = 2
+POISSON_TERMS = 16
+
+
+class Merton(Record):
+    """Rates are per year."""
+
+    alpha: float
+    sigma: float
+    jump_rate: float
+    jump_mean: float
+    jump_sd: float
+    standard_errors: list[float | None] = []
+    log_likelihood: float = 0
+
+    @property
+    def volatility(self) -> float:
+        return float(
+            np.sqrt(self.sigma**2 + self.jump_rate * (self.jump_mean**2 + self.jump_sd**2))
+        )
+
+    @property
+    def growth(self) -> float:
+        """Of the expected price."""
+        return float(self.alpha + self.jump_rate * np.expm1(self.jump_mean + self.jump_sd**2 / 2))
+
+
+def log_likelihood(parameters: Floats, returns: Floats, dt: float) -> float:
+    alpha, sigma, rate, mu, delta = parameters
+    jumps = np.arange(POISSON_TERMS)[:, None]
+    variance = sigma**2 * dt + jumps * delta**2
+    residual = returns - (alpha - sigma**2 / 2) * dt - jumps * mu
+    log_weight = jumps * np.log(rate * dt) - rate * dt - gammaln(jumps + 1)
+    terms = log_weight - np.log(2 * np.pi * variance) / 2 - residual**2 / (2 * variance)
+    return float(logsumexp(terms, axis=0).sum())
+
+
+def fit_merton(returns: Floats, steps_per_year: float) -> Merton:
+    """Maximise over the other parameters for each m, then choose the best m."""
+    dt, spread = 1 / steps_per_year, float(returns.std())
+    fits: list[tuple[float, Floats]] = []
+
+    def loss_at(log_m: float) -> float:
+        # Every variable is scaled to be about 1.
+        def unpack(x: Floats) -> Floats:
+            sigma = spread * np.exp(x[1]) / dt**0.5
+            drift = x[0] * spread / dt + sigma**2 / 2
+            return np.array(
+                [drift, sigma, np.exp(x[2]) / dt, x[3] * spread, sigma * np.exp(log_m / 2)]
+            )
+
+        best = minimize(
+            lambda x: -log_likelihood(unpack(x), returns, dt) / len(returns),
+            np.array([0, -0.3, -2, 0]),
+            method="L-BFGS-B",
+            bounds=[(-2, 2), (-3, 1), (-9, np.log(MAX_JUMPS_PER_STEP)), (-10, 10)],
+        )
+        fits.append((-best.fun * len(returns), unpack(best.x)))
+        return float(best.fun)
+
+    grid = np.linspace(*np.log(M_RANGE), 8)
+    at = int(np.argmin([loss_at(log_m) for log_m in grid]))
+    around = (grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)])
+    minimize_scalar(loss_at, bounds=around, method="bounded", options={"xatol": 0.02})
+    likelihood, parameters = max(fits, key=lambda fit: fit[0])
+    alpha, sigma, rate, mu, delta = parameters.tolist()
+    return Merton(
+        alpha=alpha,
+        sigma=sigma,
+        jump_rate=rate,
+        jump_mean=mu,
+        jump_sd=delta,
+        standard_errors=_standard_errors(parameters, returns, dt),
+        log_likelihood=likelihood,
+    )
+
+
+def _standard_errors(parameters: Floats, returns: Floats, dt: float) -> list[float | None]:
+    """From the curvature of the likelihood; None where it is flat or the optimum is at a bound."""
+    sizes = 1e-3 * parameters[[1, 1, 2, 4, 4]]
+    steps = np.diag(sizes)
+    curvature = np.array(
+        [
+            [
+                sum(
+                    s * t * log_likelihood(parameters + s * a + t * b, returns, dt)
+                    for s in (1, -1)
+                    for t in (1, -1)
+                )
+                for b in steps
+            ]
+            for a in steps
+        ]
+    )
+    variances = np.diag(np.linalg.pinv(-curvature / 4)) * sizes**2
+    return [float(variance**0.5) if variance > 0 else None for variance in variances]
+
+
+def simulate_log_returns(
+    model: Merton, growth: float, dt: float, normal: Floats, rng: np.random.Generator
+) -> Floats:
+    """One return per entry of `normal`, with the drift set so that the mean price grows at `growth`."""
+    jumps = rng.poisson(model.jump_rate * dt, normal.shape)
+    drift = (model.alpha + growth - model.growth - model.sigma**2 / 2) * dt
+    sizes = jumps * model.jump_mean + np.sqrt(jumps) * model.jump_sd * rng.standard_normal(
+        normal.shape
+    )
+    return np.asarray(drift + model.sigma * dt**0.5 * normal + sizes)

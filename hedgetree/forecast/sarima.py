@@ -1,0 +1,190 @@
+"""The consumer paper's multiplicative seasonal ARIMA on the blocks of a day.
+
+    product of AR polynomials * product of differences * y = product of MA polynomials * noise
+
+The paper takes y = log(price). Here y = asinh(price / scale), which passes through zero.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import reduce
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
+
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.forecast import demand
+from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.forecast.draws import Draws
+from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Record, Row
+from hedgetree.forecast.white_noise import residual_tests
+from hedgetree.market.history import History, Need
+from hedgetree.market.periods import Periods
+from hedgetree.params.consumer import ConsumerParams
+from hedgetree.trees.tree import Paths
+
+AUCTION_LIMITS_EUR_MWH = (-600, 4_000)
+# The scale is this many times the recent price, so that today's prices are on its near-linear
+# part. A small scale would turn the model's growing variance into exponentially growing prices.
+SCALE_FACTOR = 2
+MAX_ROOT = 0.999
+
+
+class Polynomial(Record):
+    """1 - sum of coefficient * B^lag"""
+
+    lags: list[int]
+    coefficients: list[float]
+    standard_errors: list[float] = []
+
+    def expanded(self) -> Floats:
+        terms = np.zeros(max(self.lags) + 1)
+        terms[0] = 1
+        np.subtract.at(terms, self.lags, self.coefficients)
+        return terms
+
+
+class Arima(Record):
+    ar: list[Polynomial]
+    differences: list[int]
+    ma: list[Polynomial]
+    sigma: float = 0
+
+    def left(self) -> Floats:
+        return _product(
+            [*self.ar, *(Polynomial(lags=[lag], coefficients=[1]) for lag in self.differences)]
+        )
+
+    def right(self) -> Floats:
+        return _product(self.ma)
+
+    def residuals(self, y: Floats) -> Floats:
+        """Conditional on the first values, for which none can be computed."""
+        return np.asarray(lfilter([1], self.right(), np.convolve(y, self.left(), "valid")))
+
+
+def _product(polynomials: Sequence[Polynomial]) -> Floats:
+    return np.asarray(reduce(np.convolve, (p.expanded() for p in polynomials), np.ones(1)))
+
+
+class Sarima(Fitted):
+    history_end: date
+    scale_eur_mwh: float
+    arima: Arima
+    last_values: Array
+    last_shocks: Array
+    weekly_demand_mw: list[float]
+
+
+def fit_arima(
+    y: Floats, ar_lags: list[list[int]], differences: list[int], ma_lags: list[list[int]]
+) -> Arima:
+    """By conditional least squares, which is the conditional likelihood for normal noise."""
+    groups = ar_lags + ma_lags
+    cuts = np.cumsum([len(lags) for lags in groups])
+    if len(y) < 4 * (sum(map(max, ar_lags)) + sum(differences)):
+        raise HedgetreeError("consumer.fit: history_days is too short for these lags. Raise it.")
+
+    def model(x: Floats, errors: Floats, sigma: float = 0) -> Arima:
+        parts = zip(groups, np.split(x, cuts), np.split(errors, cuts), strict=False)
+        polynomials = [
+            _stable(Polynomial(lags=k, coefficients=c.tolist(), standard_errors=e.tolist()))
+            for k, c, e in parts
+        ]
+        return Arima(
+            ar=polynomials[: len(ar_lags)],
+            differences=differences,
+            ma=polynomials[len(ar_lags) :],
+            sigma=sigma,
+        )
+
+    start = np.array([0.3 if lags in ma_lags else 0.0 for lags in groups for _ in lags])
+    if not len(start):
+        return model(start, start, float(model(start, start).residuals(y).std()))
+    best = least_squares(lambda x: model(x, x).residuals(y), start)
+    variance = float(np.mean(best.fun**2))
+    return model(
+        best.x, np.sqrt(variance * np.diag(np.linalg.pinv(best.jac.T @ best.jac))), variance**0.5
+    )
+
+
+def _stable(polynomial: Polynomial) -> Polynomial:
+    """Pull roots inside the unit circle, which keeps the model stationary and invertible."""
+    root = np.abs(np.roots(polynomial.expanded())).max(initial=0)
+    if root <= MAX_ROOT:
+        return polynomial
+    shrunk = np.array(polynomial.coefficients) * (MAX_ROOT / root) ** np.array(polynomial.lags)
+    return polynomial.model_copy(update={"coefficients": shrunk.tolist()})
+
+
+def continue_series(arima: Arima, values: Floats, past_shocks: Floats, shocks: Floats) -> Floats:
+    """`shocks` are paths by steps; `values` and `past_shocks` end where they begin."""
+    left, right = arima.left(), arima.right()
+    paths, steps = shocks.shape
+    y = np.hstack(
+        [np.tile(values[len(values) + 1 - len(left) :], (paths, 1)), np.zeros_like(shocks)]
+    )
+    noise = np.hstack(
+        [np.tile(past_shocks[len(past_shocks) + 1 - len(right) :], (paths, 1)), shocks]
+    )
+    for step in range(steps):
+        window = slice(step, step + len(left) - 1)
+        y[:, window.stop] = (
+            noise[:, step : step + len(right)] @ right[::-1] - y[:, window] @ left[:0:-1]
+        )
+    return y[:, -steps:]
+
+
+def needs(params: ConsumerParams) -> list[Need]:
+    return [Need(params.fit.prices, params.fit.history_days), *demand.demand_needs(params)]
+
+
+def fit(history: History, params: ConsumerParams) -> Sarima:
+    settings = params.fit
+    hours, hourly = history.last_days(settings.prices, settings.history_days)
+    scale = SCALE_FACTOR * max(
+        np.abs(hourly[-28 * 24 :]).mean(), np.abs(hourly).mean(), LOWEST_LEVEL_EUR_MWH
+    )
+    y = np.arcsinh(Periods(hours, params.blocks).means(hourly) / scale)
+    arima = fit_arima(y, settings.ar_lags, settings.differences, settings.ma_lags)
+    shocks = arima.residuals(y)
+    rows: list[Row] = [
+        {"term": f"{symbol} {lag}", "estimate": value, "standard error": error}
+        for symbol, polynomials in (("phi", arima.ar), ("theta", arima.ma))
+        for p in polynomials
+        for lag, value, error in zip(p.lags, p.coefficients, p.standard_errors, strict=True)
+    ]
+    tests = residual_tests(shocks[:, None], [settings.prices], 14 * len(params.blocks), len(rows))
+    return Sarima(
+        history_end=hours.end_day,
+        scale_eur_mwh=scale,
+        arima=arima,
+        last_values=y[-len(arima.left()) :],
+        last_shocks=shocks[-len(arima.right()) :],
+        weekly_demand_mw=demand.weekly_demand_mw(history, params),
+        diagnostics=[
+            Diagnostic(
+                title="Seasonal ARIMA",
+                rows=[*rows, {"term": "sigma", "estimate": arima.sigma}],
+                remark=f"Fitted to asinh(price / {scale:.0f} EUR/MWh).",
+            ),
+            Diagnostic(title="Residual tests", rows=tests),
+        ],
+    )
+
+
+def simulate(model: Sarima, params: ConsumerParams, draws: Draws) -> Paths:
+    periods = demand.periods_of(params)
+    days = (periods.hours.end_day - model.history_end).days
+    shocks = model.arima.sigma * draws.normal(days, len(params.blocks)).reshape(draws.paths, -1)
+    y = continue_series(model.arima, model.last_values, model.last_shocks, shocks)[
+        :, -len(periods) :
+    ]
+    prices = np.clip(model.scale_eur_mwh * np.sinh(y.clip(-20, 20)), *AUCTION_LIMITS_EUR_MWH)
+    load = demand.demand_column(model.weekly_demand_mw, params, draws.paths)
+    return Paths(periods.step_ends[:-1], {"spot_eur_mwh": prices, **load})
+
+
+MODEL = PriceModel(Sarima, needs, fit, simulate)
