@@ -7,6 +7,7 @@ from functools import partial
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.context import FlowRunContext
 from prefect_dask import DaskTaskRunner
 
 from hedgetree.errors import HedgetreeError
@@ -14,7 +15,7 @@ from hedgetree.report import words
 from hedgetree.report.common import comparison_table
 from hedgetree.store.runs import Tables
 from hedgetree.studies.jobs import Job, Result
-from tasks import cluster, fit, ingest, report, solve, tree, validate
+from tasks import analyse, cluster, fit, ingest, report, solve, tree, validate
 from tasks.project import Project, progress
 from tasks.versioning import Versioning
 
@@ -49,6 +50,7 @@ def _watch_on_worker(name: str, piece: Callable[[], tuple[Result, str]]) -> Resu
 
 
 def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+    cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
     return cluster.outcomes(
         [
             _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(
@@ -66,6 +68,7 @@ def _run_study(project: Project, study: str, versioning: Versioning) -> None:
         "fit": fit.fit,
         "tree": tree.tree,
         "solve": partial(solve.solve, run=run_on_dask),
+        "analyse": partial(analyse.analyse, run=run_on_dask),
     }
 
     def run_or_reuse(name: str) -> tuple[None, str]:

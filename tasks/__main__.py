@@ -11,7 +11,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m tasks", description="Run one step of the pipeline."
     )
-    parser.add_argument("step", choices=["ingest", "validate", "fit", "tree", "solve", "report"])
+    parser.add_argument(
+        "step", choices=["ingest", "validate", "fit", "tree", "solve", "analyse", "report"]
+    )
     parser.add_argument("study", nargs="?", choices=NAMES, help="by default, those of the last run")
     arguments = parser.parse_args()
 
@@ -30,9 +32,7 @@ def main() -> None:
         step = getattr(import_module(f"tasks.{arguments.step}"), arguments.step)
         for study in studies:
             try:
-                remark = (
-                    step(project, study, runner) if step is solve.solve else step(project, study)
-                )
+                remark = step(project, study, *[runner] * (arguments.step in ("solve", "analyse")))
             except solve.SolvesFailedError as error:
                 # DVC stops at a failed stage, so the rows that did succeed are stored here.
                 print(report.summary_text(report.report(project, [study], [str(error)])))

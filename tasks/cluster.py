@@ -4,7 +4,6 @@ Each worker has one thread, since Pyomo and HiGHS hang in thread pools.
 """
 
 import logging
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -18,10 +17,12 @@ from dask.system import CPU_COUNT
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.schema import SolverSettings
 from hedgetree.studies.jobs import Job, Result, Runner, run_here
+from tasks.project import progress
 
 # More would idle: a study has about this many solves.
 MAX_DEFAULT_WORKERS = 12
 CONNECT_TIMEOUT_S = 10
+PROGRESS_TOPIC = "hedgetree-progress"
 
 
 def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
@@ -29,10 +30,22 @@ def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
     try:
         result, remark = piece()
     except Exception:
-        distributed.print(f"  {name}: failed", file=sys.stderr)
+        _tell(f"  {name}: failed")
         raise
-    distributed.print(f"  {name}: {remark}", file=sys.stderr)
+    _tell(f"  {name}: {remark}")
     return result
+
+
+def _tell(line: str) -> None:
+    try:
+        distributed.get_worker().log_event(PROGRESS_TOPIC, line)
+    except ValueError:  # Not on a worker.
+        progress(line)
+
+
+def show_progress(client: distributed.Client) -> distributed.Client:
+    client.subscribe_topic(PROGRESS_TOPIC, lambda event: progress(event[1]))
+    return client
 
 
 def worker_count(settings: SolverSettings) -> int:
@@ -96,9 +109,11 @@ def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
         def client() -> distributed.Client:
             options = local_cluster_options(settings)
             if settings.dask_address:
-                return stack.enter_context(connect(settings.dask_address))
+                return show_progress(stack.enter_context(connect(settings.dask_address)))
             cluster = stack.enter_context(distributed.LocalCluster(**options))
-            return stack.enter_context(distributed.Client(cluster, set_as_default=False))
+            return show_progress(
+                stack.enter_context(distributed.Client(cluster, set_as_default=False))
+            )
 
         def run(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
             if not settings.dask_address and min(len(jobs), worker_count(settings)) <= 1:

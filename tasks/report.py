@@ -22,7 +22,7 @@ from hedgetree.store.runs import Tables
 from hedgetree.studies import load_study
 from tasks.project import METRICS, REPORT, RESOLVED_PARAMS, STORE, TABLES, Project, progress
 
-STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve")
+STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve", "analyse")
 
 
 def report(project: Project, studies: Sequence[str], problems: Sequence[str] = ()) -> Tables:

@@ -6,8 +6,10 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.schema import Params
 from hedgetree.studies import load_study
+from hedgetree.studies.indifference import with_indifference_prices
 from hedgetree.studies.jobs import Runner
-from hedgetree.studies.solving import Setup, failures, result_tables, solve_all
+from hedgetree.studies.setup import Setup
+from hedgetree.studies.solving import failures, result_tables, solve_all
 from hedgetree.trees.storage import read_tree
 from tasks.project import PLANS, TABLES, TREE, Project
 
@@ -29,9 +31,12 @@ def solve(project: Project, study: str, run: Runner) -> str:
     solves = solve_all(
         setup, load_study(study).contracts(setup.params), list(setup.params.risk), run
     )
+    solves = with_indifference_prices(setup, solves, run)
     tables = result_tables(setup, solves, files.sha256(tree_file))
     files.join_parquet(Path(PLANS.format(study)), [s.decisions for s in solves if s.decisions])
     files.write_tables(Path(TABLES.format(study, "solve")), tables)
     if problems := failures(tables["results"].assign(study=study)):
+        # The run is reported as it stands, and an earlier run's analyses must not appear in it.
+        files.write_tables(Path(TABLES.format(study, "analyse")), {})
         raise SolvesFailedError("\n".join(problems))
     return f"{len(solves)} rows"

@@ -17,6 +17,7 @@ SOURCES = {
     "fit": ["forecast"],
     "tree": ["forecast", "trees", "studies"],
     "solve": ["optimize", "studies"],
+    "analyse": ["studies"],
     "report": ["report"],
 }
 
@@ -54,6 +55,9 @@ def dvc_yaml(watch_sources: bool) -> str:
             "tree", [at.MODEL], own("start", "tree", "seed") + horizons, [at.TREE]
         ),
         "solve": for_each_study("solve", [at.TREE], [STUDY, "solver"], [at.PLANS]),
+        "analyse": for_each_study(
+            "analyse", [at.MODEL, at.TREE, at.TABLES.format(STUDY, "solve")], [STUDY, "solver"], []
+        ),
         "report": stage(
             "report", ["data/results"], [], [at.REPORT.as_posix(), at.RESOLVED_PARAMS.as_posix()]
         ),

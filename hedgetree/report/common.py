@@ -6,11 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from hedgetree.market.calendar import HOURS_PER_WEEK
+from hedgetree.optimize.risk import cvar
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, View
 from hedgetree.report.words import euros
 
 MILLION = 1e6
+IN_TREE_ONLY = (
+    "These figures are measured on the tree that the plan was fitted to, so they flatter it."
+)
 COMPARISON_COLUMNS = {
     "risk": "Risk setting",
     "rank": "Rank",
@@ -44,7 +49,7 @@ def comparison(view: View) -> Section:
     ]
     failed = view.tables["results"].query("message != ''")
     if len(failed):
-        grids.append(Grid("Solves without a result", failed[["contract", "risk", "message"]]))
+        grids.append(Grid("Solves that failed", failed[["contract", "risk", "message"]]))
     solved = view.solved
     if solved["contract"].nunique() < 2:
         return Section("Comparison", grids=grids)
@@ -59,8 +64,34 @@ def comparison(view: View) -> Section:
     return Section("Comparison", charts=[chart], grids=grids)
 
 
-def final_cash(cash_paths: pd.DataFrame) -> pd.DataFrame:
-    return cash_paths[cash_paths["step"] == cash_paths["step"].max()]
+def tail_mean(rows: pd.DataFrame, column: str, tail: float) -> float:
+    return -cvar(rows[column].to_numpy(), rows["probability"].to_numpy(), tail)
+
+
+def bad_case_eur(view: View) -> float:
+    """The recommended plan's mean final result in its worst scenarios."""
+    paths = view.rows("cash_paths")
+    return tail_mean(
+        paths[paths["step"] == paths["step"].max()], "cash_eur", view.ranking["tail"].iloc[0]
+    )
+
+
+def frontier(view: View) -> Section:
+    if (rows := view.tables.get("frontier")) is None:
+        return Section("Efficient frontier")
+    rows = rows.sort_values("weight")
+    labels = [f"weight {weight:.2g}" for weight in rows["weight"]]
+    trace = charts.points(
+        "plans", -rows["risk_eur"] / MILLION, rows["expected_cash_eur"] / MILLION, labels
+    )
+    figure = charts.chart(
+        "What caution costs",
+        [trace],
+        "expected result, million EUR",
+        "result in the bad case, million EUR",
+    )
+    text = f"One plan per weight of risk, for the contract {rows['contract'].iloc[0]}. Further right is safer."
+    return Section("Efficient frontier", text, [figure])
 
 
 def cash_fans(view: View, cash_name: str) -> Section:
@@ -97,6 +128,23 @@ def prices_and_tree(view: View) -> Section:
             "history", past["time_utc"], past["spot_eur_mwh"], line={"color": "#333", "width": 1}
         ),
     ]
+    curves = []
+    if (curve := view.tables.get("forward_curve")) is not None:
+        quoted = curve.groupby(np.arange(len(curve)) // HOURS_PER_WEEK).agg(
+            {"time_utc": "first", "price_eur_mwh": "mean"}
+        )
+        traces.append(
+            charts.line(
+                "forward curve",
+                quoted["time_utc"],
+                quoted["price_eur_mwh"],
+                line={"color": charts.COLOURS[1], "dash": "dot"},
+            )
+        )
+        hourly = charts.line(
+            "forward curve", curve["time_utc"], curve["price_eur_mwh"], line={"width": 0.6}
+        )
+        curves.append(charts.chart("The hourly forward curve", [hourly], "EUR/MWh"))
     tree = charts.scenario_lines("scenarios", view.tables["tree_outline"], "spot_eur_mwh")
     return Section(
         "Prices and the tree",
@@ -104,6 +152,7 @@ def prices_and_tree(view: View) -> Section:
         [
             charts.chart("Simulated prices against history", traces, "EUR/MWh"),
             charts.chart("The scenario tree", [tree], "EUR/MWh"),
+            *curves,
         ],
         [
             Grid(
@@ -153,3 +202,8 @@ def closeness(view: View) -> Iterator[str]:
         others = winners[winners["contract"] != view.best_contract]
         for contract, risk in zip(others["contract"], others["risk"], strict=True):
             yield f"Under the risk setting {risk}, {contract} is best instead."
+
+
+def break_even_points(view: View) -> Iterator[str]:
+    for row in view.ranking.dropna(subset="indifference_eur_mwh").itertuples():
+        yield f"On the tree, {row.contract} breaks even at {row.indifference_eur_mwh:.2f} EUR/MWh."

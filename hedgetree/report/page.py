@@ -29,7 +29,11 @@ def chapter(name: str, report: StudyReport, view: View, previous: View | None) -
     plan: list[Section] = []
     if len(view.solved):
         decision = report.decision(view)
-        plan = [common.cash_fans(view, report.cash_name), *report.sections(view)]
+        plan = [
+            common.frontier(view),
+            common.cash_fans(view, report.cash_name),
+            *report.sections(view),
+        ]
     sections = [
         common.comparison(view),
         *plan,

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from hedgetree.optimize.risk import cvar
 from hedgetree.report import charts, common
 from hedgetree.report.content import Decision, Grid, Section, StudyReport, View
 from hedgetree.report.words import euros
@@ -10,8 +9,7 @@ from hedgetree.report.words import euros
 
 def _decision(view: View) -> Decision:
     best, paths = view.ranking.iloc[0], view.rows("cash_paths")
-    final = common.final_cash(paths)
-    bad_case = -cvar(final["cash_eur"].to_numpy(), final["probability"].to_numpy(), best["tail"])
+    bad_case = common.bad_case_eur(view)
     unsigned = view.params["contracts"][best["contract"]]["kind"] == "none"
     today = view.rows("futures_positions").query("node == 0 and abs(position_mw) >= 0.05")
     orders = today[["delivery_month", "product", "position_mw", "price_eur_mwh"]]

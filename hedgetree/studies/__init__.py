@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from hedgetree.studies.study import Study
 
-NAMES = ("utility",)
+NAMES = ("utility", "consumer", "thermal")
 
 
 def load_study(name: str) -> "Study":

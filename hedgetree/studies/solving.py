@@ -11,28 +11,11 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.session import Session
-from hedgetree.params.base import StudyParams
-from hedgetree.params.schema import SolverSettings
-from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Job, Runner, Watch
+from hedgetree.studies.setup import Setup
 from hedgetree.trees.summary import scenario_table
-from hedgetree.trees.tree import Tree
 
 FIGURES = ("objective_eur", "expected_cash_eur", "risk_eur", "gap", "indifference_eur_mwh")
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What all solves of a study share."""
-
-    study: str
-    tree: Tree
-    params: StudyParams
-    solver: SolverSettings
-
-    def session(self, contract: str) -> Session:
-        problem = load_study(self.study).problem(self.tree, self.params, contract)
-        return Session(problem, self.tree, self.solver)
 
 
 @dataclass(frozen=True)
@@ -105,11 +88,18 @@ def _solve(setup: Setup, session: Session, contract: str, risk: str) -> tuple[So
     return solve, f"{outcome.status}, {sum(solve.seconds_by_phase.values()):.0f} s"
 
 
+def describe_failure(error: Exception) -> str:
+    if isinstance(error, HedgetreeError):
+        return str(error)
+    return f"The solve stopped with {type(error).__name__}: {error}"
+
+
 def _failed(contract: str, risk: str, error: Exception) -> Solve:
-    statuses = {InfeasibleError: Status.INFEASIBLE, UnboundedError: Status.UNBOUNDED}
-    known = isinstance(error, HedgetreeError)
-    message = str(error) if known else f"The solve stopped with {type(error).__name__}: {error}"
-    return Solve(contract, risk, statuses.get(type(error), Status.ERROR), message)  # type: ignore[arg-type]
+    statuses: dict[type, Status] = {
+        InfeasibleError: Status.INFEASIBLE,
+        UnboundedError: Status.UNBOUNDED,
+    }
+    return Solve(contract, risk, statuses.get(type(error), Status.ERROR), describe_failure(error))
 
 
 def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict[str, pd.DataFrame]:
@@ -138,9 +128,9 @@ def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict
 
 def failures(results: pd.DataFrame) -> list[str]:
     """One line per distinct cause."""
-    failed = results[results["objective_eur"].isna()]
+    failed = results[results["message"] != ""]
     return [
-        f"{study}: no result for {', '.join(rows['contract'].unique())} "
+        f"{study}: failed for {', '.join(rows['contract'].unique())} "
         f"({', '.join(rows['risk'].unique())}). {message}"
         for (study, message), rows in failed.groupby(["study", "message"], sort=False)
     ]

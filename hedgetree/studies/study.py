@@ -1,20 +1,37 @@
 """A study: the few things that the shared pipeline needs to know about it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from hedgetree.arrays import Ints
+from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.market.history import Need
 from hedgetree.optimize.problem import Problem
-from hedgetree.params.base import StudyParams
+from hedgetree.params.base import Section, StudyParams
 from hedgetree.report.content import StudyReport
+from hedgetree.studies.analyses import Tables
+from hedgetree.studies.jobs import Job
+from hedgetree.studies.setup import Setup
 from hedgetree.trees.tree import BuiltTree, Paths, Tree
 
-# Draws this many paths.
-Simulator = Callable[[int], Paths]
+
+class Simulator(Protocol):
+    def __call__(self, paths: int, lineage: Ints | None = None) -> Paths:
+        """Independent paths, or with a lineage, paths that share the branches of a tree."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a study's analyses can start from."""
+
+    setup: Setup
+    params: Any
+    fitted: Any
+    tables: Tables
 
 
 @dataclass(frozen=True)
@@ -32,6 +49,9 @@ class Study:
     contracts: Callable[[Any], Sequence[str]]
     problem: Callable[[Tree, Any, str], Problem]
     report: StudyReport
+    analyses: Callable[[Findings], Iterable[Job[Tables]]] = lambda findings: ()
+    unsigned: Section | None = None
+    """The contract that means not signing. With it, offers get indifference prices."""
 
     def price_model(self, params: StudyParams) -> PriceModel:
         return self.price_models[params.price_model]
@@ -42,4 +62,5 @@ class Study:
     def simulator(self, fitted: Fitted, params: StudyParams, stream: int = 0) -> Simulator:
         """Different streams give independent paths for the same seed."""
         rng = np.random.default_rng([params.seed, stream])
-        return lambda paths: self.price_model(params).simulate(fitted, params, paths, rng)
+        simulate = self.price_model(params).simulate
+        return lambda paths, lineage=None: simulate(fitted, params, Draws(rng, paths, lineage))

@@ -1,0 +1,46 @@
+"""Helpers for a study's further analyses, which solve variants of its problem."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from hedgetree.optimize.session import Outcome
+from hedgetree.params.base import RiskSetting
+from hedgetree.studies.jobs import Job, Watch
+from hedgetree.studies.setup import Setup
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def analysis(setup: Setup, name: str, work: Callable[[], Tables]) -> Job[Tables]:
+    """Tables of the same name from several jobs are joined."""
+    title = f"{setup.study}: {name}"
+
+    def run(watch: Watch) -> Tables:
+        tables: Tables = watch(title, lambda: (work(), "done"))
+        return tables
+
+    return Job(title, run)
+
+
+def lead_setting(setup: Setup) -> RiskSetting:
+    return setup.params.risk[setup.params.lead_risk]
+
+
+def frontier_setting(setup: Setup, weight: float) -> RiskSetting:
+    """The lead setting at another weight; CVaR if the lead setting ignores risk."""
+    lead = lead_setting(setup)
+    return RiskSetting(
+        measure=lead.measure if lead.weight else "cvar", weight=weight, tail=lead.tail
+    )
+
+
+def frontier_row(contract: str, setting: RiskSetting, outcome: Outcome) -> pd.DataFrame:
+    return pd.DataFrame(
+        [{"contract": contract, **setting.model_dump(), **vars(outcome.score), "gap": outcome.gap}]
+    )
+
+
+def with_params(setup: Setup, **changes: object) -> Setup:
+    return replace(setup, params=setup.params.model_copy(update=changes))

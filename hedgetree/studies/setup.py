@@ -1,0 +1,21 @@
+"""What all solves of a study share."""
+
+from dataclasses import dataclass
+
+from hedgetree.optimize.session import Session
+from hedgetree.params.base import StudyParams
+from hedgetree.params.schema import SolverSettings
+from hedgetree.studies import load_study
+from hedgetree.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class Setup:
+    study: str
+    tree: Tree
+    params: StudyParams
+    solver: SolverSettings
+
+    def session(self, contract: str) -> Session:
+        problem = load_study(self.study).problem(self.tree, self.params, contract)
+        return Session(problem, self.tree, self.solver)
