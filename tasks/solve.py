@@ -6,7 +6,6 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.schema import Params
 from hedgetree.studies import load_study
-from hedgetree.studies.indifference import with_indifference_prices
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
@@ -31,7 +30,6 @@ def solve(project: Project, study: str, run: Runner) -> str:
     solves = solve_all(
         setup, load_study(study).contracts(setup.params), list(setup.params.risk), run
     )
-    solves = with_indifference_prices(setup, solves, run)
     tables = result_tables(setup, solves, files.sha256(tree_file))
     files.join_parquet(Path(PLANS.format(study)), [s.decisions for s in solves if s.decisions])
     files.write_tables(Path(TABLES.format(study, "solve")), tables)

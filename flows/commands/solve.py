@@ -7,7 +7,6 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.report.terminal import comparison_text
 from hedgetree.studies import load_study
-from hedgetree.studies.indifference import with_indifference_prices
 from hedgetree.studies.solving import failures, result_tables, solve_all
 from tasks.cluster import dask_runner
 from tasks.project import Project
@@ -29,7 +28,7 @@ def main(
     contracts = _chosen("--contract", contract, bundle.contracts(setup.params))
     risks = _chosen("--risk", risk, list(setup.params.risk))
     with dask_runner(setup.solver) as runner:
-        solves = with_indifference_prices(setup, solve_all(setup, contracts, risks, runner), runner)
+        solves = solve_all(setup, contracts, risks, runner)
     results = result_tables(setup, solves, files.sha256(tree))["results"]
     results.insert(0, "study", study)
     print(

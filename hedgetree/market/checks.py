@@ -173,7 +173,11 @@ def _steps_between_files(rows: pd.DataFrame) -> "pd.Series[float]":
     size = rows["value"].abs()
     before = size.rolling(336, min_periods=48).mean().shift()
     after = size[::-1].rolling(336, min_periods=48).mean()[::-1]
-    return np.maximum(before / after, after / before).where(rows["file"] != rows["file"].shift())  # type: ignore[attr-defined,no-any-return]
+    changes = rows["file"] != rows["file"].shift()
+    if rows["unit"].iloc[0] != "MW":
+        # Real prices can collapse within days, so only files of a month or more are compared.
+        changes &= _run_lengths(rows["file"]) >= 28 * 24
+    return np.maximum(before / after, after / before).where(changes)
 
 
 def _describe(rows: pd.DataFrame, positions: list[int]) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.errors import HedgetreeError
-from hedgetree.optimize.program import Part
+from hedgetree.optimize.highs import Solution
+from hedgetree.optimize.program import Part, Program
 
 AUDIT_TOLERANCE = 1e-4
 
@@ -16,6 +17,13 @@ AUDIT_TOLERANCE = 1e-4
 class Values(Protocol):
     def __call__(self, name: str, *shape: int) -> Floats:
         """A variable's values as a dense array, 0 where it does not exist."""
+
+
+class Solver(Protocol):
+    """Made from a model's rows, and then asked for one goal after another."""
+
+    def solve(self, goal: Program, gap: float, time_limit_s: float | None) -> Solution:
+        """The goal has the objective, and rows of its own on the linking rows' variables."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,8 @@ class Problem:
     risk_steps: Ints
     step_ends: pd.DatetimeIndex
     plan: Callable[[Values], Plan]
+    fast_solver: Callable[[Program], Solver]
+    """What the method `auto` uses."""
     offer: Offer | None = None
 
 

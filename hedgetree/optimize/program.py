@@ -7,7 +7,7 @@ objects of a million nodes never exist at once.
 
 import gc
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -97,6 +97,21 @@ def compile_parts(parts: Iterable[Part], base: Program | None = None) -> Program
         upper=upper,
         integer=integer,
         columns=columns.by_name,
+    )
+
+
+def joined(model: Program, goal: Program) -> Program:
+    """The model's rows and the goal's, with the goal's objective."""
+    own = model.matrix
+    widened = sparse.csr_array(
+        (own.data, own.indices, own.indptr), shape=(own.shape[0], len(goal.cost))
+    )
+    return replace(
+        goal,
+        matrix=sparse.vstack([widened, goal.matrix], format="csr"),
+        row_lower=np.r_[model.row_lower, goal.row_lower],
+        row_upper=np.r_[model.row_upper, goal.row_upper],
+        linking=np.r_[model.linking, goal.linking],
     )
 
 

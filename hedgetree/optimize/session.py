@@ -16,7 +16,6 @@ from scipy.optimize import brentq
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import risk
-from hedgetree.optimize.decomposition import DecomposingSolver
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
 from hedgetree.optimize.problem import Offer, Plan, Problem
@@ -45,13 +44,9 @@ class Session:
         self._risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
         self._probability, self._nodes = tree.scenario_probability, len(tree)
         with self._phase("build"):
-            self._model = model = compile_parts(problem.parts())
-            decomposes = model.linking.any() and not model.integer.any()
-            self._solver = (
-                DecomposingSolver(model)
-                if settings.method == "auto" and decomposes
-                else DirectSolver(model)
-            )
+            self._model = compile_parts(problem.parts())
+            solver = problem.fast_solver if settings.method == "auto" else DirectSolver
+            self._solver = solver(self._model)
 
     def solve(self, setting: RiskSetting) -> Outcome:
         part = self._goal_part()
@@ -80,6 +75,8 @@ class Session:
         )
         part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * part.price_shift)
         goal, solution = self._optimise(part)
+        if solution.status is not Status.OPTIMAL:
+            return nan
         return offer.price_eur_mwh + float(goal.values(solution.x, "price_shift", 1)[0])
 
     def _shift_by_iteration(self, setting: RiskSetting, unsigned_eur: float, offer: Offer) -> float:

@@ -14,6 +14,7 @@ checks:
 
 solver:
   method: auto          # direct solves one LP, as a check
+  indifference_prices: true
   gap: 0.00001          # proven relative distance to the optimum
   time_limit_s: null    # per solve; returns the best plan so far
   workers: null         # local processes; null uses the cores
@@ -176,4 +177,4 @@ thermal:
   analyses:
     frontier_weights: [0, 0.25, 0.5, 0.75, 0.95]
     co2_rises: [0.05, 0.1, 0.2, 0.3, 0.5]
-    contract_sizes_mw: [50, 300, 600, 1000, 1600]
+    contract_sizes_mw: [50, 400, 800, 1600]

@@ -51,7 +51,9 @@ class CheckSettings(Section):
 
 class SolverSettings(Section):
     method: Literal["auto", "direct"]
-    """auto decomposes where the model allows it; direct solves one program."""
+    """auto uses the structure of each study's model; direct solves one program from scratch."""
+    indifference_prices: bool
+    """Whether to find each offer's break-even price, which takes further solves."""
     gap: Annotated[Number, Field(ge=1e-9, le=0.5)]
     """Proven relative distance to the optimum at which a solve stops."""
     time_limit_s: Positive | None

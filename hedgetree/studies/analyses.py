@@ -1,7 +1,6 @@
 """Helpers for a study's further analyses, which solve variants of its problem."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import pandas as pd
 
@@ -40,7 +39,3 @@ def frontier_row(contract: str, setting: RiskSetting, outcome: Outcome) -> pd.Da
     return pd.DataFrame(
         [{"contract": contract, **setting.model_dump(), **vars(outcome.score), "gap": outcome.gap}]
     )
-
-
-def with_params(setup: Setup, **changes: object) -> Setup:
-    return replace(setup, params=setup.params.model_copy(update=changes))

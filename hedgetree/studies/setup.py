@@ -1,6 +1,6 @@
 """What all solves of a study share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hedgetree.optimize.session import Session
 from hedgetree.params.base import StudyParams
@@ -19,3 +19,6 @@ class Setup:
     def session(self, contract: str) -> Session:
         problem = load_study(self.study).problem(self.tree, self.params, contract)
         return Session(problem, self.tree, self.solver)
+
+    def with_params(self, **changes: object) -> "Setup":
+        return replace(self, params=self.params.model_copy(update=changes))

@@ -11,11 +11,13 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.session import Session
+from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Job, Runner, Watch
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.summary import scenario_table
 
 FIGURES = ("objective_eur", "expected_cash_eur", "risk_eur", "gap", "indifference_eur_mwh")
+Figures = Mapping[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Solve:
     risk: str
     status: Status
     message: str = ""
-    figures: Mapping[str, float | None] = field(default_factory=dict)
+    figures: Figures = field(default_factory=dict)
     seconds_by_phase: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     decisions: bytes = b""
@@ -34,12 +36,31 @@ class Solve:
 def solve_all(
     setup: Setup, contracts: Sequence[str], risks: Sequence[str], run: Runner
 ) -> list[Solve]:
-    # Decomposition carries its work over from one risk setting to the next; one LP does not.
+    """Not signing is solved first, since each offer's indifference price is measured against it."""
+    study = load_study(setup.study)
+    offers = [name for name in contracts if study.is_offer(setup.params, name)]
+    if not (offers and setup.solver.indifference_prices):
+        return _solve_side_by_side(setup, contracts, risks, {}, run)
+    others = [name for name in contracts if name not in offers]
+    alone = setup if others else setup.with_params(contracts={"no contract": study.unsigned})
+    unsigned = _solve_side_by_side(alone, others or ["no contract"], risks, {}, run)
+    unsigned_eur = {
+        s.risk: s.figures["objective_eur"] for s in unsigned if s.status is Status.OPTIMAL
+    }
+    solves = unsigned * bool(others) + _solve_side_by_side(setup, offers, risks, unsigned_eur, run)
+    return sorted(solves, key=lambda solve: contracts.index(solve.contract))
+
+
+def _solve_side_by_side(
+    setup: Setup, contracts: Sequence[str], risks: Sequence[str], unsigned_eur: Figures, run: Runner
+) -> list[Solve]:
+    # The fast solvers carry their work over from one risk setting to the next; direct does not.
     batches = [list(risks)] if setup.solver.method == "auto" else [[risk] for risk in risks]
     # Offers are listed from plain to involved, and the longest job should start first.
     work = [(contract, batch) for contract in reversed(contracts) for batch in batches]
     jobs = [
-        Job(f"{setup.study}: {c}", partial(_solve_contract, setup, c, batch)) for c, batch in work
+        Job(f"{setup.study}: {name}", partial(_solve_contract, setup, name, batch, unsigned_eur))
+        for name, batch in work
     ]
     solves: list[Solve] = []
     for (contract, batch), result in zip(work, run(jobs), strict=True):
@@ -48,27 +69,30 @@ def solve_all(
             if isinstance(result, Exception)
             else result
         )
-    return sorted(solves, key=lambda s: (contracts.index(s.contract), risks.index(s.risk)))
+    return sorted(solves, key=lambda solve: contracts.index(solve.contract))
 
 
-def _solve_contract(setup: Setup, contract: str, risks: Sequence[str], watch: Watch) -> list[Solve]:
+def _solve_contract(
+    setup: Setup, contract: str, risks: Sequence[str], unsigned_eur: Figures, watch: Watch
+) -> list[Solve]:
     session = setup.session(contract)
     solves = []
     for risk in risks:
+        piece = partial(_solve, setup, session, contract, risk, unsigned_eur.get(risk))
         try:
-            solves.append(
-                watch(
-                    f"{setup.study}: {contract}, {risk}",
-                    partial(_solve, setup, session, contract, risk),
-                )
-            )
+            solves.append(watch(f"{setup.study}: {contract}, {risk}", piece))
         except Exception as error:  # One failed solve must not take the others' rows with it.
             solves.append(_failed(contract, risk, error))
     return solves
 
 
-def _solve(setup: Setup, session: Session, contract: str, risk: str) -> tuple[Solve, str]:
-    outcome = session.solve(setup.params.risk[risk])
+def _solve(
+    setup: Setup, session: Session, contract: str, risk: str, unsigned_eur: float | None
+) -> tuple[Solve, str]:
+    setting, price = setup.params.risk[risk], None
+    outcome = session.solve(setting)
+    if unsigned_eur is not None and outcome.status is Status.OPTIMAL:
+        price = session.indifference_price(setting, unsigned_eur)
     problem, probability = session.problem, setup.tree.scenario_probability
     cash_paths = scenario_table(
         problem.step_ends[problem.risk_steps],
@@ -80,7 +104,7 @@ def _solve(setup: Setup, session: Session, contract: str, risk: str) -> tuple[So
         contract,
         risk,
         outcome.status,
-        figures={**vars(outcome.score), "gap": outcome.gap},
+        figures={**vars(outcome.score), "gap": outcome.gap, "indifference_eur_mwh": price},
         seconds_by_phase=session.take_timings(),
         tables={"cash_paths": cash_paths, **outcome.plan.tables},
         decisions=files.parquet_bytes(outcome.plan.decisions.assign(contract=contract, risk=risk)),

@@ -53,6 +53,9 @@ class Study:
     unsigned: Section | None = None
     """The contract that means not signing. With it, offers get indifference prices."""
 
+    def is_offer(self, params: Any, contract: str) -> bool:
+        return self.unsigned is not None and params.contracts[contract] != self.unsigned
+
     def price_model(self, params: StudyParams) -> PriceModel:
         return self.price_models[params.price_model]
 

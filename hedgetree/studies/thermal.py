@@ -52,12 +52,17 @@ def _build_tree(fitted: RegimeSwitching, params: ThermalParams, simulate: Simula
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
     """All without a contract, and under the lead risk setting."""
     setup, wanted = (
-        analyses.with_params(findings.setup, contracts={"none": UNSIGNED}),
+        findings.setup.with_params(contracts={"none": UNSIGNED}),
         findings.params.analyses,
     )
-    if wanted.contract_sizes_mw:
+    rows = findings.tables["results"].set_index(["contract", "risk"])["objective_eur"]
+    unsigned = [
+        name for name in findings.params.contracts if not STUDY.is_offer(findings.params, name)
+    ]
+    unsigned_eur = float(rows[unsigned[0], setup.params.lead_risk]) if unsigned else None
+    for mw in wanted.contract_sizes_mw:
         yield analyses.analysis(
-            setup, "break-even by size", partial(_prices_by_size, setup, wanted.contract_sizes_mw)
+            setup, f"break-even at {mw:g} MW", partial(_price_at_size, setup, mw, unsigned_eur)
         )
     if wanted.frontier_weights:
         yield analyses.analysis(
@@ -95,20 +100,20 @@ def _with_dearer_co2(setup: Setup, rise: float) -> Tables:
     return {"co2_sensitivity": pd.DataFrame([row], dtype=float)}
 
 
-def _prices_by_size(setup: Setup, sizes_mw: list[float]) -> Tables:
+def _price_at_size(setup: Setup, mw: float, unsigned_eur: float | None) -> Tables:
     setting = analyses.lead_setting(setup)
-    unsigned_eur = setup.session("none").solve(setting).score.objective_eur
-    prices = [
-        analyses.with_params(
-            setup, contracts={"offer": Delivery(kind="delivery", mw=mw, price_eur_mwh=0)}
-        )
+    if unsigned_eur is None:
+        unsigned_eur = setup.session("none").solve(setting).score.objective_eur
+    forward_eur_mwh = float(setup.tree.mean_by_step(setup.tree.values["spot_eur_mwh"])[1:].mean())
+    offer = Delivery(kind="delivery", mw=mw, price_eur_mwh=forward_eur_mwh)
+    price = (
+        setup.with_params(contracts={"offer": offer})
         .session("offer")
         .indifference_price(setting, unsigned_eur)
-        for mw in sizes_mw
-    ]
+    )
     return {
         "indifference_by_size": pd.DataFrame(
-            {"mw": sizes_mw, "indifference_eur_mwh": prices}, dtype=float
+            {"mw": [mw], "indifference_eur_mwh": [price]}, dtype=float
         )
     }
 

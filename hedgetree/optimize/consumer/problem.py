@@ -8,6 +8,7 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.forecast.demand import periods_of
 from hedgetree.optimize.consumer.model import Case, consumer_part
+from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.problem import Plan, Problem, Values, require_within_limits
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.trees.tree import Tree
@@ -23,6 +24,7 @@ def consumer_problem(tree: Tree, params: ConsumerParams, contract: str) -> Probl
         risk_steps=tree.step[case.week_nodes[0, 1:]],
         step_ends=case.periods.step_ends,
         plan=lambda values: _plan(case, values),
+        fast_solver=DirectSolver,
     )
 
 

@@ -122,7 +122,7 @@ def add_allowances(part: Part, case: Case) -> list[Any]:
     nodes, settings = range(len(case.tree)), case.params.allowances
     part.held = pyo.Var(nodes, bounds=(0, settings.limit_t))
     part.emitted = pyo.Var(nodes)
-    part.emissions = rows(
+    part.linking.emissions = rows(
         part.emitted[node]
         == part.emitted[parent]
         + sum(mode.co2_t_mwh * part.output[parent, m] for m, mode in enumerate(case.modes))
@@ -135,7 +135,7 @@ def add_allowances(part: Part, case: Case) -> list[Any]:
         for node, parent in enumerate(case.parents)
     ]
     trades = case.tree.child_count > 1
-    part.no_trade = rows(bought[node] == 0 for node in nodes if not trades[node])
+    part.linking.no_trade = rows(bought[node] == 0 for node in nodes if not trades[node])
     return [
         price * bought[node] if trades[node] else 0
         for node, price in enumerate(case.prices("co2_eur_t"))
@@ -173,7 +173,7 @@ def add_money(
             part.lent[node] - part.borrowed[node]
             == income - fuel_spending[node] - allowance_spending[node]
         )
-    part.accounts = rows(accounts)
+    part.linking.accounts = rows(accounts)
 
 
 def add_asset_value(part: Part, case: Case) -> None:
@@ -181,14 +181,14 @@ def add_asset_value(part: Part, case: Case) -> None:
     nodes = range(1, len(case.tree))
     leaves = (case.tree.child_count == 0).nonzero()[0].tolist()
     part.missing = pyo.Var(leaves, bounds=(0, None))
-    part.shortage = rows(
+    part.linking.shortage = rows(
         part.missing[node] >= part.emitted[node] - part.held[node] for node in leaves
     )
     penalty = {node: case.params.allowances.penalty_eur_t * part.missing[node] for node in leaves}
     fuel_prices = [case.prices(f"{name}_eur_mwh") for name in case.params.fuels]
     co2 = case.prices("co2_eur_t")
     part.cash = pyo.Var(nodes)
-    part.asset_value = rows(
+    part.linking.asset_value = rows(
         part.cash[node]
         == part.lent[node]
         - part.borrowed[node]

@@ -8,6 +8,7 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.errors import InfeasibleError, UnboundedError
 from hedgetree.market.calendar import HOURS_PER_WEEK, midnight_utc
+from hedgetree.optimize.guided import GuidedSolver
 from hedgetree.optimize.problem import Offer, Plan, Problem, Values, require_within_limits
 from hedgetree.optimize.thermal.model import Case, thermal_part, weekly_growth
 from hedgetree.params.thermal import Delivery, ThermalParams
@@ -30,6 +31,7 @@ def thermal_problem(tree: Tree, params: ThermalParams, contract: str) -> Problem
         risk_steps=np.arange(1, params.weeks + 1),
         step_ends=step_ends,
         plan=lambda values: _plan(case, step_ends, values),
+        fast_solver=GuidedSolver,
         offer=offer,
     )
 

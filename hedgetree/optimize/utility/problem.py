@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
+from hedgetree.optimize.decomposition import DecomposingSolver
 from hedgetree.optimize.problem import Plan, Problem, Values, require_within_limits
 from hedgetree.optimize.program import Part
 from hedgetree.optimize.utility import settlement
@@ -35,6 +36,7 @@ def utility_problem(tree: Tree, params: UtilityParams, contract: str) -> Problem
         risk_steps=timeline.risk_steps,
         step_ends=timeline.hours.step_ends,
         plan=lambda values: _plan(case, desk, values),
+        fast_solver=DecomposingSolver,
     )
 
 

@@ -1,0 +1,65 @@
+"""What the benchmarks share: their command line, a tree from real data, and a meter."""
+
+import argparse
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from hedgetree.studies import load_study
+from hedgetree.studies.setup import Setup
+from tasks.fit import fit_without_store
+from tasks.project import Project
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("--inputs", type=Path, help="default: the synthetic sample")
+    arguments.add_argument("--params", type=Path)
+    return arguments
+
+
+def setup_of(study: str, arguments: argparse.Namespace, changes: Mapping[str, Any]) -> Setup:
+    project = Project.open([study], arguments.inputs, arguments.params, changes)
+    bundle, params, fitted = (
+        load_study(study),
+        project.params.of_study(study),
+        fit_without_store(project, study),
+    )
+    tree = bundle.build_tree(fitted, params, bundle.simulator(fitted, params)).tree
+    return Setup(study, tree, params, project.params.solver)
+
+
+@dataclass
+class Usage:
+    seconds: float = 0
+    peak_gb: float = 0
+    """Of this process and all its workers together."""
+    cpu_seconds: float = 0
+
+
+@contextmanager
+def metered() -> Iterator[Usage]:
+    usage, done, started = Usage(), threading.Event(), time.perf_counter()
+    here = psutil.Process()
+    cpu_before, cpu_by_process = here.cpu_times().user, {}
+
+    def sample() -> None:
+        while not done.wait(0.25):
+            with suppress(psutil.Error):
+                family = [here, *here.children(recursive=True)]
+                usage.peak_gb = max(usage.peak_gb, sum(p.memory_info().rss for p in family) / 1e9)
+                cpu_by_process.update({p.pid: p.cpu_times().user for p in family})
+
+    threading.Thread(target=sample, daemon=True).start()
+    try:
+        yield usage
+    finally:
+        done.set()
+        usage.seconds = time.perf_counter() - started
+        usage.cpu_seconds = sum(cpu_by_process.values()) - cpu_before

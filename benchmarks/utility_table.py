@@ -1,0 +1,71 @@
+"""The utility's whole table: `auto` against `direct`, or against `auto` on a larger tree."""
+
+import _thread
+import threading
+from collections import Counter
+from dataclasses import replace
+
+from benchmarks.common import Usage, metered, parser, setup_of
+from hedgetree.studies import load_study
+from hedgetree.studies.setup import Setup
+from hedgetree.studies.solving import solve_all
+from tasks.cluster import dask_runner
+
+
+def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> tuple[Usage, bool]:
+    """Model building and the workers' start count. Also returns whether it finished."""
+    setup = replace(
+        setup, solver=setup.solver.model_copy(update={"indifference_prices": False, **solver})
+    )
+    contracts = load_study("utility").contracts(setup.params)
+    alarm = threading.Timer(cap_s or 1e6, _thread.interrupt_main)
+    solves = None
+    with dask_runner(setup.solver) as runner, metered() as usage:
+        alarm.start()
+        try:
+            solves = solve_all(setup, contracts, list(setup.params.risk), runner)
+        except KeyboardInterrupt:
+            print(f"Stopped at the cap of {cap_s:.0f} s.")
+        alarm.cancel()
+    size = f"{setup.tree.scenarios} scenarios, {len(setup.tree):,} nodes"
+    print(
+        f"{solver}, {size}: {usage.seconds:.0f} s, {usage.cpu_seconds:.0f} CPU s, peak {usage.peak_gb:.1f} GB"
+    )
+    for contract in contracts if solves else ():
+        own = [solve for solve in solves or () if solve.contract == contract]
+        phases: Counter[str] = Counter()
+        for solve in own:
+            phases.update(solve.seconds_by_phase)
+        timings = ", ".join(f"{phase} {seconds:.1f} s" for phase, seconds in phases.items())
+        print(
+            f"  {contract}: {timings}; largest gap {max(s.figures['gap'] or 0 for s in own):.1e}",
+            flush=True,
+        )
+    return usage, solves is not None
+
+
+def main() -> None:
+    command = parser(__doc__)
+    command.add_argument(
+        "--cap", type=float, default=20, help="stop direct at this multiple of auto's time"
+    )
+    command.add_argument(
+        "--scenarios", type=int, help="compare with auto on this many, at a gap of 1e-4"
+    )
+    arguments = command.parse_args()
+    papers = {"price_model": "seasonal_arma"}
+    setup = setup_of("utility", arguments, {"utility": papers})
+    fast, _ = solve_table(setup, method="auto")
+    if arguments.scenarios:
+        larger = setup_of(
+            "utility", arguments, {"utility": papers | {"tree": {"scenarios": arguments.scenarios}}}
+        )
+        slow, finished = solve_table(larger, method="auto", gap=1e-4)
+    else:
+        slow, finished = solve_table(setup, arguments.cap * fast.seconds, method="direct")
+    ratios = f"{slow.seconds / fast.seconds:.1f} in time, {slow.cpu_seconds / fast.cpu_seconds:.1f} in CPU time"
+    print(f"Ratio: {'' if finished else 'at least '}{ratios}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,107 @@
+"""One LP, started near its optimum. For models that hang together even without their linking rows.
+
+Prices for the linking rows make the other rows an easy LP, and its plan makes the linking rows an
+easy LP that gives new prices. A few such rounds leave a basis from which the whole LP needs a
+few thousand simplex steps instead of hundreds of thousands.
+"""
+
+from dataclasses import replace
+
+import highspy
+import numpy as np
+
+from hedgetree.optimize import highs
+from hedgetree.optimize.blocks import new_block_solver
+from hedgetree.optimize.direct import run_whole
+from hedgetree.optimize.highs import Solution
+from hedgetree.optimize.program import Program, joined
+
+MAX_ROUNDS = 6
+MIN_PROGRESS = 2e-3
+
+
+class GuidedSolver:
+    def __init__(self, model: Program) -> None:
+        self._model = model
+        self._inner_basis: highspy.HighsBasis | None = None
+        self._inner_plan: np.ndarray | None = None
+
+    def solve(self, goal: Program, gap: float, time_limit_s: float | None) -> Solution:
+        whole = joined(self._model, goal)
+        basis, bound = self._starting_basis(whole)
+        solution = run_whole(whole, gap, time_limit_s, basis)
+        return replace(solution, bound=max(solution.bound, min(bound, solution.objective)))
+
+    def _starting_basis(self, whole: Program) -> tuple[highspy.HighsBasis | None, float]:
+        """The best basis of the rounds, if any, and the best bound that their prices prove."""
+        linking, inner_rows = whole.linking, whole.matrix[~whole.linking]
+        inner = np.zeros(len(whole.cost), dtype=bool)
+        inner[inner_rows.indices] = True
+        inner_matrix, outer_matrix = (
+            inner_rows[:, inner].tocsc(),
+            whole.matrix[linking][:, ~inner].tocsc(),
+        )
+        coupling = whole.matrix[linking][:, inner]
+        inner_solver, outer_solver, outer_basis = new_block_solver(), highs.new_solver(), None
+        plan = np.zeros(inner.sum()) if self._inner_plan is None else self._inner_plan
+        best, bound, bases = np.inf, -np.inf, None
+        for _ in range(MAX_ROUNDS):
+            used = coupling @ plan
+            row_bounds = (whole.row_lower[linking] - used, whole.row_upper[linking] - used)
+            highs.load(
+                outer_solver,
+                outer_matrix,
+                whole.cost[~inner],
+                (whole.lower[~inner], whole.upper[~inner]),
+                row_bounds,
+                whole.offset,
+            )
+            if not (outer_basis := _optimal_basis(outer_solver, outer_basis)):
+                break
+            objective = outer_solver.getInfo().objective_function_value
+            if self._inner_basis:
+                settled = best - objective < MIN_PROGRESS * abs(objective)
+                if objective < best:
+                    best, bases, self._inner_plan = (
+                        objective,
+                        (self._inner_basis, outer_basis),
+                        plan,
+                    )
+                if settled:
+                    break
+            cost = -(coupling.T @ np.array(outer_solver.getSolution().row_dual))
+            row_bounds = (whole.row_lower[~linking], whole.row_upper[~linking])
+            highs.load(
+                inner_solver,
+                inner_matrix,
+                100 * cost,
+                (whole.lower[inner], whole.upper[inner]),
+                row_bounds,
+            )
+            if not (basis := _optimal_basis(inner_solver, self._inner_basis)):
+                break
+            better = np.array(inner_solver.getSolution().col_value)
+            bound = max(bound, objective + float(cost @ (better - plan)))
+            self._inner_basis, plan = basis, better
+        if bases is None:
+            return None, bound
+        self._inner_basis = bases[0]
+        start = highspy.HighsBasis()
+        start.col_status = _interleaved(inner, bases[0].col_status, bases[1].col_status)
+        start.row_status = _interleaved(~linking, bases[0].row_status, bases[1].row_status)
+        start.valid, start.alien = True, False
+        return start, bound
+
+
+def _optimal_basis(
+    solver: highspy.Highs, start: highspy.HighsBasis | None
+) -> highspy.HighsBasis | None:
+    if start:
+        solver.setBasis(start)
+    solver.run()
+    return solver.getBasis() if solver.getModelStatus() == highs.HighsStatus.kOptimal else None
+
+
+def _interleaved(is_first: np.ndarray, first: list, second: list) -> list:
+    sources = {True: iter(first), False: iter(second)}
+    return [next(sources[flag]) for flag in is_first.tolist()]
