@@ -24,6 +24,12 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _year(text: str) -> int:
+    if not 1995 <= _count(text) < 2100:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a year such as 2024")
+    return int(text)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hedgetree",
@@ -95,6 +101,31 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument("--method", choices=["auto", "direct"], help="default: solver.method")
     solve.add_argument("--json", action="store_true", help="print only a list of result rows")
     run.add_argument("--method", choices=["auto", "direct"], help="default: solver.method")
+
+    command("fetch", "download the prices and load that are missing", "inputs", "params")
+
+    backtest = command(
+        "backtest", "replay past years against plain rules", "study", "inputs", "params"
+    )
+    backtest.add_argument(
+        "--year",
+        "--years",
+        dest="years",
+        type=_year,
+        nargs="+",
+        action="extend",
+        metavar="YEAR",
+        help="default: the year before the study's start",
+    )
+    backtest.add_argument("--contract", metavar="NAME", help="sign this contract (default: none)")
+
+    serve = command(
+        "serve",
+        "run the Prefect server and UI on loopback, with the daily schedule",
+        "inputs",
+        "params",
+    )
+    serve.add_argument("--port", type=_count, default=4200, help="default: 4200")
 
     report = command("report", "rebuild a stored run's report, and export its tables to xlsx")
     report.add_argument("run_id", nargs="?", metavar="RUN_ID", help="default: the latest run")

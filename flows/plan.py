@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
+import pandas as pd
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
@@ -87,6 +88,11 @@ def _run_study(project: Project, study: str, versioning: Versioning) -> None:
         as_task(f"{study}: {name}", partial(run_or_reuse, name))
 
 
+def table_artifact(key: str, title: str, frame: pd.DataFrame) -> None:
+    cells = {name: [words.cell(value, name) for value in frame[name]] for name in frame.columns}
+    create_table_artifact(cells, key=key, description=title)
+
+
 def _publish_artifacts(run: Tables) -> None:
     for study, results in run["results"].groupby("study", sort=False):
         checks = run["data_checks"].query("study == @study").drop(columns=["run_id", "study"])
@@ -94,13 +100,8 @@ def _publish_artifacts(run: Tables) -> None:
             "comparison": comparison_table(results),
             "data-checks": checks,
         }.items():
-            create_table_artifact(
-                {
-                    name: [words.cell(value, name) for value in frame[name]]
-                    for name in frame.columns
-                },
-                key=f"{study}-{title}",
-                description=f"{study}: {title} ({results['data'].iloc[0]} data)",
+            table_artifact(
+                f"{study}-{title}", f"{study}: {title} ({results['data'].iloc[0]} data)", frame
             )
 
 

@@ -2,18 +2,14 @@
 
 import json
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from hedgetree import files
 from hedgetree.forecast.model import Fitted
-from hedgetree.market import checks
 from hedgetree.market.history import History
-from hedgetree.market.sample import write_sample
 from hedgetree.studies import load_study
-from tasks.ingest import read_inputs
-from tasks.project import MODEL, TABLES, VALIDATED, Project, progress
+from tasks.project import MODEL, TABLES, VALIDATED, Project
 
 WEEKS_OF_HISTORY_SHOWN = 52
 
@@ -48,24 +44,3 @@ def fit(project: Project, study: str) -> str:
 def load_fitted(project: Project, study: str) -> Fitted:
     model = load_study(study).price_model(project.params.of_study(study))
     return model.fitted.model_validate(files.read_json(Path(MODEL.format(study)))["model"])
-
-
-def fit_without_store(project: Project, study: str) -> Fitted:
-    """Read, check and fit in memory, leaving the project's files alone."""
-    params = project.params.of_study(study)
-    model = load_study(study).price_model(params)
-    with TemporaryDirectory() as scratch:
-        if project.synthetic:
-            write_sample(Path(scratch), model.needs(params), params.start)
-        folder = Path(scratch) if project.synthetic else project.inputs
-        merged = read_inputs(project, model.needs(params), folder, known={})[1]
-    frames = {series: own.frame for series, own in merged.items()}
-    history, findings = checks.validate(
-        frames, model.needs(params), params.start, project.params.checks
-    )
-    fitted = model.fit(history, params)
-    notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
-    notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
-    for note in notes + fitted.warnings:
-        progress(note)
-    return fitted

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ import hedgetree
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.market.inputs import has_files
+from hedgetree.params.base import NEXT
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, resolve, yaml_text
 from hedgetree.params.schema import Params
+from hedgetree.studies import NAMES
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
 PARAMS = Path("params.yaml")
@@ -66,7 +69,12 @@ class Project:
         layers = [Layer.of_file(overrides)] if overrides else []
         layers.append(Layer("the command line", flags or {}))
         params = resolve([*_project_layer(), *layers])
-        return cls(studies, inputs or RAW, params, merge(layers[0].content, layers[-1].content))
+        given = reduce(merge, (layer.content for layer in layers))
+        # DVC cannot see the day change, so the day that `next` stands for is recorded as an override.
+        written = reduce(merge, (layer.content for layer in [*_project_layer(), *layers]))
+        for study in (name for name in NAMES if (written.get(name) or {}).get("start") == NEXT):
+            given = merge(given, {study: {"start": params.of_study(study).start}})
+        return cls(studies, inputs or RAW, params, given)
 
     @classmethod
     def of_last_run(cls) -> "Project":
@@ -101,6 +109,15 @@ class Project:
     def synthetic(self) -> bool:
         return self.inputs == RAW and not has_files(RAW)
 
+    @property
+    def folder(self) -> Path | None:
+        """Of the real input files, if there are any."""
+        return None if self.synthetic else self.inputs
+
+    @property
+    def data(self) -> str:
+        return "synthetic" if self.synthetic else "real"
+
 
 def _project_layer() -> list[Layer]:
     return [Layer.of_file(PARAMS)] if PARAMS.exists() else []
@@ -123,16 +140,11 @@ def _overridden_digest(overrides: Mapping[str, Any]) -> dict[str, str]:
     return dict(walk(overrides, read_yaml(PARAMS) if PARAMS.exists() else {}, ""))
 
 
-def source_digest(folder: Path) -> str:
-    sources = sorted(path for path in folder.rglob("*") if path.suffix in (".py", ".yaml"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-
-
 def _release() -> str:
     """Changes with the installed code. In a checkout, dvc.yaml watches the sources themselves."""
     library = Path(hedgetree.__file__).resolve().parent
     in_checkout = library.parent == Path.cwd().resolve()
-    return hedgetree.__version__ + ("" if in_checkout else f"+{source_digest(library)}")
+    return hedgetree.__version__ + ("" if in_checkout else f"+{files.source_digest(library)}")
 
 
 @contextmanager

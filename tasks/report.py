@@ -15,7 +15,7 @@ from hedgetree import files
 from hedgetree.params.load import parse_yaml, yaml_text
 from hedgetree.report import page
 from hedgetree.report.content import View
-from hedgetree.report.terminal import comparison_text
+from hedgetree.report.terminal import comparison_text, decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
@@ -27,14 +27,7 @@ STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve", "analyse")
 
 def report(project: Project, studies: Sequence[str], problems: Sequence[str] = ()) -> Tables:
     run = _gather(project, studies, problems)
-    runs.queue_run(STORE, run)
-    try:
-        runs.store_waiting_runs(STORE)
-    except StoreBusyError:
-        progress(
-            f"{STORE} is open in another program. This run is saved beside it, and is added by the "
-            "next `hedgetree run` or `hedgetree report`."
-        )
+    store_run(run["runs"]["run_id"].iloc[0], run)
     files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
     objectives: dict[str, dict[str, dict[str, float]]] = {
         study: defaultdict(dict) for study in studies
@@ -46,10 +39,23 @@ def report(project: Project, studies: Sequence[str], problems: Sequence[str] = (
     return run
 
 
+def new_run_id() -> str:
+    return f"{pd.Timestamp.now('UTC'):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
+def store_run(run_id: str, tables: Tables) -> None:
+    runs.queue_run(STORE, run_id, tables)
+    try:
+        runs.store_waiting_runs(STORE)
+    except StoreBusyError:
+        progress(
+            f"{STORE} is open in another program. This run is saved beside it, and is added by the "
+            "next `hedgetree run` or `hedgetree report`."
+        )
+
+
 def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -> Tables:
-    now = pd.Timestamp.now("UTC")
-    run_id = f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-    data = "synthetic" if project.synthetic else "real"
+    now, run_id, data = pd.Timestamp.now("UTC"), new_run_id(), project.data
     parts = defaultdict(list)
     for study in studies:
         for step in STEPS_WITH_TABLES:
@@ -104,6 +110,6 @@ def summary_text(run: Tables) -> str:
     for study in run["results"]["study"].unique():
         view, pages = view_of(run, study), load_study(study).report
         title = f"{pages.title} ({run['runs']['data'].iloc[0]} data)"
-        advice = f"\nAdvice: {pages.decision(view).headline}" if len(view.solved) else ""
+        advice = f"\n\n{decision_text(pages.decision(view))}" if len(view.solved) else ""
         texts.append(comparison_text(title, view.tables["results"]) + advice)
     return "\n" + "\n\n".join([*texts, f"Report: {REPORT}"])

@@ -1,9 +1,10 @@
 """Parameter types that all studies share."""
 
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -28,6 +29,15 @@ Day = Annotated[
     date, BeforeValidator(_not_a_number), Field(ge=date(1990, 1, 1), le=date(2100, 1, 1))
 ]
 Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]
+
+
+NEXT = "next"
+
+
+def next_auctioned_day(now: datetime) -> date:
+    """Bids for tomorrow close at noon, German time."""
+    local = now.astimezone(ZoneInfo("Europe/Berlin"))
+    return local.date() + timedelta(days=1 if local.hour < 12 else 2)
 
 
 class Section(BaseModel):
@@ -78,7 +88,8 @@ class TolerantTreeSettings(TreeSettings):
 
 class StudyParams(Section):
     start: Day
-    """First day of delivery. The study sees only data from before it."""
+    """First day of delivery, or `next`: the first whose auction is still ahead. The study sees only
+    data from before it."""
     seed: Whole
     """Seed of all random draws."""
     price_model: str
@@ -89,3 +100,12 @@ class StudyParams(Section):
     def lead_risk(self) -> str:
         """The risk setting that advice and analyses follow: the first that weighs risk at all."""
         return next((name for name, own in self.risk.items() if own.weight), next(iter(self.risk)))
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _next_day(cls, given: Any) -> Any:
+        return cls.first_start(next_auctioned_day(datetime.now(UTC))) if given == NEXT else given
+
+    @classmethod
+    def first_start(cls, earliest: date) -> date:
+        return earliest

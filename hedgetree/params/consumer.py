@@ -1,6 +1,6 @@
 """Parameters of the large consumer study."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -101,6 +101,10 @@ class ConsumerParams(StudyParams):
     @property
     def classes(self) -> list[str]:
         return [*self.blocks, WEEKEND]
+
+    @classmethod
+    def first_start(cls, earliest: date) -> date:
+        return earliest + timedelta(days=-earliest.weekday() % 7)
 
     @field_validator("start")
     @classmethod

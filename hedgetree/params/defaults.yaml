@@ -20,14 +20,29 @@ solver:
   workers: null         # local processes; null uses the cores
   dask_address: null    # an existing Dask scheduler, such as tcp://127.0.0.1:8786
 
+fetch:
+  service: smard        # or energy_charts, or entsoe with the token in ENTSOE_API_TOKEN
+  series: [spot, load]  # the load is Germany's: leave it out if you have your own
+  history_days: 1100
+  refresh_days: 21
+  timeout_s: 60
+  retries: 5
+  url: null
+
+schedule:               # for `hedgetree serve`; use it with `start: next`
+  cron: "30 14 * * *"   # after the auction's results are out
+  timezone: Europe/Berlin
+  studies: [utility]
+
 # A town of about 110 MW with a gas-fired CHP plant. All prices are examples: enter your own.
 utility:
-  start: "2027-01-01"
+  start: "2027-01-01"   # or next
   months: 12
   seed: 1
-  price_model: seasonal_arma
+  price_model: market   # or seasonal_arma, seasonal_arma_split
   fit: {history_days: 365, max_ar_order: 3, max_ma_order: 2, criterion: bic}
   tree: {paths: 1000, scenarios: 40, tolerance: null}
+  evaluation: {paths: 1000, training_paths: 1000, imbalance_penalty_eur_mwh: 15}
   risk_dates: weekly
   retail: {power_eur_mwh: 98, heat_eur_mwh: 42}
   chp:
@@ -38,7 +53,11 @@ utility:
     surplus_heat_cost_eur_mwh: 3
   boiler: {mw: 80, cost_eur_mwh: 55}
   spot: {fee_eur_mwh: 0.04, auction_days: daily, imbalance_penalty_eur_mwh: 15}
-  futures: {fee_eur_mwh: 0.02, initial_margin_eur_mwh: 10, limit_mw: 120}
+  futures:
+    fee_eur_mwh: 0.02
+    initial_margin_eur_mwh: 10
+    limit_mw: 120
+    held: []            # such as [{month: "2027-03", product: base, mw: 10, price_eur_mwh: 91.5}]
   contracts:
     none: {kind: none}
     fixed: {kind: fixed, base_mw: 40, peak_mw: 20, price_eur_mwh: 97}
@@ -51,7 +70,7 @@ utility:
       demand_charge_eur_mw: 35000
       monthly_band: 0.2
       daily_band: 0.1
-  risk:
+  risk:                 # the advice follows the first setting that weighs risk
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.9, tail: 0.05}
     pooled_cvar: {measure: pooled_cvar, weight: 0.9, tail: 0.05}
@@ -62,7 +81,7 @@ consumer:
   start: "2027-01-04"   # a Monday
   weeks: 4
   seed: 1
-  price_model: sarima
+  price_model: market   # or sarima
   fit:
     prices: spot_es     # or spot
     demand: demand_mw   # or load, to take it from that series
@@ -144,7 +163,7 @@ thermal:
   start: "2027-01-04"
   weeks: 52
   seed: 1
-  price_model: regime_switching
+  price_model: market   # or regime_switching
   fit:
     history_days: 730
     discount_rate: 0

@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field
 
 from hedgetree.params.base import Count, Number, Positive, Section, StudyParams, Whole
 from hedgetree.params.consumer import ConsumerParams
@@ -15,6 +15,23 @@ SeriesName = Literal[
 ]
 
 
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        raise ValueError("give an IANA time zone such as UTC or Europe/Berlin") from None
+
+
+def _known_study(name: str) -> str:
+    kind = Params.model_fields[name].annotation if name in Params.model_fields else None
+    if not (isinstance(kind, type) and issubclass(kind, StudyParams)):
+        raise ValueError("there is no such study")
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+
+
 class SeriesSettings(Section):
     column: str | None = None
     """The value column's header, or a part of it that only this column has."""
@@ -22,7 +39,7 @@ class SeriesSettings(Section):
     """The unit of files that state none."""
     scale: Positive = 1
     """Factor on every value."""
-    timezone: str | None = None
+    timezone: Zone | None = None
     """The clock of files that state none, such as UTC. German local time by default."""
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read dates like 01/02/2024."""
@@ -30,14 +47,6 @@ class SeriesSettings(Section):
     """The decimal mark, for numbers like 1.234."""
     stamp: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its interval."""
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError("give an IANA time zone such as UTC or Europe/Berlin") from None
 
 
 class CheckSettings(Section):
@@ -64,11 +73,39 @@ class SolverSettings(Section):
     """Address of an existing Dask scheduler to solve on, such as tcp://127.0.0.1:8786."""
 
 
+class FetchSettings(Section):
+    service: Literal["smard", "energy_charts", "entsoe"]
+    """Where to download from."""
+    series: list[Literal["spot", "load"]]
+    """What to download. The load is Germany's; leave it out if you have your own."""
+    history_days: Annotated[Count, Field(le=7_500)]
+    """How far back missing days are fetched."""
+    refresh_days: Whole
+    """Recent days are fetched again, since they get revised."""
+    timeout_s: Positive
+    """Longest wait for a connection or for more data."""
+    retries: Whole
+    """Further tries after a time-out, a server error or status 429."""
+    url: Annotated[str, Field(pattern=r"^https?://")] | None
+    """Another address for the service, such as a mirror."""
+
+
+class ScheduleSettings(Section):
+    cron: str
+    """When `hedgetree serve` fetches and plans."""
+    timezone: Zone
+    """The clock of `cron`."""
+    studies: Annotated[list[Annotated[str, AfterValidator(_known_study)]], Field(min_length=1)]
+    """The studies that it plans."""
+
+
 class Params(Section):
     series: dict[SeriesName, SeriesSettings]
     """How to read the files of each series."""
     checks: CheckSettings
     solver: SolverSettings
+    fetch: FetchSettings
+    schedule: ScheduleSettings
     utility: UtilityParams
     consumer: ConsumerParams
     thermal: ThermalParams

@@ -52,6 +52,17 @@ class SpotMarket(Section):
     """Imbalance is settled this far from the spot price. null forbids shortfall."""
 
 
+class HeldFuture(Section):
+    month: Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
+    """Month of delivery, such as 2027-03. Months outside the horizon play no part."""
+    product: Literal["base", "peak"]
+    """Its hours."""
+    mw: Number
+    """Bought if positive, sold if negative."""
+    price_eur_mwh: Number
+    """The price at which it was traded."""
+
+
 class FuturesMarket(Section):
     fee_eur_mwh: NonNegative
     """Fee on purchases and sales."""
@@ -59,6 +70,8 @@ class FuturesMarket(Section):
     """Cash tied up by an open position."""
     limit_mw: NonNegative
     """Largest position per product, long or short."""
+    held: list[HeldFuture]
+    """Positions that are open at the start."""
 
 
 class NoContract(Section):
@@ -109,13 +122,23 @@ class UtilityFit(ArmaOrders):
     """Days before `start` that seasons, daily shapes and short-term dynamics are fitted to."""
 
 
+class Evaluation(Section):
+    paths: Annotated[Whole, Field(le=20_000)]
+    """Fresh paths that each plan is tested on; 0 leaves the test out."""
+    training_paths: Annotated[Count, Field(ge=100, le=20_000)]
+    """Other paths, on which the policy is learnt."""
+    imbalance_penalty_eur_mwh: NonNegative
+    """Used off the tree where `spot` has none, since a shortfall cannot be ruled out there."""
+
+
 class UtilityParams(StudyParams):
     months: Annotated[Count, Field(le=36)]
     """Calendar months planned, the month of `start` counting as the first."""
-    price_model: Literal["seasonal_arma", "seasonal_arma_split"]
+    price_model: Literal["market", "seasonal_arma", "seasonal_arma_split"]
     """The model of prices and demand."""
     fit: UtilityFit
     tree: TolerantTreeSettings
+    evaluation: Evaluation
     risk_dates: Literal["weekly", "monthly"]
     """When cash counts towards risk."""
     retail: Retail

@@ -5,10 +5,10 @@ Synthetic data lives in a schema of its own, so that no query mixes it with real
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import pandas as pd
 
+from hedgetree.market.folder import InputFile
 from hedgetree.market.read.file import Reading
 from hedgetree.store.database import Connection, insert, table_names
 
@@ -24,14 +24,6 @@ CREATE TABLE IF NOT EXISTS {0}.history (
     "begin" DATE, "end" DATE, shape TEXT, bid DOUBLE, ask DOUBLE);
 """
 _QUOTE_COLUMNS = ["begin", "end", "shape", "bid", "ask"]
-
-
-@dataclass(frozen=True)
-class InputFile:
-    sha256: str
-    read_with: str
-    """The reader's version and settings. A file is read again when they or its hash change."""
-    reading: Reading
 
 
 def _schema(synthetic: bool) -> str:

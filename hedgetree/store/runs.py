@@ -21,8 +21,8 @@ def _waiting_room(store: Path) -> Path:
     return store.with_name("pending_runs")
 
 
-def queue_run(store: Path, tables: Tables) -> None:
-    files.write_tables(_waiting_room(store) / tables["runs"]["run_id"].iloc[0], tables)
+def queue_run(store: Path, run_id: str, tables: Tables) -> None:
+    files.write_tables(_waiting_room(store) / run_id, tables)
 
 
 def has_waiting_runs(store: Path) -> bool:
@@ -32,7 +32,11 @@ def has_waiting_runs(store: Path) -> bool:
 def store_waiting_runs(store: Path) -> None:
     for folder in sorted(_waiting_room(store).glob("[!.]*")):
         with database.writing(store) as connection:
-            if folder.name not in _run_ids(connection):
+            # A crash may have come between storing a run and removing its folder.
+            connection.execute("CREATE TABLE IF NOT EXISTS stored (id TEXT PRIMARY KEY)")
+            if connection.execute(
+                "INSERT OR IGNORE INTO stored VALUES (?) RETURNING id", [folder.name]
+            ).fetchall():
                 for name, frame in files.read_tables(folder).items():
                     database.insert(connection, quoted(name), frame)
         files.remove_folder(folder)

@@ -23,6 +23,17 @@ def json_sheet(text: str, source: Source) -> Sheet:
         raise source.too_large("levels of nesting", MAX_NESTING) from None
     except ValueError as error:
         raise source.error(f"not valid JSON ({error}). Download it again.") from error
+    if isinstance(document, dict) and isinstance(kinds := document.get("production_types"), list):
+        # Energy-Charts lists the load among the kinds of production.
+        loads = [
+            kind.get("data")
+            for kind in kinds
+            if isinstance(kind, dict) and str(kind.get("name")).startswith("Load")
+        ]
+        document = {
+            "unix_seconds": document.get("unix_seconds"),
+            "load [MW]": next(iter(loads), None),
+        }
     rows = max(_json_tables(document, source, 0), key=len, default=[])
     if isinstance(document, dict) and rows:
         if "series" in document and not isinstance(rows[0][0], str):

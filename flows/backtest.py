@@ -1,0 +1,33 @@
+"""The backtest as a Prefect flow."""
+
+from collections.abc import Sequence
+
+from prefect import flow
+
+from flows.plan import as_task, run_on_dask, table_artifact, task_runner
+from hedgetree.report.terminal import text_table
+from tasks.backtest import backtest
+from tasks.project import STORE, Project
+
+COLUMNS = {
+    "year": "Year",
+    "contract": "Contract",
+    "rule": "Rule",
+    "cost_eur": "Realised cost, EUR",
+    "lowest_cash_eur": "Lowest cash, EUR",
+    "days_without_quotes": "Trading days without quotes",
+}
+
+
+def run_backtest(project: Project, years: Sequence[int], contract: str | None) -> None:
+    @flow(name="backtest", task_runner=task_runner(project), persist_result=False)  # type: ignore[call-overload]
+    def replay(years: list[int]) -> None:
+        summary = as_task(
+            "replay", lambda: (backtest(project, years, contract, run_on_dask), "stored")
+        )
+        table = summary[list(COLUMNS)].rename(columns=COLUMNS)
+        title = f"Backtest ({project.data} data), planned under the risk setting {summary['risk'].iloc[0]}"
+        table_artifact("backtest", title, table)
+        print(f"\n{title}\n{text_table(table)}\n\nTables: backtests and backtest_cash in {STORE}")
+
+    replay(list(years))

@@ -1,0 +1,24 @@
+"""hedgetree serve"""
+
+from pathlib import Path
+
+from flows.server import prefect_api
+from tasks.project import PREFECT_HOME, Project, progress
+
+
+def main(inputs: Path | None, params: Path | None, port: int) -> None:
+    schedule = Project.open([], inputs, params).params.schedule
+    with prefect_api(PREFECT_HOME, port) as wait_for_server:
+        from prefect import serve
+
+        from flows.scheduled import deployments
+        from flows.session import reporting_to
+
+        served = deployments(schedule, inputs, params)
+        with reporting_to(api_url := wait_for_server()):
+            progress(
+                f"Prefect UI: {api_url.removesuffix('/api')}\n"
+                f"Planning {', '.join(schedule.studies)} at '{schedule.cron}' ({schedule.timezone}). "
+                "Ctrl-C stops it."
+            )
+            serve(*served, limit=1, print_starting_message=False)

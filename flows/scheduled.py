@@ -1,0 +1,82 @@
+"""The flows that `hedgetree serve` deploys. Each run reads params.yaml anew."""
+
+from pathlib import Path
+from typing import Any
+
+from prefect import flow
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from flows.backtest import run_backtest
+from flows.plan import as_task, run_plan
+from hedgetree.errors import HedgetreeError
+from hedgetree.params.schema import ScheduleSettings
+from tasks.fetch import fetch
+from tasks.project import Project, exclusive, progress
+
+
+def _open(inputs: str | None, params: str | None, studies: list[str] | None = None) -> Project:
+    paths = [Path(path) if path else None for path in (inputs, params)]
+    scheduled = Project.open([], paths[0], paths[1]).params.schedule.studies
+    return Project.open(studies or scheduled, paths[0], paths[1])
+
+
+def _fetch_task(project: Project) -> None:
+    def work() -> tuple[None, str]:
+        progress(f"fetch: {(remark := fetch(project))}")
+        return None, remark
+
+    as_task("fetch", work)
+
+
+@flow(name="daily")
+def daily(inputs: str | None = None, params: str | None = None) -> None:
+    """Fetch, then plan. If the download fails, it plans on the data at hand and then fails."""
+    project, problem = _open(inputs, params), None
+    with exclusive():
+        try:
+            _fetch_task(project)
+        except HedgetreeError as error:
+            progress(f"error: {error}")
+            if project.synthetic:
+                raise  # The sample must not stand in for a download.
+            problem = error
+        run_plan(project)
+    if problem:
+        raise problem
+
+
+@flow(name="fetch")
+def fetch_only(inputs: str | None = None, params: str | None = None) -> None:
+    with exclusive():
+        _fetch_task(_open(inputs, params))
+
+
+@flow(name="replay")
+def replay(
+    years: list[int],
+    contract: str | None = None,
+    inputs: str | None = None,
+    params: str | None = None,
+) -> None:
+    """Backtest the utility study."""
+    with exclusive():
+        run_backtest(_open(inputs, params, ["utility"]), years, contract)
+
+
+def deployments(schedule: ScheduleSettings, inputs: Path | None, params: Path | None) -> list[Any]:
+    try:
+        cron = Cron(schedule.cron, timezone=schedule.timezone)
+    except ValueError as error:
+        raise HedgetreeError(f"schedule.cron: {error} Write it like '30 14 * * *'.") from error
+    # One server may serve several projects.
+    common: dict[str, Any] = {
+        "name": "".join(c if c.isalnum() else "-" for c in Path.cwd().name) or "hedgetree",
+        "parameters": {"inputs": inputs and str(inputs), "params": params and str(params)},
+        "entrypoint_type": EntrypointType.MODULE_PATH,
+    }
+    return [
+        daily.to_deployment(schedule=cron, **common),
+        fetch_only.to_deployment(**common),
+        replay.to_deployment(**common),
+    ]

@@ -1,0 +1,67 @@
+"""Read the series that a study needs from a folder of input files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hedgetree import files
+from hedgetree.errors import HedgetreeError
+from hedgetree.market import inputs, read
+from hedgetree.market.history import Need
+from hedgetree.market.inputs import Merged
+from hedgetree.market.read.file import Reading, read_file
+from hedgetree.market.sample import write_sample
+from hedgetree.params.schema import Params, SeriesSettings
+
+
+@dataclass(frozen=True)
+class InputFile:
+    sha256: str
+    read_with: str
+    """The reader's version and settings. A file is read again when they or its hash change."""
+    reading: Reading
+
+
+Inputs = Mapping[str, Mapping[str, InputFile]]
+
+
+def read_folder(
+    folder: Path, needs: Sequence[Need], params: Params | None, known: Inputs
+) -> tuple[Inputs, dict[str, Merged]]:
+    """Read what `known` does not already hold, and merge each series.
+
+    The synthetic sample is read without `params`, whose settings describe the user's files.
+    """
+    found = {need.series: inputs.series_files(folder, need.series) for need in needs}
+    if missing := [need.series for need in needs if not (need.optional or found[need.series])]:
+        raise HedgetreeError(
+            f"There are no files for {', '.join(missing)}. Put them in {folder / missing[0]}, or "
+            "name only the studies that you have data for. Real and synthetic data are never mixed."
+        )
+    reader = files.source_digest(Path(read.__file__).parent)
+    current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
+    for series, paths in found.items():
+        settings = params.of_series(series) if params else SeriesSettings()
+        read_with = f"{reader} {settings.model_dump_json(exclude_defaults=True)}"
+        for name, path in paths.items():
+            sha256, file = files.sha256(path), known.get(series, {}).get(name)
+            if file is None or (file.sha256, file.read_with) != (sha256, read_with):
+                file = InputFile(sha256, read_with, read_file(path, series, settings))
+            current[series][name] = file
+    readings = {
+        s: {name: file.reading for name, file in own.items()} for s, own in current.items() if own
+    }
+    return current, {series: inputs.merge(series, own) for series, own in readings.items()}
+
+
+def merged_series(
+    folder: Path | None, needs: Sequence[Need], params: Params, end: date, known: Inputs
+) -> dict[str, Merged]:
+    """In memory only. Without a folder, the synthetic sample up to `end`."""
+    if folder is not None:
+        return read_folder(folder, needs, params, known)[1]
+    with TemporaryDirectory() as scratch:
+        write_sample(Path(scratch), needs, end)
+        return read_folder(Path(scratch), needs, None, {})[1]

@@ -1,0 +1,42 @@
+"""Replay past years of a study, and store what each rule would have cost."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import pandas as pd
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.market.folder import merged_series
+from hedgetree.params.load import yaml_text
+from hedgetree.studies import NAMES, load_study
+from hedgetree.studies.jobs import Runner
+from tasks.ingest import stored_inputs
+from tasks.project import Project
+from tasks.report import new_run_id, store_run
+
+
+def backtest(
+    project: Project, years: Sequence[int], contract: str | None, run: Runner
+) -> pd.DataFrame:
+    (study,) = project.studies
+    if (own := load_study(study).backtest) is None:
+        able = ", ".join(name for name in NAMES if load_study(name).backtest)
+        raise HedgetreeError(f"The {study} study has no backtest. Choose from {able}.")
+    years = sorted(set(years)) or [project.params.of_study(study).start.year - 1]
+    needs = own.needs(project.params, years[-1] - years[0] + 1)
+    known = stored_inputs(needs, project.synthetic)
+    series = merged_series(project.folder, needs, project.params, date(years[-1] + 1, 1, 1), known)
+    merged = {name: own.frame for name, own in series.items()}
+    summaries = []
+    for year in years:
+        keys = {"backtest_id": new_run_id(), "study": study, "data": project.data}
+        tables = {
+            name: frame.assign(**keys)
+            for name, frame in own.run(project.params, merged, year, contract, run).items()
+        }
+        summaries.append(tables["backtests"])
+        tables["backtests"] = tables["backtests"].assign(
+            params_yaml=yaml_text(project.params.model_dump(mode="json"))
+        )
+        store_run(keys["backtest_id"], tables)
+    return pd.concat(summaries)
