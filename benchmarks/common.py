@@ -12,8 +12,8 @@ from typing import Any
 import psutil
 
 from hedgetree.studies import load_study
+from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.setup import Setup
-from tasks.fit import fit_without_store
 from tasks.project import Project
 
 
@@ -26,11 +26,8 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 def setup_of(study: str, arguments: argparse.Namespace, changes: Mapping[str, Any]) -> Setup:
     project = Project.open([study], arguments.inputs, arguments.params, changes)
-    bundle, params, fitted = (
-        load_study(study),
-        project.params.of_study(study),
-        fit_without_store(project, study),
-    )
+    bundle, params = load_study(study), project.params.of_study(study)
+    fitted, _ = fit_folder(bundle, project.params, project.folder)
     tree = bundle.build_tree(fitted, params, bundle.simulator(fitted, params)).tree
     return Setup(study, tree, params, project.params.solver)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.special import ndtr
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
@@ -16,6 +17,7 @@ from hedgetree.params.thermal import ThermalFit
 
 COLUMNS = {"gas": "gas_eur_mwh", "oil": "oil_eur_mwh", "coal": "coal_eur_mwh", "co2": "co2_eur_t"}
 WEEK_YEARS = 7 / 365
+QUANTILES = 100_000
 ROLL_REMARK = (
     "Series stitched from futures jump when the front contract rolls, and the fit takes these for "
     "real jumps. The fitted drift is used only where fit.drift says `fitted`."
@@ -89,11 +91,16 @@ def correlation(returns: pd.DataFrame) -> Floats:
 def weekly_paths(
     commodities: Mapping[str, Commodity], normal: Floats, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """`normal` is paths by weeks by commodities, and drives their diffusions."""
+    """`normal` is paths by weeks by commodities. Each return is its jump diffusion's quantile at that
+    draw, so that jumps too happen together."""
     paths = {}
     for index, (name, column) in enumerate(COLUMNS.items()):
         own = commodities[name]
-        returns = simulate_log_returns(own.merton, own.growth, WEEK_YEARS, normal[..., index], rng)
+        table = np.sort(simulate_log_returns(own.merton, WEEK_YEARS, QUANTILES, rng))
+        table += own.growth * WEEK_YEARS - np.log(np.exp(table).mean())
+        returns = table[
+            np.minimum(ndtr(normal[..., index]) * QUANTILES, QUANTILES - 1).astype(np.int64)
+        ]
         paths[column] = own.price_eur * np.exp(np.cumsum(returns, axis=1))
     return paths
 

@@ -112,13 +112,7 @@ def _standard_errors(parameters: Floats, returns: Floats, dt: float) -> list[flo
     return [float(variance**0.5) if variance > 0 else None for variance in variances]
 
 
-def simulate_log_returns(
-    model: Merton, growth: float, dt: float, normal: Floats, rng: np.random.Generator
-) -> Floats:
-    """One return per entry of `normal`, with the drift set so that the mean price grows at `growth`."""
-    jumps = rng.poisson(model.jump_rate * dt, normal.shape)
-    drift = (model.alpha + growth - model.growth - model.sigma**2 / 2) * dt
-    sizes = jumps * model.jump_mean + np.sqrt(jumps) * model.jump_sd * rng.standard_normal(
-        normal.shape
-    )
-    return np.asarray(drift + model.sigma * dt**0.5 * normal + sizes)
+def simulate_log_returns(model: Merton, dt: float, count: int, rng: np.random.Generator) -> Floats:
+    jumps = rng.poisson(model.jump_rate * dt, count)
+    mean = (model.alpha - model.sigma**2 / 2) * dt + jumps * model.jump_mean
+    return rng.normal(mean, np.sqrt(model.sigma**2 * dt + jumps * model.jump_sd**2))

@@ -12,7 +12,7 @@ from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.forecast.daily import by_clock_hour, daily_means, month_of, type_of
 from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Array, Record
-from hedgetree.market.calendar import SATURDAY, Hours
+from hedgetree.market.calendar import BRIDGE_DAY, SATURDAY, Hours
 
 CLUSTER_COUNTS = (6, 12)
 
@@ -73,8 +73,8 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
     ):
         months_apart = np.minimum((month - wanted_month) % 12, (wanted_month - month) % 12)
         alike = ordinary & (kind == wanted_kind) & (months_apart <= 1)
-        if not alike.any():  # No bridge day in this season: they are most like Saturdays.
-            alike = ordinary & (kind == SATURDAY)
+        if not alike.any():  # None in this season. Bridge days are most like Saturdays.
+            alike = ordinary & (kind == (SATURDAY if wanted_kind == BRIDGE_DAY else wanted_kind))
         models = alike & (months_apart == months_apart[alike].min())
         weights = np.zeros(len(labels))
         for label, count in zip(*np.unique(labels[models], return_counts=True), strict=True):

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast import varma
 from hedgetree.forecast.daily import daily_means, month_of
 from hedgetree.forecast.draws import Draws
@@ -129,18 +129,24 @@ def _profile_table(profiles: dict[str, Profiles]) -> Diagnostic:
 
 def simulate_seasonal(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, Floats]:
     """Paths by hours, for each series."""
+    days = simulate_days(model, hours, draws)
+    return {name: hourly_paths(model.profiles[name], hours, *own) for name, own in days.items()}
+
+
+def simulate_days(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, tuple[Floats, Ints]]:
+    """Paths by days, for each series: the day's mean, and the past day whose shape it takes."""
     paths = {}
     for name, residuals in _simulate_residuals(model, hours, draws).items():
-        trend, profiles = model.trends[name], model.profiles[name]
+        trend = model.trends[name]
         means, shapes = (
             trend.restore(hours.days, residuals),
-            draw_shapes(profiles, hours.days, draws),
+            draw_shapes(model.profiles[name], hours.days, draws),
         )
         if name == PRICE:
             add_jumps(model.jumps, hours.days, means, shapes, draws)
         else:
             means = np.maximum(means, LOWEST_DEMAND_SHARE * trend.restore(hours.days, np.zeros(1)))
-        paths[name] = hourly_paths(profiles, hours, means, shapes)
+        paths[name] = means, shapes
     return paths
 
 

@@ -63,7 +63,8 @@ class Session:
     def indifference_price(self, setting: RiskSetting, unsigned_eur: float) -> float:
         """The offer's energy price at which the optimal objective equals `unsigned_eur`."""
         offer = self.problem.offer
-        assert offer
+        if offer is None:
+            return nan
         if not offer.fixed_volume:
             return offer.price_eur_mwh + self._shift_by_iteration(setting, unsigned_eur, offer)
         # One LP: the worst price at which some plan is still as good as not signing. The

@@ -64,9 +64,16 @@ class View:
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """The contracts under the lead risk setting, best first."""
-        return self.solved[self.solved["risk"] == self.lead_risk].sort_values(
+        """The contracts under the lead risk setting, best first: on fresh paths, if tested there."""
+        rows = self.solved[self.solved["risk"] == self.lead_risk].sort_values(
             "objective_eur", kind="stable"
+        )
+        if (tested := self.tables.get("out_of_sample")) is None:
+            return rows
+        plans = tested[(tested["risk"] == self.lead_risk) & (tested["rule"] == "plan")]
+        objective_eur = plans.set_index("contract")["objective_eur"]
+        return rows.sort_values(
+            "contract", key=lambda names: names.map(objective_eur), kind="stable"
         )
 
     @property

@@ -1,8 +1,11 @@
 """The comparison as plain text."""
 
+import textwrap
+
 import pandas as pd
 
 from hedgetree.report import common, words
+from hedgetree.report.content import Decision
 
 
 def text_table(frame: pd.DataFrame) -> str:
@@ -19,3 +22,16 @@ def text_table(frame: pd.DataFrame) -> str:
 def comparison_text(title: str, results: pd.DataFrame) -> str:
     size = f"{results['scenarios'].iloc[0]:,} scenarios, {results['nodes'].iloc[0]:,} nodes"
     return f"{title}: {size}; lower objectives are better\n{text_table(common.comparison_table(results))}"
+
+
+def decision_text(decision: Decision) -> str:
+    lines = [
+        f"Advice: {decision.headline}",
+        *(f"  {label}: {figure}" for label, figure in decision.figures.items()),
+    ]
+    lines += [
+        textwrap.fill(point, 100, initial_indent="  - ", subsequent_indent="    ")
+        for point in decision.points
+    ]
+    grids = [f"{grid.title}\n{text_table(grid.frame)}".rstrip() for grid in decision.grids]
+    return "\n\n".join(["\n".join(lines), *grids])

@@ -2,27 +2,9 @@
 
 import pandas as pd
 
-from hedgetree.report import charts, common
-from hedgetree.report.content import Decision, Grid, Section, StudyReport, View
-from hedgetree.report.words import euros
-
-
-def _decision(view: View) -> Decision:
-    best, paths = view.ranking.iloc[0], view.rows("cash_paths")
-    bad_case = common.bad_case_eur(view)
-    unsigned = view.params["contracts"][best["contract"]]["kind"] == "none"
-    today = view.rows("futures_positions").query("node == 0 and abs(position_mw) >= 0.05")
-    orders = today[["delivery_month", "product", "position_mw", "price_eur_mwh"]]
-    return Decision(
-        "Sign no supply contract." if unsigned else f"Sign the contract {best['contract']}.",
-        {
-            "Expected result": euros(best["expected_cash_eur"]),
-            f"Bad case (worst {best['tail']:.0%})": euros(bad_case),
-            "Liquidity need": euros(max(-paths["cash_eur"].min(), 0)),
-        },
-        [*common.closeness(view), *([] if len(orders) else ["Trade no futures today."])],
-        [Grid("Futures to trade today", orders)] if len(orders) else [],
-    )
+from hedgetree.report import charts
+from hedgetree.report.content import Section, StudyReport, View
+from hedgetree.report.utility_advice import decision, out_of_sample
 
 
 def _positions(view: View) -> Section:
@@ -49,7 +31,7 @@ def _positions(view: View) -> Section:
     return Section(
         "Futures positions",
         f"With the contract {view.best_contract}: the energy held in all open month futures, "
-        "one dot per node at which the plan may trade.",
+        "one dot per node of the tree at which its plan may trade.",
         figures,
     )
 
@@ -87,5 +69,8 @@ def _dispatch_week(view: View) -> Section:
 
 
 REPORT = StudyReport(
-    "Municipal utility", "cash", _decision, lambda view: [_positions(view), _dispatch_week(view)]
+    "Municipal utility",
+    "cash",
+    decision,
+    lambda view: [out_of_sample(view), _positions(view), _dispatch_week(view)],
 )

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from hedgetree.forecast import sarima
+from hedgetree.forecast import market_studies, sarima
 from hedgetree.forecast.demand import periods_of
 from hedgetree.forecast.draws import branching_lineage
 from hedgetree.forecast.model import Fitted
@@ -78,7 +78,7 @@ def _on_other_tree(findings: Findings, scenarios: int) -> Tables:
 
 STUDY = Study(
     name="consumer",
-    price_models={"sarima": sarima.MODEL},
+    price_models={"market": market_studies.CONSUMER, "sarima": sarima.MODEL},
     horizon_keys=("weeks", "blocks"),
     tree_shape=_tree_shape,
     build_tree=_build_tree,

@@ -12,11 +12,15 @@ from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.market.history import Need
 from hedgetree.optimize.problem import Problem
 from hedgetree.params.base import Section, StudyParams
+from hedgetree.params.schema import Params
 from hedgetree.report.content import StudyReport
 from hedgetree.studies.analyses import Tables
-from hedgetree.studies.jobs import Job
+from hedgetree.studies.jobs import Job, Runner
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.tree import BuiltTree, Paths, Tree
+
+# The tree is built from stream 0.
+TRAINING_STREAM, FRESH_STREAM = 1, 2
 
 
 class Simulator(Protocol):
@@ -35,6 +39,14 @@ class Findings:
 
 
 @dataclass(frozen=True)
+class Backtest:
+    needs: Callable[[Params, int], Sequence[Need]]
+    """For this many years."""
+    run: Callable[[Params, Tables, int, str | None, Runner], Tables]
+    """From the merged series, the year and the contract. The table `backtests` is its summary."""
+
+
+@dataclass(frozen=True)
 class Study:
     """Arguments typed Any are the study's own section of the parameters."""
 
@@ -50,6 +62,7 @@ class Study:
     problem: Callable[[Tree, Any, str], Problem]
     report: StudyReport
     analyses: Callable[[Findings], Iterable[Job[Tables]]] = lambda findings: ()
+    backtest: Backtest | None = None
     unsigned: Section | None = None
     """The contract that means not signing. With it, offers get indifference prices."""
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast import commodities, regime_switching
+from hedgetree.forecast import commodities, market_studies, regime_switching
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.optimize.thermal.problem import thermal_problem
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
@@ -32,7 +32,11 @@ MARGIN_EFFECT = {
 }
 
 
-def _build_tree(fitted: RegimeSwitching, params: ThermalParams, simulate: Simulator) -> BuiltTree:
+def _build_tree(
+    fitted: RegimeSwitching | market_studies.ThermalMarket,
+    params: ThermalParams,
+    simulate: Simulator,
+) -> BuiltTree:
     if unknown := [
         fuel for fuel in params.fuels if f"{fuel}_eur_mwh" not in MARGIN_EFFECT or fuel == "spot"
     ]:
@@ -120,7 +124,7 @@ def _price_at_size(setup: Setup, mw: float, unsigned_eur: float | None) -> Table
 
 STUDY = Study(
     name="thermal",
-    price_models={"regime_switching": regime_switching.MODEL},
+    price_models={"market": market_studies.THERMAL, "regime_switching": regime_switching.MODEL},
     horizon_keys=("weeks",),
     tree_shape=lambda params: (
         ["spot_eur_mwh", "co2_eur_t", *(f"{fuel}_eur_mwh" for fuel in params.fuels)],

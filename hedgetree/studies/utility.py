@@ -1,12 +1,19 @@
 """A municipal utility with a CHP plant: which supply contract, and which futures?"""
 
-from hedgetree.forecast import seasonal_arma
+from collections.abc import Iterator
+from functools import partial
+
+from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.forecast import market_studies, seasonal_arma
 from hedgetree.forecast.model import Fitted
 from hedgetree.market.calendar import Hours
 from hedgetree.optimize.utility.problem import utility_problem
-from hedgetree.params.utility import UtilityParams
+from hedgetree.params.utility import NoContract, UtilityParams
 from hedgetree.report.utility import REPORT
-from hedgetree.studies.study import Simulator, Study
+from hedgetree.studies.analyses import Tables, analysis
+from hedgetree.studies.jobs import Job
+from hedgetree.studies.study import FRESH_STREAM, TRAINING_STREAM, Findings, Simulator, Study
+from hedgetree.studies.utility_backtest import BACKTEST
 from hedgetree.trees.hourly import hourly_tree
 from hedgetree.trees.tree import BuiltTree
 
@@ -19,9 +26,24 @@ def _build_tree(fitted: Fitted, params: UtilityParams, simulate: Simulator) -> B
     return hourly_tree(simulate(params.tree.paths), _hours(params), params.tree)
 
 
+def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
+    if findings.params.evaluation.paths:
+        yield analysis(findings.setup, "fresh paths", partial(_out_of_sample, findings))
+
+
+def _out_of_sample(findings: Findings) -> Tables:
+    params = findings.params
+    training = STUDY.simulator(findings.fitted, params, TRAINING_STREAM)(
+        params.evaluation.training_paths
+    )
+    fresh = STUDY.simulator(findings.fitted, params, FRESH_STREAM)(params.evaluation.paths)
+    return evaluate(params, training, fresh, findings.tables["futures_positions"])
+
+
 STUDY = Study(
     name="utility",
     price_models={
+        "market": market_studies.UTILITY,
         "seasonal_arma": seasonal_arma.MODEL,
         "seasonal_arma_split": seasonal_arma.MODEL,
     },
@@ -31,4 +53,7 @@ STUDY = Study(
     contracts=lambda params: list(params.contracts),
     problem=utility_problem,
     report=REPORT,
+    unsigned=NoContract(kind="none"),
+    analyses=_analyses,
+    backtest=BACKTEST,
 )

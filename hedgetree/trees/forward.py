@@ -67,9 +67,13 @@ def cluster_means(values: Floats, cluster: Ints) -> Floats:
     return means
 
 
-def steady_growth(scenarios: int, stages: int) -> list[int]:
+def steady_growth(scenarios: int, stages: int, root_share: float = 0) -> list[int]:
     """Branches per stage, from the first stage on.
 
     Growth is a little faster late than early, which gives 40 scenarios the papers' 150,000 nodes.
     """
-    return [1 + ceil((scenarios - 1) * (stage / stages) ** 1.5) for stage in range(1, stages + 1)]
+    first = max(int(scenarios * root_share), 1)
+    return [
+        first + ceil((scenarios - first) * (stage / stages) ** 1.5)
+        for stage in range(1, stages + 1)
+    ]

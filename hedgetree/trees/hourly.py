@@ -14,6 +14,10 @@ from hedgetree.trees.tree import BuiltTree, Paths, Tree, tree_of_scenarios
 # Each series is scaled by its own spread, then weighted: the price moves far more money than demand.
 WEIGHTS = {"spot_eur_mwh": 1.0, "load_mw": 0.25, "heat_mw": 0.25}
 MIN_DAYS_FOR_WEEKLY_STAGES = 120
+# Where the level moves, this share of the scenarios branches off at the root. A path then branches
+# about three times, so each branching stands for a third of the news still to come.
+ROOT_SHARE = 0.25
+NEWS_SHARE = 1 / 3
 
 
 def hourly_tree(paths: Paths, hours: Hours, settings: TolerantTreeSettings) -> BuiltTree:
@@ -23,11 +27,15 @@ def hourly_tree(paths: Paths, hours: Hours, settings: TolerantTreeSettings) -> B
     path would always stand for the others, and flexibility would look worthless.
     """
     stage = hours.day // (7 if len(hours.days) >= MIN_DAYS_FOR_WEEKLY_STAGES else 1)
-    stages = [_features(paths, hours, stage == index) for index in range(stage.max() + 1)]
+    lasting = paths.outlook is not None
+    features = _level_features if lasting else _features
+    stages = [features(paths, hours, stage == index) for index in range(stage.max() + 1)]
 
     @cache
     def choose(scenarios: int) -> tuple[Ints, float]:
-        chosen = representatives(stages, steady_growth(scenarios, len(stages)))
+        chosen = representatives(
+            stages, steady_growth(scenarios, len(stages), ROOT_SHARE * lasting)
+        )
         errors = [
             f - cluster_means(f, cluster) for f, cluster in zip(stages, chosen.T, strict=True)
         ]
@@ -60,6 +68,22 @@ def _features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
             for band in bands
         ]
     )
+
+
+def _level_features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
+    """Each remaining month's price in units of the mean price, as known once this stage's news are in."""
+    assert paths.outlook is not None
+    spot, first = paths.values["spot_eur_mwh"], int(np.argmax(in_stage))
+    known = max(first + int((len(hours) - first) * NEWS_SHARE), first + int(in_stage.sum()))
+    mean, sums = spot[:200].mean(axis=0), []
+    for month in np.unique(hours.month[first:]):
+        begin, end = np.searchsorted(hours.month, [month, month + 1])
+        happened = spot[:, max(begin, first) : min(end, known)].sum(axis=1)
+        sums.append(
+            happened
+            + mean[max(begin, known) : end].sum() * paths.outlook[:, hours.day[known - 1], month]
+        )
+    return np.column_stack(sums) * hours.month.max(initial=1) ** 0.5 / (np.abs(mean).sum() or 1)
 
 
 def _assemble(paths: Paths, hours: Hours, stage: Ints, chosen: Ints) -> Tree:

@@ -54,7 +54,9 @@ def _read_csv(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def tree_of_frame(frame: pd.DataFrame, origin: str, columns: Sequence[str], steps: int) -> Tree:
+def tree_of_frame(
+    frame: pd.DataFrame, origin: str, columns: Sequence[str], steps: int | None
+) -> Tree:
     wanted = [*STRUCTURE_COLUMNS, *columns]
     if missing := [name for name in wanted if name not in frame]:
         raise HedgetreeError(
@@ -100,14 +102,14 @@ def tree_of_frame(frame: pd.DataFrame, origin: str, columns: Sequence[str], step
     tree = Tree(
         parents, step.astype(np.int64), probability, {name: data[name][order] for name in columns}
     )
-    if tree.steps != steps:
+    if steps not in (None, tree.steps):
         raise HedgetreeError(
             f"{origin}: it has {tree.steps} steps, but the parameters' horizon has {steps}. "
             "Set the study's start and length to those of the tree."
         )
     refuse(
-        (tree.child_count == 0) & (step < steps),
-        f"it is a leaf before the last step, {steps}. Extend or remove it.",
+        (tree.child_count == 0) & (step < tree.steps),
+        f"it is a leaf before the last step, {tree.steps}. Extend or remove it.",
     )
     children = np.bincount(parents[1:], probability[1:], len(node))
     refuse(

@@ -18,9 +18,16 @@ class Paths:
 
     time: pd.DatetimeIndex
     values: Mapping[str, Floats]
+    outlook: Floats | None = None
+    """Paths by days by months: the price level expected for each month, relative to the start's.
+    Only models with a lasting level have it."""
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
+
+    def head(self, count: int) -> "Paths":
+        values = {name: own[:count] for name, own in self.values.items()}
+        return Paths(self.time, values, None if self.outlook is None else self.outlook[:count])
 
     def to_frame(self) -> pd.DataFrame:
         steps = len(self.time)

@@ -8,8 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.optimize.program import Part, new_part
+from hedgetree.optimize.program import Part, new_part, rows
 from hedgetree.optimize.utility.operations import Case, Flows
+from hedgetree.optimize.utility.timeline import held_cost_eur_h, held_mw, schedule_mw
 from hedgetree.params.utility import FlexibleContract
 
 
@@ -46,6 +47,9 @@ def finance_part(case: Case, desk: Desk) -> Part:
     add_futures_expiry(part, case, desk, flows)
     if isinstance(case.contract, FlexibleContract):
         add_demand_charge(part, case, case.contract, flows)
+        add_delivered_energy(part, case)
+    else:
+        add_price_shift(part, case, flows)
     add_cash(part, case, flows)
     return part
 
@@ -67,21 +71,27 @@ def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> None
     ]
     part.futures_long = pyo.Var(open_products, bounds=(0, market.limit_mw))
     part.futures_short = pyo.Var(open_products, bounds=(0, market.limit_mw))
-    part.futures_bought = pyo.Var(open_products, bounds=(0, 2 * market.limit_mw))
-    part.futures_sold = pyo.Var(open_products, bounds=(0, 2 * market.limit_mw))
+    part.futures_bought = pyo.Var(open_products, bounds=(0, None))
+    part.futures_sold = pyo.Var(open_products, bounds=(0, None))
     part.linking.position = pyo.ConstraintList()
     previous = desk.latest[tree.scenario_through[desk.nodes], tree.step[desk.nodes] - 1].tolist()
     ledgers, prices = case.layout.ledger[desk.nodes].tolist(), desk.price_eur_mwh.tolist()
+    opening_mw = held_mw(case.params, case.timeline).tolist()
+    opening_eur_h = held_cost_eur_h(case.params, case.timeline).tolist()
     for trade, index in open_products:
         before = previous[trade]
         position, size = _position(part, trade, index)
-        held, held_size = _position(part, before, index) if trade else (0, 0)
-        move = prices[trade][index] - prices[before][index]
+        held, held_size = _position(part, before, index) if trade else (opening_mw[index], 0)
+        gain = (
+            (prices[trade][index] - prices[before][index]) * held
+            if trade
+            else prices[0][index] * held - opening_eur_h[index]
+        )
         bought, sold = part.futures_bought[trade, index], part.futures_sold[trade, index]
         part.linking.position.add(position - held == bought - sold)
         margin = market.initial_margin_eur_mwh * (size - held_size)
         fee = market.fee_eur_mwh * (bought + sold)
-        flows[ledgers[trade]].append(products[index].hours * (move * held - margin - fee))
+        flows[ledgers[trade]].append(products[index].hours * (gain - margin - fee))
 
 
 def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
@@ -123,6 +133,30 @@ def add_demand_charge(part: Part, case: Case, contract: FlexibleContract, flows:
         for node, first in zip(nodes.tolist(), firsts.tolist(), strict=True):
             rise = highest[node] - highest[first] + part.opening_rise[first] if opening else 0
             flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))
+
+
+def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
+    """`price_shift` moves the contract's price. It is 0 unless the indifference price is sought."""
+    part.price_shift = pyo.Var()
+    so_far_mwh = np.cumsum(np.r_[0, schedule_mw(case.contract, case.timeline.hours)])[
+        case.tree.step
+    ]
+    for node in case.layout.ledger_nodes[1:].tolist():
+        flows[node].append(
+            float(so_far_mwh[case.layout.previous_ledger[node]] - so_far_mwh[node])
+            * part.price_shift
+        )
+
+
+def add_delivered_energy(part: Part, case: Case) -> None:
+    """delivered = previously delivered + the contract's energy since then"""
+    ledgers = case.layout.ledger_nodes[1:].tolist()
+    previous = case.layout.previous_ledger[ledgers].tolist()
+    part.delivered, part.taken = pyo.Var(ledgers), pyo.Var(ledgers)
+    part.linking.delivery = rows(
+        part.delivered[node] == (part.delivered[before] if before else 0) + part.taken[node]
+        for node, before in zip(ledgers, previous, strict=True)
+    )
 
 
 def add_cash(part: Part, case: Case, flows: Flows) -> None:

@@ -55,6 +55,7 @@ def operations_part(case: Case, nodes: Ints) -> Part:
     add_ramp(part, hours, case.params.chp.ramp_mw_h)
     if isinstance(case.contract, FlexibleContract):
         contract_mw = add_flexible_volumes(part, hours, case.contract)
+        add_energy_taken(part, hours)
         add_highest_volume(part, hours, case.contract, case.layout)
     else:
         contract_mw = {hour.day_ahead: hour.schedule_mw for hour in hours}
@@ -146,6 +147,17 @@ def add_flexible_volumes(part: Part, hours: list[Hour], contract: FlexibleContra
             part.daily_band.add((0, volume - (1 - daily) * declared, None))
             part.daily_band.add((None, volume - (1 + daily) * declared, 0))
     return part.contract_volume
+
+
+def add_energy_taken(part: Part, hours: list[Hour]) -> None:
+    """taken = the contract's volumes since the previous ledger node"""
+    volumes: Flows = defaultdict(list)
+    for hour in hours:
+        volumes[hour.ledger].append(part.contract_volume[hour.day_ahead])
+    part.taken = pyo.Var(list(volumes))
+    part.linking.energy = rows(
+        LinearExpression(own) == part.taken[ledger] for ledger, own in volumes.items()
+    )
 
 
 def add_highest_volume(

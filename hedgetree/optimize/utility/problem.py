@@ -7,7 +7,7 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.optimize.decomposition import DecomposingSolver
-from hedgetree.optimize.problem import Plan, Problem, Values, require_within_limits
+from hedgetree.optimize.problem import Offer, Plan, Problem, Values, require_within_limits
 from hedgetree.optimize.program import Part
 from hedgetree.optimize.utility import settlement
 from hedgetree.optimize.utility.audit import violations_mw
@@ -15,7 +15,7 @@ from hedgetree.optimize.utility.finance import Desk, build_desk, finance_part
 from hedgetree.optimize.utility.layout import build_layout
 from hedgetree.optimize.utility.operations import Case, operations_part, pieces
 from hedgetree.optimize.utility.region import require_feasible
-from hedgetree.optimize.utility.timeline import build_timeline, schedule_mw
+from hedgetree.optimize.utility.timeline import build_timeline, energy_price_eur_mwh, schedule_mw
 from hedgetree.params.utility import FlexibleContract, UtilityParams
 from hedgetree.trees.tree import Tree
 
@@ -37,6 +37,18 @@ def utility_problem(tree: Tree, params: UtilityParams, contract: str) -> Problem
         step_ends=timeline.hours.step_ends,
         plan=lambda values: _plan(case, desk, values),
         fast_solver=DecomposingSolver,
+        offer=_offer(case),
+    )
+
+
+def _offer(case: Case) -> Offer | None:
+    """A flexible contract's price is the mean of its two over the schedule. Both move together."""
+    schedule = schedule_mw(case.contract, case.timeline.hours)
+    if not schedule.any():
+        return None
+    price = np.average(energy_price_eur_mwh(case.contract, case.timeline.hours), weights=schedule)
+    return Offer(
+        float(price), float(schedule.sum()), not isinstance(case.contract, FlexibleContract)
     )
 
 

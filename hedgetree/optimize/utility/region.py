@@ -41,59 +41,28 @@ class Region:
         )
         return cls((low_p, high_p), (low_h, high_h), list(edges.values()))
 
-    def power_range(self, heat_mw: Floats) -> tuple[Floats, Floats]:
-        """Lowest and highest power at exactly this heat output."""
-        low, high = (np.full(heat_mw.shape, limit) for limit in self.power_mw)
+    def heat_range(self, power_mw: Floats) -> tuple[Floats, Floats]:
+        """Lowest and highest heat at exactly this power."""
+        low, high = (np.full(power_mw.shape, limit) for limit in self.heat_mw)
         for sign, slope, limit in self.edges:
-            if sign > 0:
-                high = np.minimum(high, limit - slope * heat_mw)
-            else:
-                low = np.maximum(low, slope * heat_mw - limit)
+            bound = (limit - sign * power_mw) / slope
+            low, high = (
+                (low, np.minimum(high, bound)) if slope > 0 else (np.maximum(low, bound), high)
+            )
         return low, high
 
 
-def power_range_covering(chp: Chp, heat_mw: Floats) -> tuple[Floats, Floats]:
-    """Lowest and highest power at which the plant can give at least this heat."""
-    region = Region.of(chp)
-    low, high = region.power_range(np.clip(heat_mw, *region.heat_mw))
-    for power, heat in chp.corners_mw:
-        low = np.where(heat >= heat_mw, np.minimum(low, power), low)
-        high = np.where(heat >= heat_mw, np.maximum(high, power), high)
-    return low, high
-
-
 def require_feasible(tree: Tree, params: UtilityParams, hours: Hours) -> None:
-    """Heat is the only thing that the market cannot supply. Name the first hour that fails."""
+    """Name the first hour whose heat cannot be met. Nothing else can fail: the market supplies any
+    power, and staying at the corner of most heat needs no ramping."""
     heat_mw = tree.values["heat_mw"]
     capacity_mw = Region.of(params.chp).heat_mw[1] + params.boiler.mw
-
-    def when(node: int) -> str:
-        step = tree.step[node]
-        return f"{hours.local[step - 1]:%Y-%m-%d %H:%M %Z} (step {step}, node {node})"
-
     too_high = np.flatnonzero((heat_mw > capacity_mw + TOLERANCE_MW) & (tree.step > 0))
     if len(too_high):
         node = too_high[np.argmin(tree.step[too_high])]
+        when = f"{hours.local[tree.step[node] - 1]:%Y-%m-%d %H:%M %Z} (step {tree.step[node]}, node {node})"
         raise InfeasibleError(
             f"Heat demand of {heat_mw[node]:.1f} MW exceeds the {capacity_mw:g} MW of CHP plant "
-            f"and boiler, first at {when(node)}. Raise utility.boiler.mw by "
+            f"and boiler, first at {when}. Raise utility.boiler.mw by "
             f"{np.ceil(heat_mw[too_high].max() - capacity_mw):g} MW, or check the heat data."
-        )
-
-    # Backwards through the tree: the power from which all later hours can still be served.
-    low, high = power_range_covering(params.chp, heat_mw - params.boiler.mw)
-    stuck = None
-    for nodes in tree.scenario_nodes.T[:0:-1]:
-        empty = nodes[low[nodes] > high[nodes] + TOLERANCE_MW]
-        if len(empty):
-            stuck = int(empty[0])
-            low[empty], high[empty] = power_range_covering(
-                params.chp, heat_mw[empty] - params.boiler.mw
-            )
-        np.maximum.at(low, tree.parent[nodes], low[nodes] - params.chp.ramp_mw_h)
-        np.minimum.at(high, tree.parent[nodes], high[nodes] + params.chp.ramp_mw_h)
-    if stuck is not None:
-        raise InfeasibleError(
-            f"The CHP plant cannot ramp fast enough to follow the heat demand, first from "
-            f"{when(stuck)}. Raise utility.chp.ramp_mw_h or utility.boiler.mw."
         )

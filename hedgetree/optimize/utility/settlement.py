@@ -9,7 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.optimize.utility.timeline import Timeline, energy_price_eur_mwh
+from hedgetree.optimize.utility.timeline import (
+    Timeline,
+    energy_price_eur_mwh,
+    held_cost_eur_h,
+    held_mw,
+)
 from hedgetree.params.utility import Contract, FlexibleContract, UtilityParams
 
 
@@ -68,12 +73,15 @@ def futures_flows_eur(
     """Paths by steps, the root included. Positions and prices are paths by trades by products."""
     market = params.futures
     flows = np.zeros((len(position_mw), len(timeline.hours) + 1))
+    opening_mw, opening_eur_h = held_mw(params, timeline), held_cost_eur_h(params, timeline)
     for index, product in enumerate(timeline.products):
         trades = int(np.sum(timeline.trading_steps < product.expiry_step))
         position = np.pad(position_mw[:, :trades, index], ((0, 0), (0, 1)))
         held = np.pad(position[:, :-1], ((0, 0), (1, 0)))
         price = np.column_stack([price_eur_mwh[:, :trades, index], final_eur_mwh[:, index]])
         fee = market.fee_eur_mwh * np.abs(position - held)
+        fee[:, 0] = market.fee_eur_mwh * np.abs(position[:, 0] - opening_mw[index])
+        flows[:, 0] += product.hours * (opening_mw[index] * price[:, 0] - opening_eur_h[index])
         fee[:, -1] = 0
         flows[:, np.r_[timeline.trading_steps[:trades], product.expiry_step]] += product.hours * (
             held * np.diff(price, axis=1, prepend=price[:, :1])

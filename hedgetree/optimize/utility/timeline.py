@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.market.calendar import Hours, is_trading_day, last_steps, month_start
-from hedgetree.params.utility import Contract, NoContract, UtilityParams
+from hedgetree.params.utility import Contract, HeldFuture, NoContract, UtilityParams
 
 
 @dataclass(frozen=True)
@@ -82,3 +82,26 @@ def energy_price_eur_mwh(contract: Contract, hours: Hours) -> Floats:
     if contract.kind == "flexible":
         return np.where(hours.peak, contract.peak_price_eur_mwh, contract.offpeak_price_eur_mwh)
     return np.full(len(hours), contract.price_eur_mwh if contract.kind == "fixed" else 0.0)
+
+
+def _held(params: UtilityParams, product: Product) -> list[HeldFuture]:
+    return [
+        own
+        for own in params.futures.held
+        if (own.month, own.product) == (product.month, product.shape)
+    ]
+
+
+def held_mw(params: UtilityParams, timeline: Timeline) -> Floats:
+    """By product."""
+    return np.array(
+        [sum(own.mw for own in _held(params, p)) for p in timeline.products], dtype=float
+    )
+
+
+def held_cost_eur_h(params: UtilityParams, timeline: Timeline) -> Floats:
+    """By product: MW times the price that they were traded at."""
+    return np.array(
+        [sum(own.mw * own.price_eur_mwh for own in _held(params, p)) for p in timeline.products],
+        dtype=float,
+    )

@@ -1,0 +1,137 @@
+"""hedgetree in a notebook. These names are the whole public Python interface.
+
+`params` is a YAML file or a dictionary, merged over the packaged defaults. Everything runs in this
+process, and nothing is written to disk.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.forecast.model import Fitted
+from hedgetree.market.read.file import read_file
+from hedgetree.params.load import Layer, resolve
+from hedgetree.params.schema import Params
+from hedgetree.studies import NAMES, load_study
+from hedgetree.studies.fitting import fit_folder
+from hedgetree.studies.jobs import run_here
+from hedgetree.studies.setup import Setup
+from hedgetree.studies.solving import result_tables, solve_all
+from hedgetree.studies.study import Study
+from hedgetree.trees.reduction import reduce_scenarios
+from hedgetree.trees.storage import tree_of_frame
+from hedgetree.trees.tree import STRUCTURE_COLUMNS, tree_of_scenarios
+
+__all__ = [
+    "HedgetreeError",
+    "Model",
+    "build_tree",
+    "fit",
+    "read_series",
+    "reduce_tree",
+    "simulate",
+    "solve",
+]
+
+_Params = str | PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fitted price model. Get one from `fit`."""
+
+    study: str
+    synthetic: bool
+    _params: Params = field(repr=False)
+    _fitted: Fitted = field(repr=False)
+
+    @property
+    def diagnostics(self) -> dict[str, pd.DataFrame]:
+        return {table.title: pd.DataFrame(table.rows) for table in self._fitted.diagnostics}
+
+
+def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
+    """A file as understood: `time` in UTC and `value`. `settings` are the keys of `series.NAME`."""
+    own = _resolve({"series": {series: settings}}).of_series(series)
+    reading = read_file(Path(file), series, own)
+    for note in reading.notes:
+        warnings.warn(f"{file}: {note}", stacklevel=2)
+    return reading.frame.drop(columns="minutes")
+
+
+def fit(study: str, inputs: str | PathLike[str] | None = None, params: _Params = None) -> Model:
+    """Read, check and fit. Without `inputs`, the data is the synthetic sample."""
+    resolved = _resolve(params)
+    fitted, notes = fit_folder(_study(study), resolved, None if inputs is None else Path(inputs))
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return Model(study, inputs is None, resolved, fitted)
+
+
+def simulate(model: Model, paths: int) -> pd.DataFrame:
+    """Columns `path`, `time`, and the study's values."""
+    if paths < 1:
+        raise HedgetreeError("paths must be at least 1.")
+    return (
+        _study(model.study)
+        .simulator(model._fitted, model._params.of_study(model.study))(paths)
+        .to_frame()
+    )
+
+
+def build_tree(model: Model) -> pd.DataFrame:
+    """Columns `node`, `parent`, `step`, `probability`, and the study's values."""
+    study, params = _study(model.study), model._params.of_study(model.study)
+    return study.build_tree(
+        model._fitted, params, study.simulator(model._fitted, params)
+    ).tree.to_frame()
+
+
+def reduce_tree(tree: pd.DataFrame, scenarios: int) -> pd.DataFrame:
+    """Keep some scenarios by fast forward selection, on the sum of absolute differences."""
+    if scenarios < 1:
+        raise HedgetreeError("scenarios must be at least 1.")
+    full = tree_of_frame(
+        tree, "tree", [name for name in tree if name not in STRUCTURE_COLUMNS], None
+    )
+    nodes = full.scenario_nodes[:, 1:]
+    points = np.hstack([values[nodes] for values in full.values.values()])
+    reduction = reduce_scenarios(points, full.scenario_probability, scenarios, "cityblock")
+    kept = nodes[reduction.kept]
+    values, root = (
+        {n: v[kept] for n, v in full.values.items()},
+        {n: v[0] for n, v in full.values.items()},
+    )
+    return tree_of_scenarios(kept, reduction.probability, values, root).to_frame()
+
+
+def solve(study: str, tree: pd.DataFrame, params: _Params = None) -> dict[str, pd.DataFrame]:
+    """Every contract and risk setting: `results`, `cash_paths` and the study's own tables.
+
+    A solve that fails has its `status` and `message` in `results`.
+    """
+    bundle, resolved = _study(study), _resolve(params)
+    own = resolved.of_study(study)
+    setup = Setup(study, tree_of_frame(tree, "tree", *bundle.tree_shape(own)), own, resolved.solver)
+    return result_tables(
+        setup, solve_all(setup, bundle.contracts(own), list(own.risk), run_here), ""
+    )
+
+
+def _resolve(params: _Params) -> Params:
+    if params is None or isinstance(params, Mapping):
+        return resolve([Layer("params", params or {})])
+    return resolve([Layer.of_file(Path(params))])
+
+
+def _study(name: str) -> Study:
+    if name not in NAMES:
+        raise HedgetreeError(f"Unknown study {name!r}. Choose from {', '.join(NAMES)}.")
+    return load_study(name)

@@ -1,0 +1,96 @@
+"""The `market` price model, whose mean is the forward curve:
+
+    price = level * (curve + the curve's local level * weather)
+
+The level moves lastingly. The weather is the papers' seasonal model, fitted to prices in units of
+their level and with its mean removed: short-term dynamics, spikes, and real daily shapes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.daily import local_level
+from hedgetree.forecast.draws import Draws
+from hedgetree.forecast.forward_curve import ForwardCurve, forward_curve
+from hedgetree.forecast.level import DAY_YEARS, Level, expected_level, fit_level
+from hedgetree.forecast.model import Fitted
+from hedgetree.forecast.seasonal import ALL_YEAR, PRICE, Seasonal, fit_seasonal
+from hedgetree.forecast.shape import Shape, fit_shape
+from hedgetree.market.calendar import Hours, last_steps
+from hedgetree.market.history import History
+from hedgetree.params.utility import ArmaOrders
+
+LEVEL_WINDOW_DAYS = 61
+DEFAULT_ORDERS = ArmaOrders(max_ar_order=3, max_ma_order=2, criterion="bic")
+# The paths' mean is moved onto the curve, which needs a crowd to leave each path its randomness.
+MIN_PATHS = 200
+
+
+class Market(Fitted):
+    shape: Shape
+    curve: ForwardCurve
+    level: Level
+    weather: Seasonal
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"forward_curve": self.curve.table()}
+
+
+def fit_market(
+    history: History,
+    series: str,
+    horizon: Hours,
+    days: int,
+    demands: tuple[str, ...] = (),
+    orders: ArmaOrders = DEFAULT_ORDERS,
+    discount_rate: float = 0,
+) -> Market:
+    shape = fit_shape(history, series)
+    curve = forward_curve(history, series, shape, horizon, discount_rate)
+    level = fit_level(history, series)
+    hours, prices = history.last_days(series, days)
+    past = {PRICE: prices / local_level(prices, 24 * LEVEL_WINDOW_DAYS)}
+    past |= {name: history.last_days(name, days)[1] for name in demands}
+    weather, tables = fit_seasonal(
+        hours, past, [(list(past), ALL_YEAR)], orders, "share of the level"
+    )
+    return Market(
+        shape=shape,
+        curve=curve,
+        level=level,
+        weather=weather,
+        warnings=[curve.warning] * bool(curve.warning),
+        diagnostics=[curve.diagnostic(), level.diagnostic(), *tables],
+    )
+
+
+def crowded(draws: Draws) -> Draws:
+    return draws if draws.lineage is not None else replace(draws, paths=max(draws.paths, MIN_PATHS))
+
+
+def prices_around(
+    curve_eur_mwh: Floats, level: Floats, weather: Floats, steps_per_day: int
+) -> Floats:
+    """Paths by steps, whose mean is the curve in every step."""
+    size = local_level(curve_eur_mwh, steps_per_day * LEVEL_WINDOW_DAYS)
+    prices = weather - weather.mean(axis=0)
+    prices *= size
+    prices += curve_eur_mwh
+    prices *= level
+    prices += curve_eur_mwh - prices.mean(axis=0)
+    return prices
+
+
+def monthly_outlook(level: Level, factors: tuple[Floats, Floats], hours: Hours) -> Floats:
+    """Paths by days by months: the level expected for what is left of each month."""
+    today = np.arange(len(hours.days))
+    ends = hours.day[last_steps(hours.month) - 1]
+    middles = [
+        (np.maximum(first, today) + last) / 2
+        for first, last in zip(np.r_[0, ends[:-1] + 1], ends, strict=True)
+    ]
+    leads = [np.maximum(middle - today, 0) * DAY_YEARS for middle in middles]
+    return np.stack([expected_level(level, factors, lead) for lead in leads], axis=2)

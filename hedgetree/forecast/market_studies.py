@@ -1,0 +1,156 @@
+"""The `market` model as each study uses it."""
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast import commodities, demand, market
+from hedgetree.forecast.commodities import Commodity
+from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH, daily_means
+from hedgetree.forecast.draws import Draws
+from hedgetree.forecast.forward_curve import curve_needs
+from hedgetree.forecast.level import expected_level, factor_paths, futures_returns
+from hedgetree.forecast.market import Market, fit_market
+from hedgetree.forecast.model import Array, PriceModel
+from hedgetree.forecast.regime_switching import needs as thermal_needs
+from hedgetree.forecast.regime_switching import week_hours, week_starts
+from hedgetree.forecast.seasonal import PRICE, simulate_days, simulate_seasonal
+from hedgetree.market.calendar import Hours
+from hedgetree.market.history import History, Need
+from hedgetree.params.consumer import ConsumerParams
+from hedgetree.params.thermal import ThermalParams
+from hedgetree.params.utility import UtilityParams
+from hedgetree.trees.tree import Paths
+
+DEMANDS = ("load", "heat")
+# Fuels are correlated with the power futures that deliver within this time.
+NEAR_YEARS = 0.5
+
+
+def _hourly(
+    model: Market, hours: Hours, draws: Draws
+) -> tuple[dict[str, Floats], tuple[Floats, Floats]]:
+    factors = factor_paths(model.level, draws.normal(len(hours.days), 2))
+    paths = simulate_seasonal(model.weather, hours, draws)
+    level = expected_level(model.level, factors)[:, hours.day]
+    return paths | {
+        PRICE: market.prices_around(model.curve.over(hours), level, paths[PRICE], 24)
+    }, factors
+
+
+def _utility_needs(params: UtilityParams) -> list[Need]:
+    days = params.fit.history_days
+    return [*curve_needs("spot", days), *(Need(name, days) for name in DEMANDS)]
+
+
+def _fit_utility(history: History, params: UtilityParams) -> Market:
+    hours = Hours.of_months(params.start, params.months)
+    return fit_market(history, "spot", hours, params.fit.history_days, DEMANDS, params.fit)
+
+
+def _simulate_utility(model: Market, params: UtilityParams, draws: Draws) -> Paths:
+    hours, wanted = Hours.of_months(params.start, params.months), slice(draws.paths)
+    paths, factors = _hourly(model, hours, market.crowded(draws))
+    values = {
+        "spot_eur_mwh": paths[PRICE][wanted],
+        **{f"{name}_mw": paths[name][wanted] for name in DEMANDS},
+    }
+    return Paths(hours.utc, values, market.monthly_outlook(model.level, factors, hours)[wanted])
+
+
+class ConsumerMarket(Market):
+    weekly_demand_mw: list[float]
+
+
+def _consumer_needs(params: ConsumerParams) -> list[Need]:
+    return [*curve_needs(params.fit.prices, params.fit.history_days), *demand.demand_needs(params)]
+
+
+def _fit_consumer(history: History, params: ConsumerParams) -> ConsumerMarket:
+    fitted = fit_market(
+        history, params.fit.prices, demand.periods_of(params).hours, params.fit.history_days
+    )
+    return ConsumerMarket(**dict(fitted), weekly_demand_mw=demand.weekly_demand_mw(history, params))
+
+
+def _simulate_consumer(model: ConsumerMarket, params: ConsumerParams, draws: Draws) -> Paths:
+    periods = demand.periods_of(params)
+    prices = periods.means(
+        _hourly(model, periods.hours, market.crowded(draws))[0][PRICE][: draws.paths]
+    )
+    load = demand.demand_column(model.weekly_demand_mw, params, draws.paths)
+    return Paths(periods.step_ends[:-1], {"spot_eur_mwh": prices, **load})
+
+
+class ThermalMarket(Market):
+    commodities: dict[str, Commodity]
+    correlation: Array
+    """Of weekly returns: power first, then the commodities."""
+
+
+def _fit_thermal(history: History, params: ThermalParams) -> ThermalMarket:
+    settings = params.fit
+    fitted = fit_market(
+        history,
+        "spot",
+        week_hours(params),
+        settings.history_days,
+        discount_rate=settings.discount_rate,
+    )
+    euros = commodities.prices_in_euros(history, settings)
+    fuels, returns = commodities.fit_commodities(euros, settings), commodities.weekly_returns(euros)
+    power = _weekly_power_returns(history, fitted)
+    returns.insert(0, "power", power)
+    return ThermalMarket(
+        **dict(fitted)
+        | {"diagnostics": [*fitted.diagnostics, *commodities.diagnostics(fuels, euros, power)]},
+        commodities=fuels,
+        correlation=commodities.correlation(returns.dropna()),
+    )
+
+
+def _weekly_power_returns(history: History, fitted: Market) -> "pd.Series[float]":
+    if fitted.level.source != "futures":
+        return np.log(history.series("spot").resample("W").mean().clip(LOWEST_LEVEL_EUR_MWH)).diff()
+    near = futures_returns(history.frames["futures"], 7).query("lead <= @NEAR_YEARS")
+    return near.groupby("time")["log_return"].mean().resample("W").last()
+
+
+def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths:
+    hours, wanted, draws = (
+        Hours.of_days(params.start, 7 * params.weeks),
+        draws.paths,
+        market.crowded(draws),
+    )
+    normal = draws.normal(len(hours.days), 2)
+    level = expected_level(model.level, factor_paths(model.level, normal))
+    weather = simulate_days(model.weather, hours, draws)[PRICE][0]
+    curve = model.curve.over(week_hours(params))
+    daily = market.prices_around(daily_means(hours, curve[: len(hours)]), level, weather, 1)
+    spot = daily.reshape(draws.paths, params.weeks, 7).mean(axis=2)
+    # A week's 168 hours differ from its seven days by an hour once the clocks have changed.
+    spot += curve[: 168 * params.weeks].reshape(-1, 168).mean(axis=1) - spot.mean(axis=0)
+
+    loadings = model.level.loadings(NEAR_YEARS / 2)
+    power = (
+        (normal @ loadings).reshape(draws.paths, params.weeks, 7).sum(axis=2)
+        / np.linalg.norm(loadings)
+        / 7**0.5
+    )
+    independent = np.concatenate(
+        [power[..., None], draws.normal(params.weeks, len(model.commodities))], axis=2
+    )
+    fuels = commodities.weekly_paths(
+        model.commodities,
+        (independent @ np.linalg.cholesky(model.correlation).T)[..., 1:],
+        draws.rng,
+    )
+    return Paths(
+        week_starts(params),
+        {name: values[:wanted] for name, values in {"spot_eur_mwh": spot, **fuels}.items()},
+    )
+
+
+UTILITY = PriceModel(Market, _utility_needs, _fit_utility, _simulate_utility)
+CONSUMER = PriceModel(ConsumerMarket, _consumer_needs, _fit_consumer, _simulate_consumer)
+THERMAL = PriceModel(ThermalMarket, thermal_needs, _fit_thermal, _simulate_thermal)

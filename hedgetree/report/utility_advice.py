@@ -1,0 +1,193 @@
+"""The utility's advice. It rests on the fresh paths wherever the plans were tested on them."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hedgetree.report import charts, common
+from hedgetree.report.common import MILLION
+from hedgetree.report.content import Decision, Grid, Section, View
+from hedgetree.report.words import euros
+
+# A lead of less than this on the contract's energy is within what a quote moves in a day.
+CLOSE_CALL_EUR_MWH = 0.25
+SMALLEST_ORDER_MW = 0.05
+RULES = {
+    "plan": "plan",
+    "volume_hedge": "hedge the volume",
+    "tree_hedge": "hold the tree's first hedge",
+    "no_hedge": "no hedge",
+}
+
+
+def decision(view: View) -> Decision:
+    best = view.ranking.iloc[0]
+    unsigned = view.params["contracts"][best["contract"]]["kind"] == "none"
+    headline = "Sign no supply contract." if unsigned else f"Sign the contract {best['contract']}."
+    labels = (
+        "Expected result",
+        f"Bad case (worst {best['tail']:.0%})",
+        "Liquidity need, with margins",
+    )
+    if "out_of_sample" not in view.tables:
+        amounts = (
+            best["expected_cash_eur"],
+            common.bad_case_eur(view),
+            max(-view.rows("cash_paths")["cash_eur"].min(), 0),
+        )
+        points = [*common.closeness(view), *common.break_even_points(view), common.IN_TREE_ONLY]
+        root = view.rows("futures_positions").query("node == 0")
+        return Decision(
+            headline,
+            dict(zip(labels, map(euros, amounts), strict=True)),
+            points,
+            _orders(root, "position_mw", "positions to hold"),
+        )
+
+    tested = view.rows("out_of_sample").set_index("rule")
+    plan, orders = tested.loc["plan"], view.rows("orders")
+    amounts = (plan["expected_cash_eur"], -plan["cvar_eur"], plan["liquidity_need_eur"])
+    held_gwh, open_gwh = (
+        (orders[column] * orders["hours"]).sum() / 1e3 for column in ("target_mw", "open_mw")
+    )
+    share = f", {held_gwh / open_gwh:.0%} of the expected open volume" if abs(open_gwh) > 1 else ""
+    points = [
+        *_closeness(view),
+        f"After today's trades you hold {held_gwh:,.0f} GWh of futures{share}. The plan adjusts them weekly.",
+        f"The bad case would be {euros(-tested.loc['no_hedge', 'cvar_eur'])} without new futures, and "
+        f"{euros(-tested.loc['volume_hedge', 'cvar_eur'])} if the expected volume were hedged once.",
+        f"These figures come from {plan['paths']:,} fresh paths. With 95 % confidence the expected result lies between "
+        f"{euros(plan['expected_cash_low_eur'])} and {euros(plan['expected_cash_high_eur'])}, and the bad case between "
+        f"{euros(-plan['cvar_high_eur'])} and {euros(-plan['cvar_low_eur'])}, provided the price model holds.",
+        *common.break_even_points(view),
+    ]
+    if plan["unserved_heat_hours"] >= 0.01:
+        points.append(
+            f"Heat demand exceeds the plant in {plan['unserved_heat_hours']:.2g} hours on an average path."
+        )
+    contracts = _table(_lead_plans(view), ["contract"])
+    grids = [
+        Grid(f"The contracts on fresh paths, under the risk setting {view.lead_risk}", contracts),
+        *_orders(orders, "trade_mw", "to trade today (+ buy, - sell)"),
+    ]
+    return Decision(headline, dict(zip(labels, map(euros, amounts), strict=True)), points, grids)
+
+
+def _lead_plans(view: View) -> pd.DataFrame:
+    rows = view.tables["out_of_sample"]
+    return rows[(rows["risk"] == view.lead_risk) & (rows["rule"] == "plan")].sort_values(
+        "objective_eur", kind="stable"
+    )
+
+
+def _closeness(view: View) -> Iterator[str]:
+    plans = _lead_plans(view)
+    if len(plans) < 2:
+        return
+    second = plans.iloc[1]
+    dispatch = view.tables["utility_dispatch"].query("risk == @view.lead_risk")
+    energy_mwh = dispatch.groupby("contract")["contract_mw"].sum()[plans["contract"].iloc[:2]].max()
+    lead = f"{euros(second['behind_best_eur'])} (95 % interval: {euros(second['behind_best_low_eur'])} to {euros(second['behind_best_high_eur'])})"
+    if (
+        second["behind_best_low_eur"] <= 0
+        or second["behind_best_eur"] < CLOSE_CALL_EUR_MWH * energy_mwh
+    ):
+        yield f"Too close to call: {second['contract']} is behind by only {lead}."
+    else:
+        yield f"The next best choice, {second['contract']}, is behind by {lead}."
+    rows = (
+        view.tables["out_of_sample"]
+        .query("rule == 'plan' and behind_best_eur == 0")
+        .drop_duplicates("risk")
+    )
+    for contract, own in rows[rows["contract"] != view.best_contract].groupby(
+        "contract", sort=False
+    ):
+        yield f"Under {' and '.join(own['risk'])}, {contract} is best instead."
+
+
+def _orders(rows: pd.DataFrame, column: str, what: str) -> list[Grid]:
+    if not (rows[column].abs() >= SMALLEST_ORDER_MW).any():
+        return [Grid("No futures today", pd.DataFrame())]
+    wide = rows.round({column: 1}).pivot(
+        index="delivery_month", columns="product", values=[column, "price_eur_mwh"]
+    )
+    table = {
+        f"{product}, {unit}": wide[name, product]
+        for product in rows["product"].unique()
+        for name, unit in ((column, "MW"), ("price_eur_mwh", "EUR/MWh"))
+    }
+    remark = (
+        "Prices are the model's. Without peak quotes, peak prices follow from the hourly shape."
+    )
+    return [Grid(f"Futures {what}", pd.DataFrame(table).reset_index(names="month"), remark)]
+
+
+def _table(rows: pd.DataFrame, keys: list[str], intervals: bool = False) -> pd.DataFrame:
+    table = rows[keys].copy()
+    for name, title, sign in (
+        ("objective", "objective", 1),
+        ("expected_cash", "expected", 1),
+        ("cvar", "bad case", -1),
+        ("liquidity_need", "liquidity need", 1),
+    ):
+        table[f"{title}, EUR"] = sign * rows[f"{name}_eur"].round(-3)
+        if intervals:
+            table[f"± {title}, EUR"] = (
+                (rows[f"{name}_high_eur"] - rows[f"{name}_low_eur"]) / 2
+            ).round(-3)
+    return table
+
+
+def out_of_sample(view: View) -> Section:
+    title = "On fresh paths"
+    if "out_of_sample" not in view.tables:
+        return Section(title)
+    rows = view.tables["out_of_sample"]
+    rows = rows.assign(rule=rows["rule"].map(RULES))
+    lead = rows[rows["risk"] == view.lead_risk]
+    figures = [
+        charts.chart(
+            name,
+            [
+                charts.bars(str(rule), own["contract"], sign * own[column] / MILLION)
+                for rule, own in lead.groupby("rule", sort=False)
+            ],
+            "million EUR",
+            categories=True,
+        )
+        for name, column, sign in (
+            ("Result in the bad case", "cvar_eur", -1),
+            ("Liquidity need", "liquidity_need_eur", 1),
+        )
+    ]
+    keys = ["contract", "risk"]
+    plans = rows[rows["rule"] == "plan"].merge(view.solved, on=keys, suffixes=("", "_tree"))
+    plans = plans.merge(view.tables["information_value"], on=keys)
+    promised = {
+        "objective on the tree, EUR": "objective_eur_tree",
+        "on fresh paths, EUR": "objective_eur",
+        "expected on the tree, EUR": "expected_cash_eur_tree",
+        "expected on fresh paths, EUR": "expected_cash_eur",
+        "value of the stochastic solution, EUR": "stochastic_solution_eur",
+        "value of perfect information, EUR": "perfect_information_eur",
+    }
+    return Section(
+        title,
+        f"A tree flatters its own plan, which knows tomorrow's prices and can hedge perfectly. Here each plan "
+        f"is run as a policy that never looks ahead. The charts are for the risk setting {view.lead_risk}.",
+        figures,
+        [
+            Grid(
+                "Promised and kept",
+                plans[keys].assign(
+                    **{label: plans[column].round(-3) for label, column in promised.items()}
+                ),
+            ),
+            Grid(
+                "Every plan beside the plain rules",
+                _table(rows, [*keys, "rule"], intervals=True),
+                "± is half the width of the 95 % interval.",
+            ),
+        ],
+    )

@@ -1,0 +1,21 @@
+"""From a folder of files to a fitted model, without a project."""
+
+from pathlib import Path
+
+from hedgetree.forecast.model import Fitted
+from hedgetree.market import checks
+from hedgetree.market.folder import merged_series
+from hedgetree.params.schema import Params
+from hedgetree.studies.study import Study
+
+
+def fit_folder(study: Study, params: Params, folder: Path | None) -> tuple[Fitted, list[str]]:
+    """Without a folder, on the synthetic sample. Also returns what the user should know."""
+    own = params.of_study(study.name)
+    merged = merged_series(folder, study.needs(own), params, own.start, known={})
+    frames = {series: series_data.frame for series, series_data in merged.items()}
+    history, findings = checks.validate(frames, study.needs(own), own.start, params.checks)
+    fitted = study.price_model(own).fit(history, own)
+    notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
+    notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
+    return fitted, notes + fitted.warnings
