@@ -37,9 +37,7 @@ class Block:
     _basis: highspy.HighsBasis | None = None
     _known: list[tuple[Floats, Floats]] = field(default_factory=list)
 
-    def respond(
-        self, solver: highspy.Highs, prices: Floats
-    ) -> tuple[Floats, sparse.coo_array | None]:
+    def respond(self, prices: Floats) -> tuple[Floats, sparse.coo_array | None]:
         """The plan that earns most at these prices of the block's linking rows.
 
         Returns its effect on those rows and, unless it was returned before, the plan itself.
@@ -53,6 +51,7 @@ class Block:
 
         cost = -(self.linking.T @ direction)
         cost *= 100 / (np.abs(cost).max() or 1)
+        solver = new_block_solver()
         highs.load(solver, self.matrix, cost, self.column_bounds, self.row_bounds)
         # New prices leave the last basis feasible, which suits the primal simplex.
         solver.setOptionValue(

@@ -6,7 +6,9 @@ outlive a solve, so the next objective on the same model starts from all of them
 """
 
 import logging
+import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from scipy import sparse
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError, InfeasibleError
-from hedgetree.optimize.blocks import new_block_solver, split_into_blocks
+from hedgetree.optimize.blocks import split_into_blocks
 from hedgetree.optimize.highs import Solution, Status, relative_gap
 from hedgetree.optimize.master import Linking, Master, Proposal
 from hedgetree.optimize.program import Program
@@ -22,15 +24,16 @@ from hedgetree.optimize.program import Program
 LOG = logging.getLogger(__name__)
 # A row that is still broken at this price cannot be met.
 MAX_PENALTY = 1e12
+THREADS = min(os.cpu_count() or 1, 4)
 
 
 class DecomposingSolver:
     def __init__(self, model: Program) -> None:
         self._blocks = split_into_blocks(model)
-        self._block_solver = new_block_solver()
         self._proposals: list[Proposal] = []
         self._started = False
-        in_block = np.zeros(len(model.cost), dtype=bool)
+        # Variables that are fixed at 0 and in no row need no place in the master either.
+        in_block = (model.lower == 0) & (model.upper == 0)
         for block in self._blocks:
             in_block[block.columns] = True
         rows = np.flatnonzero(model.linking)
@@ -85,9 +88,9 @@ class DecomposingSolver:
         prices, _ = master.prices()
         linking = self._linking
         used, penalty = np.zeros((2, len(prices)))
+        self._responses(prices)
         for block in self._blocks:
             rows = block.linking_rows
-            block.respond(self._block_solver, prices[rows])
             used[rows] += block.linking @ block.first_plan
             # The first plans ignore each other, so the master may break a linking row at a price.
             # One near the block's own costs keeps the next proposals sensible.
@@ -104,11 +107,16 @@ class DecomposingSolver:
     def _ask_blocks(self, prices: Floats, rents: Floats) -> tuple[float, list[Proposal]]:
         """The most that all blocks together can gain at these prices, and their new plans."""
         gain, proposals = 0.0, []
-        for index, block in enumerate(self._blocks):
-            own_prices = prices[block.linking_rows]
-            effect, change = block.respond(self._block_solver, own_prices)
-            gain += max(float(own_prices @ effect + rents[index]), 0)
+        for index, (effect, change) in enumerate(self._responses(prices)):
+            gain += max(float(prices[self._blocks[index].linking_rows] @ effect + rents[index]), 0)
             if change is not None:
                 proposals.append(Proposal(index, change, effect))
         self._proposals += proposals
         return gain, proposals
+
+    def _responses(self, prices: Floats) -> list[tuple[Floats, sparse.coo_array | None]]:
+        """HiGHS lets other threads run, so a long solve also uses the cores that others left idle."""
+        with ThreadPoolExecutor(THREADS) as pool:
+            return list(
+                pool.map(lambda block: block.respond(prices[block.linking_rows]), self._blocks)
+            )

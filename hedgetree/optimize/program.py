@@ -1,11 +1,9 @@
 """From Pyomo models to one sparse linear program.
 
-A model comes in parts, each a Pyomo model of its own. Variables of the same name and index are the
-same variable in all parts. A part is compiled and dropped before the next is built, so the Pyomo
-objects of a million nodes never exist at once.
+A model comes in parts, each a Pyomo model or a stencil. Variables of the same name and index are
+the same variable in all parts.
 """
 
-import gc
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,6 +19,7 @@ from pyomo.repn.plugins.standard_form import (
 from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.optimize.stencil import Stencil
 
 Part = Any  # Pyomo creates a model's attributes at run time, so they cannot be typed.
 
@@ -63,16 +62,14 @@ class Program:
         return values
 
 
-def compile_parts(parts: Iterable[Part], base: Program | None = None) -> Program:
+def compile_parts(parts: Iterable[Part | Stencil], base: Program | None = None) -> Program:
     """Compile the parts' rows. With `base`, its columns come first, and its rows are left out."""
     columns = _Columns(base)
-    compiled = []
-    # Left alone, the collector would search the growing part again and again.
-    with PauseGC():
-        for part in parts:
-            compiled.append(_compile_part(part, columns))
-            del part
-            gc.collect(0)
+    with PauseGC():  # Left alone, the collector would search the growing model again and again.
+        compiled = [
+            (_compile_stencil if isinstance(part, Stencil) else _compile_part)(part, columns)
+            for part in parts
+        ]
     count = columns.count
     cost, lower, upper = np.zeros(count), np.full(count, -np.inf), np.full(count, np.inf)
     integer = np.zeros(count, dtype=bool)
@@ -81,10 +78,10 @@ def compile_parts(parts: Iterable[Part], base: Program | None = None) -> Program
         lower[known], upper[known], integer[known] = base.lower, base.upper, base.integer
     for piece in compiled:
         at = piece.columns
-        cost[at] += piece.cost
-        lower[at] = np.maximum(lower[at], piece.bounds[:, 0])
-        upper[at] = np.minimum(upper[at], piece.bounds[:, 1])
-        integer[at] |= piece.integer
+        np.add.at(cost, at, piece.cost)
+        np.maximum.at(lower, at, piece.bounds[:, 0])
+        np.minimum.at(upper, at, piece.bounds[:, 1])
+        integer[at[piece.integer]] = True
         piece.matrix.resize(piece.matrix.shape[0], count)
     return Program(
         matrix=sparse.vstack([piece.matrix for piece in compiled], format="csr"),
@@ -121,22 +118,19 @@ class _Columns:
     def __init__(self, base: Program | None) -> None:
         self.by_name = {} if base is None else dict(base.columns)
         self.count = 0 if base is None else len(base.cost)
-        self._borrowed = set(self.by_name)
 
     def of(self, name: str, indexes: Ints) -> Ints:
         table = self.by_name.get(name, np.empty((0,) * indexes.shape[1], dtype=np.int64))
-        missing = np.maximum(indexes.max(axis=0) + 1 - table.shape, 0)
-        if missing.any() or name in self._borrowed:
-            # Half again along the nodes, so that growing part by part stays linear.
-            missing[0] += len(table) // 2 if missing[0] else 0
-            table = np.pad(table, [(0, extra) for extra in missing], constant_values=-1)
-            self.by_name[name] = table
-            self._borrowed.discard(name)
+        missing = np.maximum(indexes.max(axis=0, initial=0) + 1 - table.shape, 0)
+        self.by_name[name] = table = np.pad(
+            table, [(0, extra) for extra in missing], constant_values=-1
+        )
+        is_new = np.zeros(table.shape, dtype=bool)
+        is_new[tuple(indexes.T)] = True
+        is_new &= table < 0
+        table[is_new] = self.count + np.arange(is_new.sum())
+        self.count += int(is_new.sum())
         found: Ints = table[tuple(indexes.T)]
-        new = np.flatnonzero(found < 0)
-        found[new] = self.count + np.arange(len(new))
-        table[tuple(indexes.T)] = found
-        self.count += len(new)
         return found
 
 
@@ -151,6 +145,42 @@ class _CompiledPart:
     offset: float
     bounds: Floats
     integer: Bools
+
+
+def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
+    stamped = list(stencil.stamp())
+    at = [columns.of(family.name, family.indexes) for family in stencil.variables]
+    # Variables that can only be 0 would just slow every solve down.
+    is_zero = [
+        (np.asarray(family.lower) == 0) & (np.asarray(family.upper) == 0)
+        for family in stencil.variables
+    ]
+    matrices = []
+    for family in stamped:
+        entries = [
+            np.broadcast_arrays(factor * ~is_zero[k], row, at[k]) for k, factor, row in family.terms
+        ]
+        data, row, column = map(np.concatenate, zip(*entries, strict=True))
+        places = tuple(index[data != 0].astype(np.int32) for index in (row, column))
+        matrices.append(
+            sparse.csr_array((data[data != 0], places), shape=(len(family.lower), columns.count))
+        )
+    bounds = [
+        np.broadcast_arrays(f.lower, f.upper, own)[:2]
+        for f, own in zip(stencil.variables, at, strict=True)
+    ]
+    count = sum(map(len, at))
+    return _CompiledPart(
+        matrix=sparse.vstack(matrices, format="csr"),
+        row_lower=np.concatenate([family.lower for family in stamped]),
+        row_upper=np.concatenate([family.upper for family in stamped]),
+        linking=np.concatenate([family.linking for family in stamped]),
+        columns=np.concatenate(at),
+        cost=np.zeros(count),
+        offset=0,
+        bounds=np.hstack(bounds).T,
+        integer=np.zeros(count, dtype=bool),
+    )
 
 
 def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:

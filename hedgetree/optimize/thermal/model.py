@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import pyomo.environ as pyo
+import numpy as np
 
+from hedgetree.arrays import Ints
 from hedgetree.market.calendar import HOURS_PER_WEEK
-from hedgetree.optimize.program import Part, new_part, rows
+from hedgetree.optimize.stencil import Stencil
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.trees.tree import Tree
 
@@ -46,154 +47,128 @@ class Case:
         ]
 
     @cached_property
-    def parents(self) -> list[int]:
-        return self.tree.parent.tolist()  # type: ignore[no-any-return]
+    def deciding(self) -> Ints:
+        """All nodes but the leaves."""
+        return np.flatnonzero(self.tree.child_count)
 
     @cached_property
-    def deciding(self) -> list[int]:
-        """All nodes but the leaves."""
-        return self.tree.child_count.nonzero()[0].tolist()  # type: ignore[no-any-return]
-
-    def prices(self, column: str) -> list[float]:
-        return self.tree.values[column].tolist()  # type: ignore[no-any-return]
+    def later(self) -> Ints:
+        """All nodes but the root."""
+        return np.arange(1, len(self.tree))
 
 
 def weekly_growth(rate: float) -> float:
     return float((1 + rate) ** (HOURS_PER_WEEK / 8760))
 
 
-def thermal_part(case: Case) -> Part:
-    part = new_part()
-    add_output(part, case)
-    purchases = add_storage(part, case)
-    trades = add_allowances(part, case)
-    add_money(part, case, purchases, trades)
-    add_asset_value(part, case)
-    return part
+def thermal_part(case: Case) -> Stencil:
+    model = Stencil()
+    add_output(model, case)
+    add_storage(model, case)
+    add_allowances(model, case)
+    add_money(model, case)
+    add_asset_value(model, case)
+    return model
 
 
-def add_output(part: Part, case: Case) -> None:
-    """Next week's output of each unit, over its fuels, is at most mw * 168."""
-    part.output = pyo.Var(case.deciding, range(len(case.modes)), bounds=(0, None))
-    part.capacity = rows(
-        sum(part.output[node, m] for m, mode in enumerate(case.modes) if mode.unit == index)
-        <= unit.mw * HOURS_PER_WEEK
-        for node in case.deciding
-        for index, unit in enumerate(case.params.units.values())
-    )
+def _output(model: Stencil, case: Case, nodes: Ints) -> list[tuple[Mode, Any]]:
+    """What each mode is planned at these nodes to produce in the next week."""
+    return [(mode, model.var("output", nodes, m, lower=0)) for m, mode in enumerate(case.modes)]
 
 
-def add_storage(part: Part, case: Case) -> list[Any]:
-    """storage = previous storage - use + purchase, within the capacity;  planned use <= storage
+def _book(model: Stencil, nodes: Ints, amount_eur: Any) -> None:
+    model.add_to("money", nodes, amount_eur)
 
-    Returns what each node spends on fuel and on storing it.
-    """
-    nodes, fuels = range(len(case.tree)), list(case.params.fuels.items())
-    part.storage = pyo.Var(
-        nodes, range(len(fuels)), bounds=lambda _, n, f: (0, fuels[f][1].storage_mwh)
-    )
-    part.purchase = pyo.Var(case.deciding, range(len(fuels)), bounds=(0, None))
-    spent: list[Any] = [0] * len(nodes)
-    balances, cover = [], []
-    for f, (name, fuel) in enumerate(fuels):
-        price = case.prices(f"{name}_eur_mwh")
-        burning = [(m, 1 / mode.efficiency) for m, mode in enumerate(case.modes) if mode.fuel == f]
-        use = {
-            node: sum(rate * part.output[node, m] for m, rate in burning) for node in case.deciding
-        }
-        for node, parent in enumerate(case.parents):
-            stored, bought = part.storage[node, f], part.purchase[node, f] if node in use else 0
-            left = part.storage[parent, f] - use[parent] if node else fuel.initial_mwh
-            balances.append(stored == left + bought)
-            rent = fuel.storage_cost_eur_mwh_h * HOURS_PER_WEEK / 2
-            spent[node] += price[node] * bought + (
-                rent * stored + rent * part.storage[parent, f] if node else 0
+
+def add_output(model: Stencil, case: Case) -> None:
+    """Next week's output of each unit, over its fuels, is at most mw * 168. It is sold, and its
+    variable cost booked, at each child's price."""
+    planned = _output(model, case, case.deciding)
+    for index, unit in enumerate(case.params.units.values()):
+        model.require(
+            sum(mwh for mode, mwh in planned if mode.unit == index) <= unit.mw * HOURS_PER_WEEK
+        )
+    spot = model.data(case.tree.values["spot_eur_mwh"][1:])
+    for mode, mwh in _output(model, case, case.tree.parent[1:]):
+        _book(model, case.later, (spot - mode.variable_cost_eur_mwh) * mwh)
+
+
+def add_storage(model: Stencil, case: Case) -> None:
+    """storage = previous storage - use + purchase, within the capacity;  planned use <= storage"""
+    tree, root, parents = case.tree, np.zeros(1, dtype=np.int64), case.tree.parent[1:]
+    for f, (name, fuel) in enumerate(case.params.fuels.items()):
+
+        def use(nodes: Ints, f: int = f) -> Any:
+            return sum(
+                mwh / mode.efficiency for mode, mwh in _output(model, case, nodes) if mode.fuel == f
             )
-        cover += [use[node] <= part.storage[node, f] for node in case.deciding]
-    part.storage_balance, part.fuel_cover = rows(balances), rows(cover)
-    return spent
+
+        stored, before = (
+            model.var("storage", case.later, f, lower=0, upper=fuel.storage_mwh),
+            model.var("storage", parents, f),
+        )
+        bought = model.var(
+            "purchase", case.later, f, lower=0, upper=np.where(tree.child_count[1:], np.inf, 0)
+        )
+        opening = model.var("storage", root, f, lower=0, upper=fuel.storage_mwh)
+        model.require(opening == fuel.initial_mwh + model.var("purchase", root, f, lower=0))
+        model.require(stored == before - use(parents) + bought)
+        model.require(use(case.deciding) <= model.var("storage", case.deciding, f))
+        price = model.data(tree.values[f"{name}_eur_mwh"][case.deciding])
+        _book(model, case.deciding, -price * model.var("purchase", case.deciding, f))
+        _book(
+            model, case.later, -fuel.storage_cost_eur_mwh_h * HOURS_PER_WEEK * (stored + before) / 2
+        )
 
 
-def add_allowances(part: Part, case: Case) -> list[Any]:
-    """emitted = previous + the week's;  the holding changes only at nodes with several children.
+def add_allowances(model: Stencil, case: Case) -> None:
+    """emitted = previous + the week's;  the holding changes only at nodes with several children."""
+    tree, settings, nodes = case.tree, case.params.allowances, np.arange(len(case.tree))
+    fresh = sum(mode.co2_t_mwh * mwh for mode, mwh in _output(model, case, tree.parent[1:]))
+    model.add_to("emitted", nodes[:1], settings.emitted_t)
+    model.add_to("emitted", case.later, model.var("emitted", tree.parent[1:]) + fresh)
 
-    Returns what each node spends on allowances.
-    """
-    nodes, settings = range(len(case.tree)), case.params.allowances
-    part.held = pyo.Var(nodes, bounds=(0, settings.limit_t))
-    part.emitted = pyo.Var(nodes)
-    part.linking.emissions = rows(
-        part.emitted[node]
-        == part.emitted[parent]
-        + sum(mode.co2_t_mwh * part.output[parent, m] for m, mode in enumerate(case.modes))
-        if node
-        else part.emitted[0] == settings.emitted_t
-        for node, parent in enumerate(case.parents)
-    )
-    bought = [
-        part.held[node] - (part.held[parent] if node else settings.initial_t)
-        for node, parent in enumerate(case.parents)
-    ]
-    trades = case.tree.child_count > 1
-    part.linking.no_trade = rows(bought[node] == 0 for node in nodes if not trades[node])
-    return [
-        price * bought[node] if trades[node] else 0
-        for node, price in enumerate(case.prices("co2_eur_t"))
-    ]
+    limit_t = np.where(tree.child_count > 1, np.inf, 0)
+    bought = model.var("allowances_bought", nodes, lower=-limit_t, upper=limit_t)
+    model.var("held", nodes, lower=0, upper=settings.limit_t)
+    model.add_to("held", nodes[:1], settings.initial_t)
+    model.add_to("held", case.later, model.var("held", tree.parent[1:]))
+    model.add_to("held", nodes, bought)
+    _book(model, nodes, -model.data(tree.values["co2_eur_t"]) * bought)
 
 
-def add_money(
-    part: Part, case: Case, fuel_spending: list[Any], allowance_spending: list[Any]
-) -> None:
-    """money = previous money with interest + the week's sales - its costs - purchases
+def add_money(model: Stencil, case: Case) -> None:
+    """money = lent - borrowed; it carries over with interest, less the fixed costs.
 
     `price_shift` moves the contract's price. It is 0 unless the indifference price is sought.
     """
-    params, nodes = case.params, range(len(case.tree))
-    part.lent, part.borrowed = pyo.Var(nodes, bounds=(0, None)), pyo.Var(nodes, bounds=(0, None))
-    part.price_shift = pyo.Var()
-    lending, borrowing = weekly_growth(params.lending_rate), weekly_growth(params.borrowing_rate)
+    params, nodes, parents = case.params, np.arange(len(case.tree)), case.tree.parent[1:]
+    balance = model.var("lent", nodes, lower=0) - model.var("borrowed", nodes, lower=0)
+    model.require(model.var("money", nodes) == balance, linking=True)
+    lent = weekly_growth(params.lending_rate) * model.var("lent", parents)
+    borrowed = weekly_growth(params.borrowing_rate) * model.var("borrowed", parents)
     fixed_cost = HOURS_PER_WEEK * sum(unit.fixed_cost_eur_h for unit in params.units.values())
-    accounts = []
-    for node, (parent, spot) in enumerate(
-        zip(case.parents, case.prices("spot_eur_mwh"), strict=True)
-    ):
-        income: Any = params.cash_eur
-        if node:
-            income = lending * part.lent[parent] - borrowing * part.borrowed[parent] - fixed_cost
-            for m, mode in enumerate(case.modes):
-                income += (spot - mode.variable_cost_eur_mwh) * part.output[parent, m]
-            if isinstance(case.contract, Delivery):
-                income += (
-                    case.contract.mw
-                    * HOURS_PER_WEEK
-                    * (case.contract.price_eur_mwh + part.price_shift - spot)
-                )
-        accounts.append(
-            part.lent[node] - part.borrowed[node]
-            == income - fuel_spending[node] - allowance_spending[node]
-        )
-    part.linking.accounts = rows(accounts)
+    _book(model, nodes[:1], params.cash_eur)
+    _book(model, case.later, lent - borrowed - fixed_cost)
+    if isinstance(case.contract, Delivery):
+        price = case.contract.price_eur_mwh + model.var("price_shift", np.zeros_like(parents))
+        spot = model.data(case.tree.values["spot_eur_mwh"][1:])
+        _book(model, case.later, case.contract.mw * HOURS_PER_WEEK * (price - spot))
 
 
-def add_asset_value(part: Part, case: Case) -> None:
+def add_asset_value(model: Stencil, case: Case) -> None:
     """value = money + stored fuel + (allowances - emissions), less the penalty at the leaves"""
-    nodes = range(1, len(case.tree))
-    leaves = (case.tree.child_count == 0).nonzero()[0].tolist()
-    part.missing = pyo.Var(leaves, bounds=(0, None))
-    part.linking.shortage = rows(
-        part.missing[node] >= part.emitted[node] - part.held[node] for node in leaves
+    nodes, values, leaves = case.later, case.tree.values, np.flatnonzero(case.tree.child_count == 0)
+    spare = model.var("held", nodes) - model.var("emitted", nodes)
+    model.add_to(
+        "cash", nodes, model.var("money", nodes) + model.data(values["co2_eur_t"][nodes]) * spare
     )
-    penalty = {node: case.params.allowances.penalty_eur_t * part.missing[node] for node in leaves}
-    fuel_prices = [case.prices(f"{name}_eur_mwh") for name in case.params.fuels]
-    co2 = case.prices("co2_eur_t")
-    part.cash = pyo.Var(nodes)
-    part.linking.asset_value = rows(
-        part.cash[node]
-        == part.lent[node]
-        - part.borrowed[node]
-        + sum(price[node] * part.storage[node, f] for f, price in enumerate(fuel_prices))
-        + co2[node] * (part.held[node] - part.emitted[node])
-        - penalty.get(node, 0)
-        for node in nodes
-    )
+    for f, name in enumerate(case.params.fuels):
+        model.add_to(
+            "cash",
+            nodes,
+            model.data(values[f"{name}_eur_mwh"][nodes]) * model.var("storage", nodes, f),
+        )
+    missing = model.var("missing", leaves, lower=0)
+    model.require(missing >= model.var("emitted", leaves) - model.var("held", leaves), linking=True)
+    model.add_to("cash", leaves, -case.params.allowances.penalty_eur_t * missing)

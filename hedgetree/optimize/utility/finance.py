@@ -9,9 +9,12 @@ import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.optimize.program import Part, new_part, rows
-from hedgetree.optimize.utility.operations import Case, Flows
+from hedgetree.optimize.utility.operations import Case
 from hedgetree.optimize.utility.timeline import held_cost_eur_h, held_mw, schedule_mw
 from hedgetree.params.utility import FlexibleContract
+
+# Per ledger node, the terms that add up to the cash earned since the previous one.
+Flows = defaultdict[int, list[Any]]
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,16 @@
 """The utility's problem for one contract: its Pyomo parts, and how a solution becomes a plan."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.optimize.decomposition import DecomposingSolver
 from hedgetree.optimize.problem import Offer, Plan, Problem, Values, require_within_limits
-from hedgetree.optimize.program import Part
 from hedgetree.optimize.utility import settlement
 from hedgetree.optimize.utility.audit import violations_mw
 from hedgetree.optimize.utility.finance import Desk, build_desk, finance_part
 from hedgetree.optimize.utility.layout import build_layout
-from hedgetree.optimize.utility.operations import Case, operations_part, pieces
+from hedgetree.optimize.utility.operations import Case, operations_part
 from hedgetree.optimize.utility.region import require_feasible
 from hedgetree.optimize.utility.timeline import build_timeline, energy_price_eur_mwh, schedule_mw
 from hedgetree.params.utility import FlexibleContract, UtilityParams
@@ -26,13 +23,8 @@ def utility_problem(tree: Tree, params: UtilityParams, contract: str) -> Problem
     case = Case(tree, params, params.contracts[contract], timeline, build_layout(tree, timeline))
     desk = build_desk(case)
 
-    def parts() -> Iterator[Part]:
-        for nodes in pieces(case.layout):
-            yield operations_part(case, nodes)
-        yield finance_part(case, desk)
-
     return Problem(
-        parts=parts,
+        parts=lambda: [operations_part(case), finance_part(case, desk)],
         risk_steps=timeline.risk_steps,
         step_ends=timeline.hours.step_ends,
         plan=lambda values: _plan(case, desk, values),
@@ -84,7 +76,7 @@ def _plan(case: Case, desk: Desk, values: Values) -> Plan:
 
 def _dispatch_by_node(case: Case, values: Values) -> dict[str, Floats]:
     count, layout, contract = len(case.tree), case.layout, case.contract
-    volume = declared = np.r_[0, schedule_mw(contract, case.timeline.hours)][case.tree.step]
+    volume = declared = case.schedule_mw
     if isinstance(contract, FlexibleContract):
         volume = values("contract_volume", count)[layout.day_ahead]
         # Declare as near to the schedule as the volumes that follow allow.
