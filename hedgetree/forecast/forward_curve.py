@@ -91,6 +91,11 @@ def forward_curve(
     quotes = (
         latest_quotes(history.frames["futures"], hours.first_day) if "futures" in history else []
     )
+    quotes += [
+        rest
+        for quote in quotes
+        if (rest := _rest_of(quote, history.series(series), hours.first_day))
+    ]
     if curve := curve_from_quotes(quotes, shape, hours, discount_rate):
         return curve
     year_days = min(365, (history.series(series).index[-1] - history.series(series).index[0]).days)
@@ -106,6 +111,19 @@ def forward_curve(
     )
 
 
+def _rest_of(quote: Quote, spot: "pd.Series[float]", start: date) -> Quote | None:
+    """A month in delivery, less its hours so far, is a quote for its remaining days."""
+    if not (quote.begin < start <= quote.end - timedelta(days=7) and quote.days <= 31):
+        return None
+    month = Hours(quote.begin, quote.end)
+    prices = spot.reindex(month.utc).to_numpy()[quote.delivers(month)]
+    low, high = (
+        (price * len(prices) - np.nansum(prices)) / np.isnan(prices).sum()
+        for price in (quote.low_eur_mwh, quote.high_eur_mwh)
+    )
+    return Quote(start, quote.end, quote.shape, low, high)
+
+
 def _past_level(history: History, series: str, shape: Shape, days: int) -> float:
     end = history.end_day(series)
     past = Hours(end - timedelta(days=days), end)
@@ -115,7 +133,7 @@ def _past_level(history: History, series: str, shape: Shape, days: int) -> float
 def curve_from_quotes(
     quotes: list[Quote], shape: Shape, horizon: Hours, discount_rate: float = 0
 ) -> ForwardCurve | None:
-    """None without a base quote for the horizon. Products already in delivery are not used."""
+    """None without a base quote for the horizon. Products that begin before it are not used."""
     ahead = [quote for quote in quotes if quote.begin >= horizon.first_day]
     relevant = [quote for quote in ahead if quote.begin < horizon.end_day]
     if not any(quote.shape == "base" for quote in relevant):
@@ -177,11 +195,16 @@ def _without_overlaps(quotes: list[Quote], hours: Hours) -> list[Quote]:
         remainders: list[Bools] = []
         for quote in own:
             delivers = quote.delivers(hours)
+            if not delivers.any():
+                continue
             if quote.days >= MONTH_DAYS and (delivers & ~covered).any():
                 remainders.append(delivers & ~covered)
                 covered |= delivers
                 used.append(quote)
-            elif quote.days < MONTH_DAYS and (delivers & ~covered_by_weeks).any():
+            elif (
+                quote.days < MONTH_DAYS
+                and (~covered_by_weeks[delivers]).mean() >= MIN_UNCOVERED_SHARE
+            ):
                 free = ~(covered_by_weeks | delivers)
                 if all(free[remainder].mean() >= MIN_UNCOVERED_SHARE for remainder in remainders):
                     covered_by_weeks |= delivers

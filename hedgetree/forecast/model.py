@@ -15,7 +15,7 @@ from hedgetree.trees.tree import Paths
 
 Array = Annotated[
     Floats,
-    PlainValidator(lambda values: np.asarray(values, dtype=float)),
+    PlainValidator(lambda values: np.array(values, dtype=float, order="C")),
     PlainSerializer(lambda values: values.tolist()),
 ]
 Row = dict[str, str | int | float | None]

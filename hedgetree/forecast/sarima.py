@@ -25,7 +25,7 @@ from hedgetree.market.periods import Periods
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.trees.tree import Paths
 
-AUCTION_LIMITS_EUR_MWH = (-600, 4_000)
+AUCTION_LIMIT_EUR_MWH = 4_000
 # The scale is this many times the recent price, so that today's prices are on its near-linear
 # part. A small scale would turn the model's growing variance into exponentially growing prices.
 SCALE_FACTOR = 2
@@ -72,6 +72,8 @@ def _product(polynomials: Sequence[Polynomial]) -> Floats:
 class Sarima(Fitted):
     history_end: date
     scale_eur_mwh: float
+    floor_eur_mwh: float
+    """Zero, or the lowest block so far. The model's symmetric noise knows no such limit."""
     arima: Arima
     last_values: Array
     last_shocks: Array
@@ -100,10 +102,15 @@ def fit_arima(
             sigma=sigma,
         )
 
-    start = np.array([0.3 if lags in ma_lags else 0.0 for lags in groups for _ in lags])
-    if not len(start):
-        return model(start, start, float(model(start, start).residuals(y).std()))
-    best = least_squares(lambda x: model(x, x).residuals(y), start)
+    is_ma = np.repeat(np.arange(len(groups)) >= len(ar_lags), [len(lags) for lags in groups])
+    if not len(is_ma):
+        return model(is_ma, is_ma, float(model(is_ma, is_ma).residuals(y).std()))
+    # Polynomials with the same lag can nearly cancel, which gives the likelihood several peaks.
+    fits = [
+        least_squares(lambda x: model(x, x).residuals(y), is_ma * start)
+        for start in (0.3, 0.6, 0.85)
+    ]
+    best = min(fits, key=lambda found: found.cost)
     variance = float(np.mean(best.fun**2))
     return model(
         best.x, np.sqrt(variance * np.diag(np.linalg.pinv(best.jac.T @ best.jac))), variance**0.5
@@ -147,7 +154,8 @@ def fit(history: History, params: ConsumerParams) -> Sarima:
     scale = SCALE_FACTOR * max(
         np.abs(hourly[-28 * 24 :]).mean(), np.abs(hourly).mean(), LOWEST_LEVEL_EUR_MWH
     )
-    y = np.arcsinh(Periods(hours, params.blocks).means(hourly) / scale)
+    prices = Periods(hours, params.blocks).means(hourly)
+    y = np.arcsinh(prices / scale)
     arima = fit_arima(y, settings.ar_lags, settings.differences, settings.ma_lags)
     shocks = arima.residuals(y)
     rows: list[Row] = [
@@ -160,6 +168,7 @@ def fit(history: History, params: ConsumerParams) -> Sarima:
     return Sarima(
         history_end=hours.end_day,
         scale_eur_mwh=scale,
+        floor_eur_mwh=min(prices.min(), 0),
         arima=arima,
         last_values=y[-len(arima.left()) :],
         last_shocks=shocks[-len(arima.right()) :],
@@ -182,7 +191,9 @@ def simulate(model: Sarima, params: ConsumerParams, draws: Draws) -> Paths:
     y = continue_series(model.arima, model.last_values, model.last_shocks, shocks)[
         :, -len(periods) :
     ]
-    prices = np.clip(model.scale_eur_mwh * np.sinh(y.clip(-20, 20)), *AUCTION_LIMITS_EUR_MWH)
+    prices = np.clip(
+        model.scale_eur_mwh * np.sinh(y.clip(-20, 20)), model.floor_eur_mwh, AUCTION_LIMIT_EUR_MWH
+    )
     load = demand.demand_column(model.weekly_demand_mw, params, draws.paths)
     return Paths(periods.step_ends[:-1], {"spot_eur_mwh": prices, **load})
 

@@ -1,0 +1,80 @@
+"""Write the files that follow from the code: `python -m docs.generate`."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+
+from hedgetree.params.load import DEFAULTS_FILE, read_yaml
+from hedgetree.params.schema import Params
+from tasks.stages import dvc_yaml
+
+INTRODUCTION = """\
+# Parameters
+
+`params.yaml` is merged over the defaults below, and `--params FILE` over that. The named
+collections `contracts`, `risk`, `units`, `fuels` and `blocks` are replaced whole, and so is every
+list. `NAME` stands for a name of your own. Keep quotes around dates: DVC cannot read a bare one.
+
+`python -m docs.generate` writes this page from the model in `hedgetree/params/`.
+"""
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _parts(argument)
+
+
+def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[str, str, str]]:
+    for name, field in model.model_fields.items():
+        parts = list(_parts(field.annotation))
+        nested = [part for part in parts if isinstance(part, type) and issubclass(part, BaseModel)]
+        origin = get_origin(field.annotation)
+        own = defaults.get(name) if isinstance(defaults, dict) else None
+        meaning = " ".join((field.description or "").split())
+        if nested:
+            if meaning:
+                yield prefix + name, "", meaning
+            inner = {dict: ".NAME.", list: "[]."}.get(origin, ".")
+            for section in nested:
+                yield from _rows(section, prefix + name + inner, own if inner == "." else None)
+            continue
+        choices = [
+            f"`{c}`" for part in parts if get_origin(part) is Literal for c in get_args(part)
+        ]
+        default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
+        if isinstance(defaults, dict) and name in defaults:
+            default = f"`{json.dumps(own)}`" if len(json.dumps(own)) < 60 else "see `params.yaml`"
+        yield (
+            prefix + name,
+            default,
+            meaning + (f" One of {', '.join(choices)}." if choices and origin is not dict else ""),
+        )
+
+
+def parameters_page() -> str:
+    tables: dict[str, dict[str, tuple[str, str]]] = {}
+    for key, default, meaning in _rows(Params, "", read_yaml(DEFAULTS_FILE)):
+        section, _, rest = key.partition(".")
+        table = tables.setdefault(section, {})
+        if rest.endswith("kind") and rest in table:
+            meaning = table[rest][1].removesuffix(".") + meaning.replace(" One of", ",")
+        table[rest] = default, meaning
+    lines = [INTRODUCTION]
+    for section, table in tables.items():
+        lines += [f"## {section}\n", "| Key | Default | Meaning |", "|---|---|---|"]
+        lines += [
+            f"| `{key}` | {default} | {meaning.strip()} |"
+            for key, (default, meaning) in table.items()
+            if key
+        ]
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    Path("docs/parameters.md").write_text(parameters_page(), encoding="utf-8")
+    Path("dvc.yaml").write_text(dvc_yaml(watch_sources=True), encoding="utf-8")

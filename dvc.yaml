@@ -1,0 +1,89 @@
+# One stage per step and study. The studies, inputs and overrides are those of the last
+# `hedgetree run`, which records them in data/run.yaml and runs the same functions.
+vars: ['data/run.yaml:studies,inputs']
+stages:
+  ingest:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks ingest ${item}
+      deps: ['${inputs}', tasks/ingest.py, hedgetree/market]
+      params:
+      - series
+      - ${item}.start
+      - ${item}.price_model
+      - ${item}.fit
+      - data/run.yaml: [release, overrides]
+      outs: ['data/work/${item}/ingested', 'data/results/${item}/ingest']
+  validate:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks validate ${item}
+      deps: ['data/work/${item}/ingested', tasks/validate.py, hedgetree/market]
+      params:
+      - checks
+      - ${item}.start
+      - ${item}.price_model
+      - ${item}.fit
+      - data/run.yaml: [release, overrides]
+      outs: ['data/work/${item}/validated', 'data/results/${item}/validate']
+  fit:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks fit ${item}
+      deps: ['data/work/${item}/validated', tasks/fit.py, hedgetree/forecast]
+      params:
+      - ${item}.start
+      - ${item}.price_model
+      - ${item}.fit
+      - utility.months
+      - consumer.weeks
+      - consumer.blocks
+      - thermal.weeks
+      - data/run.yaml: [release, overrides]
+      outs: ['data/models/${item}.json', 'data/results/${item}/fit']
+  tree:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks tree ${item}
+      deps: ['data/models/${item}.json', tasks/tree.py, hedgetree/forecast, 
+          hedgetree/trees, hedgetree/studies]
+      params:
+      - ${item}.start
+      - ${item}.tree
+      - ${item}.seed
+      - utility.months
+      - consumer.weeks
+      - consumer.blocks
+      - thermal.weeks
+      - data/run.yaml: [release, overrides]
+      outs: ['data/trees/${item}.parquet', 'data/results/${item}/tree']
+  solve:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks solve ${item}
+      deps: ['data/trees/${item}.parquet', tasks/solve.py, hedgetree/optimize, 
+          hedgetree/studies]
+      params:
+      - ${item}
+      - solver
+      - data/run.yaml: [release, overrides]
+      outs: ['data/plans/${item}.parquet', 'data/results/${item}/solve']
+  analyse:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks analyse ${item}
+      deps: ['data/models/${item}.json', 'data/trees/${item}.parquet', 'data/results/${item}/solve',
+        tasks/analyse.py, hedgetree/studies]
+      params:
+      - ${item}
+      - solver
+      - data/run.yaml: [release, overrides]
+      outs: ['data/results/${item}/analyse']
+  report:
+    cmd: python -m tasks report
+    deps: [data/results, tasks/report.py, hedgetree/report]
+    params:
+    - data/run.yaml: [release, overrides, studies]
+    outs: [reports/index.html, reports/params.yaml]
+    metrics:
+    - reports/metrics.json: {cache: false}

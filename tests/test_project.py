@@ -1,0 +1,100 @@
+"""The project's own files: layers, generated files and the manual's examples."""
+
+import ast
+import re
+import tomllib
+from importlib.metadata import packages_distributions
+
+import pytest
+
+from docs.generate import parameters_page
+from hedgetree.params.load import DEFAULTS_FILE, Layer, read_yaml, resolve
+from tasks.stages import dvc_yaml
+from tests.helpers import ROOT
+
+# Each may import only those before it.
+LAYERS = [
+    "hedgetree.errors", "hedgetree.arrays", "hedgetree.files", "hedgetree.params", "hedgetree.market",
+    "hedgetree.store", "hedgetree.trees", "hedgetree.forecast", "hedgetree.optimize", "hedgetree.evaluate",
+    "hedgetree.report", "hedgetree.studies", "hedgetree.api", "tasks", "flows",
+]  # fmt: skip
+
+
+def imports():
+    for path in (
+        path
+        for package in ("hedgetree", "tasks", "flows")
+        for path in (ROOT / package).rglob("*.py")
+    ):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((module, prefix + alias.name) for alias in node.names)
+
+
+def layer(module):
+    return next(
+        (rank for rank, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), -1
+    )
+
+
+def test_imports_run_one_way():
+    for module, imported in imports():
+        assert layer(imported) <= layer(module), f"{module} imports {imported}"
+        owner = {
+            "prefect": "flows",
+            "prefect_dask": "flows",
+            "dvc": "tasks",
+            "distributed": "tasks",
+        }.get(imported.split(".")[0])
+        assert owner is None or module.startswith(owner), f"{module} imports {imported}"
+
+
+def test_every_import_is_declared():
+    def plain(name):
+        return re.sub(r"[-_.]", "", re.match(r"[\w.-]+", name)[0]).lower()
+
+    declared = {
+        plain(line)
+        for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    }
+    owners = packages_distributions()
+    for top in {imported.split(".")[0] for _, imported in imports()} & owners.keys() - {
+        "hedgetree",
+        "tasks",
+        "flows",
+    }:
+        assert declared & set(map(plain, owners[top])), top
+
+
+def test_generated_files_are_current():
+    """`python -m docs.generate` writes them."""
+    assert (ROOT / "docs/parameters.md").read_text(encoding="utf-8") == parameters_page()
+    assert (ROOT / "dvc.yaml").read_text(encoding="utf-8") == dvc_yaml(watch_sources=True)
+
+
+def test_the_checkouts_parameters_are_valid_and_complete():
+    resolve([Layer.of_file(ROOT / "params.yaml")])
+    own, defaults = read_yaml(ROOT / "params.yaml"), read_yaml(DEFAULTS_FILE)
+    assert all(set(own[section]) >= set(keys) for section, keys in defaults.items())
+
+
+def test_the_python_examples_run(in_empty_folder):
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    assert "assert" in "".join(blocks)
+    exec("\n".join(blocks), {})
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+)
+def test_a_pages_links_and_parameters_hold(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for block in re.findall(r"```yaml\n(.*?)```", text, re.DOTALL):
+        (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
+        resolve([Layer.of_file(tmp_path / "example.yaml")])

@@ -1,0 +1,116 @@
+"""The schedule, for real: server, deployment, rows and UI."""
+
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import httpx
+import psutil
+import pytest
+
+from hedgetree.market.sample import write_sample
+from hedgetree.params.load import merge
+from hedgetree.studies import load_study
+from tests.browser import browser_page
+from tests.helpers import (
+    SMALL,
+    command,
+    free_port,
+    latest_results,
+    params_with,
+    query,
+    start,
+    wait_for,
+    write_params,
+)
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends signals")]
+
+
+def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
+    settings = merge(SMALL, {"fetch": {"series": []}, "schedule": {"cron": "5 4 1 1 *"}})
+    own = params_with(settings).utility
+    write_params(tmp_path / "params.yaml", settings)
+    write_sample(tmp_path / "data/raw", load_study("utility").needs(own), own.start)
+    url = f"http://127.0.0.1:{free_port()}"
+    with (tmp_path / "serve.log").open("w") as log:
+        server = start(
+            tmp_path, "hedgetree", "serve", "--port", url.split(":")[-1], stdout=log, stderr=log
+        )
+    api = httpx.Client(base_url=f"{url}/api", trust_env=False, timeout=30)
+
+    def listed(kind):
+        with suppress(httpx.TransportError):
+            return api.post(f"/{kind}/filter", json={}).json()
+        return []
+
+    def triggered():
+        run_id = api.post(f"/deployments/{daily['id']}/create_flow_run", json={}).json()["id"]
+        return wait_for(
+            lambda: (
+                (state := api.get(f"/flow_runs/{run_id}").json()["state"])["type"]
+                in ("COMPLETED", "FAILED", "CRASHED")
+                and state
+            )
+        )
+
+    try:
+        (daily,) = wait_for(
+            lambda: [deployment for deployment in listed("deployments") if deployment["schedules"]]
+        )
+        assert daily["schedules"][0]["schedule"]["timezone"] == "Europe/Berlin"
+        assert triggered()["type"] == "COMPLETED", (tmp_path / "serve.log").read_text()
+        assert set(latest_results(tmp_path)["status"]) == {"optimal"}
+        solve = wait_for(
+            lambda: next(
+                (task for task in listed("task_runs") if task["name"] == "utility: fixed, cvar"),
+                None,
+            )
+        )
+        assert any(
+            "optimal" in log["message"]
+            for log in listed("logs")
+            if log["task_run_id"] == solve["id"]
+        )
+        assert {artifact["key"] for artifact in listed("artifacts")} >= {
+            "utility-comparison",
+            "utility-data-checks",
+        }
+        family = psutil.Process(server.pid).children(recursive=True)
+        listening = [
+            c for p in family for c in p.net_connections() if c.status == psutil.CONN_LISTEN
+        ]
+        assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+
+        with browser_page(url) as (page, _, _):
+            page.goto(f"{url}/runs/task-run/{solve['id']}")
+            page.get_by_text("utility: fixed, cvar").first.wait_for()
+
+        write_params(
+            tmp_path / "params.yaml", merge(settings, {"utility": {"start": "2029-01-01"}})
+        )
+        state = triggered()
+        assert (state["type"], "stale" in state["message"]) == ("FAILED", True)
+        assert len(query(tmp_path, "FROM runs")) == 1
+    finally:
+        family = psutil.Process(server.pid).children(recursive=True)
+        server.send_signal(signal.SIGINT)
+        with suppress(subprocess.TimeoutExpired):
+            server.wait(60)
+        server.kill()
+    assert not psutil.wait_procs(family, 30)[1]
+    assert "Traceback" not in (tmp_path / "serve.log").read_text()
+
+
+def test_the_backtest_replays_a_year(tmp_path):
+    tiny = {
+        "utility": {"tree": {"paths": 20, "scenarios": 1}, "evaluation": {"training_paths": 100}}
+    }
+    write_params(tmp_path / "params.yaml", tiny)
+    done = command(tmp_path, "hedgetree", "backtest", "utility", "--year", 2025)
+    assert "synthetic data" in done.stdout
+    rows = query(tmp_path, "FROM backtests").set_index("rule")
+    assert list(rows.index) == ["plan", "no_hedge", "volume_hedge"]
+    assert rows["cost_eur"].between(5e7, 2e8).all()
+    assert rows["cost_eur"].nunique() == 3
