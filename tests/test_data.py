@@ -88,7 +88,7 @@ def test_anything_worse_stops_the_run(frame, name, message):
 
 def test_daily_series_may_skip_weekends_but_not_weeks():
     frame = series(unit="EUR/t", days=60)[1::24].reset_index(drop=True)
-    assert len(check(frame[frame["time"].dt.weekday < 5], "co2", 50)[0].series("co2")) > 30
+    assert len(check(frame[frame["time"].dt.day_of_week < 5], "co2", 50)[0].series("co2")) > 30
     with pytest.raises(HedgetreeError, match="no long pauses"):
         check(frame.drop(range(20, 40)), "co2", 50)
 

@@ -45,7 +45,7 @@ def decisions(policy, paths):
     course = policy.operator.observe(paths)
     everything = dict.fromkeys(policy.weights["cvar"], 0.3)
     return course.with_contract(policy.volumes), policy.positions_mw(
-        policy.hedges_mw(course, "cvar"), everything
+        policy.hedges_mw(course) | {"tree": np.full(6, 20.0)}, everything
     )
 
 

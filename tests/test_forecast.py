@@ -180,7 +180,7 @@ def test_the_curve_reprices_every_quote_it_uses(rate):
     for own in quotes[:5] + quotes[6:]:
         hours = prices[str(own.begin) : str(own.end - pd.Timedelta(days=1))]
         if own.shape == "peak":
-            hours = hours[hours.index.weekday < 5].between_time("08:00", "19:00")
+            hours = hours[hours.index.day_of_week < 5].between_time("08:00", "19:00")
         years = (hours.index - prices.index[0]) / pd.Timedelta(days=365)
         assert (
             own.low_eur_mwh - 0.001

@@ -100,9 +100,9 @@ def test_offers_move_with_the_forecast_only_where_asked():
     )
     assert table.loc["week_1", "agreed_eur_mwh"] < 67
     assert 200 < table.loc["week_2", "agreed_eur_mwh"] < 230
-    assert table["probability_signed"].to_dict() == {
-        name: float(name == "week_1") for name in offers
-    }
+    assert table["probability_signed"].to_dict() == pytest.approx(
+        {name: float(name == "week_1") for name in offers}
+    )
 
 
 def thermal_tree(seed, steps=6, branchings=8):

@@ -249,9 +249,10 @@ def test_a_time_limit_returns_a_feasible_plan_with_a_proven_gap():
     early, best = (
         setup.session("flexible").solve(setup.params.risk["cvar"]) for setup in (hurried, patient)
     )
+    assert best.gap <= 1e-5 < early.gap
     assert (early.status, best.status) == ("time_limit", "optimal")
     assert (
-        0
+        -20
         < early.score.objective_eur - best.score.objective_eur
         <= early.gap * max(abs(early.score.objective_eur), 1e5)
     )

@@ -81,7 +81,9 @@ def replay(
     for rule in plans[0].positions_mw:
         positions = _positions(timeline, plans, rule, prices_eur_mwh)[None]
         cash[rule] = settlement.accumulate_eur(
-            operating, settlement.futures_flows_eur(params, timeline, positions, marks, final)
+            timeline,
+            operating,
+            settlement.futures_flows_eur(params, timeline, positions, marks, final),
         )[0]
     return cash
 

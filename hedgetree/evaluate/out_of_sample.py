@@ -8,7 +8,14 @@ import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.evaluate.forecasts import PRICE
-from hedgetree.evaluate.policy import VOLUME_HEDGE, Course, Operator, Policy, learn_policy
+from hedgetree.evaluate.policy import (
+    VOLUME_HEDGE,
+    Course,
+    OperatingCash,
+    Operator,
+    Policy,
+    learn_policy,
+)
 from hedgetree.evaluate.volumes import VolumeRule
 from hedgetree.optimize import risk
 from hedgetree.optimize.utility.timeline import held_mw
@@ -50,28 +57,33 @@ def evaluate(
 
     scores, orders, values = {}, [], []
     for contract, policy in policies.items():
-        operating = course.operating_cash_eur(policy.volumes)
-        unhedged = course.futures_cash_eur(policy.positions_mw({}, {}))
-        rigid, foreseeing = (_unhedged_cash(own, policy.volumes, unhedged) for own in yardsticks)
+        operating, hedges = course.operating_cash(policy.volumes), policy.hedges_mw(course)
+        plain = {
+            rule: course.futures_cash_eur(policy.positions_mw(hedges, weights))
+            for rule, weights in (("no_hedge", {}), ("volume_hedge", VOLUME_HEDGE))
+        }
+        rigid, foreseeing = (
+            _yardstick_cash(own, policy.volumes).at_dates_with(plain["no_hedge"])
+            for own in yardsticks
+        )
         for name, setting in params.risk.items():
-            hedges = policy.hedges_mw(course, name)
-            rules = {
-                "plan": policy.weights[name],
-                "no_hedge": {},
-                "volume_hedge": VOLUME_HEDGE,
-                "tree_hedge": {"tree": 1.0},
-            }
-            for rule, weights in rules.items():
-                futures = (
-                    course.futures_cash_eur(policy.positions_mw(hedges, weights))
-                    if weights
-                    else unhedged
-                )
+            own = hedges | {"tree": policy.tree_hedge_mw[name]}
+            plan, tree = (
+                course.futures_cash_eur(policy.positions_mw(own, w))
+                for w in (policy.weights[name], {"tree": 1.0})
+            )
+            for rule, futures in {"plan": plan, **plain, "tree_hedge": tree}.items():
                 scores[contract, name, rule] = _figures(
-                    setting, operating + futures, operator.timeline.risk_steps, samples
+                    setting,
+                    operating.at_dates_with(futures),
+                    operating.lowest_with(futures),
+                    samples,
                 )
-            orders.append(_orders(policy, course, name).assign(contract=contract, risk=name))
-            rigid_eur = _figures(setting, rigid, operator.timeline.risk_steps, samples[:1])[0, 0]
+            target_mw = policy.today_mw(hedges, name, policy.weights[name])
+            orders.append(_orders(policy, course, target_mw).assign(contract=contract, risk=name))
+            rigid_eur = risk.score(
+                setting, rigid, np.full(len(fresh), 1 / len(fresh))
+            ).objective_eur
             values.append(
                 {
                     "contract": contract,
@@ -118,19 +130,15 @@ def _yardsticks(course: Course) -> tuple[Course, Course]:
     )
 
 
-def _unhedged_cash(course: Course, rule: VolumeRule, futures_eur: Floats) -> Floats:
+def _yardstick_cash(course: Course, rule: VolumeRule) -> OperatingCash:
     """With the cap that suits the yardstick's own view of prices."""
     view = course.day_ahead[:100]
-    return (
-        course.operating_cash_eur(VolumeRule.learn(rule.contract, rule.hours, view, view, view))
-        + futures_eur
-    )
+    return course.operating_cash(VolumeRule.learn(rule.contract, rule.hours, view, view, view))
 
 
-def _figures(setting: RiskSetting, cash_eur: Floats, dates: Ints, samples: Ints) -> Floats:
+def _figures(setting: RiskSetting, at_dates: Floats, lowest: Floats, samples: Ints) -> Floats:
     """Samples by FIGURES. The liquidity need is the deepest hourly cash, averaged over the worst paths."""
-    at_dates, lowest = cash_eur[:, dates], np.minimum(cash_eur.min(axis=1), 0)
-    probability = np.full(len(cash_eur), 1 / len(cash_eur))
+    probability, lowest = np.full(len(lowest), 1 / len(lowest)), np.minimum(lowest, 0)
     rows = []
     for sample in samples:
         score = risk.score(setting, at_dates[sample], probability)
@@ -157,12 +165,9 @@ def _rows(scores: Mapping[tuple[str, str, str], Floats]) -> Iterator[dict[str, o
         yield row
 
 
-def _orders(policy: Policy, course: Course, name: str) -> pd.DataFrame:
+def _orders(policy: Policy, course: Course, target: Floats) -> pd.DataFrame:
     timeline = policy.operator.timeline
-    target, held = (
-        policy.today_mw(course, name, policy.weights[name]),
-        held_mw(policy.operator.params, timeline),
-    )
+    held = held_mw(policy.operator.params, timeline)
     return pd.DataFrame(
         {
             "delivery_month": [product.month for product in timeline.products],

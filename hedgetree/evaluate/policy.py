@@ -92,20 +92,51 @@ class Course:
     def with_contract(self, rule: VolumeRule) -> Dispatch:
         return rule.added_to(self.dispatch, self.month_ahead, self.day_ahead)
 
-    def operating_cash_eur(self, rule: VolumeRule) -> Floats:
-        """Accumulated, by step with the root."""
-        own = self.operator
-        flows = settlement.operating_flows_eur(
-            own.params, rule.contract, own.timeline, self.paths.values, self.with_contract(rule)
-        )
-        return np.cumsum(np.pad(flows, ((0, 0), (1, 0))), axis=1)
+    def operating_cash(self, rule: VolumeRule) -> "OperatingCash":
+        own, dispatch, at_dates, lowest = self.operator, self.with_contract(rule), [], []
+        # A few paths at a time stay in the processor's cache, which is several times faster.
+        for rows in (slice(first, first + 10) for first in range(0, len(self.paths), 10)):
+            market = {name: values[rows] for name, values in self.paths.values.items()}
+            some = Dispatch(
+                **{name: a if len(a) == 1 else a[rows] for name, a in vars(dispatch).items()}
+            )
+            flows = settlement.operating_flows_eur(
+                own.params, rule.contract, own.timeline, market, some
+            )
+            cash = np.cumsum(np.pad(flows, ((0, 0), (1, 0))), axis=1)
+            at_dates.append(cash[:, own.timeline.risk_steps])
+            lowest.append(np.minimum.reduceat(cash, own.timeline.futures_steps, axis=1))
+        return OperatingCash(own.timeline, np.vstack(at_dates), np.vstack(lowest))
 
     def futures_cash_eur(self, position_mw: Floats) -> Floats:
+        """Accumulated, by `futures_steps`."""
         own, prices = self.operator, self.futures_prices
         positions = np.broadcast_to(position_mw, prices[0].shape)
         return np.cumsum(
             settlement.futures_flows_eur(own.params, own.timeline, positions, *prices), axis=1
         )
+
+
+@dataclass(frozen=True)
+class OperatingCash:
+    """Just what is needed to add any futures to it."""
+
+    timeline: Timeline
+    at_dates_eur: Floats
+    lowest_eur: Floats
+    """From each of the `futures_steps` to the next."""
+
+    def at_dates_with(self, futures_eur: Floats) -> Floats:
+        return self.at_dates_eur + at_risk_dates(self.timeline, futures_eur)
+
+    def lowest_with(self, futures_eur: Floats) -> Floats:
+        return np.asarray((self.lowest_eur + futures_eur).min(axis=1))
+
+
+def at_risk_dates(timeline: Timeline, futures_eur: Floats) -> Floats:
+    return futures_eur[
+        ..., np.searchsorted(timeline.futures_steps, timeline.risk_steps, "right") - 1
+    ]
 
 
 @dataclass(frozen=True)
@@ -121,7 +152,8 @@ class Policy:
     weights: Mapping[str, Weights]
     """By risk setting: how much of each hedge to hold."""
 
-    def hedges_mw(self, course: Course, risk: str) -> dict[str, Floats]:
+    def hedges_mw(self, course: Course) -> dict[str, Floats]:
+        """Those that are the same for all risk settings."""
         value, near = (
             self.value_hedge.positions_mw(course.level),
             hedging.near_products(self.operator.timeline),
@@ -130,7 +162,6 @@ class Policy:
             "value, near": value * near,
             "value, far": value * ~near,
             "volume": self.volume_hedge_mw,
-            "tree": self.tree_hedge_mw[risk],
         }
 
     def positions_mw(self, hedges_mw: Mapping[str, Floats], weights: Weights) -> Floats:
@@ -138,14 +169,15 @@ class Policy:
         params = self.operator.params
         if not weights:
             return held_mw(params, self.operator.timeline)
-        mix = sum(weight * hedges_mw[name] for name, weight in weights.items())
+        mix = np.zeros_like(self.volume_hedge_mw) + sum(
+            weight * hedges_mw[name] for name, weight in weights.items() if weight
+        )
         return np.asarray(np.clip(mix, -params.futures.limit_mw, params.futures.limit_mw))
 
-    def today_mw(self, course: Course, risk: str, weights: Weights) -> Floats:
+    def today_mw(self, hedges_mw: Mapping[str, Floats], risk: str, weights: Weights) -> Floats:
         """By product. At the root all paths agree."""
-        return np.broadcast_to(
-            self.positions_mw(self.hedges_mw(course, risk), weights), course.level.shape
-        )[0, 0]
+        at_root = {kind: mw[0, 0] if mw.ndim == 3 else mw for kind, mw in hedges_mw.items()}
+        return self.positions_mw(at_root | {"tree": self.tree_hedge_mw[risk]}, weights)
 
 
 def learn_policy(
@@ -172,29 +204,26 @@ def learn_policy(
         tree_hedge_mw,
         weights={},
     )
-    dates = timeline.risk_steps
-    closed = training.futures_cash_eur(np.zeros(1))[:, dates]
-    unhedged = training.operating_cash_eur(volumes)[:, dates] + closed
+    closed = training.futures_cash_eur(np.zeros(1))
+    unhedged = training.operating_cash(volumes).at_dates_with(closed)
+    hedges = policy.hedges_mw(training)
     gains: dict[str, Floats] = {}
     weights: dict[str, Weights] = {name: {} for name in risks}
     for name in (name for name, setting in risks.items() if setting.weight):
-        hedges = policy.hedges_mw(training, name)
-        for kind in [kind for kind in hedges if kind not in gains or kind == "tree"]:
-            positions = policy.positions_mw(hedges, {kind: 1.0})
-            gains[kind] = (
-                training.futures_cash_eur(positions)[:, dates]
-                - closed
-                - _luck_eur(training, positions)[dates]
-            )
+        own = hedges | {"tree": tree_hedge_mw[name]}
+        for kind in [kind for kind in own if kind not in gains or kind == "tree"]:
+            positions = policy.positions_mw(own, {kind: 1.0})
+            gain = training.futures_cash_eur(positions) - closed - _luck_eur(training, positions)
+            gains[kind] = at_risk_dates(timeline, gain)
         weights[name] = hedging.best_weights(risks[name], unhedged, gains)
     return replace(policy, weights=weights)
 
 
 def _luck_eur(course: Course, position_mw: Floats) -> Floats:
-    """By step, a hedge's mean gain from price moves. Futures are fair bets, so it must not be learnt."""
+    """A hedge's mean gain from price moves. Futures are fair bets, so it must not be learnt."""
     timeline, (prices, final) = course.operator.timeline, course.futures_prices
     moves = np.diff(prices, axis=1, append=final[:, None])
     gains = (moves * position_mw).mean(axis=0) @ [product.hours for product in timeline.products]
-    by_step = np.zeros(len(timeline.hours) + 1)
-    by_step[np.r_[timeline.trading_steps[1:], -1]] = gains
+    by_step = np.zeros(len(timeline.futures_steps))
+    by_step[np.r_[np.searchsorted(timeline.futures_steps, timeline.trading_steps[1:]), -1]] = gains
     return np.cumsum(by_step)

@@ -109,7 +109,9 @@ class Hours:
     @cached_property
     def peak(self) -> Bools:
         """Monday to Friday 08:00-20:00, holidays included, as EEX defines it."""
-        return np.asarray(self.local.weekday < 5) & (self.clock_hour >= 8) & (self.clock_hour < 20)
+        return (
+            np.asarray(self.local.day_of_week < 5) & (self.clock_hour >= 8) & (self.clock_hour < 20)
+        )
 
     @cached_property
     def day_starts(self) -> Ints:

@@ -58,7 +58,10 @@ MEASURES = {
 
 def cvar(outcomes_eur: Floats, probability: Floats, tail: float) -> float:
     """The mean loss in the worst `tail` of the outcomes. Negative if even those are gains."""
-    order = np.argsort(outcomes_eur)
+    # Only this many outcomes can be in the tail, and finding them is faster than sorting all.
+    most = min(int(tail / probability.min()) + 1, len(outcomes_eur) - 1)
+    worst = np.argpartition(outcomes_eur, most)[: most + 1]
+    order = worst[np.argsort(outcomes_eur[worst])]
     mass = np.diff(np.minimum(np.cumsum(probability[order]), tail), prepend=0)
     return float(-mass @ outcomes_eur[order] / tail)
 

@@ -27,6 +27,7 @@ from hedgetree.trees.tree import Tree
 MAX_PRICE_ITERATIONS = 8
 MAX_SHIFT_EUR_MWH = 1e5
 PRICE_STEP_EUR_MWH = 0.5
+PRICE_GAP_EUR_MWH = 0.004
 
 
 @dataclass(frozen=True)
@@ -83,12 +84,13 @@ class Session:
     def _shift_by_iteration(self, setting: RiskSetting, unsigned_eur: float, offer: Offer) -> float:
         """Solve at a price, move to the price at which that plan breaks even, and repeat."""
         shift, nodes = 0.0, self._risk_nodes
+        gap = PRICE_GAP_EUR_MWH * abs(offer.bought_mwh) / max(abs(unsigned_eur), GAP_FLOOR_EUR)
         for _ in range(MAX_PRICE_ITERATIONS):
             part = self._goal_part()
             part.delivered = pyo.Var(part.cash.index_set())
             cash = {node: part.cash[node] - shift * part.delivered[node] for node in part.cash}
             part.objective = pyo.Objective(expr=self._objective(part, setting, cash))
-            goal, solution = self._optimise(part)
+            goal, solution = self._optimise(part, gap)
             cash_eur, energy = (
                 goal.values(solution.x, name, self._nodes)[nodes] for name in ("cash", "delivered")
             )
@@ -117,11 +119,13 @@ class Session:
     def _objective(self, part: Part, setting: RiskSetting, cash: risk.Cash) -> Any:
         return risk.add_objective_terms(part, setting, cash, self._risk_nodes, self._probability)
 
-    def _optimise(self, part: Part) -> tuple[Program, Solution]:
+    def _optimise(self, part: Part, gap: float = 0) -> tuple[Program, Solution]:
         with self._phase("build"):
             goal = compile_parts([part], base=self._model)
         with self._phase("solve"):
-            return goal, self._solver.solve(goal, self._settings.gap, self._settings.time_limit_s)
+            return goal, self._solver.solve(
+                goal, max(gap, self._settings.gap), self._settings.time_limit_s
+            )
 
     def take_timings(self) -> dict[str, float]:
         """Seconds by phase since the last call."""

@@ -123,7 +123,10 @@ def _plan_month(params: Params, own: UtilityParams, merged: Frames, watch: Watch
             course, own.contracts[contract], own.risk, tree_hedges(positions)[contract]
         )
         rules = {"plan": policy.weights[risk], "no_hedge": {}, "volume_hedge": VOLUME_HEDGE}
-        wanted = {rule: policy.today_mw(course, risk, weights) for rule, weights in rules.items()}
+        wanted = {
+            rule: policy.today_mw(policy.hedges_mw(course), risk, weights)
+            for rule, weights in rules.items()
+        }
         return MonthPlan(policy, wanted), " ".join(["planned.", *fitted.warnings])
 
     plan: MonthPlan = watch(f"utility: from {own.start}", work)

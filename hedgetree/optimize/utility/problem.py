@@ -60,6 +60,7 @@ def _plan(case: Case, desk: Desk, values: Values) -> Plan:
     final = timeline.mean_prices(market["spot_eur_mwh"])
     prices = np.stack([tree.conditional_mean(final, k) for k in timeline.trading_steps], axis=1)
     cash_eur = settlement.accumulate_eur(
+        timeline,
         settlement.operating_flows_eur(case.params, case.contract, timeline, market, dispatch),
         settlement.futures_flows_eur(case.params, timeline, held_mw, prices, final),
     )

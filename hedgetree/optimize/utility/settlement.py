@@ -70,9 +70,9 @@ def futures_flows_eur(
     price_eur_mwh: Floats,
     final_eur_mwh: Floats,
 ) -> Floats:
-    """Paths by steps, the root included. Positions and prices are paths by trades by products."""
+    """Paths by `futures_steps`. Positions and prices are paths by trades by products."""
     market = params.futures
-    flows = np.zeros((len(position_mw), len(timeline.hours) + 1))
+    flows = np.zeros((len(position_mw), len(timeline.futures_steps)))
     opening_mw, opening_eur_h = held_mw(params, timeline), held_cost_eur_h(params, timeline)
     for index, product in enumerate(timeline.products):
         trades = int(np.sum(timeline.trading_steps < product.expiry_step))
@@ -83,7 +83,8 @@ def futures_flows_eur(
         fee[:, 0] = market.fee_eur_mwh * np.abs(position[:, 0] - opening_mw[index])
         flows[:, 0] += product.hours * (opening_mw[index] * price[:, 0] - opening_eur_h[index])
         fee[:, -1] = 0
-        flows[:, np.r_[timeline.trading_steps[:trades], product.expiry_step]] += product.hours * (
+        steps = np.r_[timeline.trading_steps[:trades], product.expiry_step]
+        flows[:, np.searchsorted(timeline.futures_steps, steps)] += product.hours * (
             held * np.diff(price, axis=1, prepend=price[:, :1])
             - market.initial_margin_eur_mwh * (np.abs(position) - np.abs(held))
             - fee
@@ -91,6 +92,8 @@ def futures_flows_eur(
     return flows
 
 
-def accumulate_eur(operating_eur: Floats, futures_eur: Floats) -> Floats:
+def accumulate_eur(timeline: Timeline, operating_eur: Floats, futures_eur: Floats) -> Floats:
     """Cash by step, the root included."""
-    return np.cumsum(futures_eur + np.pad(operating_eur, ((0, 0), (1, 0))), axis=1)
+    flows = np.pad(operating_eur, ((0, 0), (1, 0)))
+    flows[:, timeline.futures_steps] += futures_eur
+    return np.cumsum(flows, axis=1)

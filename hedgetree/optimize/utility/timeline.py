@@ -36,6 +36,11 @@ class Timeline:
     risk_steps: Ints
     products: list[Product]
 
+    @cached_property
+    def futures_steps(self) -> Ints:
+        """When futures move cash: at trading steps and at expiries."""
+        return np.union1d(self.trading_steps, self.month_end_steps)
+
     def mean_prices(self, spot_eur_mwh: Floats) -> Floats:
         """Paths by products: the mean spot price at which each product settles."""
         weights = np.array([product.delivers / product.hours for product in self.products])
