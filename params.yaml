@@ -44,7 +44,7 @@ utility:
   tree: {paths: 1000, scenarios: 40, tolerance: null}
   evaluation: {paths: 1000, training_paths: 1000, imbalance_penalty_eur_mwh: 15}
   risk_dates: weekly
-  retail: {power_eur_mwh: 98, heat_eur_mwh: 42}
+  retail: {power_eur_mwh: 92, heat_eur_mwh: 42}
   chp:
     corners_mw: [[10, 0], [72, 0], [53, 160], [45, 160], [10, 40]]  # [power, heat]
     ramp_mw_h: 15
@@ -60,13 +60,13 @@ utility:
     held: []            # such as [{month: "2027-03", product: base, mw: 10, price_eur_mwh: 91.5}]
   contracts:
     none: {kind: none}
-    fixed: {kind: fixed, base_mw: 40, peak_mw: 20, price_eur_mwh: 97}
+    fixed: {kind: fixed, base_mw: 40, peak_mw: 20, price_eur_mwh: 92}
     flexible:
       kind: flexible
       base_mw: 40
       peak_mw: 20
-      peak_price_eur_mwh: 112
-      offpeak_price_eur_mwh: 95
+      peak_price_eur_mwh: 108
+      offpeak_price_eur_mwh: 91
       demand_charge_eur_mw: 35000
       monthly_band: 0.2
       daily_band: 0.1
@@ -189,7 +189,7 @@ thermal:
   allowances: {initial_t: 0, emitted_t: 0, limit_t: 8000000, penalty_eur_t: 100}
   contracts:
     none: {kind: none}
-    delivery: {kind: delivery, mw: 300, price_eur_mwh: 110}
+    delivery: {kind: delivery, mw: 300, price_eur_mwh: 105}
   risk:
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.5, tail: 0.05}

@@ -32,7 +32,8 @@ def main() -> None:
             tracemalloc.start()
             read_folder(folder, needs, None, {})
             print(
-                f"{years} years: {usage.seconds:.1f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+                f"{years} years: {usage.seconds:.1f} s, "
+                f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
             )
             tracemalloc.stop()
 

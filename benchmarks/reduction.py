@@ -57,7 +57,8 @@ def main() -> None:
         with metered() as usage:
             outcome = setup.session("portfolio").solve(RiskSetting(measure="cvar", weight=weight))
         print(
-            f"{setup.tree.scenarios} scenarios, weight {weight}: {usage.seconds:.1f} s, gap {outcome.gap:.0e}"
+            f"{setup.tree.scenarios} scenarios, weight {weight}: {usage.seconds:.1f} s, gap "
+            f"{outcome.gap:.0e}"
         )
 
 

@@ -29,7 +29,8 @@ def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> t
         alarm.cancel()
     size = f"{setup.tree.scenarios} scenarios, {len(setup.tree):,} nodes"
     print(
-        f"{solver}, {size}: {usage.seconds:.0f} s, {usage.cpu_seconds:.0f} CPU s, peak {usage.peak_gb:.1f} GB"
+        f"{solver}, {size}: {usage.seconds:.0f} s, {usage.cpu_seconds:.0f} CPU s, peak "
+        f"{usage.peak_gb:.1f} GB"
     )
     for contract in contracts if solves else ():
         own = [solve for solve in solves or () if solve.contract == contract]
@@ -63,7 +64,10 @@ def main() -> None:
         slow, finished = solve_table(larger, method="auto", gap=1e-4)
     else:
         slow, finished = solve_table(setup, arguments.cap * fast.seconds, method="direct")
-    ratios = f"{slow.seconds / fast.seconds:.1f} in time, {slow.cpu_seconds / fast.cpu_seconds:.1f} in CPU time"
+    ratios = (
+        f"{slow.seconds / fast.seconds:.1f} in time, {slow.cpu_seconds / fast.cpu_seconds:.1f} in "
+        "CPU time"
+    )
     print(f"Ratio: {'' if finished else 'at least '}{ratios}")
 
 

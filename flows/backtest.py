@@ -20,13 +20,16 @@ COLUMNS = {
 
 
 def run_backtest(project: Project, years: Sequence[int], contract: str | None) -> None:
-    @flow(name="backtest", task_runner=task_runner(project), persist_result=False)  # type: ignore[call-overload]
+    @flow(name="backtest", task_runner=task_runner(project), persist_result=False)
     def replay(years: list[int]) -> None:
         summary = as_task(
             "replay", lambda: (backtest(project, years, contract, run_on_dask), "stored")
         )
         table = summary[list(COLUMNS)].rename(columns=COLUMNS)
-        title = f"Backtest ({project.data} data), planned under the risk setting {summary['risk'].iloc[0]}"
+        title = (
+            f"Backtest ({project.data} data), planned under the risk setting "
+            f"{summary['risk'].iloc[0]}"
+        )
         table_artifact("backtest", title, table)
         print(f"\n{title}\n{text_table(table)}\n\nTables: backtests and backtest_cash in {STORE}")
 

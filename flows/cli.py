@@ -33,7 +33,10 @@ def _year(text: str) -> int:
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hedgetree",
-        description="Which electricity contracts to sign and how to hedge, and what that does to cost and risk.",
+        description=(
+            "Which electricity contracts to sign and how to hedge, and what that does to cost "
+            "and risk."
+        ),
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"hedgetree {__version__}")

@@ -9,7 +9,7 @@ from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.report import words
@@ -89,8 +89,7 @@ def _run_study(project: Project, study: str, versioning: Versioning) -> None:
 
 
 def table_artifact(key: str, title: str, frame: pd.DataFrame) -> None:
-    cells = {name: [words.cell(value, name) for value in frame[name]] for name in frame.columns}
-    create_table_artifact(cells, key=key, description=title)
+    create_table_artifact(words.cells(frame), key=key, description=title)
 
 
 def _publish_artifacts(run: Tables) -> None:
@@ -138,7 +137,7 @@ def task_runner(project: Project) -> DaskTaskRunner:
 
 
 def run_plan(project: Project) -> None:
-    @flow(name="plan", task_runner=task_runner(project), persist_result=False)  # type: ignore[call-overload]
+    @flow(name="plan", task_runner=task_runner(project), persist_result=False)
     def plan(studies: list[str]) -> None:
         plan_studies(project)
 

@@ -69,7 +69,8 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
             stdout=output,
             stderr=output,
             env=os.environ | settings,
-            start_new_session=True,  # Ctrl-C must reach the run first, which still has states to report.
+            # Ctrl-C must reach the run first, which still has states to report.
+            start_new_session=True,
         )
 
     def wait() -> str:

@@ -68,6 +68,7 @@ def local_cluster_options(settings: SolverSettings) -> dict[str, Any]:
         # Even without a dashboard the scheduler serves HTTP, by default on all interfaces.
         "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         "memory_limit": 0,
+        "preload": ["tasks.worker"],
         "silence_logs": logging.CRITICAL,
     }
 

@@ -20,6 +20,8 @@ INTERRUPTED = 130
 def guarded(command: Callable[[], None]) -> int:
     """Run a command and return its exit code."""
     os.environ.update(NO_TELEMETRY)
+    # Solves run side by side, and a matrix library's idle threads would only get in their way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         command()
@@ -45,4 +47,7 @@ def guarded(command: Callable[[], None]) -> int:
 
 def describe(error: OSError) -> str:
     place = f"{error.filename}: " if error.filename else ""
-    return f"{place}{error.strerror or error}. Check the path, its permissions and the free disk space."
+    return (
+        f"{place}{error.strerror or error}. Check the path, its permissions and the free disk "
+        "space."
+    )

@@ -19,12 +19,13 @@ from tasks.project import INGESTED, SAMPLE, STORE, TABLES, Project, progress
 def ingest(project: Project, study: str) -> str:
     params = project.params.of_study(study)
     needs = load_study(study).needs(params)
+    folder = project.folder or Path(SAMPLE.format(study))
     if project.synthetic:
-        write_sample(SAMPLE, needs, params.start)
+        files.remove_folder(folder)  # Years left from another start would change the fit.
+        write_sample(folder, needs, params.start)
     known = stored_inputs(needs, project.synthetic)
-    current, merged = read_folder(
-        project.folder or SAMPLE, needs, project.folder and project.params, known
-    )
+    settings = None if project.synthetic else project.params
+    current, merged = read_folder(folder, needs, settings, known)
 
     # Every file has been read by now, so a bad one has left the store as it was.
     changed = [

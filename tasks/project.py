@@ -25,12 +25,12 @@ from hedgetree.studies import NAMES
 PARAMS = Path("params.yaml")
 RUN_FILE = Path("data/run.yaml")
 RAW = Path("data/raw")
-SAMPLE = Path("data/sample")
 STORE = Path("data/hedgetree.duckdb")
 PREFECT_HOME = Path("data/prefect")
 REPORT = Path("reports/index.html")
 RESOLVED_PARAMS = Path("reports/params.yaml")
 METRICS = Path("reports/metrics.json")
+SAMPLE = "data/sample/{}"
 INGESTED = "data/work/{}/ingested"
 VALIDATED = "data/work/{}/validated"
 MODEL = "data/models/{}.json"
@@ -70,7 +70,8 @@ class Project:
         layers.append(Layer("the command line", flags or {}))
         params = resolve([*_project_layer(), *layers])
         given = reduce(merge, (layer.content for layer in layers))
-        # DVC cannot see the day change, so the day that `next` stands for is recorded as an override.
+        # DVC cannot see the day change, so the day that `next` stands for is recorded as an
+        # override.
         written = reduce(merge, (layer.content for layer in [*_project_layer(), *layers]))
         for study in (name for name in NAMES if (written.get(name) or {}).get("start") == NEXT):
             given = merge(given, {study: {"start": params.of_study(study).start}})

@@ -14,7 +14,8 @@ QUIET = [
 
 @contextmanager
 def browser_page(allowed):
-    """A page, its console errors, and the requests that do not begin with `allowed`, which are blocked."""
+    """A page, its console errors, and the requests that do not begin with `allowed`, which are
+    blocked."""
     from playwright.sync_api import sync_playwright
 
     if not (chromium := shutil.which("chromium")):

@@ -88,7 +88,10 @@ def test_an_experiment_on_an_overridden_key_is_refused_rather_than_ignored(in_em
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, flows.cli; flows.cli.build_parser(); print(sorted({'numpy', 'pydantic', 'prefect'} & set(sys.modules)))"
+    script = (
+        "import sys, flows.cli; flows.cli.build_parser(); "
+        "print(sorted({'numpy', 'pydantic', 'prefect'} & set(sys.modules)))"
+    )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
 

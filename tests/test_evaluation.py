@@ -6,13 +6,16 @@ import pytest
 
 from hedgetree.evaluate import backtest
 from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.evaluate.plant import Plant
 from hedgetree.evaluate.policy import Operator, learn_policy
 from hedgetree.optimize.utility.audit import violations_mw
 from hedgetree.optimize.utility.settlement import Dispatch
+from hedgetree.optimize.utility.timeline import build_timeline
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.trees.tree import Paths
 from tests.helpers import params_with
+from tests.test_forecast import SHAPE
 
 STUDY = load_study("utility")
 
@@ -176,3 +179,28 @@ def test_a_replayed_hedge_earns_the_difference_between_settlement_and_outcome(wo
     assert (cash["hedge"] - cash["none"]).min() == pytest.approx(
         -10 * len(march) * (50 + 10 + 0.02)
     )
+
+
+def test_the_plant_counts_the_value_of_its_heat():
+    """A MWh costs 260 and gives 3.2 MWh of heat that would cost 55 each, so it pays from 84."""
+    chp = {"corners_mw": [[0, 0], [50, 160]], "power_cost_eur_mwh": 260, "heat_cost_eur_mwh": 0}
+    plant = Plant.of(params_with({"utility": {"chp": chp}}).utility)
+    assert plant.best_power(np.array([80.0, 88]), np.full(2, 64.0)) == pytest.approx(
+        [0, 20], abs=0.5
+    )
+
+
+def test_the_backtest_trades_only_where_there_are_quotes():
+    timeline = build_timeline(params_with({"utility": {"start": "2024-01-01"}}).utility)
+    periods = [
+        ("2024-01-01", "2024-04-01", "base", 120),
+        ("2024-04-01", "2024-07-01", "base", 60),
+        ("2025-01-01", "2026-01-01", "peak", 150),
+    ]
+    futures = pd.DataFrame(periods, columns=["begin", "end", "shape", "value"]).astype(
+        {"begin": "M8[us]", "end": "M8[us]"}
+    )
+    futures = futures.assign(time=pd.Timestamp("2024-01-02", tz="UTC"), bid=np.nan, ask=np.nan)
+    prices = backtest.real_prices(futures, SHAPE, timeline)
+    assert np.argwhere(np.isfinite(prices)).tolist() == [[1, 6], [1, 8], [1, 10]]
+    assert np.average(prices[1, 6:11:2], weights=[30, 31, 30]) == pytest.approx(60)

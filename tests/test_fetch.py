@@ -168,7 +168,10 @@ def test_it_waits_as_told_and_tries_again(service):
     assert service.pauses == [31, 2, 4]
 
 
-ACKNOWLEDGEMENT = "<Acknowledgement_MarketDocument><Reason><text>{}</text></Reason></Acknowledgement_MarketDocument>"
+ACKNOWLEDGEMENT = (
+    "<Acknowledgement_MarketDocument><Reason><text>{}</text></Reason>"
+    "</Acknowledgement_MarketDocument>"
+)
 
 
 @pytest.mark.parametrize(
@@ -197,5 +200,7 @@ def test_entsoe_is_asked_for_a_year_at_most_and_for_the_zone_of_the_time(monkeyp
         request.query for request in services.SERVICES["entsoe"]("spot", days, params_with().fetch)
     ]
     assert [(q["in_Domain"][-3:], q["periodStart"], q["periodEnd"]) for q in queries] == [
-        ("63L", "201808312200", "201809302200"), ("82H", "201809302200", "201909292200"), ("82H", "201909292200", "201912312300"),
-    ]  # fmt: skip
+        ("63L", "201808312200", "201809302200"),
+        ("82H", "201809302200", "201909292200"),
+        ("82H", "201909292200", "201912312300"),
+    ]

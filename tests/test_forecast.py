@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from hedgetree.forecast import merton, regimes, sarima, varma, white_noise
 from hedgetree.forecast.daily import daily_means, month_of, weekday_of
 from hedgetree.forecast.draws import Draws
-from hedgetree.forecast.forward_curve import Quote, curve_from_quotes
+from hedgetree.forecast.forward_curve import Quote, curve_from_quotes, forward_curve
 from hedgetree.forecast.jumps import add_jumps, fit_jumps
 from hedgetree.forecast.level import Level, factor_paths, fit_level
 from hedgetree.forecast.profiles import draw_shapes, fit_profiles, hourly_paths
@@ -187,6 +187,36 @@ def test_the_curve_reprices_every_quote_it_uses(rate):
             <= np.average(hours, weights=np.exp(-rate * years))
             <= own.high_eur_mwh + 0.001
         )
+
+
+@pytest.mark.parametrize(
+    ("traded", "expected"), [("2023-12-29", 100), ("2024-01-12", (100 * 31 - 150 * 13) / 18)]
+)
+def test_a_month_in_delivery_prices_its_rest_by_what_its_quote_knew(traded, expected):
+    spot = pd.DataFrame({"time": Hours(date(2023, 12, 1), date(2024, 1, 14)).utc, "value": 150.0})
+    month = {
+        "begin": pd.Timestamp("2024-01-01"),
+        "end": pd.Timestamp("2024-02-01"),
+        "shape": "base",
+    }
+    futures = pd.DataFrame(
+        [
+            {
+                "time": pd.Timestamp(traded, tz="UTC"),
+                **month,
+                "value": 100,
+                "bid": np.nan,
+                "ask": np.nan,
+            }
+        ]
+    )
+    curve = forward_curve(
+        History({"spot": spot, "futures": futures}),
+        "spot",
+        SHAPE,
+        Hours.of_months(date(2024, 1, 14), 1),
+    )
+    assert curve.price_eur_mwh.mean() == pytest.approx(expected)
 
 
 def test_the_shape_finds_the_pattern_and_the_effect_of_cold(rng):

@@ -129,11 +129,28 @@ def thermal_tree(seed, steps=6, branchings=8):
 
 def test_the_producer_earns_the_clean_spread_where_nothing_is_uncertain():
     changes = {
-        "weeks": 3, "lending_rate": 0, "borrowing_rate": 0, "cash_eur": 0,
-        "units": {"one": {"mw": 100, "efficiency": {"gas": 0.5}, "variable_cost_eur_mwh": 2, "fixed_cost_eur_h": 10}},
-        "fuels": {"gas": {"co2_t_mwh": 0.2, "storage_mwh": 1e6, "initial_mwh": 0, "storage_cost_eur_mwh_h": 0}},
+        "weeks": 3,
+        "lending_rate": 0,
+        "borrowing_rate": 0,
+        "cash_eur": 0,
+        "units": {
+            "one": {
+                "mw": 100,
+                "efficiency": {"gas": 0.5},
+                "variable_cost_eur_mwh": 2,
+                "fixed_cost_eur_h": 10,
+            }
+        },
+        "fuels": {
+            "gas": {
+                "co2_t_mwh": 0.2,
+                "storage_mwh": 1e6,
+                "initial_mwh": 0,
+                "storage_cost_eur_mwh_h": 0,
+            }
+        },
         "allowances": {"initial_t": 50_000},
-    }  # fmt: skip
+    }
     setup = setup_of("thermal", thermal_tree(0, 3, 0), changes)
     spread = 105 - 2 - (35 + 0.2 * 75) / 0.5
     outcome = setup.session("none").solve(setup.params.risk["cvar"])

@@ -14,10 +14,22 @@ from tests.helpers import ROOT
 
 # Each may import only those before it.
 LAYERS = [
-    "hedgetree.errors", "hedgetree.arrays", "hedgetree.files", "hedgetree.params", "hedgetree.market",
-    "hedgetree.store", "hedgetree.trees", "hedgetree.forecast", "hedgetree.optimize", "hedgetree.evaluate",
-    "hedgetree.report", "hedgetree.studies", "hedgetree.api", "tasks", "flows",
-]  # fmt: skip
+    "hedgetree.errors",
+    "hedgetree.arrays",
+    "hedgetree.files",
+    "hedgetree.params",
+    "hedgetree.market",
+    "hedgetree.store",
+    "hedgetree.trees",
+    "hedgetree.forecast",
+    "hedgetree.optimize",
+    "hedgetree.evaluate",
+    "hedgetree.report",
+    "hedgetree.studies",
+    "hedgetree.api",
+    "tasks",
+    "flows",
+]
 
 
 def imports():

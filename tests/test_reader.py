@@ -209,7 +209,10 @@ def test_hours_and_quarter_hours_in_one_file(read):
 
 
 def test_the_zone_split_of_2018_joins_two_columns(read):
-    text = "Datum;Deutschland/Luxemburg [€/MWh];Belgien [€/MWh];DE/AT/LU [€/MWh]\n30.09.2018 23:00;-;1;50,5\n01.10.2018 00:00;59,5;2;-\n"
+    text = (
+        "Datum;Deutschland/Luxemburg [€/MWh];Belgien [€/MWh];DE/AT/LU [€/MWh]\n30.09.2018 "
+        "23:00;-;1;50,5\n01.10.2018 00:00;59,5;2;-\n"
+    )
     assert read(text).frame["value"].tolist() == [50.5, 59.5]
 
 
@@ -246,7 +249,8 @@ def entsoe_document(*series):
             f"<resolution>PT60M</resolution>{body}</Period></TimeSeries>"
         )
 
-    return f'<Publication_MarketDocument xmlns="urn:x">{"".join(time_series(*one) for one in series)}</Publication_MarketDocument>'
+    body = "".join(time_series(*one) for one in series)
+    return f'<Publication_MarketDocument xmlns="urn:x">{body}</Publication_MarketDocument>'
 
 
 def test_entsoe_repeats_left_out_points_and_never_falls_back_on_exaa(read):
@@ -267,8 +271,12 @@ def test_futures_by_name_and_by_period(read):
     )
     quotes = read(names, "futures").frame
     assert [f"{q.begin:%m-%d} {q.end:%y-%m-%d} {q.shape}" for q in quotes.itertuples()] == [
-        "01-01 28-01-01 base", "02-01 27-02-08 base", "03-01 27-04-01 base", "04-01 27-05-01 base", "04-01 27-07-01 peak",
-    ]  # fmt: skip
+        "01-01 28-01-01 base",
+        "02-01 27-02-08 base",
+        "03-01 27-04-01 base",
+        "04-01 27-05-01 base",
+        "04-01 27-07-01 peak",
+    ]
     quote = read(
         "date;begin;end;shape;bid;ask\n18.12.2026;01.02.2027;28.02.2027;peak;99,5;100,5\n",
         "futures",

@@ -42,11 +42,14 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
 
     def listed(kind):
         with suppress(httpx.TransportError):
-            return api.post(f"/{kind}/filter", json={}).json()
+            reply = api.post(f"/{kind}/filter", json={})
+            return reply.json() if reply.is_success else []
         return []
 
     def triggered():
-        run_id = api.post(f"/deployments/{daily['id']}/create_flow_run", json={}).json()["id"]
+        reply = api.post(f"/deployments/{daily['id']}/create_flow_run", json={})
+        assert reply.is_success, reply.text
+        run_id = reply.json()["id"]
         return wait_for(
             lambda: (
                 (state := api.get(f"/flow_runs/{run_id}").json()["state"])["type"]
@@ -58,6 +61,9 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
     try:
         (daily,) = wait_for(
             lambda: [deployment for deployment in listed("deployments") if deployment["schedules"]]
+        )
+        wait_for(
+            lambda: [deployment["status"] for deployment in listed("deployments")] == ["READY"] * 3
         )
         assert daily["schedules"][0]["schedule"]["timezone"] == "Europe/Berlin"
         assert triggered()["type"] == "COMPLETED", (tmp_path / "serve.log").read_text()

@@ -15,9 +15,14 @@ from hedgetree.trees.storage import tree_of_frame
 from tests.helpers import SMALL, params_with
 
 MODELS = [
-    ("utility", "market"), ("utility", "seasonal_arma"), ("utility", "seasonal_arma_split"),
-    ("consumer", "market"), ("consumer", "sarima"), ("thermal", "market"), ("thermal", "regime_switching"),
-]  # fmt: skip
+    ("utility", "market"),
+    ("utility", "seasonal_arma"),
+    ("utility", "seasonal_arma_split"),
+    ("consumer", "market"),
+    ("consumer", "sarima"),
+    ("thermal", "market"),
+    ("thermal", "regime_switching"),
+]
 
 
 @cache

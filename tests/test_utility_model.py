@@ -89,12 +89,18 @@ def literal_optimum(tree, params, contract, setting):
                 lp.within(-chp.ramp_mw_h, power - power_before, chp.ramp_mw_h)
             power_before = power
             flows[k] = (
-                params.retail.power_eur_mwh * load + params.retail.heat_eur_mwh * demand
-                - chp.power_cost_eur_mwh * power - chp.heat_cost_eur_mwh * heat - params.boiler.cost_eur_mwh * boiler
+                params.retail.power_eur_mwh * load
+                + params.retail.heat_eur_mwh * demand
+                - chp.power_cost_eur_mwh * power
+                - chp.heat_cost_eur_mwh * heat
+                - params.boiler.cost_eur_mwh * boiler
                 - chp.surplus_heat_cost_eur_mwh * (heat + boiler - demand)
-                - spot * bought - params.spot.fee_eur_mwh * lp.size(decided, bought) - price * volume
-                - (spot + (penalty or 0)) * short + (min(spot, 0) if penalty is None else spot - penalty) * surplus
-            )  # fmt: skip
+                - spot * bought
+                - params.spot.fee_eur_mwh * lp.size(decided, bought)
+                - price * volume
+                - (spot + (penalty or 0)) * short
+                + (min(spot, 0) if penalty is None else spot - penalty) * surplus
+            )
         paid = 0
         for number, month in enumerate(months, 1):
             expiry = month[-1] + 1
@@ -152,9 +158,14 @@ def literal_optimum(tree, params, contract, setting):
 def random_changes(rng, seed):
     schedule = {"base_mw": rng.uniform(0, 60), "peak_mw": rng.uniform(0, 30)}
     flexible = {
-        "kind": "flexible", "peak_price_eur_mwh": 80, "offpeak_price_eur_mwh": 62, "demand_charge_eur_mw": rng.uniform(0, 3000),
-        "monthly_band": rng.uniform(0, 1), "daily_band": rng.uniform(0, 0.5), **schedule,
-    }  # fmt: skip
+        "kind": "flexible",
+        "peak_price_eur_mwh": 80,
+        "offpeak_price_eur_mwh": 62,
+        "demand_charge_eur_mw": rng.uniform(0, 3000),
+        "monthly_band": rng.uniform(0, 1),
+        "daily_band": rng.uniform(0, 0.5),
+        **schedule,
+    }
     return {
         "start": str(date(2024, 3, 28) + timedelta(days=int(rng.integers(3)))),
         "months": 2 if seed < 2 else 1,

@@ -65,5 +65,6 @@ def _run(*command: str) -> None:
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise HedgetreeError(
-            f"`{' '.join(command)}` failed: {done.stderr.strip()} Mend that and repeat `hedgetree init`."
+            f"`{' '.join(command)}` failed: {done.stderr.strip()} Mend that and repeat "
+            "`hedgetree init`."
         )

@@ -18,7 +18,8 @@ def main(inputs: Path | None, params: Path | None, port: int) -> None:
         with reporting_to(api_url := wait_for_server()):
             progress(
                 f"Prefect UI: {api_url.removesuffix('/api')}\n"
-                f"Planning {', '.join(schedule.studies)} at '{schedule.cron}' ({schedule.timezone}). "
+                f"Planning {', '.join(schedule.studies)} at '{schedule.cron}' "
+                f"({schedule.timezone}). "
                 "Ctrl-C stops it."
             )
             serve(*served, limit=1, print_starting_message=False)

@@ -1,8 +1,9 @@
-"""Replay a past year: act on each month's plan, trade at real settlements, settle on what happened."""
+"""Replay a past year: act on each month's plan, trade at real settlements, settle on what
+happened."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,12 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.evaluate.forecasts import PRICE
 from hedgetree.evaluate.policy import Policy
-from hedgetree.forecast.forward_curve import curve_from_quotes, latest_quotes
+from hedgetree.forecast.forward_curve import Quote, curve_from_quotes, latest_quotes
 from hedgetree.forecast.shape import Shape
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.optimize.utility import settlement
 from hedgetree.optimize.utility.settlement import Dispatch
-from hedgetree.optimize.utility.timeline import Timeline, build_timeline
+from hedgetree.optimize.utility.timeline import Product, Timeline, build_timeline
 from hedgetree.params.utility import UtilityParams
 from hedgetree.trees.tree import Paths
 
@@ -54,10 +55,20 @@ def real_prices(futures: pd.DataFrame, shape: Shape, timeline: Timeline) -> Floa
         for column, product in enumerate(timeline.products):
             if quote := months.get((product.month, product.shape)):
                 prices[row, column] = (quote.low_eur_mwh + quote.high_eur_mwh) / 2
-            elif curve and later and any(q.shape == product.shape for q in quotes):
-                if (delivers := product.delivers[-len(later) :]).any():
-                    prices[row, column] = curve.over(later)[delivers].mean()
+            elif curve and later and _is_within_a_later_quote(product, quotes, later.first_day):
+                prices[row, column] = curve.over(later)[product.delivers[-len(later) :]].mean()
     return prices
+
+
+def _is_within_a_later_quote(product: Product, quotes: Sequence[Quote], earliest: date) -> bool:
+    """Elsewhere the curve only extrapolates, and nobody could have traded at it."""
+    first = date.fromisoformat(f"{product.month}-01")
+    return any(
+        quote.shape == product.shape
+        and earliest <= quote.begin <= first
+        and month_start(first, 1) <= quote.end
+        for quote in quotes
+    )
 
 
 def replay(
@@ -91,7 +102,8 @@ def replay(
 def _dispatch(
     timeline: Timeline, plans: Sequence[MonthPlan], market: Mapping[str, Floats]
 ) -> Dispatch:
-    """Each month's policy runs for that month. It never looks ahead, so it may be handed the year."""
+    """Each month's policy runs for that month. It never looks ahead, so it may be handed the
+    year."""
     parts: dict[str, list[Floats]] = {field.name: [] for field in fields(Dispatch)}
     previous_mw = None
     for plan, first, end in zip(
@@ -127,7 +139,8 @@ def _positions(
         for index, product in enumerate(own.timeline.products):
             if product.shape == "peak" and not quoted[index]:
                 # Without a peak price, the base product of the same value stands in.
-                wanted[index - 1] += wanted[index] * value[index] / value[index - 1]
+                missing_mw = wanted[index] - positions[days[0], index - len(wanted)]
+                wanted[index - 1] += missing_mw * value[index] / value[index - 1]
         wanted = wanted.clip(-own.params.futures.limit_mw, own.params.futures.limit_mw)
         positions[days[0] :, -len(wanted) :] = np.where(
             quoted, wanted, positions[days[0], -len(wanted) :]

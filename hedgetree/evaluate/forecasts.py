@@ -55,7 +55,8 @@ class Forecaster:
         return base, ((total[:, steps] - total[:, np.maximum(steps - 24, 0)]) / 24)[:, of_hour]
 
     def futures_prices(self, paths: Paths) -> Floats:
-        """Paths by trading steps by products: the hours so far as they were, the rest as expected."""
+        """Paths by trading steps by products: the hours so far as they were, the rest as
+        expected."""
         steps, prices = self.timeline.trading_steps, []
         for product in self.timeline.products:
             own = np.flatnonzero(product.delivers)

@@ -54,7 +54,8 @@ class ValueHedge:
     def learn(
         cls, timeline: Timeline, level: Floats, open_mw: Floats, spot: Floats
     ) -> "ValueHedge":
-        """`level` is the expected price level, shaped like positions; the others are paths by hours."""
+        """`level` is the expected price level, shaped like positions; the others are paths by
+        hours."""
         bands, steps = _bands(timeline), timeline.trading_steps
         weekly = np.arange(len(steps)) // TRADING_DAYS_PER_WEEK * TRADING_DAYS_PER_WEEK
         deciding, coefficients = [], np.zeros((len(steps), len(bands), 4))

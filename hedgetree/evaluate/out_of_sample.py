@@ -24,6 +24,7 @@ from hedgetree.params.utility import UtilityParams
 from hedgetree.trees.tree import Paths
 
 RESAMPLES = 200
+HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 INTERVAL = (0.025, 0.975)
 FIGURES = ("objective", "expected_cash", "cvar", "liquidity_need")
 
@@ -55,7 +56,7 @@ def evaluate(
         [np.arange(len(fresh)), rng.integers(len(fresh), size=(RESAMPLES, len(fresh)))]
     )
 
-    scores, orders, values = {}, [], []
+    scores, orders, values, frontier = {}, [], [], []
     for contract, policy in policies.items():
         operating, hedges = course.operating_cash(policy.volumes), policy.hedges_mw(course)
         plain = {
@@ -66,6 +67,7 @@ def evaluate(
             _yardstick_cash(own, policy.volumes).at_dates_with(plain["no_hedge"])
             for own in yardsticks
         )
+        frontier.append(_frontier(policy, course, operating, hedges).assign(contract=contract))
         for name, setting in params.risk.items():
             own = hedges | {"tree": policy.tree_hedge_mw[name]}
             plan, tree = (
@@ -104,10 +106,34 @@ def evaluate(
         "out_of_sample": pd.DataFrame(_rows(scores)).assign(
             paths=len(fresh), unserved_heat_hours=unserved.sum(axis=1).mean()
         ),
+        "hedge_frontier": pd.concat(frontier),
         "orders": pd.concat(orders),
         "hedge_weights": pd.DataFrame(mixes, columns=["contract", "risk", "hedge", "weight"]),
         "information_value": pd.DataFrame(values),
     }
+
+
+def _frontier(
+    policy: Policy, course: Course, operating: OperatingCash, hedges: Mapping[str, Floats]
+) -> pd.DataFrame:
+    """Shares of the value hedge. Futures cost almost nothing on average; their price is
+    liquidity."""
+    params, everyone, rows = policy.operator.params, np.arange(len(course.paths))[None], []
+    for share in HEDGED_SHARES:
+        futures = course.futures_cash_eur(
+            policy.positions_mw(hedges, {"value, near": share, "value, far": share})
+        )
+        rows.append(
+            _figures(
+                params.risk[params.lead_risk],
+                operating.at_dates_with(futures),
+                operating.lowest_with(futures),
+                everyone,
+            )[0]
+        )
+    return pd.DataFrame(rows, columns=[f"{name}_eur" for name in FIGURES]).assign(
+        hedged_share=HEDGED_SHARES
+    )
 
 
 def _yardsticks(course: Course) -> tuple[Course, Course]:
@@ -137,7 +163,8 @@ def _yardstick_cash(course: Course, rule: VolumeRule) -> OperatingCash:
 
 
 def _figures(setting: RiskSetting, at_dates: Floats, lowest: Floats, samples: Ints) -> Floats:
-    """Samples by FIGURES. The liquidity need is the deepest hourly cash, averaged over the worst paths."""
+    """Samples by FIGURES. The liquidity need is the deepest hourly cash, averaged over the worst
+    paths."""
     probability, lowest = np.full(len(lowest), 1 / len(lowest)), np.minimum(lowest, 0)
     rows = []
     for sample in samples:

@@ -11,14 +11,14 @@ from hedgetree.optimize.utility.settlement import Dispatch
 from hedgetree.params.utility import UtilityParams
 
 GRID_POINTS = 300
-# Beyond this distance from the plant's own cost, a price changes nothing.
-PRICE_RANGE_EUR_MWH = 150
 
 
 @dataclass(frozen=True)
 class Plant:
     params: UtilityParams
     region: Region
+    prices_eur_mwh: tuple[float, float]
+    """Beyond this range, a price changes nothing."""
     best_mw: Floats
     """The cheapest power on a grid of heat demands by prices."""
 
@@ -26,7 +26,9 @@ class Plant:
     def of(cls, params: UtilityParams) -> "Plant":
         chp, region = params.chp, Region.of(params.chp)
         power = np.unique(
-            np.r_[np.linspace(*region.power_mw, GRID_POINTS // 2), [p for p, _ in chp.corners_mw]]
+            np.r_[
+                np.linspace(*region.power_mw, GRID_POINTS // 2), [p for p, _ in chp.corners_mw]
+            ].round(6)
         )
         demand = np.linspace(0, region.heat_mw[1] + params.boiler.mw, GRID_POINTS)[:, None]
         heat, boiler = _heat_sources(params, region, power, demand)
@@ -35,23 +37,24 @@ class Plant:
             + params.boiler.cost_eur_mwh * boiler
             + chp.surplus_heat_cost_eur_mwh * (heat + boiler)
         )
+        cost += chp.power_cost_eur_mwh * power
+        # Marginal costs include the value of the heat, so they can be far from the cost of power.
+        marginal = np.r_[(np.diff(cost, axis=1) / np.diff(power)).ravel(), chp.power_cost_eur_mwh]
+        low, high = float(marginal.min()) - 1, float(marginal.max()) + 1
         cost += 1e6 * np.maximum(boiler - params.boiler.mw, 0)
-        margins = np.linspace(-PRICE_RANGE_EUR_MWH, PRICE_RANGE_EUR_MWH, GRID_POINTS)
-        return cls(
-            params,
-            region,
-            np.column_stack([power[np.argmin(cost - m * power, axis=1)] for m in margins]),
-        )
+        best = [
+            power[np.argmin(cost - price * power, axis=1)]
+            for price in np.linspace(low, high, GRID_POINTS)
+        ]
+        return cls(params, region, (low, high), np.column_stack(best))
 
     def best_power(self, price_eur_mwh: Floats, heat_mw: Floats) -> Floats:
         capacity_mw = self.region.heat_mw[1] + self.params.boiler.mw
         row = np.ceil(
             heat_mw * ((GRID_POINTS - 1) / (capacity_mw or 1))
         )  # Upward, so that demand is met.
-        margin = price_eur_mwh - self.params.chp.power_cost_eur_mwh
-        column = (margin + PRICE_RANGE_EUR_MWH) * (
-            (GRID_POINTS - 1) / (2 * PRICE_RANGE_EUR_MWH)
-        ) + 0.5
+        low, high = self.prices_eur_mwh
+        column = (price_eur_mwh - low) * ((GRID_POINTS - 1) / (high - low)) + 0.5
         rows, columns = (index.clip(0, GRID_POINTS - 1).astype(np.int32) for index in (row, column))
         return self.best_mw[rows, columns]
 
@@ -61,7 +64,8 @@ class Plant:
         actual: Mapping[str, Floats],
         previous_mw: float | None = None,
     ) -> Dispatch:
-        """Without a contract. In the hour, the plant follows the load unless imbalance is cheaper."""
+        """Without a contract. In the hour, the plant follows the load unless imbalance is
+        cheaper."""
         spot, heat, penalty = (
             actual["spot_eur_mwh"],
             actual["heat_mw"],
@@ -79,7 +83,8 @@ class Plant:
         return self._with_heat(self._ramped(wanted, previous_mw), bought, actual)
 
     def foreseeing_dispatch(self, actual: Mapping[str, Floats]) -> Dispatch:
-        """Knowing every hour in advance. It ignores the ramp, so it slightly overstates what that earns."""
+        """Knowing every hour in advance. It ignores the ramp, so it slightly overstates what that
+        earns."""
         power = self.best_power(actual["spot_eur_mwh"], actual["heat_mw"])
         return self._with_heat(power, actual["load_mw"] - power, actual)
 
@@ -109,7 +114,8 @@ class Plant:
 def _heat_sources(
     params: UtilityParams, region: Region, power_mw: Floats, demand_mw: Floats
 ) -> tuple[Floats, Floats]:
-    """The cheaper source first. Heat that neither can give is put on the boiler, beyond its capacity."""
+    """The cheaper source first. Heat that neither can give is put on the boiler, beyond its
+    capacity."""
     boiler_first = params.boiler.cost_eur_mwh < params.chp.heat_cost_eur_mwh
     heat = np.clip(demand_mw - boiler_first * params.boiler.mw, *region.heat_range(power_mw))
     return heat, np.maximum(demand_mw - heat, 0)

@@ -6,7 +6,7 @@ tree's first hedge is one of the hedges that they can mix.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hedgetree.evaluate.forecasts import PRICE, Forecaster
 from hedgetree.evaluate.hedging import ValueHedge
 from hedgetree.evaluate.plant import Plant
 from hedgetree.evaluate.volumes import VolumeRule
+from hedgetree.optimize.risk import score
 from hedgetree.optimize.utility import settlement
 from hedgetree.optimize.utility.settlement import Dispatch
 from hedgetree.optimize.utility.timeline import Timeline, build_timeline, held_mw
@@ -207,15 +208,30 @@ def learn_policy(
     closed = training.futures_cash_eur(np.zeros(1))
     unhedged = training.operating_cash(volumes).at_dates_with(closed)
     hedges = policy.hedges_mw(training)
+
+    def gain_eur(hedges: Mapping[str, Floats], mix: Weights) -> Floats:
+        positions = policy.positions_mw(hedges, mix)
+        return at_risk_dates(
+            timeline, training.futures_cash_eur(positions) - closed - _luck_eur(training, positions)
+        )
+
+    def objective_eur(setting: RiskSetting, hedges: Mapping[str, Floats], mix: Weights) -> float:
+        return score(
+            setting, unhedged + gain_eur(hedges, mix), np.full(len(spot), 1 / len(spot))
+        ).objective_eur
+
     gains: dict[str, Floats] = {}
     weights: dict[str, Weights] = {name: {} for name in risks}
     for name in (name for name, setting in risks.items() if setting.weight):
         own = hedges | {"tree": tree_hedge_mw[name]}
         for kind in [kind for kind in own if kind not in gains or kind == "tree"]:
-            positions = policy.positions_mw(own, {kind: 1.0})
-            gain = training.futures_cash_eur(positions) - closed - _luck_eur(training, positions)
-            gains[kind] = at_risk_dates(timeline, gain)
-        weights[name] = hedging.best_weights(risks[name], unhedged, gains)
+            gains[kind] = gain_eur(own, {kind: 1.0})
+        weights[name] = best = hedging.best_weights(risks[name], unhedged, gains)
+        if np.abs(policy.today_mw(hedges, name, best)).max() >= operator.params.futures.limit_mw:
+            # At the limit, hedges no longer add up. So compare a few mixes as they would be held.
+            scaled = [{kind: share * w for kind, w in best.items()} for share in (1, 0.7, 0.4)]
+            mixes = [*scaled, *({kind: float(kind == one) for kind in best} for one in best)]
+            weights[name] = min(mixes, key=partial(objective_eur, risks[name], own))
     return replace(policy, weights=weights)
 
 

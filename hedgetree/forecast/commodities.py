@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from hedgetree.params.thermal import ThermalFit
 COLUMNS = {"gas": "gas_eur_mwh", "oil": "oil_eur_mwh", "coal": "coal_eur_mwh", "co2": "co2_eur_t"}
 WEEK_YEARS = 7 / 365
 QUANTILES = 100_000
+TRENDS: tuple[Literal["c", "ct"], ...] = ("c", "ct")
 ROLL_REMARK = (
     "Series stitched from futures jump when the front contract rolls, and the fit takes these for "
     "real jumps. The fitted drift is used only where fit.drift says `fitted`."
@@ -54,7 +56,8 @@ def prices_in_euros(history: History, settings: ThermalFit) -> dict[str, "pd.Ser
             )
             if usd_per_eur.isna().any():
                 raise HedgetreeError(
-                    f"{name} is quoted in USD, but fx has no rate for {usd_per_eur.isna().idxmax():%Y-%m-%d}. "
+                    f"{name} is quoted in USD, but fx has no rate for "
+                    f"{usd_per_eur.isna().idxmax():%Y-%m-%d}. "
                     "Add the ECB's reference rates to the folder fx."
                 )
             prices[name] = prices[name] / usd_per_eur
@@ -91,8 +94,8 @@ def correlation(returns: pd.DataFrame) -> Floats:
 def weekly_paths(
     commodities: Mapping[str, Commodity], normal: Floats, rng: np.random.Generator
 ) -> dict[str, Floats]:
-    """`normal` is paths by weeks by commodities. Each return is its jump diffusion's quantile at that
-    draw, so that jumps too happen together."""
+    """`normal` is paths by weeks by commodities. Each return is its jump diffusion's quantile at
+    that draw, so that jumps too happen together."""
     paths = {}
     for index, (name, column) in enumerate(COLUMNS.items()):
         own = commodities[name]
@@ -144,7 +147,7 @@ def diagnostics(
             rows=[
                 _unit_root_row(name, series, trend)
                 for name, series in prices.items()
-                for trend in ("c", "ct")
+                for trend in TRENDS
             ],
             remark="ADF and Phillips-Perron test for a unit root, KPSS for stationarity.",
         ),
@@ -188,16 +191,16 @@ def _describe(name: str, values: Floats) -> Row:
     }
 
 
-def _unit_root_row(name: str, prices: "pd.Series[float]", trend: str) -> Row:
+def _unit_root_row(name: str, prices: "pd.Series[float]", trend: Literal["c", "ct"]) -> Row:
     from arch.unitroot import ADF, KPSS, PhillipsPerron  # Takes seconds, and only a fit needs it.
 
     logs = np.log(prices.to_numpy())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         tests = {
-            "ADF": ADF(logs, trend=trend, method="bic"),  # type: ignore[arg-type]
-            "Phillips-Perron": PhillipsPerron(logs, trend=trend),  # type: ignore[arg-type]
-            "KPSS": KPSS(logs, trend=trend),  # type: ignore[arg-type]
+            "ADF": ADF(logs, trend=trend, method="bic"),
+            "Phillips-Perron": PhillipsPerron(logs, trend=trend),
+            "KPSS": KPSS(logs, trend=trend),
         }
         p_values = {label: float(test.pvalue) for label, test in tests.items()}
     return {"series": name, "with": "constant" if trend == "c" else "trend", **p_values}

@@ -25,7 +25,7 @@ def weekly_demand_mw(history: History, params: ConsumerParams) -> list[float]:
         return []
     hours, load_mw = history.last_days("load", 7 * DEMAND_WEEKS)
     by_day = Periods(hours, params.blocks).means(load_mw).reshape(DEMAND_WEEKS, 7, -1).mean(axis=0)
-    return np.roll(by_day, hours.first_day.weekday(), axis=0).ravel().tolist()  # type: ignore[no-any-return]
+    return np.roll(by_day, hours.first_day.weekday(), axis=0).ravel().tolist()
 
 
 def demand_column(weekly_mw: list[float], params: ConsumerParams, paths: int) -> dict[str, Floats]:

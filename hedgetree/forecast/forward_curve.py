@@ -12,7 +12,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.shape import Shape
-from hedgetree.market.calendar import Hours
+from hedgetree.market.calendar import Hours, midnight_utc
 from hedgetree.market.history import History, Need
 
 HOURS_PER_YEAR = 8760
@@ -33,6 +33,7 @@ class Quote:
     low_eur_mwh: float
     high_eur_mwh: float
     """Bid and ask; both are the settlement where there is one."""
+    traded: date = date.min
 
     @property
     def days(self) -> int:
@@ -81,7 +82,9 @@ def latest_quotes(futures: pd.DataFrame, before: date) -> list[Quote]:
         # The reader puts the middle in place of a missing settlement.
         is_band = np.isclose(row.value, (row.bid + row.ask) / 2)
         low, high = (row.bid, row.ask) if is_band else (row.value, row.value)
-        quotes.append(Quote(row.begin.date(), row.end.date(), row.shape, low, high))
+        quotes.append(
+            Quote(row.begin.date(), row.end.date(), row.shape, low, high, row.time.date())
+        )
     return quotes
 
 
@@ -91,11 +94,7 @@ def forward_curve(
     quotes = (
         latest_quotes(history.frames["futures"], hours.first_day) if "futures" in history else []
     )
-    quotes += [
-        rest
-        for quote in quotes
-        if (rest := _rest_of(quote, history.series(series), hours.first_day))
-    ]
+    quotes += _rests_in_delivery(quotes, history.series(series), hours.first_day)
     if curve := curve_from_quotes(quotes, shape, hours, discount_rate):
         return curve
     year_days = min(365, (history.series(series).index[-1] - history.series(series).index[0]).days)
@@ -106,22 +105,37 @@ def forward_curve(
         end_day=hours.end_day,
         price_eur_mwh=(level * shape.hourly(hours)).round(6),
         repricing=[],
-        warning=f"No futures quotes cover the horizon of {series}, so the price level is the history's: "
+        warning=f"No futures quotes cover the horizon of {series}, so the price level is the "
+        "history's: "
         f"{recent:.1f} EUR/MWh in the last four weeks, fading to the last year's {year:.1f}.",
     )
 
 
-def _rest_of(quote: Quote, spot: "pd.Series[float]", start: date) -> Quote | None:
-    """A month in delivery, less its hours so far, is a quote for its remaining days."""
-    if not (quote.begin < start <= quote.end - timedelta(days=7) and quote.days <= 31):
-        return None
-    month = Hours(quote.begin, quote.end)
-    prices = spot.reindex(month.utc).to_numpy()[quote.delivers(month)]
-    low, high = (
-        (price * len(prices) - np.nansum(prices)) / np.isnan(prices).sum()
-        for price in (quote.low_eur_mwh, quote.high_eur_mwh)
-    )
-    return Quote(start, quote.end, quote.shape, low, high)
+def _rests_in_delivery(quotes: list[Quote], spot: "pd.Series[float]", start: date) -> list[Quote]:
+    """A product in delivery, less the hours known on its trading day, is a quote for its other
+    days.
+
+    A quarter or year counts only if no product that is still ahead prices its end.
+    """
+    rests = []
+    for quote in quotes:
+        replaced = any(
+            q.shape == quote.shape and start <= q.begin < quote.end <= q.end for q in quotes
+        )
+        if quote.begin < start <= quote.end - timedelta(days=7) and (
+            quote.days <= 31 or not replaced
+        ):
+            hours, known = (
+                Hours(quote.begin, quote.end),
+                spot[spot.index < midnight_utc(quote.traded + timedelta(days=2))],
+            )
+            prices = known.reindex(hours.utc).to_numpy()[quote.delivers(hours)]
+            low, high = (
+                (price * len(prices) - np.nansum(prices)) / np.isnan(prices).sum()
+                for price in (quote.low_eur_mwh, quote.high_eur_mwh)
+            )
+            rests.append(Quote(start, quote.end, quote.shape, low, high, quote.traded))
+    return rests
 
 
 def _past_level(history: History, series: str, shape: Shape, days: int) -> float:
@@ -147,7 +161,8 @@ def curve_from_quotes(
     target = shape.hourly(hours)
     target = target * _level(used, delivers, target)
     low, high = np.array([(quote.low_eur_mwh, quote.high_eur_mwh) for quote in used]).T
-    # The nearest curve with prices y costs (y - now)' inverse(gram) (y - now); y may move in its band.
+    # The nearest curve with prices y costs (y - now)' inverse(gram) (y - now); y may move in its
+    # band.
     gram, now = weights @ weights.T, weights @ target
     root = np.linalg.cholesky(np.linalg.pinv(gram) + 1e-9 * np.eye(len(used))).T
     prices = lsq_linear(root, root @ now, (low - 1e-9, high + 1e-9), method="bvls").x
@@ -157,7 +172,8 @@ def curve_from_quotes(
     if (miss := np.maximum(low - repriced, repriced - high)).max() > 0.005:
         worst = used[int(miss.argmax())]
         raise HedgetreeError(
-            f"futures: the {worst.shape} quote for {worst.begin} to {worst.end} contradicts others. Remove it."
+            f"futures: the {worst.shape} quote for {worst.begin} to {worst.end} contradicts "
+            "others. Remove it."
         )
     rows: list[Row] = [
         {
@@ -169,7 +185,7 @@ def curve_from_quotes(
         }
         for quote, price in sorted(zip(used, repriced, strict=True), key=lambda pair: pair[0].begin)
     ]
-    unquoted_days = int(np.sum(~delivers.any(axis=0)[: len(horizon)]) / 24)
+    unquoted_days = int(np.sum(~delivers[:, : len(horizon)].any(axis=0)) / 24)
     warning = (
         f"{unquoted_days} days of the horizon have no quote, and take the level of the nearest one."
     )

@@ -67,7 +67,8 @@ def fit_jumps(days: Sequence[date], excess: Floats, shapes: Floats) -> list[Jump
 def _spike_clusters(
     workday: bool, days: Ints, sizes: Floats, shapes: Floats, mean: float, sd: float
 ) -> SpikeClusters:
-    """The limits are quantiles of the jump size, so each cluster is drawn as often as it occurred."""
+    """The limits are quantiles of the jump size, so each cluster is drawn as often as it
+    occurred."""
     labels = cluster(shapes[days], SPIKE_CLUSTERS, SPIKE_CLUSTERS)
     groups = sorted((days[labels == k] for k in np.unique(labels)), key=lambda g: sizes[g].mean())
     shares = np.cumsum([len(group) for group in groups])[:-1] / len(days)

@@ -17,9 +17,10 @@ from hedgetree.forecast.model import Diagnostic, Record, Row
 from hedgetree.market.history import History
 
 DAY_YEARS = 1 / 365
-# Settlements of illiquid products lag, so returns over a fortnight show their risk better than daily ones.
+# Settlements of illiquid products lag, so returns over a fortnight show their risk better than
+# daily ones.
 RETURN_DAYS = 14
-HALF_LIFE_YEARS = 1.0
+HALF_LIFE_YEARS = 0.5
 MIN_TRADING_DAYS = 120
 MAX_LEAD_YEARS = 1.5
 # Without futures, too little history remains to estimate how fast moves fade.
@@ -121,7 +122,11 @@ def _from_futures(returns: pd.DataFrame) -> Level:
 
 def _from_spot(prices: "pd.Series[float]") -> Level:
     """From how far four-week means drift apart in one to six months. Seasons count as risk here."""
-    logs = np.log(prices.resample("D").mean().rolling(28).mean().clip(LOWEST_LEVEL_EUR_MWH))
+    means = prices.resample("D").mean().rolling(28).mean()
+    # Below the usual level, moves count against that level: from 10 to 20 EUR/MWh is no doubling to
+    # fear.
+    relative = means / max(means.tail(365).mean(), LOWEST_LEVEL_EUR_MWH)
+    logs = np.log(relative.clip(lower=1)) + relative.clip(upper=1)
     lags = (28, 56, 91, 182)
     moves = pd.concat(
         {lag: logs.diff(lag).dropna() for lag in lags}, names=["lag", "time"]

@@ -21,12 +21,13 @@ from hedgetree.forecast.seasonal import ALL_YEAR, PRICE, Seasonal, fit_seasonal
 from hedgetree.forecast.shape import Shape, fit_shape
 from hedgetree.market.calendar import Hours, last_steps
 from hedgetree.market.history import History
+from hedgetree.params.base import MIN_PATHS
 from hedgetree.params.utility import ArmaOrders
 
 LEVEL_WINDOW_DAYS = 61
 DEFAULT_ORDERS = ArmaOrders(max_ar_order=3, max_ma_order=2, criterion="bic")
 # The paths' mean is moved onto the curve, which needs a crowd to leave each path its randomness.
-MIN_PATHS = 200
+CROWD = 200
 
 
 class Market(Fitted):
@@ -68,7 +69,9 @@ def fit_market(
 
 
 def crowded(draws: Draws) -> Draws:
-    return draws if draws.lineage is not None else replace(draws, paths=max(draws.paths, MIN_PATHS))
+    """A few paths are taken from a crowd. Trees and tests on fresh paths always have enough."""
+    enough = draws.lineage is not None or draws.paths >= MIN_PATHS
+    return draws if enough else replace(draws, paths=CROWD)
 
 
 def prices_around(

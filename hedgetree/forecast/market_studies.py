@@ -101,9 +101,9 @@ def _fit_thermal(history: History, params: ThermalParams) -> ThermalMarket:
     fuels, returns = commodities.fit_commodities(euros, settings), commodities.weekly_returns(euros)
     power = _weekly_power_returns(history, fitted)
     returns.insert(0, "power", power)
+    tables = [*fitted.diagnostics, *commodities.diagnostics(fuels, euros, power)]
     return ThermalMarket(
-        **dict(fitted)
-        | {"diagnostics": [*fitted.diagnostics, *commodities.diagnostics(fuels, euros, power)]},
+        **dict(fitted.model_copy(update={"diagnostics": tables})),
         commodities=fuels,
         correlation=commodities.correlation(returns.dropna()),
     )

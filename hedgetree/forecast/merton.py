@@ -26,8 +26,8 @@ class Merton(Record):
     jump_rate: float
     jump_mean: float
     jump_sd: float
-    standard_errors: list[float | None] = []
-    log_likelihood: float = 0
+    standard_errors: list[float | None]
+    log_likelihood: float
 
     @property
     def volatility(self) -> float:
@@ -74,7 +74,7 @@ def fit_merton(returns: Floats, steps_per_year: float) -> Merton:
         fits.append((-best.fun * len(returns), unpack(best.x)))
         return float(best.fun)
 
-    grid = np.linspace(*np.log(M_RANGE), 8)
+    grid = np.log(np.geomspace(M_RANGE[0], M_RANGE[1], 8))
     at = int(np.argmin([loss_at(log_m) for log_m in grid]))
     around = (grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)])
     minimize_scalar(loss_at, bounds=around, method="bounded", options={"xatol": 0.02})

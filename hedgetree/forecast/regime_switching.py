@@ -95,7 +95,8 @@ def fit(history: History, params: ThermalParams) -> RegimeSwitching:
             Diagnostic(
                 title="Spot prices against the week-ahead curve",
                 rows=errors,
-                remark=f"The last {HELD_OUT_DAYS} days are held out of shape and regimes for the second row. "
+                remark=f"The last {HELD_OUT_DAYS} days are held out of shape and regimes for the "
+                "second row. "
                 "MAPE leaves out hours within 10 EUR/MWh of zero.",
             ),
             *commodities.diagnostics(fuels, euros, power),
@@ -104,7 +105,8 @@ def fit(history: History, params: ThermalParams) -> RegimeSwitching:
 
 
 def _past_reference(history: History, shape: Shape, hours: Hours) -> Reference:
-    """Week by week, the curve from the quotes known before it, else from the four weeks before it."""
+    """Week by week, the curve from the quotes known before it, else from the four weeks before
+    it."""
     prices, curve = history.series("spot"), []
     first_monday = hours.first_day + timedelta(days=-hours.first_day.weekday() % 7)
     starts = sorted({hours.first_day, *hours.days[hours.days.index(first_monday) :: 7]})

@@ -64,7 +64,7 @@ def _fit_at(threshold: float, reference: Reference, price: Floats) -> Regimes:
     """The likelihood is a density of the price itself, so thresholds can be compared."""
     hour = reference.week_hour
 
-    def total(values: Floats) -> Floats:
+    def total(values: np.ndarray) -> Floats:
         return np.asarray(np.bincount(hour, values, HOURS_PER_WEEK), dtype=float)
 
     def pooled(amounts: Floats, counts: Floats, weight: Floats | float) -> Floats:
@@ -84,7 +84,7 @@ def _fit_at(threshold: float, reference: Reference, price: Floats) -> Regimes:
         [pooled(total(e), total(s), POOLING_SPIKES) for e, s in zip(excess, spike, strict=True)]
     )
 
-    base = ~spike.any(axis=0)
+    base = ~(spike[0] | spike[1])
     sigma = half_width * _truncated_sigma(
         total(base * distance**2) / np.maximum(total(base), 1) / half_width**2
     )

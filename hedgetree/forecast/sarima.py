@@ -37,7 +37,7 @@ class Polynomial(Record):
 
     lags: list[int]
     coefficients: list[float]
-    standard_errors: list[float] = []
+    standard_errors: Sequence[float] = ()
 
     def expanded(self) -> Floats:
         terms = np.zeros(max(self.lags) + 1)
@@ -102,7 +102,9 @@ def fit_arima(
             sigma=sigma,
         )
 
-    is_ma = np.repeat(np.arange(len(groups)) >= len(ar_lags), [len(lags) for lags in groups])
+    is_ma = np.repeat(
+        np.arange(len(groups)) >= len(ar_lags), [len(lags) for lags in groups]
+    ).astype(float)
     if not len(is_ma):
         return model(is_ma, is_ma, float(model(is_ma, is_ma).residuals(y).std()))
     # Polynomials with the same lag can nearly cancel, which gives the likelihood several peaks.

@@ -53,7 +53,7 @@ def fit_shape(history: History, series: str) -> Shape:
     prices = history.series(series)
     hours = Hours(prices.index[0].tz_convert(ZONE).date() + timedelta(days=1), end)
     table = by_clock_hour(hours, prices.reindex(hours.utc).to_numpy(dtype=float))
-    whole = np.isfinite(table).all(axis=1)
+    whole = np.isfinite(table.sum(axis=1))
     days, table = [day for day, keep in zip(hours.days, whole, strict=True) if keep], table[whole]
     means = table.mean(axis=1)
     nearby = local_level(means, 29)

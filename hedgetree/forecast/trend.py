@@ -57,7 +57,8 @@ def fit_trend(days: Sequence[date], means: Floats, below: float, above: float) -
 
 
 def _stand_in_months(months: Ints) -> Ints:
-    """For each month itself, or if the history has too little of it, the nearest that has enough."""
+    """For each month itself, or if the history has too little of it, the nearest that has
+    enough."""
     enough = np.flatnonzero(np.bincount(months, minlength=12) >= MIN_DAYS_OF_A_MONTH)
     apart = np.abs(np.arange(12)[:, None] - enough)
     return enough[np.minimum(apart, 12 - apart).argmin(axis=1)]

@@ -105,11 +105,36 @@ def _check_hourly(
         typical=rows.loc[required, "value"].median(),
     )
     rules = [
-        Rule("enough history", "hours_short", 0, settings.max_gap_hours, f"The study needs {need.days} days, from {first}. Add older files."),
-        Rule("complete hours", "gap_hours", 0, settings.max_gap_hours, f"Gaps of up to checks.max_gap_hours ({settings.max_gap_hours}) are filled. Add the missing hours."),
-        Rule("no stuck values", "stuck", 0, settings.max_stuck_hours, "One value repeats. Correct the data, or raise checks.max_stuck_hours."),
-        Rule("one unit in all files", "step", 0, MAX_STEP_BETWEEN_FILES[unit], "The level jumps from one file to the next. Check their units."),
-    ]  # fmt: skip
+        Rule(
+            "enough history",
+            "hours_short",
+            0,
+            settings.max_gap_hours,
+            f"The study needs {need.days} days, from {first}. Add older files.",
+        ),
+        Rule(
+            "complete hours",
+            "gap_hours",
+            0,
+            settings.max_gap_hours,
+            f"Gaps of up to checks.max_gap_hours ({settings.max_gap_hours}) are filled. Add "
+            "the missing hours.",
+        ),
+        Rule(
+            "no stuck values",
+            "stuck",
+            0,
+            settings.max_stuck_hours,
+            "One value repeats. Correct the data, or raise checks.max_stuck_hours.",
+        ),
+        Rule(
+            "one unit in all files",
+            "step",
+            0,
+            MAX_STEP_BETWEEN_FILES[unit],
+            "The level jumps from one file to the next. Check their units.",
+        ),
+    ]
     if unit == "EUR/MWh":
         advice = f"The median is {rows['typical'].iloc[0]:.3g} EUR/MWh. Check unit and scale."
         rules.append(Rule("plausible unit", "typical", *TYPICAL_SPOT_EUR_MWH, advice))
@@ -139,10 +164,29 @@ def _check_daily(
             stuck=_run_lengths(kept["value"]) * required,
         )
         rules = [
-            Rule("enough history", "days_short", None, MAX_DAYS_BETWEEN_QUOTES, f"The data begins there, but the study needs it from {first:%Y-%m-%d}. Add older files."),
-            Rule("no long pauses", "pause_days", 0, MAX_DAYS_BETWEEN_QUOTES, f"More than {MAX_DAYS_BETWEEN_QUOTES} days before it have no value. Add them."),
-            Rule("no stuck values", "stuck", 0, MAX_STUCK_QUOTES, "One value repeats. Correct the data."),
-        ]  # fmt: skip
+            Rule(
+                "enough history",
+                "days_short",
+                None,
+                MAX_DAYS_BETWEEN_QUOTES,
+                f"The data begins there, but the study needs it from {first:%Y-%m-%d}. Add "
+                "older files.",
+            ),
+            Rule(
+                "no long pauses",
+                "pause_days",
+                0,
+                MAX_DAYS_BETWEEN_QUOTES,
+                f"More than {MAX_DAYS_BETWEEN_QUOTES} days before it have no value. Add them.",
+            ),
+            Rule(
+                "no stuck values",
+                "stuck",
+                0,
+                MAX_STUCK_QUOTES,
+                "One value repeats. Correct the data.",
+            ),
+        ]
     key = [name for name in ("time", "begin", "end", "shape") if name in rows]
     findings += _apply(rows, need.series, rules, key)
     return kept
@@ -153,9 +197,15 @@ def _apply(rows: pd.DataFrame, series: str, rules: list[Rule], key: list[str]) -
     rows = rows.assign(copies=rows.groupby(key)["value"].transform("size"))
     rules = [
         Rule("unique times", "copies", 1, 1, "A time occurs twice. Remove one."),
-        Rule("plausible range", "value", low, high, f"Values must lie between {low:g} and {high:g}. Correct them, or check unit and scale."),
+        Rule(
+            "plausible range",
+            "value",
+            low,
+            high,
+            f"Values must lie between {low:g} and {high:g}. Correct them, or check unit and scale.",
+        ),
         *rules,
-    ]  # fmt: skip
+    ]
     for rule, failing in zip(rules, failing_rows(rows, rules), strict=True):
         if failing:
             detail = f"the check '{rule.name}' fails for {_describe(rows, failing)}. {rule.advice}"

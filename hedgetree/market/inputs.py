@@ -64,7 +64,7 @@ def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
     clashes = rows.assign(winner=winner["file"], by=(rows["value"] - winner["value"]).abs())
     for (loser, won), clash in clashes[overruled].groupby(["file", "winner"]):
         notes.append(
-            f"{order[won]} overrules {order[loser]} in {len(clash)} values from "  # type: ignore[call-overload]
+            f"{order[won]} overrules {order[loser]} in {len(clash)} values from "
             f"{clash['time'].min():%Y-%m-%d}, which differ by up to {clash['by'].max():.4g}."
         )
     frame = rows.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)

@@ -13,7 +13,8 @@ from hedgetree.market.calendar import Hours
 
 @dataclass(frozen=True)
 class Periods:
-    """Arrays are over the periods. A block has its listed number of hours, also when clocks change."""
+    """Arrays are over the periods. A block has its listed number of hours, also when clocks
+    change."""
 
     hours: Hours
     blocks: Mapping[str, Sequence[int]]
@@ -55,7 +56,8 @@ class Periods:
             block_of_hour[np.array(hours) - 1] = index
         period = self.hours.day * len(self.blocks) + block_of_hour[self.hours.clock_hour]
         order = np.argsort(period, kind="stable")
-        # A block of only the skipped hour is empty; reduceat then gives it the next block's first hour.
+        # A block of only the skipped hour is empty; reduceat then gives it the next block's first
+        # hour.
         firsts = np.searchsorted(period[order], np.arange(len(self))).clip(max=len(period) - 1)
         counts = np.bincount(period, minlength=len(self)).clip(min=1)
         means: Floats = np.add.reduceat(hourly[..., order], firsts, axis=-1) / counts

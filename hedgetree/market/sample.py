@@ -10,11 +10,11 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from hedgetree import files
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import ZONE, Hours, day_type, is_trading_day, month_start
 from hedgetree.market.history import Need
 
-SEED = 1
+SEED = 9
 ORIGIN = date(1980, 1, 1)
 DAYS = 45_000
 LEVEL_DAYS = 300
@@ -50,11 +50,11 @@ def _factor(name: str, memory_days: float) -> Floats:
     return np.asarray(lfilter([(1 - keep**2) ** 0.5], [1, -keep], shocks))
 
 
-def _base_eur_mwh(day_number: Floats, level: Floats) -> Floats:
+def _base_eur_mwh(day_number: Ints, level: Floats) -> Floats:
     return 97 * (1 + 0.12 * _winter(day_number)) * np.exp(0.3 * level)
 
 
-def _winter(day_number: Floats) -> Floats:
+def _winter(day_number: Ints) -> Floats:
     return np.cos(2 * np.pi * (day_number - 15) / 365.25)
 
 

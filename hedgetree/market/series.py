@@ -40,7 +40,11 @@ SERIES = {
             True,
             _PRICE,
             _AUCTION_EUR_MWH,
-            (r"^(deutschland|germany|de)[/ -](.*[/ -])?lu", r"^(deutschland|germany|de)\b", *_GENERIC_PRICE),
+            (
+                r"^(deutschland|germany|de)[/ -](.*[/ -])?lu",
+                r"^(deutschland|germany|de)\b",
+                *_GENERIC_PRICE,
+            ),
         ),
         Series("spot_es", True, _PRICE, _AUCTION_EUR_MWH, (r"spain|espa|spanien", *_GENERIC_PRICE)),
         Series(
@@ -53,13 +57,25 @@ SERIES = {
                 r"^(load|last|lastgang|verbrauch|consumption|demand|wirkleistung|bezug)\b",
             ),
         ),
-        Series("heat", True, _POWER, (0, 20_000), (r"heat load|heat demand|w(ä|ae)rmelast", r"heat|w(ä|ae)rme")),
+        Series(
+            "heat",
+            True,
+            _POWER,
+            (0, 20_000),
+            (r"heat load|heat demand|w(ä|ae)rmelast", r"heat|w(ä|ae)rme"),
+        ),
         Series("futures", False, {}, (-500, 5_000), ()),
         Series("gas", False, _PRICE, (0.5, 1_000), _QUOTE),
-        Series("oil", False, _as_quoted("USD/bbl", "EUR/bbl", "USD/t", "EUR/t", "EUR/MWh"), (1, 3_000), _QUOTE),
+        Series(
+            "oil",
+            False,
+            _as_quoted("USD/bbl", "EUR/bbl", "USD/t", "EUR/t", "EUR/MWh"),
+            (1, 3_000),
+            _QUOTE,
+        ),
         Series("coal", False, _as_quoted("USD/t", "EUR/t", "EUR/MWh"), (1, 2_000), _QUOTE),
         Series("co2", False, _as_quoted("EUR/t"), (0.01, 1_000), (r"auction price", *_QUOTE)),
         Series("fx", False, {}, (0.5, 2.5), (r"^usd\b|us dollar", *_QUOTE)),
         Series("temperature", False, {}, (-45, 45), (r"^tmk$|^tt_tu$", r"^temperatur|^tavg$")),
     )
-}  # fmt: skip
+}

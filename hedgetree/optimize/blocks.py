@@ -13,15 +13,6 @@ from hedgetree.optimize.program import Program
 
 # Smaller components are packed together: each block costs a solver call and a master row.
 MIN_BLOCK_ROWS = 200
-DEVEX_PRICING = 1
-
-
-def new_block_solver() -> highspy.Highs:
-    """Blocks are small and easy, so presolve and exact edge weights cost more than they save."""
-    solver = highs.new_solver()
-    solver.setOptionValue("presolve", "off")
-    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
-    return solver
 
 
 @dataclass
@@ -51,7 +42,7 @@ class Block:
 
         cost = -(self.linking.T @ direction)
         cost *= 100 / (np.abs(cost).max() or 1)
-        solver = new_block_solver()
+        solver = highs.new_restarting_solver(presolve=False)
         highs.load(solver, self.matrix, cost, self.column_bounds, self.row_bounds)
         # New prices leave the last basis feasible, which suits the primal simplex.
         solver.setOptionValue(

@@ -58,7 +58,8 @@ class DecomposingSolver:
         bound = -np.inf
         while True:
             objective, penalties = master.solve()
-            late, proposals = time.monotonic() > deadline, []
+            late = time.monotonic() > deadline
+            proposals: list[Proposal] = []
             if penalties or (
                 relative_gap(objective, bound) > gap and not (late and bound > -np.inf)
             ):
@@ -115,7 +116,8 @@ class DecomposingSolver:
         return gain, proposals
 
     def _responses(self, prices: Floats) -> list[tuple[Floats, sparse.coo_array | None]]:
-        """HiGHS lets other threads run, so a long solve also uses the cores that others left idle."""
+        """HiGHS lets other threads run, so a long solve also uses the cores that others left
+        idle."""
         with ThreadPoolExecutor(THREADS) as pool:
             return list(
                 pool.map(lambda block: block.respond(prices[block.linking_rows]), self._blocks)

@@ -11,7 +11,6 @@ import highspy
 import numpy as np
 
 from hedgetree.optimize import highs
-from hedgetree.optimize.blocks import new_block_solver
 from hedgetree.optimize.direct import run_whole
 from hedgetree.optimize.highs import Solution
 from hedgetree.optimize.program import Program, joined
@@ -42,7 +41,8 @@ class GuidedSolver:
             whole.matrix[linking][:, ~inner].tocsc(),
         )
         coupling = whole.matrix[linking][:, inner]
-        inner_solver, outer_solver, outer_basis = new_block_solver(), highs.new_solver(), None
+        inner_solver, outer_solver = map(highs.new_restarting_solver, (False, True))
+        outer_basis = None
         plan = np.zeros(inner.sum()) if self._inner_plan is None else self._inner_plan
         best, bound, bases = np.inf, -np.inf, None
         for _ in range(MAX_ROUNDS):

@@ -13,7 +13,7 @@ from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
 HighsStatus = highspy.HighsModelStatus
 # Smaller objectives count as this large, so that the default gap of 1e-5 is at least 1 EUR.
 GAP_FLOOR_EUR = 100_000
-DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4
+DUAL_SIMPLEX, PRIMAL_SIMPLEX, DEVEX_PRICING = 1, 4, 1
 
 
 class Status(StrEnum):
@@ -42,6 +42,15 @@ def new_solver() -> highspy.Highs:
     solver.setOptionValue("output_flag", False)
     # Solves run side by side in processes, and one thread keeps results reproducible.
     solver.setOptionValue("threads", 1)
+    return solver
+
+
+def new_restarting_solver(presolve: bool) -> highspy.Highs:
+    """For many short solves from a given basis, where exact edge weights cost more than they
+    save."""
+    solver = new_solver()
+    solver.setOptionValue("presolve", "on" if presolve else "off")
+    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
     return solver
 
 

@@ -88,7 +88,8 @@ class Master:
         self._proposals += proposals
 
     def solve(self) -> tuple[float, float]:
-        """The objective, and the part of it that is penalties. Without any, the plan is feasible."""
+        """The objective, and the part of it that is penalties. Without any, the plan is
+        feasible."""
         highs.run_to_optimum(self._solver)
         # New columns leave the basis feasible, which suits the primal simplex.
         self._solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)

@@ -26,8 +26,8 @@ from hedgetree.trees.tree import Tree
 
 MAX_PRICE_ITERATIONS = 8
 MAX_SHIFT_EUR_MWH = 1e5
-PRICE_STEP_EUR_MWH = 0.5
-PRICE_GAP_EUR_MWH = 0.004
+# Added to an objective, it turns a relative gap into an absolute one.
+LARGE_EUR = 1e10
 
 
 @dataclass(frozen=True)
@@ -84,13 +84,15 @@ class Session:
     def _shift_by_iteration(self, setting: RiskSetting, unsigned_eur: float, offer: Offer) -> float:
         """Solve at a price, move to the price at which that plan breaks even, and repeat."""
         shift, nodes = 0.0, self._risk_nodes
-        gap = PRICE_GAP_EUR_MWH * abs(offer.bought_mwh) / max(abs(unsigned_eur), GAP_FLOOR_EUR)
         for _ in range(MAX_PRICE_ITERATIONS):
             part = self._goal_part()
             part.delivered = pyo.Var(part.cash.index_set())
             cash = {node: part.cash[node] - shift * part.delivered[node] for node in part.cash}
-            part.objective = pyo.Objective(expr=self._objective(part, setting, cash))
-            goal, solution = self._optimise(part, gap)
+            part.objective = pyo.Objective(expr=self._objective(part, setting, cash) + LARGE_EUR)
+            # The further the price is from the offer's, the less its last digits matter.
+            goal, solution = self._optimise(
+                part, (0.004 + 0.001 * abs(shift)) * abs(offer.bought_mwh) / LARGE_EUR
+            )
             cash_eur, energy = (
                 goal.values(solution.x, name, self._nodes)[nodes] for name in ("cash", "delivered")
             )
@@ -107,7 +109,7 @@ class Session:
                 return nan  # The plan takes no energy, so no price changes its result.
             previous, shift = shift, brentq(excess_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH)
             # The error is of second order in the step, since the plan was optimal at its start.
-            if abs(shift - previous) < PRICE_STEP_EUR_MWH:
+            if abs(shift - previous) < 0.5 + 0.05 * abs(shift):
                 break
         return shift
 
@@ -119,12 +121,12 @@ class Session:
     def _objective(self, part: Part, setting: RiskSetting, cash: risk.Cash) -> Any:
         return risk.add_objective_terms(part, setting, cash, self._risk_nodes, self._probability)
 
-    def _optimise(self, part: Part, gap: float = 0) -> tuple[Program, Solution]:
+    def _optimise(self, part: Part, gap: float | None = None) -> tuple[Program, Solution]:
         with self._phase("build"):
             goal = compile_parts([part], base=self._model)
         with self._phase("solve"):
             return goal, self._solver.solve(
-                goal, max(gap, self._settings.gap), self._settings.time_limit_s
+                goal, gap or self._settings.gap, self._settings.time_limit_s
             )
 
     def take_timings(self) -> dict[str, float]:

@@ -30,7 +30,8 @@ class Variables:
 
 @dataclass(frozen=True)
 class StampedRows:
-    """Each term has the position of its `Variables`, its coefficients, and the row of each entry."""
+    """Each term has the position of its `Variables`, its coefficients, and the row of each
+    entry."""
 
     terms: list[tuple[int, Numbers, Ints]]
     lower: Floats

@@ -32,6 +32,7 @@ Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowes
 
 
 NEXT = "next"
+MIN_PATHS = 20
 
 
 def next_auctioned_day(now: datetime) -> date:
@@ -69,7 +70,7 @@ class RiskSetting(Section):
 
 
 class TreeSettings(Section):
-    paths: Annotated[Count, Field(ge=2)]
+    paths: Annotated[Count, Field(ge=MIN_PATHS)]
     """Simulated paths that the tree is built from."""
     scenarios: Count
     """Leaves of the tree; with a tolerance, the most allowed."""

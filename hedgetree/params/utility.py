@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from hedgetree.params.base import (
     Count,
@@ -122,8 +122,14 @@ class UtilityFit(ArmaOrders):
     """Days before `start` that seasons, daily shapes and short-term dynamics are fitted to."""
 
 
+def _none_or_enough(paths: int) -> int:
+    if 0 < paths < 100:
+        raise ValueError("give at least 100 paths, or 0 to leave the test out")
+    return paths
+
+
 class Evaluation(Section):
-    paths: Annotated[Whole, Field(le=20_000)]
+    paths: Annotated[Whole, Field(le=20_000), AfterValidator(_none_or_enough)]
     """Fresh paths that each plan is tested on; 0 leaves the test out."""
     training_paths: Annotated[Count, Field(ge=100, le=20_000)]
     """Other paths, on which the policy is learnt."""

@@ -57,7 +57,10 @@ def _input_changes(now: pd.DataFrame, before: pd.DataFrame) -> str:
     if new == old:
         return "The input files are the same."
     changed = sum(old[key] != new[key] for key in new.keys() & old.keys())
-    return f"Input files: {len(new.keys() - old.keys())} added, {changed} changed, {len(old.keys() - new.keys())} removed."
+    return (
+        f"Input files: {len(new.keys() - old.keys())} added, {changed} changed, "
+        f"{len(old.keys() - new.keys())} removed."
+    )
 
 
 def _flat(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.optimize.risk import cvar
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.words import euros
+from hedgetree.report.words import cell, euros
 
 MILLION = 1e6
 IN_TREE_ONLY = (
@@ -90,7 +90,10 @@ def frontier(view: View) -> Section:
         "expected result, million EUR",
         "result in the bad case, million EUR",
     )
-    text = f"One plan per weight of risk, for the contract {rows['contract'].iloc[0]}. Further right is safer."
+    text = (
+        f"One plan per weight of risk, for the contract {rows['contract'].iloc[0]}. Further right "
+        "is safer."
+    )
     return Section("Efficient frontier", text, [figure])
 
 
@@ -98,7 +101,8 @@ def cash_fans(view: View, cash_name: str) -> Section:
     contract, figures = view.best_contract, []
     paths = view.tables["cash_paths"]
     paths = paths[paths["contract"] == contract]
-    low, high = paths["cash_eur"].min() / MILLION, paths["cash_eur"].max() / MILLION
+    # The rarest gains would flatten all other lines.
+    low, high = paths["cash_eur"].quantile([0, 0.995]) / MILLION
     for risk, rows in paths.groupby("risk", sort=False):
         mean = (rows["cash_eur"] * rows["probability"]).groupby(rows["time_utc"]).sum()
         traces = [
@@ -119,6 +123,7 @@ def cash_fans(view: View, cash_name: str) -> Section:
 
 def prices_and_tree(view: View) -> Section:
     fan, past = view.tables["price_fan"], view.tables["price_history"]
+    past = past.tail(max(len(fan) // 2, 1) if len(fan) < 30 else len(past))
     time, blue = list(fan["time_utc"]), charts.COLOURS[0]
     traces = [
         charts.band("90 %", time, fan["p05_eur_mwh"], fan["p95_eur_mwh"], blue, 0.15),
@@ -128,7 +133,7 @@ def prices_and_tree(view: View) -> Section:
             "history", past["time_utc"], past["spot_eur_mwh"], line={"color": "#333", "width": 1}
         ),
     ]
-    curves = []
+    figures, curves = view.tables["tree_figures"][["figure", "value"]], []
     if (curve := view.tables.get("forward_curve")) is not None:
         quoted = curve.groupby(np.arange(len(curve)) // HOURS_PER_WEEK).agg(
             {"time_utc": "first", "price_eur_mwh": "mean"}
@@ -148,7 +153,8 @@ def prices_and_tree(view: View) -> Section:
     tree = charts.scenario_lines("scenarios", view.tables["tree_outline"], "spot_eur_mwh")
     return Section(
         "Prices and the tree",
-        f"Price model: {view.params['price_model']}. Prices are weekly means, or daily ones on a short horizon.",
+        f"Price model: {view.params['price_model']}. Prices are weekly means, or daily ones "
+        "on a short horizon.",
         [
             charts.chart("Simulated prices against history", traces, "EUR/MWh"),
             charts.chart("The scenario tree", [tree], "EUR/MWh"),
@@ -157,7 +163,7 @@ def prices_and_tree(view: View) -> Section:
         [
             Grid(
                 "How well the tree stands for the paths",
-                view.tables["tree_figures"][["figure", "value"]],
+                figures.assign(value=[cell(v, v.is_integer()) for v in figures["value"]]),
             )
         ],
     )

@@ -28,11 +28,14 @@ def _decision(view: View) -> Decision:
             Grid("The offers", table, "Later offers are decided when their first week begins.")
         )
     if any(contract["quoted_at_eur_mwh"] for contract in view.params["contracts"].values()):
-        points.append("Offers with `quoted_at_eur_mwh` were moved to the forecast's price level.")
+        points.append(
+            "Offers with the key quoted_at_eur_mwh were moved to the forecast's price level."
+        )
     if (frontier := view.tables.get("frontier")) is not None and len(frontier) > 1:
         low, high = frontier.sort_values("weight").iloc[[0, -1]].itertuples()
         points.append(
-            f"From the least to the most cautious plan, the expected cost rises by {euros(low.expected_cash_eur - high.expected_cash_eur)} "
+            "From the least to the most cautious plan, the expected cost rises by "
+            f"{euros(low.expected_cash_eur - high.expected_cash_eur)} "
             f"and the bad case falls by {euros(low.risk_eur - high.risk_eur)}."
         )
     return Decision(

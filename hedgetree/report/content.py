@@ -64,7 +64,8 @@ class View:
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """The contracts under the lead risk setting, best first: on fresh paths, if tested there."""
+        """The contracts under the lead risk setting, best first: on fresh paths, if tested
+        there."""
         rows = self.solved[self.solved["risk"] == self.lead_risk].sort_values(
             "objective_eur", kind="stable"
         )

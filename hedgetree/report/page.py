@@ -55,7 +55,7 @@ def render(run: Mapping[str, Any], chapters: Sequence[Chapter]) -> str:
     templates.policies["json.dumps_function"] = lambda value, **_: json.dumps(
         value, separators=(",", ":")
     )
-    templates.filters["cell"] = words.cell
+    templates.filters["rows"] = lambda frame: zip(*words.cells(frame).values(), strict=True)
     templates.tests["numeric_column"] = pd.api.types.is_numeric_dtype
     plotly_js = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     return templates.get_template("page.html").render(

@@ -11,8 +11,7 @@ from hedgetree.report.content import Decision
 def text_table(frame: pd.DataFrame) -> str:
     """Aligned columns that are never cut, however narrow the terminal or pipe."""
     columns = []
-    for name in frame.columns:
-        cells = [words.cell(value, name) for value in frame[name]]
+    for name, cells in words.cells(frame).items():
         width = max(map(len, [name, *cells]))
         align = str.rjust if pd.api.types.is_numeric_dtype(frame[name]) else str.ljust
         columns.append([align(text, width) for text in (name, "-" * width, *cells)])
@@ -21,7 +20,10 @@ def text_table(frame: pd.DataFrame) -> str:
 
 def comparison_text(title: str, results: pd.DataFrame) -> str:
     size = f"{results['scenarios'].iloc[0]:,} scenarios, {results['nodes'].iloc[0]:,} nodes"
-    return f"{title}: {size}; lower objectives are better\n{text_table(common.comparison_table(results))}"
+    return (
+        f"{title}: {size}; lower objectives are "
+        f"better\n{text_table(common.comparison_table(results))}"
+    )
 
 
 def decision_text(decision: Decision) -> str:

@@ -54,6 +54,7 @@ def _final_values(view: View) -> Section:
     ):
         rows = rows.sort_values("asset_value_eur")
         cumulated = 100 * np.cumsum(rows["probability"])
+        rows, cumulated = rows[cumulated <= 99], cumulated[cumulated <= 99]
         traces.append(
             charts.line(
                 f"{contract}, {risk}",
@@ -65,7 +66,9 @@ def _final_values(view: View) -> Section:
     chart = charts.chart(
         "Chance of ending below a value", traces, "%", "final asset value, million EUR"
     )
-    return Section("Distribution of the final value", charts=[chart])
+    return Section(
+        "Distribution of the final value", "Without the best 1 % of the outcomes.", charts=[chart]
+    )
 
 
 def _operations(view: View) -> Section:

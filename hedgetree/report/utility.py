@@ -1,5 +1,7 @@
 """The municipal utility's pages."""
 
+from typing import Any
+
 import pandas as pd
 
 from hedgetree.report import charts
@@ -52,7 +54,7 @@ def _dispatch_week(view: View) -> Section:
         "spot market": week["spot_mw"] + week["imbalance_mw"],
     }
     heat = {"CHP plant": week["chp_heat_mw"], "boiler": week["boiler_heat_mw"]}
-    stacked = {"barmode": "relative", "bargap": 0}
+    stacked: dict[str, Any] = {"barmode": "relative", "bargap": 0}
     return Section(
         "The first week",
         "Expected dispatch, hour by hour.",

@@ -14,9 +14,9 @@ CLOSE_CALL_EUR_MWH = 0.25
 SMALLEST_ORDER_MW = 0.05
 RULES = {
     "plan": "plan",
-    "volume_hedge": "hedge the volume",
-    "tree_hedge": "hold the tree's first hedge",
-    "no_hedge": "no hedge",
+    "volume_hedge": "volume\xa0hedge",
+    "tree_hedge": "tree's\xa0hedge",
+    "no_hedge": "no\xa0hedge",
 }
 
 
@@ -53,17 +53,24 @@ def decision(view: View) -> Decision:
     share = f", {held_gwh / open_gwh:.0%} of the expected open volume" if abs(open_gwh) > 1 else ""
     points = [
         *_closeness(view),
-        f"After today's trades you hold {held_gwh:,.0f} GWh of futures{share}. The plan adjusts them weekly.",
-        f"The bad case would be {euros(-tested.loc['no_hedge', 'cvar_eur'])} without new futures, and "
-        f"{euros(-tested.loc['volume_hedge', 'cvar_eur'])} if the expected volume were hedged once.",
-        f"These figures come from {plan['paths']:,} fresh paths. With 95 % confidence the expected result lies between "
-        f"{euros(plan['expected_cash_low_eur'])} and {euros(plan['expected_cash_high_eur'])}, and the bad case between "
-        f"{euros(-plan['cvar_high_eur'])} and {euros(-plan['cvar_low_eur'])}, provided the price model holds.",
+        f"After today's trades you hold {held_gwh:,.0f} GWh of futures{share}. The plan "
+        "adjusts them weekly.",
+        f"The bad case would be {euros(-tested.loc['no_hedge', 'cvar_eur'])} without new "
+        "futures, and "
+        f"{euros(-tested.loc['volume_hedge', 'cvar_eur'])} if the expected volume were hedged "
+        "once.",
+        f"These figures come from {plan['paths']:,} fresh paths. With 95 % confidence the "
+        "expected result lies between "
+        f"{euros(plan['expected_cash_low_eur'])} and {euros(plan['expected_cash_high_eur'])}, "
+        "and the bad case between "
+        f"{euros(-plan['cvar_high_eur'])} and {euros(-plan['cvar_low_eur'])}, provided the "
+        "price model holds.",
         *common.break_even_points(view),
     ]
     if plan["unserved_heat_hours"] >= 0.01:
         points.append(
-            f"Heat demand exceeds the plant in {plan['unserved_heat_hours']:.2g} hours on an average path."
+            f"Heat demand exceeds the plant in {plan['unserved_heat_hours']:.2g} hours on an "
+            "average path."
         )
     contracts = _table(_lead_plans(view), ["contract"])
     grids = [
@@ -87,7 +94,10 @@ def _closeness(view: View) -> Iterator[str]:
     second = plans.iloc[1]
     dispatch = view.tables["utility_dispatch"].query("risk == @view.lead_risk")
     energy_mwh = dispatch.groupby("contract")["contract_mw"].sum()[plans["contract"].iloc[:2]].max()
-    lead = f"{euros(second['behind_best_eur'])} (95 % interval: {euros(second['behind_best_low_eur'])} to {euros(second['behind_best_high_eur'])})"
+    lead = (
+        f"{euros(second['behind_best_eur'])} (95 % interval: "
+        f"{euros(second['behind_best_low_eur'])} to {euros(second['behind_best_high_eur'])})"
+    )
     if (
         second["behind_best_low_eur"] <= 0
         or second["behind_best_eur"] < CLOSE_CALL_EUR_MWH * energy_mwh
@@ -161,6 +171,23 @@ def out_of_sample(view: View) -> Section:
             ("Liquidity need", "liquidity_need_eur", 1),
         )
     ]
+    lines = [
+        charts.points(
+            str(contract),
+            own["liquidity_need_eur"] / MILLION,
+            -own["cvar_eur"] / MILLION,
+            [f"{s:.0%} hedged" for s in own["hedged_share"]],
+        )
+        for contract, own in view.tables["hedge_frontier"].groupby("contract", sort=False)
+    ]
+    figures.append(
+        charts.chart(
+            "Frontier: hedging from 0 to 125 % trades liquidity for safety",
+            lines,
+            "result in the bad case, million EUR",
+            "liquidity need, million EUR",
+        )
+    )
     keys = ["contract", "risk"]
     plans = rows[rows["rule"] == "plan"].merge(view.solved, on=keys, suffixes=("", "_tree"))
     plans = plans.merge(view.tables["information_value"], on=keys)
@@ -174,8 +201,10 @@ def out_of_sample(view: View) -> Section:
     }
     return Section(
         title,
-        f"A tree flatters its own plan, which knows tomorrow's prices and can hedge perfectly. Here each plan "
-        f"is run as a policy that never looks ahead. The charts are for the risk setting {view.lead_risk}.",
+        "A tree flatters its own plan, which knows tomorrow's prices and can hedge "
+        "perfectly. Here each plan "
+        "is run as a policy that never looks ahead. The charts are for the risk setting "
+        f"{view.lead_risk}.",
         figures,
         [
             Grid(

@@ -95,7 +95,8 @@ def quoted(name: str) -> str:
 
 
 def insert(connection: Connection, table: str, frame: pd.DataFrame) -> None:
-    """Append by column name, creating the table or columns that are new. Times are stored as UTC."""
+    """Append by column name, creating the table or columns that are new. Times are stored as
+    UTC."""
     zoned = frame.select_dtypes("datetimetz")
     frame = frame.assign(**{name: zoned[name].dt.tz_convert(None) for name in zoned.columns})
     connection.register("incoming", files.arrow_table(frame))

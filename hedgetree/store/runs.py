@@ -58,7 +58,8 @@ def load_run(store: Path, run_id: str | None = None) -> Tables:
             raise HedgetreeError(
                 f"{store} holds no run{f' {run_id!r}' if run_id else ''}. {latest}"
             )
-        query = """SELECT table_name FROM duckdb_columns() JOIN duckdb_tables() USING (table_oid, table_name)
+        query = """SELECT table_name FROM duckdb_columns()
+            JOIN duckdb_tables() USING (table_oid, table_name)
             WHERE column_name = 'run_id' AND duckdb_tables.schema_name = 'main' ORDER BY 1"""
         tables = {
             name: connection.execute(
@@ -69,12 +70,13 @@ def load_run(store: Path, run_id: str | None = None) -> Tables:
     return {name: frame for name, frame in tables.items() if len(frame)}
 
 
-def previous_run_id(store: Path, run: pd.Series, study: str) -> str | None:  # type: ignore[type-arg]
+def previous_run_id(store: Path, run: pd.Series, study: str) -> str | None:
     """The last earlier run of this study on the same kind of data, real or synthetic."""
     with database.reading(store) as connection:
         if not _run_ids(connection):
             return None
         query = """SELECT run_id FROM runs JOIN results USING (run_id)
-            WHERE study = ? AND runs.data = ? AND finished_utc < ? ORDER BY finished_utc DESC LIMIT 1"""
+            WHERE study = ? AND runs.data = ? AND finished_utc < ?
+            ORDER BY finished_utc DESC LIMIT 1"""
         found = connection.execute(query, [study, run["data"], run["finished_utc"]]).fetchall()
     return found[0][0] if found else None

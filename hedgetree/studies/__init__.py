@@ -1,4 +1,5 @@
-"""The studies. To add one: write its module, name it here, and give it a section in the parameters."""
+"""The studies. To add one: write its module, name it here, and give it a section in the
+parameters."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

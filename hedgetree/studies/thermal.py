@@ -22,7 +22,8 @@ from hedgetree.trees.tree import BuiltTree
 from hedgetree.trees.weekly import weekly_tree
 
 UNSIGNED = NoDelivery(kind="none")
-# Roughly what one unit of each price does to the margin on a MWh of a mixed fleet. Oil is rarely burnt.
+# Roughly what one unit of each price does to the margin on a MWh of a mixed fleet. Oil is rarely
+# burnt.
 MARGIN_EFFECT = {
     "spot_eur_mwh": 1.0,
     "gas_eur_mwh": 1.0,

@@ -54,10 +54,7 @@ def _run(params: Params, merged: Frames, year: int, contract: str | None, run: R
         merged, curve_needs("spot", whole.fit.history_days), whole.start, params.checks
     )[0]
 
-    months = [
-        whole.model_copy(update={"start": date(year, month + 1, 1), "months": 12 - month})
-        for month in range(12)
-    ]
+    months = [_rest_of_year(whole, month) for month in range(12)]
     plans = run(
         [Job(f"plan from {own.start}", partial(_plan_month, params, own, merged)) for own in months]
     )
@@ -77,10 +74,16 @@ def _run(params: Params, merged: Frames, year: int, contract: str | None, run: R
     )
     keys = {"year": year, "contract": next(iter(whole.contracts)), "risk": whole.lead_risk}
     summary = [
-        {**keys, "rule": rule, "cost_eur": revenue_eur - own[-1], "final_cash_eur": own[-1], "lowest_cash_eur": own.min(),
-         "days_without_quotes": int(np.isnan(prices[1:]).all(axis=1).sum())}
+        {
+            **keys,
+            "rule": rule,
+            "cost_eur": revenue_eur - own[-1],
+            "final_cash_eur": own[-1],
+            "lowest_cash_eur": own.min(),
+            "days_without_quotes": int(np.isnan(prices[1:]).all(axis=1).sum()),
+        }
         for rule, own in cash.items()
-    ]  # fmt: skip
+    ]
     daily = np.r_[hours.day_starts, len(hours)]
     paths = [
         pd.DataFrame(
@@ -92,7 +95,8 @@ def _run(params: Params, merged: Frames, year: int, contract: str | None, run: R
 
 
 def _year_params(params: UtilityParams, year: int, contract: str | None) -> UtilityParams:
-    """Today's offers and positions belong to today, so by default the year is played without them."""
+    """Today's offers and positions belong to today, so by default the year is played without
+    them."""
     if contract is not None and contract not in params.contracts:
         raise HedgetreeError(
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."
@@ -107,6 +111,25 @@ def _year_params(params: UtilityParams, year: int, contract: str | None) -> Util
         "futures": params.futures.model_copy(update={"held": []}),
     }
     return with_imbalance_price(params).model_copy(update=changes)
+
+
+def _rest_of_year(whole: UtilityParams, month: int) -> UtilityParams:
+    """A demand charge counts pro rata, or late plans would shun volume that is already paid for."""
+    contracts = {
+        name: own.model_copy(
+            update={"demand_charge_eur_mw": own.demand_charge_eur_mw * (1 - month / 12)}
+        )
+        if own.kind == "flexible"
+        else own
+        for name, own in whole.contracts.items()
+    }
+    return whole.model_copy(
+        update={
+            "start": whole.start.replace(month=month + 1),
+            "months": 12 - month,
+            "contracts": contracts,
+        }
+    )
 
 
 def _plan_month(params: Params, own: UtilityParams, merged: Frames, watch: Watch) -> MonthPlan:

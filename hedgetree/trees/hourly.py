@@ -11,7 +11,8 @@ from hedgetree.params.base import TolerantTreeSettings
 from hedgetree.trees.forward import cluster_means, representatives, steady_growth
 from hedgetree.trees.tree import BuiltTree, Paths, Tree, tree_of_scenarios
 
-# Each series is scaled by its own spread, then weighted: the price moves far more money than demand.
+# Each series is scaled by its own spread, then weighted: the price moves far more money than
+# demand.
 WEIGHTS = {"spot_eur_mwh": 1.0, "load_mw": 0.25, "heat_mw": 0.25}
 MIN_DAYS_FOR_WEEKLY_STAGES = 120
 # Where the level moves, this share of the scenarios branches off at the root. A path then branches
@@ -71,7 +72,8 @@ def _features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
 
 
 def _level_features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
-    """Each remaining month's price in units of the mean price, as known once this stage's news are in."""
+    """Each remaining month's price in units of the mean price, as known once this stage's news are
+    in."""
     assert paths.outlook is not None
     spot, first = paths.values["spot_eur_mwh"], int(np.argmax(in_stage))
     known = max(first + int((len(hours) - first) * NEWS_SHARE), first + int(in_stage.sum()))

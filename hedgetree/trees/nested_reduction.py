@@ -49,7 +49,8 @@ def improve(big: Tree, small: Tree, scale: Mapping[str, float]) -> tuple[Tree, l
 def _improve_probabilities(
     target: list[Level], levels: list[Level], joint: list[sparse.coo_array], step: int, cost: Floats
 ) -> None:
-    """One LP per node: the branch probabilities that its partners in the big tree reach most cheaply."""
+    """One LP per node: the branch probabilities that its partners in the big tree reach most
+    cheaply."""
     source, level, partners = target[step], levels[step], joint[step - 1].tocsc()
     for node, branches in enumerate(level.children()):
         if len(branches) == 1:
@@ -59,7 +60,8 @@ def _improve_probabilities(
         partner = np.unique(source.parent[rows], return_inverse=True)[1]
         membership = sparse.csr_array((np.ones(len(rows)), (partner, np.arange(len(rows)))))
         each_branch = sparse.eye_array(len(branches))
-        # Variables: the flow from each partner's child to each branch, then the branch probabilities.
+        # Variables: the flow from each partner's child to each branch, then the branch
+        # probabilities.
         supply = sparse.kron(sparse.eye_array(len(rows)), np.ones((1, len(branches))))
         demand = [
             sparse.kron(membership, each_branch),

@@ -60,7 +60,8 @@ def tree_of_frame(
     wanted = [*STRUCTURE_COLUMNS, *columns]
     if missing := [name for name in wanted if name not in frame]:
         raise HedgetreeError(
-            f"{origin}: the column {missing[0]} is missing. This study's tree needs {', '.join(wanted)}."
+            f"{origin}: the column {missing[0]} is missing. This study's tree needs "
+            f"{', '.join(wanted)}."
         )
     if len(frame) < 2:
         raise HedgetreeError(f"{origin}: a tree needs a root and at least one more node.")

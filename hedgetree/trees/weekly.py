@@ -64,7 +64,8 @@ def weekly_tree(
 
 
 def _branch_counts(scenarios: int, branchings: int) -> Floats:
-    """Branches per stage. Doubling in the last two stages leaves more of the branching for today."""
+    """Branches per stage. Doubling in the last two stages leaves more of the branching for
+    today."""
     doublings = min(2, branchings - 1)
     early = branchings - doublings
     first = (scenarios / 2**doublings) ** (np.arange(1, early + 1) / early)

@@ -1,4 +1,5 @@
-"""Bring a series' folder up to date. Replies are kept as they came, and read like any other file."""
+"""Bring a series' folder up to date. Replies are kept as they came, and read like any other
+file."""
 
 import re
 from datetime import date, timedelta
@@ -20,7 +21,8 @@ _NOTHING_THERE = re.compile(rb"No matching data|no content available", re.IGNORE
 
 
 def wanted_days(series: str, have: pd.Series, today: date, settings: FetchSettings) -> list[date]:
-    """Days with a missing hour, and the recent ones, which get revised. Prices reach to tomorrow."""
+    """Days with a missing hour, and the recent ones, which get revised. Prices reach to
+    tomorrow."""
     end = today + timedelta(days=2 if series == "spot" else 1)
     hours = Hours(today - timedelta(days=settings.history_days), end)
     recent = today - timedelta(days=settings.refresh_days)

@@ -114,12 +114,13 @@ def _mend_offsets(start: Floats, written: Floats, times: Times, source: Source) 
 def _explain_flat_days(times: Times, title: str, zone: str, source: Source) -> None:
     """The file has a value in the hour that the clocks skip."""
     labels = f"{times.header} {title}".lower()
-    if re.search(r"\b(cet|mez)\b", labels) and not re.search(r"cest|mesz", labels):
-        if not source.settings.timezone and len(np.unique(times.minute)) == len(times.minute):
-            raise source.error(
-                "it says CET and has 24 hours on a day when the clocks change, so it may be winter "
-                f"time all year. Set {source.setting('timezone')} to Etc/GMT-1 if so, else to {ZONE}."
-            )
+    says_cet = re.search(r"\b(cet|mez)\b", labels) and not re.search(r"cest|mesz", labels)
+    never_doubled = len(np.unique(times.minute)) == len(times.minute)
+    if says_cet and never_doubled and not source.settings.timezone:
+        raise source.error(
+            "it says CET and has 24 hours on a day when the clocks change, so it may be winter "
+            f"time all year. Set {source.setting('timezone')} to Etc/GMT-1 if so, else to {ZONE}."
+        )
     source.note(
         f"Every day has 24 hours. Times were read as {zone} and the hour skipped in spring was "
         f"dropped. If they are UTC, set series.{source.series.name}.timezone."

@@ -50,7 +50,8 @@ def read_file(path: Path, series: str, settings: SeriesSettings) -> Reading:
 
 
 def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame, str]]:
-    """The first sheet with a table, and those that go on with it under the same title and header."""
+    """The first sheet with a table, and those that go on with it under the same title and
+    header."""
     found = (find_table(layouts.plain_sheet(sheet), source) for sheet in sheets)
     tables = [table for table in found if table]
     if not tables:

@@ -55,7 +55,7 @@ def read_futures(table: Table, source: Source) -> pd.DataFrame:
 
     if begin is not None and end is not None:
         days = zip(*(read_stamps(table, i, source)[0] for i in (begin, end)), strict=True)
-        periods = [_exclusive(*period, source) for period in days]
+        periods = [_exclusive(first, last, source) for first, last in days]
     else:
         names = zip(table.columns[product or 0], table.lines, strict=True)
         periods = [_period_of(text_of(name).lower(), line, source) for name, line in names]

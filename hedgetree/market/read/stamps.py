@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from hedgetree.market.read.source import Cell, Source, text_of
 
+_MONTH_NAMES = "jan|feb|mar mär mrz|apr|may mai|jun|jul|aug|sep|oct okt|nov|dec dez"
 MONTHS = {
     name: number
-    for number, names in enumerate(
-        "jan|feb|mar mär mrz|apr|may mai|jun|jul|aug|sep|oct okt|nov|dec dez".split("|"), 1
-    )
+    for number, names in enumerate(_MONTH_NAMES.split("|"), 1)
     for name in names.split()
 }
 ZONE_MINUTES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz": 120}
@@ -62,10 +61,14 @@ def from_excel_serial(days: float) -> str:
 
 def time_of_day(clock: str, zone: str | None, end: str | None) -> TimeOfDay:
     offset = zone_minutes(zone) if zone else None
-    if offset is not None and offset < 0 and not end and (zone or "").startswith("-"):
-        # 08:00-09:00 is an interval, not a time nine hours west of Greenwich.
-        if 0 < (-offset - _minute(clock)) % 1440 <= 60:
-            return TimeOfDay(_minute(clock), -offset)
+    # 08:00-09:00 is an interval, not a time nine hours west of Greenwich.
+    if (
+        offset
+        and not end
+        and (zone or "").startswith("-")
+        and 0 < (-offset - _minute(clock)) % 1440 <= 60
+    ):
+        return TimeOfDay(_minute(clock), -offset)
     mark = re.search(r"[ab](?!m)", clock)
     return TimeOfDay(_minute(clock), _minute(end) if end else None, offset, mark and mark[0] == "b")
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from hedgetree.arrays import Floats
 from hedgetree.market.read import numbers, stamps
 from hedgetree.market.read.source import MAX_CELLS, Cell, Rows, Sheet, Source, text_of
 
@@ -36,12 +37,12 @@ class Table:
         )
 
     def keep(self, wanted: Sequence[bool]) -> "Table":
-        def kept(cells: list) -> list:  # type: ignore[type-arg]
+        def kept(cells: list) -> list:
             return [cell for cell, keep in zip(cells, wanted, strict=True) if keep]
 
         return replace(self, columns=list(map(kept, self.columns)), lines=kept(self.lines))
 
-    def numbers(self, column: int, source: Source) -> numbers.Floats:
+    def numbers(self, column: int, source: Source) -> Floats:
         return numbers.parse_numbers(self.columns[column], self.lines, source, self._likely_mark())
 
     def _likely_mark(self) -> str | None:
@@ -72,11 +73,7 @@ def find_table(sheet: Sheet, source: Source) -> Table | None:
     if not votes:
         return None
     candidates = sorted(index for index, count in votes.items() if 2 * count > max(votes.values()))
-    # A meter number can look like a date, but it never changes.
-    column = next(
-        (i for i in candidates if len({text_of(row[i]) for row in rows[-SAMPLE_ROWS:] + rows[-1:] if i < len(row) and stamps.is_stamp(row[i])}) > 1),
-        next((i for i in candidates if not any(text_of(row[i]).isdigit() for row in rows[:SAMPLE_ROWS] if i < len(row))), candidates[0]),
-    )  # fmt: skip
+    column = min(candidates, key=lambda index: _is_an_identifier(rows, index))
     dated = [column < len(row) and stamps.is_stamp(row[column]) for row in rows]
     first = next((i for i, row in enumerate(rows) if dated[i] and _has_value(row, column)), None)
     if first is None:
@@ -104,6 +101,13 @@ def find_table(sheet: Sheet, source: Source) -> Table | None:
         title=" ".join(text_of(cell) for row in rows[: first - header_rows] for cell in row),
         separator=sheet.separator,
     )
+
+
+def _is_an_identifier(rows: Rows, column: int) -> bool:
+    """A meter number can look like a date, but it never changes."""
+    cells = {text_of(row[column]) for row in rows[-SAMPLE_ROWS:] if column < len(row)}
+    dates = [cell for cell in cells if stamps.is_stamp(cell)]
+    return len(dates) == 1 and dates[0].isdigit()
 
 
 def _has_value(row: list[Cell], date_column: int) -> bool:

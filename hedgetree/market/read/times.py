@@ -113,14 +113,17 @@ def _read_clocks(table: Table, column: int, source: Source) -> list[TimeOfDay]:
         if cell not in known:
             found = stamps.TIME_OF_DAY.fullmatch(stamps.normal(cell))
             try:
-                known[cell] = stamps.time_of_day(*found.groups())  # type: ignore[union-attr]
-            except (ValueError, AttributeError):
+                if not found:
+                    raise ValueError(cell)
+                known[cell] = stamps.time_of_day(*found.groups())
+            except ValueError:
                 raise _not_a_time(cell, line, source) from None
     return [known[cell] for cell in table.columns[column]]
 
 
 def _read_periods(table: Table, column: int, days: list[date], source: Source) -> list[TimeOfDay]:
-    """Numbered hours or quarter hours. Days of 23 or 25 hours may count elapsed time or clock time."""
+    """Numbered hours or quarter hours. Days of 23 or 25 hours may count elapsed time or clock
+    time."""
     labels = []
     for cell, line in zip(table.columns[column], table.lines, strict=True):
         found = _PERIOD.fullmatch(stamps.normal(cell))

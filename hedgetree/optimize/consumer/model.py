@@ -73,7 +73,7 @@ class Case:
 
     def deciding(self, week: int) -> list[int]:
         """The nodes at which this week begins."""
-        return np.unique(self.week_nodes[:, week - 1]).tolist()  # type: ignore[no-any-return]
+        return np.unique(self.week_nodes[:, week - 1]).tolist()
 
     def production_mwh(self) -> Floats:
         """Pieces by scenarios by periods.

@@ -51,7 +51,8 @@ def _require_solvable(case: Case) -> None:
             )
     if params.allowances.initial_t > params.allowances.limit_t and case.tree.child_count[0] == 1:
         raise InfeasibleError(
-            "thermal.allowances: initial_t exceeds limit_t, and none can be sold at a root with one child. Raise limit_t."
+            "thermal.allowances: initial_t exceeds limit_t, and none can be sold at a root "
+            "with one child. Raise limit_t."
         )
 
 

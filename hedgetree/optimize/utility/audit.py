@@ -35,8 +35,9 @@ def violations_mw(
         yield "no shortfall", plan.imbalance_mw
 
     schedule = schedule_mw(contract, timeline.hours)
-    flexible = isinstance(contract, FlexibleContract)
-    monthly, daily = (contract.monthly_band, contract.daily_band) if flexible else (0, 0)
+    monthly = daily = 0.0
+    if isinstance(contract, FlexibleContract):
+        monthly, daily = contract.monthly_band, contract.daily_band
     yield "monthly band", np.abs(plan.declared_mw - schedule) - monthly * schedule
     yield "daily band", np.abs(plan.contract_mw - plan.declared_mw) - daily * plan.declared_mw
     yield "futures limit", np.abs(position_mw) - params.futures.limit_mw

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,8 @@ def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
 
 
 def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
-    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <= limit"""
+    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <=
+    limit"""
     tree, market, products = case.tree, case.params.futures, case.timeline.products
     open_products = [
         (trade, index)
@@ -130,7 +132,7 @@ def add_demand_charge(part: Part, case: Case, contract: FlexibleContract, flows:
 
     rate_eur_mw = contract.demand_charge_eur_mw / case.params.months
     ends = np.r_[0, case.timeline.month_end_steps]
-    for months_before, (opening, end) in enumerate(zip(ends, ends[1:], strict=False)):
+    for months_before, (opening, end) in enumerate(pairwise(ends)):
         nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)
         firsts = layout.ledger[tree.scenario_nodes[scenarios, opening + 1]]
         for node, first in zip(nodes.tolist(), firsts.tolist(), strict=True):

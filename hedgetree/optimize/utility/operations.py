@@ -33,7 +33,7 @@ class Case:
     @cached_property
     def schedule_mw(self) -> Floats:
         """By node."""
-        return np.r_[0, schedule_mw(self.contract, self.timeline.hours)][self.tree.step]  # type: ignore[no-any-return]
+        return np.r_[0, schedule_mw(self.contract, self.timeline.hours)][self.tree.step]
 
 
 def operations_part(case: Case) -> Stencil:

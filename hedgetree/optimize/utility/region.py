@@ -60,7 +60,10 @@ def require_feasible(tree: Tree, params: UtilityParams, hours: Hours) -> None:
     too_high = np.flatnonzero((heat_mw > capacity_mw + TOLERANCE_MW) & (tree.step > 0))
     if len(too_high):
         node = too_high[np.argmin(tree.step[too_high])]
-        when = f"{hours.local[tree.step[node] - 1]:%Y-%m-%d %H:%M %Z} (step {tree.step[node]}, node {node})"
+        when = (
+            f"{hours.local[tree.step[node] - 1]:%Y-%m-%d %H:%M %Z} (step {tree.step[node]}, node "
+            f"{node})"
+        )
         raise InfeasibleError(
             f"Heat demand of {heat_mw[node]:.1f} MW exceeds the {capacity_mw:g} MW of CHP plant "
             f"and boiler, first at {when}. Raise utility.boiler.mw by "
