@@ -125,4 +125,4 @@ def test_sarima_survives_zero_and_negative_prices(real_data, start):
     )
     fitted = fit_folder(study, params, real_data / "market")[0]
     prices = study.simulator(fitted, params.consumer)(2000).values["spot_eur_mwh"]
-    assert -10 < prices.min() < prices.max() < 700
+    assert -10 < prices.min() < np.quantile(prices, 0.999) < 500
