@@ -41,7 +41,11 @@ def daily(inputs: str | None = None, params: str | None = None) -> None:
             if project.synthetic:
                 raise  # The sample must not stand in for a download.
             problem = error
-        run_plan(project)
+        try:
+            run_plan(project)
+        except HedgetreeError as error:
+            progress(f"error: {error}")
+            raise
     if problem:
         raise problem
 

@@ -94,6 +94,11 @@ TIME_STYLES = {
         ["Zeit", "Zeitzone"],
         lambda t, e: [f"{t:%d.%m.%Y %H:%M}", {"CET": "MEZ", "CEST": "MESZ"}[t.tzname()]],
     ),
+    "end first": (
+        ["Ende", "Anfang", "Datum"],
+        lambda t, e: [f"{e:%H:%M}", f"{t:%H:%M}", f"{t:%d.%m.%Y}"],
+    ),
+    "until first": (["bis", "von"], lambda t, e: [f"{e:%d.%m.%Y %H:%M}", f"{t:%d.%m.%Y %H:%M}"]),
     "end": (["Intervallende"], lambda t, e: [f"{e:%d.%m.%Y %H:%M}"]),
     "parts": (
         ["Year", "Month", "Day", "Time"],

@@ -116,6 +116,8 @@ def _advice(problem: ErrorDetails) -> str:
         return "unknown key. " + (f"Did you mean `{close[0]}`?" if close else "Remove it.")
     if problem["type"] == "missing":
         return "this key is missing. Add it."
+    if problem["type"].startswith("date_"):
+        return f"write the date as YYYY-MM-DD (found {problem['input']!r})."
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     found = "" if isinstance(problem["input"], dict) else f" (found {problem['input']!r})"
     return f"{message}{found}."

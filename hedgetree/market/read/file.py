@@ -45,6 +45,8 @@ def read_file(path: Path, series: str, settings: SeriesSettings) -> Reading:
     if len(units) != 1:
         raise source.error("it is empty, or its parts differ in unit. Export one plain table.")
     frame = _without_repeats(pd.concat([frame for frame, _ in parts]), source)
+    if frame.empty:
+        source.note("Its value column is empty.")
     frame["value"] *= settings.scale
     return Reading(frame, units.pop(), tuple(source.notes))
 

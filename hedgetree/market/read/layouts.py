@@ -22,10 +22,18 @@ def plain_sheet(sheet: Sheet) -> Sheet:
 
 
 def _omie_periods(rows: Rows) -> Rows | None:
-    if not (rows and rows[0] and text_of(rows[0][0]).upper() == "MARGINALPDBC"):
+    marker = next(
+        (
+            at
+            for at, row in enumerate(rows[:30])
+            if row and text_of(row[0]).upper() == "MARGINALPDBC"
+        ),
+        None,
+    )
+    if marker is None:
         return None
     header: list[Cell] = ["year", "month", "day", "period", "Portugal [EUR/MWh]", "Spain [EUR/MWh]"]
-    return _split_date([header, *rows[1:]])
+    return _split_date([*rows[:marker], header, *rows[marker + 1 :]])
 
 
 def _omie_report(rows: Rows) -> Rows | None:

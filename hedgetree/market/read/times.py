@@ -34,22 +34,27 @@ class Times:
 
 
 def read_times(table: Table, source: Source) -> Times:
+    ending = table.find(END_HEADER)
+
     def columns_of(pattern: re.Pattern[str]) -> list[int]:
-        return [
+        """Those that hold an interval's end come last."""
+        found = [
             index
             for index in range(len(table.header))
             if (cells := table.sample(index)[:20])
             and all(pattern.fullmatch(stamps.normal(cell)) for cell in cells)
         ]
+        return sorted(found, key=lambda index: index in ending)
 
-    later = [i for i in columns_of(stamps.STAMP) if i > table.date_column]
+    dated = [i for i in columns_of(stamps.STAMP) if i >= table.date_column]
+    first, *later = dated if table.date_column in dated else [table.date_column, *dated]
     clocks, zones = columns_of(stamps.TIME_OF_DAY), columns_of(stamps.ZONE_LABEL)
     zones = [i for i in zones if not re.fullmatch(r"[+-]\d+", text_of(table.sample(i)[0]))]
     periods = sorted(set(table.find(_PERIOD_HEADER)) & set(columns_of(_PERIOD)))
-    used = {table.date_column, *later, *clocks, *zones, *periods}
+    used = {first, *later, *clocks, *zones, *periods}
 
-    days, times = read_stamps(table, table.date_column, source, bool(clocks or periods))
-    header = table.header[table.date_column]
+    days, times = read_stamps(table, first, source, bool(clocks or periods))
+    header = table.header[first]
     if not any(time.minute for time in times) and (clocks or periods):
         header += " " + table.header[(clocks or periods)[0]]
         if clocks:
@@ -58,12 +63,8 @@ def read_times(table: Table, source: Source) -> Times:
             times = _read_periods(table, periods[0], days, source)
 
     minute, end, offset, repeat = np.array(times, dtype=float).reshape(-1, 4).T
-    ends = [i for i in table.find(END_HEADER) if i in later]
-    if (
-        clocks
-        and np.isnan(end).all()
-        and (not table.header[clocks[0]] or clocks[0] in table.find(END_HEADER))
-    ):
+    ends = [i for i in ending if i in later]
+    if clocks and np.isnan(end).all() and (not table.header[clocks[0]] or clocks[0] in ending):
         end = np.array([time.minute for time in _read_clocks(table, clocks[0], source)], float)
     elif ends and np.isnan(end).all():
         end = np.array([time.minute for time in read_stamps(table, ends[0], source)[1]], float)
