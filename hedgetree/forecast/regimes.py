@@ -15,7 +15,8 @@ from hedgetree.forecast.daily import local_level, weekday_of
 from hedgetree.forecast.model import Array, Record
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours
 
-THRESHOLDS = np.arange(0.3, 3.01, 0.1)
+# Below this range, most hours would count as spikes.
+THRESHOLDS = np.arange(0.8, 3.01, 0.1)
 # An hour's spike size and frequency count as much as this many spikes of the same hour on all days.
 POOLING_SPIKES = 5
 
