@@ -28,10 +28,8 @@ def main() -> None:
     command.add_argument("--first", type=date.fromisoformat, default=date(2022, 1, 1))
     command.add_argument("--starts", type=int, default=28)
     arguments = command.parse_args()
-    params, study = (
-        Project.open([], arguments.inputs, arguments.params).params,
-        load_study("utility"),
-    )
+    params = Project.open([], arguments.inputs, arguments.params).params
+    study = load_study("utility")
     needs = study.needs(params.utility.model_copy(update={"price_model": "market"}))
     frames = {
         name: own.frame for name, own in read_folder(arguments.inputs, needs, params, {})[1].items()
@@ -39,10 +37,8 @@ def main() -> None:
     real = frames["spot"].set_index("time")["value"].tz_convert(ZONE).resample("MS").mean()
     rows = []
     for start in (month_start(arguments.first, later) for later in range(arguments.starts)):
-        history, hours = (
-            checks.validate(frames, needs, start, params.checks)[0],
-            Hours.of_months(start, MONTHS),
-        )
+        history = checks.validate(frames, needs, start, params.checks)[0]
+        hours = Hours.of_months(start, MONTHS)
         for model in MODELS:
             own = params.utility.model_copy(
                 update={"start": start, "months": MONTHS, "price_model": model.split()[0]}

@@ -21,14 +21,10 @@ KEPT = 200
 
 
 def main() -> None:
-    arguments, changes = (
-        parser(__doc__).parse_args(),
-        {"consumer": {"price_model": "sarima"}, "solver": {"gap": 1e-4}},
-    )
-    project, study = (
-        Project.open([], arguments.inputs, arguments.params, changes),
-        load_study("consumer"),
-    )
+    arguments = parser(__doc__).parse_args()
+    changes = {"consumer": {"price_model": "sarima"}, "solver": {"gap": 1e-4}}
+    project = Project.open([], arguments.inputs, arguments.params, changes)
+    study = load_study("consumer")
     simulate = study.simulator(
         fit_folder(study, project.params, project.folder)[0], project.params.consumer
     )

@@ -95,10 +95,8 @@ def table_artifact(key: str, title: str, frame: pd.DataFrame) -> None:
 def _publish_artifacts(run: Tables) -> None:
     for study, results in run["results"].groupby("study", sort=False):
         checks = run["data_checks"].query("study == @study").drop(columns=["run_id", "study"])
-        for title, frame in {
-            "comparison": comparison_table(results),
-            "data-checks": checks,
-        }.items():
+        tables = {"comparison": comparison_table(results), "data-checks": checks}
+        for title, frame in tables.items():
             table_artifact(
                 f"{study}-{title}", f"{study}: {title} ({results['data'].iloc[0]} data)", frame
             )
@@ -107,7 +105,7 @@ def _publish_artifacts(run: Tables) -> None:
 def plan_studies(project: Project) -> None:
     """The flow's body. A study that fails stops no other, and fails the flow at the end."""
     project.record()
-    versioning, solved, problems = Versioning(), [], []
+    versioning, solved, problems = Versioning(project), [], []
     for study in project.studies:
         try:
             _run_study(project, study, versioning)

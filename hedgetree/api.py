@@ -105,10 +105,8 @@ def reduce_tree(tree: pd.DataFrame, scenarios: int) -> pd.DataFrame:
     points = np.hstack([values[nodes] for values in full.values.values()])
     reduction = reduce_scenarios(points, full.scenario_probability, scenarios, "cityblock")
     kept = nodes[reduction.kept]
-    values, root = (
-        {n: v[kept] for n, v in full.values.items()},
-        {n: v[0] for n, v in full.values.items()},
-    )
+    values = {n: v[kept] for n, v in full.values.items()}
+    root = {n: v[0] for n, v in full.values.items()}
     return tree_of_scenarios(kept, reduction.probability, values, root).to_frame()
 
 

@@ -55,7 +55,13 @@ def worker_count(settings: SolverSettings) -> int:
 def local_cluster_options(settings: SolverSettings) -> dict[str, Any]:
     """Also quietens Dask, whose defaults suit many small tasks rather than a few long ones."""
     dask.config.set(
-        {"distributed.scheduler.worker-ttl": None, "distributed.worker.profile.enabled": False}
+        {
+            "distributed.scheduler.worker-ttl": None,
+            "distributed.worker.profile.enabled": False,
+            # Dask has malloc return memory at once, which makes array arithmetic twice as slow.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+        }
     )
     warnings.filterwarnings("ignore", "Sending large graph")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

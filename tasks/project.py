@@ -5,7 +5,7 @@ import json
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -46,12 +46,18 @@ def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def current_params_text() -> bytes:
+    return PARAMS.read_bytes() if PARAMS.exists() else b""
+
+
 @dataclass(frozen=True)
 class Project:
     studies: Sequence[str]
     inputs: Path
     params: Params
     overrides: Mapping[str, Any]
+    params_text: bytes = field(default_factory=current_params_text)
+    """The project's params.yaml as it was when it was read."""
 
     @classmethod
     def open(

@@ -10,11 +10,9 @@ from tasks.project import TABLES, TREE, Project
 
 
 def tree(project: Project, study: str) -> str:
-    params, bundle, fitted = (
-        project.params.of_study(study),
-        load_study(study),
-        load_fitted(project, study),
-    )
+    params = project.params.of_study(study)
+    bundle = load_study(study)
+    fitted = load_fitted(project, study)
     built = bundle.build_tree(fitted, params, bundle.simulator(fitted, params))
     files.write_parquet(Path(TREE.format(study)), built.tree.to_frame())
     files.write_tables(Path(TABLES.format(study, "tree")), summary_tables(built))

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tasks.project import progress
+from tasks.project import Project, current_params_text, progress
 
 
 class Versioning:
     """Does nothing outside a DVC project. DVC's own troubles never cost a run its results."""
 
-    def __init__(self) -> None:
+    def __init__(self, project: Project) -> None:
+        self._params_text = project.params_text
         self._active = Path(".dvc").is_dir() and Path("dvc.yaml").is_file()
 
     def is_current(self, stage: str) -> bool:
@@ -22,6 +23,12 @@ class Versioning:
         self._ask(lambda repo: repo.commit(stage, force=True))
 
     def _ask(self, question: Callable[[Any], object]) -> object:
+        if self._active and current_params_text() != self._params_text:
+            # DVC would file what the old parameters gave under the new ones.
+            self._active = False
+            progress(
+                "params.yaml changed during this run, so DVC neither reuses nor records the rest."
+            )
         if not self._active:
             return None
         from dvc.exceptions import DvcException

@@ -37,10 +37,8 @@ def test_reference_case(real_data, case, method):
         )
 
     for key, paths in tables["cash_paths"].groupby(["contract", "risk"]):
-        row, cash = (
-            results.loc[key],
-            paths.pivot(index="scenario", columns="step", values="cash_eur").to_numpy(),
-        )
+        row = results.loc[key]
+        cash = paths.pivot(index="scenario", columns="step", values="cash_eur").to_numpy()
         p = paths.groupby("scenario")["probability"].first().to_numpy()
         assert row["expected_cash_eur"] == pytest.approx(p @ cash[:, -1])
         outcomes = {

@@ -15,6 +15,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.params.base import next_auctioned_day
 from hedgetree.params.load import Layer, resolve
 from tasks.project import Project
+from tasks.versioning import Versioning
 from tests.helpers import SMALL, params_with, utility_tree, write_params
 
 
@@ -85,6 +86,15 @@ def test_an_experiment_on_an_overridden_key_is_refused_rather_than_ignored(in_em
     write_params(Path("params.yaml"), {"utility": {"seed": 2, "months": 3}})
     with pytest.raises(HedgetreeError, match="would have no effect"):
         Project.of_last_run()
+
+
+def test_dvc_records_nothing_once_the_parameters_were_edited_during_a_run(in_empty_folder, capsys):
+    Path(".dvc").mkdir()
+    Path("dvc.yaml").touch()
+    versioning = Versioning(Project.open(["utility"]))
+    write_params(Path("params.yaml"), {"utility": {"seed": 2}})
+    versioning.commit("tree@utility")
+    assert "changed during this run" in capsys.readouterr().err
 
 
 def test_help_imports_nothing_heavy():

@@ -55,10 +55,8 @@ def decisions(policy, paths):
 @pytest.mark.parametrize("now", [12, 24 * 28 + 12, 24 * 30 + 20, 24 * 45 + 12])
 def test_another_future_changes_no_decision_taken_so_far(world, policy, now):
     paths, timeline = world[2].head(20), policy.operator.timeline
-    later, later_days = (
-        np.arange(len(timeline.hours)) >= now,
-        np.arange(len(timeline.hours.days)) > (now - 1) // 24,
-    )
+    later = np.arange(len(timeline.hours)) >= now
+    later_days = np.arange(len(timeline.hours.days)) > (now - 1) // 24
     other = Paths(
         paths.time,
         {
@@ -67,10 +65,8 @@ def test_another_future_changes_no_decision_taken_so_far(world, policy, now):
         },
         np.where(later_days[:, None], 2 * paths.outlook[::-1], paths.outlook),
     )
-    (first, first_positions), (second, second_positions) = (
-        decisions(policy, paths),
-        decisions(policy, other),
-    )
+    (first, first_positions) = decisions(policy, paths)
+    (second, second_positions) = decisions(policy, other)
     decided_at = {
         "spot_mw": timeline.auction_step,
         "contract_mw": timeline.auction_step,
@@ -147,10 +143,8 @@ def test_the_plan_cuts_the_risk_and_orders_allow_for_what_is_held(world):
 
 def test_a_replayed_hedge_earns_the_difference_between_settlement_and_outcome(world, policy):
     params, _, fresh = world
-    timeline, actual = (
-        policy.operator.timeline,
-        {name: values[0] for name, values in fresh.values.items()},
-    )
+    timeline = policy.operator.timeline
+    actual = {name: values[0] for name, values in fresh.values.items()}
     plans = []
     for month in range(3):
         first = np.r_[0, timeline.month_end_steps][month]

@@ -58,10 +58,8 @@ def answer(path, query, level):
             midnight_utc(date.fromisoformat(query["start"])),
             midnight_utc(date.fromisoformat(query["end"]) + timedelta(days=1)),
         )
-        values, seconds = (
-            [level] * len(times),
-            {"unix_seconds": [int(t.timestamp()) for t in times]},
-        )
+        values = [level] * len(times)
+        seconds = {"unix_seconds": [int(t.timestamp()) for t in times]}
         if path.endswith("price"):
             return json.dumps(seconds | {"price": values, "unit": "EUR / MWh"})
         return json.dumps(

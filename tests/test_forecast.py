@@ -54,10 +54,8 @@ def test_jumps_keep_their_rate_and_large_ones_get_extreme_shapes(rng):
 def test_profiles_follow_the_kind_of_day_and_keep_each_days_mean(rng):
     working = np.array([day_type(day) == WORKDAY for day in YEARS.days])[YEARS.day]
     prices = 30 * working * (YEARS.clock_hour == 8) + rng.normal(0, 1, len(YEARS))
-    profiles, hours = (
-        fit_profiles(YEARS, prices, additive=True),
-        Hours.of_days(date(2024, 3, 27), 7),
-    )
+    profiles = fit_profiles(YEARS, prices, additive=True)
+    hours = Hours.of_days(date(2024, 3, 27), 7)
     means = rng.normal(0, 20, (50, 7))
     paths = hourly_paths(profiles, hours, means, draw_shapes(profiles, hours.days, Draws(rng, 50)))
     assert daily_means(hours, paths) == pytest.approx(means)

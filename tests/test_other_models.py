@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hedgetree.errors import InfeasibleError, UnboundedError
+from hedgetree.optimize.indifference import indifference_price
 from hedgetree.params.base import RiskSetting
 from tests.helpers import MEASURES, Literal, params_with, random_tree, setup_of
 
@@ -106,16 +107,14 @@ def test_offers_move_with_the_forecast_only_where_asked():
 
 
 def thermal_tree(seed, steps=6, branchings=8):
-    rng, typical = (
-        np.random.default_rng(seed),
-        {
-            "spot_eur_mwh": 105,
-            "gas_eur_mwh": 35,
-            "oil_eur_mwh": 45,
-            "coal_eur_mwh": 15,
-            "co2_eur_t": 75,
-        },
-    )
+    rng = np.random.default_rng(seed)
+    typical = {
+        "spot_eur_mwh": 105,
+        "gas_eur_mwh": 35,
+        "oil_eur_mwh": 45,
+        "coal_eur_mwh": 15,
+        "co2_eur_t": 75,
+    }
 
     def draw(step, level):
         noise = bool(branchings) * 0.1
@@ -157,8 +156,8 @@ def test_the_producer_earns_the_clean_spread_where_nothing_is_uncertain():
     assert outcome.score.expected_cash_eur == pytest.approx(
         3 * 168 * (100 * spread - 10) + 50_000 * 75
     )
-    assert setup.session("delivery").indifference_price(
-        setup.params.risk["cvar"], outcome.score.objective_eur
+    assert indifference_price(
+        setup.session("delivery"), setup.params.risk["cvar"], outcome.score.objective_eur
     ) == pytest.approx(105)
 
 
@@ -168,7 +167,7 @@ def test_the_guided_start_reaches_the_optimum_of_a_cold_one(seed):
     for method in ("auto", "direct"):
         setup = setup_of("thermal", thermal_tree(seed), {"weeks": 6}, method=method)
         unsigned_eur = setup.session("none").solve(setting).score.objective_eur
-        price = setup.session("delivery").indifference_price(setting, unsigned_eur)
+        price = indifference_price(setup.session("delivery"), setting, unsigned_eur)
         found.append([unsigned_eur, price])
     assert found[0] == pytest.approx(found[1], rel=1e-6)
     offer = {"offer": {"kind": "delivery", "mw": 300, "price_eur_mwh": price}}

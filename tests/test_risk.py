@@ -42,11 +42,9 @@ def test_measures_match_the_example_worked_by_hand(measure, expected):
 def test_the_rows_of_a_measure_agree_with_its_numpy_form(seed, measure, weight, tail):
     rng = np.random.default_rng(seed)
     tree = random_tree(rng, 4, 6, lambda step, _: {"cash": rng.normal(0, 100, len(step))})
-    setting, cash, nodes = (
-        RiskSetting(measure=measure, weight=weight, tail=tail),
-        tree.values["cash"],
-        tree.scenario_nodes[:, 1:],
-    )
+    setting = RiskSetting(measure=measure, weight=weight, tail=tail)
+    cash = tree.values["cash"]
+    nodes = tree.scenario_nodes[:, 1:]
     part = new_part()
     part.cash = pyo.Var(range(len(tree)), bounds=lambda _, node: (cash[node], cash[node]))
     part.objective = pyo.Objective(

@@ -119,10 +119,8 @@ def test_the_consumer_runs_on_german_prices_and_a_demand_file():
 def test_sarima_survives_zero_and_negative_prices(real_data, start):
     days = {"2024-06-03": 150, "2024-12-02": 334}[start]
     changes = {"consumer": {"price_model": "sarima", "start": start, "fit": {"history_days": days}}}
-    params, study = (
-        params_with(read_yaml(real_data / "market/params.yaml"), changes),
-        load_study("consumer"),
-    )
+    params = params_with(read_yaml(real_data / "market/params.yaml"), changes)
+    study = load_study("consumer")
     fitted = fit_folder(study, params, real_data / "market")[0]
     prices = study.simulator(fitted, params.consumer)(2000).values["spot_eur_mwh"]
     assert -10 < prices.min() < np.quantile(prices, 0.999) < 500

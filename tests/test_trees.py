@@ -68,10 +68,8 @@ def binary_tree(leaves):
 
 
 def test_the_nested_distance_sees_when_information_arrives():
-    late, early = (
-        binary_tree([1, 3, 20, 40, 2, 4, 21, 41]),
-        binary_tree([1, 21, 3, 41, 2, 20, 4, 40]),
-    )
+    late = binary_tree([1, 3, 20, 40, 2, 4, 21, 41])
+    early = binary_tree([1, 21, 3, 41, 2, 20, 4, 40])
     assert nested_distance(late, early, order=1) == pytest.approx(8.75)
     assert nested_distance(late, late, order=1) == 0
 

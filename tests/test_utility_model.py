@@ -54,14 +54,10 @@ def literal_optimum(tree, params, contract, setting):
                 sum(w * c[axis] for w, c in zip(weights, chp.corners_mw, strict=True))
                 for axis in (0, 1)
             )
-            boiler, bought = (
-                lp.var(("boiler", node), 0, params.boiler.mw),
-                lp.var(("spot", decided), -np.inf),
-            )
-            short, surplus = (
-                lp.var(("short", node), 0, 0 if penalty is None else np.inf),
-                lp.var(("surplus", node)),
-            )
+            boiler = lp.var(("boiler", node), 0, params.boiler.mw)
+            bought = lp.var(("spot", decided), -np.inf)
+            short = lp.var(("short", node), 0, 0 if penalty is None else np.inf)
+            surplus = lp.var(("surplus", node))
             volume, price = 0, 0
             if contract.kind != "none":
                 volume = contract.base_mw + contract.peak_mw * peak[k - 1]

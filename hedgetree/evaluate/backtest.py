@@ -78,10 +78,8 @@ def replay(
     prices_eur_mwh: Floats,
 ) -> dict[str, Floats]:
     """Hourly cash by rule. `params` span the year, and `actual` holds its real hourly values."""
-    timeline, market = (
-        build_timeline(params),
-        {name: values[None] for name, values in actual.items()},
-    )
+    timeline = build_timeline(params)
+    market = {name: values[None] for name, values in actual.items()}
     contract = plans[0].policy.volumes.contract
     operating = settlement.operating_flows_eur(
         params, contract, timeline, market, _dispatch(timeline, plans, market)

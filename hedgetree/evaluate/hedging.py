@@ -64,10 +64,8 @@ class ValueHedge:
             deciding.append(
                 np.minimum(weekly, weekly[steps <= first_hour].max())
             )  # Not during delivery.
-            cost, price = (
-                (open_mw[:, hours] * spot[:, hours]).mean(axis=1),
-                spot[:, hours].mean(axis=1),
-            )
+            cost = (open_mw[:, hours] * spot[:, hours]).mean(axis=1)
+            price = spot[:, hours].mean(axis=1)
             for step in np.unique(deciding[-1]):
                 # The MW at which cost - MW * price has no trend in any term of the level.
                 terms = _terms(level[:, step, index])

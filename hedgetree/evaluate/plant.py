@@ -66,11 +66,9 @@ class Plant:
     ) -> Dispatch:
         """Without a contract. In the hour, the plant follows the load unless imbalance is
         cheaper."""
-        spot, heat, penalty = (
-            actual["spot_eur_mwh"],
-            actual["heat_mw"],
-            self.params.spot.imbalance_penalty_eur_mwh or 0,
-        )
+        spot = actual["spot_eur_mwh"]
+        heat = actual["heat_mw"]
+        penalty = self.params.spot.imbalance_penalty_eur_mwh or 0
         planned = self._ramped(
             self.best_power(forecast["spot_eur_mwh"], forecast["heat_mw"]), previous_mw
         )

@@ -155,10 +155,8 @@ class Policy:
 
     def hedges_mw(self, course: Course) -> dict[str, Floats]:
         """Those that are the same for all risk settings."""
-        value, near = (
-            self.value_hedge.positions_mw(course.level),
-            hedging.near_products(self.operator.timeline),
-        )
+        value = self.value_hedge.positions_mw(course.level)
+        near = hedging.near_products(self.operator.timeline)
         return {
             "value, near": value * near,
             "value, far": value * ~near,
@@ -187,11 +185,9 @@ def learn_policy(
     risks: Mapping[str, RiskSetting],
     tree_hedge_mw: Mapping[str, Floats],
 ) -> Policy:
-    operator, timeline, spot = (
-        training.operator,
-        training.operator.timeline,
-        training.paths.values[PRICE],
-    )
+    operator = training.operator
+    timeline = training.operator.timeline
+    spot = training.paths.values[PRICE]
     volumes = VolumeRule.learn(
         contract, timeline.hours, training.month_ahead[:300], training.day_ahead[:300], spot[:300]
     )

@@ -27,10 +27,8 @@ class VolumeRule:
         """The cap that earns most on these paths. The arrays are prices."""
         if not isinstance(contract, FlexibleContract):
             return cls(contract, hours)
-        top_mw, saving = (
-            schedule_mw(contract, hours).max(),
-            spot - energy_price_eur_mwh(contract, hours),
-        )
+        top_mw = schedule_mw(contract, hours).max()
+        saving = spot - energy_price_eur_mwh(contract, hours)
         least, most = (
             top_mw * (1 + s * contract.monthly_band) * (1 + s * contract.daily_band)
             for s in (-1, 1)
@@ -54,11 +52,9 @@ class VolumeRule:
         contract, schedule = self.contract, schedule_mw(self.contract, self.hours)[None]
         if not isinstance(contract, FlexibleContract):
             return schedule, schedule
-        price, monthly, daily = (
-            energy_price_eur_mwh(contract, self.hours),
-            contract.monthly_band,
-            contract.daily_band,
-        )
+        price = energy_price_eur_mwh(contract, self.hours)
+        monthly = contract.monthly_band
+        daily = contract.daily_band
         low = schedule * (1 - monthly)
         declared = np.where(
             month_ahead > price,

@@ -125,10 +125,8 @@ def _rests_in_delivery(quotes: list[Quote], spot: "pd.Series[float]", start: dat
         if quote.begin < start <= quote.end - timedelta(days=7) and (
             quote.days <= 31 or not replaced
         ):
-            hours, known = (
-                Hours(quote.begin, quote.end),
-                spot[spot.index < midnight_utc(quote.traded + timedelta(days=2))],
-            )
+            hours = Hours(quote.begin, quote.end)
+            known = spot[spot.index < midnight_utc(quote.traded + timedelta(days=2))]
             prices = known.reindex(hours.utc).to_numpy()[quote.delivers(hours)]
             low, high = (
                 (price * len(prices) - np.nansum(prices)) / np.isnan(prices).sum()

@@ -117,11 +117,9 @@ def _weekly_power_returns(history: History, fitted: Market) -> "pd.Series[float]
 
 
 def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths:
-    hours, wanted, draws = (
-        Hours.of_days(params.start, 7 * params.weeks),
-        draws.paths,
-        market.crowded(draws),
-    )
+    hours = Hours.of_days(params.start, 7 * params.weeks)
+    wanted = draws.paths
+    draws = market.crowded(draws)
     normal = draws.normal(len(hours.days), 2)
     level = expected_level(model.level, factor_paths(model.level, normal))
     weather = simulate_days(model.weather, hours, draws)[PRICE][0]

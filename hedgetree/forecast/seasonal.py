@@ -138,10 +138,8 @@ def simulate_days(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, tupl
     paths = {}
     for name, residuals in _simulate_residuals(model, hours, draws).items():
         trend = model.trends[name]
-        means, shapes = (
-            trend.restore(hours.days, residuals),
-            draw_shapes(model.profiles[name], hours.days, draws),
-        )
+        means = trend.restore(hours.days, residuals)
+        shapes = draw_shapes(model.profiles[name], hours.days, draws)
         if name == PRICE:
             add_jumps(model.jumps, hours.days, means, shapes, draws)
         else:

@@ -36,10 +36,8 @@ class GuidedSolver:
         linking, inner_rows = whole.linking, whole.matrix[~whole.linking]
         inner = np.zeros(len(whole.cost), dtype=bool)
         inner[inner_rows.indices] = True
-        inner_matrix, outer_matrix = (
-            inner_rows[:, inner].tocsc(),
-            whole.matrix[linking][:, ~inner].tocsc(),
-        )
+        inner_matrix = inner_rows[:, inner].tocsc()
+        outer_matrix = whole.matrix[linking][:, ~inner].tocsc()
         coupling = whole.matrix[linking][:, inner]
         inner_solver, outer_solver = map(highs.new_restarting_solver, (False, True))
         outer_basis = None
@@ -62,11 +60,9 @@ class GuidedSolver:
             if self._inner_basis:
                 settled = best - objective < MIN_PROGRESS * abs(objective)
                 if objective < best:
-                    best, bases, self._inner_plan = (
-                        objective,
-                        (self._inner_basis, outer_basis),
-                        plan,
-                    )
+                    best = objective
+                    bases = (self._inner_basis, outer_basis)
+                    self._inner_plan = plan
                 if settled:
                     break
             cost = -(coupling.T @ np.array(outer_solver.getSolution().row_dual))

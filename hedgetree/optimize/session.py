@@ -6,28 +6,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from math import nan
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.optimize import brentq
 
-from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import risk
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
-from hedgetree.optimize.problem import Offer, Plan, Problem
+from hedgetree.optimize.problem import Plan, Problem
 from hedgetree.optimize.program import Part, Program, compile_parts, new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.schema import SolverSettings
 from hedgetree.trees.tree import Tree
-
-MAX_PRICE_ITERATIONS = 8
-MAX_SHIFT_EUR_MWH = 1e5
-# Added to an objective, it turns a relative gap into an absolute one.
-LARGE_EUR = 1e10
 
 
 @dataclass(frozen=True)
@@ -40,88 +32,38 @@ class Outcome:
 
 class Session:
     def __init__(self, problem: Problem, tree: Tree, settings: SolverSettings) -> None:
-        self.problem, self._settings = problem, settings
+        self.problem, self.tree, self._settings = problem, tree, settings
         self._seconds_by_phase: defaultdict[str, float] = defaultdict(float)
-        self._risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
-        self._probability, self._nodes = tree.scenario_probability, len(tree)
+        self.risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
         with self._phase("build"):
             self._model = compile_parts(problem.parts())
             solver = problem.fast_solver if settings.method == "auto" else DirectSolver
             self._solver = solver(self._model)
 
     def solve(self, setting: RiskSetting) -> Outcome:
-        part = self._goal_part()
+        part = self.goal_part()
         part.price_shift = pyo.Var(bounds=(0, 0))
-        part.objective = pyo.Objective(expr=self._objective(part, setting, part.cash))
-        goal, solution = self._optimise(part)
+        part.objective = pyo.Objective(expr=self.objective(part, setting, part.cash))
+        goal, solution = self.optimise(part)
         with self._phase("audit"):
             plan = self.problem.plan(partial(goal.values, solution.x))
-            score = risk.score(setting, plan.cash_eur, self._probability)
+            score = risk.score(setting, plan.cash_eur, self.tree.scenario_probability)
             _require_agreement(solution, score.objective_eur)
         gap = relative_gap(score.objective_eur, solution.bound)
         return Outcome(solution.status, score, gap, plan)
 
-    def indifference_price(self, setting: RiskSetting, unsigned_eur: float) -> float:
-        """The offer's energy price at which the optimal objective equals `unsigned_eur`."""
-        offer = self.problem.offer
-        if offer is None:
-            return nan
-        if not offer.fixed_volume:
-            return offer.price_eur_mwh + self._shift_by_iteration(setting, unsigned_eur, offer)
-        # One LP: the worst price at which some plan is still as good as not signing. The
-        # constant gives the objective the size at which the gap means what it does elsewhere.
-        part = self._goal_part()
-        part.price_shift = pyo.Var()
-        part.linking.no_worse = pyo.Constraint(
-            expr=self._objective(part, setting, part.cash) <= unsigned_eur
-        )
-        part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * part.price_shift)
-        goal, solution = self._optimise(part)
-        if solution.status is not Status.OPTIMAL:
-            return nan
-        return offer.price_eur_mwh + float(goal.values(solution.x, "price_shift", 1)[0])
-
-    def _shift_by_iteration(self, setting: RiskSetting, unsigned_eur: float, offer: Offer) -> float:
-        """Solve at a price, move to the price at which that plan breaks even, and repeat."""
-        shift, nodes = 0.0, self._risk_nodes
-        for _ in range(MAX_PRICE_ITERATIONS):
-            part = self._goal_part()
-            part.delivered = pyo.Var(part.cash.index_set())
-            cash = {node: part.cash[node] - shift * part.delivered[node] for node in part.cash}
-            part.objective = pyo.Objective(expr=self._objective(part, setting, cash) + LARGE_EUR)
-            # The further the price is from the offer's, the less its last digits matter.
-            goal, solution = self._optimise(
-                part, (0.004 + 0.001 * abs(shift)) * abs(offer.bought_mwh) / LARGE_EUR
-            )
-            cash_eur, energy = (
-                goal.values(solution.x, name, self._nodes)[nodes] for name in ("cash", "delivered")
-            )
-
-            def excess_eur(
-                trial: float, cash_eur: Floats = cash_eur, energy: Floats = energy
-            ) -> float:
-                return (
-                    risk.score(setting, cash_eur - trial * energy, self._probability).objective_eur
-                    - unsigned_eur
-                )
-
-            if excess_eur(-MAX_SHIFT_EUR_MWH) * excess_eur(MAX_SHIFT_EUR_MWH) > 0:
-                return nan  # The plan takes no energy, so no price changes its result.
-            previous, shift = shift, brentq(excess_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH)
-            # The error is of second order in the step, since the plan was optimal at its start.
-            if abs(shift - previous) < 0.5 + 0.05 * abs(shift):
-                break
-        return shift
-
-    def _goal_part(self) -> Part:
+    def goal_part(self) -> Part:
+        """A part for an objective, with the variable `cash` at the risk nodes."""
         part = new_part()
-        part.cash = pyo.Var(np.unique(self._risk_nodes).tolist())
+        part.cash = pyo.Var(np.unique(self.risk_nodes).tolist())
         return part
 
-    def _objective(self, part: Part, setting: RiskSetting, cash: risk.Cash) -> Any:
-        return risk.add_objective_terms(part, setting, cash, self._risk_nodes, self._probability)
+    def objective(self, part: Part, setting: RiskSetting, cash: risk.Cash) -> Any:
+        return risk.add_objective_terms(
+            part, setting, cash, self.risk_nodes, self.tree.scenario_probability
+        )
 
-    def _optimise(self, part: Part, gap: float | None = None) -> tuple[Program, Solution]:
+    def optimise(self, part: Part, gap: float | None = None) -> tuple[Program, Solution]:
         with self._phase("build"):
             goal = compile_parts([part], base=self._model)
         with self._phase("solve"):

@@ -10,6 +10,7 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
 from hedgetree.optimize.highs import Status
+from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.session import Session
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Job, Runner, Watch
@@ -92,7 +93,7 @@ def _solve(
     setting, price = setup.params.risk[risk], None
     outcome = session.solve(setting)
     if unsigned_eur is not None and outcome.status is Status.OPTIMAL:
-        price = session.indifference_price(setting, unsigned_eur)
+        price = indifference_price(session, setting, unsigned_eur)
     problem, probability = session.problem, setup.tree.scenario_probability
     cash_paths = scenario_table(
         problem.step_ends[problem.risk_steps],

@@ -10,6 +10,7 @@ import pandas as pd
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast import commodities, market_studies, regime_switching
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
+from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.thermal.problem import thermal_problem
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.report.thermal import REPORT
@@ -56,10 +57,8 @@ def _build_tree(
 
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
     """All without a contract, and under the lead risk setting."""
-    setup, wanted = (
-        findings.setup.with_params(contracts={"none": UNSIGNED}),
-        findings.params.analyses,
-    )
+    setup = findings.setup.with_params(contracts={"none": UNSIGNED})
+    wanted = findings.params.analyses
     rows = findings.tables["results"].set_index(["contract", "risk"])["objective_eur"]
     unsigned = [
         name for name in findings.params.contracts if not STUDY.is_offer(findings.params, name)
@@ -80,10 +79,8 @@ def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
 
 
 def _frontier(setup: Setup, weights: list[float]) -> Tables:
-    session, settings = (
-        setup.session("none"),
-        [analyses.frontier_setting(setup, w) for w in weights],
-    )
+    session = setup.session("none")
+    settings = [analyses.frontier_setting(setup, w) for w in weights]
     return {
         "frontier": pd.concat(analyses.frontier_row("none", s, session.solve(s)) for s in settings)
     }
@@ -111,10 +108,8 @@ def _price_at_size(setup: Setup, mw: float, unsigned_eur: float | None) -> Table
         unsigned_eur = setup.session("none").solve(setting).score.objective_eur
     forward_eur_mwh = float(setup.tree.mean_by_step(setup.tree.values["spot_eur_mwh"])[1:].mean())
     offer = Delivery(kind="delivery", mw=mw, price_eur_mwh=forward_eur_mwh)
-    price = (
-        setup.with_params(contracts={"offer": offer})
-        .session("offer")
-        .indifference_price(setting, unsigned_eur)
+    price = indifference_price(
+        setup.with_params(contracts={"offer": offer}).session("offer"), setting, unsigned_eur
     )
     return {
         "indifference_by_size": pd.DataFrame(

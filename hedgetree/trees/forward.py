@@ -33,11 +33,14 @@ class _Cluster:
         self._distance, self._offer = self._offer[1], next(self._selections, None)
 
 
-def representatives(stages: Sequence[Floats], counts: Sequence[int]) -> Ints:
+def representatives(
+    stages: Sequence[Floats], counts: Sequence[int], binary_from: int | None = None
+) -> Ints:
     """Paths by stages: the path that stands for each path in each stage.
 
     A stage is an array of paths by features. Each cluster gets one representative by fast forward
     selection; further ones go where they shorten the distance most, until the stage has its count.
+    From the stage `binary_from` on, every cluster splits once before any splits twice.
     """
     paths = len(stages[0])
     chosen = np.empty((paths, len(stages)), dtype=np.int64)
@@ -46,8 +49,10 @@ def representatives(stages: Sequence[Floats], counts: Sequence[int]) -> Ints:
         clusters = [
             _Cluster(members, distance_matrix(features[members], "euclidean")) for members in groups
         ]
+        binary = binary_from is not None and stage >= binary_from
         for _ in range(count - len(clusters)):
-            widest = max(clusters, key=lambda cluster: cluster.gain)
+            unsplit = [c for c in clusters if len(c.kept) == 1 and c.gain > 0] if binary else []
+            widest = max(unsplit or clusters, key=lambda cluster: cluster.gain)
             if widest.gain <= 0:
                 break
             widest.split()

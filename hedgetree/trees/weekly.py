@@ -14,6 +14,7 @@ from hedgetree.trees.tree import BuiltTree, Paths, Tree, tree_of_scenarios
 
 PRICE = "spot_eur_mwh"
 MAX_BRANCHINGS = 6
+DOUBLINGS = 2
 
 
 def weekly_tree(
@@ -41,11 +42,14 @@ def weekly_tree(
     big_scenarios = min(max(settings.big_scenarios, settings.scenarios), len(paths))
     widening = (big_scenarios / settings.scenarios) ** (np.arange(1, branchings + 1) / branchings)
     counts = _branch_counts(settings.scenarios, branchings)
-    big, start = (
-        _tree_of_means(
-            paths, representatives(features, np.round(sizes).astype(int).tolist())[:, stage], today
-        )
-        for sizes in (counts * widening, counts)
+    big_counts, small_counts = (
+        np.round(c).astype(int).tolist() for c in (counts * widening, counts)
+    )
+    big = _tree_of_means(paths, representatives(features, big_counts)[:, stage], today)
+    # Most pairs of nodes are in the last stages, and transport to two branches is far the fastest.
+    binary_from = max(branchings - DOUBLINGS, 1)
+    start = _tree_of_means(
+        paths, representatives(features, small_counts, binary_from)[:, stage], today
     )
     reduced, distances = improve(big, start, scale)
     tree = _without_free_lunch(reduced, stage, expected)
@@ -66,7 +70,7 @@ def weekly_tree(
 def _branch_counts(scenarios: int, branchings: int) -> Floats:
     """Branches per stage. Doubling in the last two stages leaves more of the branching for
     today."""
-    doublings = min(2, branchings - 1)
+    doublings = min(DOUBLINGS, branchings - 1)
     early = branchings - doublings
     first = (scenarios / 2**doublings) ** (np.arange(1, early + 1) / early)
     return np.r_[first, first[-1] * 2.0 ** np.arange(1, doublings + 1)]

@@ -103,10 +103,8 @@ def add_storage(model: Stencil, case: Case) -> None:
                 mwh / mode.efficiency for mode, mwh in _output(model, case, nodes) if mode.fuel == f
             )
 
-        stored, before = (
-            model.var("storage", case.later, f, lower=0, upper=fuel.storage_mwh),
-            model.var("storage", parents, f),
-        )
+        stored = model.var("storage", case.later, f, lower=0, upper=fuel.storage_mwh)
+        before = model.var("storage", parents, f)
         bought = model.var(
             "purchase", case.later, f, lower=0, upper=np.where(tree.child_count[1:], np.inf, 0)
         )

@@ -35,10 +35,8 @@ class Region:
                     limit = sign * p0 + slope * h0
                     if (corners @ [sign, slope] <= limit + TOLERANCE_MW).all():
                         edges[sign, round(slope, 12)] = (sign, slope, limit)
-        (low_p, low_h), (high_p, high_h) = (
-            corners.min(axis=0).tolist(),
-            corners.max(axis=0).tolist(),
-        )
+        (low_p, low_h) = corners.min(axis=0).tolist()
+        (high_p, high_h) = corners.max(axis=0).tolist()
         return cls((low_p, high_p), (low_h, high_h), list(edges.values()))
 
     def heat_range(self, power_mw: Floats) -> tuple[Floats, Floats]:

@@ -1,0 +1,78 @@
+"""What is an offer worth? The energy price at which signing equals not signing."""
+
+from math import nan
+
+import pyomo.environ as pyo
+from scipy.optimize import brentq
+
+from hedgetree.arrays import Floats
+from hedgetree.optimize import risk
+from hedgetree.optimize.highs import Status
+from hedgetree.optimize.problem import Offer
+from hedgetree.optimize.session import Session
+from hedgetree.params.base import RiskSetting
+
+MAX_ITERATIONS = 12
+MAX_SHIFT_EUR_MWH = 1e5
+# Added to an objective, it turns a relative gap into an absolute one.
+LARGE_EUR = 1e10
+
+
+def indifference_price(session: Session, setting: RiskSetting, unsigned_eur: float) -> float:
+    """The price at which the optimal objective equals `unsigned_eur`; NaN if none was found."""
+    if (offer := session.problem.offer) is None:
+        return nan
+    find_shift = _shift_by_one_lp if offer.fixed_volume else _shift_by_iteration
+    return offer.price_eur_mwh + find_shift(session, setting, unsigned_eur, offer)
+
+
+def _shift_by_one_lp(
+    session: Session, setting: RiskSetting, unsigned_eur: float, offer: Offer
+) -> float:
+    """The worst price at which some plan is still as good as not signing."""
+    part = session.goal_part()
+    part.price_shift = pyo.Var()
+    part.linking.no_worse = pyo.Constraint(
+        expr=session.objective(part, setting, part.cash) <= unsigned_eur
+    )
+    # The constant gives the objective the size at which the gap means what it does elsewhere.
+    part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * part.price_shift)
+    goal, solution = session.optimise(part)
+    if solution.status is not Status.OPTIMAL:
+        return nan
+    return float(goal.values(solution.x, "price_shift", 1)[0])
+
+
+def _shift_by_iteration(
+    session: Session, setting: RiskSetting, unsigned_eur: float, offer: Offer
+) -> float:
+    """Solve at a price, move to the price at which that plan breaks even, and repeat."""
+
+    def excess_eur(shift: float, cash_eur: Floats, energy_mwh: Floats) -> float:
+        score = risk.score(
+            setting, cash_eur - shift * energy_mwh, session.tree.scenario_probability
+        )
+        return score.objective_eur - unsigned_eur
+
+    shift = 0.0
+    for _ in range(MAX_ITERATIONS):
+        part = session.goal_part()
+        part.delivered = pyo.Var(part.cash.index_set())
+        cash = {node: part.cash[node] - shift * part.delivered[node] for node in part.cash}
+        part.objective = pyo.Objective(expr=session.objective(part, setting, cash) + LARGE_EUR)
+        # The further the price is from the offer's, the less its last digits matter.
+        gap_eur = (0.004 + 0.001 * abs(shift)) * abs(offer.bought_mwh)
+        goal, solution = session.optimise(part, gap_eur / LARGE_EUR)
+        plan = tuple(
+            goal.values(solution.x, name, len(session.tree))[session.risk_nodes]
+            for name in ("cash", "delivered")
+        )
+        # A plan that takes no energy has the same result at every price.
+        has_root = excess_eur(-MAX_SHIFT_EUR_MWH, *plan) * excess_eur(MAX_SHIFT_EUR_MWH, *plan) < 0
+        if solution.status is not Status.OPTIMAL or not has_root:
+            break
+        previous, shift = shift, brentq(excess_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH, plan)
+        # The error is of second order in the step, since the plan was optimal at its start.
+        if abs(shift - previous) < 0.5 + 0.05 * abs(shift):
+            return shift
+    return nan
