@@ -45,7 +45,13 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
         choices = [
             f"`{c}`" for part in parts if get_origin(part) is Literal for c in get_args(part)
         ]
-        default = "required" if field.is_required() else f"`{json.dumps(field.default)}`"
+        kind = model.model_fields.get("kind")
+        required = (
+            f"required for `{get_args(kind.annotation)[0]}`"
+            if kind and name != "kind"
+            else "required"
+        )
+        default = required if field.is_required() else f"`{json.dumps(field.default)}`"
         if isinstance(defaults, dict) and name in defaults:
             default = f"`{json.dumps(own)}`" if len(json.dumps(own)) < 60 else "see `params.yaml`"
         yield (
@@ -62,6 +68,8 @@ def parameters_page() -> str:
         table = tables.setdefault(section, {})
         if rest.endswith("kind") and rest in table:
             meaning = table[rest][1].removesuffix(".") + meaning.replace(" One of", ",")
+        if rest in table and default.startswith("required for"):
+            default = f"{table[rest][0]}, {default.split()[-1]}"
         table[rest] = default, meaning
     lines = [INTRODUCTION]
     for section, table in tables.items():

@@ -12,6 +12,8 @@ from prefect.context import FlowRunContext
 from prefect_dask.task_runners import DaskTaskRunner
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.market.inputs import strays
+from hedgetree.market.series import SERIES
 from hedgetree.report import words
 from hedgetree.report.common import comparison_table
 from hedgetree.store.runs import Tables
@@ -105,6 +107,11 @@ def _publish_artifacts(run: Tables) -> None:
 def plan_studies(project: Project) -> None:
     """The flow's body. A study that fails stops no other, and fails the flow at the end."""
     project.record()
+    if ignored := strays(project.inputs):
+        progress(
+            f"warning: {project.inputs} holds {', '.join(ignored[:5])}, which no study reads. "
+            f"The series are {', '.join(SERIES)}."
+        )
     versioning, solved, problems = Versioning(project), [], []
     for study in project.studies:
         try:

@@ -27,7 +27,8 @@ class Versioning:
             # DVC would file what the old parameters gave under the new ones.
             self._active = False
             progress(
-                "params.yaml changed during this run, so DVC neither reuses nor records the rest."
+                "warning: params.yaml changed during this run, so DVC neither reuses nor "
+                "records the rest."
             )
         if not self._active:
             return None
@@ -41,5 +42,7 @@ class Versioning:
         except (DvcException, TypeError) as error:
             self._active = False
             hint = " Put quotes around the dates in params.yaml." * ("type 'date'" in str(error))
-            progress(f"DVC neither reuses nor records the rest of this run: {error}.{hint}")
+            progress(
+                f"warning: DVC neither reuses nor records the rest of this run: {error}.{hint}"
+            )
             return None

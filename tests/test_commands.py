@@ -24,7 +24,7 @@ from tests.helpers import SMALL, params_with, utility_tree, write_params
     [
         (
             "utility: {chp: {ramp_mw: 5}}",
-            r"my.yaml: utility.chp.ramp_mw: unknown key. Did you mean `ramp_mw_h`",
+            r"my.yaml: utility.chp.ramp_mw: unknown key here. Did you mean `ramp_mw_h`",
         ),
         (
             "utility: {boiler: {mw: -1}}",
@@ -155,6 +155,14 @@ def test_an_infeasible_solve_gives_rows_and_a_failing_exit(own_tree, capsys):
 def test_bad_input_fails_with_a_message(own_tree, capsys, words, message):
     assert main(words) == 1
     assert message in capsys.readouterr().err
+
+
+def test_read_follows_the_projects_settings_unless_a_flag_overrides_them(in_empty_folder, capsys):
+    Path("meter.csv").write_text("time,value\n2024-01-01T00:00Z,5\n")
+    write_params(Path("params.yaml"), {"series": {"load": {"unit": "kW"}}})
+    for flags, value in (([], "0.005"), (["--unit", "MW"], "5")):
+        assert main(["read", "meter.csv", "--series", "load", *flags]) == 0
+        assert capsys.readouterr().out == f"time,value\n2024-01-01T00:00Z,{value}\n"
 
 
 def test_simulate_writes_paths_and_says_that_they_are_synthetic(in_empty_folder, capsys):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.market.series import SERIES
 from hedgetree.params.load import DEFAULTS_FILE
 from hedgetree.studies import NAMES
 from tasks.project import PARAMS, RAW, RUN_FILE, Project
@@ -34,6 +35,8 @@ def main(folder: Path) -> None:
         for path, text in contents.items():
             if not path.exists():
                 files.write_text(path, text)
+        for series in SERIES:
+            (RAW / series).mkdir(exist_ok=True)
         if not RUN_FILE.exists():
             Project.open(NAMES).record()
         is_new = not Path(".git").exists()
@@ -47,7 +50,8 @@ def main(folder: Path) -> None:
         if is_new:
             _first_commit([*map(str, contents), str(RUN_FILE), ".dvc", ".dvcignore"])
     print(
-        f"The project is in {folder.resolve()}. Put your files in {RAW}, then use `hedgetree run`."
+        f"The project, with git and DVC, is in {folder.resolve()}. Put your files in {RAW}, "
+        "then use `hedgetree run`."
     )
 
 

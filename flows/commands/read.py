@@ -4,14 +4,15 @@ import sys
 from pathlib import Path
 
 from hedgetree.market.read.file import DAY_MINUTES, read_file
-from hedgetree.params.load import Layer, resolve
+from tasks.project import Project, progress
 
 
 def main(file: Path, series: str, **flags: str | None) -> None:
-    settings = resolve([Layer("the command line", {"series": {series: flags}})]).of_series(series)
+    given = {"series": {series: {key: value for key, value in flags.items() if value is not None}}}
+    settings = Project.open([], flags=given).params.of_series(series)
     reading = read_file(file, series, settings)
     for note in reading.notes:
-        print(f"warning: {file}: {note}", file=sys.stderr)
+        progress(f"warning: {file}: {note}")
     frame = reading.frame
     daily = (frame["minutes"] == DAY_MINUTES).all()
     times = (
@@ -27,3 +28,9 @@ def main(file: Path, series: str, **flags: str | None) -> None:
     table[first + [name for name in table if name not in first]].to_csv(
         sys.stdout, index=False, float_format="%.12g", lineterminator="\n"
     )
+    if sys.stdout.isatty() and len(frame):
+        unit = reading.unit + (f", scaled by {settings.scale:g}" if settings.scale != 1 else "")
+        progress(
+            f"{len(frame):,} values from {times[0]} to {times[-1]}; mean "
+            f"{frame['value'].mean():.6g} {unit}"
+        )

@@ -13,7 +13,7 @@ def main(studies: list[str], inputs: Path | None, params: Path | None, method: s
     source = (
         "the synthetic sample, since data/raw is empty" if project.synthetic else project.inputs
     )
-    progress(f"Planning from {source}.")
+    progress(f"Planning from {source}. At the default sizes a study takes a minute or two.")
     with exclusive(), prefect_api(PREFECT_HOME) as wait_for_server:
         from flows.plan import run_plan
         from flows.session import reporting_to

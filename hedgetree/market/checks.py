@@ -74,16 +74,19 @@ def _end_day(frame: pd.DataFrame) -> date:
 
 
 def _staleness(frame: pd.DataFrame, need: Need, start: date, settings: CheckSettings) -> str:
-    consequence = " It is not used." if need.optional else " Add newer files, or change start."
     if frame.empty:
-        return f"there is no data before the start, {start}.{consequence.replace('newer', 'older')}"
+        advice = "It is not used." if need.optional else "Add older files, or change start."
+        return f"there is no data before the start, {start}. {advice}"
     age_days = (start - _end_day(frame)).days - (not SERIES[need.series].hourly)
     if age_days <= settings.max_age_days:
         return ""
+    advice = (
+        "It is not used." if need.optional else f"Add newer files, or start by {_end_day(frame)}."
+    )
     return (
         f"the data is stale. It ends on {frame['time'].iloc[-1]:%Y-%m-%d} in "
         f"{frame['file'].iloc[-1]}, {age_days} days before the start, {start}, and "
-        f"checks.max_age_days is {settings.max_age_days}.{consequence}"
+        f"checks.max_age_days is {settings.max_age_days}. {advice}"
     )
 
 

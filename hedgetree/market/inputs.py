@@ -37,6 +37,12 @@ def has_files(inputs: Path) -> bool:
     return bool(series_files(inputs, ""))
 
 
+def strays(inputs: Path) -> list[str]:
+    """Names in the input folder that belong to no series, and so are never read."""
+    names = {name.split("/")[0] for name in series_files(inputs, "")}
+    return sorted(names - SERIES.keys())
+
+
 def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
     """Where files overlap, the one that reaches further wins, then the later name.
 

@@ -2,10 +2,10 @@
 # A named collection (contracts, risk, units, fuels, blocks) is replaced whole.
 # DVC cannot read a bare date, so keep the quotes around dates, and keep the keys that it watches.
 
-# How to read your files, for example:
-#   load: {scale: 0.002}
-#   heat: {column: Network north, unit: MW}
-series: {}
+# How to read your files: column, unit, scale, timezone, date_order, decimal, stamp.
+series:
+  load: {scale: 1}
+  heat: {scale: 1}      # such as {column: Network north, unit: MW}
 
 checks:
   max_gap_hours: 3      # longer gaps stop the run, shorter ones are interpolated

@@ -111,9 +111,8 @@ def _advice(problem: ErrorDetails) -> str:
         sections = [Params.model_json_schema(), *Params.model_json_schema()["$defs"].values()]
         known = {name for section in sections for name in section.get("properties", ())}
         close = difflib.get_close_matches(key, sorted(known - {key}), n=1)
-        if key in known:
-            return "this key does not belong here. Check its indentation, or remove it."
-        return "unknown key. " + (f"Did you mean `{close[0]}`?" if close else "Remove it.")
+        advice = f"Did you mean `{close[0]}`?" if close else "Remove it."
+        return "unknown key here. " + ("Check its indentation. " if key in known else "") + advice
     if problem["type"] == "missing":
         return "this key is missing. Add it."
     if problem["type"].startswith("date_"):

@@ -27,6 +27,11 @@ def _decision(view: View) -> Decision:
         grids.append(
             Grid("The offers", table, "Later offers are decided when their first week begins.")
         )
+        if len(offers.query("offer in @now and agreed_eur_mwh > forecast_eur_mwh")):
+            points.append(
+                "An offer above the forecast can pay: it insures, and lets you pick the "
+                "dearest periods."
+            )
     if any(contract["quoted_at_eur_mwh"] for contract in view.params["contracts"].values()):
         points.append(
             "Offers with the key quoted_at_eur_mwh were moved to the forecast's price level."

@@ -20,9 +20,10 @@ def text_table(frame: pd.DataFrame) -> str:
 
 def comparison_text(title: str, results: pd.DataFrame) -> str:
     size = f"{results['scenarios'].iloc[0]:,} scenarios, {results['nodes'].iloc[0]:,} nodes"
+    table = text_table(common.comparison_table(results))
     return (
-        f"{title}: {size}; lower objectives are "
-        f"better\n{text_table(common.comparison_table(results))}"
+        f"{title}, on a tree of {size}\nLower objectives are better. Risk is a loss: if negative, "
+        f"it is a gain.\n{table}"
     )
 
 

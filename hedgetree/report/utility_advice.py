@@ -105,6 +105,13 @@ def _closeness(view: View) -> Iterator[str]:
         yield f"Too close to call: {second['contract']} is behind by only {lead}."
     else:
         yield f"The next best choice, {second['contract']}, is behind by {lead}."
+    lightest = plans.loc[plans["liquidity_need_eur"].idxmin()]
+    if lightest["liquidity_need_eur"] < 0.8 * plans["liquidity_need_eur"].iloc[0]:
+        yield (
+            f"If liquidity is scarce: {lightest['contract']} needs only "
+            f"{euros(lightest['liquidity_need_eur'])}, "
+            f"and is behind by {euros(lightest['behind_best_eur'])}."
+        )
     rows = (
         view.tables["out_of_sample"]
         .query("rule == 'plan' and behind_best_eur == 0")
@@ -113,7 +120,7 @@ def _closeness(view: View) -> Iterator[str]:
     for contract, own in rows[rows["contract"] != view.best_contract].groupby(
         "contract", sort=False
     ):
-        yield f"Under {' and '.join(own['risk'])}, {contract} is best instead."
+        yield f"On fresh paths under {' and '.join(own['risk'])}, {contract} is best instead."
 
 
 def _orders(rows: pd.DataFrame, column: str, what: str) -> list[Grid]:

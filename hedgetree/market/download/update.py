@@ -48,6 +48,7 @@ def update_series(
             continue
         times = _times_in(body, status, request, series)
         path = folder / request.file
+        supplement = path.with_stem(f"{path.stem}_later")
         if path.exists() and path.read_bytes() == body:
             continue
         # During an outage, or for a shorter range, a reply lacks values that its file already has.
@@ -55,7 +56,9 @@ def update_series(
             path.exists()
             and not read_file(path, series, SeriesSettings()).frame["time"].isin(times).all()
         ):
-            path = path.with_stem(f"{path.stem}_later")
+            path = supplement
+        elif len(times):
+            supplement.unlink(missing_ok=True)  # Or its older values would overrule this reply.
         if len(times) and not (path.exists() and path.read_bytes() == body):
             files.write_bytes(path, body)
             changed.append(path.name)

@@ -43,7 +43,10 @@ class Source:
             self.notes.append(message)
 
     def setting(self, key: str) -> str:
-        return f"series.{self.series.name}.{key} (--{key.replace('_', '-')} for `hedgetree read`)"
+        return (
+            f"series.{self.series.name}.{key} in params.yaml (--{key.replace('_', '-')} for "
+            "`hedgetree read`)"
+        )
 
 
 def text_of(cell: Cell) -> str:
