@@ -137,6 +137,15 @@ def test_synthetic_and_real_data_never_mix(in_empty_folder):
         ingest(Project.open(["utility"]), "utility")
 
 
+def test_history_from_the_store_has_the_bytes_of_history_from_files(in_empty_folder):
+    versions = []
+    for _ in range(2):
+        ingest(Project.open(["utility"]), "utility")
+        versions.append({p.name: files.sha256(p) for p in Path("data/work").rglob("*.parquet")})
+    assert "futures.parquet" in versions[0]
+    assert versions[0] == versions[1]
+
+
 def run_tables(run_id):
     run = pd.DataFrame({"run_id": [run_id], "finished_utc": [pd.Timestamp.now()], "data": ["real"]})
     return {

@@ -75,7 +75,16 @@ def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
         )
     frame = rows.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
     frame = frame.assign(file=np.array(order)[frame["file"]], unit=next(iter(unit_examples)))
-    return Merged(frame.drop(columns="minutes", errors="ignore"), notes)
+    return Merged(_canonical(frame.drop(columns="minutes", errors="ignore")), notes)
+
+
+def _canonical(frame: pd.DataFrame) -> pd.DataFrame:
+    """The same bytes whether read from files or from the store, so that later steps are reused."""
+    times = {
+        name: frame[name].dt.as_unit("us") for name in ("time", "begin", "end") if name in frame
+    }
+    leading = ["time", "value"]
+    return frame.assign(**times)[[*leading, *sorted(frame.columns.difference(leading))]]
 
 
 def _file_notes(readings: Mapping[str, Reading]) -> list[str]:
