@@ -15,6 +15,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.market.calendar import Hours
 from hedgetree.market.checks import validate
 from hedgetree.market.history import Need
+from hedgetree.market.inputs import strays
 from hedgetree.store import database, runs
 from tasks.ingest import ingest
 from tasks.project import STORE, Project
@@ -144,6 +145,12 @@ def test_history_from_the_store_has_the_bytes_of_history_from_files(in_empty_fol
         versions.append({p.name: files.sha256(p) for p in Path("data/work").rglob("*.parquet")})
     assert "futures.parquet" in versions[0]
     assert versions[0] == versions[1]
+
+
+def test_misplaced_data_is_named_but_parameters_are_not(tmp_path):
+    for name in ("spot/a.csv", "prices/a.csv", "load.csv", "params.yaml"):
+        files.write_text(tmp_path / name, "x")
+    assert strays(tmp_path) == ["load.csv", "prices"]
 
 
 def run_tables(run_id):

@@ -38,9 +38,9 @@ def has_files(inputs: Path) -> bool:
 
 
 def strays(inputs: Path) -> list[str]:
-    """Names in the input folder that belong to no series, and so are never read."""
+    """Names in the input folder that belong to no series. Parameters and notes may lie there."""
     names = {name.split("/")[0] for name in series_files(inputs, "")}
-    return sorted(names - SERIES.keys())
+    return sorted(name for name in names - SERIES.keys() if not name.endswith((".yaml", ".md")))
 
 
 def merge(series: str, readings: Mapping[str, Reading]) -> Merged:

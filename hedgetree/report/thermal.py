@@ -32,6 +32,8 @@ def _decision(view: View) -> Decision:
         ),
     ]
     table = pd.DataFrame(orders, columns=["action", "amount", "unit"]).round()
+    table = table[table["amount"] > 0]
+    idle = ["Today the plan buys no fuel, trades no allowances and runs no unit."] * table.empty
     lowest_eur = common.tail_mean(
         view.rows("thermal_final_values"), "lowest_money_eur", best["tail"]
     )
@@ -42,8 +44,8 @@ def _decision(view: View) -> Decision:
             f"Bad case (worst {best['tail']:.0%})": euros(common.bad_case_eur(view)),
             "Liquidity need in the bad case": euros(max(-lowest_eur, 0)),
         },
-        [*common.closeness(view), *common.break_even_points(view), common.IN_TREE_ONLY],
-        [Grid("To do today", table[table["amount"] > 0])],
+        [*idle, *common.closeness(view), *common.break_even_points(view), common.IN_TREE_ONLY],
+        [] if table.empty else [Grid("To do today", table)],
     )
 
 
