@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import time_machine
 
 from flows.cli import main
 from hedgetree.errors import HedgetreeError
@@ -69,11 +70,10 @@ def test_next_is_the_first_day_whose_auction_is_still_ahead(in_empty_folder):
     assert next_auctioned_day(datetime(2026, 7, 1, 9, 59, tzinfo=UTC)) == date(2026, 7, 2)
     assert next_auctioned_day(datetime(2026, 7, 1, 10, 0, tzinfo=UTC)) == date(2026, 7, 3)
     write_params(Path("params.yaml"), {"consumer": {"start": "next"}})
-    project = Project.open(["consumer"])
-    start = project.params.consumer.start
-    assert start.weekday() == 0
-    assert 0 < (start - date.today()).days < 10
-    assert project.overrides == {"consumer": {"start": start}}
+    with time_machine.travel(datetime(2026, 7, 1, 10, 0, tzinfo=UTC)):
+        project = Project.open(["consumer"])
+    assert project.overrides == {"consumer": {"start": date(2026, 7, 6)}}
+    assert project.params.consumer.start == date(2026, 7, 6)
 
 
 def test_an_experiment_on_an_overridden_key_is_refused_rather_than_ignored(in_empty_folder):

@@ -154,7 +154,8 @@ def test_misplaced_data_is_named_but_parameters_are_not(tmp_path):
 
 
 def run_tables(run_id):
-    run = pd.DataFrame({"run_id": [run_id], "finished_utc": [pd.Timestamp.now()], "data": ["real"]})
+    finished = pd.Timestamp({"first": "2026-01-01", "second": "2026-01-02"}[run_id])
+    run = pd.DataFrame({"run_id": [run_id], "finished_utc": [finished], "data": ["real"]})
     return {
         "runs": run,
         "results": run[["run_id"]].assign(study="x", contract="'); DROP TABLE runs; --"),

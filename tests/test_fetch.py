@@ -12,6 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
 import pytest
+import time_machine
 
 from flows.cli import main
 from hedgetree.market.calendar import ZONE, Hours, midnight_utc
@@ -20,7 +21,8 @@ from hedgetree.market.folder import read_folder
 from hedgetree.market.history import Need
 from tests.helpers import params_with, write_params
 
-TODAY = pd.Timestamp.now(ZONE).date()
+NOW = pd.Timestamp("2026-11-11 14:30", tz=ZONE)
+TODAY = NOW.date()
 TOKEN = "secret-token-1234"
 
 
@@ -89,6 +91,7 @@ def answer(path, query, level):
 @pytest.fixture
 def service(in_empty_folder, monkeypatch):
     state = SimpleNamespace(level=80, requests=[], faults=[], pauses=[])
+    over = threading.Event()
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -100,7 +103,7 @@ def service(in_empty_folder, monkeypatch):
                 else (200, {}, answer(url.path, query, state.level))
             )
             if status == "hang":
-                return time.sleep(0.6)
+                return over.wait()
             self.send_response(status)
             for header in headers.items():
                 self.send_header(*header)
@@ -127,10 +130,14 @@ def service(in_empty_folder, monkeypatch):
     monkeypatch.setattr(
         web, "time", SimpleNamespace(sleep=state.pauses.append, monotonic=time.monotonic)
     )
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with (
+        time_machine.travel(NOW.timestamp()),
+        ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server,
+    ):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         state.fetch = fetch
         yield state
+        over.set()
         server.shutdown()
 
 
@@ -162,7 +169,7 @@ def test_an_outage_of_nulls_erases_nothing(service):
 
 def test_it_waits_as_told_and_tries_again(service):
     service.faults = [(429, {"Retry-After": "31"}, ""), (503, {}, ""), ("hang", {}, "")]
-    assert service.fetch("energy_charts", series=["spot"], timeout_s=0.4) == 0
+    assert service.fetch("energy_charts", series=["spot"], timeout_s=3) == 0
     assert service.pauses == [31, 2, 4]
 
 

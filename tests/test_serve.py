@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from datetime import date
 
 import httpx
 import psutil
@@ -29,7 +30,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reas
 
 
 def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
-    settings = merge(SMALL, {"fetch": {"series": []}, "schedule": {"cron": "5 4 1 1 *"}})
+    never_today = f"5 4 1 {(date.today().month + 5) % 12 + 1} *"
+    settings = merge(SMALL, {"fetch": {"series": []}, "schedule": {"cron": never_today}})
     own = params_with(settings).utility
     write_params(tmp_path / "params.yaml", settings)
     write_sample(tmp_path / "data/raw", load_study("utility").needs(own), own.start)
