@@ -6,7 +6,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks ingest ${item}
-      deps: ['${inputs}', tasks/ingest.py, hedgetree/market]
+      deps: ['${inputs}', tasks/ingest.py, hedgetree/ingest]
       params:
       - series
       - ${item}.start
@@ -18,7 +18,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks validate ${item}
-      deps: ['data/work/${item}/ingested', tasks/validate.py, hedgetree/market]
+      deps: ['data/work/${item}/ingested', tasks/validate.py, hedgetree/ingest]
       params:
       - checks
       - ${item}.start

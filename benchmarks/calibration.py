@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import parser
-from hedgetree.market import checks
+from hedgetree.ingest import checks
+from hedgetree.ingest.folder import read_folder
 from hedgetree.market.calendar import ZONE, Hours, month_start
-from hedgetree.market.folder import read_folder
 from hedgetree.studies import load_study
 from tasks.project import Project
 

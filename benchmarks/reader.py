@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import metered
-from hedgetree.market.folder import read_folder
-from hedgetree.market.history import Need
+from hedgetree.ingest.folder import read_folder
+from hedgetree.ingest.history import Need
 from hedgetree.store import database
 from hedgetree.store.history import replace_series
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from hedgetree.params.load import DEFAULTS_FILE, read_yaml
-from hedgetree.params.schema import Params
+from hedgetree.studies.params import Params
 from tasks.stages import dvc_yaml
 
 INTRODUCTION = """\

@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 from hedgetree import __version__
-from hedgetree.market.series import SERIES
+from hedgetree.ingest.series import SERIES
 from hedgetree.studies import NAMES
 from tasks.guard import guarded
 

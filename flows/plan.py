@@ -12,8 +12,8 @@ from prefect.context import FlowRunContext
 from prefect_dask.task_runners import DaskTaskRunner
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.inputs import strays
-from hedgetree.market.series import SERIES
+from hedgetree.ingest.inputs import strays
+from hedgetree.ingest.series import SERIES
 from hedgetree.report import words
 from hedgetree.report.common import comparison_table
 from hedgetree.store.runs import Tables

@@ -10,7 +10,7 @@ from prefect.types.entrypoint import EntrypointType
 from flows.backtest import run_backtest
 from flows.plan import as_task, run_plan
 from hedgetree.errors import HedgetreeError
-from hedgetree.params.schema import ScheduleSettings
+from hedgetree.params.settings import ScheduleSettings
 from tasks.fetch import fetch
 from tasks.project import Project, exclusive, progress
 

@@ -16,12 +16,12 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Fitted
-from hedgetree.market.read.file import read_file
-from hedgetree.params.load import Layer, resolve
-from hedgetree.params.schema import Params
+from hedgetree.ingest.read.file import read_file
+from hedgetree.params.load import Layer
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.jobs import run_here
+from hedgetree.studies.params import Params, resolve
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import result_tables, solve_all
 from hedgetree.studies.study import Study

@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.folder import merged_series
+from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import yaml_text
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.jobs import Runner

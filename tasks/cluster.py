@@ -15,7 +15,7 @@ import distributed
 from dask.system import CPU_COUNT
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.params.schema import SolverSettings
+from hedgetree.params.settings import SolverSettings
 from hedgetree.studies.jobs import Job, Result, Runner, run_here
 from tasks.project import progress
 

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.download.update import update_series, wanted_days
+from hedgetree.ingest.folder import read_folder
+from hedgetree.ingest.history import Need
 from hedgetree.market.calendar import ZONE
-from hedgetree.market.download.update import update_series, wanted_days
-from hedgetree.market.folder import read_folder
-from hedgetree.market.history import Need
 from tasks.ingest import stored_inputs
 from tasks.project import Project
 

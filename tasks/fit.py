@@ -7,7 +7,7 @@ import pandas as pd
 
 from hedgetree import files
 from hedgetree.forecast.model import Fitted
-from hedgetree.market.history import History
+from hedgetree.ingest.history import History
 from hedgetree.studies import load_study
 from tasks.project import MODEL, TABLES, VALIDATED, Project
 

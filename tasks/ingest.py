@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from hedgetree import files
-from hedgetree.market.folder import InputFile, Inputs, read_folder
-from hedgetree.market.history import Need
-from hedgetree.market.sample import write_sample
+from hedgetree.ingest.folder import InputFile, Inputs, read_folder
+from hedgetree.ingest.history import Need
+from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
 from hedgetree.store.history import replace_series, stored_files
 from hedgetree.studies import load_study

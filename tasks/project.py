@@ -15,11 +15,11 @@ from filelock import FileLock, Timeout
 import hedgetree
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.inputs import has_files
+from hedgetree.ingest.inputs import has_files
 from hedgetree.params.base import NEXT
-from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, resolve, yaml_text
-from hedgetree.params.schema import Params
+from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
 from hedgetree.studies import NAMES
+from hedgetree.studies.params import Params, resolve
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
 PARAMS = Path("params.yaml")

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.params.schema import Params
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Runner
+from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
 from hedgetree.trees.storage import read_tree

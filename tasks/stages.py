@@ -12,8 +12,8 @@ HEADER = """\
 # `hedgetree run`, which records them in data/run.yaml and runs the same functions.
 """
 SOURCES = {
-    "ingest": ["market"],
-    "validate": ["market"],
+    "ingest": ["ingest"],
+    "validate": ["ingest"],
     "fit": ["forecast"],
     "tree": ["forecast", "trees", "studies"],
     "solve": ["optimize", "studies"],

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from hedgetree import files
-from hedgetree.market import checks
+from hedgetree.ingest import checks
 from hedgetree.studies import load_study
 from tasks.project import INGESTED, TABLES, VALIDATED, Project
 

@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hedgetree.market.calendar import Hours
-from hedgetree.params.load import Layer, resolve, yaml_text
+from hedgetree.params.load import Layer, yaml_text
+from hedgetree.studies.params import resolve
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.tree import Tree
 

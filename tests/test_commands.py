@@ -14,7 +14,8 @@ import time_machine
 from flows.cli import main
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.base import next_auctioned_day
-from hedgetree.params.load import Layer, resolve
+from hedgetree.params.load import Layer
+from hedgetree.studies.params import resolve
 from tasks.project import Project
 from tasks.versioning import Versioning
 from tests.helpers import SMALL, params_with, utility_tree, write_params

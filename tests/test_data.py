@@ -12,10 +12,10 @@ import pytest
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.checks import validate
+from hedgetree.ingest.history import Need
+from hedgetree.ingest.inputs import strays
 from hedgetree.market.calendar import Hours
-from hedgetree.market.checks import validate
-from hedgetree.market.history import Need
-from hedgetree.market.inputs import strays
 from hedgetree.store import database, runs
 from tasks.ingest import ingest
 from tasks.project import STORE, Project

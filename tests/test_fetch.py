@@ -15,10 +15,10 @@ import pytest
 import time_machine
 
 from flows.cli import main
+from hedgetree.ingest.download import services, web
+from hedgetree.ingest.folder import read_folder
+from hedgetree.ingest.history import Need
 from hedgetree.market.calendar import ZONE, Hours, midnight_utc
-from hedgetree.market.download import services, web
-from hedgetree.market.folder import read_folder
-from hedgetree.market.history import Need
 from tests.helpers import params_with, write_params
 
 NOW = pd.Timestamp("2026-11-11 14:30", tz=ZONE)

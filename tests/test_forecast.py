@@ -14,10 +14,10 @@ from hedgetree.forecast.level import Level, factor_paths, fit_level
 from hedgetree.forecast.profiles import draw_shapes, fit_profiles, hourly_paths
 from hedgetree.forecast.shape import Shape, fit_shape
 from hedgetree.forecast.trend import fit_trend
+from hedgetree.ingest.history import History
+from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import BRIDGE_DAY, SUNDAY, WORKDAY, Hours, day_type, month_start
-from hedgetree.market.history import History
-from hedgetree.market.read.file import read_file
-from hedgetree.params.schema import SeriesSettings
+from hedgetree.params.settings import SeriesSettings
 
 YEARS = Hours(date(2021, 1, 1), date(2024, 1, 1))
 

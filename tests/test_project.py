@@ -8,7 +8,8 @@ from importlib.metadata import packages_distributions
 import pytest
 
 from docs.generate import parameters_page
-from hedgetree.params.load import DEFAULTS_FILE, Layer, read_yaml, resolve
+from hedgetree.params.load import DEFAULTS_FILE, Layer, read_yaml
+from hedgetree.studies.params import resolve
 from tasks.stages import dvc_yaml
 from tests.helpers import ROOT
 
@@ -19,9 +20,11 @@ LAYERS = [
     "hedgetree.files",
     "hedgetree.params",
     "hedgetree.market",
+    "hedgetree.ingest",
     "hedgetree.store",
     "hedgetree.trees",
     "hedgetree.forecast",
+    "hedgetree.portfolio",
     "hedgetree.optimize",
     "hedgetree.evaluate",
     "hedgetree.report",

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 
 from flows.cli import main
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.read import source
+from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import ZONE, Hours
-from hedgetree.market.read import source
-from hedgetree.market.read.file import read_file
-from hedgetree.params.schema import SeriesSettings
+from hedgetree.params.settings import SeriesSettings
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import httpx
 import psutil
 import pytest
 
-from hedgetree.market.sample import write_sample
+from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import merge
 from hedgetree.studies import load_study
 from tests.browser import browser_page

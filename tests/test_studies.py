@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from hedgetree.forecast.regime_switching import week_hours, weekly_means
-from hedgetree.market import checks
-from hedgetree.market.folder import merged_series
+from hedgetree.ingest import checks
+from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import read_yaml
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.series import SERIES
+from hedgetree.ingest.series import SERIES
 from hedgetree.params.load import DEFAULTS_FILE
 from hedgetree.studies import NAMES
 from tasks.project import PARAMS, RAW, RUN_FILE, Project

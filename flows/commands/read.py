@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from hedgetree.market.read.file import DAY_MINUTES, read_file
+from hedgetree.ingest.read.file import DAY_MINUTES, read_file
 from tasks.project import Project, progress
 
 

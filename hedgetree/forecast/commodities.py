@@ -13,7 +13,7 @@ from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.merton import NAMES, Merton, fit_merton, simulate_log_returns
 from hedgetree.forecast.model import Diagnostic, Record, Row
-from hedgetree.market.history import History, Need
+from hedgetree.ingest.history import History, Need
 from hedgetree.params.thermal import ThermalFit
 
 COLUMNS = {"gas": "gas_eur_mwh", "oil": "oil_eur_mwh", "coal": "coal_eur_mwh", "co2": "co2_eur_t"}

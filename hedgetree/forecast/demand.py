@@ -3,8 +3,8 @@
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
-from hedgetree.market.history import History, Need
 from hedgetree.market.periods import Periods
 from hedgetree.params.consumer import ConsumerParams
 

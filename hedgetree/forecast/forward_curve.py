@@ -12,8 +12,8 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.shape import Shape
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours, midnight_utc
-from hedgetree.market.history import History, Need
 
 HOURS_PER_YEAR = 8760
 MAX_QUOTE_SPREAD_DAYS = 5

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from hedgetree.arrays import Floats
 from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.model import Diagnostic, Record, Row
-from hedgetree.market.history import History
+from hedgetree.ingest.history import History
 
 DAY_YEARS = 1 / 365
 # Settlements of illiquid products lag, so returns over a fortnight show their risk better than

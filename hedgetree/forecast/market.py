@@ -19,8 +19,8 @@ from hedgetree.forecast.level import DAY_YEARS, Level, expected_level, fit_level
 from hedgetree.forecast.model import Fitted
 from hedgetree.forecast.seasonal import ALL_YEAR, PRICE, Seasonal, fit_seasonal
 from hedgetree.forecast.shape import Shape, fit_shape
+from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours, last_steps
-from hedgetree.market.history import History
 from hedgetree.params.base import MIN_PATHS
 from hedgetree.params.utility import ArmaOrders
 

@@ -15,8 +15,8 @@ from hedgetree.forecast.model import Array, PriceModel
 from hedgetree.forecast.regime_switching import needs as thermal_needs
 from hedgetree.forecast.regime_switching import week_hours, week_starts
 from hedgetree.forecast.seasonal import PRICE, simulate_days, simulate_seasonal
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
-from hedgetree.market.history import History, Need
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.params.thermal import ThermalParams
 from hedgetree.params.utility import UtilityParams

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.draws import Draws
-from hedgetree.market.history import History, Need
+from hedgetree.ingest.history import History, Need
 from hedgetree.trees.tree import Paths
 
 Array = Annotated[

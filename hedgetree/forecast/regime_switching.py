@@ -22,8 +22,8 @@ from hedgetree.forecast.forward_curve import (
 from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Row
 from hedgetree.forecast.regimes import Reference, Regimes
 from hedgetree.forecast.shape import Shape, fit_shape
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, midnight_utc
-from hedgetree.market.history import History, Need
 from hedgetree.params.thermal import ThermalParams
 from hedgetree.trees.tree import Paths
 

@@ -20,7 +20,7 @@ from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Record, Row
 from hedgetree.forecast.white_noise import residual_tests
-from hedgetree.market.history import History, Need
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.periods import Periods
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.trees.tree import Paths

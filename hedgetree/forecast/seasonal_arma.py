@@ -7,8 +7,8 @@ one for heat in each of three seasons.
 from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.seasonal import ALL_YEAR, Seasonal, fit_seasonal, simulate_seasonal
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
-from hedgetree.market.history import History, Need
 from hedgetree.params.utility import UtilityParams
 from hedgetree.trees.tree import Paths
 

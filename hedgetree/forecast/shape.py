@@ -14,8 +14,8 @@ from scipy.optimize import least_squares
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.daily import by_clock_hour, local_level, month_of, weekday_of
 from hedgetree.forecast.model import Array, Record
+from hedgetree.ingest.history import History
 from hedgetree.market.calendar import ZONE, Hours
-from hedgetree.market.history import History
 
 COMFORT_CELSIUS = 18.3
 DAY_CLASSES = 20

@@ -1,1 +1,1 @@
-"""The delivery calendar, file readers and data checks."""
+"""The delivery calendar and the traded products."""

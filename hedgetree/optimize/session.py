@@ -18,7 +18,7 @@ from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_g
 from hedgetree.optimize.problem import Plan, Problem
 from hedgetree.optimize.program import Part, Program, compile_parts, new_part
 from hedgetree.params.base import RiskSetting
-from hedgetree.params.schema import SolverSettings
+from hedgetree.params.settings import SolverSettings
 from hedgetree.trees.tree import Tree
 
 

@@ -2,21 +2,22 @@
 
 import difflib
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.params.schema import Params
 
 DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
-REPLACED_WHOLE = frozenset({"contracts", "risk", "units", "fuels", "blocks"})
+REPLACED_WHOLE = frozenset({"contracts", "risk", "units", "fuels", "blocks", "assets"})
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,28 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def resolve(layers: Sequence[Layer] = ()) -> Params:
-    """The packaged defaults with `layers` merged over them, validated."""
+def over_defaults(layers: Sequence[Layer]) -> dict[str, Any]:
     content = read_yaml(DEFAULTS_FILE)
     for layer in layers:
         content = merge(content, layer.content)
+    return content
+
+
+def validated(
+    model: type[Model], content: Mapping[str, Any], layers: Sequence[Layer], known: Collection[str]
+) -> Model:
+    """`layers` are what `content` was merged from, and `known` the keys to suggest for a typo."""
     try:
-        return Params.model_validate(content)
+        return model.model_validate(content)
     except ValidationError as error:
-        lines = [_explain(problem, content, layers) for problem in error.errors()]
+        lines = [
+            f"{_place(problem, content, layers)}: {_advice(problem, known)}"
+            for problem in error.errors()
+        ]
         raise HedgetreeError("\n".join(dict.fromkeys(lines))) from error
 
 
-def _explain(problem: ErrorDetails, content: Mapping[str, Any], layers: Sequence[Layer]) -> str:
+def _place(problem: ErrorDetails, content: Mapping[str, Any], layers: Sequence[Layer]) -> str:
     keys = list(_keys_present(content, problem["loc"]))
     if problem["type"] == "missing":
         keys.append(problem["loc"][-1])
@@ -93,7 +103,7 @@ def _explain(problem: ErrorDetails, content: Mapping[str, Any], layers: Sequence
     origin = max(
         reversed(layers), key=lambda layer: len(list(_keys_present(layer.content, keys)))
     ).origin
-    return f"{origin}: {'.'.join(map(str, keys))}: {_advice(problem)}"
+    return f"{origin}: {'.'.join(map(str, keys))}"
 
 
 def _keys_present(content: Any, location: Sequence[int | str]) -> Iterator[int | str]:
@@ -105,12 +115,10 @@ def _keys_present(content: Any, location: Sequence[int | str]) -> Iterator[int |
             yield key
 
 
-def _advice(problem: ErrorDetails) -> str:
+def _advice(problem: ErrorDetails, known: Collection[str]) -> str:
     if problem["type"] == "extra_forbidden":
         key = str(problem["loc"][-1])
-        sections = [Params.model_json_schema(), *Params.model_json_schema()["$defs"].values()]
-        known = {name for section in sections for name in section.get("properties", ())}
-        close = difflib.get_close_matches(key, sorted(known - {key}), n=1)
+        close = difflib.get_close_matches(key, sorted(set(known) - {key}), n=1)
         advice = f"Did you mean `{close[0]}`?" if close else "Remove it."
         return "unknown key here. " + ("Check its indentation. " if key in known else "") + advice
     if problem["type"] == "missing":

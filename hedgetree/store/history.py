@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from hedgetree.market.folder import InputFile
-from hedgetree.market.read.file import Reading
+from hedgetree.ingest.folder import InputFile
+from hedgetree.ingest.read.file import Reading
 from hedgetree.store.database import Connection, insert, table_names
 
 _SCHEMA = """

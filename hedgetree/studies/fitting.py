@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from hedgetree.forecast.model import Fitted
-from hedgetree.market import checks
-from hedgetree.market.folder import merged_series
-from hedgetree.params.schema import Params
+from hedgetree.ingest import checks
+from hedgetree.ingest.folder import merged_series
+from hedgetree.studies.params import Params
 from hedgetree.studies.study import Study
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from hedgetree.optimize.session import Session
 from hedgetree.params.base import StudyParams
-from hedgetree.params.schema import SolverSettings
+from hedgetree.params.settings import SolverSettings
 from hedgetree.studies import load_study
 from hedgetree.trees.tree import Tree
 

@@ -9,13 +9,13 @@ import numpy as np
 from hedgetree.arrays import Ints
 from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Fitted, PriceModel
-from hedgetree.market.history import Need
+from hedgetree.ingest.history import Need
 from hedgetree.optimize.problem import Problem
 from hedgetree.params.base import Section, StudyParams
-from hedgetree.params.schema import Params
 from hedgetree.report.content import StudyReport
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job, Runner
+from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.tree import BuiltTree, Paths, Tree
 

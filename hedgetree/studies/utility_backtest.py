@@ -15,14 +15,14 @@ from hedgetree.evaluate.policy import VOLUME_HEDGE, Operator, learn_policy, with
 from hedgetree.forecast.forward_curve import curve_needs
 from hedgetree.forecast.seasonal_arma import COLUMNS
 from hedgetree.forecast.shape import fit_shape
-from hedgetree.market import checks
+from hedgetree.ingest import checks
+from hedgetree.ingest.history import Need
 from hedgetree.market.calendar import Hours
-from hedgetree.market.history import Need
 from hedgetree.optimize.utility.timeline import build_timeline
-from hedgetree.params.schema import Params
 from hedgetree.params.utility import NoContract, UtilityParams
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Job, Runner, Watch
+from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import TRAINING_STREAM, Backtest
 

@@ -9,10 +9,10 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.arrays import Bools, Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.read import numbers, text
-from hedgetree.market.read.source import Source, text_of
-from hedgetree.market.series import SERIES
-from hedgetree.params.schema import SeriesSettings
+from hedgetree.ingest.read import numbers, text
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.series import SERIES
+from hedgetree.params.settings import SeriesSettings
 from hedgetree.trees.tree import STRUCTURE_COLUMNS, Tree
 
 PROBABILITY_TOLERANCE = 1e-6

@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from hedgetree.market.read import numbers, stamps
-from hedgetree.market.read.source import Cell, Rows, Sheet, Source, text_of
-from hedgetree.market.read.table import SAMPLE_ROWS, Table
+from hedgetree.ingest.read import numbers, stamps
+from hedgetree.ingest.read.source import Cell, Rows, Sheet, Source, text_of
+from hedgetree.ingest.read.table import SAMPLE_ROWS, Table
 
 _HOUR_COLUMN = re.compile(
     r"(?:hour|stunde|hora|std\.?|he?)? ?(\d\d?) ?([ab]?)|(\d\d?) ?- ?\d\d? ?([ab]?)"

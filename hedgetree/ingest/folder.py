@@ -8,12 +8,12 @@ from tempfile import TemporaryDirectory
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.market import inputs, read
-from hedgetree.market.history import Need
-from hedgetree.market.inputs import Merged
-from hedgetree.market.read.file import Reading, read_file
-from hedgetree.market.sample import write_sample
-from hedgetree.params.schema import Params, SeriesSettings
+from hedgetree.ingest import inputs, read
+from hedgetree.ingest.history import Need
+from hedgetree.ingest.inputs import Merged
+from hedgetree.ingest.read.file import Reading, read_file
+from hedgetree.ingest.sample import write_sample
+from hedgetree.params.settings import SeriesSettings, Settings
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ Inputs = Mapping[str, Mapping[str, InputFile]]
 
 
 def read_folder(
-    folder: Path, needs: Sequence[Need], params: Params | None, known: Inputs
+    folder: Path, needs: Sequence[Need], params: Settings | None, known: Inputs
 ) -> tuple[Inputs, dict[str, Merged]]:
     """Read what `known` does not already hold, and merge each series.
 
@@ -57,7 +57,7 @@ def read_folder(
 
 
 def merged_series(
-    folder: Path | None, needs: Sequence[Need], params: Params, end: date, known: Inputs
+    folder: Path | None, needs: Sequence[Need], params: Settings, end: date, known: Inputs
 ) -> dict[str, Merged]:
     """In memory only. Without a folder, the synthetic sample up to `end`."""
     if folder is not None:

@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 
 from hedgetree.arrays import Floats, Ints
+from hedgetree.ingest.read import stamps
+from hedgetree.ingest.read.source import Cell, Source, text_of
+from hedgetree.ingest.read.stamps import TimeOfDay
+from hedgetree.ingest.read.table import Table
 from hedgetree.market.calendar import Hours, midnight_utc
-from hedgetree.market.read import stamps
-from hedgetree.market.read.source import Cell, Source, text_of
-from hedgetree.market.read.stamps import TimeOfDay
-from hedgetree.market.read.table import Table
 
 END_HEADER = r"(?<![a-z])(end|ende|ending|bis|to|until)(?![a-z])|endzeit|intervallende|endtime"
 _PERIOD_HEADER = r"^(hour|stunde|std|hora|period[eo]?|position|he|viertelstunde|quarter hour)\b"

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.read.containers import is_companion
+from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
+from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE
-from hedgetree.market.read.containers import is_companion
-from hedgetree.market.read.file import DAY_MINUTES, QUOTE_KEY, Reading
-from hedgetree.market.series import SERIES
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,11 @@
-"""The whole of params.yaml."""
+"""The sections of params.yaml that belong to no study."""
 
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field
 
-from hedgetree.params.base import Count, Number, Positive, Section, StudyParams, Whole
-from hedgetree.params.consumer import ConsumerParams
-from hedgetree.params.thermal import ThermalParams
-from hedgetree.params.utility import UtilityParams
+from hedgetree.params.base import Count, Number, Positive, Section, Whole
 
 SeriesName = Literal[
     "spot", "spot_es", "load", "heat", "futures", "gas", "oil", "coal", "co2", "fx", "temperature"
@@ -20,13 +17,6 @@ def _known_zone(name: str) -> str:
         return ZoneInfo(name).key
     except (KeyError, ValueError, OSError):
         raise ValueError("give an IANA time zone such as UTC or Europe/Berlin") from None
-
-
-def _known_study(name: str) -> str:
-    kind = Params.model_fields[name].annotation if name in Params.model_fields else None
-    if not (isinstance(kind, type) and issubclass(kind, StudyParams)):
-        raise ValueError("there is no such study")
-    return name
 
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
@@ -95,24 +85,17 @@ class ScheduleSettings(Section):
     """When `hedgetree serve` fetches and plans."""
     timezone: Zone
     """The clock of `cron`."""
-    studies: Annotated[list[Annotated[str, AfterValidator(_known_study)]], Field(min_length=1)]
+    studies: Annotated[list[str], Field(min_length=1)]
     """The studies that it plans."""
 
 
-class Params(Section):
+class Settings(Section):
     series: dict[SeriesName, SeriesSettings]
     """How to read the files of each series."""
     checks: CheckSettings
     solver: SolverSettings
     fetch: FetchSettings
     schedule: ScheduleSettings
-    utility: UtilityParams
-    consumer: ConsumerParams
-    thermal: ThermalParams
-
-    def of_study(self, name: str) -> StudyParams:
-        section: StudyParams = getattr(self, name)
-        return section
 
     def of_series(self, name: str) -> SeriesSettings:
         return next((s for key, s in self.series.items() if key == name), SeriesSettings())

@@ -5,8 +5,8 @@ import csv
 import io
 from collections import Counter
 
-from hedgetree.market.read.source import MAX_CELLS, Rows, Sheet, Source
-from hedgetree.market.read.stamps import is_stamp
+from hedgetree.ingest.read.source import MAX_CELLS, Rows, Sheet, Source
+from hedgetree.ingest.read.stamps import is_stamp
 
 SEPARATORS = "\t;|,"
 _MARKS = (

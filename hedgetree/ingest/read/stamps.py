@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 
-from hedgetree.market.read.source import Cell, Source, text_of
+from hedgetree.ingest.read.source import Cell, Source, text_of
 
 _MONTH_NAMES = "jan|feb|mar mär mrz|apr|may mai|jun|jul|aug|sep|oct okt|nov|dec dez"
 MONTHS = {

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
-from hedgetree.market.read import replies, text
-from hedgetree.market.read import source as limits
-from hedgetree.market.read.source import Cell, Sheet, Source
+from hedgetree.ingest.read import replies, text
+from hedgetree.ingest.read import source as limits
+from hedgetree.ingest.read.source import Cell, Sheet, Source
 
 _CELL_REFERENCE = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']\$?([A-Z]+)\$?(\d+)""")
 

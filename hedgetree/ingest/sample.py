@@ -11,8 +11,8 @@ from scipy.signal import lfilter
 
 from hedgetree import files
 from hedgetree.arrays import Floats, Ints
+from hedgetree.ingest.history import Need
 from hedgetree.market.calendar import ZONE, Hours, day_type, is_trading_day, month_start
-from hedgetree.market.history import Need
 
 SEED = 9
 ORIGIN = date(1980, 1, 1)

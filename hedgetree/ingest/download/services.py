@@ -9,9 +9,9 @@ from datetime import date, timedelta
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.download import web
 from hedgetree.market.calendar import ZONE, midnight_utc
-from hedgetree.market.download import web
-from hedgetree.params.schema import FetchSettings
+from hedgetree.params.settings import FetchSettings
 
 TOKEN_VARIABLE = "ENTSOE_API_TOKEN"
 # Germany and Luxembourg left their common bidding zone with Austria on this day.

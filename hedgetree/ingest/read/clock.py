@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.ingest.read.source import Source
+from hedgetree.ingest.read.times import END_HEADER, Times
 from hedgetree.market.calendar import ZONE
-from hedgetree.market.read.source import Source
-from hedgetree.market.read.times import END_HEADER, Times
 
 
 def interval_starts(

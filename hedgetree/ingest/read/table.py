@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from hedgetree.arrays import Floats
-from hedgetree.market.read import numbers, stamps
-from hedgetree.market.read.source import MAX_CELLS, Cell, Rows, Sheet, Source, text_of
+from hedgetree.ingest.read import numbers, stamps
+from hedgetree.ingest.read.source import MAX_CELLS, Cell, Rows, Sheet, Source, text_of
 
 SAMPLE_ROWS = 200
 

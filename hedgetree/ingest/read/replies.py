@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from hedgetree.market.read.source import MAX_CELLS, MAX_NESTING, Cell, Rows, Sheet, Source
+from hedgetree.ingest.read.source import MAX_CELLS, MAX_NESTING, Cell, Rows, Sheet, Source
 
 # SMARD's replies state no unit. Its loads are energy per interval.
 _SMARD_UNIT = {"spot": "EUR/MWh", "load": "MWh"}

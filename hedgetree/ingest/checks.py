@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.expectations import Rule, failing_rows
+from hedgetree.ingest.history import History, Need
+from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE, Hours, midnight_utc
-from hedgetree.market.expectations import Rule, failing_rows
-from hedgetree.market.history import History, Need
-from hedgetree.market.series import SERIES
-from hedgetree.params.schema import CheckSettings
+from hedgetree.params.settings import CheckSettings
 
 MAX_DAYS_BETWEEN_QUOTES = 15
 MAX_STUCK_QUOTES = 30

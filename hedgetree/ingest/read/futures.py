@@ -6,11 +6,11 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.stamps import MONTHS
+from hedgetree.ingest.read.table import Table
+from hedgetree.ingest.read.times import read_stamps
 from hedgetree.market.calendar import month_start
-from hedgetree.market.read.source import Source, text_of
-from hedgetree.market.read.stamps import MONTHS
-from hedgetree.market.read.table import Table
-from hedgetree.market.read.times import read_stamps
 
 _YEAR = r"[-/ _]*(?P<year>20\d\d|\d\d)"
 _PRODUCT_NAMES = [

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.read import layouts
+from hedgetree.ingest.read.clock import interval_starts
+from hedgetree.ingest.read.containers import documents
+from hedgetree.ingest.read.futures import read_futures
+from hedgetree.ingest.read.source import MAX_FILE_BYTES, Sheet, Source
+from hedgetree.ingest.read.table import Table, find_table
+from hedgetree.ingest.read.times import Times, read_times
+from hedgetree.ingest.read.values import read_values, resolve_unit
+from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE
-from hedgetree.market.read import layouts
-from hedgetree.market.read.clock import interval_starts
-from hedgetree.market.read.containers import documents
-from hedgetree.market.read.futures import read_futures
-from hedgetree.market.read.source import MAX_FILE_BYTES, Sheet, Source
-from hedgetree.market.read.table import Table, find_table
-from hedgetree.market.read.times import Times, read_times
-from hedgetree.market.read.values import read_values, resolve_unit
-from hedgetree.market.series import SERIES
-from hedgetree.params.schema import SeriesSettings
+from hedgetree.params.settings import SeriesSettings
 
 DAY_MINUTES = 1440
 QUOTE_KEY = ["time", "begin", "end", "shape"]

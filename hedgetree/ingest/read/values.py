@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.market.read import numbers
-from hedgetree.market.read.source import Source, text_of
-from hedgetree.market.read.table import Table
+from hedgetree.ingest.read import numbers
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.table import Table
 
 _NOT_A_VALUE = r"^(unnamed.*|index|id|nr\.?|no\.?|#|status|.*_id|z(ä|ae)hler.*|meter.*|quality)$"
 _FORECAST = r"forecast|prognose|intraday"

@@ -10,8 +10,8 @@ import httpx
 
 from hedgetree import __version__
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.read.source import MAX_FILE_BYTES
-from hedgetree.params.schema import FetchSettings
+from hedgetree.ingest.read.source import MAX_FILE_BYTES
+from hedgetree.params.settings import FetchSettings
 
 FIRST_PAUSE_S = 1.0
 MAX_PAUSE_S = 300

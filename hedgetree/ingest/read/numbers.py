@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.market.read.source import Cell, Source
+from hedgetree.ingest.read.source import Cell, Source
 
 MISSING = frozenset(
     ["", "-", "--", "–", "—", ".", "?", "n/a", "n/e", "na", "n.a.", "n.v.", "nan", "null", "none",

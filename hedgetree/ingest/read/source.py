@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.series import Series
-from hedgetree.params.schema import SeriesSettings
+from hedgetree.ingest.series import Series
+from hedgetree.params.settings import SeriesSettings
 
 # Far above real files: ten years of quarter hours in 20 columns are 7 million cells and 50 MB.
 MAX_FILE_BYTES = 200_000_000

@@ -10,11 +10,11 @@ import pandas as pd
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.download import web
+from hedgetree.ingest.download.services import SERVICES, TOKEN_VARIABLE, Request
+from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import Hours, month_start
-from hedgetree.market.download import web
-from hedgetree.market.download.services import SERVICES, TOKEN_VARIABLE, Request
-from hedgetree.market.read.file import read_file
-from hedgetree.params.schema import FetchSettings, SeriesSettings
+from hedgetree.params.settings import FetchSettings, SeriesSettings
 
 # How ENTSO-E and Energy-Charts say that a period has no data yet.
 _NOTHING_THERE = re.compile(rb"No matching data|no content available", re.IGNORECASE)

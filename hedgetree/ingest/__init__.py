@@ -1,0 +1,1 @@
+"""Input files and downloads: reading, merging and checking them, and the synthetic sample."""
