@@ -2,11 +2,21 @@
 # `hedgetree run`, which records them in data/run.yaml and runs the same functions.
 vars: ['data/run.yaml:studies,inputs']
 stages:
+  needs:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks needs ${item}
+      deps: [tasks/needs.py, hedgetree/portfolio]
+      params:
+      - ${item}
+      - data/run.yaml: [release, overrides]
+      outs: ['data/work/${item}/needs.json']
   ingest:
     foreach: ${studies}
     do:
       cmd: python -m tasks ingest ${item}
-      deps: ['${inputs}', tasks/ingest.py, hedgetree/ingest]
+      deps: ['${inputs}', 'data/work/${item}/needs.json', tasks/ingest.py, 
+          hedgetree/ingest]
       params:
       - series
       - ${item}.start
@@ -18,7 +28,8 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks validate ${item}
-      deps: ['data/work/${item}/ingested', tasks/validate.py, hedgetree/ingest]
+      deps: ['data/work/${item}/ingested', 'data/work/${item}/needs.json', 
+          tasks/validate.py, hedgetree/ingest]
       params:
       - checks
       - ${item}.start
@@ -30,7 +41,8 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks fit ${item}
-      deps: ['data/work/${item}/validated', tasks/fit.py, hedgetree/forecast]
+      deps: ['data/work/${item}/validated', 'data/work/${item}/needs.json', 
+          tasks/fit.py, hedgetree/forecast]
       params:
       - ${item}.start
       - ${item}.price_model
@@ -45,8 +57,8 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks tree ${item}
-      deps: ['data/models/${item}.json', tasks/tree.py, hedgetree/forecast, 
-          hedgetree/trees, hedgetree/studies]
+      deps: ['data/models/${item}.json', 'data/work/${item}/needs.json', 
+          tasks/tree.py, hedgetree/forecast, hedgetree/trees, hedgetree/studies]
       params:
       - ${item}.start
       - ${item}.tree
@@ -61,7 +73,8 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks solve ${item}
-      deps: ['data/trees/${item}.parquet', tasks/solve.py, hedgetree/optimize, 
+      deps: ['data/trees/${item}.parquet', 'data/work/${item}/needs.json', 
+          tasks/solve.py, hedgetree/portfolio, hedgetree/optimize, 
           hedgetree/studies]
       params:
       - ${item}
@@ -73,7 +86,8 @@ stages:
     do:
       cmd: python -m tasks analyse ${item}
       deps: ['data/models/${item}.json', 'data/trees/${item}.parquet', 'data/results/${item}/solve',
-        tasks/analyse.py, hedgetree/studies]
+        'data/work/${item}/needs.json', tasks/analyse.py, hedgetree/evaluate, 
+          hedgetree/studies]
       params:
       - ${item}
       - solver

@@ -10,7 +10,7 @@ from ScenarioReducer import Fast_forward
 from scipy.spatial.distance import cdist
 
 from benchmarks.common import metered, parser, setup_of
-from hedgetree.forecast.draws import branching_lineage
+from hedgetree.forecast.parts.draws import branching_lineage
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder

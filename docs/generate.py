@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from hedgetree.params.load import DEFAULTS_FILE, read_yaml
+from hedgetree.portfolio.kind import ASSETS, CONTRACTS, Asset, Contract
 from hedgetree.studies.params import Params
 from tasks.stages import dvc_yaml
 
@@ -15,10 +16,11 @@ INTRODUCTION = """\
 # Parameters
 
 `params.yaml` is merged over the defaults below, and `--params FILE` over that. The named
-collections `contracts`, `risk`, `units`, `fuels` and `blocks` are replaced whole, and so is every
-list. `NAME` stands for a name of your own. Keep quotes around dates: DVC cannot read a bare one.
+collections `assets`, `contracts`, `risk`, `units`, `fuels` and `blocks` are replaced whole, and so
+is every list. `NAME` stands for a name of your own.
+Keep quotes around dates: DVC cannot read a bare one.
 
-`python -m docs.generate` writes this page from the model in `hedgetree/params/`.
+`python -m docs.generate` writes this page from the code.
 """
 
 
@@ -32,7 +34,9 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
     for name, field in model.model_fields.items():
         parts = list(_parts(field.annotation))
         nested = [part for part in parts if isinstance(part, type) and issubclass(part, BaseModel)]
-        origin = get_origin(field.annotation)
+        for base, kinds in ((Asset, ASSETS), (Contract, CONTRACTS)):
+            nested = list(dict.fromkeys(kinds.values())) if base in nested else nested
+        origin = next((get_origin(own) for own in parts if get_origin(own) in (dict, list)), None)
         own = defaults.get(name) if isinstance(defaults, dict) else None
         meaning = " ".join((field.description or "").split())
         if nested:
@@ -47,7 +51,7 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
         ]
         kind = model.model_fields.get("kind")
         required = (
-            f"required for `{get_args(kind.annotation)[0]}`"
+            f"required for {'/'.join(f'`{own}`' for own in get_args(kind.annotation))}"
             if kind and name != "kind"
             else "required"
         )

@@ -18,8 +18,9 @@ from hedgetree.report import words
 from hedgetree.report.common import comparison_table
 from hedgetree.store.runs import Tables
 from hedgetree.studies.jobs import Job, Result
-from tasks import analyse, cluster, fit, ingest, report, solve, tree, validate
+from tasks import analyse, cluster, fit, ingest, needs, report, solve, tree, validate
 from tasks.project import Project, progress
+from tasks.upgrade import upgrade_project
 from tasks.versioning import Versioning
 
 
@@ -86,6 +87,8 @@ def _run_study(project: Project, study: str, versioning: Versioning) -> None:
         progress(f"{study}: {name}: {remark}")
         return None, remark
 
+    needs.needs(project, study)
+    versioning.commit(f"needs@{study}")
     for name in steps:
         as_task(f"{study}: {name}", partial(run_or_reuse, name))
 
@@ -106,6 +109,7 @@ def _publish_artifacts(run: Tables) -> None:
 
 def plan_studies(project: Project) -> None:
     """The flow's body. A study that fails stops no other, and fails the flow at the end."""
+    upgrade_project()
     project.record()
     if ignored := strays(project.inputs):
         progress(

@@ -1,3 +1,3 @@
 """Choose electricity contracts and hedges on scenario trees."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

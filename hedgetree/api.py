@@ -26,7 +26,7 @@ from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import result_tables, solve_all
 from hedgetree.studies.study import Study
 from hedgetree.trees.reduction import reduce_scenarios
-from hedgetree.trees.storage import tree_of_frame
+from hedgetree.trees.storage import TreeShape, tree_of_frame
 from hedgetree.trees.tree import STRUCTURE_COLUMNS, tree_of_scenarios
 
 __all__ = [
@@ -99,7 +99,7 @@ def reduce_tree(tree: pd.DataFrame, scenarios: int) -> pd.DataFrame:
     if scenarios < 1:
         raise HedgetreeError("scenarios must be at least 1.")
     full = tree_of_frame(
-        tree, "tree", [name for name in tree if name not in STRUCTURE_COLUMNS], None
+        tree, "tree", TreeShape([name for name in tree if name not in STRUCTURE_COLUMNS], None)
     )
     nodes = full.scenario_nodes[:, 1:]
     points = np.hstack([values[nodes] for values in full.values.values()])
@@ -117,7 +117,7 @@ def solve(study: str, tree: pd.DataFrame, params: _Params = None) -> dict[str, p
     """
     bundle, resolved = _study(study), _resolve(params)
     own = resolved.of_study(study)
-    setup = Setup(study, tree_of_frame(tree, "tree", *bundle.tree_shape(own)), own, resolved.solver)
+    setup = Setup(study, tree_of_frame(tree, "tree", bundle.tree_shape(own)), own, resolved.solver)
     return result_tables(
         setup, solve_all(setup, bundle.contracts(own), list(own.risk), run_here), ""
     )

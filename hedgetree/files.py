@@ -48,20 +48,20 @@ def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())
 
 
-def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    versioned = {"format_version": FORMAT_VERSION, **content}
+def write_json(path: Path, content: Mapping[str, Any], version: int = FORMAT_VERSION) -> None:
+    versioned = {"format_version": version, **content}
     text = json.dumps(versioned, indent=1, ensure_ascii=False)
     # A list of numbers reads best on one line.
     text = re.sub(r"\[\n[-+\d.e,\s]+\]", lambda numbers: " ".join(numbers[0].split()), text)
     write_text(path, text + "\n")
 
 
-def read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path, known: int = FORMAT_VERSION) -> dict[str, Any]:
     try:
         content: dict[str, Any] = json.loads(path.read_bytes())
     except ValueError as error:
         raise HedgetreeError(f"{path} is damaged ({error}). Delete it and run again.") from error
-    refuse_newer(path, content.pop("format_version", FORMAT_VERSION))
+    refuse_newer(path, content.pop("format_version", FORMAT_VERSION), known)
     return content
 
 

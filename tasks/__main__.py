@@ -2,42 +2,60 @@
 
 import argparse
 import sys
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from hedgetree.studies import NAMES
+from tasks import STEPS
 from tasks.guard import guarded
+
+if TYPE_CHECKING:
+    from tasks.project import Project
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m tasks", description="Run one step of the pipeline."
     )
-    parser.add_argument(
-        "step", choices=["ingest", "validate", "fit", "tree", "solve", "analyse", "report"]
-    )
+    parser.add_argument("step", choices=[*STEPS, "report"])
     parser.add_argument("study", nargs="?", choices=NAMES, help="by default, those of the last run")
     arguments = parser.parse_args()
 
-    from importlib import import_module
-
-    from tasks import report, solve
-    from tasks.cluster import dask_runner
+    from tasks import needs
     from tasks.project import Project, exclusive, progress
+    from tasks.upgrade import upgrade_project
 
     project = Project.of_last_run()
     studies = [arguments.study] if arguments.study else project.studies
-    with exclusive(), dask_runner(project.params.solver) as runner:
-        if arguments.step == "report":
-            print(report.summary_text(report.report(project, studies)))
-            return
-        step = getattr(import_module(f"tasks.{arguments.step}"), arguments.step)
+    with exclusive():
+        upgrade_project()
         for study in studies:
-            try:
-                remark = step(project, study, *[runner] * (arguments.step in ("solve", "analyse")))
-            except solve.SolvesFailedError as error:
-                # DVC stops at a failed stage, so the rows that did succeed are stored here.
-                print(report.summary_text(report.report(project, [study], [str(error)])))
-                raise
-            progress(f"{study}: {arguments.step}: {remark}")
+            steps = [] if arguments.step == "report" else [arguments.step]
+            if arguments.step != "needs" and not needs.is_current(project, study):
+                # DVC has followed an older dvc.yaml, and may have skipped stages that are stale.
+                steps = list(STEPS[: STEPS.index(steps[0]) + 1] if steps else STEPS)
+            for step in steps:
+                progress(f"{study}: {step}: {_run(project, study, step)}")
+        if arguments.step == "report":
+            from tasks import report
+
+            print(report.summary_text(report.report(project, studies)))
+
+
+def _run(project: "Project", study: str, step: str) -> str:
+    function = getattr(import_module(f"tasks.{step}"), step)
+    if step not in ("solve", "analyse"):
+        return function(project, study)
+    from tasks import report, solve
+    from tasks.cluster import dask_runner
+
+    try:
+        with dask_runner(project.params.solver) as runner:
+            return function(project, study, runner)
+    except solve.SolvesFailedError as error:
+        # DVC stops at a failed stage, so the rows that did succeed are stored here.
+        print(report.summary_text(report.report(project, [study], [str(error)])))
+        raise
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from hedgetree.studies import load_study
 from tasks.project import MODEL, TABLES, VALIDATED, Project
 
 WEEKS_OF_HISTORY_SHOWN = 52
+# Version 2 added fields whose defaults give version 1 its old meaning.
+MODEL_FORMAT_VERSION = 2
 
 
 def fit(project: Project, study: str) -> str:
@@ -24,7 +26,7 @@ def fit(project: Project, study: str) -> str:
         "synthetic": project.synthetic,
         "model": fitted.model_dump(mode="json"),
     }
-    files.write_json(Path(MODEL.format(study)), content)
+    files.write_json(Path(MODEL.format(study)), content, MODEL_FORMAT_VERSION)
 
     prices = history.series(model.needs(params)[0].series)
     weekly = prices.resample("168h", origin="end", label="left").mean().tail(WEEKS_OF_HISTORY_SHOWN)
@@ -32,6 +34,7 @@ def fit(project: Project, study: str) -> str:
         "price_history": pd.DataFrame(
             {"time_utc": weekly.index, "spot_eur_mwh": weekly.to_numpy()}
         ),
+        "model_warnings": pd.DataFrame({"warning": fitted.warnings}, dtype=str),
         "fit_diagnostics": pd.DataFrame(
             [(table.title, json.dumps(table.rows), table.remark) for table in fitted.diagnostics],
             columns=["title", "rows", "remark"],
@@ -43,4 +46,5 @@ def fit(project: Project, study: str) -> str:
 
 def load_fitted(project: Project, study: str) -> Fitted:
     model = load_study(study).price_model(project.params.of_study(study))
-    return model.fitted.model_validate(files.read_json(Path(MODEL.format(study)))["model"])
+    stored = files.read_json(Path(MODEL.format(study)), MODEL_FORMAT_VERSION)
+    return model.fitted.model_validate(stored["model"])

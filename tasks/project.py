@@ -18,11 +18,13 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import has_files
 from hedgetree.params.base import NEXT
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
+from hedgetree.portfolio.params import SHORT_FORM
 from hedgetree.studies import NAMES
 from hedgetree.studies.params import Params, resolve
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
 PARAMS = Path("params.yaml")
+DVC_FILE = Path("dvc.yaml")
 RUN_FILE = Path("data/run.yaml")
 RAW = Path("data/raw")
 STORE = Path("data/hedgetree.duckdb")
@@ -31,6 +33,7 @@ REPORT = Path("reports/index.html")
 RESOLVED_PARAMS = Path("reports/params.yaml")
 METRICS = Path("reports/metrics.json")
 SAMPLE = "data/sample/{}"
+NEEDS = "data/work/{}/needs.json"
 INGESTED = "data/work/{}/ingested"
 VALIDATED = "data/work/{}/validated"
 MODEL = "data/models/{}.json"
@@ -102,7 +105,7 @@ class Project:
     def record(self) -> None:
         run = {
             "format_version": files.FORMAT_VERSION,
-            "release": _release(),
+            "release": release(),
             "studies": list(self.studies),
             # DVC runs some experiments in a copy of the project, from which only this is found.
             "inputs": (self.inputs if self.inputs == RAW else self.inputs.resolve()).as_posix(),
@@ -144,10 +147,15 @@ def _overridden_digest(overrides: Mapping[str, Any]) -> dict[str, str]:
                     hashlib.sha256(json.dumps(below, default=str).encode()).hexdigest()[:12],
                 )
 
+    # One form of the plant overrides the other too.
+    plant = overrides.get("utility") or {}
+    if plant.keys() & {"assets", *SHORT_FORM}:
+        hidden = SHORT_FORM if plant.get("assets") is not None else ("assets",)
+        overrides = merge(overrides, {"utility": dict.fromkeys(hidden)})
     return dict(walk(overrides, read_yaml(PARAMS) if PARAMS.exists() else {}, ""))
 
 
-def _release() -> str:
+def release() -> str:
     """Changes with the installed code. In a checkout, dvc.yaml watches the sources themselves."""
     library = Path(hedgetree.__file__).resolve().parent
     in_checkout = library.parent == Path.cwd().resolve()

@@ -19,9 +19,7 @@ class SolvesFailedError(HedgetreeError):
 
 def load_setup(params: Params, study: str, tree_file: Path) -> Setup:
     own = params.of_study(study)
-    return Setup(
-        study, read_tree(tree_file, *load_study(study).tree_shape(own)), own, params.solver
-    )
+    return Setup(study, read_tree(tree_file, load_study(study).tree_shape(own)), own, params.solver)
 
 
 def solve(project: Project, study: str, run: Runner) -> str:

@@ -12,17 +12,22 @@ HEADER = """\
 # `hedgetree run`, which records them in data/run.yaml and runs the same functions.
 """
 SOURCES = {
+    "needs": ["portfolio"],
     "ingest": ["ingest"],
     "validate": ["ingest"],
     "fit": ["forecast"],
     "tree": ["forecast", "trees", "studies"],
-    "solve": ["optimize", "studies"],
-    "analyse": ["studies"],
+    "solve": ["portfolio", "optimize", "studies"],
+    "analyse": ["evaluate", "studies"],
     "report": ["report"],
 }
 
 
 def dvc_yaml(watch_sources: bool) -> str:
+    return HEADER + yaml_text(pipeline(watch_sources))
+
+
+def pipeline(watch_sources: bool) -> dict[str, Any]:
     """With `watch_sources`, for the checkout, a change of code also reruns its stages."""
 
     def own(*keys: str) -> list[str]:
@@ -40,14 +45,19 @@ def dvc_yaml(watch_sources: bool) -> str:
     def for_each_study(
         step: str, deps: list[str], params: list[str], outs: list[str]
     ) -> dict[str, Any]:
+        if step != "needs":
+            deps, outs = [*deps, at.NEEDS], [*outs, at.TABLES.format(STUDY, step)]
         deps, outs = ([path.replace("{}", STUDY) for path in paths] for paths in (deps, outs))
-        body = stage(step, deps, params, [*outs, at.TABLES.format(STUDY, step)])
+        body = stage(step, deps, params, outs)
         return {"foreach": "${studies}", "do": body | {"cmd": f"{body['cmd']} {STUDY}"}}
 
     # DVC cannot look up a key by study, so every study's model follows every study's horizon.
     horizons = [f"{name}.{key}" for name in NAMES for key in load_study(name).horizon_keys]
     history = own("start", "price_model", "fit")
     stages = {
+        # DVC cannot watch a key that may be absent. So this stage watches them all, and what it
+        # writes changes only if the study needs other data.
+        "needs": for_each_study("needs", [], [STUDY], [at.NEEDS]),
         "ingest": for_each_study("ingest", ["${inputs}"], ["series", *history], [at.INGESTED]),
         "validate": for_each_study("validate", [at.INGESTED], ["checks", *history], [at.VALIDATED]),
         "fit": for_each_study("fit", [at.VALIDATED], history + horizons, [at.MODEL]),
@@ -64,6 +74,4 @@ def dvc_yaml(watch_sources: bool) -> str:
     }
     stages["report"]["params"][0][at.RUN_FILE.as_posix()].append("studies")
     stages["report"]["metrics"] = [{at.METRICS.as_posix(): {"cache": False}}]
-    return HEADER + yaml_text(
-        {"vars": [f"{at.RUN_FILE.as_posix()}:studies,inputs"], "stages": stages}
-    )
+    return {"vars": [f"{at.RUN_FILE.as_posix()}:studies,inputs"], "stages": stages}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from tasks.project import Project, current_params_text, progress
+from tasks.project import DVC_FILE, Project, current_params_text, progress
 
 
 class Versioning:
@@ -13,7 +13,7 @@ class Versioning:
 
     def __init__(self, project: Project) -> None:
         self._params_text = project.params_text
-        self._active = Path(".dvc").is_dir() and Path("dvc.yaml").is_file()
+        self._active = Path(".dvc").is_dir() and DVC_FILE.is_file()
 
     def is_current(self, stage: str) -> bool:
         return bool(self._ask(lambda repo: not repo.status([stage])))

@@ -46,6 +46,39 @@ SMALL = {
 }
 
 
+TOWN_ASSETS = {
+    "turbine": {
+        "kind": "chp",
+        "corners_mw": [[12, 0], [60, 0], [48, 110], [12, 35]],
+        "ramp_mw_h": 12,
+        "power_cost_eur_mwh": 5,
+        "heat_cost_eur_mwh": 1,
+        "gas_per_power": 2,
+        "gas_per_heat": 0.4,
+    },
+    "engine": {
+        "kind": "chp",
+        "corners_mw": [[6, 0], [15, 0], [15, 16], [6, 7]],
+        "ramp_mw_h": 9,
+        "power_cost_eur_mwh": 8,
+        "heat_cost_eur_mwh": 0,
+        "gas_per_power": 2.3,
+        "bonus_eur_mwh": 20,
+        "can_stop": True,
+        "start_cost_eur": 250,
+    },
+    "boiler": {"kind": "boiler", "mw": 70, "cost_eur_mwh": 2, "gas_per_heat": 1.15},
+    "pump": {"kind": "heat_pump", "mw": 15, "cop": 3, "cost_eur_mwh": 6},
+    "tank": {"kind": "heat_store", "mwh": 400, "mw": 40, "loss_per_h": 0.002},
+    "battery": {"kind": "battery", "mwh": 30, "mw": 15, "efficiency": 0.9, "cost_eur_mwh": 4},
+    "park": {"kind": "wind", "annual_mwh": 60000, "price_eur_mwh": 10, "curtail": True},
+}
+FUEL_FUTURES = {
+    "gas": {"fee_eur_mwh": 0.01, "initial_margin_eur_mwh": 4, "limit_mw": 250},
+    "co2": {"fee_eur_t": 0.02, "initial_margin_eur_t": 6, "limit_t_h": 50},
+}
+
+
 def params_with(*changes):
     return resolve([Layer("test", change) for change in changes])
 
@@ -78,7 +111,7 @@ def random_tree(rng, steps, branchings, draw, branching_steps=None):
 
 def utility_tree(rng, params, branchings=4, branching_steps=None):
     def draw(step, level):
-        return {
+        values = {
             "spot_eur_mwh": 70
             + 25 * level
             + 40 * np.sin(step / 3.8)
@@ -86,6 +119,14 @@ def utility_tree(rng, params, branchings=4, branching_steps=None):
             "load_mw": 100 + 4 * level + rng.normal(0, 8, len(step)),
             "heat_mw": np.clip(80 + 30 * np.sin(step / 9) + rng.normal(0, 4, len(step)), 0, 125),
         }
+        if params.assets is not None:
+            values |= {
+                "gas_eur_mwh": 25 * np.exp(0.3 * level + 0.1 * np.sin(7 * level)),
+                "co2_eur_t": 70 * np.exp(0.2 * np.cos(5 * level)),
+                "solar_index": np.maximum(3 * np.sin(step / 3.82), 0) * rng.random(len(step)),
+                "wind_index": rng.gamma(2, 0.5, len(step)),
+            }
+        return {name: values[name] for name in params.uses}
 
     return random_tree(
         rng, len(Hours.of_months(params.start, params.months)), branchings, draw, branching_steps

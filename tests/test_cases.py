@@ -14,7 +14,8 @@ def cvar_by_definition(outcomes, probability, tail):
 
 @pytest.mark.parametrize("method", ["auto", "direct"])
 @pytest.mark.parametrize(
-    "case", ["utility_daily_auction", "utility_trading_days", "consumer", "thermal"]
+    "case",
+    ["utility_daily_auction", "utility_trading_days", "utility_assets", "consumer", "thermal"],
 )
 def test_reference_case(real_data, case, method):
     folder, study = real_data / "cases" / case, case.split("_")[0]

@@ -5,15 +5,16 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from hedgetree.forecast import merton, regimes, sarima, varma, white_noise
-from hedgetree.forecast.daily import daily_means, month_of, weekday_of
-from hedgetree.forecast.draws import Draws
-from hedgetree.forecast.forward_curve import Quote, curve_from_quotes, forward_curve
-from hedgetree.forecast.jumps import add_jumps, fit_jumps
-from hedgetree.forecast.level import Level, factor_paths, fit_level
-from hedgetree.forecast.profiles import draw_shapes, fit_profiles, hourly_paths
-from hedgetree.forecast.shape import Shape, fit_shape
-from hedgetree.forecast.trend import fit_trend
+from hedgetree.forecast import sarima
+from hedgetree.forecast.parts import merton, regimes, varma, white_noise
+from hedgetree.forecast.parts.daily import daily_means, month_of, weekday_of
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.forward_curve import Quote, curve_from_quotes, forward_curve
+from hedgetree.forecast.parts.jumps import add_jumps, fit_jumps
+from hedgetree.forecast.parts.level import Level, factor_paths, fit_level
+from hedgetree.forecast.parts.profiles import draw_shapes, fit_profiles, hourly_paths
+from hedgetree.forecast.parts.shape import Shape, fit_shape
+from hedgetree.forecast.parts.trend import fit_trend
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import BRIDGE_DAY, SUNDAY, WORKDAY, Hours, day_type, month_start
@@ -262,7 +263,9 @@ def test_regimes_are_recovered_around_a_curve_that_crosses_zero(rng):
 def test_level_volatility_is_recovered_from_futures(rng):
     truth = Level(short_volatility=0.8, reversion=3, long_volatility=0.3, source="")
     days = pd.date_range("2020-01-01", periods=1500)
-    short, long = (factor[0] for factor in factor_paths(truth, rng.normal(size=(1, len(days), 2))))
+    short, long = (
+        factor.values[0] for factor in factor_paths(truth, rng.normal(size=(1, len(days), 2)))
+    )
     rows = [
         (
             day,

@@ -136,7 +136,7 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
         for line in experiment.stdout.splitlines()
         if line.startswith("Running stage")
     ]
-    assert ran == ["solve@utility", "analyse@utility", "report"]
+    assert ran == ["needs@utility", "solve@utility", "analyse@utility", "report"]
     shown = json.loads(command(folder, "dvc", "exp", "show", "--json").stdout)
     before, after = (
         row["data"]["metrics"]["reports/metrics.json"]["data"]["utility"]

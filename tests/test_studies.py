@@ -39,7 +39,7 @@ def test_a_stored_model_gives_the_same_valid_tree_and_plausible_paths(name, mode
         study.build_tree(own, params, study.simulator(own, params)) for own in (fitted, stored)
     )
     assert first.tree.to_frame().equals(second.tree.to_frame())
-    tree = tree_of_frame(first.tree.to_frame(), name, *study.tree_shape(params))
+    tree = tree_of_frame(first.tree.to_frame(), name, study.tree_shape(params))
     assert tree.scenarios == params.tree.scenarios
     prices = first.paths.values["spot_eur_mwh"]
     assert 30 < prices.mean() < 250
@@ -56,7 +56,8 @@ def test_market_paths_reprice_the_quotes_and_spread_with_lead_time():
     assert paths.values["spot_eur_mwh"].mean(axis=0) == pytest.approx(
         fitted.curve.price_eur_mwh[: len(paths.time)]
     )
-    assert paths.outlook[:, -1, 0].std() > 2 * paths.outlook[:, 0, 0].std()
+    outlook = paths.outlook["spot_eur_mwh"]
+    assert outlook[:, -1, 0].std() > 2 * outlook[:, 0, 0].std()
 
 
 @pytest.mark.parametrize("model", ["market", "regime_switching"])

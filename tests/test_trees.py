@@ -17,7 +17,7 @@ from hedgetree.trees.hourly import hourly_tree
 from hedgetree.trees.nested import nested_distance
 from hedgetree.trees.nested_reduction import improve
 from hedgetree.trees.reduction import reduce_scenarios
-from hedgetree.trees.storage import read_tree, tree_of_frame
+from hedgetree.trees.storage import TreeShape, read_tree, tree_of_frame
 from hedgetree.trees.tree import Paths, Tree
 from tests.helpers import Literal, random_tree
 
@@ -115,7 +115,7 @@ def test_the_nested_distance_equals_the_literal_lp_and_reduction_never_raises_it
     assert np.all(np.diff(distances) <= 1e-9)
     assert distances[-1] < distances[0]
     assert nested_distance(big, improved) == pytest.approx(distances[-1])
-    tree_of_frame(improved.to_frame(), "reduced", ["x"], 3)
+    tree_of_frame(improved.to_frame(), "reduced", TreeShape(["x"], 3))
 
 
 def test_forward_construction_splits_where_the_paths_differ_and_never_rejoins():
@@ -176,7 +176,7 @@ def test_a_malformed_tree_is_refused_with_its_place(tmp_path, row, column, value
     frame.loc[row, column] = value
     frame.to_csv(tmp_path / "tree.csv", index=False)
     with pytest.raises(HedgetreeError, match=message):
-        read_tree(tmp_path / "tree.csv", ["x"], 3)
+        read_tree(tmp_path / "tree.csv", TreeShape(["x"], 3))
 
 
 def test_a_tree_of_the_wrong_shape_is_refused():
@@ -187,7 +187,7 @@ def test_a_tree_of_the_wrong_shape_is_refused():
         (frame[:-2], ["x"], 3, "node 6: it is a leaf"),
     ]:
         with pytest.raises(HedgetreeError, match=message):
-            tree_of_frame(changed, "tree", columns, steps)
+            tree_of_frame(changed, "tree", TreeShape(columns, steps))
 
 
 def test_parquet_and_german_csv_give_the_same_tree(tmp_path):
@@ -195,7 +195,9 @@ def test_parquet_and_german_csv_give_the_same_tree(tmp_path):
     frame.to_csv(tmp_path / "tree.csv", index=False, sep=";", decimal=",", encoding="utf-16")
     files.write_parquet(tmp_path / "tree.parquet", frame)
     for name in ("tree.csv", "tree.parquet"):
-        pd.testing.assert_frame_equal(read_tree(tmp_path / name, ["x"], 3).to_frame(), frame)
+        pd.testing.assert_frame_equal(
+            read_tree(tmp_path / name, TreeShape(["x"], 3)).to_frame(), frame
+        )
 
 
 def test_reducing_a_tree_keeps_shared_nodes_shared():

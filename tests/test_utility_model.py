@@ -6,149 +6,15 @@ import pandas as pd
 import pytest
 
 from hedgetree.errors import HedgetreeError, InfeasibleError
-from hedgetree.market.calendar import Hours, is_trading_day
-from hedgetree.optimize.utility import problem
-from hedgetree.optimize.utility.timeline import build_timeline
+from hedgetree.market.calendar import Hours
+from hedgetree.optimize.utility import plan
+from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.solving import result_tables, solve_all
-from tests.helpers import MEASURES, Literal, params_with, setup_of, utility_tree
+from tests.helpers import MEASURES, params_with, setup_of, utility_tree
+from tests.literal_utility import literal_optimum
 
 SHORT = {"start": "2024-03-27", "months": 1}
-
-
-def literal_optimum(tree, params, contract, setting):
-    """The model word for word, scenario by scenario, trading on every trading day."""
-    lp, local = Literal(), Hours.of_months(params.start, params.months).local
-    noon = {t.date(): k for k, t in enumerate(local, 1) if t.hour == 11}
-    peak = np.array([t.weekday() < 5 and 8 <= t.hour < 20 for t in local])
-    months = [np.flatnonzero(local.month == month) for month in local.month.unique()]
-    chp, market, penalty = params.chp, params.futures, params.spot.imbalance_penalty_eur_mwh
-
-    def auction(day):
-        return max(
-            (
-                k
-                for d, k in noon.items()
-                if d < day and (params.spot.auction_days == "daily" or is_trading_day(d))
-            ),
-            default=0,
-        )
-
-    days = sorted(noon)
-    week_ends = [max(k for k, t in enumerate(local, 1) if t.date() == day) for day in days[6::7]]
-    dates = (
-        [*week_ends[:-1], len(local)]
-        if params.risk_dates == "weekly"
-        else [hours[-1] + 1 for hours in months]
-    )
-    spot_paths, cash = tree.values["spot_eur_mwh"][tree.scenario_nodes[:, 1:]], []
-    for path in tree.scenario_nodes:
-        flows, volumes, power_before = [0] * len(path), [], None
-        for k, time in enumerate(local, 1):
-            node, decided = path[k], (path[auction(time.date())], k)
-            spot, load, demand = (
-                tree.values[name][node] for name in ("spot_eur_mwh", "load_mw", "heat_mw")
-            )
-            weights = [lp.var(("corner", node, i)) for i in range(len(chp.corners_mw))]
-            power, heat = (
-                sum(w * c[axis] for w, c in zip(weights, chp.corners_mw, strict=True))
-                for axis in (0, 1)
-            )
-            boiler = lp.var(("boiler", node), 0, params.boiler.mw)
-            bought = lp.var(("spot", decided), -np.inf)
-            short = lp.var(("short", node), 0, 0 if penalty is None else np.inf)
-            surplus = lp.var(("surplus", node))
-            volume, price = 0, 0
-            if contract.kind != "none":
-                volume = contract.base_mw + contract.peak_mw * peak[k - 1]
-                price = (
-                    contract.price_eur_mwh
-                    if contract.kind == "fixed"
-                    else [contract.offpeak_price_eur_mwh, contract.peak_price_eur_mwh][
-                        int(peak[k - 1])
-                    ]
-                )
-            if contract.kind == "flexible":
-                declaring = path[auction(max(time.date().replace(day=1), params.start))]
-                declared = lp.var(
-                    ("declared", declaring, k),
-                    volume * (1 - contract.monthly_band),
-                    volume * (1 + contract.monthly_band),
-                )
-                volumes.append(volume := lp.var(("volume", decided)))
-                lp.within(0, volume - declared * (1 - contract.daily_band))
-                lp.within(0, declared * (1 + contract.daily_band) - volume)
-            lp.within(1, sum(weights), 1)
-            lp.within(demand, heat + boiler)
-            lp.within(load, bought + power + volume + short - surplus, load)
-            if power_before:
-                lp.within(-chp.ramp_mw_h, power - power_before, chp.ramp_mw_h)
-            power_before = power
-            flows[k] = (
-                params.retail.power_eur_mwh * load
-                + params.retail.heat_eur_mwh * demand
-                - chp.power_cost_eur_mwh * power
-                - chp.heat_cost_eur_mwh * heat
-                - params.boiler.cost_eur_mwh * boiler
-                - chp.surplus_heat_cost_eur_mwh * (heat + boiler - demand)
-                - spot * bought
-                - params.spot.fee_eur_mwh * lp.size(decided, bought)
-                - price * volume
-                - (spot + (penalty or 0)) * short
-                + (min(spot, 0) if penalty is None else spot - penalty) * surplus
-            )
-        paid = 0
-        for number, month in enumerate(months, 1):
-            expiry = month[-1] + 1
-            if contract.kind == "flexible":
-                highest = lp.var(("highest", path[expiry]))
-                for volume in volumes[:expiry]:
-                    lp.within(0, highest - volume)
-                due = contract.demand_charge_eur_mw * number / len(months) * highest
-                flows[expiry], paid = flows[expiry] - due + paid, due
-            for shape, hours in (("base", month), ("peak", month[peak[month]])):
-                opening = [
-                    h
-                    for h in market.held
-                    if (h.month, h.product) == (f"{local[month[0]]:%Y-%m}", shape)
-                ]
-                held, size, price = sum(h.mw for h in opening), 0, None
-                for k in [
-                    0,
-                    *(k for d, k in noon.items() if is_trading_day(d) and k < expiry),
-                    expiry,
-                ] * bool(len(hours)):
-                    same = tree.scenario_nodes[:, k] == path[k]
-                    now = np.average(
-                        spot_paths[same][:, hours].mean(axis=1),
-                        weights=tree.scenario_probability[same],
-                    )
-                    key = (path[k], number, shape)
-                    position = (
-                        lp.var(("x", key), -market.limit_mw, market.limit_mw) if k < expiry else 0
-                    )
-                    new_size = lp.size(("x", key), position) if k < expiry else 0
-                    fee = (
-                        market.fee_eur_mwh * lp.size(("trade", key), position - held)
-                        if k < expiry
-                        else 0
-                    )
-                    gain = (
-                        held * (now - price)
-                        if k
-                        else sum(h.mw * (now - h.price_eur_mwh) for h in opening)
-                    )
-                    flows[k] = flows[k] + len(hours) * (
-                        gain - market.initial_margin_eur_mwh * (new_size - size) - fee
-                    )
-                    held, size, price = position, new_size, now
-        booked, total = [], 0
-        for k, flow in enumerate(flows):
-            booked.append(new := lp.var(("cash", path[k]), -np.inf))
-            lp.within(0, new - total - flow, 0)
-            total = new
-        cash.append([booked[k] for k in dates])
-    return lp.optimum(setting, cash, tree.scenario_probability)
 
 
 def random_changes(rng, seed):
@@ -278,9 +144,9 @@ def test_heat_above_capacity_names_the_first_hour(tree):
 
 
 def test_the_audit_discards_a_plan_that_breaks_a_constraint(tree, monkeypatch):
-    read = problem._dispatch_by_node
+    read = plan._decisions_by_node
     monkeypatch.setattr(
-        problem, "_dispatch_by_node", lambda *a: read(*a) | {"spot_mw": read(*a)["spot_mw"] + 1}
+        plan, "_decisions_by_node", lambda *a: read(*a) | {"spot_mw": read(*a)["spot_mw"] + 1}
     )
     setup = setup_of("utility", tree, SHORT)
     with pytest.raises(HedgetreeError, match="power balance"):

@@ -11,7 +11,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.series import SERIES
 from hedgetree.params.load import DEFAULTS_FILE
 from hedgetree.studies import NAMES
-from tasks.project import PARAMS, RAW, RUN_FILE, Project
+from tasks.project import DVC_FILE, PARAMS, RAW, RUN_FILE, Project
 from tasks.stages import dvc_yaml
 
 TEMPLATES = Path(__file__).parent.with_name("templates")
@@ -25,7 +25,7 @@ def main(folder: Path) -> None:
     with chdir(folder):
         contents = {
             PARAMS: DEFAULTS_FILE.read_text(encoding="utf-8"),
-            Path("dvc.yaml"): dvc_yaml(watch_sources=False),
+            DVC_FILE: dvc_yaml(watch_sources=False),
             Path("data/.gitignore"): (TEMPLATES / "data.gitignore").read_text(encoding="utf-8"),
             Path("reports/.gitignore"): (TEMPLATES / "reports.gitignore").read_text(
                 encoding="utf-8"

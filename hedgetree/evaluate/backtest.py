@@ -2,22 +2,23 @@
 happened."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.evaluate.forecasts import PRICE
-from hedgetree.evaluate.policy import Policy
-from hedgetree.forecast.forward_curve import Quote, curve_from_quotes, latest_quotes
-from hedgetree.forecast.shape import Shape
+from hedgetree.evaluate.dispatch import Dispatcher
+from hedgetree.evaluate.forecasts import PRICE, Expectations, Forecaster
+from hedgetree.evaluate.operating.operator import Views
+from hedgetree.forecast.parts.forward_curve import Quote, curve_from_quotes, latest_quotes
+from hedgetree.forecast.parts.fuel_curve import daily_prices
+from hedgetree.forecast.parts.shape import Shape
 from hedgetree.market.calendar import Hours, month_start
-from hedgetree.optimize.utility import settlement
-from hedgetree.optimize.utility.settlement import Dispatch
-from hedgetree.optimize.utility.timeline import Product, Timeline, build_timeline
-from hedgetree.params.utility import UtilityParams
+from hedgetree.market.products import Product
+from hedgetree.portfolio import settlement
+from hedgetree.portfolio.timeline import Timeline
 from hedgetree.trees.tree import Paths
 
 
@@ -25,122 +26,135 @@ from hedgetree.trees.tree import Paths
 class MonthPlan:
     """Made at a month's start for the rest of the year."""
 
-    policy: Policy
-    positions_mw: Mapping[str, Floats]
-    """By rule: the positions wanted in the remaining products."""
+    dispatcher: Dispatcher
+    positions_mw: Mapping[str, Mapping[Product, float]]
+    """By rule: the positions wanted in the remaining futures."""
 
 
-def real_prices(futures: pd.DataFrame, shape: Shape, timeline: Timeline) -> Floats:
-    """Trading steps by products; NaN where that day has no quote.
+def real_prices(quotes: Mapping[str, pd.DataFrame], shape: Shape, timeline: Timeline) -> Floats:
+    """Trading steps by futures, from each commodity's quotes; NaN where that day has none.
 
     A month without a settlement of its own gets its part of the quarter's or the year's.
     """
-    prices = np.full((len(timeline.trading_steps), len(timeline.products)), np.nan)
-    hours = timeline.hours
+    prices, hours = (
+        np.full((len(timeline.trading_steps), len(timeline.futures)), np.nan),
+        timeline.hours,
+    )
     ahead = {
         m: Hours(month_start(hours.first_day, m + 1), hours.end_day) for m in range(hours.month[-1])
     }
-    by_day = {time.date(): rows for time, rows in futures.groupby("time")}
-    for row, step in enumerate(timeline.trading_steps[1:], 1):
-        day, later = hours.days[hours.day[step - 1]], ahead.get(hours.month[step - 1])
-        quotes = latest_quotes(by_day[day], day + timedelta(days=1)) if day in by_day else []
-        curve = (
-            curve_from_quotes([q for q in quotes if q.days >= 28], shape, later) if later else None
-        )
-        months = {
-            (f"{q.begin:%Y-%m}", q.shape): q
-            for q in quotes
-            if q.begin.day == 1 and q.end == month_start(q.begin, 1)
-        }
-        for column, product in enumerate(timeline.products):
-            if quote := months.get((product.month, product.shape)):
-                prices[row, column] = (quote.low_eur_mwh + quote.high_eur_mwh) / 2
-            elif curve and later and _is_within_a_later_quote(product, quotes, later.first_day):
-                prices[row, column] = curve.over(later)[product.delivers[-len(later) :]].mean()
+    for commodity, frame in quotes.items():
+        by_day = {time.date(): rows for time, rows in frame.groupby("time")}
+        for row, step in enumerate(timeline.trading_steps[1:], 1):
+            day, later = hours.days[hours.day[step - 1]], ahead.get(hours.month[step - 1])
+            own = latest_quotes(by_day[day], day + timedelta(days=1)) if day in by_day else []
+            listed = {Product(commodity, q.begin, q.end, q.shape): q.middle_eur_mwh for q in own}
+            curve = (
+                _curve(commodity, [q for q in own if q.days >= 28], shape, later) if later else None
+            )
+            for column, future in enumerate(timeline.futures):
+                product = future.product
+                if product in listed:
+                    prices[row, column] = listed[product]
+                elif (
+                    product.commodity == commodity
+                    and later
+                    and curve is not None
+                    and _is_within_a_later_quote(product, own, later.first_day)
+                ):
+                    prices[row, column] = curve[product.delivers(later)].mean()
     return prices
+
+
+def _curve(commodity: str, quotes: list[Quote], shape: Shape, hours: Hours) -> Floats | None:
+    if commodity == "power":
+        curve = curve_from_quotes(quotes, shape, hours)
+        return curve.over(hours) if curve else None
+    ahead = [quote for quote in quotes if quote.begin >= hours.first_day]
+    return daily_prices(ahead, hours, ahead[0].middle_eur_mwh)[hours.day] if ahead else None
 
 
 def _is_within_a_later_quote(product: Product, quotes: Sequence[Quote], earliest: date) -> bool:
     """Elsewhere the curve only extrapolates, and nobody could have traded at it."""
-    first = date.fromisoformat(f"{product.month}-01")
     return any(
         quote.shape == product.shape
-        and earliest <= quote.begin <= first
-        and month_start(first, 1) <= quote.end
+        and earliest <= quote.begin <= product.begin
+        and product.end <= quote.end
         for quote in quotes
     )
 
 
-def replay(
-    params: UtilityParams,
-    plans: Sequence[MonthPlan],
-    actual: Mapping[str, Floats],
-    prices_eur_mwh: Floats,
-) -> dict[str, Floats]:
-    """Hourly cash by rule. `params` span the year, and `actual` holds its real hourly values."""
-    timeline = build_timeline(params)
-    market = {name: values[None] for name, values in actual.items()}
-    contract = plans[0].policy.volumes.contract
-    operating = settlement.operating_flows_eur(
-        params, contract, timeline, market, _dispatch(timeline, plans, market)
+def replay(plans: Sequence[MonthPlan], actual: Paths, prices_eur_mwh: Floats) -> dict[str, Floats]:
+    """Hourly cash by rule. The first plan spans the year, and `actual` is its one real path."""
+    dispatcher = plans[0].dispatcher
+    timeline, seen = (
+        dispatcher.timeline,
+        _month_by_month([p.dispatcher.forecaster for p in plans], actual),
     )
-    final = timeline.mean_prices(market[PRICE])
+    ((_, settled),) = dispatcher.settle(dispatcher.run(seen.views), seen)
+    final = timeline.final_prices(actual.values)
     marks = pd.DataFrame(prices_eur_mwh).ffill().bfill().fillna(0).to_numpy()[None]
     cash = {}
     for rule in plans[0].positions_mw:
         positions = _positions(timeline, plans, rule, prices_eur_mwh)[None]
-        cash[rule] = settlement.accumulate_eur(
-            timeline,
-            operating,
-            settlement.futures_flows_eur(params, timeline, positions, marks, final),
-        )[0]
+        futures_eur = settlement.futures_flows_eur(timeline, positions, marks, final)
+        cash[rule] = settlement.accumulate_eur(timeline, settled.cash_eur, futures_eur)[0]
     return cash
 
 
-def _dispatch(
-    timeline: Timeline, plans: Sequence[MonthPlan], market: Mapping[str, Floats]
-) -> Dispatch:
-    """Each month's policy runs for that month. It never looks ahead, so it may be handed the
-    year."""
-    parts: dict[str, list[Floats]] = {field.name: [] for field in fields(Dispatch)}
-    previous_mw = None
-    for plan, first, end in zip(
-        plans, np.r_[0, timeline.month_end_steps], timeline.month_end_steps, strict=False
-    ):
-        rest = Paths(
-            timeline.hours.utc[first:], {name: values[:, first:] for name, values in market.items()}
+def _month_by_month(forecasters: Sequence[Forecaster], actual: Paths) -> Expectations:
+    """Each forecaster's view of its first month. None looks ahead, so it may be handed the year."""
+    seen, lengths = [], []
+    for forecaster in forecasters:
+        rest = slice(-len(forecaster.timeline.hours), None)
+        values = {name: own[:, rest] for name, own in actual.values.items()}
+        seen.append(
+            forecaster.expectations(forecaster.with_recent_level(Paths(actual.time[rest], values)))
         )
-        dispatch = plan.policy.operator.observe(rest, previous_mw).with_contract(
-            plan.policy.volumes
-        )
-        for name, own in parts.items():
-            own.append(getattr(dispatch, name)[:, : end - first])
-        previous_mw = float(parts["chp_power_mw"][-1][0, -1])
-    return Dispatch(**{name: np.hstack(own) for name, own in parts.items()})
+        lengths.append(forecaster.timeline.month_end_steps[0])
+
+    def joined(parts: Sequence[Floats]) -> Floats:
+        return np.hstack([own[:, :length] for own, length in zip(parts, lengths, strict=True)])
+
+    names = list(seen[0].views.actual)
+    today = {name: joined([own.views.today[name] for own in seen]) for name in names}
+    # A month's first day is looked ahead to from the month before, by that month's forecaster.
+    tomorrow = {name: seen[0].views.tomorrow[name].copy() for name in names}
+    for own in seen[1:]:
+        for name, later in own.views.tomorrow.items():
+            tomorrow[name][:, 24 - later.shape[1] :] = later[:, 24:]
+    return Expectations(
+        Views(seen[0].views.actual, today, tomorrow),
+        joined([own.month_ahead for own in seen]),
+        joined([own.day_ahead for own in seen]),
+    )
 
 
 def _positions(
     timeline: Timeline, plans: Sequence[MonthPlan], rule: str, prices_eur_mwh: Floats
 ) -> Floats:
-    """Trade on each month's first day with quotes, after its plan was made."""
-    positions = np.zeros_like(prices_eur_mwh)
+    """Trade on each month's first day with power quotes, after its plan was made."""
+    positions, products = np.zeros_like(prices_eur_mwh), [own.product for own in timeline.futures]
+    limit_mw = np.array([own.terms.limit_mw for own in timeline.futures])
     month_of_step = np.r_[-1, timeline.hours.month][timeline.trading_steps]
     for month, plan in enumerate(plans):
         days = np.flatnonzero((month_of_step == month) & np.isfinite(prices_eur_mwh).any(axis=1))
         if not len(days):
             continue
-        own, wanted = plan.policy.operator, plan.positions_mw[rule].copy()
-        quoted = np.isfinite(prices_eur_mwh[days[0], -len(wanted) :])
-        value = [
-            own.forecaster.mean[PRICE][product.delivers].sum() for product in own.timeline.products
-        ]
-        for index, product in enumerate(own.timeline.products):
-            if product.shape == "peak" and not quoted[index]:
-                # Without a peak price, the base product of the same value stands in.
-                missing_mw = wanted[index] - positions[days[0], index - len(wanted)]
-                wanted[index - 1] += missing_mw * value[index] / value[index - 1]
-        wanted = wanted.clip(-own.params.futures.limit_mw, own.params.futures.limit_mw)
-        positions[days[0] :, -len(wanted) :] = np.where(
-            quoted, wanted, positions[days[0], -len(wanted) :]
+        held, quoted = positions[days[0]], np.isfinite(prices_eur_mwh[days[0]])
+        wanted = np.array(
+            [plan.positions_mw[rule].get(p, own) for p, own in zip(products, held, strict=True)]
         )
+        forecaster = plan.dispatcher.forecaster
+        value = {
+            f.product: forecaster.mean[PRICE][f.delivers].sum() for f in forecaster.timeline.futures
+        }
+        for index, product in enumerate(products):
+            if product.shape == "peak" and product in value and not quoted[index]:
+                # Without a peak price, the base product of the same value stands in.
+                base = replace(product, shape="base")
+                wanted[products.index(base)] += (
+                    (wanted - held)[index] * value[product] / value[base]
+                )
+        positions[days[0] :] = np.where(quoted, wanted.clip(-limit_mw, limit_mw), held)
     return positions

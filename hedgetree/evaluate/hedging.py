@@ -1,39 +1,29 @@
 """Rules for futures positions on any path. Positions are paths by trading steps by products."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 from hedgetree.arrays import Floats, Ints
+from hedgetree.evaluate.course import Account
 from hedgetree.optimize import risk
-from hedgetree.optimize.utility.timeline import Timeline
 from hedgetree.params.base import RiskSetting
+from hedgetree.portfolio.timeline import Timeline
 
 NEAR_MONTHS = 3
 MAX_WEIGHT = 1.5
 TRADING_DAYS_PER_WEEK = 5
 
 
-def _bands(timeline: Timeline) -> list[tuple[np.ndarray, int | None]]:
-    """Per product, the hours that only it hedges and, for a peak product, its base product."""
-    return [
-        (p.delivers, index - 1) if p.shape == "peak" else (p.delivers & ~timeline.hours.peak, None)
-        for index, p in enumerate(timeline.products)
-    ]
-
-
-def volume_hedge_mw(timeline: Timeline, expected_open_mw: Floats) -> Floats:
-    """By product: base for the off-peak volume, and peak for what peak hours need beyond it."""
-    bands = _bands(timeline)
-    means = np.array([expected_open_mw[hours].mean() for hours, _ in bands])
-    return np.array(
-        [
-            mean - (0 if base is None else means[base])
-            for mean, (_, base) in zip(means, bands, strict=True)
-        ]
-    )
+def net_of_base(timeline: Timeline, own_mw: Floats) -> Floats:
+    """From the MW wanted in each future's own hours to positions: base also covers peak hours."""
+    products, positions = [own.product for own in timeline.futures], own_mw.copy()
+    for index, product in enumerate(products):
+        if product.shape == "peak":
+            positions[..., index] -= own_mw[..., products.index(replace(product, shape="base"))]
+    return positions
 
 
 @dataclass(frozen=True)
@@ -48,24 +38,17 @@ class ValueHedge:
     """Trading steps by products: the trading step whose decision is in force."""
     coefficients: Floats
     """Trading steps by products by terms."""
-    base_of: list[int | None]
 
     @classmethod
-    def learn(
-        cls, timeline: Timeline, level: Floats, open_mw: Floats, spot: Floats
-    ) -> "ValueHedge":
-        """`level` is the expected price level, shaped like positions; the others are paths by
-        hours."""
-        bands, steps = _bands(timeline), timeline.trading_steps
+    def learn(cls, timeline: Timeline, level: Floats, account: Account) -> "ValueHedge":
+        """`level` is the expected price level, shaped like positions."""
+        steps = timeline.trading_steps
         weekly = np.arange(len(steps)) // TRADING_DAYS_PER_WEEK * TRADING_DAYS_PER_WEEK
-        deciding, coefficients = [], np.zeros((len(steps), len(bands), 4))
-        for index, (hours, _) in enumerate(bands):
-            first_hour = np.argmax(timeline.hours.month == timeline.hours.month[hours][0])
-            deciding.append(
-                np.minimum(weekly, weekly[steps <= first_hour].max())
-            )  # Not during delivery.
-            cost = (open_mw[:, hours] * spot[:, hours]).mean(axis=1)
-            price = spot[:, hours].mean(axis=1)
+        deciding, coefficients = [], np.zeros((len(steps), len(timeline.futures), 4))
+        for index, future in enumerate(timeline.futures):
+            first_hour = np.argmax(timeline.hours.month == future.month)
+            deciding.append(np.minimum(weekly, weekly[steps <= first_hour].max()))
+            cost, price = account.open_eur_h[:, index], account.price_eur_mwh[:, index]
             for step in np.unique(deciding[-1]):
                 # The MW at which cost - MW * price has no trend in any term of the level.
                 terms = _terms(level[:, step, index])
@@ -73,7 +56,7 @@ class ValueHedge:
                 coefficients[step, index] = np.linalg.lstsq(
                     weighted * price @ terms, weighted @ cost, rcond=1e-6
                 )[0]
-        return cls(np.column_stack(deciding), coefficients, [base for _, base in bands])
+        return cls(np.column_stack(deciding), coefficients)
 
     def positions_mw(self, level: Floats) -> Floats:
         own = np.empty_like(level)
@@ -83,8 +66,6 @@ class ValueHedge:
                 "pst,st->ps", _terms(level[:, steps, index]), self.coefficients[steps, index]
             )
             own[..., index] = decided[:, in_force]
-        for index, base in enumerate(self.base_of):
-            own[..., index] -= 0 if base is None else own[..., base]
         return own
 
 
@@ -97,7 +78,7 @@ def _terms(level: Floats) -> Floats:
 def near_products(timeline: Timeline) -> np.ndarray:
     """Trading steps by products: whether delivery is within the next months."""
     month_now = np.r_[0, timeline.hours.month][timeline.trading_steps]
-    delivery = timeline.hours.month[[product.expiry_step - 1 for product in timeline.products]]
+    delivery = np.array([future.month for future in timeline.futures])
     return np.asarray(delivery - month_now[:, None] < NEAR_MONTHS)
 
 

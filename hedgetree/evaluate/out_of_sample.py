@@ -1,29 +1,22 @@
 """Each row's plan on fresh paths, beside plain rules, with bootstrap confidence intervals."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.evaluate.forecasts import PRICE
-from hedgetree.evaluate.policy import (
-    VOLUME_HEDGE,
-    Course,
-    OperatingCash,
-    Operator,
-    Policy,
-    learn_policy,
-)
-from hedgetree.evaluate.volumes import VolumeRule
+from hedgetree.evaluate.course import Account, run_paths
+from hedgetree.evaluate.dispatch import Dispatcher
+from hedgetree.evaluate.policy import VOLUME_HEDGE, Exchange, Policy, at_risk_dates, learn_policy
 from hedgetree.optimize import risk
-from hedgetree.optimize.utility.timeline import held_mw
 from hedgetree.params.base import RiskSetting
-from hedgetree.params.utility import UtilityParams
+from hedgetree.portfolio.futures import describe
+from hedgetree.portfolio.params import UtilityParams
 from hedgetree.trees.tree import Paths
 
 RESAMPLES = 200
+YARDSTICK_PATHS = 64
 HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 INTERVAL = (0.025, 0.975)
 FIGURES = ("objective", "expected_cash", "cvar", "liquidity_need")
@@ -42,14 +35,18 @@ def tree_hedges(positions: pd.DataFrame) -> dict[str, dict[str, Floats]]:
 def evaluate(
     params: UtilityParams, training: Paths, fresh: Paths, positions: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
-    operator = Operator.learn(params, training)
-    course = operator.observe(training)
+    dispatcher = Dispatcher.learn(params, training)
+    forecaster = dispatcher.forecaster
+    course, exchange = run_paths(dispatcher, training), Exchange.of(forecaster, training)
     policies = {
-        name: learn_policy(course, params.contracts[name], params.risk, own)
+        name: learn_policy(exchange, course.accounts[name], params.risk, own)
         for name, own in tree_hedges(positions).items()
     }
-    course = operator.observe(fresh)
-    yardsticks = _yardsticks(course)
+    course, exchange = run_paths(dispatcher, fresh), Exchange.of(forecaster, fresh)
+    yardsticks = [
+        run_paths(dispatcher, fresh.take(slice(YARDSTICK_PATHS)), see).accounts
+        for see in (forecaster.without_news, forecaster.with_foresight)
+    ]
     # Row 0 is the sample itself. All plans share the resamples, so their differences are paired.
     rng = np.random.default_rng(params.seed)
     samples = np.vstack(
@@ -58,44 +55,35 @@ def evaluate(
 
     scores, orders, values, frontier = {}, [], [], []
     for contract, policy in policies.items():
-        operating, hedges = course.operating_cash(policy.volumes), policy.hedges_mw(course)
-        plain = {
-            rule: course.futures_cash_eur(policy.positions_mw(hedges, weights))
-            for rule, weights in (("no_hedge", {}), ("volume_hedge", VOLUME_HEDGE))
-        }
-        rigid, foreseeing = (
-            _yardstick_cash(own, policy.volumes).at_dates_with(plain["no_hedge"])
+        account = course.accounts[contract]
+        rigid_eur, foreseeing_eur = (
+            (own[contract].at_dates_eur - account.at_dates_eur[:YARDSTICK_PATHS]).mean(axis=0)
             for own in yardsticks
         )
-        frontier.append(_frontier(policy, course, operating, hedges).assign(contract=contract))
         for name, setting in params.risk.items():
-            own = hedges | {"tree": policy.tree_hedge_mw[name]}
-            plan, tree = (
-                course.futures_cash_eur(policy.positions_mw(own, w))
-                for w in (policy.weights[name], {"tree": 1.0})
-            )
-            for rule, futures in {"plan": plan, **plain, "tree_hedge": tree}.items():
+            hedges = policy.hedges_mw(exchange, name)
+            rules = {"plan": policy.weights[name], "no_hedge": {}, "volume_hedge": VOLUME_HEDGE}
+            held = {rule: policy.positions_mw(hedges, own) for rule, own in rules.items()}
+            for rule, own in (held | {"tree_hedge": policy.tree_hedge_mw[name]}).items():
                 scores[contract, name, rule] = _figures(
-                    setting,
-                    operating.at_dates_with(futures),
-                    operating.lowest_with(futures),
-                    samples,
+                    setting, *_cash(account, exchange, own), samples
                 )
-            target_mw = policy.today_mw(hedges, name, policy.weights[name])
-            orders.append(_orders(policy, course, target_mw).assign(contract=contract, risk=name))
-            rigid_eur = risk.score(
-                setting, rigid, np.full(len(fresh), 1 / len(fresh))
-            ).objective_eur
+            if name == params.lead_risk:
+                shares = _frontier(setting, policy, account, exchange, hedges)
+                frontier.append(shares.assign(contract=contract))
+            target_mw = policy.today_mw(hedges, policy.weights[name])
+            orders.append(_orders(policy, exchange, target_mw).assign(contract=contract, risk=name))
+            unhedged = _cash(account, exchange, held["no_hedge"])[0]
+            rigid = risk.score(setting, unhedged + rigid_eur, np.full(len(fresh), 1 / len(fresh)))
             values.append(
                 {
                     "contract": contract,
                     "risk": name,
-                    "stochastic_solution_eur": rigid_eur - scores[contract, name, "plan"][0, 0],
-                    "perfect_information_eur": foreseeing[:, -1].mean()
-                    - scores[contract, name, "no_hedge"][0, 1],
+                    "stochastic_solution_eur": rigid.objective_eur
+                    - scores[contract, name, "plan"][0, 0],
+                    "perfect_information_eur": foreseeing_eur[-1],
                 }
             )
-    unserved = course.dispatch.boiler_heat_mw > params.boiler.mw + 1e-6
     mixes = [
         (c, r, kind, w)
         for c, p in policies.items()
@@ -104,62 +92,41 @@ def evaluate(
     ]
     return {
         "out_of_sample": pd.DataFrame(_rows(scores)).assign(
-            paths=len(fresh), unserved_heat_hours=unserved.sum(axis=1).mean()
+            paths=len(fresh), unserved_heat_hours=course.unserved_heat_hours.mean()
         ),
         "hedge_frontier": pd.concat(frontier),
         "orders": pd.concat(orders),
         "hedge_weights": pd.DataFrame(mixes, columns=["contract", "risk", "hedge", "weight"]),
         "information_value": pd.DataFrame(values),
+        "asset_results": course.asset_results.assign(basis="fresh paths"),
+        "dispatch_weeks": course.dispatch_weeks.assign(basis="fresh paths"),
     }
 
 
+def _cash(account: Account, exchange: Exchange, position_mw: Floats) -> tuple[Floats, Floats]:
+    """At the risk dates, and at its lowest."""
+    futures_eur = exchange.cash_eur(position_mw)
+    at_dates = account.at_dates_eur + at_risk_dates(exchange.timeline, futures_eur)
+    return at_dates, (account.lowest_eur + futures_eur).min(axis=1)
+
+
 def _frontier(
-    policy: Policy, course: Course, operating: OperatingCash, hedges: Mapping[str, Floats]
+    setting: RiskSetting,
+    policy: Policy,
+    account: Account,
+    exchange: Exchange,
+    hedges: Mapping[str, Floats],
 ) -> pd.DataFrame:
     """Shares of the value hedge. Futures cost almost nothing on average; their price is
     liquidity."""
-    params, everyone, rows = policy.operator.params, np.arange(len(course.paths))[None], []
+    everyone, rows = np.arange(len(exchange.level))[None], []
     for share in HEDGED_SHARES:
-        futures = course.futures_cash_eur(
-            policy.positions_mw(hedges, {"value, near": share, "value, far": share})
-        )
-        rows.append(
-            _figures(
-                params.risk[params.lead_risk],
-                operating.at_dates_with(futures),
-                operating.lowest_with(futures),
-                everyone,
-            )[0]
-        )
+        mix = dict.fromkeys(("value, near", "value, far", "fuel volume"), share)
+        cash = _cash(account, exchange, policy.positions_mw(hedges, mix))
+        rows.append(_figures(setting, *cash, everyone)[0])
     return pd.DataFrame(rows, columns=[f"{name}_eur" for name in FIGURES]).assign(
         hedged_share=HEDGED_SHARES
     )
-
-
-def _yardsticks(course: Course) -> tuple[Course, Course]:
-    """Bidding for the mean path whatever happens, and bidding with perfect foresight."""
-    plant, actual = course.operator.plant, course.paths.values
-    mean = {name: values[None] for name, values in course.operator.forecaster.mean.items()}
-    return (
-        replace(
-            course,
-            month_ahead=mean[PRICE],
-            day_ahead=mean[PRICE],
-            dispatch=plant.dispatch(mean, actual),
-        ),
-        replace(
-            course,
-            month_ahead=actual[PRICE],
-            day_ahead=actual[PRICE],
-            dispatch=plant.foreseeing_dispatch(actual),
-        ),
-    )
-
-
-def _yardstick_cash(course: Course, rule: VolumeRule) -> OperatingCash:
-    """With the cap that suits the yardstick's own view of prices."""
-    view = course.day_ahead[:100]
-    return course.operating_cash(VolumeRule.learn(rule.contract, rule.hours, view, view, view))
 
 
 def _figures(setting: RiskSetting, at_dates: Floats, lowest: Floats, samples: Ints) -> Floats:
@@ -192,15 +159,12 @@ def _rows(scores: Mapping[tuple[str, str, str], Floats]) -> Iterator[dict[str, o
         yield row
 
 
-def _orders(policy: Policy, course: Course, target: Floats) -> pd.DataFrame:
-    timeline = policy.operator.timeline
-    held = held_mw(policy.operator.params, timeline)
+def _orders(policy: Policy, exchange: Exchange, target: Floats) -> pd.DataFrame:
+    held = policy.positions_mw({}, {})
     return pd.DataFrame(
         {
-            "delivery_month": [product.month for product in timeline.products],
-            "product": [product.shape for product in timeline.products],
-            "hours": [product.hours for product in timeline.products],
-            "price_eur_mwh": course.futures_prices[0][0, 0],
+            **describe(policy.timeline.futures),
+            "price_eur_mwh": exchange.price_eur_mwh[0, 0],
             "open_mw": policy.volume_hedge_mw,
             "held_mw": held,
             "target_mw": target,

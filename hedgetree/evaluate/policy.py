@@ -6,132 +6,51 @@ tree's first hedge is one of the hedges that they can mix.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.evaluate import hedging
-from hedgetree.evaluate.forecasts import PRICE, Forecaster
+from hedgetree.evaluate.course import Account
+from hedgetree.evaluate.forecasts import Forecaster
 from hedgetree.evaluate.hedging import ValueHedge
-from hedgetree.evaluate.plant import Plant
-from hedgetree.evaluate.volumes import VolumeRule
 from hedgetree.optimize.risk import score
-from hedgetree.optimize.utility import settlement
-from hedgetree.optimize.utility.settlement import Dispatch
-from hedgetree.optimize.utility.timeline import Timeline, build_timeline, held_mw
 from hedgetree.params.base import RiskSetting
-from hedgetree.params.utility import Contract, UtilityParams
+from hedgetree.portfolio import settlement
+from hedgetree.portfolio.timeline import Timeline
 from hedgetree.trees.tree import Paths
 
 Weights = Mapping[str, float]
-VOLUME_HEDGE: Weights = {"volume": 1.0}
-
-
-def with_imbalance_price(params: UtilityParams) -> UtilityParams:
-    """Off the tree a shortfall cannot be ruled out, so it needs a price."""
-    if params.spot.imbalance_penalty_eur_mwh is not None:
-        return params
-    spot = params.spot.model_copy(
-        update={"imbalance_penalty_eur_mwh": params.evaluation.imbalance_penalty_eur_mwh}
-    )
-    return params.model_copy(update={"spot": spot})
+VOLUME_HEDGE: Weights = {"volume": 1.0, "fuel volume": 1.0}
 
 
 @dataclass(frozen=True)
-class Operator:
-    """The part of the policy that is the same for all contracts."""
-
-    params: UtilityParams
-    forecaster: Forecaster
-    plant: Plant
-
-    @classmethod
-    def learn(cls, params: UtilityParams, training: Paths) -> "Operator":
-        params = with_imbalance_price(params)
-        return cls(params, Forecaster.learn(build_timeline(params), training), Plant.of(params))
-
-    @property
-    def timeline(self) -> Timeline:
-        return self.forecaster.timeline
-
-    def observe(self, paths: Paths, previous_mw: float | None = None) -> "Course":
-        day_ahead = self.forecaster.day_ahead(paths)
-        month_ahead = self.forecaster.expected_prices(paths, self.timeline.declaration_step[1:])
-        return Course(
-            self,
-            paths,
-            month_ahead,
-            day_ahead[PRICE],
-            self.plant.dispatch(day_ahead, paths.values, previous_mw),
-        )
-
-
-@dataclass(frozen=True)
-class Course:
-    """Paths, with the prices expected along them and the plant's dispatch."""
-
-    operator: Operator
-    paths: Paths
-    month_ahead: Floats
-    day_ahead: Floats
-    dispatch: Dispatch
-
-    @cached_property
-    def futures_prices(self) -> tuple[Floats, Floats]:
-        """At the trading steps, and at expiry."""
-        final = self.operator.timeline.mean_prices(self.paths.values[PRICE])
-        return self.operator.forecaster.futures_prices(self.paths), final
-
-    @cached_property
-    def level(self) -> Floats:
-        """The expected price level, shaped like positions."""
-        timeline = self.operator.timeline
-        months = timeline.hours.month[[product.expiry_step - 1 for product in timeline.products]]
-        return self.operator.forecaster.outlook(self.paths, timeline.trading_steps[:, None], months)
-
-    def with_contract(self, rule: VolumeRule) -> Dispatch:
-        return rule.added_to(self.dispatch, self.month_ahead, self.day_ahead)
-
-    def operating_cash(self, rule: VolumeRule) -> "OperatingCash":
-        own, dispatch, at_dates, lowest = self.operator, self.with_contract(rule), [], []
-        # A few paths at a time stay in the processor's cache, which is several times faster.
-        for rows in (slice(first, first + 10) for first in range(0, len(self.paths), 10)):
-            market = {name: values[rows] for name, values in self.paths.values.items()}
-            some = Dispatch(
-                **{name: a if len(a) == 1 else a[rows] for name, a in vars(dispatch).items()}
-            )
-            flows = settlement.operating_flows_eur(
-                own.params, rule.contract, own.timeline, market, some
-            )
-            cash = np.cumsum(np.pad(flows, ((0, 0), (1, 0))), axis=1)
-            at_dates.append(cash[:, own.timeline.risk_steps])
-            lowest.append(np.minimum.reduceat(cash, own.timeline.futures_steps, axis=1))
-        return OperatingCash(own.timeline, np.vstack(at_dates), np.vstack(lowest))
-
-    def futures_cash_eur(self, position_mw: Floats) -> Floats:
-        """Accumulated, by `futures_steps`."""
-        own, prices = self.operator, self.futures_prices
-        positions = np.broadcast_to(position_mw, prices[0].shape)
-        return np.cumsum(
-            settlement.futures_flows_eur(own.params, own.timeline, positions, *prices), axis=1
-        )
-
-
-@dataclass(frozen=True)
-class OperatingCash:
-    """Just what is needed to add any futures to it."""
+class Exchange:
+    """Futures on some paths. Prices and levels are shaped like positions."""
 
     timeline: Timeline
-    at_dates_eur: Floats
-    lowest_eur: Floats
-    """From each of the `futures_steps` to the next."""
+    price_eur_mwh: Floats
+    final_eur_mwh: Floats
+    level: Floats
 
-    def at_dates_with(self, futures_eur: Floats) -> Floats:
-        return self.at_dates_eur + at_risk_dates(self.timeline, futures_eur)
+    @classmethod
+    def of(cls, forecaster: Forecaster, paths: Paths) -> "Exchange":
+        timeline = forecaster.timeline
+        levels = [
+            forecaster.outlook(paths, own.column, timeline.trading_steps, np.array([own.month]))
+            for own in timeline.futures
+        ]
+        final = timeline.final_prices(paths.values)
+        return cls(timeline, forecaster.futures_prices(paths), final, np.stack(levels, axis=2))
 
-    def lowest_with(self, futures_eur: Floats) -> Floats:
-        return np.asarray((self.lowest_eur + futures_eur).min(axis=1))
+    def cash_eur(self, position_mw: Floats) -> Floats:
+        """Accumulated, by `futures_steps`."""
+        positions = np.broadcast_to(position_mw, self.price_eur_mwh.shape)
+        flows = settlement.futures_flows_eur(
+            self.timeline, positions, self.price_eur_mwh, self.final_eur_mwh
+        )
+        return np.cumsum(flows, axis=1)
 
 
 def at_risk_dates(timeline: Timeline, futures_eur: Floats) -> Floats:
@@ -144,8 +63,7 @@ def at_risk_dates(timeline: Timeline, futures_eur: Floats) -> Floats:
 class Policy:
     """For one contract."""
 
-    operator: Operator
-    volumes: VolumeRule
+    timeline: Timeline
     volume_hedge_mw: Floats
     value_hedge: ValueHedge
     tree_hedge_mw: Mapping[str, Floats]
@@ -153,89 +71,78 @@ class Policy:
     weights: Mapping[str, Weights]
     """By risk setting: how much of each hedge to hold."""
 
-    def hedges_mw(self, course: Course) -> dict[str, Floats]:
-        """Those that are the same for all risk settings."""
-        value = self.value_hedge.positions_mw(course.level)
-        near = hedging.near_products(self.operator.timeline)
+    def hedges_mw(self, exchange: Exchange, risk: str) -> dict[str, Floats]:
+        """Gas and CO2 are hedged by their expected volume alone."""
+        timeline = self.timeline
+        is_power = np.array([own.product.commodity == "power" for own in timeline.futures])
+        value = hedging.net_of_base(timeline, self.value_hedge.positions_mw(exchange.level))
+        near = hedging.near_products(timeline)
         return {
-            "value, near": value * near,
-            "value, far": value * ~near,
-            "volume": self.volume_hedge_mw,
+            "value, near": np.where(is_power & near, value, 0),
+            "value, far": np.where(is_power & ~near, value, 0),
+            "volume": np.where(is_power, self.volume_hedge_mw, 0),
+            "tree": np.where(is_power, self.tree_hedge_mw[risk], 0),
+            "fuel volume": np.where(is_power, 0, self.volume_hedge_mw),
         }
 
     def positions_mw(self, hedges_mw: Mapping[str, Floats], weights: Weights) -> Floats:
         """Without weights, it trades nothing and keeps what is held."""
-        params = self.operator.params
+        futures = self.timeline.futures
         if not weights:
-            return held_mw(params, self.operator.timeline)
-        mix = np.zeros_like(self.volume_hedge_mw) + sum(
-            weight * hedges_mw[name] for name, weight in weights.items() if weight
-        )
-        return np.asarray(np.clip(mix, -params.futures.limit_mw, params.futures.limit_mw))
+            return np.array([own.held_mw for own in futures], dtype=float)
+        mix = np.zeros(len(futures)) + sum(w * hedges_mw[name] for name, w in weights.items() if w)
+        limit_mw = np.array([own.terms.limit_mw for own in futures])
+        return np.asarray(np.clip(mix, -limit_mw, limit_mw))
 
-    def today_mw(self, hedges_mw: Mapping[str, Floats], risk: str, weights: Weights) -> Floats:
+    def today_mw(self, hedges_mw: Mapping[str, Floats], weights: Weights) -> Floats:
         """By product. At the root all paths agree."""
         at_root = {kind: mw[0, 0] if mw.ndim == 3 else mw for kind, mw in hedges_mw.items()}
-        return self.positions_mw(at_root | {"tree": self.tree_hedge_mw[risk]}, weights)
+        return self.positions_mw(at_root, weights)
 
 
 def learn_policy(
-    training: Course,
-    contract: Contract,
+    exchange: Exchange,
+    account: Account,
     risks: Mapping[str, RiskSetting],
     tree_hedge_mw: Mapping[str, Floats],
 ) -> Policy:
-    operator = training.operator
-    timeline = training.operator.timeline
-    spot = training.paths.values[PRICE]
-    volumes = VolumeRule.learn(
-        contract, timeline.hours, training.month_ahead[:300], training.day_ahead[:300], spot[:300]
-    )
-    dispatch = training.with_contract(volumes)
-    open_mw = dispatch.spot_mw + dispatch.imbalance_mw
+    timeline, equal = exchange.timeline, np.full(len(exchange.level), 1 / len(exchange.level))
+    volume_mw = hedging.net_of_base(timeline, account.open_mw.mean(axis=0))
     policy = Policy(
-        operator,
-        volumes,
-        hedging.volume_hedge_mw(timeline, open_mw.mean(axis=0)),
-        ValueHedge.learn(timeline, training.level, open_mw, spot),
-        tree_hedge_mw,
-        weights={},
+        timeline, volume_mw, ValueHedge.learn(timeline, exchange.level, account), tree_hedge_mw, {}
     )
-    closed = training.futures_cash_eur(np.zeros(1))
-    unhedged = training.operating_cash(volumes).at_dates_with(closed)
-    hedges = policy.hedges_mw(training)
 
-    def gain_eur(hedges: Mapping[str, Floats], mix: Weights) -> Floats:
-        positions = policy.positions_mw(hedges, mix)
-        return at_risk_dates(
-            timeline, training.futures_cash_eur(positions) - closed - _luck_eur(training, positions)
-        )
+    def cash_eur(hedges: Mapping[str, Floats], mix: Weights) -> Floats:
+        positions = policy.positions_mw(hedges, {**mix, "fuel volume": 1.0})
+        futures_eur = exchange.cash_eur(positions) - _luck_eur(exchange, positions)
+        return account.at_dates_eur + at_risk_dates(timeline, futures_eur)
 
     def objective_eur(setting: RiskSetting, hedges: Mapping[str, Floats], mix: Weights) -> float:
-        return score(
-            setting, unhedged + gain_eur(hedges, mix), np.full(len(spot), 1 / len(spot))
-        ).objective_eur
+        return score(setting, cash_eur(hedges, mix), equal).objective_eur
 
-    gains: dict[str, Floats] = {}
     weights: dict[str, Weights] = {name: {} for name in risks}
+    limit_mw = [own.terms.limit_mw for own in timeline.futures]
     for name in (name for name, setting in risks.items() if setting.weight):
-        own = hedges | {"tree": tree_hedge_mw[name]}
-        for kind in [kind for kind in own if kind not in gains or kind == "tree"]:
-            gains[kind] = gain_eur(own, {kind: 1.0})
-        weights[name] = best = hedging.best_weights(risks[name], unhedged, gains)
-        if np.abs(policy.today_mw(hedges, name, best)).max() >= operator.params.futures.limit_mw:
+        own = policy.hedges_mw(exchange, name)
+        unhedged = cash_eur(own, {})
+        gains = {
+            kind: cash_eur(own, {kind: 1.0}) - unhedged for kind in own if kind != "fuel volume"
+        }
+        best = hedging.best_weights(risks[name], unhedged, gains)
+        if (np.abs(policy.today_mw(own, best)) >= limit_mw).any():
             # At the limit, hedges no longer add up. So compare a few mixes as they would be held.
             scaled = [{kind: share * w for kind, w in best.items()} for share in (1, 0.7, 0.4)]
             mixes = [*scaled, *({kind: float(kind == one) for kind in best} for one in best)]
-            weights[name] = min(mixes, key=partial(objective_eur, risks[name], own))
+            best = min(mixes, key=partial(objective_eur, risks[name], own))
+        weights[name] = {**best, "fuel volume": 1.0}
     return replace(policy, weights=weights)
 
 
-def _luck_eur(course: Course, position_mw: Floats) -> Floats:
+def _luck_eur(exchange: Exchange, position_mw: Floats) -> Floats:
     """A hedge's mean gain from price moves. Futures are fair bets, so it must not be learnt."""
-    timeline, (prices, final) = course.operator.timeline, course.futures_prices
+    timeline, prices, final = exchange.timeline, exchange.price_eur_mwh, exchange.final_eur_mwh
     moves = np.diff(prices, axis=1, append=final[:, None])
-    gains = (moves * position_mw).mean(axis=0) @ [product.hours for product in timeline.products]
+    gains = (moves * position_mw).mean(axis=0) @ [product.hours for product in timeline.futures]
     by_step = np.zeros(len(timeline.futures_steps))
     by_step[np.r_[np.searchsorted(timeline.futures_steps, timeline.trading_steps[1:]), -1]] = gains
     return np.cumsum(by_step)

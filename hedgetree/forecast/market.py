@@ -6,25 +6,26 @@ The level moves lastingly. The weather is the papers' seasonal model, fitted to 
 their level and with its mean removed: short-term dynamics, spikes, and real daily shapes.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.forecast.daily import local_level
-from hedgetree.forecast.draws import Draws
-from hedgetree.forecast.forward_curve import ForwardCurve, forward_curve
-from hedgetree.forecast.level import DAY_YEARS, Level, expected_level, fit_level
 from hedgetree.forecast.model import Fitted
-from hedgetree.forecast.seasonal import ALL_YEAR, PRICE, Seasonal, fit_seasonal
-from hedgetree.forecast.shape import Shape, fit_shape
+from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.forward_curve import ForwardCurve, forward_curve
+from hedgetree.forecast.parts.level import DAY_YEARS, Factor, Level, expected_level, fit_level
+from hedgetree.forecast.parts.seasonal import ALL_YEAR, PRICE, Seasonal, fit_seasonal
+from hedgetree.forecast.parts.shape import Shape, fit_shape
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours, last_steps
+from hedgetree.market.products import within_auction_limits
 from hedgetree.params.base import MIN_PATHS
-from hedgetree.params.utility import ArmaOrders
+from hedgetree.params.hourly import ArmaOrders
 
-LEVEL_WINDOW_DAYS = 61
 DEFAULT_ORDERS = ArmaOrders(max_ar_order=3, max_ma_order=2, criterion="bic")
 # The paths' mean is moved onto the curve, which needs a crowd to leave each path its randomness.
 CROWD = 200
@@ -41,20 +42,26 @@ class Market(Fitted):
 
 
 def fit_market(
+    history: History, series: str, horizon: Hours, days: int, discount_rate: float = 0
+) -> Market:
+    hours, prices = history.last_days(series, days)
+    past, shape = {PRICE: prices / level_around(prices, 24)}, fit_shape(history, series)
+    return market_of(history, series, horizon, shape, hours, past, DEFAULT_ORDERS, discount_rate)
+
+
+def market_of(
     history: History,
     series: str,
     horizon: Hours,
-    days: int,
-    demands: tuple[str, ...] = (),
-    orders: ArmaOrders = DEFAULT_ORDERS,
+    shape: Shape,
+    hours: Hours,
+    past: Mapping[str, Floats],
+    orders: ArmaOrders,
     discount_rate: float = 0,
 ) -> Market:
-    shape = fit_shape(history, series)
+    """`past` has, over `hours`, the price in units of its level and any demands."""
     curve = forward_curve(history, series, shape, horizon, discount_rate)
     level = fit_level(history, series)
-    hours, prices = history.last_days(series, days)
-    past = {PRICE: prices / local_level(prices, 24 * LEVEL_WINDOW_DAYS)}
-    past |= {name: history.last_days(name, days)[1] for name in demands}
     weather, tables = fit_seasonal(
         hours, past, [(list(past), ALL_YEAR)], orders, "share of the level"
     )
@@ -63,7 +70,7 @@ def fit_market(
         curve=curve,
         level=level,
         weather=weather,
-        warnings=[curve.warning] * bool(curve.warning),
+        warnings=[curve.warning] if curve.warning else [],
         diagnostics=[curve.diagnostic(), level.diagnostic(), *tables],
     )
 
@@ -75,19 +82,19 @@ def crowded(draws: Draws) -> Draws:
 
 
 def prices_around(
-    curve_eur_mwh: Floats, level: Floats, weather: Floats, steps_per_day: int
+    curve_eur_mwh: Floats, level: Floats, weather: Floats, steps_per_day: int = 24
 ) -> Floats:
     """Paths by steps, whose mean is the curve in every step."""
-    size = local_level(curve_eur_mwh, steps_per_day * LEVEL_WINDOW_DAYS)
+    size = level_around(curve_eur_mwh, steps_per_day)
     prices = weather - weather.mean(axis=0)
     prices *= size
     prices += curve_eur_mwh
     prices *= level
     prices += curve_eur_mwh - prices.mean(axis=0)
-    return prices
+    return within_auction_limits(prices)
 
 
-def monthly_outlook(level: Level, factors: tuple[Floats, Floats], hours: Hours) -> Floats:
+def monthly_outlook(factors: Sequence[Factor], hours: Hours) -> Floats:
     """Paths by days by months: the level expected for what is left of each month."""
     today = np.arange(len(hours.days))
     ends = hours.day[last_steps(hours.month) - 1]
@@ -96,4 +103,4 @@ def monthly_outlook(level: Level, factors: tuple[Floats, Floats], hours: Hours) 
         for first, last in zip(np.r_[0, ends[:-1] + 1], ends, strict=True)
     ]
     leads = [np.maximum(middle - today, 0) * DAY_YEARS for middle in middles]
-    return np.stack([expected_level(level, factors, lead) for lead in leads], axis=2)
+    return np.stack([expected_level(factors, lead) for lead in leads], axis=2)

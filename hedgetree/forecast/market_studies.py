@@ -1,61 +1,36 @@
-"""The `market` model as each study uses it."""
+"""The `market` model as the consumer and the producer use it."""
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.forecast import commodities, demand, market
-from hedgetree.forecast.commodities import Commodity
-from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH, daily_means
-from hedgetree.forecast.draws import Draws
-from hedgetree.forecast.forward_curve import curve_needs
-from hedgetree.forecast.level import expected_level, factor_paths, futures_returns
+from hedgetree.forecast import market
 from hedgetree.forecast.market import Market, fit_market
 from hedgetree.forecast.model import Array, PriceModel
+from hedgetree.forecast.parts import commodities, demand
+from hedgetree.forecast.parts.commodities import Commodity
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.forward_curve import curve_needs
+from hedgetree.forecast.parts.level import expected_level, factor_paths, futures_returns
+from hedgetree.forecast.parts.seasonal import PRICE, simulate_days, simulate_seasonal
 from hedgetree.forecast.regime_switching import needs as thermal_needs
 from hedgetree.forecast.regime_switching import week_hours, week_starts
-from hedgetree.forecast.seasonal import PRICE, simulate_days, simulate_seasonal
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.params.thermal import ThermalParams
-from hedgetree.params.utility import UtilityParams
 from hedgetree.trees.tree import Paths
 
-DEMANDS = ("load", "heat")
 # Fuels are correlated with the power futures that deliver within this time.
 NEAR_YEARS = 0.5
 
 
-def _hourly(
-    model: Market, hours: Hours, draws: Draws
-) -> tuple[dict[str, Floats], tuple[Floats, Floats]]:
+def _hourly_prices(model: Market, hours: Hours, draws: Draws) -> Floats:
     factors = factor_paths(model.level, draws.normal(len(hours.days), 2))
-    paths = simulate_seasonal(model.weather, hours, draws)
-    level = expected_level(model.level, factors)[:, hours.day]
-    return paths | {
-        PRICE: market.prices_around(model.curve.over(hours), level, paths[PRICE], 24)
-    }, factors
-
-
-def _utility_needs(params: UtilityParams) -> list[Need]:
-    days = params.fit.history_days
-    return [*curve_needs("spot", days), *(Need(name, days) for name in DEMANDS)]
-
-
-def _fit_utility(history: History, params: UtilityParams) -> Market:
-    hours = Hours.of_months(params.start, params.months)
-    return fit_market(history, "spot", hours, params.fit.history_days, DEMANDS, params.fit)
-
-
-def _simulate_utility(model: Market, params: UtilityParams, draws: Draws) -> Paths:
-    hours, wanted = Hours.of_months(params.start, params.months), slice(draws.paths)
-    paths, factors = _hourly(model, hours, market.crowded(draws))
-    values = {
-        "spot_eur_mwh": paths[PRICE][wanted],
-        **{f"{name}_mw": paths[name][wanted] for name in DEMANDS},
-    }
-    return Paths(hours.utc, values, market.monthly_outlook(model.level, factors, hours)[wanted])
+    weather = simulate_seasonal(model.weather, hours, draws)[PRICE]
+    level = expected_level(factors)[:, hours.day]
+    return market.prices_around(model.curve.over(hours), level, weather)
 
 
 class ConsumerMarket(Market):
@@ -76,7 +51,7 @@ def _fit_consumer(history: History, params: ConsumerParams) -> ConsumerMarket:
 def _simulate_consumer(model: ConsumerMarket, params: ConsumerParams, draws: Draws) -> Paths:
     periods = demand.periods_of(params)
     prices = periods.means(
-        _hourly(model, periods.hours, market.crowded(draws))[0][PRICE][: draws.paths]
+        _hourly_prices(model, periods.hours, market.crowded(draws))[: draws.paths]
     )
     load = demand.demand_column(model.weekly_demand_mw, params, draws.paths)
     return Paths(periods.step_ends[:-1], {"spot_eur_mwh": prices, **load})
@@ -121,7 +96,7 @@ def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws)
     wanted = draws.paths
     draws = market.crowded(draws)
     normal = draws.normal(len(hours.days), 2)
-    level = expected_level(model.level, factor_paths(model.level, normal))
+    level = expected_level(factor_paths(model.level, normal))
     weather = simulate_days(model.weather, hours, draws)[PRICE][0]
     curve = model.curve.over(week_hours(params))
     daily = market.prices_around(daily_means(hours, curve[: len(hours)]), level, weather, 1)
@@ -149,6 +124,5 @@ def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws)
     )
 
 
-UTILITY = PriceModel(Market, _utility_needs, _fit_utility, _simulate_utility)
 CONSUMER = PriceModel(ConsumerMarket, _consumer_needs, _fit_consumer, _simulate_consumer)
 THERMAL = PriceModel(ThermalMarket, thermal_needs, _fit_thermal, _simulate_thermal)

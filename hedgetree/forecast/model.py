@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
 from hedgetree.arrays import Floats
-from hedgetree.forecast.draws import Draws
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.ingest.history import History, Need
 from hedgetree.trees.tree import Paths
 

@@ -8,20 +8,20 @@ from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri
 
 from hedgetree.arrays import Floats
-from hedgetree.forecast import commodities, regimes
-from hedgetree.forecast.commodities import Commodity
-from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
-from hedgetree.forecast.draws import Draws
-from hedgetree.forecast.forward_curve import (
+from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Row
+from hedgetree.forecast.parts import commodities, regimes
+from hedgetree.forecast.parts.commodities import Commodity
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.forward_curve import (
     ForwardCurve,
     curve_from_quotes,
     curve_needs,
     forward_curve,
     latest_quotes,
 )
-from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Row
-from hedgetree.forecast.regimes import Reference, Regimes
-from hedgetree.forecast.shape import Shape, fit_shape
+from hedgetree.forecast.parts.regimes import Reference, Regimes
+from hedgetree.forecast.parts.shape import Shape, fit_shape
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, midnight_utc
 from hedgetree.params.thermal import ThermalParams

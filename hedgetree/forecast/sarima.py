@@ -15,11 +15,11 @@ from scipy.signal import lfilter
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast import demand
-from hedgetree.forecast.daily import LOWEST_LEVEL_EUR_MWH
-from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Record, Row
-from hedgetree.forecast.white_noise import residual_tests
+from hedgetree.forecast.parts import demand
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.white_noise import residual_tests
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.periods import Periods
 from hedgetree.params.consumer import ConsumerParams

@@ -4,15 +4,18 @@
 one for heat in each of three seasons.
 """
 
-from hedgetree.forecast.draws import Draws
+from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Fitted, PriceModel
-from hedgetree.forecast.seasonal import ALL_YEAR, Seasonal, fit_seasonal, simulate_seasonal
+from hedgetree.forecast.parts.demand import lacking_load
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.seasonal import ALL_YEAR, Seasonal, fit_seasonal, simulate_seasonal
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
-from hedgetree.params.utility import UtilityParams
+from hedgetree.market.products import within_auction_limits
+from hedgetree.params.hourly import COLUMNS, HourlyParams
 from hedgetree.trees.tree import Paths
 
-COLUMNS = {"spot": "spot_eur_mwh", "load": "load_mw", "heat": "heat_mw"}
+SERIES = ("spot", "load", "heat")
 HEAT_SEASONS = ([1, 2, 3, 4], [5, 6, 7, 8, 9], [10, 11, 12])
 
 
@@ -20,23 +23,37 @@ class SeasonalArma(Fitted):
     seasonal: Seasonal
 
 
-def needs(params: UtilityParams) -> list[Need]:
-    return [Need(series, params.fit.history_days) for series in COLUMNS]
+def needs(params: HourlyParams) -> list[Need]:
+    for name, use in params.series.items():
+        if name not in SERIES:
+            raise HedgetreeError(
+                f"{use.by} needs paths of {name}, which the price model {params.price_model} "
+                "lacks. Set utility.price_model to market."
+            )
+    return [
+        Need(name, params.fit.history_days, may_lack=use.may_lack, used_by=use.by)
+        for name, use in params.series.items()
+    ]
 
 
-def fit(history: History, params: UtilityParams) -> SeasonalArma:
-    past = {series: history.last_days(series, params.fit.history_days) for series in COLUMNS}
-    groups = [(list(COLUMNS), ALL_YEAR)]
-    if params.price_model == "seasonal_arma_split":
-        groups = [(["spot", "load"], ALL_YEAR), *((["heat"], months) for months in HEAT_SEASONS)]
+def fit(history: History, params: HourlyParams) -> SeasonalArma:
+    names = [name for name in params.series if name in history]
+    past = {name: history.last_days(name, params.fit.history_days) for name in names}
+    groups = [(names, ALL_YEAR)]
+    if params.price_model == "seasonal_arma_split" and "heat" in names:
+        others = [name for name in names if name != "heat"]
+        groups = [(others, ALL_YEAR), *((["heat"], months) for months in HEAT_SEASONS)]
     values = {series: own for series, (_, own) in past.items()}
     seasonal, diagnostics = fit_seasonal(past["spot"][0], values, groups, params.fit)
-    return SeasonalArma(seasonal=seasonal, diagnostics=diagnostics)
+    return SeasonalArma(
+        seasonal=seasonal, diagnostics=diagnostics, warnings=lacking_load(history, params)
+    )
 
 
-def simulate(model: SeasonalArma, params: UtilityParams, draws: Draws) -> Paths:
+def simulate(model: SeasonalArma, params: HourlyParams, draws: Draws) -> Paths:
     hours = Hours.of_months(params.start, params.months)
     paths = simulate_seasonal(model.seasonal, hours, draws)
+    paths["spot"] = within_auction_limits(paths["spot"])
     return Paths(hours.utc, {COLUMNS[series]: values for series, values in paths.items()})
 
 

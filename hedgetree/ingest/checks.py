@@ -19,6 +19,8 @@ MAX_DAYS_BETWEEN_QUOTES = 15
 MAX_STUCK_QUOTES = 30
 # Mistaking a quarter hour's energy for power gives a factor of 4, ct/kWh for EUR/MWh one of 10.
 MAX_STEP_BETWEEN_FILES = {"MW": 3.0, "EUR/MWh": 7.0}
+MAX_ERRATIC_STEP = 30.0
+MAX_IDLE_HOURS = 14 * 24
 TYPICAL_SPOT_EUR_MWH = (12, 1_000)
 
 
@@ -99,11 +101,18 @@ def _check_hourly(
     rows["file"], rows["unit"] = rows["file"].ffill().bfill(), frame["unit"].iloc[0]
     required, missing = rows["time"] >= midnight_utc(first), rows["value"].isna()
     too_early = rows["time"] < frame["time"].iloc[0]
-    unit = str(frame["unit"].iloc[0])
+    unit, series = str(frame["unit"].iloc[0]), SERIES[need.series]
+    if unit == "MW":
+        # Years that are only used as far as they exist must not stop a run.
+        rows.loc[~required & ~rows["value"].between(*series.plausible), "value"] = np.nan
+        missing = rows["value"].isna()
+    stuck = _run_lengths(rows["value"]) * required
+    if series.erratic:
+        stuck = stuck.mask((rows["value"] <= 0) & (stuck <= MAX_IDLE_HOURS), 0)
     rows = rows.assign(
         hours_short=(required & too_early) * int((required & too_early).sum()),
         gap_hours=_run_lengths(missing) * (missing & required & ~too_early),
-        stuck=_run_lengths(rows["value"]) * required,
+        stuck=stuck,
         step=_steps_between_files(rows).where(required),
         typical=rows.loc[required, "value"].median(),
     )
@@ -134,7 +143,7 @@ def _check_hourly(
             "one unit in all files",
             "step",
             0,
-            MAX_STEP_BETWEEN_FILES[unit],
+            MAX_ERRATIC_STEP if series.erratic else MAX_STEP_BETWEEN_FILES[unit],
             "The level jumps from one file to the next. Check their units.",
         ),
     ]

@@ -35,11 +35,9 @@ def read_folder(
     The synthetic sample is read without `params`, whose settings describe the user's files.
     """
     found = {need.series: inputs.series_files(folder, need.series) for need in needs}
-    if missing := [need.series for need in needs if not (need.optional or found[need.series])]:
-        raise HedgetreeError(
-            f"There are no files for {', '.join(missing)}. Put them in {folder / missing[0]}, or "
-            "name only the studies that you have data for. Real and synthetic data are never mixed."
-        )
+    absent = [need for need in needs if not found[need.series]]
+    if missing := [need for need in absent if not (need.optional or need.may_lack)]:
+        raise HedgetreeError(_advice_on_missing(folder, missing))
     reader = files.source_digest(Path(read.__file__).parent)
     current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
     for series, paths in found.items():
@@ -54,6 +52,21 @@ def read_folder(
         s: {name: file.reading for name, file in own.items()} for s, own in current.items() if own
     }
     return current, {series: inputs.merge(series, own) for series, own in readings.items()}
+
+
+def _advice_on_missing(folder: Path, missing: Sequence[Need]) -> str:
+    lines = [
+        f"{need.used_by} needs {need.series}, which has no files. Put them in "
+        f"{folder / need.series}, or change {need.used_by}."
+        for need in missing
+        if need.used_by
+    ]
+    if names := [need.series for need in missing if not need.used_by]:
+        lines.append(
+            f"There are no files for {', '.join(names)}. Put them in {folder / names[0]}, or "
+            "name only the studies that you have data for. Real and synthetic data are never mixed."
+        )
+    return "\n".join(lines)
 
 
 def merged_series(

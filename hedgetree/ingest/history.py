@@ -18,6 +18,11 @@ class Need:
     earlier_days: int = 0
     """Further days before those, used as far as they exist."""
     optional: bool = False
+    """If it is missing or stale, the study goes on without it."""
+    may_lack: bool = False
+    """It may have no files at all, but those that it has must do."""
+    used_by: str = ""
+    """The key of the parameters that calls for it."""
 
 
 @dataclass(frozen=True)

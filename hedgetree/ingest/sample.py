@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.special import expit
 
 from hedgetree import files
 from hedgetree.arrays import Floats, Ints
@@ -67,6 +68,8 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
         return pd.DataFrame({"date": hours.days, "temperature": celsius})
     if series == "futures":
         return _futures(np.array(hours.days)[trading], level[trading])
+    if series.endswith("_futures"):
+        return _fuel_futures(series.removesuffix("_futures"), hours)
     if series in QUOTED:
         typical, unit, share, volatility = QUOTED[series]
         own = volatility * (LEVEL_DAYS / 730) ** 0.5 * _factor(series, LEVEL_DAYS)[days]
@@ -79,6 +82,8 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
     )
     working = np.array([1, 0.35, 0, 0.5])[[day_type(d) for d in hours.days]][day]
     busy = _bump(hour, 9, 2.5) + _bump(hour, 19, 2.5)
+    wind = _factor("wind spot_es" if series == "spot_es" else "wind spot", 2.5)[days]
+    sun = np.maximum(1 - 0.8 * _winter(days) + 0.4 * _factor("sun", 2)[days], 0)
     if series == "load":
         header = "load [MW]"
         value = 80 + 14 * working + (14 + 16 * working) * (_bump(hour, 13, 5) + 0.4 * busy)
@@ -86,10 +91,14 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
     elif series == "heat":
         header = "heat [MW]"
         value = (16 + 5 * np.maximum(16 - celsius[day], 0)) * (0.92 + 0.15 * busy + 0.02 * noise)
+    elif series == "solar":
+        header = "solar [MW]"
+        value = 40 * (0.1 + sun[day]) * np.maximum(_bump(hour, 13, 2.8) - 0.04, 0)
+    elif series == "wind":
+        header = "wind [MW]"
+        value = 100 * expit(-1 + 0.4 * _winter(days)[day] + wind[day] + 0.1 * noise)
     else:
         header = "price [EUR/MWh]"
-        wind = _factor(f"wind {series}", 2.5)[days]
-        sun = np.maximum(1 - 0.8 * _winter(days) + 0.4 * _factor("sun", 2)[days], 0)
         scarcity = np.maximum(-wind - 1.5, 0)[day] * busy * working
         shape = (
             0.2 * (working - 0.76)
@@ -123,3 +132,18 @@ def _futures(days: np.ndarray, levels: Floats) -> pd.DataFrame:
             price = _base_eur_mwh(delivery, level * kept + 0.15 * (1 - kept**2)).mean()
             rows.append((day, begin, end, "base", price))
     return pd.DataFrame(rows, columns=["date", "begin", "end", "shape", "settlement"])
+
+
+def _fuel_futures(fuel: str, hours: Hours) -> pd.DataFrame:
+    """Today's price fades towards the typical one. Gas is dearer in winter."""
+    today = _year_of(fuel, hours)
+    typical, unit = QUOTED[fuel][:2]
+    rows = []
+    for day, price in zip(today["date"], today.iloc[:, 1], strict=True):
+        for ahead in range(1, 19) if fuel == "gas" else (12 - day.month, 24 - day.month):
+            begin = month_start(day, ahead)
+            kept = np.exp(-max((begin - day).days, 0) / LEVEL_DAYS)
+            season = 0.05 * _winter(np.array((begin - ORIGIN).days + 15)) if fuel == "gas" else 0
+            expected = typical * (price / typical) ** kept * (1 + season)
+            rows.append((day, begin, month_start(begin, 1), float(expected)))
+    return pd.DataFrame(rows, columns=["date", "begin", "end", f"settlement [{unit}]"])

@@ -13,6 +13,10 @@ class Series:
     plausible: tuple[float, float]
     columns: tuple[str, ...]
     """Patterns for the value column's header, best first."""
+    of_products: bool = False
+    """Whether each row is the quote of a product with a delivery period."""
+    erratic: bool = False
+    """Output that the weather can stop for days, or multiply from one fortnight to the next."""
 
 
 _PRICE = {"EUR/MWh": ("EUR/MWh", 1.0), "ct/kWh": ("EUR/MWh", 10.0), "EUR/kWh": ("EUR/MWh", 1e3)}
@@ -26,6 +30,8 @@ _QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close
 _GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
 # The auction's limits have moved several times, so the range leaves room around them.
 _AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
+# An idle plant draws a little.
+_OUTPUT_MW = (-10.0, 300_000.0)
 
 
 def _as_quoted(*units: str) -> dict[str, tuple[str, float]]:
@@ -64,7 +70,11 @@ SERIES = {
             (0, 20_000),
             (r"heat load|heat demand|w(ä|ae)rmelast", r"heat|w(ä|ae)rme"),
         ),
-        Series("futures", False, {}, (-500, 5_000), ()),
+        Series("solar", True, _POWER, _OUTPUT_MW, (r"solar|photovolt|\bpv\b",), erratic=True),
+        Series("wind", True, _POWER, _OUTPUT_MW, (r"wind.*onshore", r"wind"), erratic=True),
+        Series("futures", False, {}, (-500, 5_000), (), of_products=True),
+        Series("gas_futures", False, _PRICE, (0.5, 1_000), (), of_products=True),
+        Series("co2_futures", False, _as_quoted("EUR/t"), (0.01, 1_000), (), of_products=True),
         Series("gas", False, _PRICE, (0.5, 1_000), _QUOTE),
         Series(
             "oil",

@@ -65,7 +65,8 @@ class Block:
 
 def split_into_blocks(program: Program) -> list[Block]:
     """One block per connected set of unmarked rows. Columns outside them belong to the master."""
-    own_rows = np.flatnonzero(~program.linking)
+    has_entries = np.diff(program.matrix.indptr) > 0
+    own_rows = np.flatnonzero(~program.linking & has_entries)
     own = program.matrix[own_rows]
     linking = sparse.csc_array(program.matrix[np.flatnonzero(program.linking)])
     row_block, column_block = _label(own)

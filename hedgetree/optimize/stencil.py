@@ -59,7 +59,9 @@ class Stencil:
         )
         return self.model.variable[len(self.variables) - 1]
 
-    def data(self, values: Floats) -> Any:
+    def data(self, values: Numbers) -> Any:
+        if not isinstance(values, np.ndarray):
+            return float(values)
         self._arrays.append(values)
         self.model.data[len(self._arrays) - 1] = 0
         return self.model.data[len(self._arrays) - 1]

@@ -8,7 +8,21 @@ from pydantic import AfterValidator, Field
 from hedgetree.params.base import Count, Number, Positive, Section, Whole
 
 SeriesName = Literal[
-    "spot", "spot_es", "load", "heat", "futures", "gas", "oil", "coal", "co2", "fx", "temperature"
+    "spot",
+    "spot_es",
+    "load",
+    "heat",
+    "futures",
+    "gas",
+    "oil",
+    "coal",
+    "co2",
+    "fx",
+    "temperature",
+    "gas_futures",
+    "co2_futures",
+    "solar",
+    "wind",
 ]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hedgetree.portfolio.kind import has_constant_fuel_cost
 from hedgetree.report import charts, common
 from hedgetree.report.common import MILLION
 from hedgetree.report.content import Decision, Grid, Section, View
@@ -12,6 +13,7 @@ from hedgetree.report.words import euros
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
 SMALLEST_ORDER_MW = 0.05
+UNITS = {"co2": ("t/h", "EUR/t")}
 RULES = {
     "plan": "plan",
     "volume_hedge": "volume\xa0hedge",
@@ -35,7 +37,12 @@ def decision(view: View) -> Decision:
             common.bad_case_eur(view),
             max(-view.rows("cash_paths")["cash_eur"].min(), 0),
         )
-        points = [*common.closeness(view), *common.break_even_points(view), common.IN_TREE_ONLY]
+        points = [
+            *common.closeness(view),
+            *common.break_even_points(view),
+            common.IN_TREE_ONLY,
+            *_left_out(view),
+        ]
         root = view.rows("futures_positions").query("node == 0")
         return Decision(
             headline,
@@ -47,13 +54,14 @@ def decision(view: View) -> Decision:
     tested = view.rows("out_of_sample").set_index("rule")
     plan, orders = tested.loc["plan"], view.rows("orders")
     amounts = (plan["expected_cash_eur"], -plan["cvar_eur"], plan["liquidity_need_eur"])
+    power = orders[orders["product"].isin(["base", "peak"])]
     held_gwh, open_gwh = (
-        (orders[column] * orders["hours"]).sum() / 1e3 for column in ("target_mw", "open_mw")
+        (power[column] * power["hours"]).sum() / 1e3 for column in ("target_mw", "open_mw")
     )
     share = f", {held_gwh / open_gwh:.0%} of the expected open volume" if abs(open_gwh) > 1 else ""
     points = [
         *_closeness(view),
-        f"After today's trades you hold {held_gwh:,.0f} GWh of futures{share}. The plan "
+        f"After today's trades you hold {held_gwh:,.0f} GWh of power futures{share}. The plan "
         "adjusts them weekly.",
         f"The bad case would be {euros(-tested.loc['no_hedge', 'cvar_eur'])} without new "
         "futures, and "
@@ -66,6 +74,7 @@ def decision(view: View) -> Decision:
         f"{euros(-plan['cvar_high_eur'])} and {euros(-plan['cvar_low_eur'])}, provided the "
         "price model holds.",
         *common.break_even_points(view),
+        *_left_out(view),
     ]
     if plan["unserved_heat_hours"] >= 0.01:
         points.append(
@@ -78,6 +87,18 @@ def decision(view: View) -> Decision:
         *_orders(orders, "trade_mw", "to trade today (+ buy, - sell)"),
     ]
     return Decision(headline, dict(zip(labels, map(euros, amounts), strict=True)), points, grids)
+
+
+def _left_out(view: View) -> Iterator[str]:
+    if "model_warnings" in view.tables:
+        yield from view.tables["model_warnings"]["warning"]
+    assets = view.params.get("assets")
+    if assets is None:
+        yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
+        return
+    constant = [name for name, own in assets.items() if has_constant_fuel_cost(own)]
+    if constant:
+        yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
 
 
 def _lead_plans(view: View) -> pd.DataFrame:
@@ -132,7 +153,9 @@ def _orders(rows: pd.DataFrame, column: str, what: str) -> list[Grid]:
     table = {
         f"{product}, {unit}": wide[name, product]
         for product in rows["product"].unique()
-        for name, unit in ((column, "MW"), ("price_eur_mwh", "EUR/MWh"))
+        for name, unit in zip(
+            (column, "price_eur_mwh"), UNITS.get(product, ("MW", "EUR/MWh")), strict=True
+        )
     }
     remark = (
         "Prices are the model's. Without peak quotes, peak prices follow from the hourly shape."

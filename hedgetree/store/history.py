@@ -10,6 +10,7 @@ import pandas as pd
 
 from hedgetree.ingest.folder import InputFile
 from hedgetree.ingest.read.file import Reading
+from hedgetree.ingest.series import SERIES
 from hedgetree.store.database import Connection, insert, table_names
 
 _SCHEMA = """
@@ -37,7 +38,8 @@ def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[s
     query = f"FROM {schema}.observations WHERE series = ? ORDER BY ALL"
     rows = connection.execute(query, [series]).df()
     rows = rows.assign(time=rows["time_utc"].dt.tz_localize("UTC"))
-    values = rows[["time", "minutes", "value", *(_QUOTE_COLUMNS if series == "futures" else [])]]
+    product = _QUOTE_COLUMNS if SERIES[series].of_products else []
+    values = rows[["time", "minutes", "value", *product]]
     positions = rows.groupby("file").indices
     query = f"SELECT * EXCLUDE series FROM {schema}.input_files WHERE series = ?"
     return {

@@ -1,15 +1,15 @@
 """A large consumer: which bilateral contracts, and how much from each?"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from hedgetree.forecast import market_studies, sarima
-from hedgetree.forecast.demand import periods_of
-from hedgetree.forecast.draws import branching_lineage
 from hedgetree.forecast.model import Fitted
+from hedgetree.forecast.parts.demand import periods_of
+from hedgetree.forecast.parts.draws import branching_lineage
 from hedgetree.optimize.consumer.problem import PORTFOLIO, consumer_problem
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.report.consumer import REPORT
@@ -19,11 +19,13 @@ from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import Findings, Simulator, Study
 from hedgetree.trees.branching import branches_by_week, reduced_tree
+from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree
 
 
-def _tree_shape(params: ConsumerParams) -> tuple[Sequence[str], int]:
-    return ["spot_eur_mwh", *["load_mw"] * (params.fit.demand == "load")], len(periods_of(params))
+def _tree_shape(params: ConsumerParams) -> TreeShape:
+    columns = ["spot_eur_mwh", "load_mw"] if params.fit.demand == "load" else ["spot_eur_mwh"]
+    return TreeShape(columns, len(periods_of(params)))
 
 
 def _build_tree(fitted: Fitted, params: ConsumerParams, simulate: Simulator) -> BuiltTree:

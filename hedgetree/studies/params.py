@@ -9,7 +9,8 @@ from hedgetree.params.consumer import ConsumerParams
 from hedgetree.params.load import Layer, over_defaults, validated
 from hedgetree.params.settings import ScheduleSettings, Settings
 from hedgetree.params.thermal import ThermalParams
-from hedgetree.params.utility import UtilityParams
+from hedgetree.portfolio.kind import ASSETS, CONTRACTS
+from hedgetree.portfolio.params import UtilityParams, in_one_form
 from hedgetree.studies import NAMES
 
 
@@ -32,10 +33,12 @@ class Params(Settings):
 
 def resolve(layers: Sequence[Layer] = ()) -> Params:
     """The packaged defaults with `layers` merged over them, validated."""
-    return validated(Params, over_defaults(layers), layers, _known_keys())
+    content = over_defaults(layers)
+    content["utility"] = in_one_form(content["utility"], layers)
+    return validated(Params, content, layers, _known_keys())
 
 
 def _known_keys() -> set[str]:
     schema = Params.model_json_schema()
-    sections = [schema, *schema["$defs"].values()]
-    return {name for section in sections for name in section.get("properties", ())}
+    keys = {name for part in (schema, *schema["$defs"].values()) for name in part["properties"]}
+    return keys.union(*(kind.model_fields for kind in (ASSETS | CONTRACTS).values()))

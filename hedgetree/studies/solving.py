@@ -48,7 +48,9 @@ def solve_all(
     unsigned_eur = {
         s.risk: s.figures["objective_eur"] for s in unsigned if s.status is Status.OPTIMAL
     }
-    solves = unsigned * bool(others) + _solve_side_by_side(setup, offers, risks, unsigned_eur, run)
+    solves = _solve_side_by_side(setup, offers, risks, unsigned_eur, run)
+    if others:
+        solves += unsigned
     return sorted(solves, key=lambda solve: contracts.index(solve.contract))
 
 

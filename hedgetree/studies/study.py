@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from hedgetree.arrays import Ints
-from hedgetree.forecast.draws import Draws
 from hedgetree.forecast.model import Fitted, PriceModel
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.ingest.history import Need
 from hedgetree.optimize.problem import Problem
 from hedgetree.params.base import Section, StudyParams
@@ -17,6 +17,7 @@ from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job, Runner
 from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
+from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree, Paths, Tree
 
 # The tree is built from stream 0.
@@ -54,8 +55,7 @@ class Study:
     price_models: Mapping[str, PriceModel]
     horizon_keys: tuple[str, ...]
     """The parameters that set the tree's steps, besides `start`."""
-    tree_shape: Callable[[Any], tuple[Sequence[str], int]]
-    """The tree's value columns and its number of steps."""
+    tree_shape: Callable[[Any], TreeShape]
     build_tree: Callable[[Any, Any, Simulator], BuiltTree]
     """From the fitted model and the parameters."""
     contracts: Callable[[Any], Sequence[str]]

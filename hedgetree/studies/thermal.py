@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast import commodities, market_studies, regime_switching
+from hedgetree.forecast import market_studies, regime_switching
+from hedgetree.forecast.parts import commodities
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.thermal.problem import thermal_problem
@@ -19,6 +20,7 @@ from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import Findings, Simulator, Study
+from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree
 from hedgetree.trees.weekly import weekly_tree
 
@@ -122,7 +124,7 @@ STUDY = Study(
     name="thermal",
     price_models={"market": market_studies.THERMAL, "regime_switching": regime_switching.MODEL},
     horizon_keys=("weeks",),
-    tree_shape=lambda params: (
+    tree_shape=lambda params: TreeShape(
         ["spot_eur_mwh", "co2_eur_t", *(f"{fuel}_eur_mwh" for fuel in params.fuels)],
         params.weeks,
     ),

@@ -4,22 +4,30 @@ from collections.abc import Iterator
 from functools import partial
 
 from hedgetree.evaluate.out_of_sample import evaluate
-from hedgetree.forecast import market_studies, seasonal_arma
+from hedgetree.forecast import seasonal_arma, utility_market
 from hedgetree.forecast.model import Fitted
 from hedgetree.market.calendar import Hours
 from hedgetree.optimize.utility.problem import utility_problem
-from hedgetree.params.utility import NoContract, UtilityParams
+from hedgetree.portfolio.kinds.none import NoContract
+from hedgetree.portfolio.params import UtilityParams
 from hedgetree.report.utility import REPORT
 from hedgetree.studies.analyses import Tables, analysis
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.study import FRESH_STREAM, TRAINING_STREAM, Findings, Simulator, Study
 from hedgetree.studies.utility_backtest import BACKTEST
 from hedgetree.trees.hourly import hourly_tree
+from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree
 
 
 def _hours(params: UtilityParams) -> Hours:
     return Hours.of_months(params.start, params.months)
+
+
+def _tree_shape(params: UtilityParams) -> TreeShape:
+    uses = params.uses
+    required = [column for column, use in uses.items() if not use.may_lack]
+    return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
 
 
 def _build_tree(fitted: Fitted, params: UtilityParams, simulate: Simulator) -> BuiltTree:
@@ -43,12 +51,12 @@ def _out_of_sample(findings: Findings) -> Tables:
 STUDY = Study(
     name="utility",
     price_models={
-        "market": market_studies.UTILITY,
+        "market": utility_market.MODEL,
         "seasonal_arma": seasonal_arma.MODEL,
         "seasonal_arma_split": seasonal_arma.MODEL,
     },
     horizon_keys=("months",),
-    tree_shape=lambda params: (list(seasonal_arma.COLUMNS.values()), len(_hours(params))),
+    tree_shape=_tree_shape,
     build_tree=_build_tree,
     contracts=lambda params: list(params.contracts),
     problem=utility_problem,

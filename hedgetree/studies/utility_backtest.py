@@ -1,6 +1,7 @@
 """The utility study's backtest: twelve plans, each from what was known at its month's start."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -10,28 +11,73 @@ import pandas as pd
 from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate import backtest
 from hedgetree.evaluate.backtest import MonthPlan
+from hedgetree.evaluate.course import run_paths
+from hedgetree.evaluate.dispatch import Dispatcher, with_imbalance_price
 from hedgetree.evaluate.out_of_sample import tree_hedges
-from hedgetree.evaluate.policy import VOLUME_HEDGE, Operator, learn_policy, with_imbalance_price
-from hedgetree.forecast.forward_curve import curve_needs
-from hedgetree.forecast.seasonal_arma import COLUMNS
-from hedgetree.forecast.shape import fit_shape
+from hedgetree.evaluate.policy import VOLUME_HEDGE, Exchange, learn_policy
+from hedgetree.forecast.parts import climate
+from hedgetree.forecast.parts.forward_curve import curve_needs
+from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import Need
+from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import Hours
-from hedgetree.optimize.utility.timeline import build_timeline
-from hedgetree.params.utility import NoContract, UtilityParams
+from hedgetree.params.hourly import COLUMNS
+from hedgetree.portfolio.kinds.none import NoContract
+from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.settlement import retail_eur
+from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Job, Runner, Watch
 from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import TRAINING_STREAM, Backtest
+from hedgetree.trees.tree import Paths
 
 Frames = Mapping[str, pd.DataFrame]
 
 
 def _needs(params: Params, years: int) -> list[Need]:
-    days = params.utility.fit.history_days + 366 * years
-    return [*curve_needs("spot", days), Need("load", days), Need("heat", days)]
+    own = [*load_study("utility").needs(params.utility), *curve_needs("spot", 0)]
+    needs = {need.series: need for need in reversed(own)}
+    return [replace(need, days=need.days + 366 * years) for need in reversed(needs.values())]
+
+
+def what_happened(params: Params, own: UtilityParams, merged: Frames) -> Paths:
+    """The horizon's real path. A day's fuel costs its last price before that day."""
+    hours, values = Hours.of_months(own.start, own.months), {}
+    needs = [
+        replace(need, days=len(hours.days))
+        for need in load_study("utility").needs(own)
+        if need.series in COLUMNS
+    ]
+    strict = params.checks.model_copy(update={"max_age_days": 0})
+    hourly = [need for need in needs if SERIES[need.series].hourly]
+    history = checks.validate(merged, hourly, hours.end_day, strict)[0]
+    for name in history.frames:
+        values[name] = history.last_days(name, len(hours.days))[1]
+        if name in climate.OUTPUTS:
+            values[name] = values[name].clip(0) * climate.index_per_mw(history, name)
+    daily = [need for need in needs if need not in hourly]
+    history = checks.validate(merged, daily, hours.end_day, params.checks)[0]
+    for name in history.frames:
+        eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
+        values[name] = history.series(name).asof(eves).to_numpy()[hours.day]
+    return Paths(hours.utc, {COLUMNS[name]: own[None] for name, own in values.items()})
+
+
+def _quotes(own: UtilityParams, merged: Frames, hours: Hours) -> Frames:
+    """By traded commodity. Allowances can be stored, so without quotes any month costs today's
+    price. Gas without quotes is not traded."""
+    quotes = {"power": merged["futures"]}
+    for name in own.futures.by_commodity():
+        if f"{name}_futures" in merged:
+            quotes[name] = merged[f"{name}_futures"]
+    if own.futures.co2:
+        months = pd.date_range(hours.first_day, hours.end_day, freq="MS")
+        periods = pd.DataFrame({"begin": months[:-1], "end": months[1:], "shape": "base"})
+        quotes["co2"] = merged["co2"].merge(periods, how="cross").assign(bid=np.nan, ask=np.nan)
+    return quotes
 
 
 def _run(params: Params, merged: Frames, year: int, contract: str | None, run: Runner) -> Frames:
@@ -41,15 +87,7 @@ def _run(params: Params, merged: Frames, year: int, contract: str | None, run: R
         raise HedgetreeError(
             f"futures: there are no settlements from {year} to trade at. Add them."
         )
-    happened = checks.validate(
-        merged,
-        [Need(name, len(hours.days)) for name in COLUMNS],
-        hours.end_day,
-        params.checks.model_copy(update={"max_age_days": 0}),
-    )[0]
-    actual = {
-        column: happened.last_days(name, len(hours.days))[1] for name, column in COLUMNS.items()
-    }
+    actual = what_happened(params, whole, merged)
     before = checks.validate(
         merged, curve_needs("spot", whole.fit.history_days), whole.start, params.checks
     )[0]
@@ -62,16 +100,11 @@ def _run(params: Params, merged: Frames, year: int, contract: str | None, run: R
         if isinstance(plan, Exception):
             raise HedgetreeError(f"The plan from {own.start} failed: {plan}") from plan
     prices = backtest.real_prices(
-        merged["futures"], fit_shape(before, "spot"), build_timeline(whole)
+        _quotes(whole, merged, hours), fit_shape(before, "spot"), build_timeline(whole)
     )
-    cash = backtest.replay(
-        whole, [plan for plan in plans if isinstance(plan, MonthPlan)], actual, prices
-    )
+    cash = backtest.replay([plan for plan in plans if isinstance(plan, MonthPlan)], actual, prices)
 
-    revenue_eur = (
-        whole.retail.power_eur_mwh * actual["load_mw"].sum()
-        + whole.retail.heat_eur_mwh * actual["heat_mw"].sum()
-    )
+    revenue_eur = np.sum(retail_eur(whole, actual.values))
     keys = {"year": year, "contract": next(iter(whole.contracts)), "risk": whole.lead_risk}
     summary = [
         {
@@ -114,14 +147,8 @@ def _year_params(params: UtilityParams, year: int, contract: str | None) -> Util
 
 
 def _rest_of_year(whole: UtilityParams, month: int) -> UtilityParams:
-    """A demand charge counts pro rata, or late plans would shun volume that is already paid for."""
     contracts = {
-        name: own.model_copy(
-            update={"demand_charge_eur_mw": own.demand_charge_eur_mw * (1 - month / 12)}
-        )
-        if own.kind == "flexible"
-        else own
-        for name, own in whole.contracts.items()
+        name: own.for_part_of_horizon(1 - month / 12) for name, own in whole.contracts.items()
     }
     return whole.model_copy(
         update={
@@ -141,16 +168,20 @@ def _plan_month(params: Params, own: UtilityParams, merged: Frames, watch: Watch
         outcome = Setup("utility", tree, own, params.solver).session(contract).solve(own.risk[risk])
         positions = outcome.plan.tables["futures_positions"].assign(contract=contract, risk=risk)
         paths = study.simulator(fitted, own, TRAINING_STREAM)(own.evaluation.training_paths)
-        course = Operator.learn(own, paths).observe(paths)
-        policy = learn_policy(
-            course, own.contracts[contract], own.risk, tree_hedges(positions)[contract]
+        dispatcher = Dispatcher.learn(own, paths)
+        exchange = Exchange.of(dispatcher.forecaster, paths)
+        account = run_paths(dispatcher, paths).accounts[contract]
+        policy = learn_policy(exchange, account, own.risk, tree_hedges(positions)[contract])
+        products, hedges = (
+            [f.product for f in policy.timeline.futures],
+            policy.hedges_mw(exchange, risk),
         )
         rules = {"plan": policy.weights[risk], "no_hedge": {}, "volume_hedge": VOLUME_HEDGE}
         wanted = {
-            rule: policy.today_mw(policy.hedges_mw(course), risk, weights)
+            rule: dict(zip(products, policy.today_mw(hedges, weights), strict=True))
             for rule, weights in rules.items()
         }
-        return MonthPlan(policy, wanted), " ".join(["planned.", *fitted.warnings])
+        return MonthPlan(dispatcher, wanted), " ".join(["planned.", *fitted.warnings])
 
     plan: MonthPlan = watch(f"utility: from {own.start}", work)
     return plan

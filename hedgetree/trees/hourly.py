@@ -8,12 +8,16 @@ import numpy as np
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import TolerantTreeSettings
+from hedgetree.trees import matching
 from hedgetree.trees.forward import cluster_means, representatives, steady_growth
 from hedgetree.trees.tree import BuiltTree, Paths, Tree, tree_of_scenarios
 
+PRICE = "spot_eur_mwh"
 # Each series is scaled by its own spread, then weighted: the price moves far more money than
 # demand.
 WEIGHTS = {"spot_eur_mwh": 1.0, "load_mw": 0.25, "heat_mw": 0.25}
+# What a fuel's level counts for beside power's, with which most of its moves come anyway.
+LEVEL_WEIGHTS = {"spot_eur_mwh": 1.0, "gas_eur_mwh": 0.5, "co2_eur_t": 0.25}
 MIN_DAYS_FOR_WEEKLY_STAGES = 120
 # Where the level moves, this share of the scenarios branches off at the root. A path then branches
 # about three times, so each branching stands for a third of the news still to come.
@@ -28,14 +32,14 @@ def hourly_tree(paths: Paths, hours: Hours, settings: TolerantTreeSettings) -> B
     path would always stand for the others, and flexibility would look worthless.
     """
     stage = hours.day // (7 if len(hours.days) >= MIN_DAYS_FOR_WEEKLY_STAGES else 1)
-    lasting = paths.outlook is not None
+    lasting = bool(paths.outlook)
     features = _level_features if lasting else _features
     stages = [features(paths, hours, stage == index) for index in range(stage.max() + 1)]
 
     @cache
     def choose(scenarios: int) -> tuple[Ints, float]:
         chosen = representatives(
-            stages, steady_growth(scenarios, len(stages), ROOT_SHARE * lasting)
+            stages, steady_growth(scenarios, len(stages), ROOT_SHARE if lasting else 0)
         )
         errors = [
             f - cluster_means(f, cluster) for f, cluster in zip(stages, chosen.T, strict=True)
@@ -74,42 +78,53 @@ def _features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
 def _level_features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
     """Each remaining month's price in units of the mean price, as known once this stage's news are
     in."""
-    assert paths.outlook is not None
-    spot, first = paths.values["spot_eur_mwh"], int(np.argmax(in_stage))
+    first = int(np.argmax(in_stage))
     known = max(first + int((len(hours) - first) * NEWS_SHARE), first + int(in_stage.sum()))
-    mean, sums = spot[:200].mean(axis=0), []
-    for month in np.unique(hours.month[first:]):
-        begin, end = np.searchsorted(hours.month, [month, month + 1])
-        happened = spot[:, max(begin, first) : min(end, known)].sum(axis=1)
-        sums.append(
-            happened
-            + mean[max(begin, known) : end].sum() * paths.outlook[:, hours.day[known - 1], month]
-        )
-    return np.column_stack(sums) * hours.month.max(initial=1) ** 0.5 / (np.abs(mean).sum() or 1)
+    features = []
+    for name, outlook in paths.outlook.items():
+        prices = paths.values[name]
+        mean = prices[:200].mean(axis=0)
+        weight = LEVEL_WEIGHTS[name] * hours.month.max(initial=1) ** 0.5 / (np.abs(mean).sum() or 1)
+        for month in np.unique(hours.month[first:]):
+            begin, end = np.searchsorted(hours.month, [month, month + 1])
+            happened = prices[:, max(begin, first) : min(end, known)].sum(axis=1)
+            ahead = mean[max(begin, known) : end].sum() * outlook[:, hours.day[known - 1], month]
+            features.append(weight * (happened + ahead))
+    return np.column_stack(features)
 
 
 def _assemble(paths: Paths, hours: Hours, stage: Ints, chosen: Ints) -> Tree:
     """Each branch has its representative's shape and its cluster's means.
 
     The means are matched per stage, month, and peak or off-peak. So the tree keeps the paths'
-    monthly base and peak means, and reduction makes no contract look cheap or dear.
+    monthly base and peak means, and reduction makes no contract look cheap or dear. Sun and wind
+    also keep what their output earns.
     """
     _, first_path, sizes = np.unique(chosen[:, -1], return_index=True, return_counts=True)
     labels = chosen[first_path][:, stage]
-    band = (stage * (hours.month.max() + 1) + hours.month) * 2 + hours.peak
-    values = {}
-    for name, simulated in paths.values.items():
-        values[name] = simulated[labels, np.arange(len(hours))]
-        for columns in (np.flatnonzero(band == label) for label in np.unique(band)):
-            means = simulated[:, columns].mean(axis=1)
-            target = cluster_means(means, chosen[:, stage[columns[0]]])[first_path, None]
-            own = means[labels[:, columns[0]], None]
-            if name.endswith("_mw"):  # Scaling keeps a demand positive.
-                values[name][:, columns] *= np.divide(target, own, np.ones_like(own), where=own > 0)
+    period = stage * (hours.month.max() + 1) + hours.month
+    values = {name: own[labels, np.arange(len(hours))] for name, own in paths.values.items()}
+    for columns in _groups(2 * period + hours.peak):
+        cluster, spot = chosen[:, stage[columns[0]]], paths.values[PRICE][:, columns]
+        for name, simulated in paths.values.items():
+            own, block = values[name][:, columns], simulated[:, columns]
+            mean = cluster_means(block.mean(axis=1), cluster)[first_path]
+            if name == PRICE:
+                own = matching.shifted(own, mean)
+            elif name.endswith("_index"):
+                earned = cluster_means((block * spot).mean(axis=1), cluster)[first_path]
+                own = matching.tilted(
+                    own, block.max(axis=0), values[PRICE][:, columns], mean, earned
+                )
             else:
-                values[name][:, columns] += target - own
+                own = matching.scaled(own, mean)
+            values[name][:, columns] = own
     root = {name: float(simulated[:, 0].mean()) for name, simulated in paths.values.items()}
     return tree_of_scenarios(labels, sizes / len(paths), values, root)
+
+
+def _groups(labels: Ints) -> list[Ints]:
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
 def _monthly_error(tree: Tree, paths: Paths, hours: Hours) -> float:

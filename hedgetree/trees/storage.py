@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,15 +20,20 @@ PROBABILITY_TOLERANCE = 1e-6
 LARGEST_VALUE = 1e9
 
 
-def read_tree(path: Path, columns: Sequence[str], steps: int) -> Tree:
+class TreeShape(NamedTuple):
+    columns: Sequence[str]
+    steps: int | None
+    optional_columns: Sequence[str] = ()
+
+
+def read_tree(path: Path, shape: TreeShape) -> Tree:
     if not path.is_file():
         raise HedgetreeError(f"{path}: no such file. Check the path.")
     with path.open("rb") as stream:
         is_parquet = stream.read(4) == b"PAR1"
-    frame = (
-        files.read_parquet(path) if is_parquet else _read_csv(path, [*STRUCTURE_COLUMNS, *columns])
-    )
-    return tree_of_frame(frame, str(path), columns, steps)
+    wanted = [*STRUCTURE_COLUMNS, *shape.columns, *shape.optional_columns]
+    frame = files.read_parquet(path) if is_parquet else _read_csv(path, wanted)
+    return tree_of_frame(frame, str(path), shape)
 
 
 def _read_csv(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
@@ -54,9 +60,9 @@ def _read_csv(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
     )
 
 
-def tree_of_frame(
-    frame: pd.DataFrame, origin: str, columns: Sequence[str], steps: int | None
-) -> Tree:
+def tree_of_frame(frame: pd.DataFrame, origin: str, shape: TreeShape) -> Tree:
+    columns = [*shape.columns, *(name for name in shape.optional_columns if name in frame)]
+    steps = shape.steps
     wanted = [*STRUCTURE_COLUMNS, *columns]
     if missing := [name for name in wanted if name not in frame]:
         raise HedgetreeError(

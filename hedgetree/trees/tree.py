@@ -1,7 +1,7 @@
 """The scenario tree, and the simulated paths that it stands for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -18,16 +18,19 @@ class Paths:
 
     time: pd.DatetimeIndex
     values: Mapping[str, Floats]
-    outlook: Floats | None = None
-    """Paths by days by months: the price level expected for each month, relative to the start's.
-    Only models with a lasting level have it."""
+    outlook: Mapping[str, Floats] = field(default_factory=dict)
+    """For each price with a lasting level, paths by days by months: the level expected for each
+    month, relative to the start's."""
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
-    def head(self, count: int) -> "Paths":
-        values = {name: own[:count] for name, own in self.values.items()}
-        return Paths(self.time, values, None if self.outlook is None else self.outlook[:count])
+    def take(self, paths: slice) -> "Paths":
+        return Paths(
+            self.time,
+            {name: own[paths] for name, own in self.values.items()},
+            {name: own[paths] for name, own in self.outlook.items()},
+        )
 
     def to_frame(self) -> pd.DataFrame:
         steps = len(self.time)
@@ -52,7 +55,7 @@ class Tree:
 
     def __getstate__(self) -> dict[str, object]:
         """Send the fields to workers, and not the larger arrays derived from them."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @cached_property
     def steps(self) -> int:

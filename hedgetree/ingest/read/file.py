@@ -71,9 +71,9 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
 def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     if not table.lines:
         raise source.error("its table holds no values. Remove the file.")
-    if source.series.name == "futures":
-        quotes = read_futures(table, source).assign(minutes=DAY_MINUTES, line=table.lines)
-        return quotes.dropna(subset="value"), "EUR/MWh"
+    if source.series.of_products:
+        quotes, unit = read_futures(table, source)
+        return quotes.assign(minutes=DAY_MINUTES).dropna(subset="value"), unit
     times = read_times(table, source)
     values, header = read_values(table, times.columns, source)
     unit = resolve_unit(table, header, source)

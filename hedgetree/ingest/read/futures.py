@@ -1,4 +1,4 @@
-"""Futures quotes: one row per trading day and product, named by its period or by its name."""
+"""Futures quotes: one row per trading day and product, or a column per month ahead."""
 
 import re
 from datetime import date, timedelta
@@ -10,6 +10,7 @@ from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.stamps import MONTHS
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.times import read_stamps
+from hedgetree.ingest.read.values import resolve_unit, units_in
 from hedgetree.market.calendar import month_start
 
 _YEAR = r"[-/ _]*(?P<year>20\d\d|\d\d)"
@@ -24,9 +25,61 @@ _PRODUCT_NAMES = [
 ]
 
 
-def read_futures(table: Table, source: Source) -> pd.DataFrame:
-    """Columns time (the trading day), begin, end (exclusive), shape, value, bid and ask."""
+_MONTHS_AHEAD = r"^m ?\+?(\d\d?)(?![\d/-])"
 
+
+def read_futures(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
+    """Columns time (the trading day), begin, end (exclusive), shape, value, bid, ask and line."""
+    quotes = _rolling(table, source) if table.find(_MONTHS_AHEAD) else _listed(table, source)
+    header, units = " ".join(table.header), source.series.units
+    if not units:
+        if re.search(r"ct/kwh|eur/kwh", header, re.IGNORECASE):
+            raise source.error("futures must be quoted in EUR/MWh. Convert the prices.")
+        return quotes, "EUR/MWh"
+    if (
+        source.settings.unit
+        or units_in(f"{header} {table.title}")
+        or table.find(r"^(unit|einheit)$")
+    ):
+        stored, factor = units[resolve_unit(table, header, source)]
+    else:
+        stored, factor = next(iter(units.values()))
+        source.note(f"It states no unit, and was read as {stored}.")
+    quotes[["value", "bid", "ask"]] *= factor
+    return quotes, stored
+
+
+def _rolling(table: Table, source: Source) -> pd.DataFrame:
+    """M1 is the calendar month after the trading day's."""
+    ahead = {
+        int(found[1]): column
+        for column, name in enumerate(table.header)
+        if (found := re.search(_MONTHS_AHEAD, name, re.IGNORECASE))
+    }
+    if len(ahead) < len(table.find(_MONTHS_AHEAD)):
+        raise source.error("several columns are the same month ahead. Keep one market per file.")
+    days = read_stamps(table, table.date_column, source)[0]
+    frames, before = [], np.full(len(days), np.nan)
+    for months, column in sorted(ahead.items()):
+        values = table.numbers(column, source)
+        if (repeats := values == before).any():
+            source.note("Months that only repeat the one before were left out: they are no quotes.")
+        frame = {
+            "time": pd.to_datetime(days, utc=True),
+            "begin": pd.to_datetime([month_start(day, months) for day in days]),
+            "end": pd.to_datetime([month_start(day, months + 1) for day in days]),
+            "shape": "base",
+            "value": np.where(repeats, np.nan, values),
+            "bid": np.nan,
+            "ask": np.nan,
+            "line": table.lines,
+        }
+        frames.append(pd.DataFrame(frame))
+        before = np.where(np.isnan(values), before, values)
+    return pd.concat(frames, ignore_index=True)
+
+
+def _listed(table: Table, source: Source) -> pd.DataFrame:
     def column(pattern: str) -> int | None:
         return next(iter(table.find(pattern)), None)
 
@@ -50,8 +103,6 @@ def read_futures(table: Table, source: Source) -> pd.DataFrame:
             "a futures table needs the columns date; product, or begin and end; and "
             "settlement, or bid and ask. Rename its columns."
         )
-    if re.search(r"ct/kwh|eur/kwh", " ".join(table.header), re.IGNORECASE):
-        raise source.error("futures must be quoted in EUR/MWh. Convert the prices.")
 
     if begin is not None and end is not None:
         days = zip(*(read_stamps(table, i, source)[0] for i in (begin, end)), strict=True)
@@ -78,6 +129,7 @@ def read_futures(table: Table, source: Source) -> pd.DataFrame:
             "value": value,
             "bid": bid,
             "ask": ask,
+            "line": table.lines,
         }
     )
 
@@ -85,7 +137,7 @@ def read_futures(table: Table, source: Source) -> pd.DataFrame:
 def _shape(label: str, line: int, source: Source) -> str:
     if re.search(r"off.?peak", label):
         raise source.error("off-peak products are not read. Give base and peak instead.", line)
-    if not re.search(r"base|peak", label):
+    if source.series.name == "futures" and not re.search(r"base|peak", label):
         source.note("Quotes that name neither base nor peak were read as base.")
     return "peak" if "peak" in label else "base"
 

@@ -86,7 +86,7 @@ def _disjoint(table: Table, columns: list[int]) -> bool:
     return all(sum(not numbers.is_missing(cell) for cell in row) <= 1 for row in rows)
 
 
-def _units_in(text: str) -> list[str]:
+def units_in(text: str) -> list[str]:
     found = []
     for currency, per, power in _UNIT.findall(text.lower()):
         per = "t" if per.startswith("t") else _SPELLING.get(per, per)
@@ -100,17 +100,17 @@ def resolve_unit(table: Table, header: str, source: Source) -> str:
     if not accepted:
         return ""
     choices = ", ".join(accepted.values())
-    setting = next(iter(_units_in(source.settings.unit or "")), None)
+    setting = next(iter(units_in(source.settings.unit or "")), None)
     if source.settings.unit and setting not in accepted:
         raise source.error(
             f"{source.settings.unit!r} is no unit of {source.series.name}. "
             f"Set {source.setting('unit')} to one of: {choices}."
         )
     in_cells = {text_of(cell) for i in table.find(r"^(unit|einheit)$") for cell in table.columns[i]}
-    stated = _units_in(header) or _units_in(" ".join(sorted(in_cells)))
-    if len(stated) > 1 and in_cells and not _units_in(header):
+    stated = units_in(header) or units_in(" ".join(sorted(in_cells)))
+    if len(stated) > 1 and in_cells and not units_in(header):
         raise source.error(f"its rows mix the units {', '.join(stated)}. Split the file by unit.")
-    stated = stated or _units_in(table.title)
+    stated = stated or units_in(table.title)
     fitting = [unit for unit in stated if unit in accepted]
     if stated and not fitting:
         raise source.error(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.forecast.demand import periods_of
+from hedgetree.forecast.parts.demand import periods_of
 from hedgetree.optimize.consumer.model import Case, consumer_part
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.problem import Plan, Problem, Values, require_within_limits

@@ -10,9 +10,7 @@ import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.optimize.program import Part, new_part, rows
-from hedgetree.optimize.utility.operations import Case
-from hedgetree.optimize.utility.timeline import held_cost_eur_h, held_mw, schedule_mw
-from hedgetree.params.utility import FlexibleContract
+from hedgetree.optimize.utility.case import Case
 
 # Per ledger node, the terms that add up to the cash earned since the previous one.
 Flows = defaultdict[int, list[Any]]
@@ -35,7 +33,9 @@ def build_desk(case: Case) -> Desk:
     tree = case.tree
     nodes = np.flatnonzero(case.layout.trades)
     trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
-    final = case.timeline.mean_prices(tree.values["spot_eur_mwh"][tree.scenario_nodes[:, 1:]])
+    final = case.timeline.final_prices(
+        {name: own[tree.scenario_nodes[:, 1:]] for name, own in tree.values.items()}
+    )
     prices = np.empty((len(nodes), final.shape[1]))
     for step in np.unique(tree.step[nodes]):
         here = tree.step[nodes] == step
@@ -49,8 +49,9 @@ def finance_part(case: Case, desk: Desk) -> Part:
     flows: Flows = defaultdict(list)
     add_futures_trades(part, case, desk, flows)
     add_futures_expiry(part, case, desk, flows)
-    if isinstance(case.contract, FlexibleContract):
-        add_demand_charge(part, case, case.contract, flows)
+    if case.supply.total.demand_charge_eur_mw:
+        add_demand_charge(part, case, flows)
+    if case.supply.total.power_mw.factors:
         add_delivered_energy(part, case)
     else:
         add_price_shift(part, case, flows)
@@ -67,43 +68,41 @@ def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
 def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
     """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <=
     limit"""
-    tree, market, products = case.tree, case.params.futures, case.timeline.products
+    tree, products = case.tree, case.timeline.futures
     open_products = [
         (trade, index)
         for trade, step in enumerate(tree.step[desk.nodes].tolist())
         for index, product in enumerate(products)
         if step < product.expiry_step
     ]
-    part.futures_long = pyo.Var(open_products, bounds=(0, market.limit_mw))
-    part.futures_short = pyo.Var(open_products, bounds=(0, market.limit_mw))
+    within_limit = {key: (0, products[key[1]].terms.limit_mw) for key in open_products}
+    part.futures_long = pyo.Var(open_products, bounds=within_limit)
+    part.futures_short = pyo.Var(open_products, bounds=within_limit)
     part.futures_bought = pyo.Var(open_products, bounds=(0, None))
     part.futures_sold = pyo.Var(open_products, bounds=(0, None))
     part.linking.position = pyo.ConstraintList()
     previous = desk.latest[tree.scenario_through[desk.nodes], tree.step[desk.nodes] - 1].tolist()
     ledgers, prices = case.layout.ledger[desk.nodes].tolist(), desk.price_eur_mwh.tolist()
-    opening_mw = held_mw(case.params, case.timeline).tolist()
-    opening_eur_h = held_cost_eur_h(case.params, case.timeline).tolist()
     for trade, index in open_products:
-        before = previous[trade]
+        before, future = previous[trade], products[index]
         position, size = _position(part, trade, index)
-        held, held_size = _position(part, before, index) if trade else (opening_mw[index], 0)
+        held, held_size = _position(part, before, index) if trade else (future.held_mw, 0)
         gain = (
             (prices[trade][index] - prices[before][index]) * held
             if trade
-            else prices[0][index] * held - opening_eur_h[index]
+            else prices[0][index] * held - future.held_cost_eur_h
         )
         bought, sold = part.futures_bought[trade, index], part.futures_sold[trade, index]
         part.linking.position.add(position - held == bought - sold)
-        margin = market.initial_margin_eur_mwh * (size - held_size)
-        fee = market.fee_eur_mwh * (bought + sold)
-        flows[ledgers[trade]].append(products[index].hours * (gain - margin - fee))
+        margin = future.terms.initial_margin_eur_mwh * (size - held_size)
+        fee = future.terms.fee_eur_mwh * (bought + sold)
+        flows[ledgers[trade]].append(future.hours * (gain - margin - fee))
 
 
 def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
     """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|)."""
-    margin = case.params.futures.initial_margin_eur_mwh
-    for index, product in enumerate(case.timeline.products):
-        step = product.expiry_step
+    for index, product in enumerate(case.timeline.futures):
+        step, margin = product.expiry_step, product.terms.initial_margin_eur_mwh
         nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
         for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
             trade = int(desk.latest[scenario, step])
@@ -112,7 +111,7 @@ def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows) -> None
             flows[node].append(product.hours * (move * held + margin * held_size))
 
 
-def add_demand_charge(part: Part, case: Case, contract: FlexibleContract, flows: Flows) -> None:
+def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
     """By the end of month k of K, charge * k / K * highest volume has been paid.
 
     So month k pays charge / K * (highest + (k - 1) * its rise during the month).
@@ -130,7 +129,7 @@ def add_demand_charge(part: Part, case: Case, contract: FlexibleContract, flows:
         before = int(layout.previous_ledger[node])
         part.linking.highest_so_far.add(highest[node] == highest[before] + part.opening_rise[node])
 
-    rate_eur_mw = contract.demand_charge_eur_mw / case.params.months
+    rate_eur_mw = case.supply.total.demand_charge_eur_mw / case.params.months
     ends = np.r_[0, case.timeline.month_end_steps]
     for months_before, (opening, end) in enumerate(pairwise(ends)):
         nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)
@@ -143,14 +142,10 @@ def add_demand_charge(part: Part, case: Case, contract: FlexibleContract, flows:
 def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
     """`price_shift` moves the contract's price. It is 0 unless the indifference price is sought."""
     part.price_shift = pyo.Var()
-    so_far_mwh = np.cumsum(np.r_[0, schedule_mw(case.contract, case.timeline.hours)])[
-        case.tree.step
-    ]
+    volume_mw = case.supply.value(case.supply.total.power_mw, {})
+    energy_mwh = np.bincount(case.layout.ledger[1:], volume_mw)
     for node in case.layout.ledger_nodes[1:].tolist():
-        flows[node].append(
-            float(so_far_mwh[case.layout.previous_ledger[node]] - so_far_mwh[node])
-            * part.price_shift
-        )
+        flows[node].append(-float(energy_mwh[node]) * part.price_shift)
 
 
 def add_delivered_energy(part: Part, case: Case) -> None:

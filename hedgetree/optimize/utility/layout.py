@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgetree.arrays import Bools, Ints
-from hedgetree.optimize.utility.timeline import Timeline
+from hedgetree.portfolio.timeline import Timeline
 from hedgetree.trees.tree import Tree
 
 

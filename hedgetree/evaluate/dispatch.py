@@ -1,0 +1,148 @@
+"""The portfolio on paths: its assets are run once, and each contract is settled on top."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.evaluate.forecasts import PRICE, Expectations, Forecaster
+from hedgetree.evaluate.operating.operator import Operation, Operator, UnservedHeat, Views
+from hedgetree.portfolio import settlement
+from hedgetree.portfolio.kind import Asset, Contract, Nomination
+from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.plant import CONTRACT, Plant, state_assets, state_contract
+from hedgetree.portfolio.statement import Decisions, Market
+from hedgetree.portfolio.timeline import Timeline, build_timeline
+from hedgetree.trees.tree import Paths
+
+UNSERVED = "(unserved heat)"
+NOMINATION_PATHS = 200
+
+
+def with_imbalance_price(params: UtilityParams) -> UtilityParams:
+    """Off the tree a shortfall cannot be ruled out, so it needs a price."""
+    if params.spot.imbalance_penalty_eur_mwh is not None:
+        return params
+    spot = params.spot.model_copy(
+        update={"imbalance_penalty_eur_mwh": params.evaluation.imbalance_penalty_eur_mwh}
+    )
+    return params.model_copy(update={"spot": spot})
+
+
+@dataclass(frozen=True)
+class Running:
+    """The assets on some paths. Arrays are paths by hours."""
+
+    plant: Plant
+    operation: Operation
+    cash_eur: Floats
+    """Retail revenue less the assets' costs."""
+    bought_mw: Floats
+    imbalance_mw: Floats
+    gas_mw: Floats
+
+    @property
+    def unserved_heat_mw(self) -> Floats:
+        if UNSERVED not in self.plant.parts:
+            return np.zeros_like(self.cash_eur)
+        return self.plant.value(self.plant.parts[UNSERVED].heat_mw, self.operation.decisions)
+
+
+@dataclass(frozen=True)
+class Settled:
+    """With a contract, before futures. Arrays are paths by hours."""
+
+    cash_eur: Floats
+    contract_mw: Floats
+    bought_mw: Floats
+    imbalance_mw: Floats
+    decisions: Decisions
+    """The contract's."""
+
+
+@dataclass(frozen=True)
+class Dispatcher:
+    params: UtilityParams
+    forecaster: Forecaster
+    operator: Operator
+    nominations: Mapping[str, Nomination | None]
+    """By contract."""
+
+    @classmethod
+    def learn(cls, params: UtilityParams, training: Paths) -> "Dispatcher":
+        params, timeline = with_imbalance_price(params), build_timeline(params)
+        forecaster, sample = (
+            Forecaster.learn(timeline, training),
+            training.take(slice(NOMINATION_PATHS)),
+        )
+        market, prices = timeline.market(sample.values), forecaster.nomination_prices(sample)
+        state = partial(state_assets, _assets(params, market, UnservedHeat()), params)
+        return cls(
+            params,
+            forecaster,
+            Operator.of(state, timeline, params.spot.imbalance_penalty_eur_mwh or 0, market),
+            {name: own.nomination(market, *prices) for name, own in params.contracts.items()},
+        )
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.forecaster.timeline
+
+    def run(self, views: Views) -> Running:
+        params, market = self.params, views.actual
+        operation = self.operator.run(views)
+        # What is not served is not paid for either.
+        unserved = UnservedHeat(cost_eur_mwh=params.retail.heat_eur_mwh)
+        plant = state_assets(_assets(params, market, unserved), params, market)
+        power_mw, cost_eur, gas_mw = (
+            plant.value(amount, operation.decisions)
+            for amount in (plant.total.power_mw, plant.total.cost_eur, plant.total.gas_mw)
+        )
+        bought_mw = views.today.get("load_mw", 0) - operation.scheduled_mw
+        imbalance_mw = market.get("load_mw", 0) - power_mw - bought_mw
+        cash_eur = settlement.retail_eur(params, market) - cost_eur
+        return Running(plant, operation, cash_eur, bought_mw, imbalance_mw, gas_mw)
+
+    def settle(self, running: Running, seen: Expectations) -> Iterator[tuple[str, Settled]]:
+        market = seen.views.actual
+        for name, contract in self.params.contracts.items():
+            supply = state_contract(contract, market)
+            decisions, scheduled_mw = self._supply(name, contract, seen)
+            contract_mw = supply.value(supply.total.power_mw, decisions)
+            bought_mw = running.bought_mw - scheduled_mw
+            imbalance_mw = running.imbalance_mw + scheduled_mw - contract_mw
+            cash_eur = (
+                running.cash_eur
+                - settlement.contract_bill_eur(self.timeline, supply, decisions)
+                - settlement.power_bill_eur(
+                    self.params.spot, market[PRICE], bought_mw, imbalance_mw
+                )
+            )
+            yield name, Settled(cash_eur, contract_mw, bought_mw, imbalance_mw, decisions)
+
+    def _supply(
+        self, name: str, contract: Contract, seen: Expectations
+    ) -> tuple[Decisions, Floats]:
+        """The contract's decisions, and the power that the auction was told of."""
+        nominate, expected = self.nominations[name], state_contract(contract, seen.views.today)
+        if nominate or not expected.hour.variables:
+            chosen = nominate(seen.month_ahead, seen.day_ahead) if nominate else {}
+            decisions = {f"{CONTRACT}.{variable}": own for variable, own in chosen.items()}
+            return decisions, expected.value(expected.total.power_mw, decisions)
+        # It is run like an asset that has no demand to serve.
+        views = Views(
+            *(
+                {k: own for k, own in view.items() if k != "load_mw"}
+                for view in vars(seen.views).values()
+            )
+        )
+        state = partial(state_contract, contract)
+        operator = Operator.of(state, self.timeline, self.operator.penalty_eur_mwh, views.actual)
+        operation = operator.run(views)
+        return operation.decisions, operation.scheduled_mw
+
+
+def _assets(params: UtilityParams, market: Market, unserved: Asset) -> Mapping[str, Asset]:
+    return {**params.portfolio, UNSERVED: unserved} if "heat_mw" in market else params.portfolio

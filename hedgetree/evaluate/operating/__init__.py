@@ -1,0 +1,1 @@
+"""Running any portfolio on paths, from its statement alone."""

@@ -1,0 +1,1 @@
+"""The statistical parts that the price models are made of."""

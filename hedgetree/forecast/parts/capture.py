@@ -1,0 +1,99 @@
+"""Capture rates: what solar or wind output earns, as a share of the mean price.
+
+More such plants cheapen the hours in which they run. So a rate is moved by one number per kind,
+which deepens both the kind's usual dent in the day's prices and the effect of its weather.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.forecast.model import Diagnostic, Row
+from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.shape import DAY_CLASSES, Shape, day_class
+from hedgetree.market.calendar import Hours
+
+# A year's rate owes this much to the luck of which months were dear.
+TOLERANCE = 0.03
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What sets the rates."""
+
+    shape: Shape
+    effects: dict[str, float]
+    """On the price, in units of its level, of each weather series."""
+
+
+def capture_rate(price_eur_mwh: Floats, output: Floats) -> float:
+    return float(np.average(price_eur_mwh, weights=output) / price_eur_mwh.mean())
+
+
+def with_capture_rates(
+    fitted: Prices,
+    year: Hours,
+    curve_of: Callable[[Shape], Floats],
+    weather: Mapping[str, Floats],
+    last_year: Mapping[str, float],
+    wanted: Mapping[str, float],
+) -> tuple[Prices, Diagnostic]:
+    """Meet the `wanted` rates, and keep the others near `last_year`. `weather` has paths."""
+    names = list(last_year)
+    usual = {name: own.mean(axis=0) for name, own in weather.items()}
+    covariance = {
+        (name, other): (weather[name] * weather[other]).mean(axis=0) - usual[name] * usual[other]
+        for name in names
+        for other in weather
+    }
+    patterns = [_daily_pattern(year, usual[name]) for name in names]
+
+    def deepened(depths: Floats) -> Prices:
+        intraday = fitted.shape.intraday - np.tensordot(depths, patterns, 1)
+        moved = {name: fitted.effects[name] - own for name, own in zip(names, depths, strict=True)}
+        return Prices(
+            fitted.shape.model_copy(update={"intraday": intraday}), fitted.effects | moved
+        )
+
+    def rates(depths: Floats) -> Floats:
+        """E[price * output] = curve * E[output] + level * sum of effect * Cov[weather, output]"""
+        prices = deepened(depths)
+        curve = curve_of(prices.shape)
+        level = level_around(curve, 24)
+        earned = [
+            curve @ usual[name]
+            + sum(own * level @ covariance[name, other] for other, own in prices.effects.items())
+            for name in names
+        ]
+        return np.array(earned) / [usual[name].sum() for name in names] / curve.mean()
+
+    unmoved = rates(np.zeros(len(names)))
+    targets = [
+        wanted.get(name, np.clip(own, last_year[name] - TOLERANCE, last_year[name] + TOLERANCE))
+        for name, own in zip(names, unmoved, strict=True)
+    ]
+    # The rates are almost linear in the depths, and the curve is rounded, so steps must be large.
+    found = least_squares(lambda x: rates(x - 1) - targets, np.ones(len(names)), diff_step=0.01)
+    if np.abs(found.fun).max() > TOLERANCE / 3:
+        raise HedgetreeError(
+            f"{names[int(np.abs(found.fun).argmax())]}: no prices give its output the capture rate "
+            "asked for. Check its files and utility.fit.capture_rate."
+        )
+    rows: list[Row] = [
+        {"series": name, "last year": last_year[name], "as fitted": own, "on the paths": target}
+        for name, own, target in zip(names, unmoved, targets, strict=True)
+    ]
+    remark = "The output-weighted price over the mean price, in the twelve months from the start."
+    return deepened(found.x - 1), Diagnostic(title="Capture rates", rows=rows, remark=remark)
+
+
+def _daily_pattern(year: Hours, values: Floats) -> Floats:
+    """Day classes by clock hours, each summing to 0."""
+    keys = [day_class(year.days)[year.day], year.clock_hour]
+    table = pd.Series(values).groupby(keys).mean().unstack().reindex(range(DAY_CLASSES))
+    return np.asarray(table.sub(table.mean(axis=1), axis=0).fillna(0))

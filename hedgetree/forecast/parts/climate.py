@@ -1,0 +1,170 @@
+"""Heat demand, sun and wind: past days of all of them together, laid onto a normal year.
+
+    value = the normal year's mean for the day * a past day's hours / that day's own normal mean
+
+Paths replay runs of consecutive days, so cold, calm and dark spells stay whole.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.errors import HedgetreeError
+from hedgetree.forecast.model import Array, Diagnostic, Record, Row
+from hedgetree.forecast.parts.daily import by_clock_hour
+from hedgetree.ingest.history import History
+from hedgetree.market.calendar import ZONE, Hours
+
+OUTPUTS = ("solar", "wind")
+YEAR_DAYS = 365
+SMOOTHING_DAYS = 15
+SEASON_DAYS = 21
+MEAN_RUN_DAYS = 14
+MIN_DAYS_OF_A_YEAR = 60
+# Weather moves a year by a tenth or so. A year further from the next had another plant or unit.
+MAX_YEARLY_STEP = 1.35
+
+
+class Weather(Record):
+    normal: Array
+    """By day of the year, the daily mean: heat in MW, sun and wind averaging 1."""
+    ratios: Array
+    """Past days by 24 clock hours, over the normal mean of those years."""
+
+
+class Climate(Record):
+    days: list[date]
+    series: dict[str, Weather]
+
+
+def fit_climate(history: History, names: Sequence[str]) -> tuple[Climate, Diagnostic]:
+    tables: dict[str, pd.DataFrame] = {}
+    rows: list[Row] = []
+    for name in names:
+        tables[name], years = comparable_days(history, name)
+        rows += years
+    days = sorted(set.intersection(*(set(table.index) for table in tables.values())))
+    series = {}
+    for name, table in tables.items():
+        shared = table.loc[days]
+        own_normal = _normal_year(shared)[_day_of_year(days), None]
+        ratios = shared.to_numpy() / np.maximum(own_normal, 1e-9)
+        series[name] = Weather(normal=_normal_year(table).round(5), ratios=ratios.round(3))
+    remark = "Heat counts as it was. Sun and wind count without the trend of their capacity."
+    diagnostic = Diagnostic(title="The years behind the normal year", rows=rows, remark=remark)
+    return Climate(days=days, series=series), diagnostic
+
+
+def comparable_days(history: History, name: str) -> tuple[pd.DataFrame, list[Row]]:
+    """Whole days by clock hours, of the years that are like the last. Output becomes an index."""
+    table, end = _whole_days(history, name), history.end_day(name)
+    days_ago = np.array([(end - day).days for day in table.index])
+    year, means = (days_ago - 1) // YEAR_DAYS, table.mean(axis=1).to_numpy()
+    if not means[year == 0].any():
+        raise HedgetreeError(f"{name}: the last year is all zeros. Check the files and the column.")
+    like_last = _normal_year(table[year == 0])[_day_of_year(list(table.index))]
+    levels, rows = {0: 1.0}, []
+    for earlier in np.unique(year).tolist():
+        own = year == earlier
+        level = means[own].sum() / max(like_last[own].sum(), 1e-9)
+        step = level / levels[max(levels)]
+        if own.sum() >= MIN_DAYS_OF_A_YEAR and 1 / MAX_YEARLY_STEP < step < MAX_YEARLY_STEP:
+            levels[earlier] = level
+        row: Row = {"series": name, "year to": str(table.index[own][-1]), "days": int(own.sum())}
+        used = "yes" if earlier in levels else "no"
+        rows.append(row | {"against the last year": level, "used": used})
+    kept = np.isin(year, list(levels))
+    if name not in OUTPUTS:
+        return table[kept], rows
+    # capacity = exp(growth * years ago), fitted to the years' levels
+    growth = 0.0
+    if len(levels) > 1:
+        weights = np.sqrt(np.bincount(year)[list(levels)])
+        growth = np.polyfit(list(levels), np.log(list(levels.values())), 1, w=weights)[0]
+    per_capacity = table[kept].div(np.exp(growth * days_ago[kept] / YEAR_DAYS), axis=0)
+    return per_capacity / _normal_year(per_capacity).mean(), rows
+
+
+def index_per_mw(history: History, name: str) -> float:
+    """What turns the last year's output into an index that averages 1 in a normal year."""
+    index = comparable_days(history, name)[0].tail(YEAR_DAYS)
+    return float(
+        index.to_numpy().mean() / _whole_days(history, name).loc[index.index].to_numpy().mean()
+    )
+
+
+def _whole_days(history: History, name: str) -> pd.DataFrame:
+    values = history.series(name).clip(lower=0)
+    hours = Hours(values.index[0].tz_convert(ZONE).date(), history.end_day(name))
+    table = by_clock_hour(hours, values.reindex(hours.utc).to_numpy(dtype=float))
+    return pd.DataFrame(table, index=hours.days).dropna()
+
+
+def hourly(table: pd.DataFrame, hours: Hours) -> Floats:
+    """From days by clock hours."""
+    return np.asarray(table.loc[hours.days].to_numpy()[hours.day, hours.clock_hour])
+
+
+def _day_of_year(days: Sequence[date]) -> Ints:
+    return np.array([min(day.timetuple().tm_yday, YEAR_DAYS) - 1 for day in days])
+
+
+def _days_apart(first: Ints, second: Ints) -> Ints:
+    return np.minimum((first - second) % YEAR_DAYS, (second - first) % YEAR_DAYS)
+
+
+def _normal_year(table: pd.DataFrame) -> Floats:
+    apart = _days_apart(np.arange(YEAR_DAYS)[:, None], _day_of_year(list(table.index)))
+    weights = np.exp(-0.5 * (apart / SMOOTHING_DAYS) ** 2)
+    return np.asarray(weights @ table.mean(axis=1).to_numpy() / weights.sum(axis=1))
+
+
+def simulate_climate(
+    climate: Climate, hours: Hours, paths: int, rng: np.random.Generator
+) -> Mapping[str, Floats]:
+    """Paths by hours, for each series."""
+    drawn = _draw_days(climate.days, hours.days, paths, rng)[:, hours.day]
+    day_of_year = _day_of_year(hours.days)[hours.day]
+    return {
+        name: own.normal[day_of_year] * own.ratios[drawn, hours.clock_hour]
+        for name, own in climate.series.items()
+    }
+
+
+def _draw_days(
+    past: Sequence[date], days: Sequence[date], paths: int, rng: np.random.Generator
+) -> Ints:
+    """Paths by days: the past day after yesterday's, or anew one of this season and weekday."""
+    past_weekday, past_day_of_year = np.array([day.weekday() for day in past]), _day_of_year(past)
+    known = set(past)
+    has_next = np.array([day + timedelta(days=1) in known for day in past])
+    drawn = np.empty((paths, len(days)), dtype=np.int64)
+    for column, (day, day_of_year) in enumerate(zip(days, _day_of_year(days), strict=True)):
+        in_season = _days_apart(past_day_of_year, day_of_year) <= SEASON_DAYS
+        alike = np.flatnonzero(in_season & (past_weekday == day.weekday()))
+        drawn[:, column] = rng.choice(alike, paths)
+        if column:
+            yesterday = drawn[:, column - 1]
+            goes_on = has_next[yesterday] & (rng.random(paths) > 1 / MEAN_RUN_DAYS)
+            drawn[goes_on, column] = yesterday[goes_on] + 1
+    return drawn
+
+
+def weather_effects(
+    hours: Hours, values: Floats, drivers: Mapping[str, Floats]
+) -> tuple[dict[str, float], Floats]:
+    """values = usual + sum of effect * (driver - its usual) + rest. Also returns usual + rest.
+
+    Usual is the mean by month and clock hour, and by weekday and clock hour.
+    """
+    if not drivers:
+        return {}, values
+    unusual = pd.DataFrame(np.column_stack([values, *drivers.values()]))
+    for period in (hours.month, hours.local.day_of_week):
+        unusual -= unusual.groupby([period, hours.clock_hour]).transform("mean")
+    outcome, causes = unusual.to_numpy()[:, 0], unusual.to_numpy()[:, 1:]
+    effects = np.linalg.lstsq(causes, outcome, rcond=None)[0]
+    return dict(zip(drivers, effects.tolist(), strict=True)), values - causes @ effects

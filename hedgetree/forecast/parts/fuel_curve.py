@@ -1,0 +1,78 @@
+"""The daily forward curve of gas or CO2."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.forecast.parts.forward_curve import Quote, latest_quotes
+from hedgetree.ingest.history import History
+from hedgetree.market.calendar import Hours
+
+NAMES = {"gas": "gas", "co2": "CO2"}
+MAX_RATIO_TO_SPOT = 3
+UNQUOTED_DAYS_REMARKED = 28
+
+
+def fuel_curve(history: History, fuel: str, hours: Hours) -> tuple[Floats, str]:
+    """By day, and a warning if quotes are lacking."""
+    last_eur = float(history.series(fuel).iloc[-1])
+    frame, quotes = history.frames.get(f"{fuel}_futures"), []
+    if frame is not None:
+        quotes = [own for own in current_quotes(frame) if own.begin >= hours.first_day]
+    if not quotes:
+        return np.full(len(hours.days), last_eur), (
+            f"There are no current {fuel}_futures, so the expected {NAMES[fuel]} price stays flat "
+            f"at its last value, {last_eur:.2f} {history.unit(fuel)}."
+        )
+    nearest = min(quotes, key=lambda quote: quote.end)
+    if not 1 / MAX_RATIO_TO_SPOT < nearest.middle_eur_mwh / last_eur < MAX_RATIO_TO_SPOT:
+        raise HedgetreeError(
+            f"{fuel}_futures: the quote from {nearest.begin} is {nearest.middle_eur_mwh:.4g}, but "
+            f"{fuel} last cost {last_eur:.4g}. Check the unit of both series."
+        )
+    prices = daily_prices(quotes, hours, last_eur)
+    unquoted_days = (hours.end_day - max(quote.end for quote in quotes)).days
+    if unquoted_days < UNQUOTED_DAYS_REMARKED:
+        return prices, ""
+    return prices, (
+        f"{fuel}_futures end {unquoted_days} days before the horizon does, so the expected "
+        f"{NAMES[fuel]} price stays flat from there."
+    )
+
+
+def current_quotes(frame: pd.DataFrame) -> list[Quote]:
+    """The latest ones. One that is a few days old moves as the nearest quoted product has since."""
+    last_day = frame["time"].max()
+    latest = frame[frame["time"] == last_day]
+    quotes = []
+    for quote in latest_quotes(frame, last_day.date() + timedelta(days=1)):
+        then = frame[frame["time"] == pd.Timestamp(quote.traded, tz="UTC")]
+        both = then.merge(latest, on=["begin", "end", "shape"], suffixes=("_then", ""))
+        move = 1.0
+        if len(both):
+            nearest = both.loc[(both["begin"] - pd.Timestamp(quote.begin)).abs().idxmin()]
+            move = nearest["value"] / nearest["value_then"]
+        low, high = quote.low_eur_mwh * move, quote.high_eur_mwh * move
+        quotes.append(replace(quote, low_eur_mwh=low, high_eur_mwh=high))
+    return quotes
+
+
+def daily_prices(quotes: list[Quote], hours: Hours, before_eur: float) -> Floats:
+    """Short products first; a longer one prices the days that they leave open.
+
+    Days without a quote lie on the line between their neighbours, from `before_eur` on.
+    """
+    span = Hours(hours.first_day, max(hours.end_day, *(quote.end for quote in quotes)))
+    day_hours, prices = np.bincount(span.day), np.full(len(span.days), np.nan)
+    for quote in sorted(quotes, key=lambda quote: quote.days):
+        days = slice((quote.begin - span.first_day).days, (quote.end - span.first_day).days)
+        own, weights = prices[days], day_hours[days]
+        if (is_open := np.isnan(own)).any():
+            rest_eur = quote.middle_eur_mwh * weights.sum() - np.nansum(own * weights)
+            own[is_open] = rest_eur / weights[is_open].sum()
+    quoted = np.flatnonzero(np.isfinite(prices))
+    return np.interp(range(len(hours.days)), np.r_[-1, quoted], np.r_[before_eur, prices[quoted]])

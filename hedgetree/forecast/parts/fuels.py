@@ -1,0 +1,182 @@
+"""The price levels of gas and CO2, moved by the same shocks as power's and by two of their own.
+
+Power follows the fuel cost of a gas plant, up to a spread that fades:
+
+    log power = (1 - CO2 share) * log gas + CO2 share * log CO2 + spread
+
+CO2 can be stored for free, so all of its moves last. Gas is what the equation leaves. The spread
+fades fast enough to stay within its own history, however long the horizon is.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.forecast.model import Array, Diagnostic, Record, Row
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.forecast.parts.level import (
+    DAY_YEARS,
+    MIN_TRADING_DAYS,
+    RETURN_DAYS,
+    Factor,
+    Level,
+    futures_returns,
+    recency,
+)
+from hedgetree.ingest.history import History
+
+# Power's fading and lasting one, then CO2's own and gas's own.
+SHOCKS = 4
+MARKET_CO2_T_MWH = 0.202
+FRONT_MONTH_YEARS = 1 / 12
+NEAR_YEARS = 0.3
+SPOT_MEAN_DAYS, SPOT_LAG_DAYS = 28, 91
+MIN_OWN_VOLATILITY = 0.02
+MIN_SPREAD_DEVIATION = 0.1
+MIN_RETURNS = 30
+
+
+class Move(Record):
+    """A shock moves the log price for delivery in t years by volatility * exp(-reversion * t)."""
+
+    volatility: Array
+    """Yearly, by shock."""
+    reversion: float
+
+    def factor(self, normal: Floats) -> Factor:
+        """From draws that are paths by days by shocks."""
+        return Factor.of(normal @ self.volatility, self.reversion)
+
+
+def loadings(moves: Sequence[Move], lead_years: Floats) -> Floats:
+    parts = [np.exp(-own.reversion * lead_years)[..., None] * own.volatility for own in moves]
+    return np.asarray(np.sum(parts, axis=0))
+
+
+def power_moves(level: Level) -> list[Move]:
+    return [
+        Move(volatility=np.array([level.short_volatility, 0, 0, 0]), reversion=level.reversion),
+        Move(volatility=np.array([0, level.long_volatility, 0, 0]), reversion=0),
+    ]
+
+
+def fit_fuels(history: History, level: Level, fuels: Sequence[str]) -> dict[str, list[Move]]:
+    """By the normal quasi-likelihood of the joint returns, with power's own moves held."""
+    returns, years = _joint_returns(history, level, fuels)
+    if len(returns) < MIN_RETURNS:
+        raise HedgetreeError(
+            f"{' and '.join(fuels)} share too few days with the power prices to fit how they move "
+            "together. Add their history of the last year."
+        )
+    power, co2_share = power_moves(level), 0.0
+    if "gas" in fuels and "co2" in fuels:
+        co2_eur_mwh = MARKET_CO2_T_MWH * history.series("co2").iloc[-1]
+        co2_share = co2_eur_mwh / (co2_eur_mwh + history.series("gas").iloc[-1])
+
+    def moves_of(x: Floats, spread_reversion: float) -> dict[str, list[Move]]:
+        co2, spread, gas_share = np.r_[x[:3], 0], x[3:], 1 - co2_share
+        fading, lasting = (own.volatility for own in power)
+        gas = [
+            Move(volatility=fading / gas_share, reversion=level.reversion),
+            Move(volatility=(lasting - co2_share * co2) / gas_share, reversion=0),
+            Move(volatility=-spread / gas_share, reversion=spread_reversion),
+        ]
+        return {"power": power, "gas": gas, "co2": [Move(volatility=co2, reversion=0)]}
+
+    names, weights = ["power", *fuels], recency(returns["time"])
+    outcomes = returns[names].to_numpy()[..., None] / years**0.5
+    leads = {name: returns["gas_lead" if name == "gas" else "lead"].to_numpy() for name in names}
+
+    def loss(x: Floats) -> float:
+        own = moves_of(x, level.reversion)
+        root = np.stack([loadings(own[name], leads[name]) for name in names], axis=1)
+        covariance = root @ root.mT
+        squares = (outcomes * np.linalg.solve(covariance, outcomes)).sum(axis=(1, 2))
+        return float(np.average(squares + np.linalg.slogdet(covariance)[1], weights=weights))
+
+    shared, own = (-3, 3), (MIN_OWN_VOLATILITY, 3)
+    start = np.array([0.1, 0.1, 0.3, 0, 0, 0, 0.2])
+    best = minimize(loss, start, bounds=[shared, shared, own, shared, shared, shared, own])
+    reversion = level.reversion
+    if "gas" in fuels:
+        # In the long run, the spread's variance is volatility^2 / (2 * reversion).
+        reversion = max(reversion, best.x[3:] @ best.x[3:] / (2 * _spread_variance(history, fuels)))
+    return {name: moves_of(best.x, reversion)[name] for name in fuels}
+
+
+def _spread_variance(history: History, fuels: Sequence[str]) -> float:
+    """Of log(power / fuel cost), over quarters, in which the weather evens out."""
+    cost = _daily(history, "gas")
+    if "co2" in fuels:
+        cost = cost + MARKET_CO2_T_MWH * _daily(history, "co2")
+    power = history.series("spot").resample("D").mean()
+    ratio = power.rolling(SPOT_LAG_DAYS).mean() / cost.rolling(SPOT_LAG_DAYS).mean()
+    return float(np.nanmax([np.log(ratio[ratio > 0]).var(), MIN_SPREAD_DEVIATION**2]))
+
+
+def _joint_returns(
+    history: History, level: Level, fuels: Sequence[str]
+) -> tuple[pd.DataFrame, float]:
+    """Log returns of power and each fuel over the same days, and the years that they span."""
+    if level.source != "futures":
+        return _spot_returns(history, fuels)
+    power = futures_returns(history.frames["futures"], RETURN_DAYS)
+    returns = power.rename(columns={"log_return": "power"}).assign(gas_lead=FRONT_MONTH_YEARS)
+    for fuel in fuels:
+        returns[fuel] = returns["time"].map(np.log(_daily(history, fuel)).diff(RETURN_DAYS))
+    if "gas" in fuels:
+        returns = _with_like_gas(returns, history)
+    return returns.dropna(subset=list(fuels)), RETURN_DAYS * DAY_YEARS
+
+
+def _with_like_gas(returns: pd.DataFrame, history: History) -> pd.DataFrame:
+    """Gas for the same delivery, or else the front month beside near power only."""
+    if "gas_futures" in history:
+        keys = ["time", "begin", "end"]
+        gas = futures_returns(history.frames["gas_futures"], RETURN_DAYS)[[*keys, "log_return"]]
+        both = returns.merge(gas, on=keys)
+        if both["time"].nunique() >= MIN_TRADING_DAYS:
+            return both.assign(gas=both["log_return"], gas_lead=both["lead"])
+    return returns[returns["lead"] <= max(NEAR_YEARS, returns["lead"].quantile(0.25))]
+
+
+def _spot_returns(history: History, fuels: Sequence[str]) -> tuple[pd.DataFrame, float]:
+    prices = pd.DataFrame({fuel: _daily(history, fuel) for fuel in fuels})
+    prices["power"] = history.series("spot").resample("D").mean()
+    means = prices.rolling(SPOT_MEAN_DAYS).mean()
+    means["power"] = means["power"].clip(lower=LOWEST_LEVEL_EUR_MWH)
+    returns = np.log(means).diff(SPOT_LAG_DAYS).dropna().rename_axis("time").reset_index()
+    lead = SPOT_LAG_DAYS / 2 * DAY_YEARS
+    # Averaging hides a third of the variance of the averaged days.
+    return returns.assign(lead=lead, gas_lead=lead), (
+        SPOT_LAG_DAYS - SPOT_MEAN_DAYS / 3
+    ) * DAY_YEARS
+
+
+def _daily(history: History, fuel: str) -> "pd.Series[float]":
+    return history.series(fuel).resample("D").last().ffill(limit=7)
+
+
+def diagnostic(level: Level, fuels: Mapping[str, Sequence[Move]]) -> Diagnostic:
+    rows: list[Row] = []
+    for months in (1, 6, 12):
+        lead = np.array(months / 12)
+        power = loadings(power_moves(level), lead)
+        for name, own in fuels.items():
+            fuel = loadings(own, lead)
+            volatility = float(np.linalg.norm(fuel))
+            rows.append(
+                {
+                    "series": name,
+                    "months to delivery": months,
+                    "volatility": volatility,
+                    "correlation with power": float(fuel @ power / np.linalg.norm(power))
+                    / volatility,
+                    "beta to power": float(fuel @ power / (power @ power)),
+                }
+            )
+    return Diagnostic(title="How fuels move with power", rows=rows)

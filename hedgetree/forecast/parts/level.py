@@ -1,0 +1,176 @@
+"""Lasting moves of the price level: one factor that fades, and one that does not.
+
+The log price for delivery in t years moves with the variance rate
+(short_volatility * exp(-reversion * t))^2 + long_volatility^2.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.signal import lfilter
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.model import Diagnostic, Record, Row
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.ingest.history import History
+
+DAY_YEARS = 1 / 365
+# Settlements of illiquid products lag, so returns over a fortnight show their risk better than
+# daily ones.
+RETURN_DAYS = 14
+HALF_LIFE_YEARS = 0.5
+MIN_TRADING_DAYS = 120
+MAX_LEAD_YEARS = 1.5
+# Without futures, too little history remains to estimate how fast moves fade.
+SPOT_REVERSION = 2.0
+MIN_VOLATILITY = 0.05
+
+
+class Level(Record):
+    """Rates are per year."""
+
+    short_volatility: float
+    reversion: float
+    long_volatility: float
+    source: str
+
+    def loadings(self, lead_years: float) -> Floats:
+        return np.array(
+            [self.short_volatility * np.exp(-self.reversion * lead_years), self.long_volatility]
+        )
+
+    def variance(self, lead_years: Floats) -> Floats:
+        """Of the log level that far ahead."""
+        faded = -np.expm1(-2 * self.reversion * lead_years) / (2 * self.reversion)
+        return np.asarray(self.short_volatility**2 * faded + self.long_volatility**2 * lead_years)
+
+    def diagnostic(self) -> Diagnostic:
+        row: Row = {
+            "estimated from": self.source,
+            "short volatility": self.short_volatility,
+            "its reversion": self.reversion,
+            "long volatility": self.long_volatility,
+        }
+        row |= {
+            f"log deviation in {m} months": float(self.variance(np.array(m / 12)) ** 0.5)
+            for m in (1, 3, 6, 12)
+        }
+        return Diagnostic(
+            title="Uncertainty of the price level",
+            rows=[row],
+            remark="Volatilities and reversion are per year.",
+        )
+
+
+def fit_level(history: History, series: str) -> Level:
+    if "futures" in history:
+        returns = futures_returns(history.frames["futures"], RETURN_DAYS)
+        if returns["time"].nunique() >= MIN_TRADING_DAYS:
+            return _from_futures(returns)
+    return _from_spot(history.series(series))
+
+
+def futures_returns(futures: pd.DataFrame, days: int) -> pd.DataFrame:
+    """Log returns of months and quarters before their delivery, with their lead in years."""
+    length = (futures["end"] - futures["begin"]).dt.days
+    ahead = (futures["begin"] - futures["time"].dt.tz_localize(None)).dt.days
+    quotes = futures.assign(lead=(ahead + length / 2 + days / 2) * DAY_YEARS)
+    usable = (
+        length.between(28, 92) & (ahead > 0) & (futures["shape"] == "base") & (futures["value"] > 0)
+    )
+    quotes = quotes[usable][["time", "begin", "end", "value", "lead"]]
+    earlier = quotes.drop(columns="lead").assign(time=quotes["time"] + pd.Timedelta(days=days))
+    pairs = quotes.merge(earlier, on=["time", "begin", "end"], suffixes=("", "_before"))
+    pairs = pairs.assign(log_return=np.log(pairs["value"] / pairs["value_before"]))
+    return pairs[pairs["lead"] <= MAX_LEAD_YEARS]
+
+
+def recency(time: pd.Series) -> Floats:
+    return np.asarray(
+        0.5 ** ((time.max() - time).dt.days * DAY_YEARS / HALF_LIFE_YEARS), dtype=float
+    )
+
+
+def _best_fit(
+    squares: Floats,
+    weights: Floats,
+    variance: Callable[[Floats], Floats],
+    bounds: list[tuple[float, float]],
+) -> Floats:
+    """By the normal quasi-likelihood, which matches mean squares also where tails are fat."""
+
+    def loss(x: Floats) -> float:
+        return float(np.average(squares / variance(x) + np.log(variance(x)), weights=weights))
+
+    return np.asarray(minimize(loss, np.sqrt(np.prod(bounds, axis=1)), bounds=bounds).x)
+
+
+def _from_futures(returns: pd.DataFrame) -> Level:
+    lead = returns["lead"].to_numpy()
+    short, reversion, long = _best_fit(
+        returns["log_return"].to_numpy() ** 2,
+        recency(returns["time"]),
+        lambda x: ((x[0] * np.exp(-x[1] * lead)) ** 2 + x[2] ** 2) * RETURN_DAYS * DAY_YEARS,
+        [(MIN_VOLATILITY, 3), (0.5, 12), (MIN_VOLATILITY, 2)],
+    )
+    return Level(
+        short_volatility=short, reversion=reversion, long_volatility=long, source="futures"
+    )
+
+
+def _from_spot(prices: "pd.Series[float]") -> Level:
+    """From how far four-week means drift apart in one to six months. Seasons count as risk here."""
+    means = prices.resample("D").mean().rolling(28).mean()
+    # Below the usual level, moves count against that level: from 10 to 20 EUR/MWh is no doubling to
+    # fear.
+    relative = means / max(means.tail(365).mean(), LOWEST_LEVEL_EUR_MWH)
+    logs = np.log(relative.clip(lower=1)) + relative.clip(upper=1)
+    lags = (28, 56, 91, 182)
+    moves = pd.concat(
+        {lag: logs.diff(lag).dropna() for lag in lags}, names=["lag", "time"]
+    ).reset_index(name="move")
+    # Averaging over four weeks hides a third of those weeks' variance.
+    years = (moves["lag"].to_numpy() - 28 / 3) * DAY_YEARS
+    faded = -np.expm1(-SPOT_REVERSION * years) / SPOT_REVERSION
+    short, long = _best_fit(
+        moves["move"].to_numpy() ** 2,
+        recency(moves["time"]),
+        lambda x: x[0] ** 2 * faded + x[1] ** 2 * years,
+        [(MIN_VOLATILITY, 3), (MIN_VOLATILITY, 2)],
+    )
+    return Level(
+        short_volatility=short, reversion=SPOT_REVERSION, long_volatility=long, source="spot prices"
+    )
+
+
+class Factor(NamedTuple):
+    """A part of the log level."""
+
+    values: Floats
+    """Paths by days."""
+    reversion: float
+
+    @classmethod
+    def of(cls, yearly_shocks: Floats, reversion: float) -> "Factor":
+        keep = np.exp(-reversion * DAY_YEARS)
+        return cls(lfilter([DAY_YEARS**0.5], [1, -keep], yearly_shocks), reversion)
+
+
+def factor_paths(level: Level, normal: Floats) -> list[Factor]:
+    """From draws that are paths by days by shocks, of which the first two count."""
+    return [
+        Factor.of(level.short_volatility * normal[..., 0], level.reversion),
+        Factor.of(level.long_volatility * normal[..., 1], 0),
+    ]
+
+
+def expected_level(factors: Sequence[Factor], lead_years: Floats | float = 0) -> Floats:
+    """On each day, the level expected `lead_years` later, relative to today's curve.
+
+    Dividing by the mean over the paths makes them reprice the curve exactly.
+    """
+    ratio = np.exp(sum(own.values * np.exp(-own.reversion * lead_years) for own in factors))
+    return np.asarray(ratio / ratio.mean(axis=0))

@@ -1,0 +1,101 @@
+"""The seasonal shape of prices: a factor for each day of the year, and a pattern within the day.
+
+Both are in units of the surrounding price level. Dividing by a single day's mean would fail,
+since that can be zero.
+"""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.forecast.model import Array, Record
+from hedgetree.forecast.parts.daily import by_clock_hour, local_level, month_of, weekday_of
+from hedgetree.ingest.history import History
+from hedgetree.market.calendar import ZONE, Hours
+
+COMFORT_CELSIUS = 18.3
+DAY_CLASSES = 20
+SEASONS = 13
+
+
+class Shape(Record):
+    weekday: Array
+    season: Array
+    """By month, with the second half of August as a thirteenth."""
+    degree_days: Array
+    """Effect of a heating and of a cooling degree day beyond the season's normal."""
+    intraday: Array
+    """Day classes by clock hours, each summing to 0."""
+
+    def hourly(self, hours: Hours) -> Floats:
+        """At normal temperatures, which the seasons already hold."""
+        by_day = 1 + self.weekday[weekday_of(hours.days)] + self.season[_season_of(hours.days)]
+        return by_day[hours.day] + self.intraday[day_class(hours.days)[hours.day], hours.clock_hour]
+
+
+def _season_of(days: Sequence[date]) -> Ints:
+    return np.array([12 if day.month == 8 and day.day > 15 else day.month - 1 for day in days])
+
+
+def day_class(days: Sequence[date]) -> Ints:
+    """Working days by month; Saturdays and Sundays by the four seasons."""
+    month, weekday = month_of(days), weekday_of(days)
+    quarter = (month + 1) % 12 // 3
+    return np.select([weekday == 5, weekday == 6], [12 + quarter, 16 + quarter], month)
+
+
+def fit_shape(history: History, series: str) -> Shape:
+    end = history.end_day(series)
+    prices = history.series(series)
+    hours = Hours(prices.index[0].tz_convert(ZONE).date() + timedelta(days=1), end)
+    table = by_clock_hour(hours, prices.reindex(hours.utc).to_numpy(dtype=float))
+    whole = np.isfinite(table.sum(axis=1))
+    days, table = [day for day, keep in zip(hours.days, whole, strict=True) if keep], table[whole]
+    means = table.mean(axis=1)
+    nearby = local_level(means, 29)
+
+    # Solar power keeps changing the day's pattern, so only the last year counts for it.
+    patterns = ((table - means[:, None]) / nearby[:, None])[-365:]
+    classes = day_class(days[-365:])
+    intraday = [
+        patterns[classes == k] if np.sum(classes == k) > 3 else patterns for k in range(DAY_CLASSES)
+    ]
+    weekdays = weekday_of(days[-730:])
+    weekday = np.bincount(weekdays, (means / nearby - 1)[-730:]) / np.bincount(weekdays)
+
+    factor = (
+        means / local_level(means, 365)
+        - 1
+        - weekday[weekday_of(days)] * nearby / local_level(means, 365)
+    )
+    regressors = np.c_[np.eye(SEASONS)[_season_of(days)], _unusual_degree_days(history, days)]
+    effects = least_squares(
+        lambda effects: regressors @ effects - factor,
+        np.zeros(regressors.shape[1]),
+        lambda _: regressors,
+        loss="soft_l1",  # A crisis year must not become every year's season.
+        f_scale=0.1,
+    ).x
+    # One year cannot tell a season from a move of the level, so few years count for less.
+    trust = max(1 - 365 / len(days), 0)
+    return Shape(
+        weekday=weekday,
+        season=trust * (effects[:SEASONS] - effects[:SEASONS].mean()),
+        degree_days=effects[SEASONS:],
+        intraday=np.array([members.mean(axis=0) for members in intraday]),
+    )
+
+
+def _unusual_degree_days(history: History, days: Sequence[date]) -> Floats:
+    """Days by (heating, cooling), less their season's normal: a cold spell is not a season."""
+    if "temperature" not in history:
+        return np.zeros((len(days), 2))
+    celsius = history.series("temperature")
+    excess = np.maximum(np.outer(celsius - COMFORT_CELSIUS, [-1, 1]), 0)
+    table = pd.DataFrame(excess, index=[moment.date() for moment in celsius.index])
+    unusual = table - table.groupby(_season_of(list(table.index))).transform("mean")
+    return np.asarray(unusual.reindex(days).fillna(0), dtype=float)

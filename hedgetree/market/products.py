@@ -1,0 +1,41 @@
+"""What is traded ahead of delivery."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from hedgetree.arrays import Bools, Floats
+from hedgetree.market.calendar import Hours
+
+# The column of trees and paths on whose mean each commodity's products settle.
+PRICE_COLUMNS = {"power": "spot_eur_mwh", "gas": "gas_eur_mwh", "co2": "co2_eur_t"}
+# The day-ahead auction clears within these.
+AUCTION_LIMITS_EUR_MWH = (-600.0, 4_000.0)
+
+
+@dataclass(frozen=True)
+class Product:
+    commodity: str
+    begin: date
+    end: date
+    """Exclusive."""
+    shape: str = "base"
+
+    def delivers(self, hours: Hours) -> Bools:
+        first, end = ((day - hours.first_day).days for day in (self.begin, self.end))
+        in_period = (hours.day >= first) & (hours.day < end)
+        return in_period & hours.peak if self.shape == "peak" else in_period
+
+
+def within_auction_limits(prices_eur_mwh: Floats) -> Floats:
+    """Paths by steps, changed in place. What is cut from a step goes to its other paths, in
+    proportion to their room, so that its mean stays."""
+    low, high = AUCTION_LIMITS_EUR_MWH
+    beyond = (prices_eur_mwh.min(axis=0) < low) | (prices_eur_mwh.max(axis=0) > high)
+    cut = prices_eur_mwh[:, beyond].clip(low, high)
+    lost = (prices_eur_mwh[:, beyond] - cut).sum(axis=0)
+    room = np.where(lost > 0, high - cut, cut - low)
+    shared = lost * room / np.maximum(room.sum(axis=0), 1e-9)
+    prices_eur_mwh[:, beyond] = (cut + shared).clip(low, high)
+    return prices_eur_mwh

@@ -1,0 +1,50 @@
+"""One contract on one tree, and where its decisions are taken."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hedgetree.arrays import Ints
+from hedgetree.optimize.utility.layout import Layout
+from hedgetree.portfolio.kind import Contract
+from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.plant import Plant, state_assets, state_contract
+from hedgetree.portfolio.statement import Market, Variable
+from hedgetree.portfolio.timeline import Timeline
+from hedgetree.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class Case:
+    """Its statements' arrays are over `hours`."""
+
+    tree: Tree
+    params: UtilityParams
+    contract: Contract
+    timeline: Timeline
+    layout: Layout
+
+    @cached_property
+    def hours(self) -> Ints:
+        """All nodes but the root."""
+        return np.arange(1, len(self.tree))
+
+    @cached_property
+    def market(self) -> Market:
+        peak = self.timeline.hours.peak[self.tree.step[self.hours] - 1]
+        return {name: own[self.hours] for name, own in self.tree.values.items()} | {"peak": peak}
+
+    @cached_property
+    def assets(self) -> Plant:
+        return state_assets(self.params.portfolio, self.params, self.market)
+
+    @cached_property
+    def supply(self) -> Plant:
+        return state_contract(self.contract, self.market)
+
+    def owners(self, variable: Variable) -> Ints:
+        """By node, the node that holds this decision."""
+        if variable.decided == "hour":
+            return np.arange(len(self.tree))
+        return self.layout.day_ahead if variable.decided == "auction" else self.layout.declared

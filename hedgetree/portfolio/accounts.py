@@ -1,0 +1,66 @@
+"""What each asset does and earns, as tables. Arrays are paths by hours."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats
+from hedgetree.market.calendar import HOURS_PER_WEEK, Hours
+from hedgetree.portfolio.plant import Plant
+from hedgetree.portfolio.statement import Decisions
+
+SEASON_MIDDLE_DAY = {"winter": 20, "summer": 200}
+HALF_A_SEASON_DAYS = 92
+
+
+def asset_results(
+    plant: Plant, decisions: Decisions, probability: Floats, heat_eur_mwh: Floats | None = None
+) -> pd.DataFrame:
+    """Expected totals. Power counts at the spot price, and heat at its marginal cost, if given."""
+
+    def total(hourly: Floats) -> float:
+        return float(probability @ hourly.sum(axis=1))
+
+    rows = []
+    for name, terms in plant.parts.items():
+        power, heat = (plant.value(own, decisions) for own in (terms.power_mw, terms.heat_mw))
+        rows.append(
+            {
+                "asset": name,
+                "power_mwh": total(power),
+                "heat_mwh": total(heat),
+                "gas_mwh": total(plant.value(terms.gas_mw, decisions)),
+                "power_value_eur": total(power * plant.hour.market["spot_eur_mwh"]),
+                "heat_value_eur": np.nan if heat_eur_mwh is None else total(heat * heat_eur_mwh),
+                "cost_eur": total(plant.value(terms.cost_eur, decisions)),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def dispatch_weeks(plant: Plant, decisions: Decisions, hours: Hours, path: int) -> pd.DataFrame:
+    """A winter and a summer week of one path, as far as the horizon has them."""
+    market, frames = plant.hour.market, []
+    for name, terms in plant.parts.items():
+        columns = {
+            "power_mw": plant.value(terms.power_mw, decisions),
+            "heat_mw": plant.value(terms.heat_mw, decisions),
+            "spot_eur_mwh": market["spot_eur_mwh"],
+            "load_mw": market.get("load_mw", 0 * market["spot_eur_mwh"]),
+            "heat_demand_mw": market.get("heat_mw", 0 * market["spot_eur_mwh"]),
+        }
+        for season, week in _weeks(hours):
+            keys = {"season": season, "asset": name, "time_utc": hours.utc[week]}
+            frames.append(pd.DataFrame(keys | {c: own[path, week] for c, own in columns.items()}))
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _weeks(hours: Hours) -> Iterator[tuple[str, slice]]:
+    mondays = [index for index, day in enumerate(hours.days[:-6]) if day.weekday() == 0] or [0]
+    day_of_year = np.array([hours.days[index].timetuple().tm_yday for index in mondays])
+    for season, middle in SEASON_MIDDLE_DAY.items():
+        apart = np.minimum((day_of_year - middle) % 365, (middle - day_of_year) % 365)
+        if apart.min() <= HALF_A_SEASON_DAYS:
+            first = int(hours.day_starts[mondays[int(apart.argmin())]])
+            yield season, slice(first, first + HOURS_PER_WEEK)

@@ -1,0 +1,81 @@
+"""What every kind of asset or contract is, and the registers that `kind:` is looked up in."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, ClassVar, get_args
+
+import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny
+
+from hedgetree.arrays import Floats
+from hedgetree.params.base import Section
+from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
+
+Nomination = Callable[[Floats, Floats], Decisions]
+"""A contract's decisions on paths, from the prices expected at its declarations and auctions."""
+
+
+class Kind(Section):
+    kind: str
+
+    def state(self, hour: Hour) -> Terms:
+        raise NotImplementedError
+
+    def sketch(self) -> tuple[Hour, Terms]:
+        """The statement on made-up data. Its market then holds the columns that were read."""
+        hour = Hour(defaultdict(lambda: np.ones(1)))
+        return hour, self.state(hour)
+
+
+class Asset(Kind):
+    """Decided in the hour."""
+
+    burns_fuel: ClassVar[bool] = False
+
+
+class Contract(Kind):
+    """An offer. It brings only power, and all of its cost is that power's price."""
+
+    def nomination(
+        self, market: Market, month_ahead: Floats, day_ahead: Floats
+    ) -> Nomination | None:
+        """For a kind that decides before the hour: a rule learnt on these training paths."""
+        return None
+
+    def for_part_of_horizon(self, share: float) -> "Contract":
+        return self
+
+
+ASSETS: dict[str, type[Asset]] = {}
+CONTRACTS: dict[str, type[Contract]] = {}
+
+
+def register(*kinds: type[Kind]) -> None:
+    """Under the name that each allows as its `kind`."""
+    for kind in kinds:
+        for name in get_args(kind.model_fields["kind"].annotation):
+            if issubclass(kind, Asset):
+                ASSETS[name] = kind
+            if issubclass(kind, Contract):
+                CONTRACTS[name] = kind
+
+
+def _of_its_kind(kinds: Mapping[str, type[Kind]], given: Any) -> Kind:
+    if isinstance(given, Kind):
+        return given
+    name = given.get("kind") if isinstance(given, dict) else None
+    if not isinstance(name, str) or name not in kinds:
+        found = "" if name is None else f", not {name!r}"
+        raise ValueError(f"give it a `kind`, one of {', '.join(kinds)}{found}")
+    return kinds[name].model_validate(given)
+
+
+def has_constant_fuel_cost(stored: Mapping[str, Any]) -> bool:
+    """Of an asset's parameters as they were stored with a run."""
+    kind = ASSETS.get(stored["kind"])
+    return bool(kind and kind.burns_fuel and not kind.model_validate(stored).sketch()[1].gas_mw)
+
+
+AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(_of_its_kind, ASSETS))]
+AnyContract = Annotated[SerializeAsAny[Contract], BeforeValidator(partial(_of_its_kind, CONTRACTS))]

@@ -1,0 +1,13 @@
+"""One file per kind of asset or contract. A new one is registered here."""
+
+from hedgetree.portfolio.kind import register
+from hedgetree.portfolio.kinds.boiler import Boiler
+from hedgetree.portfolio.kinds.chp import Chp
+from hedgetree.portfolio.kinds.fixed import FixedContract
+from hedgetree.portfolio.kinds.flexible import FlexibleContract
+from hedgetree.portfolio.kinds.heat_pump import HeatPump
+from hedgetree.portfolio.kinds.none import NoContract
+from hedgetree.portfolio.kinds.renewable import Renewable
+from hedgetree.portfolio.kinds.store import Store
+
+register(Chp, Boiler, HeatPump, Store, NoContract, FixedContract, FlexibleContract, Renewable)

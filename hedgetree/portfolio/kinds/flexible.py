@@ -1,0 +1,78 @@
+"""A schedule that may be varied by month and by day, with a demand charge."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.params.base import NonNegative, Number, Share
+from hedgetree.portfolio.kind import Contract, Nomination
+from hedgetree.portfolio.kinds.fixed import Scheduled
+from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
+
+CAPS_TRIED = 5
+
+
+class FlexibleContract(Scheduled):
+    kind: Literal["flexible"]
+    peak_price_eur_mwh: Number
+    """Energy price in peak hours."""
+    offpeak_price_eur_mwh: Number
+    """Energy price in all other hours."""
+    demand_charge_eur_mw: NonNegative
+    """Charge for the whole horizon on the highest hourly volume."""
+    monthly_band: Share
+    """The month's declaration may differ from the schedule by this share."""
+    daily_band: Share
+    """The day's volume may differ from the declaration by this share."""
+
+    def state(self, hour: Hour) -> Terms:
+        """declared within schedule * (1 +- monthly band),  volume within declared * (1 +- daily)"""
+        low, high = self._declarable_mw(hour.market)
+        less, more = 1 - self.daily_band, 1 + self.daily_band
+        declared = hour.variable("declared_mw", low, high, decided="month")
+        volume = hour.variable("volume_mw", less * low, more * high, decided="auction")
+        hour.at_most("lower daily band", less * declared, volume)
+        hour.at_most("upper daily band", volume, more * declared)
+        return Terms(
+            power_mw=volume,
+            cost_eur=self._price_eur_mwh(hour.market) * volume,
+            demand_charge_eur_mw=self.demand_charge_eur_mw,
+        )
+
+    def nomination(self, market: Market, month_ahead: Floats, day_ahead: Floats) -> Nomination:
+        """Take more where the market looks dearer, below the cap that earns most on these paths."""
+        calendar = {"peak": market["peak"][0]}
+        saving = market["spot_eur_mwh"] - self._price_eur_mwh(calendar)
+        low, high = self._declarable_mw(calendar)
+        caps_mw = np.linspace(
+            low.max() * (1 - self.daily_band), high.max() * (1 + self.daily_band), CAPS_TRIED
+        )
+
+        def earnings_eur(rule: Nomination) -> float:
+            volume = rule(month_ahead, day_ahead)["volume_mw"]
+            charge = self.demand_charge_eur_mw * volume.max(axis=1)
+            return float(np.mean((volume * saving).sum(axis=1) - charge))
+
+        return max((partial(self._nominate, calendar, cap) for cap in caps_mw), key=earnings_eur)
+
+    def for_part_of_horizon(self, share: float) -> Contract:
+        """The charge counts pro rata, or a late plan would shun volume that is already paid for."""
+        return self.model_copy(update={"demand_charge_eur_mw": share * self.demand_charge_eur_mw})
+
+    def _nominate(
+        self, calendar: Market, cap_mw: float, month_ahead: Floats, day_ahead: Floats
+    ) -> Decisions:
+        price, (low, high) = self._price_eur_mwh(calendar), self._declarable_mw(calendar)
+        less, more = 1 - self.daily_band, 1 + self.daily_band
+        declared = np.where(month_ahead > price, np.clip(cap_mw / more, low, high), low)
+        volume = np.minimum(declared * np.where(day_ahead > price, more, less), cap_mw)
+        return {"declared_mw": declared, "volume_mw": volume}
+
+    def _declarable_mw(self, market: Market) -> tuple[Floats, Floats]:
+        schedule = self.schedule_mw(market)
+        return schedule * (1 - self.monthly_band), schedule * (1 + self.monthly_band)
+
+    def _price_eur_mwh(self, market: Market) -> Floats:
+        return np.where(market["peak"], self.peak_price_eur_mwh, self.offpeak_price_eur_mwh)

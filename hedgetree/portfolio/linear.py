@@ -1,0 +1,69 @@
+"""Linear expressions whose numbers are arrays, so that one stands for all hours at once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+
+Numbers = Floats | float
+
+
+class Key(NamedTuple):
+    name: str
+    previous: bool = False
+    """Whether the variable's value of the hour before is meant."""
+
+
+@dataclass(frozen=True)
+class Linear:
+    factors: Mapping[Key, Numbers] = field(default_factory=dict)
+    constant: Numbers = 0.0
+
+    # Makes `array * expression` one expression, not an array of them.
+    __array_ufunc__ = None
+
+    def __add__(self, other: "Linear | Numbers") -> "Linear":
+        other = linear(other)
+        factors = dict(self.factors)
+        for key, factor in other.factors.items():
+            factors[key] = factors[key] + factor if key in factors else factor
+        return Linear(factors, self.constant + other.constant)
+
+    def __mul__(self, scale: Numbers) -> "Linear":
+        if is_zero(scale):
+            return Linear()
+        factors = {key: factor * scale for key, factor in self.factors.items()}
+        return Linear(factors, 0.0 if is_zero(self.constant) else self.constant * scale)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Numbers) -> "Linear":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Linear":
+        return self * -1.0
+
+    def __sub__(self, other: "Linear | Numbers") -> "Linear":
+        return self + -linear(other)
+
+    def __rsub__(self, other: Numbers) -> "Linear":
+        return -self + other
+
+    def __bool__(self) -> bool:
+        return bool(self.factors) or not is_zero(self.constant)
+
+    def value(self, of: Callable[[Key], Any]) -> Any:
+        return sum((factor * of(key) for key, factor in self.factors.items()), self.constant)
+
+
+def linear(amount: Linear | Numbers) -> Linear:
+    return amount if isinstance(amount, Linear) else Linear(constant=amount)
+
+
+def is_zero(numbers: Numbers) -> bool:
+    """Only a plain 0 counts, so that the form of an expression never depends on the data."""
+    return not isinstance(numbers, np.ndarray) and numbers == 0

@@ -1,0 +1,59 @@
+"""When the utility decides what, as steps of an hourly tree. Step k is the k-th hour."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.market.calendar import Hours, is_trading_day, last_steps
+from hedgetree.portfolio.futures import Future, month_futures
+from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.statement import Market
+
+
+@dataclass(frozen=True)
+class Timeline:
+    hours: Hours
+    auction_step: Ints
+    """Per step: when its spot and contract volumes are decided."""
+    declaration_step: Ints
+    """Per step: when the volumes of its month are declared."""
+    trading_steps: Ints
+    month_end_steps: Ints
+    risk_steps: Ints
+    futures: list[Future]
+
+    @cached_property
+    def futures_steps(self) -> Ints:
+        """When futures move cash: at trading steps and at expiries."""
+        return np.union1d(self.trading_steps, self.month_end_steps)
+
+    def final_prices(self, market: Market) -> Floats:
+        """Paths by futures: the mean price at which each settles."""
+        return np.stack([own.mean_of(market[own.column]) for own in self.futures], axis=-1)
+
+    def market(self, values: Market) -> Market:
+        """From value columns that are paths by hours."""
+        return {**values, "peak": np.broadcast_to(self.hours.peak, values["spot_eur_mwh"].shape)}
+
+
+def build_timeline(params: UtilityParams) -> Timeline:
+    hours = Hours.of_months(params.start, params.months)
+    noon_steps = np.flatnonzero(hours.clock_hour == 11) + 1
+    trading = np.array([is_trading_day(day) for day in hours.days])
+    auction = trading | (params.spot.auction_days == "daily")
+    last_auction = np.maximum.accumulate(np.where(auction, noon_steps, 0))
+    auction_step = np.r_[0, last_auction[:-1]][hours.day]
+    month_ends = last_steps(hours.month)
+    first_hour_of_month = np.r_[0, month_ends[:-1]][hours.month]
+    week_ends = np.r_[last_steps(hours.day)[6::7][:-1], len(hours)]
+    return Timeline(
+        hours,
+        auction_step=np.r_[0, auction_step],
+        declaration_step=np.r_[0, auction_step[first_hour_of_month]],
+        trading_steps=np.r_[0, noon_steps[trading]],
+        month_end_steps=month_ends,
+        risk_steps=week_ends if params.risk_dates == "weekly" else month_ends,
+        futures=month_futures(params.futures, hours),
+    )

@@ -1,0 +1,26 @@
+"""Write down what data a study needs, and which release asks. All later steps depend on it."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from hedgetree import files
+from hedgetree.studies import load_study
+from tasks.project import NEEDS, Project, release
+
+
+def needs(project: Project, study: str) -> str:
+    content = _content(project, study)
+    files.write_json(Path(NEEDS.format(study)), content)
+    return ", ".join(need["series"] for need in content["needs"])
+
+
+def is_current(project: Project, study: str) -> bool:
+    path = Path(NEEDS.format(study))
+    return path.exists() and files.read_json(path) == _content(project, study)
+
+
+def _content(project: Project, study: str) -> dict[str, Any]:
+    own = load_study(study).needs(project.params.of_study(study))
+    # Renaming an asset changes no data.
+    return {"release": release(), "needs": [asdict(need) | {"used_by": ""} for need in own]}
