@@ -73,8 +73,8 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks solve ${item}
-      deps: ['data/trees/${item}.parquet', 'data/work/${item}/needs.json', 
-          tasks/solve.py, hedgetree/portfolio, hedgetree/optimize, 
+      deps: ['data/trees/${item}.parquet', 'data/work/${item}/validated', 'data/work/${item}/needs.json',
+        tasks/solve.py, hedgetree/portfolio, hedgetree/optimize, 
           hedgetree/studies]
       params:
       - ${item}
@@ -85,9 +85,9 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks analyse ${item}
-      deps: ['data/models/${item}.json', 'data/trees/${item}.parquet', 'data/results/${item}/solve',
-        'data/work/${item}/needs.json', tasks/analyse.py, hedgetree/evaluate, 
-          hedgetree/studies]
+      deps: ['data/work/${item}/validated', 'data/models/${item}.json', 'data/trees/${item}.parquet',
+        'data/results/${item}/solve', 'data/work/${item}/needs.json', 
+          tasks/analyse.py, hedgetree/evaluate, hedgetree/studies]
       params:
       - ${item}
       - solver

@@ -41,7 +41,12 @@ def main() -> None:
         hours = Hours.of_months(start, MONTHS)
         for model in MODELS:
             own = params.utility.model_copy(
-                update={"start": start, "months": MONTHS, "price_model": model.split()[0]}
+                update={
+                    "start": start,
+                    "months": MONTHS,
+                    "as_of": None,
+                    "price_model": model.split()[0],
+                }
             )
             known = {name: frame for name, frame in history.frames.items() if name not in model}
             fitted = study.price_model(own).fit(type(history)(known), own)
@@ -55,8 +60,9 @@ def main() -> None:
     table = pd.DataFrame(
         rows, columns=["model", "year", "months ahead", "inside the 90 % band", "CRPS, EUR/MWh"]
     )
-    for keys in (["model"], ["model", "year"], ["model", "months ahead"]):
-        print(table.groupby(keys)[list(table.columns[-2:])].mean().round(3).to_string(), end="\n\n")
+    table["since 2023"] = table["year"] >= 2023
+    for keys in (["model"], ["model", "year"], ["model", "since 2023"], ["model", "months ahead"]):
+        print(table.groupby(keys)[list(table.columns[3:5])].mean().round(3).to_string(), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -13,9 +13,14 @@ COLUMNS = {
     "year": "Year",
     "contract": "Contract",
     "rule": "Rule",
-    "cost_eur": "Realised cost, EUR",
+    "planned_eur": "Planned, EUR",
+    "final_cash_eur": "Realised, EUR",
+    "planned_bad_case_eur": "Bad case, EUR",
+    "within_bad_case": "Within it",
+    "planned_liquidity_eur": "Liquidity need, EUR",
     "lowest_cash_eur": "Lowest cash, EUR",
-    "days_without_quotes": "Trading days without quotes",
+    "cost_eur": "Realised cost, EUR",
+    "days_without_quotes": "Days without quotes",
 }
 
 

@@ -10,16 +10,16 @@ from hedgetree.studies.jobs import Runner
 from hedgetree.studies.solving import describe_failure
 from hedgetree.studies.study import Findings
 from tasks.fit import load_fitted
-from tasks.project import TABLES, TREE, Project
-from tasks.solve import SolvesFailedError, load_setup
+from tasks.project import TABLES, Project
+from tasks.solve import SolvesFailedError, load_history, load_setup
 
 
 def analyse(project: Project, study: str, run: Runner) -> str:
-    setup = load_setup(project.params, study, Path(TREE.format(study)))
+    setup = load_setup(project, study)
     solved = files.read_tables(Path(TABLES.format(study, "solve")))
     jobs = list(
         load_study(study).analyses(
-            Findings(setup, setup.params, load_fitted(project, study), solved)
+            Findings(setup, setup.params, load_history(study), load_fitted(project, study), solved)
         )
     )
     parts: dict[str, list[pd.DataFrame]] = {}
@@ -32,6 +32,6 @@ def analyse(project: Project, study: str, run: Runner) -> str:
                 parts.setdefault(name, []).append(frame)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     files.write_tables(Path(TABLES.format(study, "analyse")), tables)
-    if problems:
+    if problems := problems + load_study(study).problems(setup.params, tables):
         raise SolvesFailedError("\n".join(problems))
     return ", ".join(tables) or "none asked for"

@@ -10,6 +10,7 @@ from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import yaml_text
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.jobs import Runner
+from hedgetree.studies.solving import describe_failure
 from tasks.ingest import stored_inputs
 from tasks.project import Project
 from tasks.report import new_run_id, store_run
@@ -27,16 +28,19 @@ def backtest(
     known = stored_inputs(needs, project.synthetic)
     series = merged_series(project.folder, needs, project.params, date(years[-1] + 1, 1, 1), known)
     merged = {name: own.frame for name, own in series.items()}
-    summaries = []
-    for year in years:
+    jobs = [own.run(project.params, merged, year, contract) for year in years]
+    summaries, problems = [], []
+    for job, result in zip(jobs, run(jobs), strict=True):
+        if isinstance(result, Exception):
+            problems.append(f"{job.name}: {describe_failure(result)}")
+            continue
         keys = {"backtest_id": new_run_id(), "study": study, "data": project.data}
-        tables = {
-            name: frame.assign(**keys)
-            for name, frame in own.run(project.params, merged, year, contract, run).items()
-        }
+        tables = {name: frame.assign(**keys) for name, frame in result.items() if len(frame)}
         summaries.append(tables["backtests"])
         tables["backtests"] = tables["backtests"].assign(
             params_yaml=yaml_text(project.params.model_dump(mode="json"))
         )
         store_run(keys["backtest_id"], tables)
+    if problems:
+        raise HedgetreeError("\n".join(problems))
     return pd.concat(summaries)

@@ -22,7 +22,7 @@ def ingest(project: Project, study: str) -> str:
     folder = project.folder or Path(SAMPLE.format(study))
     if project.synthetic:
         files.remove_folder(folder)  # Years left from another start would change the fit.
-        write_sample(folder, needs, params.start)
+        write_sample(folder, needs, params.planning_day)
     known = stored_inputs(needs, project.synthetic)
     settings = None if project.synthetic else project.params
     current, merged = read_folder(folder, needs, settings, known)

@@ -21,6 +21,11 @@ def is_current(project: Project, study: str) -> bool:
 
 
 def _content(project: Project, study: str) -> dict[str, Any]:
-    own = load_study(study).needs(project.params.of_study(study))
+    params = project.params.of_study(study)
+    own = load_study(study).needs(params)
     # Renaming an asset changes no data.
-    return {"release": release(), "needs": [asdict(need) | {"used_by": ""} for need in own]}
+    return {
+        "release": release(),
+        "as_of": str(params.planning_day),
+        "needs": [asdict(need) | {"used_by": ""} for need in own],
+    }

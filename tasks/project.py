@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import hedgetree
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import has_files
-from hedgetree.params.base import NEXT
+from hedgetree.params.base import NEXT, TODAY
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
 from hedgetree.portfolio.params import SHORT_FORM
 from hedgetree.studies import NAMES
@@ -79,11 +80,12 @@ class Project:
         layers.append(Layer("the command line", flags or {}))
         params = resolve([*_project_layer(), *layers])
         given = reduce(merge, (layer.content for layer in layers))
-        # DVC cannot see the day change, so the day that `next` stands for is recorded as an
+        # DVC cannot see the day change, so the day that a word stands for is recorded as an
         # override.
         written = reduce(merge, (layer.content for layer in [*_project_layer(), *layers]))
-        for study in (name for name in NAMES if (written.get(name) or {}).get("start") == NEXT):
-            given = merge(given, {study: {"start": params.of_study(study).start}})
+        for study, (key, word) in product(NAMES, {"start": NEXT, "as_of": TODAY}.items()):
+            if (written.get(study) or {}).get(key) == word:
+                given = merge(given, {study: {key: getattr(params.of_study(study), key)}})
         return cls(studies, inputs or RAW, params, given)
 
     @classmethod

@@ -4,27 +4,39 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.history import History
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Runner
-from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
 from hedgetree.trees.storage import read_tree
-from tasks.project import PLANS, TABLES, TREE, Project
+from tasks.project import PLANS, TABLES, TREE, VALIDATED, Project
 
 
 class SolvesFailedError(HedgetreeError):
     """Raised after the rows of all solves, also the failed ones, have been written."""
 
 
-def load_setup(params: Params, study: str, tree_file: Path) -> Setup:
-    own = params.of_study(study)
-    return Setup(study, read_tree(tree_file, load_study(study).tree_shape(own)), own, params.solver)
+def load_history(study: str) -> History:
+    return History(files.read_tables(Path(VALIDATED.format(study))))
+
+
+def load_setup(project: Project, study: str) -> Setup:
+    bundle = load_study(study)
+    own = bundle.with_history(
+        bundle.with_unsigned(project.params.of_study(study)), load_history(study)
+    )
+    return Setup(
+        study,
+        read_tree(Path(TREE.format(study)), bundle.tree_shape(own)),
+        own,
+        project.params.solver,
+    )
 
 
 def solve(project: Project, study: str, run: Runner) -> str:
     tree_file = Path(TREE.format(study))
-    setup = load_setup(project.params, study, tree_file)
+    setup = load_setup(project, study)
     solves = solve_all(
         setup, load_study(study).contracts(setup.params), list(setup.params.risk), run
     )

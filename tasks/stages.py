@@ -64,9 +64,12 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
         "tree": for_each_study(
             "tree", [at.MODEL], own("start", "tree", "seed") + horizons, [at.TREE]
         ),
-        "solve": for_each_study("solve", [at.TREE], [STUDY, "solver"], [at.PLANS]),
+        "solve": for_each_study("solve", [at.TREE, at.VALIDATED], [STUDY, "solver"], [at.PLANS]),
         "analyse": for_each_study(
-            "analyse", [at.MODEL, at.TREE, at.TABLES.format(STUDY, "solve")], [STUDY, "solver"], []
+            "analyse",
+            [at.VALIDATED, at.MODEL, at.TREE, at.TABLES.format(STUDY, "solve")],
+            [STUDY, "solver"],
+            [],
         ),
         "report": stage(
             "report", ["data/results"], [], [at.REPORT.as_posix(), at.RESOLVED_PARAMS.as_posix()]

@@ -145,6 +145,7 @@ def literal_optimum(tree, params, contract, setting):
                     if (h.month, h.product) == (f"{local[month[0]]:%Y-%m}", shape)
                 ]
                 held, size, price = sum(h.mw for h in opening), 0, None
+                forward = market.margins == "none"
                 for k in [
                     0,
                     *(k for d, k in noon.items() if is_trading_day(d) and k < expiry),
@@ -164,7 +165,10 @@ def literal_optimum(tree, params, contract, setting):
                         if k
                         else sum(h.mw * (now - h.price_eur_mwh) for h in opening)
                     )
-                    flows[k] = flows[k] + len(hours) * (gain - margin_eur * (new_size - size) - fee)
+                    margin = 0 if forward else margin_eur * (new_size - size)
+                    flows[k] = flows[k] - len(hours) * (margin + fee)
+                    paid_at = expiry if forward else k
+                    flows[paid_at] = flows[paid_at] + len(hours) * gain
                     held, size, price = position, new_size, now
         booked, total = [], 0
         for k, flow in enumerate(flows):

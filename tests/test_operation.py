@@ -112,12 +112,12 @@ def test_a_schedule_knows_its_days_prices_but_nothing_else_after_its_auction(wor
             name: np.where(known["eur" in name], own, 0.7 * own[::-1])
             for name, own in paths.values.items()
         }
-        days = np.arange(len(hours.days))[:, None] > day
-        return Paths(
-            paths.time,
-            values,
-            {n: np.where(days, 2 * own, own) for n, own in paths.outlook.items()},
-        )
+        later = np.arange(len(hours.days)) > day
+        outlook = {
+            name: replace(own, factors=[f._replace(values=f.values + later) for f in own.factors])
+            for name, own in paths.outlook.items()
+        }
+        return Paths(paths.time, values, outlook)
 
     first = operate(dispatcher, paths)[1]
     second = operate(dispatcher, changed({True: hours.day <= day, False: hour < auction}))[1]

@@ -57,7 +57,8 @@ def test_market_paths_reprice_the_quotes_and_spread_with_lead_time():
         fitted.curve.price_eur_mwh[: len(paths.time)]
     )
     outlook = paths.outlook["spot_eur_mwh"]
-    assert outlook[:, -1, 0].std() > 2 * outlook[:, 0, 0].std()
+    first, last = outlook.level(np.array([0, 13]), 0).std(axis=0)
+    assert last > 2 * first
 
 
 @pytest.mark.parametrize("model", ["market", "regime_switching"])

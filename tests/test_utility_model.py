@@ -40,6 +40,7 @@ def random_changes(rng, seed):
         "futures": {
             "fee_eur_mwh": [0.02, 3][seed % 2],
             "initial_margin_eur_mwh": rng.uniform(0, 6),
+            "margins": "none" if seed in (1, 4, 7) else "fixed",
             "limit_mw": rng.uniform(10, 100),
             "held": [{"month": "2024-03", "product": "base", "mw": 15, "price_eur_mwh": 60}]
             * (seed % 3),

@@ -1,5 +1,6 @@
 """hedgetree init"""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.series import SERIES
-from hedgetree.params.load import DEFAULTS_FILE
+from hedgetree.params.load import DEFAULTS_FILE, parse_yaml
 from hedgetree.studies import NAMES
 from tasks.project import DVC_FILE, PARAMS, RAW, RUN_FILE, Project
 from tasks.stages import dvc_yaml
@@ -17,14 +18,28 @@ from tasks.stages import dvc_yaml
 TEMPLATES = Path(__file__).parent.with_name("templates")
 
 
-def main(folder: Path) -> None:
+def params_text(example: str | None) -> str:
+    """The defaults, in which an example replaces its study's section and the comment above it."""
+    text = DEFAULTS_FILE.read_text(encoding="utf-8")
+    if example is None:
+        return text
+    own = (TEMPLATES / f"examples/{example}.yaml").read_text(encoding="utf-8")
+    (study,) = parse_yaml(own, example)
+    return re.sub(rf"(?m)(^#.*\n)*^{study}:\n(^ .*\n)+", lambda _: own, text)
+
+
+def main(folder: Path, example: str | None) -> None:
     """Add what is missing, and leave every file that exists as it is."""
     if not shutil.which("git"):
         raise HedgetreeError("git was not found, and DVC needs it. Install git.")
+    if example and (folder / PARAMS).exists():
+        raise HedgetreeError(
+            f"{folder / PARAMS} exists, and was left as it is. Choose a new folder."
+        )
     folder.mkdir(parents=True, exist_ok=True)
     with chdir(folder):
         contents = {
-            PARAMS: DEFAULTS_FILE.read_text(encoding="utf-8"),
+            PARAMS: params_text(example),
             DVC_FILE: dvc_yaml(watch_sources=False),
             Path("data/.gitignore"): (TEMPLATES / "data.gitignore").read_text(encoding="utf-8"),
             Path("reports/.gitignore"): (TEMPLATES / "reports.gitignore").read_text(

@@ -7,10 +7,11 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.report.terminal import comparison_text
 from hedgetree.studies import load_study
+from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
+from hedgetree.trees.storage import read_tree
 from tasks.cluster import dask_runner
 from tasks.project import Project
-from tasks.solve import load_setup
 
 
 def main(
@@ -23,8 +24,9 @@ def main(
     json: bool,
 ) -> None:
     flags = {"solver": {"method": method}} if method else {}
-    setup = load_setup(Project.open([study], None, params, flags).params, study, tree)
-    bundle = load_study(study)
+    given, bundle = Project.open([study], None, params, flags).params, load_study(study)
+    own = given.of_study(study)
+    setup = Setup(study, read_tree(tree, bundle.tree_shape(own)), own, given.solver)
     contracts = _chosen("--contract", contract, bundle.contracts(setup.params))
     risks = _chosen("--risk", risk, list(setup.params.risk))
     with dask_runner(setup.solver) as runner:

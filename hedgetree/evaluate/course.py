@@ -10,13 +10,15 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.evaluate.dispatch import UNSERVED, Dispatcher, Running, Settled
 from hedgetree.evaluate.forecasts import Expectations
+from hedgetree.optimize.batched.interior import LANES
 from hedgetree.optimize.decomposition import THREADS
 from hedgetree.portfolio import accounts
 from hedgetree.portfolio.futures import Future
 from hedgetree.portfolio.timeline import Timeline
 from hedgetree.trees.tree import Paths
 
-PATHS_AT_A_TIME = 128
+# Paths are run a few batches of the solver at a time, which bounds the memory.
+PATH_HOURS_AT_A_TIME = 1_200_000
 UNSERVED_MW = 1e-4
 
 
@@ -57,10 +59,10 @@ def run_paths(
 ) -> Course:
     """`see` is what the operation knows: by default, the dispatcher's forecasts."""
 
+    count = LANES * int(np.clip(PATH_HOURS_AT_A_TIME // (LANES * len(paths.time)), 2, 8))
+
     def run(first: int) -> Course:
-        seen = (see or dispatcher.forecaster.expectations)(
-            paths.take(slice(first, first + PATHS_AT_A_TIME))
-        )
+        seen = (see or dispatcher.forecaster.expectations)(paths.take(slice(first, first + count)))
         running = dispatcher.run(seen.views)
         settled = dispatcher.settle(running, seen)
         own = {name: _account(dispatcher, running, flows) for name, flows in settled}
@@ -76,7 +78,7 @@ def run_paths(
         )
 
     with ThreadPoolExecutor(THREADS) as pool:
-        parts = list(pool.map(run, range(0, len(paths), PATHS_AT_A_TIME)))
+        parts = list(pool.map(run, range(0, len(paths), count)))
     results, weeks = pd.concat(p.asset_results for p in parts), parts[0].dispatch_weeks
     if len(results):
         results = (

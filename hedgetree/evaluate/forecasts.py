@@ -11,6 +11,7 @@ from hedgetree.evaluate.operating.operator import Views
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means, level_around
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.portfolio.timeline import Timeline
+from hedgetree.trees.outlook import Factor, Outlook
 from hedgetree.trees.tree import Paths
 
 PRICE = "spot_eur_mwh"
@@ -50,16 +51,14 @@ class Forecaster:
             slopes[key] = np.linalg.lstsq(design @ design.T, design @ surprise, rcond=1e-10)[0]
         return cls(timeline, mean, slopes)
 
-    def outlook(self, paths: Paths, name: str, steps: Ints, months: Ints) -> Floats:
-        """The level expected for these months as of these steps; 1 at the root."""
-        if name not in paths.outlook:
-            return np.ones((len(paths), *np.broadcast_shapes(steps.shape, months.shape)))
-        levels = paths.outlook[name][:, self.timeline.hours.day[steps - 1], months]
-        return np.where(steps > 0, levels, 1)
-
     def expected_prices(self, paths: Paths, as_of_step: Ints) -> Floats:
         """Paths by hours, each hour as seen from its entry in `as_of_step`."""
-        return self.mean[PRICE] * self.outlook(paths, PRICE, as_of_step, self.timeline.hours.month)
+        hours = self.timeline.hours
+        if PRICE not in paths.outlook:
+            return np.tile(self.mean[PRICE], (len(paths), 1))
+        days = np.where(as_of_step > 0, hours.day[as_of_step - 1], -1)
+        pairs, of_hour = np.unique([days, hours.month], axis=1, return_inverse=True)
+        return self.mean[PRICE] * paths.outlook[PRICE].level(*pairs)[:, of_hour]
 
     def nomination_prices(self, paths: Paths) -> tuple[Floats, Floats]:
         """Month ahead and day ahead."""
@@ -77,9 +76,7 @@ class Forecaster:
         level = recent.to_numpy().clip(LOWEST_LEVEL_EUR_MWH) / expected.to_numpy().clip(
             LOWEST_LEVEL_EUR_MWH
         )
-        return replace(
-            real, outlook={PRICE: np.repeat(level.T[..., None], hours.month[-1] + 1, axis=2)}
-        )
+        return replace(real, outlook={PRICE: Outlook.given([Factor(np.log(level.T), 0)], hours)})
 
     def without_news(self, paths: Paths) -> Expectations:
         """Expect the mean path, whatever happens."""
@@ -139,19 +136,6 @@ class Forecaster:
             clues[name, TODAY] = (usual, [mean * own for own in known])
             clues[name, TOMORROW] = (usual, [mean * own[:, yesterday] for own in known[::2]])
         return clues
-
-    def futures_prices(self, paths: Paths) -> Floats:
-        """Paths by trading steps by futures: the hours so far as they were, the rest as
-        expected."""
-        steps, prices = self.timeline.trading_steps, []
-        for future in self.timeline.futures:
-            own, name = np.flatnonzero(future.delivers), future.column
-            done = np.searchsorted(own, steps)
-            delivered = np.pad(np.cumsum(paths.values[name][:, own], axis=1), ((0, 0), (1, 0)))
-            remaining = np.r_[np.cumsum(self.mean[name][own][::-1])[::-1], 0][done]
-            level = self.outlook(paths, name, steps, np.array([future.month]))
-            prices.append((delivered[:, done] + remaining * level) / future.hours)
-        return np.stack(prices, axis=2)
 
 
 def _sum_of_last_day(values: Floats, as_of_step: Ints) -> Floats:

@@ -1,173 +1,166 @@
-"""Each row's plan on fresh paths, beside plain rules, with bootstrap confidence intervals."""
+"""Each row's plan on fresh paths, beside plain rules, with its sampling error."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
-from hedgetree.arrays import Floats, Ints
+from hedgetree.arrays import Floats
 from hedgetree.evaluate.course import Account, run_paths
-from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.evaluate.policy import VOLUME_HEDGE, Exchange, Policy, at_risk_dates, learn_policy
-from hedgetree.optimize import risk
+from hedgetree.evaluate.figures import Estimate, controls, figures
+from hedgetree.evaluate.hedging.exchange import Exchange
+from hedgetree.evaluate.hedging.needs import Needs
+from hedgetree.evaluate.hedging.rules import Cash, Rule, cash_of
+from hedgetree.evaluate.orders import order_tables
+from hedgetree.evaluate.planner import Planner
+from hedgetree.optimize.indifference import MAX_SHIFT_EUR_MWH
+from hedgetree.optimize.risk import score
 from hedgetree.params.base import RiskSetting
-from hedgetree.portfolio.futures import describe
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.plant import mean_offer, state_contract
 from hedgetree.trees.tree import Paths
 
-RESAMPLES = 200
-YARDSTICK_PATHS = 64
+YARDSTICK_PATHS = 32
 HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
-INTERVAL = (0.025, 0.975)
-FIGURES = ("objective", "expected_cash", "cvar", "liquidity_need")
-
-
-def tree_hedges(positions: pd.DataFrame) -> dict[str, dict[str, Floats]]:
-    """By contract and risk setting, from the table `futures_positions`."""
-    hedges: dict[str, dict[str, Floats]] = {}
-    for (contract, name), rows in positions[positions["node"] == 0].groupby(
-        ["contract", "risk"], sort=False
-    ):
-        hedges.setdefault(contract, {})[name] = rows["position_mw"].to_numpy()
-    return hedges
+QUANTILES = np.arange(0.5, 100) / 100
+# By contract, risk setting and rule.
+Scores = dict[tuple[str, str, str], dict[str, Estimate]]
 
 
 def evaluate(
-    params: UtilityParams, training: Paths, fresh: Paths, positions: pd.DataFrame
+    planner: Planner, fresh: Paths, tree_positions: pd.DataFrame | None = None
 ) -> dict[str, pd.DataFrame]:
-    dispatcher = Dispatcher.learn(params, training)
-    forecaster = dispatcher.forecaster
-    course, exchange = run_paths(dispatcher, training), Exchange.of(forecaster, training)
-    policies = {
-        name: learn_policy(exchange, course.accounts[name], params.risk, own)
-        for name, own in tree_hedges(positions).items()
-    }
-    course, exchange = run_paths(dispatcher, fresh), Exchange.of(forecaster, fresh)
-    yardsticks = [
-        run_paths(dispatcher, fresh.take(slice(YARDSTICK_PATHS)), see).accounts
-        for see in (forecaster.without_news, forecaster.with_foresight)
-    ]
-    # Row 0 is the sample itself. All plans share the resamples, so their differences are paired.
-    rng = np.random.default_rng(params.seed)
-    samples = np.vstack(
-        [np.arange(len(fresh)), rng.integers(len(fresh), size=(RESAMPLES, len(fresh)))]
+    """`tree_positions` is the table `futures_positions`."""
+    params, dispatcher = planner.params, planner.dispatcher
+    course, exchange = run_paths(dispatcher, fresh), planner.exchange(fresh)
+    forced = controls(np.column_stack([own[:, -1] for own in exchange.prices]))
+    few = fresh.take(slice(YARDSTICK_PATHS))
+    blind, foreseeing = (
+        run_paths(dispatcher, few, see).accounts
+        for see in (dispatcher.forecaster.without_news, dispatcher.forecaster.with_foresight)
     )
+    scores: Scores = {}
+    plans, parts = {}, defaultdict(list)
+    for contract, policy in planner.policies.items():
+        account, needs = course.accounts[contract], policy.needs.at(exchange)
 
-    scores, orders, values, frontier = {}, [], [], []
-    for contract, policy in policies.items():
-        account = course.accounts[contract]
-        rigid_eur, foreseeing_eur = (
-            (own[contract].at_dates_eur - account.at_dates_eur[:YARDSTICK_PATHS]).mean(axis=0)
-            for own in yardsticks
+        cash = cache(partial(_cash, account, exchange, needs))
+        gain_eur = [
+            (own[contract].at_dates_eur - account.at_dates_eur[: len(few)]).mean(axis=0)
+            for own in (blind, foreseeing)
+        ]
+        blind_eur = exchange.desk.moments.padded(
+            gain_eur[0][None], len(exchange.desk.moments.risk_dates)
         )
         for name, setting in params.risk.items():
-            hedges = policy.hedges_mw(exchange, name)
-            rules = {"plan": policy.weights[name], "no_hedge": {}, "volume_hedge": VOLUME_HEDGE}
-            held = {rule: policy.positions_mw(hedges, own) for rule, own in rules.items()}
-            for rule, own in (held | {"tree_hedge": policy.tree_hedge_mw[name]}).items():
-                scores[contract, name, rule] = _figures(
-                    setting, *_cash(account, exchange, own), samples
-                )
-            if name == params.lead_risk:
-                shares = _frontier(setting, policy, account, exchange, hedges)
-                frontier.append(shares.assign(contract=contract))
-            target_mw = policy.today_mw(hedges, policy.weights[name])
-            orders.append(_orders(policy, exchange, target_mw).assign(contract=contract, risk=name))
-            unhedged = _cash(account, exchange, held["no_hedge"])[0]
-            rigid = risk.score(setting, unhedged + rigid_eur, np.full(len(fresh), 1 / len(fresh)))
-            values.append(
-                {
-                    "contract": contract,
-                    "risk": name,
-                    "stochastic_solution_eur": rigid.objective_eur
-                    - scores[contract, name, "plan"][0, 0],
-                    "perfect_information_eur": foreseeing_eur[-1],
-                }
+            rules = policy.rules(name, exchange) | _tree_hedge(tree_positions, contract, name)
+            for label, rule in rules.items():
+                scores[contract, name, label] = figures(setting, cash(rule), forced)
+            plans[contract, name] = cash(rules["plan"]).at_dates_eur
+            rigid = [
+                cash(rules[label]).at_dates_eur + blind_eur
+                for label in ("no_hedge", "volume_hedge")
+            ]
+            information = {
+                "stochastic_solution_eur": min(_objective(setting, own) for own in rigid)
+                - scores[contract, name, "plan"]["objective"].value,
+                "perfect_information_eur": gain_eur[1][-1],
+            }
+            results = {
+                f"{label}_eur": np.quantile(cash(rules[label]).at_dates_eur[:, -1], QUANTILES)
+                for label in ("plan", "no_hedge")
+            }
+            tables = order_tables(planner, contract, policy.hedges[name])
+            tables["information_value"] = pd.DataFrame([information])
+            tables["result_quantiles"] = pd.DataFrame({"quantile": QUANTILES, **results})
+            for table, frame in tables.items():
+                parts[table].append(frame.assign(contract=contract, risk=name))
+        for share in HEDGED_SHARES:
+            own = figures(params.risk[params.lead_risk], cash(Rule(volume_share=share)), forced)
+            row = {f"{label}_eur": estimate.value for label, estimate in own.items()}
+            parts["hedge_frontier"].append(
+                pd.DataFrame([row | {"hedged_share": share, "contract": contract}])
             )
-    mixes = [
-        (c, r, kind, w)
-        for c, p in policies.items()
-        for r, own in p.weights.items()
-        for kind, w in own.items()
-    ]
+
+    table = pd.DataFrame(_rows(scores)).assign(
+        paths=len(fresh), unserved_heat_hours=course.unserved_heat_hours.mean()
+    )
     return {
-        "out_of_sample": pd.DataFrame(_rows(scores)).assign(
-            paths=len(fresh), unserved_heat_hours=course.unserved_heat_hours.mean()
-        ),
-        "hedge_frontier": pd.concat(frontier),
-        "orders": pd.concat(orders),
-        "hedge_weights": pd.DataFrame(mixes, columns=["contract", "risk", "hedge", "weight"]),
-        "information_value": pd.DataFrame(values),
+        "out_of_sample": table,
+        "break_even": pd.DataFrame(_break_even(planner, course.accounts, plans)),
+        **{name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()},
         "asset_results": course.asset_results.assign(basis="fresh paths"),
         "dispatch_weeks": course.dispatch_weeks.assign(basis="fresh paths"),
     }
 
 
-def _cash(account: Account, exchange: Exchange, position_mw: Floats) -> tuple[Floats, Floats]:
-    """At the risk dates, and at its lowest."""
-    futures_eur = exchange.cash_eur(position_mw)
-    at_dates = account.at_dates_eur + at_risk_dates(exchange.timeline, futures_eur)
-    return at_dates, (account.lowest_eur + futures_eur).min(axis=1)
+def _cash(account: Account, exchange: Exchange, needs: Needs, rule: Rule) -> Cash:
+    return cash_of(account, exchange, rule.positions_mw(exchange, needs))
 
 
-def _frontier(
-    setting: RiskSetting,
-    policy: Policy,
-    account: Account,
-    exchange: Exchange,
-    hedges: Mapping[str, Floats],
-) -> pd.DataFrame:
-    """Shares of the value hedge. Futures cost almost nothing on average; their price is
-    liquidity."""
-    everyone, rows = np.arange(len(exchange.level))[None], []
-    for share in HEDGED_SHARES:
-        mix = dict.fromkeys(("value, near", "value, far", "fuel volume"), share)
-        cash = _cash(account, exchange, policy.positions_mw(hedges, mix))
-        rows.append(_figures(setting, *cash, everyone)[0])
-    return pd.DataFrame(rows, columns=[f"{name}_eur" for name in FIGURES]).assign(
-        hedged_share=HEDGED_SHARES
-    )
+def _tree_hedge(positions: pd.DataFrame | None, contract: str, risk: str) -> dict[str, Rule]:
+    if positions is None:
+        return {}
+    own = positions[
+        (positions["node"] == 0) & (positions["contract"] == contract) & (positions["risk"] == risk)
+    ]
+    return {"tree_hedge": Rule(static_mw=own["position_mw"].to_numpy(), once=True)}
 
 
-def _figures(setting: RiskSetting, at_dates: Floats, lowest: Floats, samples: Ints) -> Floats:
-    """Samples by FIGURES. The liquidity need is the deepest hourly cash, averaged over the worst
-    paths."""
-    probability, lowest = np.full(len(lowest), 1 / len(lowest)), np.minimum(lowest, 0)
-    rows = []
-    for sample in samples:
-        score = risk.score(setting, at_dates[sample], probability)
-        tails = [
-            risk.cvar(outcome[sample], probability, setting.tail)
-            for outcome in (at_dates[:, -1], lowest)
-        ]
-        rows.append([score.objective_eur, score.expected_cash_eur, *tails])
-    return np.array(rows)
+def _objective(setting: RiskSetting, at_dates_eur: Floats) -> float:
+    return score(
+        setting, at_dates_eur, np.full(len(at_dates_eur), 1 / len(at_dates_eur))
+    ).objective_eur
 
 
-def _rows(scores: Mapping[tuple[str, str, str], Floats]) -> Iterator[dict[str, object]]:
-    for (contract, name, rule), figures in scores.items():
-        rivals = [
-            own[:, 0]
-            for (_, other, kind), own in scores.items()
-            if other == name and kind == "plan"
-        ]
-        behind = figures[:, 0] - min(rivals, key=lambda objective: objective[0])
+def _rows(scores: Scores) -> Iterator[dict[str, object]]:
+    for (contract, name, rule), own in scores.items():
+        rivals = [other["objective"] for key, other in scores.items() if key[1:] == (name, "plan")]
+        behind = own["objective"] - min(rivals, key=lambda objective: objective.value)
         row: dict[str, object] = {"contract": contract, "risk": name, "rule": rule}
-        for label, values in zip((*FIGURES, "behind_best"), (*figures.T, behind), strict=True):
-            low, high = np.quantile(values[1:], INTERVAL)
-            row |= {f"{label}_eur": values[0], f"{label}_low_eur": low, f"{label}_high_eur": high}
+        for label, estimate in (own | {"behind_best": behind}).items():
+            row |= estimate.columns(label)
         yield row
 
 
-def _orders(policy: Policy, exchange: Exchange, target: Floats) -> pd.DataFrame:
-    held = policy.positions_mw({}, {})
-    return pd.DataFrame(
-        {
-            **describe(policy.timeline.futures),
-            "price_eur_mwh": exchange.price_eur_mwh[0, 0],
-            "open_mw": policy.volume_hedge_mw,
-            "held_mw": held,
-            "target_mw": target,
-            "trade_mw": target - held,
+def _break_even(
+    planner: Planner, accounts: Mapping[str, Account], plans: Mapping[tuple[str, str], Floats]
+) -> Iterator[dict[str, object]]:
+    """The price at which an offer's plan is as good as not signing, with its volumes and hedges
+    held as they are. All of the offer's energy prices move together."""
+    params, moments = planner.params, planner.desk.moments
+    mean = planner.dispatcher.timeline.market(planner.dispatcher.forecaster.mean)
+    offers = {name: mean_offer(state_contract(own, mean)) for name, own in params.contracts.items()}
+    unsigned = next((name for name, own in params.contracts.items() if own.kind == "none"), None)
+    for (contract, name), cash_eur in plans.items():
+        delivered_mwh = moments.padded(accounts[contract].delivered_mwh, cash_eur.shape[1])
+        if unsigned is None or (offer := offers[contract]) is None or not delivered_mwh.any():
+            continue
+        arguments = (
+            params.risk[name],
+            cash_eur,
+            delivered_mwh,
+            _objective(params.risk[name], plans[unsigned, name]),
+        )
+        ends = [-_lead_eur(sign * MAX_SHIFT_EUR_MWH, *arguments) * sign for sign in (-1, 1)]
+        shift = (
+            brentq(_lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH, arguments)
+            if min(ends) > 0
+            else np.nan
+        )
+        yield {
+            "contract": contract,
+            "risk": name,
+            "price_eur_mwh": offer[0],
+            "break_even_eur_mwh": offer[0] + shift,
+            "lead_eur": _lead_eur(0, *arguments),
+            "energy_mwh": delivered_mwh[:, -1].mean(),
         }
-    )
+
+
+def _lead_eur(
+    shift: float, setting: RiskSetting, cash_eur: Floats, delivered_mwh: Floats, unsigned_eur: float
+) -> float:
+    return unsigned_eur - _objective(setting, cash_eur - shift * delivered_mwh)

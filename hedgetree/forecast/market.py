@@ -6,10 +6,9 @@ The level moves lastingly. The weather is the papers' seasonal model, fitted to 
 their level and with its mean removed: short-term dynamics, spikes, and real daily shapes.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
@@ -17,11 +16,11 @@ from hedgetree.forecast.model import Fitted
 from hedgetree.forecast.parts.daily import level_around
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.forward_curve import ForwardCurve, forward_curve
-from hedgetree.forecast.parts.level import DAY_YEARS, Factor, Level, expected_level, fit_level
+from hedgetree.forecast.parts.level import Level, fit_level
 from hedgetree.forecast.parts.seasonal import ALL_YEAR, PRICE, Seasonal, fit_seasonal
 from hedgetree.forecast.parts.shape import Shape, fit_shape
 from hedgetree.ingest.history import History
-from hedgetree.market.calendar import Hours, last_steps
+from hedgetree.market.calendar import Hours
 from hedgetree.market.products import within_auction_limits
 from hedgetree.params.base import MIN_PATHS
 from hedgetree.params.hourly import ArmaOrders
@@ -92,15 +91,3 @@ def prices_around(
     prices *= level
     prices += curve_eur_mwh - prices.mean(axis=0)
     return within_auction_limits(prices)
-
-
-def monthly_outlook(factors: Sequence[Factor], hours: Hours) -> Floats:
-    """Paths by days by months: the level expected for what is left of each month."""
-    today = np.arange(len(hours.days))
-    ends = hours.day[last_steps(hours.month) - 1]
-    middles = [
-        (np.maximum(first, today) + last) / 2
-        for first, last in zip(np.r_[0, ends[:-1] + 1], ends, strict=True)
-    ]
-    leads = [np.maximum(middle - today, 0) * DAY_YEARS for middle in middles]
-    return np.stack([expected_level(factors, lead) for lead in leads], axis=2)

@@ -12,7 +12,7 @@ from hedgetree.forecast.parts.commodities import Commodity
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.forward_curve import curve_needs
-from hedgetree.forecast.parts.level import expected_level, factor_paths, futures_returns
+from hedgetree.forecast.parts.level import daily_level, factor_paths, futures_returns
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_days, simulate_seasonal
 from hedgetree.forecast.regime_switching import needs as thermal_needs
 from hedgetree.forecast.regime_switching import week_hours, week_starts
@@ -26,10 +26,10 @@ from hedgetree.trees.tree import Paths
 NEAR_YEARS = 0.5
 
 
-def _hourly_prices(model: Market, hours: Hours, draws: Draws) -> Floats:
-    factors = factor_paths(model.level, draws.normal(len(hours.days), 2))
+def _hourly_prices(model: Market, hours: Hours, lead_days: int, draws: Draws) -> Floats:
+    factors = factor_paths(model.level, draws.normal(lead_days + len(hours.days), 2))
     weather = simulate_seasonal(model.weather, hours, draws)[PRICE]
-    level = expected_level(factors)[:, hours.day]
+    level = daily_level(factors, hours)[:, hours.day]
     return market.prices_around(model.curve.over(hours), level, weather)
 
 
@@ -51,7 +51,7 @@ def _fit_consumer(history: History, params: ConsumerParams) -> ConsumerMarket:
 def _simulate_consumer(model: ConsumerMarket, params: ConsumerParams, draws: Draws) -> Paths:
     periods = demand.periods_of(params)
     prices = periods.means(
-        _hourly_prices(model, periods.hours, market.crowded(draws))[: draws.paths]
+        _hourly_prices(model, periods.hours, params.lead_days, market.crowded(draws))[: draws.paths]
     )
     load = demand.demand_column(model.weekly_demand_mw, params, draws.paths)
     return Paths(periods.step_ends[:-1], {"spot_eur_mwh": prices, **load})
@@ -95,8 +95,10 @@ def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws)
     hours = Hours.of_days(params.start, 7 * params.weeks)
     wanted = draws.paths
     draws = market.crowded(draws)
-    normal = draws.normal(len(hours.days), 2)
-    level = expected_level(factor_paths(model.level, normal))
+    # Whole weeks of risk before the start, as the fuels move by the week.
+    weeks = params.lead_days // 7 + params.weeks
+    normal = draws.normal(7 * weeks, 2)
+    level = daily_level(factor_paths(model.level, normal), hours)
     weather = simulate_days(model.weather, hours, draws)[PRICE][0]
     curve = model.curve.over(week_hours(params))
     daily = market.prices_around(daily_means(hours, curve[: len(hours)]), level, weather, 1)
@@ -106,12 +108,12 @@ def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws)
 
     loadings = model.level.loadings(NEAR_YEARS / 2)
     power = (
-        (normal @ loadings).reshape(draws.paths, params.weeks, 7).sum(axis=2)
+        (normal @ loadings).reshape(draws.paths, weeks, 7).sum(axis=2)
         / np.linalg.norm(loadings)
         / 7**0.5
     )
     independent = np.concatenate(
-        [power[..., None], draws.normal(params.weeks, len(model.commodities))], axis=2
+        [power[..., None], draws.normal(weeks, len(model.commodities))], axis=2
     )
     fuels = commodities.weekly_paths(
         model.commodities,
@@ -120,7 +122,10 @@ def _simulate_thermal(model: ThermalMarket, params: ThermalParams, draws: Draws)
     )
     return Paths(
         week_starts(params),
-        {name: values[:wanted] for name, values in {"spot_eur_mwh": spot, **fuels}.items()},
+        {
+            name: values[:wanted, -params.weeks :]
+            for name, values in {"spot_eur_mwh": spot, **fuels}.items()
+        },
     )
 
 

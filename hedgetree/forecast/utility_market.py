@@ -1,11 +1,13 @@
 """The `market` model for a portfolio: power with its weather, demand, gas and CO2."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import ceil
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from hedgetree.arrays import Floats
 from hedgetree.forecast import market
 from hedgetree.forecast.market import Market
 from hedgetree.forecast.model import Array, Diagnostic, PriceModel, Record, Row
@@ -13,20 +15,22 @@ from hedgetree.forecast.parts import capture, climate, fuels
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
 from hedgetree.forecast.parts.daily import level_around
 from hedgetree.forecast.parts.demand import lacking_load
-from hedgetree.forecast.parts.draws import Draws
-from hedgetree.forecast.parts.forward_curve import SHAPE_DAYS, curve_needs, forward_curve
+from hedgetree.forecast.parts.draws import Draws, evenly_spread
+from hedgetree.forecast.parts.forward_curve import curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
-from hedgetree.forecast.parts.level import expected_level, factor_paths
+from hedgetree.forecast.parts.level import daily_level, factor_paths
+from hedgetree.forecast.parts.replays import Replay, replays
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
 from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.params.hourly import COLUMNS, HourlyParams
+from hedgetree.trees.outlook import DAY_YEARS, Outlook
 from hedgetree.trees.tree import Paths
 
 WEATHER = ("heat", *OUTPUTS)
 FUELS = ("gas", "co2")
-CLIMATE_DAYS = 30 * 365
+ALL_DAYS = 30 * 365
 FUEL_DAYS, QUOTE_DAYS = 180, 2 * 365
 CAPTURE_PATHS = 400
 
@@ -44,6 +48,7 @@ class UtilityMarket(Market):
     effects: dict[str, dict[str, float]] = Field(default={})
     """On the price, in units of its level, and on the load: by weather series."""
     fuels: dict[str, Fuel] = Field(default={})
+    replays: dict[str, Replay] = Field(default={})
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
@@ -57,13 +62,13 @@ class UtilityMarket(Market):
 
 def needs(params: HourlyParams) -> list[Need]:
     days = params.fit.history_days
-    wanted = curve_needs("spot", days)
+    wanted = curve_needs("spot", days, ALL_DAYS)
     for name, use in params.series.items():
         if name in FUELS:
-            wanted.append(Need(name, FUEL_DAYS, SHAPE_DAYS, used_by=use.by))
+            wanted.append(Need(name, FUEL_DAYS, ALL_DAYS, used_by=use.by))
             wanted.append(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True))
         elif name in WEATHER:
-            wanted.append(Need(name, days, CLIMATE_DAYS, used_by=use.by))
+            wanted.append(Need(name, days, ALL_DAYS, used_by=use.by))
         elif name == "load":
             wanted.append(Need(name, days, may_lack=use.may_lack))
     return wanted
@@ -108,7 +113,13 @@ def fit(history: History, params: HourlyParams) -> UtilityMarket:
     power = power.model_copy(
         update={"diagnostics": [*power.diagnostics, *tables], "warnings": warnings}
     )
-    return UtilityMarket(**dict(power), climate=weather, effects=effects, fuels=own_fuels)
+    return UtilityMarket(
+        **dict(power),
+        climate=weather,
+        effects=effects,
+        fuels=own_fuels,
+        replays=replays(history, [PRICE, *burnt]),
+    )
 
 
 def _with_capture_rates(
@@ -138,10 +149,8 @@ def _effects_table(effects: Mapping[str, Mapping[str, float]]) -> Diagnostic:
     return Diagnostic(title="What the weather does", rows=rows)
 
 
-def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
-    hours, wanted = Hours.of_months(params.start, params.months), draws.paths
-    draws, level = market.crowded(draws), model.level
-    normal = draws.normal(len(hours.days), fuels.SHOCKS)
+def _weather(model: UtilityMarket, hours: Hours, draws: Draws) -> dict[str, Floats]:
+    """By series. The price is in units of its level."""
     values = simulate_seasonal(model.weather, hours, draws)
     if model.climate:
         values |= climate.simulate_climate(model.climate, hours, draws.paths, draws.rng)
@@ -150,22 +159,51 @@ def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
             values[name] += effect * (values[cause] - values[cause].mean(axis=0))
     if "load" in values:
         values["load"] = np.maximum(values["load"], 0)
+    return values
 
-    factors = {PRICE: factor_paths(level, normal)}
-    values[PRICE] = market.prices_around(
-        model.curve.over(hours), expected_level(factors[PRICE])[:, hours.day], values[PRICE]
-    )
+
+def calm_values(model: UtilityMarket, hours: Hours, draws: Draws) -> dict[str, Floats]:
+    """By series: weather around levels that never move."""
+    values = _weather(model, hours, draws)
+    values[PRICE] = market.prices_around(model.curve.over(hours), np.ones(1), values[PRICE])
+    curves = {name: own.curve_eur[hours.day] for name, own in model.fuels.items()}
+    return values | {name: np.tile(curve, (draws.paths, 1)) for name, curve in curves.items()}
+
+
+def _main_risks(model: UtilityMarket, lead_days: int, days: int) -> Floats:
+    """Directions by days by shocks: the shocks that move power over the horizon, its first third
+    and its last, and then each fuel."""
+    ahead_years = (
+        np.arange(lead_days, lead_days + days) - np.arange(lead_days + days)[:, None]
+    ) * DAY_YEARS
+
+    def effect(moves: Sequence[fuels.Move], delivery: slice) -> Floats:
+        years = ahead_years[:, delivery]
+        fading = [
+            np.where(years >= 0, np.exp(-own.reversion * np.abs(years)), 0).mean(axis=1)
+            for own in moves
+        ]
+        return np.transpose(fading) @ [own.volatility for own in moves]
+
+    power, third = fuels.power_moves(model.level), ceil(days / 3)
+    risks = [effect(power, part) for part in (slice(None), slice(third), slice(-third, None))]
+    return np.array([*risks, *(effect(own.moves, slice(None)) for own in model.fuels.values())])
+
+
+def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
+    hours, wanted = Hours.of_months(params.start, params.months), slice(draws.paths)
+    draws, days = market.crowded(draws), len(hours.days)
+    normal = draws.normal(params.lead_days + days, fuels.SHOCKS)
+    normal = evenly_spread(normal, _main_risks(model, params.lead_days, days))
+    values, factors = _weather(model, hours, draws), {PRICE: factor_paths(model.level, normal)}
+    level = daily_level(factors[PRICE], hours)[:, hours.day]
+    values[PRICE] = market.prices_around(model.curve.over(hours), level, values[PRICE])
     for name, fuel in model.fuels.items():
         factors[name] = [own.factor(normal) for own in fuel.moves]
-        values[name] = (fuel.curve_eur * expected_level(factors[name]))[:, hours.day]
-    return Paths(
-        hours.utc,
-        {column: values[name][:wanted] for name, column in COLUMNS.items() if name in values},
-        {
-            COLUMNS[name]: market.monthly_outlook(own, hours)[:wanted]
-            for name, own in factors.items()
-        },
-    )
+        values[name] = (fuel.curve_eur * daily_level(factors[name], hours))[:, hours.day]
+    columns = {column: values[name] for name, column in COLUMNS.items() if name in values}
+    outlook = {COLUMNS[name]: Outlook.around_curve(own, hours) for name, own in factors.items()}
+    return Paths(hours.utc, columns, outlook).take(wanted)
 
 
 MODEL = PriceModel(UtilityMarket, needs, fit, simulate)

@@ -12,7 +12,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.expectations import Rule, failing_rows
 from hedgetree.ingest.history import History, Need
 from hedgetree.ingest.series import SERIES
-from hedgetree.market.calendar import ZONE, Hours, midnight_utc
+from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
 from hedgetree.params.settings import CheckSettings
 
 MAX_DAYS_BETWEEN_QUOTES = 15
@@ -37,6 +37,10 @@ def validate(
     merged: Mapping[str, pd.DataFrame], needs: Sequence[Need], start: date, settings: CheckSettings
 ) -> tuple[History, list[Finding]]:
     """Cut each series to what the study may see. Raises with every failure at once."""
+    deals, needs = (
+        merged.get("trades") if any(n.series == "trades" for n in needs) else None,
+        [n for n in needs if n.series != "trades"],
+    )
     known = {
         need: _before(merged[need.series], need.series, start)
         for need in needs
@@ -52,6 +56,8 @@ def validate(
             result = "note" if need.optional else "failed"
             findings.append(Finding(need.series, "recent", result, problem))
             del known[need]
+        elif SERIES[need.series].commodity and (remark := _missed_trading_days(frame, start)):
+            findings.append(Finding(need.series, "recent", "note", remark))
     hourly_ends = [_end_day(frame) for need, frame in known.items() if SERIES[need.series].hourly]
     frames = {}
     for need, frame in known.items():
@@ -59,6 +65,8 @@ def validate(
             frames[need.series] = _check_hourly(frame, need, min(hourly_ends), settings, findings)
         else:
             frames[need.series] = _check_daily(frame, need, start, findings)
+    if deals is not None:
+        frames["trades"] = _check_deals(deals, start, findings)
     if failed := [finding for finding in findings if finding.result == "failed"]:
         raise HedgetreeError("\n".join(f"{f.series}: {f.detail}" for f in failed))
     return History({name: frame.drop(columns="file") for name, frame in frames.items()}), findings
@@ -77,19 +85,31 @@ def _end_day(frame: pd.DataFrame) -> date:
 
 def _staleness(frame: pd.DataFrame, need: Need, start: date, settings: CheckSettings) -> str:
     if frame.empty:
-        advice = "It is not used." if need.optional else "Add older files, or change start."
-        return f"there is no data before the start, {start}. {advice}"
+        advice = (
+            "It is not used." if need.optional else "Add older files, or change start or as_of."
+        )
+        return f"there is no data before the day of planning, {start}. {advice}"
     age_days = (start - _end_day(frame)).days - (not SERIES[need.series].hourly)
     if age_days <= settings.max_age_days:
         return ""
     advice = (
-        "It is not used." if need.optional else f"Add newer files, or start by {_end_day(frame)}."
+        "It is not used."
+        if need.optional
+        else f"Add newer files, or set as_of to {_end_day(frame)}."
     )
     return (
         f"the data is stale. It ends on {frame['time'].iloc[-1]:%Y-%m-%d} in "
-        f"{frame['file'].iloc[-1]}, {age_days} days before the start, {start}, and "
+        f"{frame['file'].iloc[-1]}, {age_days} days before the day of planning, {start}, and "
         f"checks.max_age_days is {settings.max_age_days}. {advice}"
     )
+
+
+def _missed_trading_days(frame: pd.DataFrame, start: date) -> str:
+    last = frame["time"].iloc[-1].date()
+    missed = sum(map(is_trading_day, days_between(last + timedelta(days=1), start)))
+    if not missed:
+        return ""
+    return f"the last quotes are from {last}. Trading days missing since: {missed}."
 
 
 def _check_hourly(
@@ -201,6 +221,18 @@ def _check_daily(
         ]
     key = [name for name in ("time", "begin", "end", "shape") if name in rows]
     findings += _apply(rows, need.series, rules, key)
+    return kept
+
+
+def _check_deals(deals: pd.DataFrame, start: date, findings: list[Finding]) -> pd.DataFrame:
+    """Those of the day of planning count already."""
+    is_later = deals["time"] > pd.Timestamp(start, tz="UTC")
+    if is_later.any():
+        remark = f"{is_later.sum()} deals from after the day of planning, {start}, are left out."
+        findings.append(Finding("trades", "recent", "note", remark))
+    kept = deals[~is_later].reset_index(drop=True)
+    if len(kept):
+        findings += _apply(kept.assign(number=kept.index), "trades", [], ["number"])
     return kept
 
 

@@ -59,6 +59,11 @@ def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
     rows = pd.concat([readings[name].frame for name in order], ignore_index=True)
     rows["file"] = np.repeat(np.arange(len(order)), [len(readings[name].frame) for name in order])
     notes = _file_notes(readings)
+    if series == "trades":
+        deals = _distinct_deals(rows.drop(columns="minutes"), notes)
+        return Merged(
+            _canonical(deals.assign(file=np.array(order)[deals["file"]], unit="EUR")), notes
+        )
     if SERIES[series].hourly:
         rows = _hourly_means(rows, notes)
     if series == "temperature":
@@ -76,6 +81,18 @@ def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
     frame = rows.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
     frame = frame.assign(file=np.array(order)[frame["file"]], unit=next(iter(unit_examples)))
     return Merged(_canonical(frame.drop(columns="minutes", errors="ignore")), notes)
+
+
+def _distinct_deals(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Alike deals in one file all count, but a newer export repeats the older one's."""
+    rows, deal = rows.astype({"forward": bool}), sorted(set(rows) - {"file"})
+    numbered = rows.assign(copy=rows.groupby([*deal, "file"]).cumcount())
+    repeated = numbered.duplicated([*deal, "copy"], keep="last")
+    if repeated.any():
+        notes.append(f"{repeated.sum()} deals stand in several files, and count once.")
+    return rows[~repeated].sort_values(
+        ["time", *(name for name in deal if name != "time")], ignore_index=True
+    )
 
 
 def _canonical(frame: pd.DataFrame) -> pd.DataFrame:

@@ -32,7 +32,7 @@ MAX_YEARS = 4
 
 def write_sample(folder: Path, needs: Sequence[Need], start: date) -> None:
     """One file per series and year. A year's content does not depend on what is asked for."""
-    for need in needs:
+    for need in (own for own in needs if own.series != "trades"):
         days = max(need.days, min(need.days + need.earlier_days, 365 * MAX_YEARS))
         last_year = (start - timedelta(days=1)).year
         for year in range((start - timedelta(days=days)).year, last_year + 1):

@@ -13,8 +13,11 @@ class Series:
     plausible: tuple[float, float]
     columns: tuple[str, ...]
     """Patterns for the value column's header, best first."""
-    of_products: bool = False
-    """Whether each row is the quote of a product with a delivery period."""
+    commodity: str = ""
+    """Of a series of futures quotes."""
+    usual_unit: str = ""
+    """Taken where none is stated. Such a series is checked against its spot price."""
+    product_columns: tuple[str, ...] = ()
     erratic: bool = False
     """Output that the weather can stop for days, or multiply from one fortnight to the next."""
 
@@ -30,12 +33,24 @@ _QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close
 _GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
 # The auction's limits have moved several times, so the range leaves room around them.
 _AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
+_PRODUCT, _DEAL = ("begin", "end", "shape"), ("commodity", "amount", "forward")
 # An idle plant draws a little.
 _OUTPUT_MW = (-10.0, 300_000.0)
 
 
 def _as_quoted(*units: str) -> dict[str, tuple[str, float]]:
     return {unit: (unit, 1.0) for unit in units}
+
+
+def _futures(
+    name: str,
+    commodity: str,
+    units: Mapping[str, tuple[str, float]],
+    plausible: tuple[float, float],
+) -> Series:
+    return Series(
+        name, False, units, plausible, (), commodity, next(iter(units)), (*_PRODUCT, "bid", "ask")
+    )
 
 
 SERIES = {
@@ -72,9 +87,10 @@ SERIES = {
         ),
         Series("solar", True, _POWER, _OUTPUT_MW, (r"solar|photovolt|\bpv\b",), erratic=True),
         Series("wind", True, _POWER, _OUTPUT_MW, (r"wind.*onshore", r"wind"), erratic=True),
-        Series("futures", False, {}, (-500, 5_000), (), of_products=True),
-        Series("gas_futures", False, _PRICE, (0.5, 1_000), (), of_products=True),
-        Series("co2_futures", False, _as_quoted("EUR/t"), (0.01, 1_000), (), of_products=True),
+        _futures("futures", "power", _PRICE, (-500, 5_000)),
+        _futures("gas_futures", "gas", _PRICE, (0.5, 1_000)),
+        _futures("co2_futures", "co2", _as_quoted("EUR/t"), (0.01, 1_000)),
+        Series("trades", False, {}, (-500, 5_000), (), product_columns=(*_PRODUCT, *_DEAL)),
         Series("gas", False, _PRICE, (0.5, 1_000), _QUOTE),
         Series(
             "oil",

@@ -22,6 +22,10 @@ class Product:
     """Exclusive."""
     shape: str = "base"
 
+    def covers(self, other: "Product") -> bool:
+        alike = (self.commodity, self.shape) == (other.commodity, other.shape)
+        return alike and self.begin <= other.begin and other.end <= self.end
+
     def delivers(self, hours: Hours) -> Bools:
         first, end = ((day - hours.first_day).days for day in (self.begin, self.end))
         in_period = (hours.day >= first) & (hours.day < end)

@@ -21,7 +21,9 @@ Outcomes = list[tuple[list[Any], float]]
 
 @dataclass(frozen=True)
 class RiskMeasure:
-    numeric: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    outcomes: Callable[[Floats], Floats]
+    """From scenarios by dates to scenarios by outcomes by alternatives, of which the least counts.
+    Further axes stay."""
     symbolic: Callable[[Cash, Ints, Floats], Outcomes]
 
 
@@ -47,12 +49,10 @@ def _lowest_cash(cash: Cash, nodes: Ints, probability: Floats) -> Outcomes:
 
 
 MEASURES = {
-    "cvar": RiskMeasure(lambda z, p: (z[:, -1], p), _final_cash),
-    "pooled_cvar": RiskMeasure(
-        lambda z, p: (z.ravel(), np.repeat(p, z.shape[1]) / z.shape[1]), _pooled_cash
-    ),
-    "mean_cash_cvar": RiskMeasure(lambda z, p: (z.mean(axis=1), p), _mean_cash),
-    "lowest_cash_cvar": RiskMeasure(lambda z, p: (z.min(axis=1), p), _lowest_cash),
+    "cvar": RiskMeasure(lambda z: z[:, -1:, None], _final_cash),
+    "pooled_cvar": RiskMeasure(lambda z: z[:, :, None], _pooled_cash),
+    "mean_cash_cvar": RiskMeasure(lambda z: z.mean(axis=1)[:, None, None], _mean_cash),
+    "lowest_cash_cvar": RiskMeasure(lambda z: z[:, None], _lowest_cash),
 }
 
 
@@ -78,7 +78,9 @@ def score(setting: RiskSetting, cash_eur: Floats, probability: Floats) -> Score:
     expected = float(probability @ cash_eur[:, -1])
     if setting.measure not in MEASURES:
         return Score(-expected, expected, None)
-    risk = cvar(*MEASURES[setting.measure].numeric(cash_eur, probability), setting.tail)
+    outcomes = MEASURES[setting.measure].outcomes(cash_eur).min(axis=2)
+    each = outcomes.shape[1]
+    risk = cvar(outcomes.ravel(), np.repeat(probability, each) / each, setting.tail)
     return Score(setting.weight * risk - (1 - setting.weight) * expected, expected, risk)
 
 

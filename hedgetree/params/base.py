@@ -4,7 +4,15 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -31,7 +39,8 @@ Day = Annotated[
 Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]
 
 
-NEXT = "next"
+NEXT, TODAY = "next", "today"
+MAX_LEAD_DAYS = 2 * 366
 MIN_PATHS = 20
 
 
@@ -69,6 +78,26 @@ class RiskSetting(Section):
         return given
 
 
+def _rising(band: tuple[float, float]) -> tuple[float, float]:
+    if band[0] > band[1]:
+        raise ValueError("give the lowest share first")
+    return band
+
+
+HedgedShare = Annotated[Number, Field(ge=0, le=1.5)]
+
+
+class Limits(Section):
+    liquidity_eur: NonNegative | None = None
+    """The most that the liquidity need may be."""
+    hedged_share: dict[
+        Annotated[int, Field(ge=1990, le=2100)],
+        Annotated[tuple[HedgedShare, HedgedShare], AfterValidator(_rising)],
+    ] = Field(default={})
+    """By year of delivery, the least and most of each commodity's open volume to hold, such as
+    `{2027: [0.8, 1.0]}`."""
+
+
 class TreeSettings(Section):
     paths: Annotated[Count, Field(ge=MIN_PATHS)]
     """Simulated paths that the tree is built from."""
@@ -89,8 +118,10 @@ class TolerantTreeSettings(TreeSettings):
 
 class StudyParams(Section):
     start: Day
-    """First day of delivery, or `next`: the first whose auction is still ahead. The study sees only
-    data from before it."""
+    """First day of delivery, or `next`: the first whose auction is still ahead."""
+    as_of: Day | None = None
+    """The day of planning, or `today`; by default `start`. The study sees only data from before
+    it, and risk and trading begin with it."""
     seed: Whole
     """Seed of all random draws."""
     price_model: str
@@ -101,6 +132,28 @@ class StudyParams(Section):
     def lead_risk(self) -> str:
         """The risk setting that advice and analyses follow: the first that weighs risk at all."""
         return next((name for name, own in self.risk.items() if own.weight), next(iter(self.risk)))
+
+    @property
+    def planning_day(self) -> date:
+        return self.as_of or self.start
+
+    @property
+    def lead_days(self) -> int:
+        return (self.start - self.planning_day).days
+
+    @model_validator(mode="after")
+    def _planned_before_delivery(self) -> Self:
+        if not 0 <= self.lead_days <= MAX_LEAD_DAYS:
+            raise ValueError(
+                f"as_of, {self.as_of}, must lie in the two years up to start, {self.start}; move "
+                "one of them, or use `start: next`"
+            )
+        return self
+
+    @field_validator("as_of", mode="before")
+    @classmethod
+    def _today(cls, given: Any) -> Any:
+        return datetime.now(ZoneInfo("Europe/Berlin")).date() if given == TODAY else given
 
     @field_validator("start", mode="before")
     @classmethod

@@ -16,6 +16,8 @@ from hedgetree.errors import HedgetreeError
 
 DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
 REPLACED_WHOLE = frozenset({"contracts", "risk", "units", "fuels", "blocks", "assets"})
+# An empty section changes nothing, but null turns these off.
+SWITCHES = frozenset({("futures", "gas"), ("futures", "co2")})
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -63,12 +65,14 @@ def yaml_text(content: Mapping[str, Any]) -> str:
     return text.getvalue()
 
 
-def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+def merge(base: Mapping[str, Any], over: Mapping[str, Any], section: str = "") -> dict[str, Any]:
     merged = dict(base)
     for key, value in over.items():
         is_section = isinstance(base.get(key), dict) and key not in REPLACED_WHOLE
-        if is_section and isinstance(value, dict | None):
-            merged[key] = merge(base[key], value or {})
+        if is_section and (
+            isinstance(value, dict) or (value is None and (section, key) not in SWITCHES)
+        ):
+            merged[key] = merge(base[key], value or {}, key)
         else:
             merged[key] = value
     return merged

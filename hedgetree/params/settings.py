@@ -23,6 +23,7 @@ SeriesName = Literal[
     "co2_futures",
     "solar",
     "wind",
+    "trades",
 ]
 
 

@@ -1,6 +1,7 @@
 """The month futures that a plan holds, and the cash that they move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -10,7 +11,8 @@ from pydantic import Field, model_validator
 from hedgetree.arrays import Bools, Floats
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import PRICE_COLUMNS, Product
-from hedgetree.params.base import NonNegative, Number, Section
+from hedgetree.params.base import NonNegative, Number, Section, Share
+from hedgetree.portfolio.linear import Numbers
 
 
 class HeldFuture(Section):
@@ -22,6 +24,19 @@ class HeldFuture(Section):
     """Bought if positive, sold if negative. For CO2, in tonnes an hour."""
     price_eur_mwh: Number
     """The price at which it was traded. For CO2, per tonne."""
+    forward: bool = False
+    """Whether it was traded over the counter, without margins."""
+
+
+class BidAsk(Section):
+    front: Share = 0.002
+    """The spread between bid and ask just before delivery, as a share of the price."""
+    per_year: Share = 0.004
+    """What each year until the middle of delivery adds to it. A trade pays half the spread."""
+
+    def half_spread(self, product: Product, day: date) -> float:
+        lead_days = (product.begin - day).days + (product.end - product.begin).days / 2
+        return (self.front + self.per_year * lead_days / 365) / 2
 
 
 class EnergyFutures(Section):
@@ -45,6 +60,10 @@ class Co2Futures(Section):
 class FuturesMarket(EnergyFutures):
     held: list[HeldFuture]
     """Positions that are open at the start."""
+    margins: Literal["fixed", "volatility", "none"] = "fixed"
+    """Initial margins are as given, or follow price and volatility. `none` trades forwards, which
+    move no cash before delivery."""
+    bid_ask: BidAsk = BidAsk()
     gas: EnergyFutures | None = None
     """With it, gas is traded too."""
     co2: Co2Futures | None = None
@@ -81,7 +100,10 @@ class Future:
     """Counted from the horizon's first."""
     expiry_step: int
     terms: EnergyFutures
+    margins: str
     held: list[HeldFuture]
+    is_whole: bool
+    """False if the horizon begins within the month."""
 
     @cached_property
     def hours(self) -> int:
@@ -98,6 +120,17 @@ class Future:
     @property
     def held_cost_eur_h(self) -> float:
         return sum(own.mw * own.price_eur_mwh for own in self.held)
+
+    @property
+    def forwards(self) -> "Future":
+        """With only that part of what is held which has no margins."""
+        return replace(
+            self, held=[own for own in self.held if own.forward or self.margins == "none"]
+        )
+
+    def worth_eur(self, price_eur_mwh: Numbers) -> Numbers:
+        """The mark-to-market value of what is held."""
+        return self.hours * (self.held_mw * price_eur_mwh - self.held_cost_eur_h)
 
     def mean_of(self, hourly: Floats) -> Floats:
         return hourly[..., self.delivers].mean(axis=-1)
@@ -119,7 +152,18 @@ def month_futures(market: FuturesMarket, hours: Hours) -> list[Future]:
                 key = (f"{begin:%Y-%m}", label_of(product))
                 held = [own for own in market.held if (own.month, own.product) == key]
                 if (delivers := product.delivers(hours)).any():
-                    futures.append(Future(product, delivers, month, expiry_step, terms, held))
+                    futures.append(
+                        Future(
+                            product,
+                            delivers,
+                            month,
+                            expiry_step,
+                            terms,
+                            market.margins,
+                            held,
+                            begin >= hours.first_day,
+                        )
+                    )
     return futures
 
 

@@ -43,9 +43,6 @@ class Contract(Kind):
         """For a kind that decides before the hour: a rule learnt on these training paths."""
         return None
 
-    def for_part_of_horizon(self, share: float) -> "Contract":
-        return self
-
 
 ASSETS: dict[str, type[Asset]] = {}
 CONTRACTS: dict[str, type[Contract]] = {}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_serializer, model_validator
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.params.base import Count, NonNegative, Number, Section, Whole
+from hedgetree.params.base import Count, Limits, NonNegative, Number, Section, Whole
 from hedgetree.params.hourly import HourlyParams, Use
 from hedgetree.params.load import Layer
 from hedgetree.portfolio.futures import FuturesMarket
@@ -91,6 +91,7 @@ class UtilityParams(HourlyParams):
     """With `assets`: cost of getting rid of heat above demand."""
     spot: SpotMarket
     futures: FuturesMarket
+    limits: Limits = Limits()
     contracts: Annotated[dict[str, AnyContract], Field(min_length=1)]
     """The offers to compare, by name."""
 
@@ -150,6 +151,14 @@ class UtilityParams(HourlyParams):
             raise ValueError(
                 f"assets.{next(iter(least_mw))} stores heat, but no asset makes any; add one, or "
                 "remove the store"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _limits_have_paths(self) -> Self:
+        if self.limits != Limits() and not self.evaluation.paths:
+            raise ValueError(
+                "limits apply on paths; raise evaluation.paths above 0, or remove them"
             )
         return self
 

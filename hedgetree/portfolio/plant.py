@@ -55,6 +55,18 @@ def state_contract(contract: Contract, market: Market) -> Plant:
     return Plant(hour, {CONTRACT: terms}, terms)
 
 
+def mean_offer(supply: Plant, probability: Numbers = 1.0) -> tuple[float, float] | None:
+    """A contract's mean price and its energy, at the middle of its variables' ranges."""
+    middle = {
+        name: np.asarray(own.low + own.high) / 2 for name, own in supply.hour.variables.items()
+    }
+    energy_mwh, cost_eur = (
+        float(np.sum(np.multiply(probability, supply.value(amount, middle))))
+        for amount in (supply.total.power_mw, supply.total.cost_eur)
+    )
+    return (cost_eur / energy_mwh, energy_mwh) if energy_mwh else None
+
+
 def _fuel_eur_mwh(params: UtilityParams, market: Market) -> Numbers:
     """fuel = gas price + markup + emissions * CO2 price"""
     fuel = market["gas_eur_mwh"] + params.gas.markup_eur_mwh

@@ -46,6 +46,8 @@ def futures_flows_eur(
     """Paths by `futures_steps`. Positions and prices are paths by trades by futures.
 
     cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|)
+
+    Forwards have no margin, and their gains come at expiry.
     """
     flows = np.zeros((len(position_mw), len(timeline.futures_steps)))
     for index, future in enumerate(timeline.futures):
@@ -55,13 +57,18 @@ def futures_flows_eur(
         price = np.column_stack([price_eur_mwh[:, :trades, index], final_eur_mwh[:, index]])
         fee = terms.fee_eur_mwh * np.abs(position - held)
         fee[:, 0] = terms.fee_eur_mwh * np.abs(position[:, 0] - future.held_mw)
-        flows[:, 0] += future.hours * (future.held_mw * price[:, 0] - future.held_cost_eur_h)
         fee[:, -1] = 0
+        gain = held * np.diff(price, axis=1, prepend=price[:, :1])
+        gain[:, 0] = future.worth_eur(price[:, 0]) / future.hours
+        margin = terms.initial_margin_eur_mwh * (np.abs(position) - np.abs(held))
+        if future.margins == "none":
+            gain, margin = (
+                np.pad(gain.sum(axis=1, keepdims=True), ((0, 0), (trades, 0))),
+                0 * margin,
+            )
         steps = np.r_[timeline.trading_steps[:trades], future.expiry_step]
         flows[:, np.searchsorted(timeline.futures_steps, steps)] += future.hours * (
-            held * np.diff(price, axis=1, prepend=price[:, :1])
-            - terms.initial_margin_eur_mwh * (np.abs(position) - np.abs(held))
-            - fee
+            gain - margin - fee
         )
     return flows
 

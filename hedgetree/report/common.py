@@ -213,3 +213,14 @@ def closeness(view: View) -> Iterator[str]:
 def break_even_points(view: View) -> Iterator[str]:
     for row in view.ranking.dropna(subset="indifference_eur_mwh").itertuples():
         yield f"On the tree, {row.contract} breaks even at {row.indifference_eur_mwh:.2f} EUR/MWh."
+
+
+def data_warnings(view: View) -> Iterator[str]:
+    """Missing or old quotes can flip the advice, so they stand beside it."""
+    checks = view.tables["data_checks"]
+    old = checks[
+        checks["series"].str.endswith(("futures", "trades")) & (checks["check"] == "recent")
+    ]
+    yield from (f"{row.series}: {row.detail}" for row in old.itertuples())
+    if "model_warnings" in view.tables:
+        yield from view.tables["model_warnings"]["warning"]

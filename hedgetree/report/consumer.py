@@ -49,7 +49,7 @@ def _decision(view: View) -> Decision:
             "Expected cost": euros(-best["expected_cash_eur"]),
             f"Cost in the bad case (worst {best['tail']:.0%})": euros(-common.bad_case_eur(view)),
         },
-        [*points, common.IN_TREE_ONLY],
+        [*points, common.IN_TREE_ONLY, *common.data_warnings(view)],
         grids,
     )
 

@@ -73,8 +73,27 @@ class View:
             return rows
         plans = tested[(tested["risk"] == self.lead_risk) & (tested["rule"] == "plan")]
         objective_eur = plans.set_index("contract")["objective_eur"]
-        return rows.sort_values(
+        rows = rows.sort_values(
             "contract", key=lambda names: names.map(objective_eur), kind="stable"
+        )
+        return rows.sort_values(
+            "contract", key=lambda names: names.isin(self.beyond_limits), kind="stable"
+        )
+
+    @property
+    def beyond_limits(self) -> set[str]:
+        """The contracts whose plan cannot meet the limits. They rank last."""
+        if (checks := self.tables.get("limit_checks")) is None:
+            return set()
+        return set(
+            checks["contract"][(checks["risk"] == self.lead_risk) & ~checks["met"].astype(bool)]
+        )
+
+    @property
+    def signs(self) -> bool:
+        """A contract that the parameters lack is the one that stands for not signing."""
+        return bool(
+            self.params["contracts"].get(self.best_contract, {"kind": "none"})["kind"] != "none"
         )
 
     @property

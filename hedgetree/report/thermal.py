@@ -13,7 +13,6 @@ from hedgetree.report.words import euros
 
 def _decision(view: View) -> Decision:
     best = view.ranking.iloc[0]
-    unsigned = view.params["contracts"][best["contract"]]["kind"] == "none"
     fuels = view.rows("thermal_fuels").query("step == 0")
     output = view.rows("thermal_output").query("step == 0 and output_mwh > 0.5")
     allowances_t = (
@@ -33,18 +32,28 @@ def _decision(view: View) -> Decision:
     ]
     table = pd.DataFrame(orders, columns=["action", "amount", "unit"]).round()
     table = table[table["amount"] > 0]
-    idle = ["Today the plan buys no fuel, trades no allowances and runs no unit."] * table.empty
+    idle = (
+        ["Today the plan buys no fuel, trades no allowances and runs no unit."]
+        if table.empty
+        else []
+    )
     lowest_eur = common.tail_mean(
         view.rows("thermal_final_values"), "lowest_money_eur", best["tail"]
     )
     return Decision(
-        "Sign no delivery contract." if unsigned else f"Sign the contract {best['contract']}.",
+        f"Sign the contract {best['contract']}." if view.signs else "Sign no delivery contract.",
         {
             "Expected final value": euros(best["expected_cash_eur"]),
             f"Bad case (worst {best['tail']:.0%})": euros(common.bad_case_eur(view)),
             "Liquidity need in the bad case": euros(max(-lowest_eur, 0)),
         },
-        [*idle, *common.closeness(view), *common.break_even_points(view), common.IN_TREE_ONLY],
+        [
+            *idle,
+            *common.closeness(view),
+            *common.break_even_points(view),
+            common.IN_TREE_ONLY,
+            *common.data_warnings(view),
+        ],
         [] if table.empty else [Grid("To do today", table)],
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from hedgetree.portfolio.kind import has_constant_fuel_cost
-from hedgetree.report import charts, common
+from hedgetree.report import charts, common, hedge
 from hedgetree.report.common import MILLION
 from hedgetree.report.content import Decision, Grid, Section, View
 from hedgetree.report.words import euros
@@ -14,8 +14,14 @@ from hedgetree.report.words import euros
 CLOSE_CALL_EUR_MWH = 0.25
 SMALLEST_ORDER_MW = 0.05
 UNITS = {"co2": ("t/h", "EUR/t")}
+PLAIN_RULES = {
+    "best_share": "the best constant share of the expected volume",
+    "volume_hedge": "the expected volume hedged once",
+}
 RULES = {
     "plan": "plan",
+    "best_share": "best\xa0share",
+    "rolling_hedge": "rolling\xa0hedge",
     "volume_hedge": "volume\xa0hedge",
     "tree_hedge": "tree's\xa0hedge",
     "no_hedge": "no\xa0hedge",
@@ -24,8 +30,11 @@ RULES = {
 
 def decision(view: View) -> Decision:
     best = view.ranking.iloc[0]
-    unsigned = view.params["contracts"][best["contract"]]["kind"] == "none"
-    headline = "Sign no supply contract." if unsigned else f"Sign the contract {best['contract']}."
+    headline = (
+        f"Sign the contract {best['contract']}." if view.signs else "Sign no supply contract."
+    )
+    if view.best_contract in view.beyond_limits:
+        headline = f"No plan meets your limits. The nearest: {headline[0].lower()}{headline[1:]}"
     labels = (
         "Expected result",
         f"Bad case (worst {best['tail']:.0%})",
@@ -52,28 +61,25 @@ def decision(view: View) -> Decision:
         )
 
     tested = view.rows("out_of_sample").set_index("rule")
-    plan, orders = tested.loc["plan"], view.rows("orders")
+    plan = tested.loc["plan"]
     amounts = (plan["expected_cash_eur"], -plan["cvar_eur"], plan["liquidity_need_eur"])
-    power = orders[orders["product"].isin(["base", "peak"])]
-    held_gwh, open_gwh = (
-        (power[column] * power["hours"]).sum() / 1e3 for column in ("target_mw", "open_mw")
-    )
-    share = f", {held_gwh / open_gwh:.0%} of the expected open volume" if abs(open_gwh) > 1 else ""
+    # Release 0.1 stored its orders by month only.
+    has_lots = "open_positions" in view.tables
+    plain = "best_share" if has_lots else "volume_hedge"
     points = [
+        *hedge.limit_points(view),
         *_closeness(view),
-        f"After today's trades you hold {held_gwh:,.0f} GWh of power futures{share}. The plan "
-        "adjusts them weekly.",
-        f"The bad case would be {euros(-tested.loc['no_hedge', 'cvar_eur'])} without new "
-        "futures, and "
-        f"{euros(-tested.loc['volume_hedge', 'cvar_eur'])} if the expected volume were hedged "
-        "once.",
+        *(hedge.trade_points(view) if has_lots else ()),
+        f"The bad case would be {euros(-tested.loc['no_hedge', 'cvar_eur'])} without new futures, "
+        f"and {euros(-tested.loc[plain, 'cvar_eur'])} with {PLAIN_RULES[plain]}.",
+        *hedge.stress_points(view),
         f"These figures come from {plan['paths']:,} fresh paths. With 95 % confidence the "
         "expected result lies between "
         f"{euros(plan['expected_cash_low_eur'])} and {euros(plan['expected_cash_high_eur'])}, "
         "and the bad case between "
         f"{euros(-plan['cvar_high_eur'])} and {euros(-plan['cvar_low_eur'])}, provided the "
         "price model holds.",
-        *common.break_even_points(view),
+        *_break_even(view),
         *_left_out(view),
     ]
     if plan["unserved_heat_hours"] >= 0.01:
@@ -84,14 +90,39 @@ def decision(view: View) -> Decision:
     contracts = _table(_lead_plans(view), ["contract"])
     grids = [
         Grid(f"The contracts on fresh paths, under the risk setting {view.lead_risk}", contracts),
-        *_orders(orders, "trade_mw", "to trade today (+ buy, - sell)"),
+        *(
+            hedge.grids(view)
+            if has_lots
+            else _orders(view.rows("orders"), "trade_mw", "to trade today (+ buy, - sell)")
+        ),
     ]
     return Decision(headline, dict(zip(labels, map(euros, amounts), strict=True)), points, grids)
 
 
+def _break_even(view: View) -> Iterator[str]:
+    if "break_even" not in view.tables:
+        yield from common.break_even_points(view)
+        return
+    rows = (
+        view.tables["break_even"]
+        .query("risk == @view.lead_risk")
+        .dropna(subset="break_even_eur_mwh")
+    )
+    for row in rows.itertuples():
+        yield (
+            f"The offer {row.contract}, at {row.price_eur_mwh:.2f} EUR/MWh, beats not signing "
+            f"below {row.break_even_eur_mwh:.2f} EUR/MWh."
+        )
+
+
 def _left_out(view: View) -> Iterator[str]:
-    if "model_warnings" in view.tables:
-        yield from view.tables["model_warnings"]["warning"]
+    yield from common.data_warnings(view)
+    for name, own in view.params["contracts"].items():
+        if own.get("demand_charge_eur_mw"):
+            yield (
+                f"The demand charge of {name}, {own['demand_charge_eur_mw']:,.0f} EUR/MW, is taken "
+                f"to be for the whole horizon of {view.params['months']} months, not for a year."
+            )
     assets = view.params.get("assets")
     if assets is None:
         yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
@@ -103,14 +134,13 @@ def _left_out(view: View) -> Iterator[str]:
 
 def _lead_plans(view: View) -> pd.DataFrame:
     rows = view.tables["out_of_sample"]
-    return rows[(rows["risk"] == view.lead_risk) & (rows["rule"] == "plan")].sort_values(
-        "objective_eur", kind="stable"
-    )
+    plans = rows[(rows["risk"] == view.lead_risk) & (rows["rule"] == "plan")]
+    return plans.set_index("contract").loc[view.ranking["contract"]].reset_index()
 
 
 def _closeness(view: View) -> Iterator[str]:
     plans = _lead_plans(view)
-    if len(plans) < 2:
+    if view.beyond_limits or len(plans) < 2:
         return
     second = plans.iloc[1]
     dispatch = view.tables["utility_dispatch"].query("risk == @view.lead_risk")

@@ -32,6 +32,8 @@ def cell(value: Any, whole: bool) -> str:
     """Numbers get the digits that their size deserves."""
     if pd.isna(value):
         return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, date):
         return f"{value:%Y-%m-%d}"
     if not isinstance(value, float) or not isfinite(value):

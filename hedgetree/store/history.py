@@ -24,7 +24,6 @@ CREATE TABLE IF NOT EXISTS {0}.history (
     series TEXT, time_utc TIMESTAMP, value DOUBLE, unit TEXT, file TEXT,
     "begin" DATE, "end" DATE, shape TEXT, bid DOUBLE, ask DOUBLE);
 """
-_QUOTE_COLUMNS = ["begin", "end", "shape", "bid", "ask"]
 
 
 def _schema(synthetic: bool) -> str:
@@ -38,8 +37,7 @@ def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[s
     query = f"FROM {schema}.observations WHERE series = ? ORDER BY ALL"
     rows = connection.execute(query, [series]).df()
     rows = rows.assign(time=rows["time_utc"].dt.tz_localize("UTC"))
-    product = _QUOTE_COLUMNS if SERIES[series].of_products else []
-    values = rows[["time", "minutes", "value", *product]]
+    values = rows.reindex(columns=["time", "minutes", "value", *SERIES[series].product_columns])
     positions = rows.groupby("file").indices
     query = f"SELECT * EXCLUDE series FROM {schema}.input_files WHERE series = ?"
     return {

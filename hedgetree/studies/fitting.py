@@ -12,9 +12,9 @@ from hedgetree.studies.study import Study
 def fit_folder(study: Study, params: Params, folder: Path | None) -> tuple[Fitted, list[str]]:
     """Without a folder, on the synthetic sample. Also returns what the user should know."""
     own = params.of_study(study.name)
-    merged = merged_series(folder, study.needs(own), params, own.start, known={})
+    merged = merged_series(folder, study.needs(own), params, own.planning_day, known={})
     frames = {series: series_data.frame for series, series_data in merged.items()}
-    history, findings = checks.validate(frames, study.needs(own), own.start, params.checks)
+    history, findings = checks.validate(frames, study.needs(own), own.planning_day, params.checks)
     fitted = study.price_model(own).fit(history, own)
     notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
     notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]

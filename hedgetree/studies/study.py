@@ -9,19 +9,20 @@ import numpy as np
 from hedgetree.arrays import Ints
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts.draws import Draws
-from hedgetree.ingest.history import Need
+from hedgetree.ingest.history import History, Need
 from hedgetree.optimize.problem import Problem
 from hedgetree.params.base import Section, StudyParams
 from hedgetree.report.content import StudyReport
 from hedgetree.studies.analyses import Tables
-from hedgetree.studies.jobs import Job, Runner
+from hedgetree.studies.jobs import Job
 from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree, Paths, Tree
 
 # The tree is built from stream 0.
-TRAINING_STREAM, FRESH_STREAM = 1, 2
+TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM = 1, 2, 3
+UNSIGNED = "no contract"
 
 
 class Simulator(Protocol):
@@ -35,6 +36,7 @@ class Findings:
 
     setup: Setup
     params: Any
+    history: History
     fitted: Any
     tables: Tables
 
@@ -43,7 +45,7 @@ class Findings:
 class Backtest:
     needs: Callable[[Params, int], Sequence[Need]]
     """For this many years."""
-    run: Callable[[Params, Tables, int, str | None, Runner], Tables]
+    run: Callable[[Params, Tables, int, str | None], Job[Tables]]
     """From the merged series, the year and the contract. The table `backtests` is its summary."""
 
 
@@ -65,6 +67,19 @@ class Study:
     backtest: Backtest | None = None
     unsigned: Section | None = None
     """The contract that means not signing. With it, offers get indifference prices."""
+    problems: Callable[[Any, Tables], list[str]] = lambda params, tables: []
+    """What in its analyses' tables must fail the run."""
+    own_needs: Sequence[Need] = ()
+    """Besides the price model's."""
+    with_history: Callable[[Any, History], StudyParams] = lambda params, history: params
+    """The parameters, with what the input files add to them."""
+
+    def with_unsigned(self, params: Any) -> Any:
+        """Not signing is always a candidate."""
+        if self.unsigned is None or self.unsigned in params.contracts.values():
+            return params
+        name = f"{UNSIGNED} at all" if UNSIGNED in params.contracts else UNSIGNED
+        return params.model_copy(update={"contracts": {**params.contracts, name: self.unsigned}})
 
     def is_offer(self, params: Any, contract: str) -> bool:
         return self.unsigned is not None and params.contracts[contract] != self.unsigned
@@ -73,7 +88,7 @@ class Study:
         return self.price_models[params.price_model]
 
     def needs(self, params: StudyParams) -> Sequence[Need]:
-        return self.price_model(params).needs(params)
+        return [*self.price_model(params).needs(params), *self.own_needs]
 
     def simulator(self, fitted: Fitted, params: StudyParams, stream: int = 0) -> Simulator:
         """Different streams give independent paths for the same seed."""

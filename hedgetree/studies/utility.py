@@ -3,18 +3,34 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
+from hedgetree.evaluate import book
 from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.evaluate.planner import Planner
+from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.forecast import seasonal_arma, utility_market
 from hedgetree.forecast.model import Fitted
+from hedgetree.forecast.stresses import stresses
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.optimize.utility.problem import utility_problem
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import UtilityParams
+from hedgetree.report.hedge import conflict
 from hedgetree.report.utility import REPORT
+from hedgetree.studies import utility_backtest
 from hedgetree.studies.analyses import Tables, analysis
 from hedgetree.studies.jobs import Job
-from hedgetree.studies.study import FRESH_STREAM, TRAINING_STREAM, Findings, Simulator, Study
-from hedgetree.studies.utility_backtest import BACKTEST
+from hedgetree.studies.study import (
+    FRESH_STREAM,
+    STRESS_STREAM,
+    TRAINING_STREAM,
+    Backtest,
+    Findings,
+    Simulator,
+    Study,
+)
 from hedgetree.trees.hourly import hourly_tree
 from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree
@@ -39,13 +55,34 @@ def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
         yield analysis(findings.setup, "fresh paths", partial(_out_of_sample, findings))
 
 
+def planner_of(fitted: Fitted, params: UtilityParams, history: History) -> Planner:
+    training = STUDY.simulator(fitted, params, TRAINING_STREAM)(params.evaluation.training_paths)
+    return Planner.learn(params, training, book.settlements(history, params))
+
+
 def _out_of_sample(findings: Findings) -> Tables:
-    params = findings.params
-    training = STUDY.simulator(findings.fitted, params, TRAINING_STREAM)(
-        params.evaluation.training_paths
-    )
-    fresh = STUDY.simulator(findings.fitted, params, FRESH_STREAM)(params.evaluation.paths)
-    return evaluate(params, training, fresh, findings.tables["futures_positions"])
+    params, fitted = findings.params, findings.fitted
+    planner = planner_of(fitted, params, findings.history)
+    fresh = STUDY.simulator(fitted, params, FRESH_STREAM)(params.evaluation.paths)
+    tables = evaluate(planner, fresh, findings.tables["futures_positions"])
+    if isinstance(fitted, utility_market.UtilityMarket):
+        rng = np.random.default_rng([params.seed, STRESS_STREAM])
+        tables["stress_tests"] = stress_table(planner, stresses(fitted, params, rng))
+    return tables
+
+
+def _problems(params: UtilityParams, tables: Tables) -> list[str]:
+    """Limits that no contract's plan meets under the risk setting that the advice follows."""
+    if (checks := tables.get("limit_checks")) is None:
+        return []
+    checks = checks[checks["risk"] == params.lead_risk]
+    met = checks.groupby("contract", sort=False)["met"].all()
+    if met.empty or met.any():
+        return []
+    return [
+        f"utility.limits, with the contract {name}: {conflict(own)}"
+        for name, own in checks.groupby("contract", sort=False)
+    ]
 
 
 STUDY = Study(
@@ -63,5 +100,8 @@ STUDY = Study(
     report=REPORT,
     unsigned=NoContract(kind="none"),
     analyses=_analyses,
-    backtest=BACKTEST,
+    backtest=Backtest(utility_backtest.needs, partial(utility_backtest.run, planner_of)),
+    problems=_problems,
+    own_needs=[Need("trades", 0, optional=True)],
+    with_history=book.with_trades,
 )

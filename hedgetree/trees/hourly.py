@@ -80,7 +80,7 @@ def _level_features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
     in."""
     first = int(np.argmax(in_stage))
     known = max(first + int((len(hours) - first) * NEWS_SHARE), first + int(in_stage.sum()))
-    features = []
+    today, features = hours.day[[known - 1]], []
     for name, outlook in paths.outlook.items():
         prices = paths.values[name]
         mean = prices[:200].mean(axis=0)
@@ -88,7 +88,7 @@ def _level_features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
         for month in np.unique(hours.month[first:]):
             begin, end = np.searchsorted(hours.month, [month, month + 1])
             happened = prices[:, max(begin, first) : min(end, known)].sum(axis=1)
-            ahead = mean[max(begin, known) : end].sum() * outlook[:, hours.day[known - 1], month]
+            ahead = mean[max(begin, known) : end].sum() * outlook.level(today, month)[:, 0]
             features.append(weight * (happened + ahead))
     return np.column_stack(features)
 

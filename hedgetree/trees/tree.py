@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
+from hedgetree.trees.outlook import Outlook
 
 STRUCTURE_COLUMNS = ("node", "parent", "step", "probability")
 
@@ -18,9 +19,8 @@ class Paths:
 
     time: pd.DatetimeIndex
     values: Mapping[str, Floats]
-    outlook: Mapping[str, Floats] = field(default_factory=dict)
-    """For each price with a lasting level, paths by days by months: the level expected for each
-    month, relative to the start's."""
+    outlook: Mapping[str, Outlook] = field(default_factory=dict)
+    """For each price with a lasting level."""
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -29,7 +29,7 @@ class Paths:
         return Paths(
             self.time,
             {name: own[paths] for name, own in self.values.items()},
-            {name: own[paths] for name, own in self.outlook.items()},
+            {name: own.take(paths) for name, own in self.outlook.items()},
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from hedgetree.arrays import Floats, Ints
 
@@ -34,6 +36,16 @@ class Draws:
         centred = drawn - drawn.mean(axis=0)
         spread = centred.std(axis=0)
         return np.asarray(centred / np.where(spread > 1e-9, spread, np.inf))
+
+
+def evenly_spread(normal: Floats, directions: Floats) -> Floats:
+    """Give the paths the normal distribution's own quantiles along each direction, in the order
+    that they were drawn in. Tails then vary far less from seed to seed."""
+    flat, count = normal.reshape(len(normal), -1), len(normal)
+    basis = np.linalg.qr(directions.reshape(len(directions), -1).T)[0]
+    drawn = flat @ basis
+    even = ndtri((rankdata(drawn, axis=0) - 0.5) / count)
+    return (flat + (even - drawn) @ basis.T).reshape(normal.shape)
 
 
 def branching_lineage(branches_by_week: list[int]) -> Ints:

@@ -11,7 +11,7 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
-from hedgetree.forecast.parts.shape import Shape
+from hedgetree.forecast.parts.shape import SHAPE_DAYS, Shape
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours, midnight_utc
 from hedgetree.market.products import Product
@@ -23,7 +23,6 @@ MONTH_DAYS = 28
 # have to absorb any disagreement between the two quotes.
 MIN_UNCOVERED_SHARE = 0.2
 RECENT_LEVEL_HALF_LIFE_DAYS = 180
-SHAPE_DAYS = 5 * 365
 
 
 @dataclass(frozen=True)
@@ -68,13 +67,13 @@ class ForwardCurve(Record):
         return Diagnostic(title="Forward curve against its quotes", rows=rows, remark=self.warning)
 
 
-def curve_needs(series: str, days: int) -> list[Need]:
+def curve_needs(series: str, days: int, all_days: int = SHAPE_DAYS) -> list[Need]:
     """German futures and temperatures say nothing about another market."""
     german = [
         Need("futures", 0, earlier_days=2 * 365, optional=True),
         Need("temperature", 0, earlier_days=SHAPE_DAYS, optional=True),
     ]
-    return [Need(series, days, max(SHAPE_DAYS - days, 0)), *(german if series == "spot" else [])]
+    return [Need(series, days, max(all_days - days, 0)), *(german if series == "spot" else [])]
 
 
 def latest_quotes(futures: pd.DataFrame, before: date) -> list[Quote]:
@@ -103,7 +102,8 @@ def forward_curve(
         return curve
     year_days = min(365, (history.series(series).index[-1] - history.series(series).index[0]).days)
     recent, year = (_past_level(history, series, shape, days) for days in (28, year_days))
-    level = year + (recent - year) * 0.5 ** (hours.day / RECENT_LEVEL_HALF_LIFE_DAYS)
+    days_ahead = hours.day + (hours.first_day - history.end_day(series)).days
+    level = year + (recent - year) * 0.5 ** (days_ahead / RECENT_LEVEL_HALF_LIFE_DAYS)
     return ForwardCurve(
         first_day=hours.first_day,
         end_day=hours.end_day,

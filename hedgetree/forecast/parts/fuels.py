@@ -19,15 +19,15 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.level import (
-    DAY_YEARS,
     MIN_TRADING_DAYS,
     RETURN_DAYS,
-    Factor,
     Level,
+    factor_of,
     futures_returns,
     recency,
 )
 from hedgetree.ingest.history import History
+from hedgetree.trees.outlook import DAY_YEARS, Factor
 
 # Power's fading and lasting one, then CO2's own and gas's own.
 SHOCKS = 4
@@ -37,6 +37,7 @@ NEAR_YEARS = 0.3
 SPOT_MEAN_DAYS, SPOT_LAG_DAYS = 28, 91
 MIN_OWN_VOLATILITY = 0.02
 MIN_SPREAD_DEVIATION = 0.1
+SPREAD_DAYS = 5 * 365
 MIN_RETURNS = 30
 
 
@@ -49,7 +50,7 @@ class Move(Record):
 
     def factor(self, normal: Floats) -> Factor:
         """From draws that are paths by days by shocks."""
-        return Factor.of(normal @ self.volatility, self.reversion)
+        return factor_of(normal @ self.volatility, self.reversion)
 
 
 def loadings(moves: Sequence[Move], lead_years: Floats) -> Floats:
@@ -115,6 +116,7 @@ def _spread_variance(history: History, fuels: Sequence[str]) -> float:
         cost = cost + MARKET_CO2_T_MWH * _daily(history, "co2")
     power = history.series("spot").resample("D").mean()
     ratio = power.rolling(SPOT_LAG_DAYS).mean() / cost.rolling(SPOT_LAG_DAYS).mean()
+    ratio = ratio.tail(SPREAD_DAYS)
     return float(np.nanmax([np.log(ratio[ratio > 0]).var(), MIN_SPREAD_DEVIATION**2]))
 
 

@@ -5,7 +5,6 @@ The log price for delivery in t years moves with the variance rate
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,16 @@ from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Diagnostic, Record, Row
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.ingest.history import History
+from hedgetree.market.calendar import Hours
+from hedgetree.trees.outlook import DAY_YEARS, Factor
 
-DAY_YEARS = 1 / 365
 # Settlements of illiquid products lag, so returns over a fortnight show their risk better than
 # daily ones.
 RETURN_DAYS = 14
 HALF_LIFE_YEARS = 0.5
+# How moves fade takes long to see, but their size changes within weeks. A quiet month can at most
+# halve it.
+SIZE_HALF_LIFE_YEARS, MIN_SIZE = 1 / 12, 0.5
 MIN_TRADING_DAYS = 120
 MAX_LEAD_YEARS = 1.5
 # Without futures, too little history remains to estimate how fast moves fade.
@@ -88,9 +91,9 @@ def futures_returns(futures: pd.DataFrame, days: int) -> pd.DataFrame:
     return pairs[pairs["lead"] <= MAX_LEAD_YEARS]
 
 
-def recency(time: pd.Series) -> Floats:
+def recency(time: pd.Series, half_life_years: float = HALF_LIFE_YEARS) -> Floats:
     return np.asarray(
-        0.5 ** ((time.max() - time).dt.days * DAY_YEARS / HALF_LIFE_YEARS), dtype=float
+        0.5 ** ((time.max() - time).dt.days * DAY_YEARS / half_life_years), dtype=float
     )
 
 
@@ -98,7 +101,7 @@ def _best_fit(
     squares: Floats,
     weights: Floats,
     variance: Callable[[Floats], Floats],
-    bounds: list[tuple[float, float]],
+    bounds: Sequence[tuple[float, float]],
 ) -> Floats:
     """By the normal quasi-likelihood, which matches mean squares also where tails are fat."""
 
@@ -109,15 +112,20 @@ def _best_fit(
 
 
 def _from_futures(returns: pd.DataFrame) -> Level:
-    lead = returns["lead"].to_numpy()
-    short, reversion, long = _best_fit(
-        returns["log_return"].to_numpy() ** 2,
-        recency(returns["time"]),
-        lambda x: ((x[0] * np.exp(-x[1] * lead)) ** 2 + x[2] ** 2) * RETURN_DAYS * DAY_YEARS,
-        [(MIN_VOLATILITY, 3), (0.5, 12), (MIN_VOLATILITY, 2)],
-    )
+    lead, squares = returns["lead"].to_numpy(), returns["log_return"].to_numpy() ** 2
+
+    def variance(x: Floats) -> Floats:
+        return ((x[0] * np.exp(-x[1] * lead)) ** 2 + x[2] ** 2) * RETURN_DAYS * DAY_YEARS
+
+    bounds = [(MIN_VOLATILITY, 3), (0.5, 12), (MIN_VOLATILITY, 2)]
+    short, reversion, long = fitted = _best_fit(squares, recency(returns["time"]), variance, bounds)
+    lately = recency(returns["time"], SIZE_HALF_LIFE_YEARS)
+    size = max(np.average(squares / variance(fitted), weights=lately) ** 0.5, MIN_SIZE)
     return Level(
-        short_volatility=short, reversion=reversion, long_volatility=long, source="futures"
+        short_volatility=size * short,
+        reversion=reversion,
+        long_volatility=size * long,
+        source="futures",
     )
 
 
@@ -146,31 +154,20 @@ def _from_spot(prices: "pd.Series[float]") -> Level:
     )
 
 
-class Factor(NamedTuple):
-    """A part of the log level."""
-
-    values: Floats
-    """Paths by days."""
-    reversion: float
-
-    @classmethod
-    def of(cls, yearly_shocks: Floats, reversion: float) -> "Factor":
-        keep = np.exp(-reversion * DAY_YEARS)
-        return cls(lfilter([DAY_YEARS**0.5], [1, -keep], yearly_shocks), reversion)
+def factor_of(yearly_shocks: Floats, reversion: float) -> Factor:
+    keep = np.exp(-reversion * DAY_YEARS)
+    return Factor(lfilter([DAY_YEARS**0.5], [1, -keep], yearly_shocks), reversion)
 
 
 def factor_paths(level: Level, normal: Floats) -> list[Factor]:
     """From draws that are paths by days by shocks, of which the first two count."""
     return [
-        Factor.of(level.short_volatility * normal[..., 0], level.reversion),
-        Factor.of(level.long_volatility * normal[..., 1], 0),
+        factor_of(level.short_volatility * normal[..., 0], level.reversion),
+        factor_of(level.long_volatility * normal[..., 1], 0),
     ]
 
 
-def expected_level(factors: Sequence[Factor], lead_years: Floats | float = 0) -> Floats:
-    """On each day, the level expected `lead_years` later, relative to today's curve.
-
-    Dividing by the mean over the paths makes them reprice the curve exactly.
-    """
-    ratio = np.exp(sum(own.values * np.exp(-own.reversion * lead_years) for own in factors))
+def daily_level(factors: Sequence[Factor], hours: Hours) -> Floats:
+    """Paths by the horizon's days, relative to the curve, which the paths' mean reprices."""
+    ratio = np.exp(sum(own.values[:, -len(hours.days) :] for own in factors))
     return np.asarray(ratio / ratio.mean(axis=0))

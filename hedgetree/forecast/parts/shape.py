@@ -20,6 +20,7 @@ from hedgetree.market.calendar import ZONE, Hours
 COMFORT_CELSIUS = 18.3
 DAY_CLASSES = 20
 SEASONS = 13
+SHAPE_DAYS = 5 * 365
 
 
 class Shape(Record):
@@ -51,7 +52,8 @@ def day_class(days: Sequence[date]) -> Ints:
 def fit_shape(history: History, series: str) -> Shape:
     end = history.end_day(series)
     prices = history.series(series)
-    hours = Hours(prices.index[0].tz_convert(ZONE).date() + timedelta(days=1), end)
+    first = max(prices.index[0].tz_convert(ZONE).date(), end - timedelta(days=SHAPE_DAYS))
+    hours = Hours(first + timedelta(days=1), end)
     table = by_clock_hour(hours, prices.reindex(hours.utc).to_numpy(dtype=float))
     whole = np.isfinite(table.sum(axis=1))
     days, table = [day for day, keep in zip(hours.days, whole, strict=True) if keep], table[whole]

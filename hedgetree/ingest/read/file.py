@@ -10,13 +10,16 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.read import layouts
 from hedgetree.ingest.read.clock import interval_starts
 from hedgetree.ingest.read.containers import documents
-from hedgetree.ingest.read.futures import read_futures
+from hedgetree.ingest.read.products.quotes import read_quotes
+from hedgetree.ingest.read.products.trades import read_trades
 from hedgetree.ingest.read.source import MAX_FILE_BYTES, Sheet, Source
 from hedgetree.ingest.read.table import Table, find_table
 from hedgetree.ingest.read.times import Times, read_times
-from hedgetree.ingest.read.values import read_values, resolve_unit
+from hedgetree.ingest.read.units import resolve_unit
+from hedgetree.ingest.read.values import read_values
 from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE
+from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings
 
 DAY_MINUTES = 1440
@@ -32,8 +35,10 @@ class Reading:
     notes: tuple[str, ...]
 
 
-def read_file(path: Path, series: str, settings: SeriesSettings) -> Reading:
-    source = Source(str(path), SERIES[series], settings)
+def read_file(
+    path: Path, series: str, settings: SeriesSettings, zone: str = DEFAULT_ZONE
+) -> Reading:
+    source = Source(str(path), SERIES[series], settings, zone)
     if not path.is_file():
         raise source.error("no such file. Check the path.")
     if path.stat().st_size > MAX_FILE_BYTES:
@@ -47,7 +52,10 @@ def read_file(path: Path, series: str, settings: SeriesSettings) -> Reading:
     frame = _without_repeats(pd.concat([frame for frame, _ in parts]), source)
     if frame.empty:
         source.note("Its value column is empty.")
-    frame["value"] *= settings.scale
+    for column in (
+        ["amount"] if "amount" in frame else frame.columns.intersection(["value", "bid", "ask"])
+    ):
+        frame[column] *= settings.scale
     return Reading(frame, units.pop(), tuple(source.notes))
 
 
@@ -71,9 +79,9 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
 def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     if not table.lines:
         raise source.error("its table holds no values. Remove the file.")
-    if source.series.of_products:
-        quotes, unit = read_futures(table, source)
-        return quotes.assign(minutes=DAY_MINUTES).dropna(subset="value"), unit
+    if source.series.product_columns:
+        frame, unit = (read_quotes if source.series.commodity else read_trades)(table, source)
+        return frame.assign(minutes=DAY_MINUTES), unit
     times = read_times(table, source)
     values, header = read_values(table, times.columns, source)
     unit = resolve_unit(table, header, source)
@@ -127,9 +135,13 @@ def _require_regular(start: np.ndarray, length: np.ndarray, table: Table, source
 
 def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     key = [name for name in QUOTE_KEY if name in frame]
-    frame = frame.drop_duplicates([*key, "value"]).sort_values(key, kind="stable")
+    # Two deals may well be alike.
+    are_deals = "amount" in frame
+    frame = (frame if are_deals else frame.drop_duplicates([*key, "value"])).sort_values(
+        key, kind="stable"
+    )
     clash = frame[frame.duplicated(key, keep=False)]
-    if len(clash):
+    if len(clash) and not are_deals:
         raise HedgetreeError(
             f"{source.name}, lines {clash.line.iloc[0]} and {clash.line.iloc[1]}: two different "
             f"values for {clash.time.iloc[0]:%Y-%m-%d %H:%M} UTC. Keep one zone, meter or "

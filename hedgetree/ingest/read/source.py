@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.series import Series
+from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings
 
 # Far above real files: ten years of quarter hours in 20 columns are 7 million cells and 50 MB.
@@ -30,6 +31,7 @@ class Source:
     name: str
     series: Series
     settings: SeriesSettings
+    zone: str = DEFAULT_ZONE
     notes: list[str] = field(default_factory=list)
 
     def error(self, message: str, line: int | None = None) -> HedgetreeError:

@@ -23,7 +23,17 @@ class Table:
     separator: str = ""
 
     def find(self, pattern: str) -> list[int]:
-        return [i for i, name in enumerate(self.header) if re.search(pattern, name, re.IGNORECASE)]
+        """The columns whose header matches, as it is or as separate words."""
+        return [
+            index
+            for index, name in enumerate(self.header)
+            if any(re.search(pattern, own, re.IGNORECASE) for own in (name, self.words(name)))
+        ]
+
+    @staticmethod
+    def words(name: str) -> str:
+        """HourUTC and date_from become `Hour UTC` and `date from`."""
+        return re.sub(r"(?<=[a-zäöü]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})|_", " ", name)
 
     def sample(self, column: int) -> list[Cell]:
         """Some filled cells from all over the column."""

@@ -14,6 +14,8 @@ from hedgetree.optimize.utility.case import Case
 
 # Per ledger node, the terms that add up to the cash earned since the previous one.
 Flows = defaultdict[int, list[Any]]
+# Per trade and product, in EUR per hour of delivery.
+Unpaid = defaultdict[tuple[int, int], Any]
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ def build_desk(case: Case) -> Desk:
 def finance_part(case: Case, desk: Desk) -> Part:
     part = new_part()
     flows: Flows = defaultdict(list)
-    add_futures_trades(part, case, desk, flows)
-    add_futures_expiry(part, case, desk, flows)
+    unpaid = add_futures_trades(part, case, desk, flows)
+    add_futures_expiry(part, case, desk, flows, unpaid)
     if case.supply.total.demand_charge_eur_mw:
         add_demand_charge(part, case, flows)
     if case.supply.total.power_mw.factors:
@@ -65,9 +67,12 @@ def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
     return long - short, long + short
 
 
-def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
-    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <=
-    limit"""
+def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> Unpaid:
+    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <= limit
+
+    Forwards pay only the fee now. Returns what they have gained so far.
+    """
+    unpaid: Unpaid = defaultdict(float)
     tree, products = case.tree, case.timeline.futures
     open_products = [
         (trade, index)
@@ -96,10 +101,14 @@ def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> None
         part.linking.position.add(position - held == bought - sold)
         margin = future.terms.initial_margin_eur_mwh * (size - held_size)
         fee = future.terms.fee_eur_mwh * (bought + sold)
+        if future.margins == "none":
+            unpaid[trade, index] = gain + (unpaid[before, index] if trade else 0)
+            gain = margin = 0
         flows[ledgers[trade]].append(future.hours * (gain - margin - fee))
+    return unpaid
 
 
-def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows) -> None:
+def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows, unpaid: Unpaid) -> None:
     """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|)."""
     for index, product in enumerate(case.timeline.futures):
         step, margin = product.expiry_step, product.terms.initial_margin_eur_mwh
@@ -108,7 +117,8 @@ def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows) -> None
             trade = int(desk.latest[scenario, step])
             held, held_size = _position(part, trade, index)
             move = float(desk.final_eur_mwh[scenario, index] - desk.price_eur_mwh[trade, index])
-            flows[node].append(product.hours * (move * held + margin * held_size))
+            released = unpaid[trade, index] if product.margins == "none" else margin * held_size
+            flows[node].append(product.hours * (move * held + released))
 
 
 def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:

@@ -11,6 +11,7 @@ from hedgetree.optimize.utility.layout import build_layout
 from hedgetree.optimize.utility.operations import operations_part
 from hedgetree.optimize.utility.plan import plan_of
 from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.plant import mean_offer
 from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.trees.tree import Tree
 
@@ -33,16 +34,8 @@ def utility_problem(tree: Tree, params: UtilityParams, contract: str) -> Problem
 
 
 def _offer(case: Case) -> Offer | None:
-    """Its price is the mean over its middle volume. All its prices move together."""
-    supply, probability = case.supply, case.tree.probability[case.hours]
-    middle = {name: (own.low + own.high) / 2 for name, own in supply.hour.variables.items()}
-    energy_mwh, cost_eur = (
-        float(np.sum(probability * amount.value(lambda key: middle[key.name])))
-        for amount in (supply.total.power_mw, supply.total.cost_eur)
-    )
-    if not energy_mwh:
-        return None
-    return Offer(cost_eur / energy_mwh, energy_mwh, not supply.total.power_mw.factors)
+    offer = mean_offer(case.supply, case.tree.probability[case.hours])
+    return offer and Offer(*offer, fixed_volume=not case.supply.total.power_mw.factors)
 
 
 def _require_enough_heat(case: Case) -> None:

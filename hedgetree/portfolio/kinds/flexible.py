@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.params.base import NonNegative, Number, Share
-from hedgetree.portfolio.kind import Contract, Nomination
+from hedgetree.portfolio.kind import Nomination
 from hedgetree.portfolio.kinds.fixed import Scheduled
 from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
 
@@ -56,10 +56,6 @@ class FlexibleContract(Scheduled):
             return float(np.mean((volume * saving).sum(axis=1) - charge))
 
         return max((partial(self._nominate, calendar, cap) for cap in caps_mw), key=earnings_eur)
-
-    def for_part_of_horizon(self, share: float) -> Contract:
-        """The charge counts pro rata, or a late plan would shun volume that is already paid for."""
-        return self.model_copy(update={"demand_charge_eur_mw": share * self.demand_charge_eur_mw})
 
     def _nominate(
         self, calendar: Market, cap_mw: float, month_ahead: Floats, day_ahead: Floats

@@ -1,0 +1,58 @@
+# A town of about 110 MW that plans next year in autumn. All figures are examples: enter your own.
+utility:
+  start: "2027-01-01"   # the first day of delivery, or next
+  as_of: "2026-10-13"   # the day of planning, or today
+  months: 12
+  seed: 1
+  price_model: market
+  fit: {history_days: 365, max_ar_order: 3, max_ma_order: 2, criterion: bic}
+  tree: {paths: 1000, scenarios: 40, tolerance: null}
+  evaluation: {paths: 1000, training_paths: 1000, imbalance_penalty_eur_mwh: 15}
+  risk_dates: weekly
+  retail: {power_eur_mwh: 104, heat_eur_mwh: 48}   # power_eur_mwh: null if you serve no load
+  gas: {markup_eur_mwh: 2, co2_t_mwh: 0.202}
+  surplus_heat_cost_eur_mwh: 2
+  assets:
+    combined_cycle:
+      kind: chp
+      corners_mw: [[18, 0], [65, 0], [54, 75], [18, 28]]   # [power, heat]
+      ramp_mw_h: 20
+      power_cost_eur_mwh: 3.5
+      heat_cost_eur_mwh: 0.4
+      gas_per_power: 2.0
+      gas_per_heat: 0.3
+    motors:
+      kind: chp
+      corners_mw: [[9, 0], [27, 0], [27, 26], [9, 10]]
+      ramp_mw_h: 27
+      power_cost_eur_mwh: 8
+      heat_cost_eur_mwh: 0
+      gas_per_power: 2.15
+      bonus_eur_mwh: 12     # lapses at prices of zero or below
+      can_stop: true
+      start_cost_eur: 300
+    peak_boiler: {kind: boiler, mw: 140, cost_eur_mwh: 1.5, gas_per_heat: 1.08}
+    sewage_pump: {kind: heat_pump, mw: 12, cop: 3.1, cost_eur_mwh: 10}
+    tank: {kind: heat_store, mwh: 450, mw: 45, loss_per_h: 0.0005}
+    battery: {kind: battery, mwh: 30, mw: 15, efficiency: 0.87, cost_eur_mwh: 6}
+    wind_farm: {kind: wind, annual_mwh: 55000, price_eur_mwh: 12, curtail: true}
+  spot: {fee_eur_mwh: 0.04, auction_days: daily, imbalance_penalty_eur_mwh: 15}
+  futures:              # put the deals that you have made into data/raw/trades
+    margins: volatility # or fixed, or none for forwards
+    fee_eur_mwh: 0.02
+    initial_margin_eur_mwh: 10
+    limit_mw: 150
+    held: []
+    gas: {fee_eur_mwh: 0.005, initial_margin_eur_mwh: 5, limit_mw: 350}
+    co2: {fee_eur_t: 0.005, initial_margin_eur_t: 9, limit_t_h: 70}
+  limits:
+    liquidity_eur: null # such as 25000000
+    hedged_share: {}    # such as {2027: [0.7, 1.0]}
+  contracts:
+    none: {kind: none}
+    fixed: {kind: fixed, base_mw: 35, peak_mw: 10, price_eur_mwh: 99}
+    solar_park: {kind: solar, annual_mwh: 70000, price_eur_mwh: 66}
+  risk:                 # the advice follows the first setting that weighs risk
+    expectation: {measure: expectation}
+    cvar: {measure: cvar, weight: 0.9, tail: 0.05}
+    pooled_cvar: {measure: pooled_cvar, weight: 0.9, tail: 0.05}

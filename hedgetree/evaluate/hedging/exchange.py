@@ -1,0 +1,139 @@
+"""Futures prices along paths, and the cash that positions move. Cash is paths by moments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
+
+from hedgetree.arrays import Bools, Floats
+from hedgetree.evaluate.hedging.desk import Desk
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.trees.tree import Paths
+
+# Clearing houses cover 99 % of two days' moves, and add a quarter against calm times.
+MARGIN_DEVIATIONS = 1.25 * float(ndtri(0.99)) * 2**0.5
+SMOOTHING_DAYS = 11
+
+
+@dataclass(frozen=True)
+class FuturesCash:
+    cash_eur: Floats
+    """Since the moment of planning, margins included."""
+    gains_eur: Floats
+    """The part of it that comes from price moves, and is 0 on average."""
+
+
+@dataclass(frozen=True)
+class Exchange:
+    desk: Desk
+    prices: Sequence[Floats]
+    """By future: paths by moments, up to its expiry."""
+    volatility: Sequence[Floats]
+    """By future and moment, of a trading day's relative move."""
+    can_trade: Bools
+    """Trades by futures."""
+
+    @classmethod
+    def on_paths(
+        cls,
+        desk: Desk,
+        mean: Mapping[str, Floats],
+        paths: Paths,
+        volatility: Sequence[Floats] | None = None,
+    ) -> "Exchange":
+        """A price is the hours so far as they were, and the rest as expected. Without
+        `volatility`, it is that of these paths."""
+        moments, prices = desk.moments, []
+        for future in desk.futures:
+            own, name = np.flatnonzero(future.delivers), future.column
+            alive = slice(moments.at(future.expiry_step) + 1)
+            done = np.searchsorted(own, moments.steps[alive])
+            delivered = np.pad(np.cumsum(paths.values[name][:, own], axis=1), ((0, 0), (1, 0)))
+            remaining = np.r_[np.cumsum(mean[name][own][::-1])[::-1], 0][done]
+            if name in paths.outlook:
+                remaining = remaining * paths.outlook[name].level(moments.days[alive], future.month)
+            prices.append((delivered[:, done] + remaining) / future.hours)
+        everything = np.ones((len(desk.boards), len(desk.futures)), dtype=bool)
+        return cls(desk, prices, volatility or [_volatility(own) for own in prices], everything)
+
+    def __len__(self) -> int:
+        return len(self.prices[0])
+
+    @cached_property
+    def levels(self) -> Floats:
+        """Paths by trades by futures: the price relative to today's curve."""
+        trades, today = self.desk.moments.trades, self.desk.price_eur_mwh
+        prices = np.stack(
+            [own[:, trades.clip(max=own.shape[1] - 1)] for own in self.prices], axis=2
+        )
+        return np.maximum(prices, 1) / np.maximum(today, 1)
+
+    def initial_margin_eur_mwh(self, index: int) -> Floats:
+        future, prices = self.desk.futures[index], self.prices[index]
+        if future.margins == "volatility":
+            return MARGIN_DEVIATIONS * self.volatility[index] * _size(prices)
+        return np.broadcast_to(future.terms.initial_margin_eur_mwh, prices.shape)
+
+    def cash(self, position_mw: Floats, with_book: bool = True) -> FuturesCash:
+        """Each moment brings H * (x' * (F - F') - the rise of margin * |x| - cost * |x - x'|).
+
+        Forwards pay their gain at delivery. Margin that the book has already paid is not counted.
+        """
+        moments = self.desk.moments
+        flows, gains, tied = np.zeros((3, len(self), len(moments)))
+        in_force = np.searchsorted(moments.trades, np.arange(len(moments)), "right") - 1
+        for index, own in enumerate(self.desk.futures):
+            future = own if with_book else replace(own, held=[])
+            if not (future.held or position_mw[..., index].any()):
+                continue
+            prices, expiry = self.prices[index], self.prices[index].shape[1] - 1
+            traded = position_mw[:, moments.trades < expiry, index]
+            when = moments.trades[: traded.shape[1]]
+            half_spread = np.array(
+                [board.half_spread[index] for board in self.desk.boards[: len(when)]]
+            )
+            cost = future.terms.fee_eur_mwh + half_spread * np.abs(prices[:, when])
+            flows[:, when] -= (
+                future.hours * cost * np.abs(np.diff(traded, axis=1, prepend=future.held_mw))
+            )
+
+            forwards = future.forwards
+            position = traded[:, in_force[:expiry]] - forwards.held_mw
+            moves = future.hours * position * np.diff(prices, axis=1)
+            forward_eur = future.hours * forwards.held_mw * (prices[:, -1] - prices[:, 0])
+            gains[:, expiry] += forward_eur
+            flows[:, expiry] += forward_eur + forwards.worth_eur(prices[:, 0])
+            if future.margins == "none":
+                gains[:, expiry] += moves.sum(axis=1)
+                flows[:, expiry] += moves.sum(axis=1)
+                continue
+            gains[:, 1 : expiry + 1] += moves
+            flows[:, 1 : expiry + 1] += moves
+            margin = future.hours * self.initial_margin_eur_mwh(index)[:, :expiry]
+            tied[:, :expiry] += margin * np.abs(position)
+            flows[:, 0] += margin[:, 0] * abs(future.held_mw - forwards.held_mw)
+        return FuturesCash(np.cumsum(flows, axis=1) - tied, np.cumsum(gains, axis=1))
+
+    @cached_property
+    def paid_eur(self) -> float:
+        """What the book's margins have brought before today: part of the result, but no longer
+        of the liquidity need."""
+        total = 0.0
+        for index, future in enumerate(self.desk.futures):
+            forwards, price = future.forwards, self.prices[index][0, 0]
+            margin = self.initial_margin_eur_mwh(index)[0, 0]
+            total += float(future.worth_eur(price) - forwards.worth_eur(price))
+            total -= future.hours * margin * abs(future.held_mw - forwards.held_mw)
+        return float(total)
+
+
+def _size(prices: Floats) -> Floats:
+    return np.maximum(np.abs(prices), LOWEST_LEVEL_EUR_MWH)
+
+
+def _volatility(prices: Floats) -> Floats:
+    variance = (np.diff(prices, axis=1) / _size(prices[:, :-1])).var(axis=0)
+    return np.sqrt(uniform_filter1d(np.r_[variance, variance[-1]], SMOOTHING_DAYS).clip(0))

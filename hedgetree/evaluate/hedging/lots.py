@@ -1,0 +1,76 @@
+"""Today's orders: the whole lots that come nearest to a wanted position, at the least cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hedgetree.arrays import Floats
+from hedgetree.evaluate.hedging.desk import Desk
+from hedgetree.evaluate.hedging.limits import ShareLimit
+from hedgetree.market.products import Product
+from hedgetree.optimize.direct import run_whole
+from hedgetree.optimize.program import compile_parts, new_part
+from hedgetree.portfolio.futures import BidAsk
+
+# As shares of the price: a MWh away from the wanted position, and one outside a limit.
+MISS, BREACH = 0.1, 100.0
+
+
+def whole_lots(
+    desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit], bid_ask: BidAsk
+) -> dict[Product, int]:
+    products, today = desk.boards[0].products, desk.moments.trade_days[0]
+    if not products or np.allclose(wanted_mw, desk.held_mw):
+        return {}
+    lot_mw, worth = (
+        np.array(list(products.values())),
+        desk.hours * np.maximum(np.abs(desk.price_eur_mwh), 1),
+    )
+    worth /= worth.mean()
+    part, numbers, futures = new_part(), range(len(products)), range(len(desk.futures))
+    part.bought = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
+    part.sold = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
+    part.miss, part.breach = (
+        pyo.Var(futures, bounds=(0, None)),
+        pyo.Var(range(len(shares)), bounds=(0, None)),
+    )
+    part.rows, position = pyo.ConstraintList(), []
+    for index in futures:
+        holding = np.flatnonzero(lot_mw[:, index]).tolist()
+        held, most = (
+            float(desk.held_mw[index]),
+            float(max(desk.limit_mw[index], abs(desk.held_mw[index]))),
+        )
+        position.append(
+            held + sum(float(lot_mw[n, index]) * (part.bought[n] - part.sold[n]) for n in holding)
+        )
+        part.rows.add(part.miss[index] >= position[index] - float(wanted_mw[index]))
+        part.rows.add(part.miss[index] >= float(wanted_mw[index]) - position[index])
+        if holding:
+            part.rows.add((-most, position[index], most))
+    cost = MISS * sum(float(worth[index]) * part.miss[index] for index in futures)
+    for number, own in enumerate(shares):
+        share = sum(float(own.share_per_mw[index]) * position[index] for index in futures)
+        part.rows.add(share + part.breach[number] >= own.low)
+        part.rows.add(share - part.breach[number] <= own.high)
+        cost += BREACH * worth.max() * part.breach[number] / np.abs(own.share_per_mw).max()
+    for number, product in enumerate(products):
+        # Even without a spread, one order is better than two that cancel.
+        per_lot = (
+            float(lot_mw[number] @ worth) * (bid_ask.half_spread(product, today) + 1e-4) + 1e-5
+        )
+        cost += per_lot * (part.bought[number] + part.sold[number])
+    part.objective = pyo.Objective(expr=cost)
+    program = compile_parts([part])
+    x = run_whole(program, 1e-10, None).x
+    lots = program.values(x, "bought", len(products)) - program.values(x, "sold", len(products))
+    return {
+        product: round(own)
+        for product, own in zip(products, lots.tolist(), strict=True)
+        if round(own)
+    }
+
+
+def position_after(desk: Desk, lots: dict[Product, int]) -> Floats:
+    return desk.held_mw + sum(count * desk.boards[0].products[own] for own, count in lots.items())

@@ -1,0 +1,163 @@
+"""One contract's hedge under each risk setting: the program's, and the best plain share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.evaluate.course import Account
+from hedgetree.evaluate.hedging import rules
+from hedgetree.evaluate.hedging.exchange import Exchange
+from hedgetree.evaluate.hedging.limits import LIQUIDITY, ShareLimit, share_limits
+from hedgetree.evaluate.hedging.lots import position_after, whole_lots
+from hedgetree.evaluate.hedging.needs import NeedsModel
+from hedgetree.evaluate.hedging.program import HedgeProgram
+from hedgetree.evaluate.hedging.responses import Responses
+from hedgetree.evaluate.hedging.rules import Rule
+from hedgetree.market.products import Product
+from hedgetree.optimize import risk
+from hedgetree.params.base import RiskSetting
+from hedgetree.portfolio.params import UtilityParams
+
+PLAIN_SHARES = np.arange(1, 26) / 20
+# Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
+SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class LimitCheck:
+    limit: str
+    asked_low: float | None
+    asked_high: float
+    nearest: float | None
+    """If it is among limits that cannot be met together: the nearest value that can be."""
+    met: bool
+    cost_eur: float
+    """By how much the objective on the training paths would improve without it."""
+
+
+@dataclass(frozen=True)
+class Hedge:
+    plan: Rule
+    lots: Mapping[Product, int]
+    weights: Mapping[str, float]
+    best_share: Rule
+    checks: Sequence[LimitCheck]
+
+
+@dataclass(frozen=True)
+class Policy:
+    needs: NeedsModel
+    open_mw: Floats
+    """By future, as expected today."""
+    hedges: Mapping[str, Hedge]
+    """By risk setting."""
+
+    def rules(self, risk: str, exchange: Exchange) -> dict[str, Rule]:
+        return {
+            "plan": self.hedges[risk].plan,
+            "no_hedge": rules.no_hedge(exchange.desk),
+            "volume_hedge": rules.VOLUME_HEDGE,
+            "rolling_hedge": rules.ROLLING_HEDGE,
+            "best_share": self.hedges[risk].best_share,
+        }
+
+
+def learn_policy(params: UtilityParams, account: Account, exchange: Exchange) -> Policy:
+    desk, liquidity_eur = exchange.desk, params.limits.liquidity_eur
+    model = NeedsModel.learn(exchange, account)
+    needs = model.at(exchange)
+    responses = Responses.of(account, exchange, needs, liquidity_eur is not None)
+    shares = list(share_limits(params.limits, desk, responses.volume_mw))
+
+    def ranks(rule: Rule) -> dict[str, tuple[float, float]]:
+        """By risk setting: how far the rule misses the limits, and its objective."""
+        position_mw = rule.positions_mw(exchange, needs)
+        cash, equal = (
+            rules.cash_of(account, exchange, position_mw),
+            np.full(len(exchange), 1 / len(exchange)),
+        )
+        missed, found = sum(own.miss(position_mw[0, 0]) for own in shares), {}
+        for name, setting in params.risk.items():
+            need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
+            excess = 0 if liquidity_eur is None else max(need_eur / max(liquidity_eur, 1) - 1, 0)
+            found[name] = (
+                missed + excess,
+                risk.score(setting, cash.at_dates_eur, equal).objective_eur,
+            )
+        return found
+
+    plain = [rules.no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
+    ranked, hedges = [ranks(rule) for rule in plain], {}
+    for name, setting in params.risk.items():
+        weights, checks = _within_limits(responses, setting, liquidity_eur, shares)
+        lots = whole_lots(
+            desk, responses.position_mw[0] @ np.r_[1, weights], shares, params.futures.bid_ask
+        )
+        names = [f"delta of {own.commodity} {own.period}, {own.stage}" for own in responses.shares]
+        order = [own[name] for own in ranked]
+        hedges[name] = Hedge(
+            responses.rule(weights, position_after(desk, lots)),
+            lots,
+            dict(zip([*names, "volume", "book given up"], weights.tolist(), strict=True)),
+            plain[order.index(min(order))],
+            checks,
+        )
+    return Policy(model, responses.volume_mw, hedges)
+
+
+def _within_limits(
+    responses: Responses,
+    setting: RiskSetting,
+    liquidity_eur: float | None,
+    shares: Sequence[ShareLimit],
+) -> tuple[Floats, list[LimitCheck]]:
+    """If the limits cannot be met together, shares are kept as far as they can be, and the
+    liquidity limit gives way."""
+    program, allowed, nearest = HedgeProgram(responses, setting, liquidity_eur, shares), {}, {}
+    if (best := program.best({})) is None:
+        names = [own.name for own in shares]
+        allowed = program.least_misses(names, {LIQUIDITY: np.inf}) or {}
+        allowed = {name: miss + SLACK for name, miss in allowed.items()}
+        if liquidity_eur is not None:
+            allowed |= {
+                name: miss + SLACK * (1 + miss)
+                for name, miss in (program.least_misses([LIQUIDITY], allowed) or {}).items()
+            }
+        nearest = (program.least_misses(names, {}) or {}) | allowed
+        best = program.best(allowed)
+    if best is None:
+        raise HedgetreeError(
+            "No hedge meets utility.futures' limits. Check them against what is held."
+        )
+    weights, objective_eur = best
+
+    def checks() -> Iterator[LimitCheck]:
+        by_name, today_mw = (
+            {own.name: own for own in shares},
+            responses.position_mw[0] @ np.r_[1, weights],
+        )
+        for name in program.limits:
+            free = program.best({**allowed, name: np.inf}) or best
+            cost_eur = (
+                objective_eur - free[1]
+                if objective_eur - free[1] > SLACK * program.unit_eur / 10
+                else 0
+            )
+            miss, value = nearest.get(name), None
+            if own := by_name.get(name):
+                asked: tuple[float | None, float] = (own.low, own.high)
+                if miss:
+                    share = own.share_per_mw @ today_mw
+                    is_too_high = (
+                        share > own.high if name in allowed else own.high - share < share - own.low
+                    )
+                    value = own.high + miss if is_too_high else own.low - miss
+            else:
+                asked = (None, liquidity_eur or 0)
+                value = asked[1] + max(asked[1], 1) * miss if miss else None
+            yield LimitCheck(name, *asked, value, name not in allowed, cost_eur)
+
+    return weights, list(checks())

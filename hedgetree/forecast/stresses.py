@@ -1,0 +1,81 @@
+"""Stress tests: a few paths of weather each, with one thing forced and all else as expected.
+
+Every month's forward price moves with the level, so that margin calls come when the level moves.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.parts.daily import daily_means, level_around
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.utility_market import UtilityMarket, calm_values
+from hedgetree.market.calendar import Hours
+from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
+from hedgetree.params.hourly import COLUMNS, HourlyParams
+from hedgetree.trees.outlook import Factor, Outlook
+from hedgetree.trees.tree import Paths
+
+PATHS = 16
+UNSTRESSED = "no stress"
+DOUBLING_DAYS = 30
+WINTER_MONTHS = (11, 12, 1, 2)
+COLD_AND_DARK = {"heat": 1.2, "solar": 0.7, "wind": 0.7}
+CUSTOMERS_LEFT = 0.9
+CAPTURE_LOST = 0.1
+
+Values = Mapping[str, Floats]
+
+
+def stresses(
+    model: UtilityMarket, params: HourlyParams, rng: np.random.Generator
+) -> Iterator[tuple[str, Paths]]:
+    """Those that the portfolio and the history allow."""
+    hours = Hours.of_months(params.start, params.months)
+    calm, days = calm_values(model, hours, Draws(rng, PATHS)), params.lead_days + len(hours.days)
+
+    def paths(values: Values, levels: Values | None = None) -> Paths:
+        """`levels` are by day from the day of planning, and their last value stays."""
+        moved, outlook = dict(values), {}
+        for name, level in (levels or {}).items():
+            by_day = np.pad(level, (0, days), "edge")[:days]
+            moved[name] = values[name] * by_day[params.lead_days + hours.day]
+            factor = Factor(np.tile(np.log(by_day), (PATHS, 1)), 0)
+            outlook[COLUMNS[name]] = Outlook.given([factor], hours)
+        moved["spot"] = moved["spot"].clip(*AUCTION_LIMITS_EUR_MWH)
+        return Paths(hours.utc, {COLUMNS[name]: own for name, own in moved.items()}, outlook)
+
+    yield UNSTRESSED, paths(calm)
+    for name, replay in model.replays.items():
+        yield name, paths(calm, replay.levels)
+    if "gas" in calm:
+        yield "gas doubles, power stays", paths(calm, {"gas": np.linspace(1, 2, DOUBLING_DAYS)})
+    if model.climate and hours.local.month.isin(WINTER_MONTHS).any():
+        yield "a cold, dark winter", paths(_cold_and_dark(model, hours, calm))
+    if demands := {
+        name: CUSTOMERS_LEFT * own for name, own in calm.items() if name in ("load", "heat")
+    }:
+        yield "a tenth of the customers leave", paths({**calm, **demands})
+    if "solar" in calm:
+        yield "solar captures ten points less", paths({**calm, "spot": _cheaper_sun(hours, calm)})
+
+
+def _cold_and_dark(model: UtilityMarket, hours: Hours, calm: Values) -> Values:
+    """Price and load answer as they do to any weather."""
+    values, winter = dict(calm), hours.local.month.isin(WINTER_MONTHS)
+    size = {"spot": level_around(model.curve.over(hours), 24), "load": np.ones(1)}
+    for cause in (name for name in COLD_AND_DARK if name in calm):
+        change = np.where(winter, (COLD_AND_DARK[cause] - 1) * calm[cause], 0)
+        values[cause] = calm[cause] + change
+        for name, effects in model.effects.items():
+            values[name] = values[name] + effects.get(cause, 0) * size[name] * change
+    return values
+
+
+def _cheaper_sun(hours: Hours, calm: Values) -> Floats:
+    """price - depth * (sun - its daily mean), which keeps each day's mean price."""
+    spot, sun = calm["spot"], calm["solar"]
+    dent = sun - daily_means(hours, sun)[:, hours.day]
+    depth = CAPTURE_LOST * spot.mean() * sun.sum() / (dent * sun).sum()
+    return spot - depth * dent

@@ -1,0 +1,1 @@
+"""Tables of traded products: quotes and deals."""

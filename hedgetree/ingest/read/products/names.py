@@ -1,0 +1,75 @@
+"""What a product's name says: its commodity, zone, hours and length, and the rest, its period."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+from hedgetree.market.zones import ZONE_WORDS
+
+# EEX's codes are the market, B or P, and the length.
+_MARKET_CODES = {
+    "de": "DE-LU", "f1": "DE-LU", "f2": "DE-LU", "at": "AT", "f7": "FR", "fe": "ES", "fc": "CH",
+    "q0": "NL", "q1": "BE", "fd": "IT", "fu": "GB", "fb": "Nordic", "g3": "gas", "g0": "gas",
+}  # fmt: skip
+_CODE = re.compile(rf"\b({'|'.join(_MARKET_CODES)})([bp])([mqsy])\b")
+_TENOR_CODES = {"m": "month", "q": "quarter", "s": "season", "y": "year", "w": "week"}
+_WORDS = {
+    "shape": {
+        "offpeak": r"off ?peak(load)?",
+        "peak": r"peak(load)?|spitzenlast|spitze",
+        "base": r"base(load)?|grundlast|band",
+    },
+    "commodity": {
+        "other": r"go|gos|guarantees of origin|oil|brent|day ahead|spot|euaa|uka|options?",
+        "gas": r"(natural |nat|erd)?gas|ttf|the|ncg|cegh|peg|ztp",
+        "co2": r"f?euas?|co2|carbon|emissions?|allowances?",
+        "coal": r"(stein)?kohle|coal|api ?2|rotterdam|ara",
+        "power": r"power|strom|electricity|phelix",
+    },
+    "zone": ZONE_WORDS,
+    "tenor": {
+        "weekend": r"weekend|wochenende",
+        "year": r"cal(endar)?( year)?|(kalender)?jahr|year(ly)?|yr",
+        "quarter": r"quarter(ly)?|quartal",
+        "month": r"month(ly)?|monat",
+        "week": r"week(ly)?|woche|kw(?= ?\d)|wk|cw",
+        "season": r"season|saison",
+        "day": r"day|tag",
+    },
+}
+_NOISE = re.compile(
+    r"\b(eex|ice|endex|futures?|fut|forwards?|otc|load|settlement|settle|abrechnungspreis|price|preis"
+    r"|physical|financial|contract|delivery|lieferung|in|(eur|euro|ct|cent|usd|€) (mwh|kwh|t))\b"
+)
+
+
+@dataclass(frozen=True)
+class Name:
+    facts: dict[str, set[str]]
+    """By `shape`, `commodity`, `zone` and `tenor`: all that it names."""
+    rest: str
+
+
+@cache
+def understand(name: str) -> Name:
+    text = " ".join(re.sub(r"[^\w+€]|_", " ", name.lower()).split())
+    facts: dict[str, set[str]] = {kind: set() for kind in _WORDS}
+    for market, shape, tenor in _CODE.findall(text):
+        is_gas = _MARKET_CODES[market] == "gas"
+        facts["commodity"].add("gas" if is_gas else "power")
+        facts["zone"] |= set() if is_gas else {_MARKET_CODES[market]}
+        facts["shape"].add("peak" if shape == "p" else "base")
+        facts["tenor"].add(_TENOR_CODES[tenor])
+    text = _NOISE.sub(" ", _CODE.sub(" ", text))
+    for kind, words in _WORDS.items():
+        # Only a length may be joined to the number after it, as in Cal27.
+        ending = r"(?![^\W\d])" if kind == "tenor" else r"\b"
+        for fact, pattern in words.items():
+            text, count = re.subn(rf"\b(?:{pattern}){ending}", " ", text)
+            if count:
+                facts[kind].add(fact)
+    rest = " ".join(text.split())
+    if rest in _TENOR_CODES:
+        facts["tenor"].add(_TENOR_CODES[rest])
+        rest = ""
+    return Name(facts, rest)

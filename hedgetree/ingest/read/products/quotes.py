@@ -1,0 +1,156 @@
+"""Futures quotes, with a row or a column for each product."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.ingest.read.products import rows
+from hedgetree.ingest.read.products.names import understand
+from hedgetree.ingest.read.products.rows import first_column
+from hedgetree.ingest.read.source import Cell, Source, text_of
+from hedgetree.ingest.read.table import Table
+from hedgetree.ingest.read.units import resolve_unit
+
+# Best first. Each may stand twice, for base and for peak.
+_PRICES = (
+    r"^((base|peak) )?(settle|abrechnungs)(?!.*(date|tag|datum|type))",
+    r"^((base|peak) )?(price|preis|value|wert|kurs)",
+    r"^(base|peak|grundlast|spitzenlast)",
+    r"^((base|peak) )?(close|schluss|last\b)",
+)
+_ROLLING = r"^[mqy] ?\+? ?\d\d?( \S+/\S+)?$|\+ ?\d"
+
+
+def read_quotes(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
+    """Columns time (the trading day), begin, end (exclusive), shape, value, bid, ask and line."""
+    columns = _price_columns(table, source)
+    if not rows.names_products(table):
+        parts = _column_per_product(table, source)
+    else:
+        parts = [_of_column(table, column, source) for column in columns] or [
+            _of_column(table, None, source)
+        ]
+    frames = [frame for frame, _ in parts]
+    if len(units := {unit for _, unit in parts}) > 1:
+        raise source.error("its columns differ in unit. Keep one unit.")
+    quotes = pd.concat(frames, ignore_index=True)
+    if (zeros := quotes["value"] == 0).any():
+        source.note(f"{zeros.sum()} settlements of 0 were left out: they are no quotes.")
+    return quotes[~zeros].dropna(subset="value"), units.pop()
+
+
+def _price_columns(table: Table, source: Source) -> list[int]:
+    if wanted := (source.settings.column or "").casefold():
+        chosen = [
+            i
+            for i, name in enumerate(table.header)
+            if wanted in name.casefold() or wanted == str(i + 1)
+        ]
+        if chosen:
+            return chosen
+    found = next(filter(None, map(table.find, _PRICES)), [])
+    shapes = [frozenset(understand(table.header[column]).facts["shape"]) for column in found]
+    if len(set(shapes)) < len(found):
+        raise source.error(
+            f"several columns could hold the price. Set {source.setting('column')} to one of: "
+            f"{rows.listing(table.header[column] for column in found)}."
+        )
+    return found
+
+
+def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame, str]]:
+    wanted = (source.settings.column or "").casefold()
+    named = [
+        column
+        for column, name in enumerate(table.header)
+        if re.search(r"\d", understand(name).rest)
+        and wanted in name.casefold()
+        and column != table.date_column
+    ]
+    if not named:
+        raise source.error(
+            "a futures table needs the columns date; product, or begin and end; and settlement, or "
+            "bid and ask. Or name a column after each product, such as Cal-27 Base."
+        )
+    parts, before = [], np.full(len(table.lines), np.nan)
+    for column in named:
+        cells, name = list(table.columns[column]), table.header[column]
+        if column in table.find(_ROLLING):
+            values = table.numbers(column, source)
+            if (repeats := values == before).any():
+                source.note(
+                    "Months that only repeat the one before were left out: they are no quotes."
+                )
+            cells, before = (
+                list(np.where(repeats, np.nan, values)),
+                np.where(np.isnan(values), before, values),
+            )
+        product: list[Cell] = [name] * len(cells)
+        own = replace(
+            table,
+            header=[table.header[table.date_column] or "date", "product", f"price {name}"],
+            columns=[table.columns[table.date_column], product, cells],
+            date_column=0,
+        )
+        if _wanted_rows(own, rows.labels(own, source), source, must_have=False).any():
+            parts.append(_of_column(own, 2, source))
+    if not parts:
+        raise source.error(
+            f"no column is {_market(source)}. Check the file's folder and market.zone."
+        )
+    return parts
+
+
+def _of_column(table: Table, column: int | None, source: Source) -> tuple[pd.DataFrame, str]:
+    header = "" if column is None else table.header[column]
+    table = table.keep(_wanted_rows(table, rows.labels(table, source, header), source).tolist())
+    sides = first_column(table, r"^(bid|geld)"), first_column(table, r"^(ask|brief|offer)")
+    if column is None and None in sides:
+        raise source.error("it has no column of prices. Name one settlement, or two bid and ask.")
+    settled, bid, ask = (
+        np.full(len(table.lines), np.nan) if own is None else table.numbers(own, source)
+        for own in (column, *sides)
+    )
+    if (crossed := bid > ask).any():
+        raise source.error("bid is above ask. Correct the row.", table.lines[int(crossed.argmax())])
+    unit = resolve_unit(table, header or table.header[sides[0] or 0], source)
+    stored, factor = source.series.units[unit]
+    value = np.where(
+        np.isnan(settled) | (settled == 0) & np.isfinite(bid + ask), (bid + ask) / 2, settled
+    )
+    quotes = rows.products(table, rows.labels(table, source, header), source)
+    return quotes.assign(value=factor * value, bid=factor * bid, ask=factor * ask), stored
+
+
+def _market(source: Source) -> str:
+    return f"{source.zone} power" if source.series.commodity == "power" else source.series.commodity
+
+
+def _wanted_rows(
+    table: Table, labels: list[rows.Label], source: Source, must_have: bool = True
+) -> np.ndarray:
+    """The series' commodity and the zone pick them, and `column` may name a word that they hold."""
+    commodity = source.series.commodity
+    markets = [
+        own.commodity if own.commodity not in (None, commodity)
+        else own.zone if commodity == "power" and own.zone not in (None, source.zone) else None
+        for own in labels
+    ]  # fmt: skip
+    wanted = np.array([market is None for market in markets], dtype=bool)
+    word = (source.settings.column or "").casefold()
+    if word and not word.isdigit() and not any(word in name.casefold() for name in table.header):
+        wanted &= [
+            any(word in text_of(cell).casefold() for cell in row)
+            for row in zip(*table.columns, strict=True)
+        ]
+    others = rows.listing(filter(None, markets))
+    if must_have and not wanted.any():
+        raise source.error(
+            f"no row is {_market(source)}{f' with {word!r}' if word else ''}; it holds "
+            f"{others or 'others'}. Check the file's folder and market.zone."
+        )
+    if others:
+        source.note(f"Only {_market(source)} was read, not {others}.")
+    return wanted

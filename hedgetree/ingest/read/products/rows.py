@@ -1,0 +1,188 @@
+"""Which product each row of a table is about."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import pandas as pd
+
+from hedgetree.ingest.read import stamps
+from hedgetree.ingest.read.products.names import Name, understand
+from hedgetree.ingest.read.products.periods import Period, period_of
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.table import Table
+from hedgetree.ingest.read.times import read_stamps
+from hedgetree.market.calendar import ZONE
+
+_TRADED = (
+    r"^(trad(e|ing) ?(date|day)|handels(tag|datum)|(deal|abschluss) ?(date|datum|tag))$",
+    r"^(time ?stamp|date|datum|time|day|tag|stichtag|settlement date|as of)$",
+)
+_BEGIN = r"^((delivery|liefer) ?)?(begin|beginn|start|von|from)( date)?$"
+_END = r"^((delivery|liefer) ?)?(end|ende|bis|to|until)( date)?$"
+# Best first: the period is taken from the first of these that has one.
+_NAMES = (
+    r"^(product|produkt|contract|kontrakt|instrument)( ?name)?$|^(name|identifier|symbol)$",
+    r"^(delivery( period)?|liefer(periode|zeitraum|jahr)|period|periode)$",
+    r"^(maturity|fälligkeit|expiry)$",
+)
+_LABELS = (
+    r"^(shape|load( ?(type|shape|profile))?|(last)?profile?|lastart|type|typ|product type|long name"
+    r"|(maturity|delivery|period) type|tenor|commodity|ware|sparte|(short )?code)$"
+)
+_AREA = (
+    r"^((market|bidding|delivery|price) )?(area|zone)$|^(country|land|marktgebiet|market|markt)$"
+)
+_EXAMPLES = "Cal-27, Q1-27, Jan-27, W05-27, Sum-27 or Apr-Sep 27"
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a row's words say. None is not said."""
+
+    commodity: str | None
+    zone: str | None
+    shape: str | None
+    tenor: str | None
+    names: Sequence[tuple[str, Name]]
+
+
+def first_column(table: Table, *patterns: str) -> int | None:
+    return next((column for pattern in patterns for column in table.find(pattern)), None)
+
+
+def names_products(table: Table) -> bool:
+    return None not in _period_columns(table) or first_column(table, *_NAMES) is not None
+
+
+def _period_columns(table: Table) -> tuple[int | None, int | None]:
+    return first_column(table, _BEGIN), first_column(table, _END)
+
+
+def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
+    """`heading` is the value column's header, which may name the hours."""
+    named = [column for pattern in _NAMES for column in table.find(pattern)]
+    described, areas = [*named, *table.find(_LABELS)], table.find(_AREA)
+    around = [understand(own).facts for own in (heading, table.title)]
+    known: dict[tuple[str, ...], Label] = {}
+
+    def label(cells: tuple[str, ...], line: int) -> Label:
+        names = [understand(cell) for cell in cells]
+        facts: dict[str, str | None] = {}
+        for kind in ("commodity", "zone", "shape", "tenor"):
+            said = {fact for name in names for fact in name.facts[kind]}
+            if kind in ("shape", "zone") and not said:
+                said = next((own[kind] for own in around if len(own[kind]) == 1), set())
+            if kind == "commodity" and "other" in said:
+                said = {"other"}
+            if len(said) > 1 and (kind != "zone" or facts["commodity"] in (None, "power")):
+                raise source.error(
+                    f"the row names both {' and '.join(sorted(said))}. Correct it.", line
+                )
+            facts[kind] = min(said, default=None)
+        # An area that is not known is not ours either.
+        unknown = [name.rest for name in names[len(described) :] if name.rest]
+        facts["zone"] = facts["zone"] or next(iter(unknown), None)
+        return Label(**facts, names=list(zip(cells[: len(named)], names, strict=False)))
+
+    columns = [list(map(text_of, table.columns[column])) for column in described + areas]
+    rows = list(zip(*columns, strict=True)) if columns else [()] * len(table.lines)
+    for cells, line in zip(rows, table.lines, strict=True):
+        if cells not in known:
+            known[cells] = label(cells, line)
+    return [known[cells] for cells in rows]
+
+
+def products(table: Table, own: Sequence[Label], source: Source) -> pd.DataFrame:
+    """Columns time (the trading day), begin, end (exclusive), shape and line."""
+    begin, end = _period_columns(table)
+    traded = first_column(table, *_TRADED)
+    if traded is None and table.date_column not in (begin, end, first_column(table, *_NAMES[1:])):
+        traded = table.date_column
+    if traded is None:
+        raise source.error("it has no column with the day of trading. Add one named date.")
+    days = _days(table, traded, source)
+    if begin is not None and end is not None:
+        edges = zip(
+            _days(table, begin, source), _days(table, end, source, is_end=True), strict=True
+        )
+        periods = [
+            _exclusive(*pair, label.tenor, source) for pair, label in zip(edges, own, strict=True)
+        ]
+    else:
+        periods = [_named_period(*row, source) for row in zip(own, days, table.lines, strict=True)]
+    for (first, last), label, line in zip(periods, own, table.lines, strict=True):
+        if last <= first:
+            raise source.error("its delivery ends before it begins. Correct the row.", line)
+        if label.shape == "offpeak":
+            raise source.error("off-peak products are not read. Give base and peak instead.", line)
+        if (
+            label.shape is None
+            and label.commodity in (None, "power")
+            and source.series.commodity in ("", "power")
+        ):
+            source.note("Products that name neither base nor peak were read as base.")
+    return pd.DataFrame(
+        {
+            "time": pd.to_datetime(days, utc=True),
+            "begin": pd.to_datetime([period[0] for period in periods]),
+            "end": pd.to_datetime([period[1] for period in periods]),
+            "shape": [label.shape or "base" for label in own],
+            "line": table.lines,
+        }
+    )
+
+
+def _days(table: Table, column: int, source: Source, is_end: bool = False) -> list[date]:
+    """Local days. A time in UTC, or an end at 23:59, can mean the day after the one written."""
+    days, times = read_stamps(table, column, source)
+    is_utc = table.find(r"\b(utc|gmt)\b").count(column) or source.settings.timezone == "UTC"
+    local = {}
+    for day, time in set(zip(days, times, strict=True)):
+        moment = pd.Timestamp(day) + pd.Timedelta(minutes=time.minute)
+        if time.offset_minutes == 0 or (is_utc and time.offset_minutes is None):
+            moment = moment.tz_localize("UTC").tz_convert(ZONE)
+        local[day, time] = (moment + pd.Timedelta(minutes=1 if is_end else 0)).date()
+    return [local[key] for key in zip(days, times, strict=True)]
+
+
+def _exclusive(begin: date, end: date, tenor: str | None, source: Source) -> Period:
+    after = end + timedelta(days=1)
+    days = (after - begin).days
+    is_short = days == 1 or (begin.weekday(), days) == (0, 7) or (tenor, days) == ("weekend", 2)
+    if begin.day == after.day == 1 or is_short:
+        source.note("Ends on the last day of a week or month were read as inclusive.")
+        return begin, after
+    return begin, end
+
+
+def _named_period(label: Label, today: date, line: int, source: Source) -> Period:
+    """Every name must be understood whole, and a later one may only repeat the first's start."""
+    periods = []
+    for text, name in label.names:
+        try:
+            if name.rest:
+                periods.append(period_of(_plain(text, name), label.tenor, today))
+        except ValueError:
+            if not periods:
+                raise source.error(
+                    f"unknown product {text!r}. Write it like {_EXAMPLES}.", line
+                ) from None
+    if not periods:
+        names = " ".join(text for text, _ in label.names)
+        raise source.error(
+            f"the product {names!r} has no delivery period. Write it like {_EXAMPLES}.", line
+        )
+    return periods[0]
+
+
+def _plain(text: str, name: Name) -> str:
+    """A spreadsheet turns Jan-27 into the date of its first day."""
+    if stamps.is_stamp(text) and (name.rest[7:10] == " 01" and len(name.rest) >= 10):
+        return name.rest[:7]
+    return name.rest
+
+
+def listing(values: Iterable[object]) -> str:
+    distinct = sorted({str(value) for value in values})
+    return ", ".join(distinct[:8]) + (" and more" if distinct[8:] else "")

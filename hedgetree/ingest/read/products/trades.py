@@ -1,0 +1,121 @@
+"""The user's deal list: one row per deal."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.ingest.read.products import rows
+from hedgetree.ingest.read.products.rows import first_column
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.table import Table
+from hedgetree.ingest.read.units import units_in
+from hedgetree.market.calendar import Hours
+from hedgetree.market.listing import ALLOWANCE_LOT_T
+from hedgetree.market.products import Product
+
+_AMOUNT = (
+    r"^(mw|kw|lots?|leistung|capacity)\b",
+    r"^(menge|quantity|qty|volum|amount|size|tonne|mwh|gwh|kwh|t$)",
+)
+_SIDE = r"^(side|direction|richtung|b/?s|buy ?/? ?sell|k/?v|kauf ?/? ?verkauf|position|action|art)$"
+_VENUE = r"^(venue|handelsplatz|clearing|exchange|börse|channel|forward|otc)$"
+_SIGNS = {1: r"b|buy|bought|long|k|kauf|einkauf|purchase", -1: r"s|sell|sold|short|v|verkauf|sale"}
+_PER_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "lots": 1.0}
+_PER_MWH = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
+_PRICE_FACTORS = {"eur/mwh": 1.0, "eur/t": 1.0, "ct/kwh": 10.0, "eur/kwh": 1e3}
+
+
+def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
+    """Like quotes, with `commodity`, `forward` and `amount`: MW, or tonnes; + if bought."""
+    price, amount = (
+        first_column(table, r"^(price|preis|kurs|arbeitspreis)"),
+        first_column(table, *_AMOUNT),
+    )
+    if price is None or amount is None or not rows.names_products(table):
+        raise source.error(
+            "a deal list needs the columns date; product, or begin and end; MW, lots or quantity; "
+            "and price. Rename its columns."
+        )
+    labels = rows.labels(table, source)
+    deals = rows.products(table, labels, source).assign(
+        commodity=[own.commodity or "power" for own in labels]
+    )
+    sizes, prices = table.numbers(amount, source), table.numbers(price, source)
+    unit_cells = _cells(table, r"^(unit|einheit)$")
+    amounts = []
+    for deal, label, size, cell in zip(deals.itertuples(), labels, sizes, unit_cells, strict=True):
+        if deal.commodity not in ("power", "gas", "co2", "coal") or (
+            deal.commodity == "power" and label.zone not in (None, source.zone)
+        ):
+            raise source.error(
+                f"the deal is not in {source.zone} power, gas, CO2 or coal. Remove it.", deal.line
+            )
+        product = Product(deal.commodity, deal.begin.date(), deal.end.date(), deal.shape)
+        unit = _unit(cell) or _unit(table.header[amount]) or _unit(source.settings.unit or "")
+        amounts.append(size * _factor(product, unit, deal.line, source))
+    stated = [unit for unit in units_in(table.header[price]) if "/" in unit]
+    if stated and stated[0] not in _PRICE_FACTORS:
+        raise source.error(f"its prices are in {stated[0]}. Give them in EUR.")
+    if (empty := np.isnan(sizes + prices)).any():
+        raise source.error(
+            "the deal lacks its size or price. Fill it in.", table.lines[int(empty.argmax())]
+        )
+    venues = [
+        f"{a} {b}"
+        for a, b in zip(_cells(table, _VENUE), _cells(table, r"^(type|typ)$"), strict=True)
+    ]
+    return deals.assign(
+        value=prices * _PRICE_FACTORS[stated[0] if stated else "eur/mwh"],
+        amount=_signed(table, np.array(amounts), source),
+        forward=[bool(re.search(r"otc|forward|bilateral|uncleared", own)) for own in venues],
+    ), "EUR"
+
+
+def _cells(table: Table, pattern: str) -> list[str]:
+    column = first_column(table, pattern)
+    return (
+        [""] * len(table.lines)
+        if column is None
+        else [text_of(c).lower() for c in table.columns[column]]
+    )
+
+
+def _unit(text: str) -> str | None:
+    if re.search(r"\b(lots?|kontrakte)\b", text, re.IGNORECASE):
+        return "lots"
+    if re.search(r"(?<!/)\b(t|tonne[sn]?|eua)\b", text, re.IGNORECASE):
+        return "t"
+    return next((unit for unit in units_in(text) if "/" not in unit), None)
+
+
+def _factor(product: Product, unit: str | None, line: int, source: Source) -> float:
+    if product.commodity in ("co2", "coal") and unit in ("t", "lots"):
+        return ALLOWANCE_LOT_T if unit == "lots" else 1
+    if product.commodity in ("power", "gas") and unit in _PER_MW:
+        return _PER_MW[unit]
+    if product.commodity in ("power", "gas") and unit in _PER_MWH:
+        return _PER_MWH[unit] / max(
+            int(product.delivers(Hours(product.begin, product.end)).sum()), 1
+        )
+    raise source.error(
+        f"the size of this {product.commodity} deal is in {unit or 'no unit'}. Give MW, MWh or "
+        "lots, and for CO2 t or lots, in the header or in a column named unit.",
+        line,
+    )
+
+
+def _signed(table: Table, amounts: np.ndarray, source: Source) -> np.ndarray:
+    if first_column(table, _SIDE) is None:
+        if (amounts >= 0).all():
+            source.note("It has no column of sides, so all deals were read as purchases.")
+        return amounts
+    signs = []
+    for side, amount, line in zip(_cells(table, _SIDE), amounts, table.lines, strict=True):
+        sign = next((sign for sign, words in _SIGNS.items() if re.fullmatch(words, side)), None)
+        if sign is None or (sign > 0 > amount):
+            raise source.error(
+                f"the side is {side!r} and the size {amount:g}. Write buy or sell.", line
+            )
+        signs.append(sign)
+    return np.abs(amounts) * signs

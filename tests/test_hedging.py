@@ -1,0 +1,378 @@
+"""Orders, the book, limits and figures on paths."""
+
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import linprog
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.evaluate import backtest, book
+from hedgetree.evaluate.course import run_paths
+from hedgetree.evaluate.figures import controls, figures
+from hedgetree.evaluate.hedging.rules import Cash, Rule
+from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.evaluate.stress_tests import stress_table
+from hedgetree.forecast.stresses import stresses
+from hedgetree.ingest.history import History
+from hedgetree.ingest.read.file import read_file
+from hedgetree.market.calendar import Hours
+from hedgetree.market.listing import listed, name_of
+from hedgetree.optimize.cuts import CuttingSolver, Tail
+from hedgetree.optimize.program import new_part
+from hedgetree.params.base import RiskSetting
+from hedgetree.params.settings import SeriesSettings
+from hedgetree.report.hedge import conflict
+from hedgetree.studies.utility import STUDY, planner_of
+from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with
+from tests.test_forecast import SHAPE
+from tests.test_portfolio_paths import history_of
+
+TOWN = {
+    "start": "2027-01-01",
+    "as_of": "2026-10-13",
+    "months": 3,
+    "assets": {name: TOWN_ASSETS[name] for name in ("boiler", "pump")}
+    | {"boiler": TOWN_ASSETS["boiler"] | {"mw": 200}},
+    "futures": FUEL_FUTURES,
+    "evaluation": {"training_paths": 400},
+    "contracts": {"none": {"kind": "none"}},
+    "risk": {name: {"measure": name} for name in ("cvar", "expectation", "pooled_cvar")},
+}
+CVAR = {"risk": {"cvar": {"measure": "cvar"}}}
+
+
+@cache
+def world():
+    params = params_with({"utility": TOWN})
+    history = history_of(params)
+    fitted = STUDY.price_model(params.utility).fit(history, params.utility)
+    return history, fitted, STUDY.simulator(fitted, params.utility, 2)(400)
+
+
+def planned(*changes):
+    history, fitted, fresh = world()
+    params = params_with(*({"utility": own} for own in (TOWN, *changes))).utility
+    planner = planner_of(fitted, params, history)
+    return planner, evaluate(planner, fresh)
+
+
+@pytest.fixture(scope="module")
+def free():
+    return planned()
+
+
+def plan_row(tables, rule="plan"):
+    return tables["out_of_sample"].set_index(["risk", "rule"]).loc["cvar", rule]
+
+
+@pytest.mark.parametrize(
+    ("day", "names"),
+    [
+        ("2023-10-10", "Nov-23 Dec-23 Jan-24 Feb-24 Q1-24 Q2-24 Q3-24 Q4-24 Cal-24 Cal-25 Cal-26"),
+        ("2023-12-27", "Jan-24 Feb-24 Mar-24 Apr-24 Q1-24 Q2-24 Q3-24 Q4-24 Cal-24 Cal-25 Cal-26"),
+        ("2023-12-28", "Jan-24 Feb-24 Mar-24 Apr-24 Q2-24 Q3-24 Q4-24 Q1-25 Cal-25 Cal-26 Cal-27"),
+        (
+            "2024-01-01",
+            "Jan-24 Feb-24 Mar-24 Apr-24 May-24 Q2-24 Q3-24 Q4-24 Q1-25 Cal-25 Cal-26 Cal-27",
+        ),
+    ],
+)
+def test_what_is_listed(day, names):
+    products = listed(date.fromisoformat(day), "power", "base")
+    assert [name_of(own).split()[0] for own in products] == names.split()
+
+
+def test_cutting_planes_find_the_optimum_of_the_whole_program():
+    rng = np.random.default_rng(0)
+    outcomes = rng.normal(size=(200, 3, 2, 4)) + rng.normal(size=(200, 1, 1, 1)) * [3, -1, -2, 1]
+    part, tail = new_part(), Tail("risk", outcomes, 1.0, 0.1)
+    part.weight = pyo.Var(range(4), bounds={0: (1, 1), 1: (0, 2), 2: (0, 2), 3: (0, 2)})
+    part.loss = pyo.Var()
+    part.row = pyo.Constraint(expr=part.loss == tail.add_to(part))
+    part.objective = pyo.Objective(expr=part.loss)
+    solver = CuttingSolver(part, [tail])
+    assert solver.solve({"loss": 1.0}, {})
+    rows = -np.hstack(
+        [outcomes.reshape(-1, 4), np.ones((1200, 1)), np.repeat(np.eye(600), 2, axis=0)]
+    )
+    bounds = [(1, 1), *[(0, 2)] * 3, (None, None), *[(0, None)] * 600]
+    whole = linprog(
+        np.r_[np.zeros(4), 1, np.full(600, 1 / 60)], rows, np.zeros(1200), bounds=bounds
+    )
+    assert solver.values("loss")[0] == pytest.approx(whole.fun, abs=1e-4)
+
+
+def test_bands_widen_with_the_lead_from_the_day_of_planning():
+    _, fitted, early = world()
+    late = STUDY.simulator(fitted, params_with({"utility": TOWN | {"as_of": None}}).utility)(400)
+    january = [paths.values["spot_eur_mwh"][:, :744].mean(axis=1) for paths in (early, late)]
+    assert january[0].mean() == pytest.approx(january[1].mean())
+    assert january[0].std() > 1.3 * january[1].std()
+
+
+def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free):
+    planner, tables = free
+    orders, months = (tables[name].query("risk == 'cvar'") for name in ("order_list", "orders"))
+    power = orders[orders["commodity"] == "power"]
+    assert set(orders["commodity"]) == {"power", "gas", "co2"}
+    assert set(power["product"]) <= {"Jan-27 Base", "Feb-27 Base", "Q1-27 Base"}
+    quotes = world()[0].frames["futures"].set_index("time").loc["2026-10-12"]
+    assert (
+        power.merge(quotes, on=["begin", "end", "shape"])["value"].tolist()
+        == power["price_eur"].tolist()
+    )
+    assert orders["lots"].dtype == int
+    for row in months[months["commodity"] != "co2"].itertuples():
+        month = pd.Timestamp(row.delivery_month)
+        own = orders[
+            (orders["commodity"] == row.commodity)
+            & (orders["begin"] <= month)
+            & (month < orders["end"])
+        ]
+        assert row.trade_mw == (0 if row.product == "peak" else own["lots"].sum())
+    allowances = months[months["commodity"] == "co2"]
+    assert allowances["trade_mw"] @ allowances["hours"] == pytest.approx(
+        1000 * orders["lots"].iloc[-1]
+    )
+    assert "expectation" not in set(tables["order_list"]["risk"])
+
+    exchange, policy = planner.exchange(world()[2]), planner.policies["none"]
+    held = policy.hedges["cvar"].plan.positions_mw(exchange, policy.needs.at(exchange))[..., :6]
+    assert np.array_equal(held, held.round())
+    # January is last traded in December.
+    assert np.array_equal(held[:, 3, 0], held[:, -1, 0])
+
+
+def test_the_plan_is_no_worse_than_its_yardsticks(free):
+    rows = free[1]["out_of_sample"].pivot(index="risk", columns="rule", values="objective_eur")
+    assert (rows["plan"] <= rows[["rolling_hedge", "best_share"]].min(axis=1) + 2e4).all()
+    assert rows.loc["cvar", "plan"] < rows.loc["cvar", "no_hedge"] - 5e6
+
+
+def test_futures_are_fair_bets_and_trades_know_no_later_price(free):
+    planner, fresh = free[0], world()[2]
+    exchange, policy = planner.exchange(fresh), planner.policies["none"]
+    march = exchange.prices[4]
+    assert march.mean(axis=0) == pytest.approx(march[0, 0], rel=2e-3)
+    assert np.polyfit(march[:, 60], march[:, -1], 1)[0] == pytest.approx(1, abs=0.15)
+    now = planner.desk.moments.trades[2]
+    other = replace(
+        exchange,
+        prices=[np.where(np.arange(own.shape[1]) > now, own[::-1], own) for own in exchange.prices],
+    )
+    first, second = (
+        Rule(delta_share=1).positions_mw(own, policy.needs.at(own)) for own in (exchange, other)
+    )
+    assert np.array_equal(first[:, :3], second[:, :3])
+    assert not np.array_equal(first, second)
+
+
+@pytest.mark.parametrize("margins", ["fixed", "volatility", "none"])
+def test_a_held_future_moves_cash_as_by_hand(free, margins):
+    exchange = free[0].exchange(world()[2].take(slice(3)))
+    futures = [replace(own, margins=margins) for own in exchange.desk.futures]
+    exchange = replace(exchange, desk=replace(exchange.desk, futures=futures))
+    position = np.zeros((3, len(exchange.desk.boards), len(futures)))
+    position[..., 2] = 10
+    cash, price = exchange.cash(position).cash_eur / (10 * 672), exchange.prices[2]
+    cost = 0.02 + price[0, 0] * (0.002 + 0.004 * (111 + 14) / 365) / 2
+    assert cash[:, -1] == pytest.approx(price[:, -1] - price[:, 0] - cost)
+    gain = price[:, 30] - price[:, 0]
+    if margins == "volatility":
+        two_days = np.quantile(
+            np.abs(
+                free[0].exchange(world()[2]).prices[2][:, 31]
+                / free[0].exchange(world()[2]).prices[2][:, 29]
+                - 1
+            ),
+            0.98,
+        )
+        assert (gain - cost - cash[:, 30]) / price[:, 30] == pytest.approx(
+            1.25 * two_days, rel=0.35
+        )
+    else:
+        assert cash[:, 30] == pytest.approx(gain - cost - 10 if margins == "fixed" else -cost)
+
+
+def test_margin_already_paid_is_no_liquidity_need():
+    def holding(price, **more):
+        held = [{"month": "2027-02", "product": "base", "mw": 60, "price_eur_mwh": price} | more]
+        return planned(CVAR, {"futures": {"held": held}})[1]
+
+    cheap, dear, forward = holding(100), holding(200), holding(200, forward=True)
+    loss_eur = 60 * 672 * 100
+    assert plan_row(cheap)["expected_cash_eur"] - plan_row(dear)[
+        "expected_cash_eur"
+    ] == pytest.approx(loss_eur)
+    assert plan_row(cheap)["liquidity_need_eur"] == pytest.approx(
+        plan_row(dear)["liquidity_need_eur"]
+    )
+    assert plan_row(forward, "no_hedge")["expected_cash_eur"] == pytest.approx(
+        plan_row(dear, "no_hedge")["expected_cash_eur"]
+    )
+    assert (
+        plan_row(forward, "no_hedge")["liquidity_need_eur"]
+        > plan_row(dear, "no_hedge")["liquidity_need_eur"] + 2e6
+    )
+    power, february = dear["open_positions"].iloc[0], dear["orders"].iloc[2]
+    assert power["held"] == 60 * 672
+    assert power["mark_to_market_eur"] == pytest.approx(
+        60 * 672 * (february["price_eur_mwh"] - 200)
+    )
+    assert february["target_mw"] == pytest.approx(dear["orders"]["open_mw"].iloc[2], rel=0.3)
+
+
+def test_a_liquidity_limit_holds_on_fresh_paths_and_has_a_cost(free):
+    limit = 0.8 * plan_row(free[1])["liquidity_need_eur"]
+    tables = planned(CVAR, {"limits": {"liquidity_eur": limit}})[1]
+    assert plan_row(tables)["liquidity_need_eur"] == pytest.approx(limit, rel=0.08)
+    lost_eur = plan_row(tables)["objective_eur"] - plan_row(free[1])["objective_eur"]
+    assert tables["limit_checks"]["cost_eur"].item() == pytest.approx(lost_eur, rel=0.3)
+
+
+def test_shares_are_kept_and_limits_in_conflict_are_named_with_the_nearest(free):
+    need_eur = plan_row(free[1])["liquidity_need_eur"]
+    limits = {"hedged_share": {2027: [0.95, 1.0]}, "liquidity_eur": 0.8 * need_eur}
+    tables = planned(CVAR, {"limits": limits})[1]
+    positions, checks = (
+        tables["open_positions"],
+        tables["limit_checks"].set_index("limit", drop=False),
+    )
+    assert (positions["ordered"] / positions["needed"]).between(0.95, 1).all()
+    assert checks["met"].tolist() == [True, True, True, False]
+    nearest_eur = checks.loc["liquidity_eur", "nearest"]
+    assert "hedged_share.2027 of power" in conflict(checks) and "liquidity_eur at" in conflict(
+        checks
+    )
+    assert STUDY.problems(params_with({"utility": CVAR}).utility, tables)
+    assert planned(CVAR, {"limits": limits | {"liquidity_eur": nearest_eur}})[1]["limit_checks"][
+        "met"
+    ].all()
+
+
+def test_at_its_break_even_price_an_offer_equals_not_signing():
+    offers = {
+        "none": {"kind": "none"},
+        "fixed": {"kind": "fixed", "base_mw": 30, "price_eur_mwh": 80},
+    }
+    price = planned(CVAR, {"contracts": offers})[1]["break_even"]["break_even_eur_mwh"].item()
+    offers["fixed"]["price_eur_mwh"] = price
+    rows = planned(CVAR, {"contracts": offers})[1]["out_of_sample"].query("rule == 'plan'")
+    assert price > 90
+    assert rows["behind_best_eur"].max() < 100
+
+
+def test_intervals_cover_the_truth_but_not_what_was_forced():
+    setting, found = RiskSetting(measure="cvar", tail=0.1), []
+    for seed in range(200):
+        price, weather = np.random.default_rng(seed).normal(size=(2, 400))
+        price -= price.mean()
+        final = 10 * price + weather
+        own = figures(
+            setting, Cash(final[:, None], final[:, None], 0 * final), controls(price[:, None])
+        )
+        found.append(
+            [*own["expected_cash"].columns("a").values(), *own["cvar"].columns("b").values()]
+        )
+    mean, low, high, _, risk_low, risk_high = np.transpose(found)
+    assert np.mean(high - low) == pytest.approx(2 * 1.96 * mean.std(), rel=0.15)
+    assert 0.9 < np.mean((risk_low < 1.755 * 101**0.5) & (risk_high > 1.755 * 101**0.5)) < 0.99
+
+
+def test_each_stress_does_what_it_says(free):
+    planner, fitted = free[0], world()[1]
+    paths = dict(stresses(fitted, planner.params, np.random.default_rng(0)))
+    calm = paths["no stress"]
+    table = (
+        stress_table(planner, paths.items()).query("risk == 'cvar'").set_index(["stress", "rule"])
+    )
+    change = table["result_eur"] - table["result_eur"]["no stress"]
+    gas_eur = (
+        run_paths(planner.dispatcher, calm).accounts["none"].open_eur_h[:, 6:9]
+        @ planner.desk.hours[6:9]
+    )
+    assert change["gas doubles, power stays", "no_hedge"] == pytest.approx(-gas_eur.mean(), rel=0.1)
+    assert abs(change["gas doubles, power stays", "rolling_hedge"]) < 0.15 * gas_eur.mean()
+    assert paths["a tenth of the customers leave"].values["load_mw"] == pytest.approx(
+        0.9 * calm.values["load_mw"]
+    )
+    assert paths["a cold, dark winter"].values["heat_mw"][:, :1000] == pytest.approx(
+        1.2 * calm.values["heat_mw"][:, :1000]
+    )
+    level = fitted.replays["prices of 2023"].levels["spot"]
+    assert paths["prices of 2023"].values["spot_eur_mwh"][:, 5] == pytest.approx(
+        level[80] * calm.values["spot_eur_mwh"][:, 5]
+    )
+
+
+def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some():
+    planner = planned(CVAR, {"futures": {"gas": None, "co2": None}})[0]
+    actual, hours = world()[2].take(slice(1)), Hours.of_months(date(2027, 1, 1), 3)
+    quotes = pd.DataFrame(
+        {
+            "time": pd.to_datetime(["2026-10-14", "2026-12-01"], utc=True),
+            "value": [120.0, 50.0],
+            "shape": "base",
+        }
+    ).assign(
+        begin=pd.Timestamp("2027-01-01"), end=pd.Timestamp("2027-04-01"), bid=np.nan, ask=np.nan
+    )
+    prices = backtest.real_prices(planner.desk, hours, {"futures": quotes}, SHAPE)
+    assert np.isfinite(prices).any(axis=1).sum() == 3
+    assert np.average(prices[0, ::2], weights=planner.desk.hours[::2]) == pytest.approx(120)
+    cash = backtest.replay(planner, actual, backtest.real_exchange(planner, actual, prices))
+    energy_mwh = planner.desk.hours * planner.policies["none"].hedges["cvar"].plan.today_mw
+    gain_eur = (
+        energy_mwh[::2]
+        @ (planner.dispatcher.timeline.final_prices(actual.values)[0] - prices[0])[::2]
+    )
+    assert (cash["plan"] - cash["no_hedge"])[-1] == pytest.approx(
+        gain_eur, abs=0.3 * energy_mwh.sum()
+    )
+    assert cash["plan"].min() == pytest.approx(-(70 + 10) * energy_mwh.sum(), rel=0.15)
+
+
+DEALS = """Abschlussdatum;Produkt;Richtung;Menge;Einheit;Preis;Handelsplatz
+02.03.2026;Cal-27 Base;Kauf;10;MW;91,5;EEX
+02.03.2026;Cal-27 Base;Kauf;10;MW;91,5;EEX
+14.05.2026;Q1-27 Peak;Verkauf;5;MW;120;OTC
+15.05.2026;TTF Feb-27;Kauf;6720;MWh;33,1;EEX
+16.06.2026;EUA Dec-27;Kauf;4;Lots;80;EEX
+"""
+
+
+def test_a_deal_list_becomes_positions_by_month(tmp_path):
+    (tmp_path / "deals.csv").write_text(DEALS)
+    history = History(
+        {"trades": read_file(tmp_path / "deals.csv", "trades", SeriesSettings()).frame}
+    )
+    held = pd.DataFrame(
+        map(dict, book.with_trades(params_with({"utility": TOWN}).utility, history).futures.held)
+    )
+    february = held[held["month"] == "2027-02"].groupby("product")[["mw", "forward"]].sum()
+    assert february["mw"].to_dict() == pytest.approx(
+        {"base": 20, "peak": -5, "gas": 10, "co2": 4000 / 2159}
+    )
+    assert february["forward"].to_dict() == {"base": 0, "peak": 1, "gas": 0, "co2": 0}
+    with pytest.raises(HedgetreeError, match=r"deals in co2.*utility\.futures\.co2"):
+        book.with_trades(params_with().utility, history)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("Verkauf", "Tausch", "line 4: the side is 'tausch'"),
+        ("4;Lots", "4;MW", "line 6: the size of this co2 deal is in mw"),
+        ("Q1-27 Peak", "Q1-27 Peak Spread", "line 4: unknown product"),
+        ("33,1", "", "line 5: the deal lacks its size or price"),
+    ],
+)
+def test_a_bad_deal_is_refused(tmp_path, old, new, message):
+    (tmp_path / "deals.csv").write_text(DEALS.replace(old, new))
+    with pytest.raises(HedgetreeError, match=message):
+        read_file(tmp_path / "deals.csv", "trades", SeriesSettings())
