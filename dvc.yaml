@@ -6,9 +6,8 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks needs ${item}
-      deps: [tasks/needs.py, hedgetree/portfolio]
+      deps: [params.yaml, tasks/needs.py, hedgetree/portfolio]
       params:
-      - ${item}
       - data/run.yaml: [release, overrides]
       outs: ['data/work/${item}/needs.json']
   ingest:

@@ -1,11 +1,15 @@
 # hedgetree's parameters. A key that is left out keeps its default.
-# A named collection (contracts, risk, units, fuels, blocks) is replaced whole.
+# A named collection (assets, contracts, risk, units, fuels, blocks) is replaced whole.
 # DVC cannot read a bare date, so keep the quotes around dates, and keep the keys that it watches.
 
-# How to read your files: column, unit, scale, timezone, date_order, decimal, stamp.
+# How to read your files: column, sheet, unit, scale, timezone, date_order, decimal, stamp.
 series:
   load: {scale: 1}
   heat: {scale: 1}      # such as {column: Network north, unit: MW}
+
+market:
+  zone: DE-LU           # or AT, NL, BE, FR, CH, DK1, DK2, ES
+  holidays: null        # a country or state, such as DE-BY
 
 checks:
   max_gap_hours: 3      # longer gaps stop the run, shorter ones are interpolated
@@ -22,7 +26,7 @@ solver:
 
 fetch:
   service: smard        # or energy_charts, or entsoe with the token in ENTSOE_API_TOKEN
-  series: [spot, load]  # the load is Germany's: leave it out if you have your own
+  series: [spot, load]  # and solar, wind; your own load, solar or wind files are left alone
   history_days: 1100
   refresh_days: 21
   timeout_s: 60
@@ -45,6 +49,7 @@ utility:
   evaluation: {paths: 1000, training_paths: 1000, imbalance_penalty_eur_mwh: 15}
   risk_dates: weekly
   retail: {power_eur_mwh: 92, heat_eur_mwh: 42}
+  # `hedgetree init --example town` shows `assets`, which replace chp and boiler and can burn gas.
   chp:
     corners_mw: [[10, 0], [72, 0], [53, 160], [45, 160], [10, 40]]  # [power, heat]
     ramp_mw_h: 15
@@ -67,7 +72,7 @@ utility:
       peak_mw: 20
       peak_price_eur_mwh: 108
       offpeak_price_eur_mwh: 91
-      demand_charge_eur_mw: 35000
+      demand_charge_eur_mw: 35000   # for the whole horizon
       monthly_band: 0.2
       daily_band: 0.1
   risk:                 # the advice follows the first setting that weighs risk

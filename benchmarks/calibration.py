@@ -37,7 +37,7 @@ def main() -> None:
     real = frames["spot"].set_index("time")["value"].tz_convert(ZONE).resample("MS").mean()
     rows = []
     for start in (month_start(arguments.first, later) for later in range(arguments.starts)):
-        history = checks.validate(frames, needs, start, params.checks)[0]
+        history = checks.validate(frames, needs, start, params)[0]
         hours = Hours.of_months(start, MONTHS)
         for model in MODELS:
             own = params.utility.model_copy(

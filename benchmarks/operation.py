@@ -27,7 +27,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame]) -> pd.DataFr
     """Over the horizon, with forecasts that were learnt before it, and without futures."""
     full = with_imbalance_price(params.utility)
     full = full.model_copy(update={"contracts": {"none": NoContract(kind="none")}})
-    history = checks.validate(merged, STUDY.needs(full), full.planning_day, params.checks)[0]
+    history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
     training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(200)
     real = what_happened(params, full, merged)
     labels = np.zeros((1, len(real.time)), dtype=int)

@@ -20,7 +20,7 @@ def main() -> None:
     needs, day = STUDY.needs(params), params.planning_day
     merged = merged_series(project.folder, needs, project.params, day, {})
     frames = {name: own.frame for name, own in merged.items()}
-    history = checks.validate(frames, needs, day, project.params.checks)[0]
+    history = checks.validate(frames, needs, day, project.params)[0]
     fitted, rows = STUDY.price_model(params).fit(history, params), []
     for seed in range(1, 6):
         planner = planner_of(fitted, params.model_copy(update={"seed": seed}), history)

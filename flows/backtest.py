@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from prefect import flow
 
 from flows.plan import as_task, run_on_dask, table_artifact, task_runner
+from flows.session import as_only_run
 from hedgetree.report.terminal import text_table
 from tasks.backtest import backtest
 from tasks.project import STORE, Project
@@ -25,7 +26,12 @@ COLUMNS = {
 
 
 def run_backtest(project: Project, years: Sequence[int], contract: str | None) -> None:
-    @flow(name="backtest", task_runner=task_runner(project), persist_result=False)
+    @flow(
+        name="backtest",
+        flow_run_name=project.run_id,
+        task_runner=task_runner(project),
+        persist_result=False,
+    )
     def replay(years: list[int]) -> None:
         summary = as_task(
             "replay", lambda: (backtest(project, years, contract, run_on_dask), "stored")
@@ -38,4 +44,5 @@ def run_backtest(project: Project, years: Sequence[int], contract: str | None) -
         table_artifact("backtest", title, table)
         print(f"\n{title}\n{text_table(table)}\n\nTables: backtests and backtest_cash in {STORE}")
 
-    replay(list(years))
+    with as_only_run():
+        replay(list(years))

@@ -79,7 +79,8 @@ def build_parser() -> argparse.ArgumentParser:
     read.add_argument(
         "--series", required=True, choices=SERIES, metavar="NAME", help=", ".join(SERIES)
     )
-    read.add_argument("--column", help="the value column's header, or a part of it")
+    read.add_argument("--column", help="the value column's header, a part of it, or its number")
+    read.add_argument("--sheet", help="the name of a workbook's sheet")
     read.add_argument("--unit", help="the unit, if the file states none")
     read.add_argument(
         "--timezone", help="the clock, if the file states none (default: Europe/Berlin)"

@@ -11,6 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect_dask.task_runners import DaskTaskRunner
 
+from flows.session import as_only_run
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import strays
 from hedgetree.ingest.series import SERIES
@@ -20,7 +21,7 @@ from hedgetree.store.runs import Tables
 from hedgetree.studies.jobs import Job, Result
 from tasks import analyse, cluster, fit, ingest, needs, report, solve, tree, validate
 from tasks.project import Project, progress
-from tasks.upgrade import upgrade_project
+from tasks.upgrade import upgraded
 from tasks.versioning import Versioning
 
 
@@ -54,14 +55,15 @@ def _watch_on_worker(name: str, piece: Callable[[], tuple[Result, str]]) -> Resu
 
 
 def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
-    cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
+    client = cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
     return cluster.outcomes(
+        client,
         [
             _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(
                 partial(job.run, _watch_on_worker)
             )
             for job in jobs
-        ]
+        ],
     )
 
 
@@ -109,7 +111,7 @@ def _publish_artifacts(run: Tables) -> None:
 
 def plan_studies(project: Project) -> None:
     """The flow's body. A study that fails stops no other, and fails the flow at the end."""
-    upgrade_project()
+    project = upgraded(project)
     project.record()
     if ignored := strays(project.inputs):
         progress(
@@ -146,8 +148,14 @@ def task_runner(project: Project) -> DaskTaskRunner:
 
 
 def run_plan(project: Project) -> None:
-    @flow(name="plan", task_runner=task_runner(project), persist_result=False)
+    @flow(
+        name="plan",
+        flow_run_name=project.run_id,
+        task_runner=task_runner(project),
+        persist_result=False,
+    )
     def plan(studies: list[str]) -> None:
         plan_studies(project)
 
-    plan(list(project.studies))
+    with as_only_run():
+        plan(list(project.studies))

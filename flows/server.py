@@ -4,6 +4,7 @@ Prefect's temporary server starts more slowly and loses most of a run's history.
 """
 
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -15,10 +16,14 @@ from pathlib import Path
 
 import httpx
 
+from flows.origins import only_own_pages, own_origins
 from hedgetree.errors import HedgetreeError
 
 HOST = "127.0.0.1"
 START_TIMEOUT_S = 180
+PASSWORD_VARIABLE = "HEDGETREE_PASSWORD"
+# Holds the id of the process that started the server.
+OWN_SERVER_VARIABLE = "HEDGETREE_SERVER_OWNER"
 
 
 def is_healthy(api_url: str) -> bool:
@@ -45,23 +50,34 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
     os.environ["PREFECT_HOME"] = str(home.resolve())
     for name in ("NO_PROXY", "no_proxy"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), HOST]))
-    served = home / "served_url"
+    served, secret_file = home / "served_url", home / "served_password"
     if served.exists() and is_healthy(url := served.read_text()):
         if ui_port is not None:
             raise HedgetreeError(f"This project is already served at {url.removesuffix('/api')}.")
         os.environ["PREFECT_API_URL"] = url
+        if secret_file.exists():
+            os.environ["PREFECT_API_AUTH_STRING"] = secret_file.read_text()
         yield lambda: url
         return
 
     port = _free_port(ui_port or 0)
     url = os.environ["PREFECT_API_URL"] = f"http://{HOST}:{port}/api"
     log = home / "server.log"
+    os.environ[OWN_SERVER_VARIABLE] = str(os.getpid())
     settings = {
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": ",".join(own_origins(port)),
+        "PREFECT_SERVER_UI_V2_ENABLED": "true",
         "PREFECT_SERVER_UI_ENABLED": str(ui_port is not None),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home.resolve() / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(ui_port is not None),
     }
+    secret_file.unlink(missing_ok=True)
+    if secret := secrets.token_urlsafe() if ui_port is None else served_password():
+        os.environ["PREFECT_API_AUTH_STRING"] = settings["PREFECT_SERVER_API_AUTH_STRING"] = secret
+        if ui_port is not None:
+            secret_file.touch(mode=0o600)
+            secret_file.write_text(secret)
     with log.open("wb") as output:
         server = subprocess.Popen(
             [sys.executable, "-m", "flows.server", str(port)],
@@ -87,10 +103,15 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
         yield wait
     finally:
         served.unlink(missing_ok=True)
+        secret_file.unlink(missing_ok=True)
         try:
             server.communicate(timeout=15)
         except subprocess.TimeoutExpired:
             server.kill()
+
+
+def served_password() -> str | None:
+    return os.environ.get(PASSWORD_VARIABLE) or os.environ.get("PREFECT_SERVER_API_AUTH_STRING")
 
 
 def _free_port(wanted: int) -> int:
@@ -110,7 +131,11 @@ def _serve_until_input_closes(port: int) -> None:
 
     server = uvicorn.Server(
         uvicorn.Config(
-            create_app(), host=HOST, port=port, log_level="warning", timeout_graceful_shutdown=3
+            only_own_pages(create_app(), port),
+            host=HOST,
+            port=port,
+            log_level="warning",
+            timeout_graceful_shutdown=3,
         )
     )
 

@@ -1,12 +1,21 @@
 """A process's connection to the Prefect server."""
 
+import hashlib
+import os
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+from prefect import tags
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
+from prefect.client.schemas.objects import State, StateType
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
+from prefect.states import Crashed
 
+from flows.server import OWN_SERVER_VARIABLE
 from hedgetree.errors import HedgetreeError
 
 
@@ -19,8 +28,33 @@ def reporting_to(api_url: str) -> Iterator[None]:
                 f"PREFECT_API_URL: no Prefect server answers at {api_url} ({problem}). "
                 "Start it, or unset the variable to let hedgetree start its own."
             )
+    if os.environ.get(OWN_SERVER_VARIABLE) == str(os.getpid()):
+        _mark_crashed(None)  # Nothing can be running on a server that has only just started.
     try:
         yield
     finally:
         EventsWorker.drain_all(timeout=10)
         APILogWorker.drain_all(timeout=10)
+
+
+@contextmanager
+def as_only_run() -> Iterator[None]:
+    """Enter it with the project's lock held: any other run of the project was then killed."""
+    tag = (
+        f"project-{hashlib.sha256(f'{socket.gethostname()}{Path.cwd()}'.encode()).hexdigest()[:8]}"
+    )
+    _mark_crashed(tag)
+    with tags(tag):
+        yield
+
+
+def _mark_crashed(tag: str | None) -> None:
+    running = {"state": {"type": {"any_": [StateType.RUNNING]}}}
+    wanted = FlowRunFilter.model_validate(running | ({"tags": {"all_": [tag]}} if tag else {}))
+    crashed: State = Crashed(message="Its process was killed.")
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=wanted):
+            tasks = TaskRunFilter.model_validate(running | {"flow_run_id": {"any_": [run.id]}})
+            for task_run in client.read_task_runs(task_run_filter=tasks):
+                client.set_task_run_state(task_run.id, crashed.fresh_copy(), force=True)
+            client.set_flow_run_state(run.id, crashed.fresh_copy(), force=True)

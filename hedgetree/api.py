@@ -79,6 +79,9 @@ def simulate(model: Model, paths: int) -> pd.DataFrame:
     """Columns `path`, `time`, and the study's values."""
     if paths < 1:
         raise HedgetreeError("paths must be at least 1.")
+    _study(model.study).require_memory_for_paths(
+        model._params.of_study(model.study), paths, "paths"
+    )
     return (
         _study(model.study)
         .simulator(model._fitted, model._params.of_study(model.study))(paths)
@@ -89,6 +92,7 @@ def simulate(model: Model, paths: int) -> pd.DataFrame:
 def build_tree(model: Model) -> pd.DataFrame:
     """Columns `node`, `parent`, `step`, `probability`, and the study's values."""
     study, params = _study(model.study), model._params.of_study(model.study)
+    study.require_memory(params)
     return study.build_tree(
         model._fitted, params, study.simulator(model._fitted, params)
     ).tree.to_frame()

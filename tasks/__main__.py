@@ -23,12 +23,12 @@ def main() -> None:
 
     from tasks import needs
     from tasks.project import Project, exclusive, progress
-    from tasks.upgrade import upgrade_project
+    from tasks.upgrade import upgrade_dvc_file
 
     project = Project.of_last_run()
     studies = [arguments.study] if arguments.study else project.studies
     with exclusive():
-        upgrade_project()
+        upgrade_dvc_file()
         for study in studies:
             steps = [] if arguments.step == "report" else [arguments.step]
             if arguments.step != "needs" and not needs.is_current(project, study):

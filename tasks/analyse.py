@@ -9,9 +9,9 @@ from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.solving import describe_failure
 from hedgetree.studies.study import Findings
-from tasks.fit import load_fitted
+from tasks.fit import load_fitted, load_history
 from tasks.project import TABLES, Project
-from tasks.solve import SolvesFailedError, load_history, load_setup
+from tasks.solve import SolvesFailedError, load_setup
 
 
 def analyse(project: Project, study: str, run: Runner) -> str:
@@ -19,7 +19,13 @@ def analyse(project: Project, study: str, run: Runner) -> str:
     solved = files.read_tables(Path(TABLES.format(study, "solve")))
     jobs = list(
         load_study(study).analyses(
-            Findings(setup, setup.params, load_history(study), load_fitted(project, study), solved)
+            Findings(
+                setup,
+                setup.params,
+                load_history(project, study),
+                load_fitted(project, study),
+                solved,
+            )
         )
     )
     parts: dict[str, list[pd.DataFrame]] = {}

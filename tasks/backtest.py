@@ -13,7 +13,7 @@ from hedgetree.studies.jobs import Runner
 from hedgetree.studies.solving import describe_failure
 from tasks.ingest import stored_inputs
 from tasks.project import Project
-from tasks.report import new_run_id, store_run
+from tasks.report import store_run
 
 
 def backtest(
@@ -23,6 +23,7 @@ def backtest(
     if (own := load_study(study).backtest) is None:
         able = ", ".join(name for name in NAMES if load_study(name).backtest)
         raise HedgetreeError(f"The {study} study has no backtest. Choose from {able}.")
+    load_study(study).require_memory(project.params.of_study(study))
     years = sorted(set(years)) or [project.params.of_study(study).start.year - 1]
     needs = own.needs(project.params, years[-1] - years[0] + 1)
     known = stored_inputs(needs, project.synthetic)
@@ -30,11 +31,11 @@ def backtest(
     merged = {name: own.frame for name, own in series.items()}
     jobs = [own.run(project.params, merged, year, contract) for year in years]
     summaries, problems = [], []
-    for job, result in zip(jobs, run(jobs), strict=True):
+    for year, job, result in zip(years, jobs, run(jobs), strict=True):
         if isinstance(result, Exception):
             problems.append(f"{job.name}: {describe_failure(result)}")
             continue
-        keys = {"backtest_id": new_run_id(), "study": study, "data": project.data}
+        keys = {"backtest_id": f"{project.run_id}-{year}", "study": study, "data": project.data}
         tables = {name: frame.assign(**keys) for name, frame in result.items() if len(frame)}
         summaries.append(tables["backtests"])
         tables["backtests"] = tables["backtests"].assign(

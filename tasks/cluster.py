@@ -6,7 +6,7 @@ Each worker has one thread, since Pyomo and HiGHS hang in thread pools.
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -21,7 +21,7 @@ from tasks.project import progress
 
 # More would idle: a study has about this many solves.
 MAX_DEFAULT_WORKERS = 12
-CONNECT_TIMEOUT_S = 10
+CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 5
 PROGRESS_TOPIC = "hedgetree-progress"
 
 
@@ -87,6 +87,11 @@ def connect(address: str) -> distributed.Client:
             f"solver.dask_address: no Dask scheduler answers at {address} ({error}). "
             "Start it, or set the address to null."
         ) from error
+    try:
+        _require_workers(client)
+    except HedgetreeError:
+        client.close()
+        raise
     if any(threads > 1 for threads in client.nthreads().values()):
         client.close()
         raise HedgetreeError(
@@ -96,10 +101,25 @@ def connect(address: str) -> distributed.Client:
     return client
 
 
-def outcomes(futures: Sequence[Any]) -> list[Any]:
-    """Each future's result, or the exception that took its place."""
+def _require_workers(client: distributed.Client) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WORKERS_TIMEOUT_S)
+    except TimeoutError:
+        raise HedgetreeError(
+            f"The Dask scheduler has had no workers for {WORKERS_TIMEOUT_S} s. Start some with "
+            "`dask worker ADDRESS --nthreads 1`, or set solver.dask_address to null."
+        ) from None
+
+
+def outcomes(client: distributed.Client, futures: Sequence[Any]) -> list[Any]:
+    """Each future's result, or the exception that took its place. Prefect wraps Dask's futures."""
     results = []
     for future in futures:
+        own = getattr(future, "wrapped_future", future)
+        while not own.done():
+            with suppress(Exception):  # The job's own failure is taken below.
+                own.exception(timeout=POLL_S)
+            _require_workers(client)
         try:
             results.append(future.result())
         except Exception as error:
@@ -125,6 +145,8 @@ def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
         def run(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
             if not settings.dask_address and min(len(jobs), worker_count(settings)) <= 1:
                 return run_here(jobs, announced)
-            return outcomes([client().submit(job.run, announced, pure=False) for job in jobs])
+            return outcomes(
+                client(), [client().submit(job.run, announced, pure=False) for job in jobs]
+            )
 
         yield run

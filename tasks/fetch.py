@@ -3,33 +3,51 @@
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.download.naming import is_users_own
 from hedgetree.ingest.download.update import update_series, wanted_days
 from hedgetree.ingest.folder import read_folder
 from hedgetree.ingest.history import Need
+from hedgetree.ingest.inputs import series_files
 from hedgetree.market.calendar import ZONE
 from tasks.ingest import stored_inputs
 from tasks.project import Project
 
+MAX_PROBLEMS_SHOWN = 6
+
 
 def fetch(project: Project) -> str:
     settings, today = project.params.fetch, pd.Timestamp.now(ZONE).date()
-    needs = [Need(series, 0, optional=True) for series in settings.series]
+    own = [
+        name for name in settings.series if is_users_own(name, series_files(project.inputs, name))
+    ]
+    needs = [Need(series, 0, optional=True) for series in settings.series if series not in own]
     merged = read_folder(
         project.inputs, needs, project.params, stored_inputs(needs, synthetic=False)
     )[1]
-    remarks, problems = [], []
-    for series in settings.series:
+    remarks = [
+        f"{series}: not downloaded, since {project.inputs / series} holds your own files"
+        for series in own
+    ]
+    problems, zone = [], project.params.market.zone
+    for series in (need.series for need in needs):
         have = (
             merged[series].frame["time"]
             if series in merged
             else pd.Series([], dtype="datetime64[us, UTC]")
         )
-        try:
-            days = wanted_days(series, have, today, settings)
-            changed = update_series(project.inputs / series, series, days, settings)
-            remarks.append(f"{series}: {len(changed)} new or changed files from {settings.service}")
-        except HedgetreeError as error:
-            problems.append(f"{series}: {error}")
+        days = wanted_days(series, have, today, settings)
+        update = update_series(project.inputs / series, series, zone, days, settings)
+        remarks += [
+            f"{series}: {count} new or changed files from {service}"
+            for service, count in update.changed.items()
+        ]
+        if update.failed_days:
+            problems.append(
+                f"{series}: {len(update.failed_days)} days from {update.failed_days[0]} "
+                "could not be fetched."
+            )
+        for problem in list(dict.fromkeys(update.problems))[:MAX_PROBLEMS_SHOWN]:
+            (problems if update.failed_days else remarks).append(f"{series}: {problem}")
     if problems:
         raise HedgetreeError("\n".join(problems + remarks))
-    return "; ".join(remarks) or "fetch.series is empty"
+    return "\n".join(remarks) or "Nothing to fetch."

@@ -19,7 +19,7 @@ MODEL_FORMAT_VERSION = 2
 def fit(project: Project, study: str) -> str:
     params = project.params.of_study(study)
     model = load_study(study).price_model(params)
-    history = History(files.read_tables(Path(VALIDATED.format(study))))
+    history = load_history(project, study)
     fitted = model.fit(history, params)
     content = {
         "price_model": params.price_model,
@@ -42,6 +42,10 @@ def fit(project: Project, study: str) -> str:
     }
     files.write_tables(Path(TABLES.format(study, "fit")), tables | fitted.tables())
     return "\n  ".join([params.price_model, *fitted.warnings])
+
+
+def load_history(project: Project, study: str) -> History:
+    return History(files.read_tables(Path(VALIDATED.format(study))), project.params.market.region)
 
 
 def load_fitted(project: Project, study: str) -> Fitted:

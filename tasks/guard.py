@@ -37,6 +37,8 @@ def guarded(command: Callable[[], None]) -> int:
             f"error: {error} in {sys.executable}. Activate hedgetree's environment.",
             file=sys.stderr,
         )
+    except MemoryError:
+        print("error: the memory ran out. Lower the paths or scenarios.", file=sys.stderr)
     except KeyboardInterrupt:
         print("Interrupted. Finished steps are kept.", file=sys.stderr)
         return INTERRUPTED

@@ -10,6 +10,7 @@ from tasks.project import NEEDS, Project, release
 
 
 def needs(project: Project, study: str) -> str:
+    load_study(study).require_memory(project.params.of_study(study))
     content = _content(project, study)
     files.write_json(Path(NEEDS.format(study)), content)
     return ", ".join(need["series"] for need in content["needs"])
@@ -26,6 +27,7 @@ def _content(project: Project, study: str) -> dict[str, Any]:
     # Renaming an asset changes no data.
     return {
         "release": release(),
+        "market": project.params.market.model_dump(),
         "as_of": str(params.planning_day),
         "needs": [asdict(need) | {"used_by": ""} for need in own],
     }

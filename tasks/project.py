@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import secrets
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from functools import reduce
 from itertools import product
 from pathlib import Path
@@ -54,6 +56,10 @@ def current_params_text() -> bytes:
     return PARAMS.read_bytes() if PARAMS.exists() else b""
 
 
+def new_run_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
 @dataclass(frozen=True)
 class Project:
     studies: Sequence[str]
@@ -62,6 +68,7 @@ class Project:
     overrides: Mapping[str, Any]
     params_text: bytes = field(default_factory=current_params_text)
     """The project's params.yaml as it was when it was read."""
+    run_id: str = field(default_factory=new_run_id)
 
     @classmethod
     def open(

@@ -1,7 +1,6 @@
 """Add the studies' results to the store as one run, and write its report."""
 
 import json
-import secrets
 import subprocess
 from collections import defaultdict
 from collections.abc import Sequence
@@ -39,10 +38,6 @@ def report(project: Project, studies: Sequence[str], problems: Sequence[str] = (
     return run
 
 
-def new_run_id() -> str:
-    return f"{pd.Timestamp.now('UTC'):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-
-
 def store_run(run_id: str, tables: Tables) -> None:
     runs.queue_run(STORE, run_id, tables)
     try:
@@ -55,7 +50,7 @@ def store_run(run_id: str, tables: Tables) -> None:
 
 
 def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -> Tables:
-    now, run_id, data = pd.Timestamp.now("UTC"), new_run_id(), project.data
+    now, run_id, data = pd.Timestamp.now("UTC"), project.run_id, project.data
     parts = defaultdict(list)
     for study in studies:
         for step in STEPS_WITH_TABLES:

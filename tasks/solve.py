@@ -4,27 +4,23 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.ingest.history import History
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
 from hedgetree.trees.storage import read_tree
-from tasks.project import PLANS, TABLES, TREE, VALIDATED, Project
+from tasks.fit import load_history
+from tasks.project import PLANS, TABLES, TREE, Project
 
 
 class SolvesFailedError(HedgetreeError):
     """Raised after the rows of all solves, also the failed ones, have been written."""
 
 
-def load_history(study: str) -> History:
-    return History(files.read_tables(Path(VALIDATED.format(study))))
-
-
 def load_setup(project: Project, study: str) -> Setup:
     bundle = load_study(study)
     own = bundle.with_history(
-        bundle.with_unsigned(project.params.of_study(study)), load_history(study)
+        bundle.with_unsigned(project.params.of_study(study)), load_history(project, study)
     )
     return Setup(
         study,

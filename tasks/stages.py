@@ -55,9 +55,9 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
     horizons = [f"{name}.{key}" for name in NAMES for key in load_study(name).horizon_keys]
     history = own("start", "price_model", "fit")
     stages = {
-        # DVC cannot watch a key that may be absent. So this stage watches them all, and what it
-        # writes changes only if the study needs other data.
-        "needs": for_each_study("needs", [], [STUDY], [at.NEEDS]),
+        # DVC cannot watch a key that may be absent. So this stage watches the whole file, and what
+        # it writes changes only if the study needs other data.
+        "needs": for_each_study("needs", [at.PARAMS.as_posix()], [], [at.NEEDS]),
         "ingest": for_each_study("ingest", ["${inputs}"], ["series", *history], [at.INGESTED]),
         "validate": for_each_study("validate", [at.INGESTED], ["checks", *history], [at.VALIDATED]),
         "fit": for_each_study("fit", [at.VALIDATED], history + horizons, [at.MODEL]),

@@ -1,17 +1,39 @@
-"""Bring the dvc.yaml of an older release up to date. What the user added to it stays."""
+"""Keep a project's files fit for DVC. What the user added to them stays."""
 
+import codecs
 import io
+import re
+from dataclasses import replace
 from typing import Any
 
 from ruamel.yaml import YAML
 
 from hedgetree import files
-from hedgetree.params.load import read_yaml
-from tasks.project import DVC_FILE, progress
+from hedgetree.params.load import decoded, read_yaml
+from tasks.project import DVC_FILE, PARAMS, Project, current_params_text, progress
 from tasks.stages import pipeline
 
+# A value that YAML takes for a date.
+_BARE_DATE = re.compile(r"(?m)^([^#\n]*?:[ \t]+)(\d{4}-\d\d-\d\d)(?=[ \t\r]*(?:$|[,}#]))")
 
-def upgrade_project() -> None:
+
+def upgraded(project: Project) -> Project:
+    """DVC reads only UTF-8, and crashes on a bare date. Neither change alters a parameter."""
+    upgrade_dvc_file()
+    if not DVC_FILE.exists() or project.params_text != current_params_text():
+        return project
+    text, count = decoded(project.params_text), 1
+    while count:
+        text, count = _BARE_DATE.subn(r'\1"\2"', text)
+    if text.encode() == project.params_text.removeprefix(codecs.BOM_UTF8):
+        return project
+    files.write_text(PARAMS, text)
+    progress(f"{PARAMS} was saved as UTF-8 and with quotes around its dates, as DVC needs it.")
+    return replace(project, params_text=text.encode())
+
+
+def upgrade_dvc_file() -> None:
+    """An older release's stages do not watch all that this one reads."""
     if not DVC_FILE.exists() or not isinstance(read_yaml(DVC_FILE).get("stages"), dict):
         return
     editor = YAML()

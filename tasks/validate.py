@@ -14,7 +14,7 @@ def validate(project: Project, study: str) -> str:
     params = project.params.of_study(study)
     merged = files.read_tables(Path(INGESTED.format(study)))
     history, findings = checks.validate(
-        merged, load_study(study).needs(params), params.planning_day, project.params.checks
+        merged, load_study(study).needs(params), params.planning_day, project.params
     )
     files.write_tables(Path(VALIDATED.format(study)), history.frames)
     files.write_tables(

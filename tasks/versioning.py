@@ -41,7 +41,7 @@ class Versioning:
                 return question(repo)
         except (DvcException, TypeError) as error:
             self._active = False
-            hint = " Put quotes around the dates in params.yaml." * ("type 'date'" in str(error))
+            hint = " Put quotes around the dates in params.yaml." if "'date'" in str(error) else ""
             progress(
                 f"warning: DVC neither reuses nor records the rest of this run: {error}.{hint}"
             )

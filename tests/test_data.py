@@ -38,7 +38,7 @@ def series(values=None, unit="MW", days=40):
 
 
 def check(frame, name="load", days=30):
-    return validate({name: frame}, [Need(name, days)], START, params_with().checks)
+    return validate({name: frame}, [Need(name, days)], START, params_with())
 
 
 def test_short_gaps_are_interpolated_and_reported_and_the_future_is_cut_off():

@@ -30,9 +30,7 @@ TOWN = {"utility": {"assets": TOWN_ASSETS | {"sun": SUN}, "tree": {"paths": 200,
 def history_of(params, folder=None):
     needs, start = STUDY.needs(params.utility), params.utility.planning_day
     merged = merged_series(folder, needs, params, start, {})
-    return checks.validate(
-        {n: own.frame for n, own in merged.items()}, needs, start, params.checks
-    )[0]
+    return checks.validate({n: own.frame for n, own in merged.items()}, needs, start, params)[0]
 
 
 @cache

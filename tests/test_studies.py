@@ -101,7 +101,7 @@ def test_a_fit_sees_nothing_from_its_start_on():
         later = frame["time"] >= str(params.start)
         assert later.any()
         frame.loc[later, "value"] *= 3
-    history = checks.validate(frames, study.needs(params), params.start, params_with().checks)[0]
+    history = checks.validate(frames, study.needs(params), params.start, params_with())[0]
     assert (
         study.price_model(params).fit(history, params).model_dump_json() == fitted.model_dump_json()
     )

@@ -9,8 +9,9 @@ from tasks.project import Project, progress
 
 def main(file: Path, series: str, **flags: str | None) -> None:
     given = {"series": {series: {key: value for key, value in flags.items() if value is not None}}}
-    settings = Project.open([], flags=given).params.of_series(series)
-    reading = read_file(file, series, settings)
+    params = Project.open([], flags=given).params
+    settings = params.of_series(series)
+    reading = read_file(file, series, settings, params.market.zone)
     for note in reading.notes:
         progress(f"warning: {file}: {note}")
     frame = reading.frame

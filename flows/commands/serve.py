@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from flows.server import prefect_api
+from flows.server import PASSWORD_VARIABLE, prefect_api, served_password
 from tasks.project import PREFECT_HOME, Project, progress
 
 
@@ -17,9 +17,14 @@ def main(inputs: Path | None, params: Path | None, port: int) -> None:
         served = deployments(schedule, inputs, params)
         with reporting_to(api_url := wait_for_server()):
             progress(
-                f"Prefect UI: {api_url.removesuffix('/api')}\n"
+                f"Prefect UI: {api_url.removesuffix('/api')}/v2\n"
                 f"Planning {', '.join(schedule.studies)} at '{schedule.cron}' "
                 f"({schedule.timezone}). "
                 "Ctrl-C stops it."
             )
+            if not served_password():
+                progress(
+                    "Every program on this machine can use it. "
+                    f"To prevent that, set {PASSWORD_VARIABLE}."
+                )
             serve(*served, limit=1, print_starting_message=False)

@@ -11,6 +11,7 @@ from tasks.project import Project, progress
 def main(study: str, paths: int, out: Path, inputs: Path | None, params: Path | None) -> None:
     project = Project.open([study], inputs, params)
     own = project.params.of_study(study)
+    load_study(study).require_memory_for_paths(own, paths, "--paths")
     fitted, notes = fit_folder(load_study(study), project.params, project.folder)
     for note in notes:
         progress(note)

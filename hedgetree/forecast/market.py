@@ -62,7 +62,7 @@ def market_of(
     curve = forward_curve(history, series, shape, horizon, discount_rate)
     level = fit_level(history, series)
     weather, tables = fit_seasonal(
-        hours, past, [(list(past), ALL_YEAR)], orders, "share of the level"
+        hours, past, [(list(past), ALL_YEAR)], orders, shape.region, "share of the level"
     )
     return Market(
         shape=shape,

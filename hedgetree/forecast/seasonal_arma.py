@@ -44,7 +44,9 @@ def fit(history: History, params: HourlyParams) -> SeasonalArma:
         others = [name for name in names if name != "heat"]
         groups = [(others, ALL_YEAR), *((["heat"], months) for months in HEAT_SEASONS)]
     values = {series: own for series, (_, own) in past.items()}
-    seasonal, diagnostics = fit_seasonal(past["spot"][0], values, groups, params.fit)
+    seasonal, diagnostics = fit_seasonal(
+        past["spot"][0], values, groups, params.fit, history.region
+    )
     return SeasonalArma(
         seasonal=seasonal, diagnostics=diagnostics, warnings=lacking_load(history, params)
     )

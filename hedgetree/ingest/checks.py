@@ -1,7 +1,6 @@
 """Check a study's history with Great Expectations, and fill short gaps."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
@@ -10,10 +9,11 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.expectations import Rule, failing_rows
-from hedgetree.ingest.history import History, Need
+from hedgetree.ingest.history import Finding, History, Need
+from hedgetree.ingest.quote_checks import quote_findings
 from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
-from hedgetree.params.settings import CheckSettings
+from hedgetree.params.settings import CheckSettings, Settings
 
 MAX_DAYS_BETWEEN_QUOTES = 15
 MAX_STUCK_QUOTES = 30
@@ -24,19 +24,11 @@ MAX_IDLE_HOURS = 14 * 24
 TYPICAL_SPOT_EUR_MWH = (12, 1_000)
 
 
-@dataclass(frozen=True)
-class Finding:
-    series: str
-    check: str
-    result: str
-    """passed, filled, note or failed"""
-    detail: str
-
-
 def validate(
-    merged: Mapping[str, pd.DataFrame], needs: Sequence[Need], start: date, settings: CheckSettings
+    merged: Mapping[str, pd.DataFrame], needs: Sequence[Need], start: date, params: Settings
 ) -> tuple[History, list[Finding]]:
     """Cut each series to what the study may see. Raises with every failure at once."""
+    settings = params.checks
     deals, needs = (
         merged.get("trades") if any(n.series == "trades" for n in needs) else None,
         [n for n in needs if n.series != "trades"],
@@ -65,11 +57,14 @@ def validate(
             frames[need.series] = _check_hourly(frame, need, min(hourly_ends), settings, findings)
         else:
             frames[need.series] = _check_daily(frame, need, start, findings)
+    findings += quote_findings(frames)
     if deals is not None:
         frames["trades"] = _check_deals(deals, start, findings)
     if failed := [finding for finding in findings if finding.result == "failed"]:
         raise HedgetreeError("\n".join(f"{f.series}: {f.detail}" for f in failed))
-    return History({name: frame.drop(columns="file") for name, frame in frames.items()}), findings
+    return History(
+        {name: frame.drop(columns="file") for name, frame in frames.items()}, params.market.region
+    ), findings
 
 
 def _before(frame: pd.DataFrame, series: str, start: date) -> pd.DataFrame:

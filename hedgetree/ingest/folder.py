@@ -9,10 +9,12 @@ from tempfile import TemporaryDirectory
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest import inputs, read
+from hedgetree.ingest.download import naming
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.inputs import Merged
 from hedgetree.ingest.read.file import Reading, read_file
 from hedgetree.ingest.sample import write_sample
+from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings, Settings
 
 
@@ -34,7 +36,11 @@ def read_folder(
 
     The synthetic sample is read without `params`, whose settings describe the user's files.
     """
-    found = {need.series: inputs.series_files(folder, need.series) for need in needs}
+    zone, found, unused = params.market.zone if params else DEFAULT_ZONE, {}, {}
+    for need in needs:
+        every = inputs.series_files(folder, need.series)
+        found[need.series] = naming.usable(need.series, every, zone)
+        unused[need.series] = len(every) - len(found[need.series])
     absent = [need for need in needs if not found[need.series]]
     if missing := [need for need in absent if not (need.optional or need.may_lack)]:
         raise HedgetreeError(_advice_on_missing(folder, missing))
@@ -42,16 +48,24 @@ def read_folder(
     current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
     for series, paths in found.items():
         settings = params.of_series(series) if params else SeriesSettings()
-        read_with = f"{reader} {settings.model_dump_json(exclude_defaults=True)}"
+        read_with = f"{reader} {zone} {settings.model_dump_json(exclude_defaults=True)}"
         for name, path in paths.items():
             sha256, file = files.sha256(path), known.get(series, {}).get(name)
             if file is None or (file.sha256, file.read_with) != (sha256, read_with):
-                file = InputFile(sha256, read_with, read_file(path, series, settings))
+                # Settings describe the user's files, but a scale makes a town of a country.
+                own = SeriesSettings(scale=settings.scale) if naming.zone_of(name) else settings
+                file = InputFile(sha256, read_with, read_file(path, series, own, zone))
             current[series][name] = file
     readings = {
         s: {name: file.reading for name, file in own.items()} for s, own in current.items() if own
     }
-    return current, {series: inputs.merge(series, own) for series, own in readings.items()}
+    merged = {series: inputs.merge(series, own) for series, own in readings.items()}
+    for series in (name for name in merged if unused[name]):
+        merged[series].notes.append(
+            f"{unused[series]} downloads were left out: they are another zone's, or would mix "
+            "with your own files."
+        )
+    return current, merged
 
 
 def _advice_on_missing(folder: Path, missing: Sequence[Need]) -> str:

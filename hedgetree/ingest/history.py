@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.market.calendar import ZONE, Hours
+from hedgetree.market.calendar import GERMANY, ZONE, Hours
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,24 @@ class Need:
 
 
 @dataclass(frozen=True)
+class Finding:
+    series: str
+    check: str
+    result: str
+    """passed, filled, note or failed"""
+    detail: str
+
+
+@dataclass(frozen=True)
 class History:
     """Only what was known before the study's start. Frames have `time`, `value` and `unit`."""
 
     frames: Mapping[str, pd.DataFrame]
+    region: str = GERMANY
+    """Whose holidays count."""
+
+    def region_of(self, series: str) -> str:
+        return "ES" if series == "spot_es" and not self.region.startswith("ES") else self.region
 
     def __contains__(self, series: str) -> bool:
         return series in self.frames

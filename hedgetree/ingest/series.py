@@ -26,8 +26,14 @@ _PRICE = {"EUR/MWh": ("EUR/MWh", 1.0), "ct/kWh": ("EUR/MWh", 10.0), "EUR/kWh": (
 # Energy per interval becomes power once it is divided by the interval's length.
 _POWER = {
     f"{prefix}{kind}": ("MW", factor)
-    for prefix, factor in (("k", 1e-3), ("M", 1.0), ("G", 1e3))
+    for prefix, factor in (("k", 1e-3), ("M", 1.0), ("G", 1e3), ("", 1e-6))
     for kind in ("W", "Wh")
+} | {
+    "kWh/h": ("MW", 1e-3),
+    "MWh/h": ("MW", 1.0),
+    "GJ/h": ("MW", 1 / 3.6),
+    "GJ": ("MW", 1 / 3.6),
+    "MJ": ("MW", 1 / 3600),
 }
 _QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close|schluss)")
 _GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
@@ -61,11 +67,7 @@ SERIES = {
             True,
             _PRICE,
             _AUCTION_EUR_MWH,
-            (
-                r"^(deutschland|germany|de)[/ -](.*[/ -])?lu",
-                r"^(deutschland|germany|de)\b",
-                *_GENERIC_PRICE,
-            ),
+            _GENERIC_PRICE,
         ),
         Series("spot_es", True, _PRICE, _AUCTION_EUR_MWH, (r"spain|espa|spanien", *_GENERIC_PRICE)),
         Series(
@@ -75,7 +77,8 @@ SERIES = {
             (0, 200_000),
             (
                 r"actual total load|grid load\)|netzlast\)|^(netzlast|grid load) *(\[|\(|$)",
-                r"^(load|last|lastgang|verbrauch|consumption|demand|wirkleistung|bezug)\b",
+                r"^(load|last|lastgang|verbrauch|consumption|demand|wirkleistung|wirkarbeit|bezug)\b",
+                r"(?<![\d.])1\.(29|5)\.0",
             ),
         ),
         Series(
@@ -90,6 +93,7 @@ SERIES = {
         _futures("futures", "power", _PRICE, (-500, 5_000)),
         _futures("gas_futures", "gas", _PRICE, (0.5, 1_000)),
         _futures("co2_futures", "co2", _as_quoted("EUR/t"), (0.01, 1_000)),
+        _futures("coal_futures", "coal", _as_quoted("USD/t", "EUR/t"), (1, 2_000)),
         Series("trades", False, {}, (-500, 5_000), (), product_columns=(*_PRODUCT, *_DEAL)),
         Series("gas", False, _PRICE, (0.5, 1_000), _QUOTE),
         Series(

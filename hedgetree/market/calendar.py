@@ -1,4 +1,4 @@
-"""The German delivery calendar: local days, peak hours, trading days and holidays."""
+"""The delivery calendar: local days, peak hours, trading days and holidays."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -11,7 +11,8 @@ from dateutil.easter import easter
 
 from hedgetree.arrays import Bools, Ints
 
-# Madrid keeps the same clock, so this also serves the Spanish market.
+GERMANY = "DE"
+# Every zone that can be planned keeps this clock.
 ZONE = "Europe/Berlin"
 HOURS_PER_WEEK = 168
 WORKDAY, SATURDAY, SUNDAY, BRIDGE_DAY = range(4)
@@ -37,21 +38,22 @@ def is_trading_day(day: date) -> bool:
 
 
 @cache
-def _public_holidays(year: int) -> frozenset[date]:
-    return frozenset(holidays.country_holidays("DE", years=year))
+def _public_holidays(region: str, year: int) -> frozenset[date]:
+    country, _, state = region.partition("-")
+    return frozenset(holidays.country_holidays(country, subdiv=state or None, years=year))
 
 
-def is_holiday(day: date) -> bool:
-    return day in _public_holidays(day.year)
+def is_holiday(day: date, region: str) -> bool:
+    return day in _public_holidays(region, day.year)
 
 
-def day_type(day: date) -> int:
+def day_type(day: date, region: str = GERMANY) -> int:
     """Holidays count as Sundays. Bridge days lie between two free days, or in 24-31 December."""
 
     def is_free(other: date) -> bool:
-        return other.weekday() >= 5 or is_holiday(other)
+        return other.weekday() >= 5 or is_holiday(other, region)
 
-    if day.weekday() == 6 or is_holiday(day):
+    if day.weekday() == 6 or is_holiday(day, region):
         return SUNDAY
     if day.weekday() == 5:
         return SATURDAY

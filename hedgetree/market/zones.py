@@ -1,15 +1,13 @@
 """The bidding zones that can be planned, all of which keep Central European time."""
 
 from dataclasses import dataclass
-from typing import Literal
+from datetime import date
 
-ZoneName = Literal["DE-LU", "AT", "NL", "BE", "FR", "CH", "DK1", "DK2", "ES"]
-DEFAULT_ZONE: ZoneName = "DE-LU"
+DEFAULT_ZONE = "DE-LU"
 
 
 @dataclass(frozen=True)
 class Zone:
-    country: str
     eic: str
     """Its code at ENTSO-E."""
     words: str
@@ -20,20 +18,19 @@ class Zone:
 
 ZONES = {
     "DE-LU": Zone(
-        "DE",
         "10Y1001A1001A82H",
         r"(de|deutschland|germany?) ((at|österreich|austria) )?lu(xem\w+)?"
         r"|de|ger|german[y]?|deutschland",
         4169,
     ),
-    "AT": Zone("AT", "10YAT-APG------L", r"at|austrian?|österreich|oesterreich", 4170),
-    "NL": Zone("NL", "10YNL----------L", r"nl|dutch|netherlands|niederlande", 256),
-    "BE": Zone("BE", "10YBE----------2", r"be|belgi(um|an|en)", 4996),
-    "FR": Zone("FR", "10YFR-RTE------C", r"fr|france|french|frankreich", 254),
-    "CH": Zone("CH", "10YCH-SWISSGRIDZ", r"ch|swiss|switzerland|schweiz", 259),
-    "DK1": Zone("DK", "10YDK-1--------W", r"(dk|denmark|dänemark) ?1", 252),
-    "DK2": Zone("DK", "10YDK-2--------M", r"(dk|denmark|dänemark) ?2", 253),
-    "ES": Zone("ES", "10YES-REE------0", r"es|spain|spanish|spanien|españ\w+|espan\w+"),
+    "AT": Zone("10YAT-APG------L", r"at|austrian?|österreich|oesterreich", 4170),
+    "NL": Zone("10YNL----------L", r"nl|dutch|netherlands|niederlande", 256),
+    "BE": Zone("10YBE----------2", r"be|belgi(um|an|en)", 4996),
+    "FR": Zone("10YFR-RTE------C", r"fr|france|french|frankreich", 254),
+    "CH": Zone("10YCH-SWISSGRIDZ", r"ch|swiss|switzerland|schweiz", 259),
+    "DK1": Zone("10YDK-1--------W", r"(dk|denmark|dänemark) ?1", 252),
+    "DK2": Zone("10YDK-2--------M", r"(dk|denmark|dänemark) ?2", 253),
+    "ES": Zone("10YES-REE------0", r"es|spain|spanish|spanien|españ\w+|espan\w+"),
 }
 # Others must be known only so that they never pass for one of these.
 ZONE_WORDS = {name: zone.words for name, zone in ZONES.items()} | {
@@ -48,3 +45,6 @@ ZONE_WORDS = {name: zone.words for name, zone in ZONES.items()} | {
     "SE": r"se[1-4]|swed\w+|schweden",
     "Nordic": r"nordic",
 }
+# Germany and Luxembourg left their common zone with Austria on this day.
+ZONE_SPLIT, COMMON_ZONE_EIC = date(2018, 10, 1), "10Y1001A1001A63L"
+ZONE_OF_EIC = {zone.eic: name for name, zone in ZONES.items()} | {COMMON_ZONE_EIC: "DE-AT-LU"}

@@ -30,15 +30,13 @@ def run_whole(
     if start:
         solver.setBasis(start)
         solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)
-    solver.run()
+    highs.run(solver)
 
     info = solver.getInfo()
     objective = info.objective_function_value
     if solver.getModelStatus() == highs.HighsStatus.kTimeLimit:
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            raise HedgetreeError(
-                f"No plan was found within {time_limit_s} s. Raise solver.time_limit_s."
-            )
+            raise HedgetreeError("No plan was found in time. Raise solver.time_limit_s.")
         status, lp_bound = Status.TIME_LIMIT, -np.inf
     else:
         highs.require_optimum(solver)

@@ -5,6 +5,7 @@ easy LP that gives new prices. A few such rounds leave a basis from which the wh
 few thousand simplex steps instead of hundreds of thousands.
 """
 
+import time
 from dataclasses import replace
 
 import highspy
@@ -17,6 +18,8 @@ from hedgetree.optimize.program import Program, joined
 
 MAX_ROUNDS = 6
 MIN_PROGRESS = 2e-3
+# The whole LP needs a moment to turn a basis into a plan.
+MIN_SHARE_OF_TIME = 0.1
 
 
 class GuidedSolver:
@@ -27,11 +30,15 @@ class GuidedSolver:
 
     def solve(self, goal: Program, gap: float, time_limit_s: float | None) -> Solution:
         whole = joined(self._model, goal)
-        basis, bound = self._starting_basis(whole)
-        solution = run_whole(whole, gap, time_limit_s, basis)
+        deadline = time.monotonic() + (time_limit_s or np.inf)
+        basis, bound = self._starting_basis(whole, deadline)
+        left_s = time_limit_s and max(deadline - time.monotonic(), MIN_SHARE_OF_TIME * time_limit_s)
+        solution = run_whole(whole, gap, left_s, basis)
         return replace(solution, bound=max(solution.bound, min(bound, solution.objective)))
 
-    def _starting_basis(self, whole: Program) -> tuple[highspy.HighsBasis | None, float]:
+    def _starting_basis(
+        self, whole: Program, deadline: float
+    ) -> tuple[highspy.HighsBasis | None, float]:
         """The best basis of the rounds, if any, and the best bound that their prices prove."""
         linking, inner_rows = whole.linking, whole.matrix[~whole.linking]
         inner = np.zeros(len(whole.cost), dtype=bool)
@@ -54,7 +61,7 @@ class GuidedSolver:
                 row_bounds,
                 whole.offset,
             )
-            if not (outer_basis := _optimal_basis(outer_solver, outer_basis)):
+            if not (outer_basis := _optimal_basis(outer_solver, outer_basis, deadline)):
                 break
             objective = outer_solver.getInfo().objective_function_value
             if self._inner_basis:
@@ -74,7 +81,7 @@ class GuidedSolver:
                 (whole.lower[inner], whole.upper[inner]),
                 row_bounds,
             )
-            if not (basis := _optimal_basis(inner_solver, self._inner_basis)):
+            if not (basis := _optimal_basis(inner_solver, self._inner_basis, deadline)):
                 break
             better = np.array(inner_solver.getSolution().col_value)
             bound = max(bound, objective + float(cost @ (better - plan)))
@@ -90,11 +97,12 @@ class GuidedSolver:
 
 
 def _optimal_basis(
-    solver: highspy.Highs, start: highspy.HighsBasis | None
+    solver: highspy.Highs, start: highspy.HighsBasis | None, deadline: float
 ) -> highspy.HighsBasis | None:
     if start:
         solver.setBasis(start)
-    solver.run()
+    solver.setOptionValue("time_limit", solver.getRunTime() + max(deadline - time.monotonic(), 0))
+    highs.run(solver)
     return solver.getBasis() if solver.getModelStatus() == highs.HighsStatus.kOptimal else None
 
 

@@ -14,6 +14,7 @@ HighsStatus = highspy.HighsModelStatus
 # Smaller objectives count as this large, so that the default gap of 1e-5 is at least 1 EUR.
 GAP_FLOOR_EUR = 100_000
 DUAL_SIMPLEX, PRIMAL_SIMPLEX, DEVEX_PRICING = 1, 4, 1
+ANY_THREADS = 0
 
 
 class Status(StrEnum):
@@ -83,13 +84,24 @@ def load(
         raise HedgetreeError("HiGHS refused the model. Look for absurdly large parameters.")
 
 
+def run(solver: highspy.Highs) -> None:
+    """HiGHS has one pool of threads per process, and refuses another size once a caller, such as a
+    notebook, has made it."""
+    if (
+        solver.run() == highspy.HighsStatus.kError
+        and solver.getModelStatus() == HighsStatus.kNotset
+    ):
+        solver.setOptionValue("threads", ANY_THREADS)
+        solver.run()
+
+
 def run_to_optimum(solver: highspy.Highs) -> None:
-    solver.run()
+    run(solver)
     if solver.getModelStatus() != HighsStatus.kOptimal:
         # A warm start can fail numerically where a cold one does not.
         solver.clearSolver()
         solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-        solver.run()
+        run(solver)
     require_optimum(solver)
 
 

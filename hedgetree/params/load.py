@@ -1,5 +1,6 @@
 """Read parameter files, merge them over the defaults, and explain what is wrong with them."""
 
+import codecs
 import difflib
 import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -37,7 +38,17 @@ class Layer:
 def read_yaml(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise HedgetreeError(f"{path} does not exist. Check the path.")
-    return parse_yaml(path.read_bytes(), str(path))
+    return parse_yaml(decoded(path.read_bytes()), str(path))
+
+
+def decoded(content: bytes) -> str:
+    """As editors on Windows save it, too."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
 
 
 def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:
@@ -48,7 +59,7 @@ def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:
         place = f"{path}, line {mark.line + 1}" if mark else path
         problem = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise HedgetreeError(
-            f"{place}: not valid YAML ({problem}). Save it as UTF-8, indent with spaces, "
+            f"{place}: not valid YAML ({problem}). Indent with spaces, "
             "write dates as YYYY-MM-DD and give each key once."
         ) from error
     if not isinstance(content, dict | None):

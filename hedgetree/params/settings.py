@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
+import holidays
 from pydantic import AfterValidator, Field
 
 from hedgetree.params.base import Count, Number, Positive, Section, Whole
@@ -21,6 +22,7 @@ SeriesName = Literal[
     "temperature",
     "gas_futures",
     "co2_futures",
+    "coal_futures",
     "solar",
     "wind",
     "trades",
@@ -39,7 +41,10 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 
 class SeriesSettings(Section):
     column: str | None = None
-    """The value column's header, or a part of it that only this column has."""
+    """The value column's header, a part of it that only this column has, or its number. A word that
+    no header has picks the rows that hold it."""
+    sheet: str | None = None
+    """The name of the sheet to read in a workbook."""
     unit: str | None = None
     """The unit of files that state none."""
     scale: Positive = 1
@@ -52,6 +57,26 @@ class SeriesSettings(Section):
     """The decimal mark, for numbers like 1.234."""
     stamp: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its interval."""
+
+
+def _known_region(name: str) -> str:
+    country, _, state = name.partition("-")
+    try:
+        holidays.country_holidays(country, subdiv=state or None)
+    except NotImplementedError:
+        raise ValueError("give a country or state, such as AT, DE-BY or ES-CT") from None
+    return name
+
+
+class MarketSettings(Section):
+    zone: Literal["DE-LU", "AT", "NL", "BE", "FR", "CH", "DK1", "DK2", "ES"] = "DE-LU"
+    """The bidding zone of `spot`. It sets the holidays, the downloads, and which futures count."""
+    holidays: Annotated[str, AfterValidator(_known_region)] | None = None
+    """Whose public holidays shape prices and load, such as DE-BY. By default the zone's country."""
+
+    @property
+    def region(self) -> str:
+        return self.holidays or self.zone[:2]
 
 
 class CheckSettings(Section):
@@ -81,8 +106,10 @@ class SolverSettings(Section):
 class FetchSettings(Section):
     service: Literal["smard", "energy_charts", "entsoe"]
     """Where to download from."""
-    series: list[Literal["spot", "load"]]
-    """What to download. The load is Germany's; leave it out if you have your own."""
+    series: list[Literal["spot", "load", "solar", "wind"]]
+    """What to download. All but `spot` are the zone's, and never join files of your own."""
+    fallback: bool = True
+    """Whether the other services are asked for what this one fails to give."""
     history_days: Annotated[Count, Field(le=7_500)]
     """How far back missing days are fetched."""
     refresh_days: Whole
@@ -107,6 +134,7 @@ class ScheduleSettings(Section):
 class Settings(Section):
     series: dict[SeriesName, SeriesSettings]
     """How to read the files of each series."""
+    market: MarketSettings = MarketSettings()
     checks: CheckSettings
     solver: SolverSettings
     fetch: FetchSettings

@@ -219,7 +219,8 @@ def data_warnings(view: View) -> Iterator[str]:
     """Missing or old quotes can flip the advice, so they stand beside it."""
     checks = view.tables["data_checks"]
     old = checks[
-        checks["series"].str.endswith(("futures", "trades")) & (checks["check"] == "recent")
+        checks["series"].str.endswith(("futures", "trades"))
+        & (checks["check"].isin(["recent", "quotes agree"]) & (checks["result"] == "note"))
     ]
     yield from (f"{row.series}: {row.detail}" for row in old.itertuples())
     if "model_warnings" in view.tables:

@@ -10,11 +10,14 @@ import pandas as pd
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.store.types import FIRST_TABLES, declared_type
 
-SCHEMA_VERSION = 1
+# Version 2 has declared column types, in a file that DuckDB 1.0 and later can open.
+SCHEMA_VERSION = 2
 LOCK_WAIT_S = 3.0
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "threads": 1,
+    "storage_compatibility_version": "v1.0.0",
     "autoinstall_known_extensions": False,
 }
 
@@ -32,8 +35,7 @@ def reading(path: Path) -> Iterator[Connection]:
     with _connection(path, read_only=True) as connection:
         if "schema_version" not in table_names(connection):
             raise HedgetreeError(f"{path} is not a hedgetree store. Move it away.")
-        found = connection.sql("SELECT max(version) FROM schema_version").fetchall()[0][0]
-        files.refuse_newer(path, found, SCHEMA_VERSION)
+        files.refuse_newer(path, _version(connection), SCHEMA_VERSION)
         yield connection
 
 
@@ -42,21 +44,54 @@ def writing(path: Path) -> Iterator[Connection]:
     """One transaction: all of it is stored, or nothing."""
     if not path.exists():
         _create(path)
-    with reading(path):
-        pass  # A newer store is refused before it is opened for writing.
+    with reading(path) as connection:  # A newer store is refused before it is opened for writing.
+        is_old = _version(connection) < SCHEMA_VERSION
+    if is_old:
+        _migrate(path)
     with _connection(path, read_only=False) as connection:
         connection.begin()
         yield connection
         connection.commit()
 
 
-def _create(path: Path) -> None:
+def _version(connection: Connection) -> int:
+    return int(connection.sql("SELECT max(version) FROM schema_version").fetchall()[0][0])
+
+
+def _fresh_partial(path: Path) -> Path:
     partial = files.partial_path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     for leftover in path.parent.glob(f"{partial.name}*"):
         leftover.unlink()
+    return partial
+
+
+def _create(path: Path) -> None:
+    partial = _fresh_partial(path)
     with _connection(partial, read_only=False) as connection:
         connection.execute(f"CREATE TABLE schema_version AS SELECT {SCHEMA_VERSION} AS version")
+    partial.replace(path)
+
+
+def _migrate(path: Path) -> None:
+    """Copy all, also what the user has added, into a new file, which then takes the old one's
+    place in one step."""
+    partial = _fresh_partial(path)
+    with _connection(path, read_only=False) as connection:
+        connection.execute("CHECKPOINT")
+        ((name,),) = connection.sql("SELECT current_database()").fetchall()
+        target = str(partial).replace("'", "''")
+        connection.execute(f"ATTACH '{target}' AS migrated (STORAGE_VERSION 'v1.0.0')")
+        connection.execute(f"COPY FROM DATABASE {quoted(name)} TO migrated")
+        columns = """SELECT table_name, column_name, data_type FROM duckdb_columns()
+            WHERE database_name = 'migrated' AND schema_name = 'main' AND table_name IN ?"""
+        for table, column, found in connection.execute(columns, [sorted(FIRST_TABLES)]).fetchall():
+            if (declared := declared_type(column, found)) != found:
+                connection.execute(
+                    f"ALTER TABLE migrated.{quoted(table)} ALTER {quoted(column)} TYPE {declared}"
+                )
+        connection.execute(f"UPDATE migrated.schema_version SET version = {SCHEMA_VERSION}")
+        connection.execute("DETACH migrated")
     partial.replace(path)
 
 
@@ -100,10 +135,13 @@ def insert(connection: Connection, table: str, frame: pd.DataFrame) -> None:
     zoned = frame.select_dtypes("datetimetz")
     frame = frame.assign(**{name: zoned[name].dt.tz_convert(None) for name in zoned.columns})
     connection.register("incoming", files.arrow_table(frame))
-    connection.execute(f"CREATE TABLE IF NOT EXISTS {table} AS FROM incoming LIMIT 0")
+    columns = {
+        name: f"{quoted(name)} {declared_type(name, found)}"
+        for name, found, *_ in connection.sql("DESCRIBE incoming").fetchall()
+    }
+    connection.execute(f"CREATE TABLE IF NOT EXISTS {table} ({', '.join(columns.values())})")
     present = connection.sql(f"FROM {table} LIMIT 0").columns
-    for name, kind, *_ in connection.sql("DESCRIBE incoming").fetchall():
-        if name not in present:
-            connection.execute(f"ALTER TABLE {table} ADD COLUMN {quoted(name)} {kind}")
+    for name in (name for name in columns if name not in present):
+        connection.execute(f"ALTER TABLE {table} ADD COLUMN {columns[name]}")
     connection.execute(f"INSERT INTO {table} BY NAME FROM incoming")
     connection.unregister("incoming")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from hedgetree.forecast import market_studies, sarima
@@ -13,7 +14,7 @@ from hedgetree.forecast.parts.draws import branching_lineage
 from hedgetree.optimize.consumer.problem import PORTFOLIO, consumer_problem
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.report.consumer import REPORT
-from hedgetree.studies import analyses
+from hedgetree.studies import analyses, memory
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
@@ -26,6 +27,13 @@ from hedgetree.trees.tree import BuiltTree
 def _tree_shape(params: ConsumerParams) -> TreeShape:
     columns = ["spot_eur_mwh", "load_mw"] if params.fit.demand == "load" else ["spot_eur_mwh"]
     return TreeShape(columns, len(periods_of(params)))
+
+
+def _memory(params: ConsumerParams) -> dict[str, float]:
+    paths = int(np.prod(branches_by_week(params.tree, params.weeks)))
+    return {
+        "tree.paths": memory.of_paths(paths, 168 * params.weeks, 1) + memory.of_distances(paths)
+    }
 
 
 def _build_tree(fitted: Fitted, params: ConsumerParams, simulate: Simulator) -> BuiltTree:
@@ -88,4 +96,5 @@ STUDY = Study(
     problem=consumer_problem,
     report=REPORT,
     analyses=_analyses,
+    memory=_memory,
 )

@@ -14,7 +14,7 @@ def fit_folder(study: Study, params: Params, folder: Path | None) -> tuple[Fitte
     own = params.of_study(study.name)
     merged = merged_series(folder, study.needs(own), params, own.planning_day, known={})
     frames = {series: series_data.frame for series, series_data in merged.items()}
-    history, findings = checks.validate(frames, study.needs(own), own.planning_day, params.checks)
+    history, findings = checks.validate(frames, study.needs(own), own.planning_day, params)
     fitted = study.price_model(own).fit(history, own)
     notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
     notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]

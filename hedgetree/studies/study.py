@@ -13,6 +13,7 @@ from hedgetree.ingest.history import History, Need
 from hedgetree.optimize.problem import Problem
 from hedgetree.params.base import Section, StudyParams
 from hedgetree.report.content import StudyReport
+from hedgetree.studies import memory
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.params import Params
@@ -69,10 +70,20 @@ class Study:
     """The contract that means not signing. With it, offers get indifference prices."""
     problems: Callable[[Any, Tables], list[str]] = lambda params, tables: []
     """What in its analyses' tables must fail the run."""
+    memory: Callable[[Any], Mapping[str, float]] = lambda params: {}
+    """By the key that sets it, the bytes that a step needs."""
     own_needs: Sequence[Need] = ()
     """Besides the price model's."""
     with_history: Callable[[Any, History], StudyParams] = lambda params, history: params
     """The parameters, with what the input files add to them."""
+
+    def require_memory(self, params: StudyParams) -> None:
+        for key, size in self.memory(params).items():
+            memory.require(size, f"{self.name}.{key}")
+
+    def require_memory_for_paths(self, params: StudyParams, paths: int, key: str) -> None:
+        shape = self.tree_shape(params)
+        memory.require(memory.of_frame(paths, shape.steps or 0, len(shape.columns)), key)
 
     def with_unsigned(self, params: Any) -> Any:
         """Not signing is always a candidate."""

@@ -15,7 +15,7 @@ from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.thermal.problem import thermal_problem
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.report.thermal import REPORT
-from hedgetree.studies import analyses
+from hedgetree.studies import analyses, memory
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
@@ -55,6 +55,15 @@ def _build_tree(
         today[column] = fitted.commodities[name].price_eur
         expected[column] = today[column] * np.exp(fitted.commodities[name].growth * years)
     return weekly_tree(simulate(params.tree.paths), params.tree, today, expected, MARGIN_EFFECT)
+
+
+def _memory(params: ThermalParams) -> dict[str, float]:
+    tree = params.tree
+    return {
+        "tree.paths": memory.of_paths(tree.paths, 7 * params.weeks, 5)
+        + memory.of_distances(tree.paths),
+        "tree.big_scenarios": 4 * memory.of_distances(tree.big_scenarios),
+    }
 
 
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
@@ -134,4 +143,5 @@ STUDY = Study(
     report=REPORT,
     unsigned=UNSIGNED,
     analyses=_analyses,
+    memory=_memory,
 )

@@ -19,7 +19,7 @@ from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import UtilityParams
 from hedgetree.report.hedge import conflict
 from hedgetree.report.utility import REPORT
-from hedgetree.studies import utility_backtest
+from hedgetree.studies import memory, utility_backtest
 from hedgetree.studies.analyses import Tables, analysis
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.study import (
@@ -44,6 +44,18 @@ def _tree_shape(params: UtilityParams) -> TreeShape:
     uses = params.uses
     required = [column for column, use in uses.items() if not use.may_lack]
     return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
+
+
+def _memory(params: UtilityParams) -> dict[str, float]:
+    hours, columns, own = len(_hours(params)), len(params.uses), params.evaluation
+    variables = sum(len(asset.sketch()[0].variables) for asset in params.portfolio.values())
+    return {
+        "tree.paths": memory.of_paths(params.tree.paths, hours, columns)
+        + memory.of_distances(params.tree.paths),
+        "tree.scenarios": memory.of_model(params.tree.scenarios * hours / 2, variables + 4),
+        "evaluation.paths": memory.of_paths(own.paths, hours, columns),
+        "evaluation.training_paths": memory.of_paths(own.training_paths, hours, columns),
+    }
 
 
 def _build_tree(fitted: Fitted, params: UtilityParams, simulate: Simulator) -> BuiltTree:
@@ -101,6 +113,7 @@ STUDY = Study(
     unsigned=NoContract(kind="none"),
     analyses=_analyses,
     backtest=Backtest(utility_backtest.needs, partial(utility_backtest.run, planner_of)),
+    memory=_memory,
     problems=_problems,
     own_needs=[Need("trades", 0, optional=True)],
     with_history=book.with_trades,

@@ -50,7 +50,9 @@ def what_happened(params: Params, own: UtilityParams, merged: Frames) -> Paths:
     """The horizon's real path. A day's fuel costs its last price before that day."""
     hours, values = Hours.of_months(own.start, own.months), {}
     needs = [replace(need, days=len(hours.days)) for need in _needs(own) if need.series in COLUMNS]
-    strict = params.checks.model_copy(update={"max_age_days": 0})
+    strict = params.model_copy(
+        update={"checks": params.checks.model_copy(update={"max_age_days": 0})}
+    )
     hourly = [need for need in needs if SERIES[need.series].hourly]
     history = checks.validate(merged, hourly, hours.end_day, strict)[0]
     for name in history.frames:
@@ -58,7 +60,7 @@ def what_happened(params: Params, own: UtilityParams, merged: Frames) -> Paths:
         if name in climate.OUTPUTS:
             values[name] = values[name].clip(0) * climate.index_per_mw(history, name)
     daily = [need for need in needs if need not in hourly]
-    history = checks.validate(merged, daily, hours.end_day, params.checks)[0]
+    history = checks.validate(merged, daily, hours.end_day, params)[0]
     for name in history.frames:
         eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
         values[name] = history.series(name).asof(eves).to_numpy()[hours.day]
@@ -87,7 +89,7 @@ def _replay(
 ) -> tuple[Frames, str]:
     study, hours = load_study("utility"), Hours.of_months(own.start, 12)
     wanted = {need.series: need for need in [*curve_needs("spot", 0), *_needs(own)]}
-    history = checks.validate(merged, list(wanted.values()), own.planning_day, params.checks)[0]
+    history = checks.validate(merged, list(wanted.values()), own.planning_day, params)[0]
     fitted = study.price_model(own).fit(history, own)
     planner = learn(fitted, own, history)
     fresh = study.simulator(fitted, own, FRESH_STREAM)(

@@ -51,7 +51,7 @@ def with_capture_rates(
         for name in names
         for other in weather
     }
-    patterns = [_daily_pattern(year, usual[name]) for name in names]
+    patterns = [_daily_pattern(year, usual[name], fitted.shape.region) for name in names]
 
     def deepened(depths: Floats) -> Prices:
         intraday = fitted.shape.intraday - np.tensordot(depths, patterns, 1)
@@ -92,8 +92,8 @@ def with_capture_rates(
     return deepened(found.x - 1), Diagnostic(title="Capture rates", rows=rows, remark=remark)
 
 
-def _daily_pattern(year: Hours, values: Floats) -> Floats:
+def _daily_pattern(year: Hours, values: Floats, region: str) -> Floats:
     """Day classes by clock hours, each summing to 0."""
-    keys = [day_class(year.days)[year.day], year.clock_hour]
+    keys = [day_class(year.days, region)[year.day], year.clock_hour]
     table = pd.Series(values).groupby(keys).mean().unstack().reindex(range(DAY_CLASSES))
     return np.asarray(table.sub(table.mean(axis=1), axis=0).fillna(0))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.market.calendar import BRIDGE_DAY, SUNDAY, Hours, day_type
+from hedgetree.market.calendar import BRIDGE_DAY, GERMANY, SUNDAY, Hours, day_type
 
 LOWEST_LEVEL_EUR_MWH = 10.0
 LEVEL_WINDOW_DAYS = 61
@@ -33,13 +33,13 @@ def month_of(days: Sequence[date]) -> Ints:
     return np.array([day.month - 1 for day in days])
 
 
-def type_of(days: Sequence[date]) -> Ints:
-    return np.array([day_type(day) for day in days])
+def type_of(days: Sequence[date], region: str) -> Ints:
+    return np.array([day_type(day, region) for day in days])
 
 
-def weekday_of(days: Sequence[date]) -> Ints:
+def weekday_of(days: Sequence[date], region: str = GERMANY) -> Ints:
     """Holidays behave like Sundays, and bridge days like Saturdays."""
-    types = type_of(days)
+    types = type_of(days, region)
     return np.select([types == SUNDAY, types == BRIDGE_DAY], [6, 5], [d.weekday() for d in days])
 
 

@@ -68,12 +68,12 @@ class ForwardCurve(Record):
 
 
 def curve_needs(series: str, days: int, all_days: int = SHAPE_DAYS) -> list[Need]:
-    """German futures and temperatures say nothing about another market."""
-    german = [
+    """The zone's futures and temperatures say nothing about another market."""
+    of_zone = [
         Need("futures", 0, earlier_days=2 * 365, optional=True),
         Need("temperature", 0, earlier_days=SHAPE_DAYS, optional=True),
     ]
-    return [Need(series, days, max(all_days - days, 0)), *(german if series == "spot" else [])]
+    return [Need(series, days, max(all_days - days, 0)), *(of_zone if series == "spot" else [])]
 
 
 def latest_quotes(futures: pd.DataFrame, before: date) -> list[Quote]:

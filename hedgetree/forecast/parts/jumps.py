@@ -12,7 +12,7 @@ from hedgetree.forecast.model import Record
 from hedgetree.forecast.parts.daily import is_winter, type_of
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.profiles import cluster
-from hedgetree.market.calendar import WORKDAY
+from hedgetree.market.calendar import GERMANY, WORKDAY
 
 SPIKE_CLUSTERS = 3
 
@@ -36,9 +36,11 @@ class Jumps(Record):
     clusters: list[SpikeClusters]
 
 
-def fit_jumps(days: Sequence[date], excess: Floats, shapes: Floats) -> list[Jumps]:
+def fit_jumps(
+    days: Sequence[date], excess: Floats, shapes: Floats, region: str = GERMANY
+) -> list[Jumps]:
     fitted = []
-    workdays = type_of(days) == WORKDAY
+    workdays = type_of(days, region) == WORKDAY
     for winter, upward in product((True, False), repeat=2):
         season = is_winter(days) == winter
         hit = season & (excess > 0 if upward else excess < 0)
@@ -85,10 +87,11 @@ def add_jumps(
     means: Floats,
     shapes: Ints,
     draws: Draws,
+    region: str = GERMANY,
 ) -> None:
     """Add jumps to `means` (paths by days), and give those days a spike's shape in `shapes`."""
     draw, member = draws.uniform(len(days)), draws.uniform(len(days))
-    workdays = type_of(days) == WORKDAY
+    workdays = type_of(days, region) == WORKDAY
     for kind in jumps:
         # One draw serves both directions, so that a day jumps at most once.
         hit = (draw if kind.upward else 1 - draw) < kind.rate_per_day

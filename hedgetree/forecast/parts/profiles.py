@@ -12,7 +12,7 @@ from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import by_clock_hour, daily_means, month_of, type_of
 from hedgetree.forecast.parts.draws import Draws
-from hedgetree.market.calendar import BRIDGE_DAY, SATURDAY, Hours
+from hedgetree.market.calendar import BRIDGE_DAY, GERMANY, SATURDAY, Hours
 
 CLUSTER_COUNTS = (6, 12)
 
@@ -26,10 +26,12 @@ class Profiles(Record):
     """Per past day; -1 for spike days, which are drawn only with a jump."""
     month: list[int]
     day_type: list[int]
+    region: str = GERMANY
+    """Whose holidays count."""
 
 
 def fit_profiles(
-    hours: Hours, values: Floats, additive: bool, spike: Bools | None = None
+    hours: Hours, values: Floats, additive: bool, spike: Bools | None = None, region: str = GERMANY
 ) -> Profiles:
     table = by_clock_hour(hours, values)
     means = table.mean(axis=1, keepdims=True)
@@ -44,7 +46,8 @@ def fit_profiles(
         shapes=shapes.round(5),
         cluster=labels.tolist(),
         month=month_of(hours.days).tolist(),
-        day_type=type_of(hours.days).tolist(),
+        day_type=type_of(hours.days, region).tolist(),
+        region=region,
     )
 
 
@@ -69,7 +72,7 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
     ordinary = labels >= 0
     drawn = np.empty((draws.paths, len(days)), dtype=np.int64)
     for column, (wanted_month, wanted_kind) in enumerate(
-        zip(month_of(days), type_of(days), strict=True)
+        zip(month_of(days), type_of(days, profiles.region), strict=True)
     ):
         months_apart = np.minimum((month - wanted_month) % 12, (wanted_month - month) % 12)
         alike = ordinary & (kind == wanted_kind) & (months_apart <= 1)

@@ -45,6 +45,7 @@ def fit_seasonal(
     history: Mapping[str, Floats],
     groups: Sequence[Group],
     orders: ArmaOrders,
+    region: str,
     price_unit: str = "EUR/MWh",
 ) -> tuple[Seasonal, list[Diagnostic]]:
     """`history` has the price, and any number of demands."""
@@ -52,13 +53,14 @@ def fit_seasonal(
     for name, values in history.items():
         is_price = name == PRICE
         # Demand has outliers only downward, on holidays. Prices spike both ways.
-        detrended = fit_trend(
-            hours.days, daily_means(hours, values), *((2, 2) if is_price else (3, np.inf))
-        )
+        below, above = (2, 2) if is_price else (3, np.inf)
+        detrended = fit_trend(hours.days, daily_means(hours, values), below, above, region)
         trends[name], residuals[name] = detrended.trend, detrended.residuals
-        profiles[name] = fit_profiles(hours, values, is_price, (detrended.excess != 0) & is_price)
+        profiles[name] = fit_profiles(
+            hours, values, is_price, (detrended.excess != 0) & is_price, region
+        )
         if is_price:
-            jumps = fit_jumps(hours.days, detrended.excess, profiles[name].shapes)
+            jumps = fit_jumps(hours.days, detrended.excess, profiles[name].shapes, region)
     dynamics, tables = _fit_dynamics(hours.days, residuals, groups, orders)
     model = Seasonal(
         history_end=hours.end_day, trends=trends, profiles=profiles, jumps=jumps, dynamics=dynamics
@@ -141,7 +143,7 @@ def simulate_days(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, tupl
         means = trend.restore(hours.days, residuals)
         shapes = draw_shapes(model.profiles[name], hours.days, draws)
         if name == PRICE:
-            add_jumps(model.jumps, hours.days, means, shapes, draws)
+            add_jumps(model.jumps, hours.days, means, shapes, draws, trend.region)
         else:
             means = np.maximum(means, LOWEST_DEMAND_SHARE * trend.restore(hours.days, np.zeros(1)))
         paths[name] = means, shapes

@@ -15,7 +15,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import by_clock_hour, local_level, month_of, weekday_of
 from hedgetree.ingest.history import History
-from hedgetree.market.calendar import ZONE, Hours
+from hedgetree.market.calendar import GERMANY, ZONE, Hours
 
 COMFORT_CELSIUS = 18.3
 DAY_CLASSES = 20
@@ -31,26 +31,35 @@ class Shape(Record):
     """Effect of a heating and of a cooling degree day beyond the season's normal."""
     intraday: Array
     """Day classes by clock hours, each summing to 0."""
+    region: str = GERMANY
+    """Whose holidays count."""
 
     def hourly(self, hours: Hours) -> Floats:
         """At normal temperatures, which the seasons already hold."""
-        by_day = 1 + self.weekday[weekday_of(hours.days)] + self.season[_season_of(hours.days)]
-        return by_day[hours.day] + self.intraday[day_class(hours.days)[hours.day], hours.clock_hour]
+        by_day = (
+            1
+            + self.weekday[weekday_of(hours.days, self.region)]
+            + self.season[_season_of(hours.days)]
+        )
+        return (
+            by_day[hours.day]
+            + self.intraday[day_class(hours.days, self.region)[hours.day], hours.clock_hour]
+        )
 
 
 def _season_of(days: Sequence[date]) -> Ints:
     return np.array([12 if day.month == 8 and day.day > 15 else day.month - 1 for day in days])
 
 
-def day_class(days: Sequence[date]) -> Ints:
+def day_class(days: Sequence[date], region: str) -> Ints:
     """Working days by month; Saturdays and Sundays by the four seasons."""
-    month, weekday = month_of(days), weekday_of(days)
+    month, weekday = month_of(days), weekday_of(days, region)
     quarter = (month + 1) % 12 // 3
     return np.select([weekday == 5, weekday == 6], [12 + quarter, 16 + quarter], month)
 
 
 def fit_shape(history: History, series: str) -> Shape:
-    end = history.end_day(series)
+    end, region = history.end_day(series), history.region_of(series)
     prices = history.series(series)
     first = max(prices.index[0].tz_convert(ZONE).date(), end - timedelta(days=SHAPE_DAYS))
     hours = Hours(first + timedelta(days=1), end)
@@ -62,17 +71,17 @@ def fit_shape(history: History, series: str) -> Shape:
 
     # Solar power keeps changing the day's pattern, so only the last year counts for it.
     patterns = ((table - means[:, None]) / nearby[:, None])[-365:]
-    classes = day_class(days[-365:])
+    classes = day_class(days[-365:], region)
     intraday = [
         patterns[classes == k] if np.sum(classes == k) > 3 else patterns for k in range(DAY_CLASSES)
     ]
-    weekdays = weekday_of(days[-730:])
+    weekdays = weekday_of(days[-730:], region)
     weekday = np.bincount(weekdays, (means / nearby - 1)[-730:]) / np.bincount(weekdays)
 
     factor = (
         means / local_level(means, 365)
         - 1
-        - weekday[weekday_of(days)] * nearby / local_level(means, 365)
+        - weekday[weekday_of(days, region)] * nearby / local_level(means, 365)
     )
     regressors = np.c_[np.eye(SEASONS)[_season_of(days)], _unusual_degree_days(history, days)]
     effects = least_squares(
@@ -85,6 +94,7 @@ def fit_shape(history: History, series: str) -> Shape:
     # One year cannot tell a season from a move of the level, so few years count for less.
     trust = max(1 - 365 / len(days), 0)
     return Shape(
+        region=region,
         weekday=weekday,
         season=trust * (effects[:SEASONS] - effects[:SEASONS].mean()),
         degree_days=effects[SEASONS:],

@@ -9,6 +9,7 @@ import numpy as np
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import month_of, weekday_of
+from hedgetree.market.calendar import GERMANY
 
 OUTLIER_SIGMAS = 3
 MIN_DAYS_OF_A_MONTH = 28
@@ -20,10 +21,12 @@ class Trend(Record):
     """Months by weekdays."""
     spread: Array
     """Per month, the standard deviation around the trend. Heat varies far more in winter."""
+    region: str = GERMANY
+    """Whose holidays count."""
 
     def restore(self, days: Sequence[date], residuals: Floats) -> Floats:
         months = month_of(days)
-        return self.mean[months, weekday_of(days)] + self.spread[months] * residuals
+        return self.mean[months, weekday_of(days, self.region)] + self.spread[months] * residuals
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,13 @@ class Detrended:
     """What the third pass cut off each day; 0 on most."""
 
 
-def fit_trend(days: Sequence[date], means: Floats, below: float, above: float) -> Detrended:
+def fit_trend(
+    days: Sequence[date], means: Floats, below: float, above: float, region: str = GERMANY
+) -> Detrended:
     """Average; replace outliers and average again; cut at so many deviations and average again."""
     stand_in = _stand_in_months(month_of(days))
     months = stand_in[month_of(days)]
-    cells = months * 7 + weekday_of(days)
+    cells = months * 7 + weekday_of(days, region)
 
     first = _cell_means(cells, means)[cells]
     distance = np.abs(means - first)
@@ -52,7 +57,7 @@ def fit_trend(days: Sequence[date], means: Floats, below: float, above: float) -
 
     third = _cell_means(cells, cut)
     spread = _monthly_spread(cells, cut - third[cells])
-    trend = Trend(mean=third.reshape(12, 7)[stand_in], spread=spread[stand_in])
+    trend = Trend(mean=third.reshape(12, 7)[stand_in], spread=spread[stand_in], region=region)
     return Detrended(trend, (cut - third[cells]) / spread[months], means - cut)
 
 

@@ -2,6 +2,7 @@
 file."""
 
 import re
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,11 +12,14 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.download import web
-from hedgetree.ingest.download.services import SERVICES, TOKEN_VARIABLE, Request
+from hedgetree.ingest.download.services import SERVICES, TOKEN_VARIABLE, Request, in_order
 from hedgetree.ingest.read.file import read_file
+from hedgetree.ingest.read.source import NoValuesError
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.params.settings import FetchSettings, SeriesSettings
 
+# Then the service is down, and waiting out its retries for every week would take hours.
+FAILURES_IN_A_ROW = 3
 # How ENTSO-E and Energy-Charts say that a period has no data yet.
 _NOTHING_THERE = re.compile(rb"No matching data|no content available", re.IGNORECASE)
 
@@ -32,47 +36,91 @@ def wanted_days(series: str, have: pd.Series, today: date, settings: FetchSettin
     return [day for index, day in enumerate(hours.days) if index in incomplete or day >= recent]
 
 
+@dataclass
+class Update:
+    changed: dict[str, int] = field(default_factory=dict)
+    """By service, the files that are new or changed."""
+    problems: list[str] = field(default_factory=list)
+    failed_days: list[date] = field(default_factory=list)
+
+
 def update_series(
-    folder: Path, series: str, days: list[date], settings: FetchSettings
-) -> list[str]:
-    """The names of the files that are new or changed. What came before a failure is kept."""
-    changed = []
-    for request in SERVICES[settings.service](series, days, settings):
+    folder: Path, series: str, zone: str, days: list[date], settings: FetchSettings
+) -> Update:
+    """A request that fails stops no other, and its days are asked of the next service."""
+    update = Update(failed_days=days)
+    for service in in_order(settings):
+        if not update.failed_days:
+            break
+        wanted, failed, in_a_row = update.failed_days, set(), 0
+        try:
+            for request in SERVICES[service](series, zone, wanted, settings):
+                covered = {day for day in wanted if request.first <= day <= request.last}
+                if in_a_row >= FAILURES_IN_A_ROW:
+                    failed |= covered
+                    continue
+                try:
+                    count, in_a_row = _download(folder, series, zone, request, settings), 0
+                    update.changed[service] = update.changed.get(service, 0) + count
+                except HedgetreeError as error:
+                    update.problems.append(str(error))
+                    failed, in_a_row = failed | covered, in_a_row + 1
+        except HedgetreeError as error:
+            update.problems.append(str(error))
+            failed = set(wanted)
+        update.failed_days = sorted(failed)
+    return update
+
+
+def _download(
+    folder: Path, series: str, zone: str, request: Request | None, settings: FetchSettings
+) -> int:
+    """With all its pages. Returns the number of files that are new or changed."""
+    changed = 0
+    while request:
         status, body = web.get(request.url, request.query, settings)
         if status in (401, 403):
             advice = (
-                f"Check {TOKEN_VARIABLE}." if settings.service == "entsoe" else "Try again later."
+                f"Check {TOKEN_VARIABLE}."
+                if "securityToken" in request.query
+                else "Try again later."
             )
             raise HedgetreeError(f"{request.url} refused access (status {status}). {advice}")
         if _NOTHING_THERE.search(body[:3000]):
-            continue
-        times = _times_in(body, status, request, series)
-        path = folder / request.file
-        supplement = path.with_stem(f"{path.stem}_later")
-        if path.exists() and path.read_bytes() == body:
-            continue
-        # During an outage, or for a shorter range, a reply lacks values that its file already has.
-        if (
-            path.exists()
-            and not read_file(path, series, SeriesSettings()).frame["time"].isin(times).all()
-        ):
-            path = supplement
-        elif len(times):
-            supplement.unlink(missing_ok=True)  # Or its older values would overrule this reply.
-        if len(times) and not (path.exists() and path.read_bytes() == body):
-            files.write_bytes(path, body)
-            changed.append(path.name)
+            break
+        times = _times_in(body, status, request, series, zone)
+        if len(times) and _save(folder / request.file, body, times, series, zone):
+            changed += 1
+        request = request.next_page(body)
     return changed
 
 
-def _times_in(body: bytes, status: int, request: Request, series: str) -> pd.Series:
+def _save(path: Path, body: bytes, times: pd.Series, series: str, zone: str) -> bool:
+    supplement = path.with_stem(f"{path.stem}_later")
+    if any(own.exists() and own.read_bytes() == body for own in (path, supplement)):
+        return False
+    # During an outage, or for a shorter range, a reply lacks values that its file already has.
+    if (
+        path.exists()
+        and not read_file(path, series, SeriesSettings(), zone).frame["time"].isin(times).all()
+    ):
+        path = supplement
+    else:
+        supplement.unlink(missing_ok=True)  # Or its older values would overrule this reply.
+    files.write_bytes(path, body)
+    return True
+
+
+def _times_in(body: bytes, status: int, request: Request, series: str, zone: str) -> pd.Series:
     """Errors also come with status 200, so only a reply that reads as the series counts."""
     with TemporaryDirectory() as scratch:
         reply = Path(scratch, "reply")
         reply.write_bytes(body)
         try:
             if status == 200:
-                return read_file(reply, series, SeriesSettings()).frame["time"]
+                return read_file(reply, series, SeriesSettings(), zone).frame["time"]
+        except NoValuesError:
+            return pd.Series()
         except HedgetreeError:
             pass
     text = body.decode(errors="replace")

@@ -68,7 +68,9 @@ def _lengths(minute: Ints, ends: bool) -> Floats:
     finest = int(np.gcd.reduce(np.append(minute % 60, 60)))
     hours, hour_of_row = np.unique((minute - ends) // 60, return_inverse=True)
     whole = np.bincount(hour_of_row, minute % 60, len(hours)) == 0
-    hourly = whole & (np.r_[False, whole[:-1]] | np.r_[whole[1:], False])
+    # The hour that the clocks skip does not part two neighbours.
+    pairs = whole[:-1] & whole[1:] & (np.diff(hours) <= 2)
+    hourly = np.r_[False, pairs] | np.r_[pairs, False]
     return np.where(hourly[hour_of_row], 60.0, finest)
 
 
@@ -80,7 +82,9 @@ def _clock(times: Times, title: str, source: Source) -> tuple[str, Floats]:
         if found := re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([+-]\d\d?)?", text):
             stated = 60 * int(found[1] or 0)
             return "UTC", np.where(np.isnan(times.offset_minutes), stated, times.offset_minutes)
-    return source.settings.timezone or ZONE, times.offset_minutes
+    # The German weather service, known by this header, keeps its hours in UTC.
+    usual = "UTC" if times.header.lower() == "mess datum" else ZONE
+    return source.settings.timezone or usual, times.offset_minutes
 
 
 def _to_utc(minute: Ints, offset: Floats, repeat: Floats, zone: str) -> Floats:

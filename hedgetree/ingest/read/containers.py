@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
-from hedgetree.ingest.read import replies, text
+from hedgetree.ingest.read import edifact, replies, text
 from hedgetree.ingest.read import source as limits
 from hedgetree.ingest.read.source import Cell, Sheet, Source
 
@@ -74,6 +74,8 @@ def _sheets(content: bytes, source: Source) -> list[Sheet]:
     opening = decoded.lstrip()[:200]
     if re.match(r'\{|\[\s*([\[{\]]|")', opening):
         return [replies.json_sheet(decoded, source)]
+    if edifact.OPENING.match(opening):
+        return [edifact.mscons_sheet(decoded.strip(), source)]
     if opening.startswith("<"):
         return [replies.xml_sheet(decoded.lstrip(), source)]
     return [text.delimited_sheet(decoded, source)]
@@ -100,10 +102,10 @@ def _mended_xlsx(archive: zipfile.ZipFile, source: Source) -> bytes:
 
 def _workbook_sheets(content: bytes) -> list[Sheet]:
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = (workbook.get_sheet_by_name(name) for name in workbook.sheet_names)
+    sheets = {name: workbook.get_sheet_by_name(name) for name in workbook.sheet_names}
     return [
-        Sheet([list(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)])
-        for sheet in sheets
+        Sheet([list(map(_cell, row)) for row in sheet.to_python(skip_empty_area=False)], name=name)
+        for name, sheet in sheets.items()
     ]
 
 

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.ingest.read import layouts
+from hedgetree.ingest.read import layouts, plausibility
+from hedgetree.ingest.read.blocks import side_by_side
 from hedgetree.ingest.read.clock import interval_starts
 from hedgetree.ingest.read.containers import documents
 from hedgetree.ingest.read.products.quotes import read_quotes
+from hedgetree.ingest.read.products.rows import listing
 from hedgetree.ingest.read.products.trades import read_trades
-from hedgetree.ingest.read.source import MAX_FILE_BYTES, Sheet, Source
+from hedgetree.ingest.read.selection import selected
+from hedgetree.ingest.read.source import MAX_FILE_BYTES, NoValuesError, Sheet, Source
 from hedgetree.ingest.read.table import Table, find_table
 from hedgetree.ingest.read.times import Times, read_times
 from hedgetree.ingest.read.units import resolve_unit
@@ -46,12 +49,16 @@ def read_file(
     parts = []
     for member, sheets in documents(path.read_bytes(), source):
         parts += _read_sheets(sheets, replace(source, name=f"{path}{member and ': '}{member}"))
+    if not (parts := [(frame, unit) for frame, unit in parts if len(frame.columns)]):
+        raise source.error("it holds no values of an hour or less. Export those.")
     units = {unit for _, unit in parts}
     if len(units) != 1:
         raise source.error("it is empty, or its parts differ in unit. Export one plain table.")
     frame = _without_repeats(pd.concat([frame for frame, _ in parts]), source)
     if frame.empty:
-        source.note("Its value column is empty.")
+        raise NoValuesError(
+            f"{path}: it holds no values. Remove the file, or choose another column."
+        )
     for column in (
         ["amount"] if "amount" in frame else frame.columns.intersection(["value", "bid", "ask"])
     ):
@@ -62,18 +69,53 @@ def read_file(
 def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame, str]]:
     """The first sheet with a table, and those that go on with it under the same title and
     header."""
-    found = (find_table(layouts.plain_sheet(sheet), source) for sheet in sheets)
-    tables = [table for table in found if table]
-    if not tables:
+    found = [(sheet.name, _tables(sheet, source)) for sheet in _chosen_sheets(sheets, source)]
+    found = [(name, tables) for name, tables in found if tables]
+    if not found:
         raise source.error(
             "no table with a column of dates was found. Write times like 2024-01-31 13:00, "
             "one row each, with the value beside it."
         )
-    heading = (tables[0].header, tables[0].title)
-    same = [table for table in tables if (table.header, table.title) == heading]
-    if len(same) < len(tables):
-        source.note(f"{len(tables) - len(same)} further sheets with other headings were not read.")
-    return [_read_table(layouts.plain_table(table, source), source) for table in same]
+
+    def heading(tables: list[tuple[Table, Source]]) -> tuple[list[str], str]:
+        return tables[0][0].header, tables[0][0].title
+
+    same = [tables for _, tables in found if heading(tables) == heading(found[0][1])]
+    if unread := [name for name, tables in found if heading(tables) != heading(found[0][1])]:
+        source.note(f"Further sheets with other headings were not read: {listing(unread)}.")
+    return [
+        _read_table(layouts.plain_table(table, own), own)
+        for tables in same
+        for table, own in tables
+    ]
+
+
+def _chosen_sheets(sheets: list[Sheet], source: Source) -> list[Sheet]:
+    names, wanted = [sheet.name for sheet in sheets], (source.settings.sheet or "").casefold()
+    if not wanted or not any(names):
+        return sheets
+    chosen = [sheet for sheet in sheets if sheet.name.casefold().strip() == wanted.strip()]
+    if not chosen:
+        raise source.error(
+            f"no sheet is named {source.settings.sheet!r}. "
+            f"Set {source.setting('sheet')} to one of: {listing(names)}."
+        )
+    if others := set(names) - {chosen[0].name}:
+        source.note(f"Further sheets were not read: {listing(others)}.")
+    return chosen
+
+
+def _tables(sheet: Sheet, source: Source) -> list[tuple[Table, Source]]:
+    """A column's number counts across the whole sheet, and picks the block that holds it."""
+    blocks, column = side_by_side(layouts.plain_sheet(sheet)), source.settings.column or ""
+    chosen = [(span, own) for span, own in blocks if column.isdigit() and int(column) - 1 in span]
+    if chosen and len(blocks) > 1:
+        source.note(f"{len(blocks) - 1} further blocks beside column {column} were not read.")
+        within = source.settings.model_copy(
+            update={"column": str(int(column) - chosen[0][0].start)}
+        )
+        blocks, source = chosen, replace(source, settings=within)
+    return [(table, source) for _, own in blocks if (table := find_table(own, source))]
 
 
 def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
@@ -82,7 +124,14 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     if source.series.product_columns:
         frame, unit = (read_quotes if source.series.commodity else read_trades)(table, source)
         return frame.assign(minutes=DAY_MINUTES), unit
+    table, source = selected(table, source)
     times = read_times(table, source)
+    if source.series.hourly and times.is_total.any():
+        source.note("Rows that span more than an hour are totals, and were left out.")
+        table = table.keep((~times.is_total).tolist())
+        if not table.lines:
+            return pd.DataFrame(), ""
+        times = read_times(table, source)
     values, header = read_values(table, times.columns, source)
     unit = resolve_unit(table, header, source)
     stored_unit, factor = source.series.units.get(unit, ("", 1))
@@ -95,11 +144,17 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
             f"one value per day, but {source.series.name} needs hours. Export hours."
         )
     if source.series.hourly or (subdaily and source.series.name == "temperature"):
-        start, length = interval_starts(times, ~np.isnan(values), table.title, source)
+        start, length = interval_starts(times, np.nan_to_num(values) != 0, table.title, source)
         _require_regular(start, length, table, source)
     else:
         start, length = _day_starts(times), np.full(len(values), DAY_MINUTES)
-    if unit.endswith("Wh") and stored_unit == "MW":
+    if stored_unit == "MW":
+        plausibility.refuse_register(start, values, header, source)
+    elif stored_unit:
+        values = plausibility.without_days_of_zeros(
+            _day_starts(times) // DAY_MINUTES, length, values, source
+        )
+    if unit.endswith(("Wh", "J")) and stored_unit == "MW":
         values = values * 60 / length
     known = ~np.isnan(start) & ~np.isnan(values)
     columns = {
@@ -145,7 +200,7 @@ def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
         raise HedgetreeError(
             f"{source.name}, lines {clash.line.iloc[0]} and {clash.line.iloc[1]}: two different "
             f"values for {clash.time.iloc[0]:%Y-%m-%d %H:%M} UTC. Keep one zone, meter or "
-            "version per file."
+            f"version per file, or choose one by {source.setting('column')} or its sheet."
         )
     frame = frame.drop(columns="line").reset_index(drop=True)
     frame["time"] = frame["time"].dt.as_unit("us")

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from hedgetree.ingest.read import numbers, stamps
+from hedgetree.ingest.read.blocks import eex_records
 from hedgetree.ingest.read.source import Cell, Rows, Sheet, Source, text_of
 from hedgetree.ingest.read.table import SAMPLE_ROWS, Table
 
@@ -15,7 +16,7 @@ _DATE_PARTS = (r"year|jahr|año", r"month|monat|mes", r"day|tag|d[ií]a")
 
 def plain_sheet(sheet: Sheet) -> Sheet:
     """Rules for sheets without a column of dates."""
-    for rule in (_omie_periods, _omie_report, _split_date, _excel_serials):
+    for rule in (eex_records, _omie_periods, _omie_report, _split_date, _excel_serials):
         if rows := rule(sheet.rows):
             return replace(sheet, rows=rows)
     return sheet
@@ -48,8 +49,20 @@ def _omie_report(rows: Rows) -> Rows | None:
     periods = range(1, min([sum(cell != "" for cell in row) for row in prices], default=0))
     return [
         ["date", "period", *(row[0] for row in prices)],
-        *([iso_day, str(period), *(row[period] for row in prices)] for period in periods),
+        *(
+            [iso_day, str(period), *(_comma_decimal(row[period]) for row in prices)]
+            for period in periods
+        ),
     ]
+
+
+def _comma_decimal(cell: Cell) -> Cell:
+    """OMIE's old prices in cents have three decimals, which alone could pass for thousands."""
+    return (
+        float(text_of(cell).replace(",", "."))
+        if re.fullmatch(r"-?\d+,\d+", text_of(cell))
+        else cell
+    )
 
 
 def _split_date(rows: Rows) -> Rows | None:
@@ -102,9 +115,12 @@ def plain_table(table: Table, source: Source) -> Table:
 
 def _main_auction(table: Table, source: Source) -> Table:
     for column in table.find(r"^sequence$"):
-        table = table.keep([not re.search(r"[2-9]", text_of(c)) for c in table.columns[column]])
-        if not table.lines:
+        is_main = [not re.search(r"[2-9]", text_of(cell)) for cell in table.columns[column]]
+        if not any(is_main):
             raise source.error("holds only the EXAA auction (sequence 2). Export sequence 1.")
+        if not all(is_main):
+            source.note("The EXAA auction (sequence 2) was left out.")
+        table = table.keep(is_main)
     return table
 
 
@@ -113,6 +129,7 @@ def _general_allowances(table: Table, source: Source) -> Table:
     prices, contracts = table.find(r"auction price"), table.find(r"^contract$")
     if not (prices and contracts):
         return table
+    source.note("Only auctions of general allowances were read, and a day's were averaged.")
     table = table.keep([cell in ("T2PA", "T3PA") for cell in table.columns[contracts[0]]])
     by_day: dict[str, list[float]] = {}
     for cell, price in zip(

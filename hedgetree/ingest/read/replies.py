@@ -10,9 +10,12 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from hedgetree.ingest.read.source import MAX_CELLS, MAX_NESTING, Cell, Rows, Sheet, Source
+from hedgetree.market.zones import ZONE_OF_EIC
 
 # SMARD's replies state no unit. Its loads are energy per interval.
-_SMARD_UNIT = {"spot": "EUR/MWh", "load": "MWh"}
+_SMARD_UNIT = {"spot": "EUR/MWh", "load": "MWh", "solar": "MWh", "wind": "MWh"}
+_PRODUCTION_TYPES = {"load": "Load", "solar": "Solar", "wind": "Wind onshore"}
+_DAY_AHEAD = "A01"
 
 
 def json_sheet(text: str, source: Source) -> Sheet:
@@ -28,11 +31,19 @@ def json_sheet(text: str, source: Source) -> Sheet:
         loads = [
             kind.get("data")
             for kind in kinds
-            if isinstance(kind, dict) and str(kind.get("name")).startswith("Load")
+            if isinstance(kind, dict)
+            and str(kind.get("name")).startswith(_PRODUCTION_TYPES.get(source.series.name, "Load"))
         ]
         document = {
             "unix_seconds": document.get("unix_seconds"),
-            "load [MW]": next(iter(loads), None),
+            "value [MW]": next(iter(loads), None),
+        }
+        if len(kinds) > 1:
+            source.note("Its other kinds of production were not read.")
+    if isinstance(document, dict) and isinstance(entries := document.get("multiAreaEntries"), list):
+        document = {
+            "market": document.get("market"),
+            "rows": _nord_pool(entries, document.get("currency")),
         }
     rows = max(_json_tables(document, source, 0), key=len, default=[])
     if isinstance(document, dict) and rows:
@@ -40,6 +51,15 @@ def json_sheet(text: str, source: Source) -> Sheet:
             rows.insert(0, ["time", f"value [{_SMARD_UNIT.get(source.series.name, '')}]"])
         rows.insert(0, [" ".join(v for v in document.values() if isinstance(v, str))])
     return Sheet(rows)
+
+
+def _nord_pool(entries: list[Any], currency: Any) -> list[dict[str, Any]]:
+    return [
+        {"start": entry.get("deliveryStart"), "end": entry.get("deliveryEnd")}
+        | {f"{area} [{currency}/MWh]": price for area, price in entry["entryPerArea"].items()}
+        for entry in entries
+        if isinstance(entry, dict) and isinstance(entry.get("entryPerArea"), dict)
+    ]
 
 
 def _json_tables(node: Any, source: Source, depth: int) -> Iterator[Rows]:
@@ -100,21 +120,31 @@ def xml_sheet(text: str, source: Source) -> Sheet:
     unit = ""
     try:
         for series in root.iterfind("{*}TimeSeries"):
-            # Sequence 2 is the Austrian EXAA auction, which must never stand in for the main one.
-            sequence = series.findtext(
-                "{*}classificationSequence_AttributeInstanceComponent.position"
-            )
-            if (sequence or "1").strip() == "1":
-                currency = series.findtext("{*}currency_Unit.name")
-                unit = f"{currency}/MWh" if currency else "MW"
-                for period in series.iterfind("{*}Period"):
-                    repeats = series.findtext("{*}curveType") == "A03"
-                    rows += _points(period, repeats, source, MAX_CELLS // 10 - len(rows))
+            labels = _labels(series)
+            if source.series.erratic and series.find("{*}outBiddingZone_Domain.mRID") is not None:
+                continue  # What the plants draw.
+            currency = series.findtext("{*}currency_Unit.name")
+            unit = f"{currency}/MWh" if currency else "MW"
+            for period in series.iterfind("{*}Period"):
+                repeats = series.findtext("{*}curveType") == "A03"
+                points = _points(period, repeats, source, MAX_CELLS // 10 - len(rows))
+                rows += [[*point, *labels] for point in points]
     except (ValueError, TypeError, ZeroDivisionError) as error:
         raise source.error(
             f"not a complete ENTSO-E document ({error}). Download it again."
         ) from error
-    return Sheet([["start", "end", f"value [{unit}]"], *rows])
+    return Sheet([["start", "end", f"value [{unit}]", "auction", "area", "sequence"], *rows])
+
+
+def _labels(series: Element) -> list[Cell]:
+    """Intraday auctions number themselves too, but only the day-ahead's sequence 2 is EXAA."""
+    kind = (series.findtext("{*}contract_MarketAgreement.type") or _DAY_AHEAD).strip()
+    sequence = series.findtext("{*}classificationSequence_AttributeInstanceComponent.position")
+    code = (series.findtext("{*}in_Domain.mRID") or "").strip()
+    area = ZONE_OF_EIC.get(code, code)
+    if kind != _DAY_AHEAD:
+        return ["intraday", area, ""]
+    return ["day-ahead", area, f"sequence {(sequence or '1').strip()}"]
 
 
 def _points(period: Element, repeats_left_out: bool, source: Source, room: int) -> Rows:

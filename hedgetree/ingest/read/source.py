@@ -20,10 +20,15 @@ Cell = str | float
 Rows = list[list[Cell]]
 
 
+class NoValuesError(HedgetreeError):
+    """The file is in order, but all its values are missing."""
+
+
 @dataclass(frozen=True)
 class Sheet:
     rows: Rows
     separator: str = ""
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,11 @@ class Source:
     settings: SeriesSettings
     zone: str = DEFAULT_ZONE
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def price_zone(self) -> str | None:
+        """Of a series of day-ahead prices."""
+        return {"spot": self.zone, "spot_es": "ES"}.get(self.series.name)
 
     def error(self, message: str, line: int | None = None) -> HedgetreeError:
         return HedgetreeError(f"{self.name}{f', line {line}' if line else ''}: {message}")

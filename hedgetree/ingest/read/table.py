@@ -10,6 +10,11 @@ from hedgetree.ingest.read import numbers, stamps
 from hedgetree.ingest.read.source import MAX_CELLS, Cell, Rows, Sheet, Source, text_of
 
 SAMPLE_ROWS = 200
+TOTAL = re.compile(
+    r"(tages|monats|zwischen|daily |monthly |sub)?"
+    r"(summe|sum|total|gesamt|mittelwert|average)\b.{0,20}",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -163,13 +168,15 @@ def _body(
     column: int,
     source: Source,
 ) -> list[tuple[int, list[Cell]]]:
-    """The dated rows. An undated row with a value is an error, unless it is a footer's total."""
+    """The dated rows. An undated row with a value is an error, unless it is a total."""
     last = len(dated) - 1 - dated[::-1].index(True)
     for index in range(max(first - 1, 0), len(dated)):
         line, row = numbered[index]
         label = text_of(row[column]) if column < len(row) else ""
         inside = first <= index < last and not text_of(row[0]).startswith("#")
-        if (
+        if inside and not dated[index] and any(TOTAL.fullmatch(text_of(cell)) for cell in row):
+            source.note("Rows with totals were left out.")
+        elif (
             not dated[index]
             and (inside or re.match(r"\d+[-./]\d", label))
             and _has_value(row, column)

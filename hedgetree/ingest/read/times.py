@@ -8,16 +8,21 @@ from functools import cache
 
 import numpy as np
 
-from hedgetree.arrays import Floats, Ints
+from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.ingest.read import stamps
 from hedgetree.ingest.read.source import Cell, Source, text_of
 from hedgetree.ingest.read.stamps import TimeOfDay
 from hedgetree.ingest.read.table import Table
 from hedgetree.market.calendar import Hours, midnight_utc
 
-END_HEADER = r"(?<![a-z])(end|ende|ending|bis|to|until)(?![a-z])|endzeit|intervallende|endtime"
+END_HEADER = (
+    r"(?<![a-z])(end|ende|ending|bis|to|until)(?![a-z])"
+    r"|endzeit|intervallende|endtime|enddat|ablese|reading"
+)
 _PERIOD_HEADER = r"^(hour|stunde|std|hora|period[eo]?|position|he|viertelstunde|quarter hour)\b"
 _PERIOD = re.compile(r"h?(\d{1,3}) ?([ab]?)")
+# An hour, as written on the night when the clocks go forward.
+MAX_INTERVAL_MINUTES = 120
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
@@ -31,6 +36,8 @@ class Times:
     repeat: Floats
     header: str
     columns: frozenset[int]
+    is_total: Bools
+    """The row spans more than an hour."""
 
 
 def read_times(table: Table, source: Source) -> Times:
@@ -54,9 +61,9 @@ def read_times(table: Table, source: Source) -> Times:
     used = {first, *later, *clocks, *zones, *periods}
 
     days, times = read_stamps(table, first, source, bool(clocks or periods))
-    header = table.header[first]
+    header = table.words(table.header[first])
     if not any(time.minute for time in times) and (clocks or periods):
-        header += " " + table.header[(clocks or periods)[0]]
+        header += " " + table.words(table.header[(clocks or periods)[0]])
         if clocks:
             times = _read_clocks(table, clocks.pop(0), source)
         else:
@@ -67,7 +74,9 @@ def read_times(table: Table, source: Source) -> Times:
     if clocks and np.isnan(end).all() and (not table.header[clocks[0]] or clocks[0] in ending):
         end = np.array([time.minute for time in _read_clocks(table, clocks[0], source)], float)
     elif ends and np.isnan(end).all():
-        end = np.array([time.minute for time in read_stamps(table, ends[0], source)[1]], float)
+        last_days, last_times = read_stamps(table, ends[0], source)
+        later_days = [(last - day).days for last, day in zip(last_days, days, strict=True)]
+        end = 1440 * np.array(later_days) + [float(time.minute) for time in last_times]
     if zones:
         labels = [stamps.normal(cell) for cell in table.columns[zones[0]]]
         known = {z: stamps.zone_minutes(z) for z in set(labels) if stamps.ZONE_LABEL.fullmatch(z)}
@@ -75,9 +84,9 @@ def read_times(table: Table, source: Source) -> Times:
     day_number = np.array([day.toordinal() - _EPOCH_DAY for day in days], dtype=np.int64)
     # Modulo an hour, an interval keeps its length when the clocks change within it.
     length = (end - minute - 1) % 60 + 1
-    return Times(
-        day_number * 1440 + minute.astype(np.int64), length, offset, repeat, header, frozenset(used)
-    )
+    is_total = (end - minute > MAX_INTERVAL_MINUTES) | ((end == 0) & (minute == 0))
+    start = day_number * 1440 + minute.astype(np.int64)
+    return Times(start, length, offset, repeat, header, frozenset(used), is_total)
 
 
 def read_stamps(

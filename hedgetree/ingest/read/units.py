@@ -10,7 +10,7 @@ _CURRENCY = r"eur|euro|€|usd|us\$|\$|ct|cent|gbp|£|p|pence|chf|dkk|nok|sek|pl
 _PER = r" ?(?:/|per|pro|je|_) ?"
 _UNIT = re.compile(
     rf"(?<![a-z])(?:({_CURRENCY}){_PER}(mwh|kwh|bbl|barrel|therm|mmbtu|gj|t(?:onne|on)?(?: ?co2)?)"
-    r"|([kmg]wh?|wh|[km]?varh?|[km]vah?|[mgt]j|gcal|m³|m3"
+    r"|((?:[kmg]wh|gj)/h|[kmg]wh?|wh|[km]?varh?|[km]vah?|[mgt]j|gcal|m³|m3"
     r"|(?<=[(\[])w(?=[)\]])|(?<=\bin )w|^w$))(?![a-z])"
 )
 _SPELLING = {"euro": "eur", "€": "eur", "$": "usd", "us$": "usd", "cent": "ct", "barrel": "bbl"}

@@ -1,78 +1,145 @@
-"""Choose the value column and resolve its unit."""
+"""Choose the value column, and say which other numbers the table holds."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.ingest.read import numbers
-from hedgetree.ingest.read.source import Source
+from hedgetree.ingest.read.plausibility import without_flagged
+from hedgetree.ingest.read.products.names import zones_in
+from hedgetree.ingest.read.products.rows import listing
+from hedgetree.ingest.read.selection import INTRADAY
+from hedgetree.ingest.read.source import Cell, Source, text_of
 from hedgetree.ingest.read.table import Table
+from hedgetree.ingest.read.units import units_in
+from hedgetree.market.zones import DEFAULT_ZONE, ZONES
 
-_NOT_A_VALUE = r"^(unnamed.*|index|id|nr\.?|no\.?|#|status|.*_id|z(ä|ae)hler.*|meter.*|quality)$"
+_NOT_A_VALUE = (
+    r"^(unnamed.*|index|id|nr\.?|no\.?|#|status.*|.*[_ -]id|z(ä|ae)hler.*|meter.*|quality|qn.*)$"
+    r"|nummer$|[ -](nr|no|number)\.?$|z(ä|ae)hlpunkt|lokation|^(malo|melo|mpan|ean|obis|plz|pod)\b"
+)
 _FORECAST = r"forecast|prognose|intraday"
+_GERMAN_ZONE = (r"^(deutschland|germany|de)[/ -](.*[/ -])?lu", r"^(deutschland|germany|de|ger)\b")
 
 
 def read_values(table: Table, time_columns: Iterable[int], source: Source) -> tuple[Floats, str]:
     """The values as written, NaN where missing, and their column's header."""
-    chosen = _choose_columns(table, set(time_columns), source)
+    others = [i for i in range(len(table.header)) if i not in set(time_columns)]
+    chosen = _choose_columns(table, others, source)
     values = table.numbers(chosen[0], source)
     # Germany shared a bidding zone with Austria until September 2018. Exports have a column for
     # each zone, of which one is filled at any time.
     for column in chosen[1:]:
         values = np.where(np.isnan(values), table.numbers(column, source), values)
     header = table.header[chosen[0]]
-    if "exaa" in f"{header} {table.title}".lower():
-        source.note("These are prices of the Austrian EXAA auction, not of the main auction.")
+    note_unread(table, [*time_columns, *chosen], source)
+    if source.price_zone:
+        _note_other_market(header, table.title, source)
     if source.series.name == "temperature":
         values[values == -999] = np.nan  # The German weather service's mark for a missing value.
-    return values, header
+    return without_flagged(values, table, chosen[0], source), header
 
 
-def _choose_columns(table: Table, time_columns: set[int], source: Source) -> list[int]:
-    others = [i for i in range(len(table.header)) if i not in time_columns]
-    named = [i for i in others if table.header[i]]
-    numeric = [
-        i
-        for i in others
-        if 2 * sum(map(numbers.is_number, cells := table.sample(i))) > len(cells)
-        and i not in table.find(_NOT_A_VALUE)
-        and (table.header[i] or i > table.date_column)
-    ]
-    listing = ", ".join(repr(table.header[i] or str(i + 1)) for i in (numeric or named)[:25])
+def note_unread(table: Table, read: Collection[int | None], source: Source) -> None:
+    unread = [i for i in _numeric(table, range(len(table.header))) if i not in read]
+    if unread:
+        source.note(
+            f"Further columns of numbers were not read: {listing(_name(table, i) for i in unread)}."
+        )
+
+
+def _name(table: Table, column: int) -> str:
+    is_unique = table.header.count(table.header[column]) == 1
+    return table.header[column] if table.header[column] and is_unique else str(column + 1)
+
+
+def _note_other_market(header: str, title: str, source: Source) -> None:
+    if "exaa" in f"{header} {title}".lower():
+        source.note("These are prices of the Austrian EXAA auction, not of the main auction.")
+    says_day_ahead = re.search(r"day.?ahead", header, re.IGNORECASE)
+    if INTRADAY.search(header if says_day_ahead else f"{header} {title}"):
+        source.note("These seem to be intraday prices, not those of the day-ahead auction.")
+    zones = zones_in(header) or zones_in(title)
+    if zones and source.price_zone not in zones:
+        source.note(
+            f"These are prices of {listing(zones)}, not of {source.price_zone}. Check market.zone."
+        )
+
+
+def _is_a_value(cell: Cell) -> bool:
+    """Not 31.01.2024, nor a register's code."""
+    return numbers.is_number(cell) and not re.fullmatch(r"\d+\.\d\d?\.\d+", text_of(cell))
+
+
+def _numeric(table: Table, columns: Iterable[int]) -> list[int]:
+    """Without identifiers: those that say so, or that hold one long whole number."""
+    found, named = [], table.find(_NOT_A_VALUE)
+    for column in columns:
+        cells = table.sample(column)
+        is_one_id = (
+            len(cells) > 1 and len(set(cells)) == 1 and re.fullmatch(r"\d{7,}", text_of(cells[0]))
+        )
+        is_labelled = table.header[column] or column > table.date_column
+        if (
+            2 * sum(map(_is_a_value, cells)) > len(cells)
+            and column not in named
+            and is_labelled
+            and not is_one_id
+        ):
+            found.append(column)
+    return found
+
+
+def _choose_columns(table: Table, others: list[int], source: Source) -> list[int]:
+    numeric = _numeric(table, others)
+    shown = numeric or [i for i in others if table.header[i]]
+    names = ", ".join(repr(_name(table, column)) for column in shown[:25])
+    choices = f"Set {source.setting('column')} to one of: {names}."
     if wanted := (source.settings.column or "").casefold().strip():
+        headers = {i: table.header[i].casefold() for i in others}
         matches = (
-            [i for i in others if wanted == (table.header[i].casefold() or str(i + 1))]
-            or [
-                i
-                for i in others
-                if re.match(rf"{re.escape(wanted)} ?[\[(]", table.header[i].casefold())
-            ]
-            or [i for i in others if wanted in table.header[i].casefold()]
+            [i for i, name in headers.items() if wanted == name]
+            or [i for i in others if wanted == str(i + 1)]
+            or [i for i, name in headers.items() if re.match(rf"{re.escape(wanted)} ?[\[(]", name)]
+            or [i for i, name in headers.items() if wanted in name]
         )
         if len(matches) != 1:
             raise source.error(
-                f"{len(matches) or 'no'} columns match {source.settings.column!r}. "
-                f"Set {source.setting('column')} to one of: {listing}."
+                f"{len(matches) or 'no'} columns match {source.settings.column!r}. {choices}"
             )
         return matches
 
-    for rank, pattern in enumerate(source.series.columns):
+    # A column in a unit of another kind, such as reactive power, is none of this series.
+    accepted = {unit.lower() for unit in source.series.units}
+    fitting = [
+        i for i in numeric if not (stated := units_in(table.header[i])) or accepted & set(stated)
+    ]
+    numeric = fitting if fitting and accepted else numeric
+    for pattern in (*_zone_patterns(source), *source.series.columns):
         found = [i for i in table.find(pattern) if i in others and i not in table.find(_FORECAST)]
         matches = [i for i in found if i in numeric or not table.sample(i)]
         if len(matches) == 1 or (
-            matches and rank == 0 and source.series.name == "spot" and _disjoint(table, matches)
+            matches and pattern == _GERMAN_ZONE[0] and _disjoint(table, matches)
         ):
             return matches
-    if len(numeric) == 1 or (not numeric and len(others) == 1):
-        return numeric or others
+    if len(numeric) == 1:
+        return numeric
+    empty = [i for i in others if not table.sample(i)]
+    if not numeric and len(empty) == 1:
+        return empty
+    if not numeric and len(others) == 1 and others[0] not in table.find(_NOT_A_VALUE):
+        return others
     if not numeric:
-        raise source.error("no column holds numbers. Check that this is the right file.")
-    raise source.error(
-        f"several columns could be {source.series.name}. "
-        f"Set {source.setting('column')} to one of: {listing}."
-    )
+        raise source.error("no column holds values. Check that this is the right file.")
+    raise source.error(f"several columns could be {source.series.name}. {choices}")
+
+
+def _zone_patterns(source: Source) -> tuple[str, ...]:
+    if source.price_zone == DEFAULT_ZONE:
+        return _GERMAN_ZONE
+    return (rf"^(bzn\W)?({ZONES[source.price_zone].words})\b(?!/)",) if source.price_zone else ()
 
 
 def _disjoint(table: Table, columns: list[int]) -> bool:

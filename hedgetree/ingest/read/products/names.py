@@ -73,3 +73,12 @@ def understand(name: str) -> Name:
         facts["tenor"].add(_TENOR_CODES[rest])
         rest = ""
     return Name(facts, rest)
+
+
+def in_prose(text: str) -> Name:
+    """Of a title or header, in which `at` or `es` is a zone only if written in capitals."""
+    return understand(re.sub(r"\b(?![A-Z]{2})[A-Za-z]{2}\b", " ", text))
+
+
+def zones_in(text: str) -> set[str]:
+    return in_prose(text).facts["zone"]

@@ -12,6 +12,7 @@ from hedgetree.ingest.read.products.rows import first_column
 from hedgetree.ingest.read.source import Cell, Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import resolve_unit
+from hedgetree.ingest.read.values import note_unread
 
 # Best first. Each may stand twice, for base and for peak.
 _PRICES = (
@@ -20,15 +21,17 @@ _PRICES = (
     r"^(base|peak|grundlast|spitzenlast)",
     r"^((base|peak) )?(close|schluss|last\b)",
 )
+_BESIDES = r"^(bid|geld|ask|brief|offer|maturity|delivery|liefer|product|produkt)"
 _ROLLING = r"^[mqy] ?\+? ?\d\d?( \S+/\S+)?$|\+ ?\d"
 
 
 def read_quotes(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     """Columns time (the trading day), begin, end (exclusive), shape, value, bid, ask and line."""
-    columns = _price_columns(table, source)
     if not rows.names_products(table):
         parts = _column_per_product(table, source)
     else:
+        columns = _price_columns(table, source)
+        note_unread(table, [*columns, *table.find(_BESIDES)], source)
         parts = [_of_column(table, column, source) for column in columns] or [
             _of_column(table, None, source)
         ]
@@ -69,6 +72,12 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
         and wanted in name.casefold()
         and column != table.date_column
     ]
+    prices = [] if named else _price_columns(table, source)
+    if prices and re.search(r"\d", understand(table.title).rest):
+        # The title names the product, as above each of several blocks.
+        titled: list[Cell] = [table.title] * len(table.lines)
+        own = replace(table, header=[*table.header, "product"], columns=[*table.columns, titled])
+        return [_of_column(own, column, source) for column in prices]
     if not named:
         raise source.error(
             "a futures table needs the columns date; product, or begin and end; and settlement, or "
@@ -88,9 +97,10 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
                 np.where(np.isnan(values), before, values),
             )
         product: list[Cell] = [name] * len(cells)
+        price = "price " + re.sub(r"^[Mm]3\b", "", name)  # the third month, not cubic metres
         own = replace(
             table,
-            header=[table.header[table.date_column] or "date", "product", f"price {name}"],
+            header=[table.header[table.date_column] or "date", "product", price],
             columns=[table.columns[table.date_column], product, cells],
             date_column=0,
         )

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from hedgetree.ingest.read import stamps
-from hedgetree.ingest.read.products.names import Name, understand
+from hedgetree.ingest.read.products.names import Name, in_prose, understand
 from hedgetree.ingest.read.products.periods import Period, period_of
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
@@ -30,7 +30,7 @@ _LABELS = (
     r"^(shape|load( ?(type|shape|profile))?|(last)?profile?|lastart|type|typ|product type|long name"
     r"|(maturity|delivery|period) type|tenor|commodity|ware|sparte|(short )?code)$"
 )
-_AREA = (
+AREA_COLUMN = (
     r"^((market|bidding|delivery|price) )?(area|zone)$|^(country|land|marktgebiet|market|markt)$"
 )
 _EXAMPLES = "Cal-27, Q1-27, Jan-27, W05-27, Sum-27 or Apr-Sep 27"
@@ -62,8 +62,8 @@ def _period_columns(table: Table) -> tuple[int | None, int | None]:
 def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
     """`heading` is the value column's header, which may name the hours."""
     named = [column for pattern in _NAMES for column in table.find(pattern)]
-    described, areas = [*named, *table.find(_LABELS)], table.find(_AREA)
-    around = [understand(own).facts for own in (heading, table.title)]
+    described, areas = [*named, *table.find(_LABELS)], table.find(AREA_COLUMN)
+    around = [in_prose(own).facts for own in (heading, table.title)]
     known: dict[tuple[str, ...], Label] = {}
 
     def label(cells: tuple[str, ...], line: int) -> Label:
