@@ -12,7 +12,7 @@ def cvar_by_definition(outcomes, probability, tail):
     return min(r + probability @ np.maximum(-outcomes - r, 0) / tail for r in -outcomes)
 
 
-@pytest.mark.parametrize("method", ["auto", "direct"])
+@pytest.mark.parametrize("method", ["auto", pytest.param("direct", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "case",
     ["utility_daily_auction", "utility_trading_days", "utility_assets", "consumer", "thermal"],

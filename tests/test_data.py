@@ -195,7 +195,7 @@ def test_newer_formats_are_refused_untouched(in_empty_folder, monkeypatch):
 
     with monkeypatch.context() as later:
         later.setattr(files, "FORMAT_VERSION", 99)
-        files.write_json(Path("model.json"), {})
+        files.write_json(Path("model.json"), {}, 99)
         files.write_parquet(Path("tree.parquet"), pd.DataFrame({"a": [1]}))
     for read, name in ((files.read_json, "model.json"), (files.read_parquet, "tree.parquet")):
         with pytest.raises(HedgetreeError, match="version 99"):

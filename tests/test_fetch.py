@@ -6,6 +6,7 @@ import threading
 import time
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
@@ -47,7 +48,7 @@ def answer(path, query, level):
             int(path.split("_")[-1].removesuffix(".json")), unit="ms", tz=ZONE
         ).date()
         times = quarter_hours(midnight_utc(monday), midnight_utc(monday + timedelta(days=7)))
-        value = level and level / (4 if "/410/" in path else 1)
+        value = level and level / (1 if "/4169/" in path else 4)
         return json.dumps(
             {
                 "series": [
@@ -69,22 +70,37 @@ def answer(path, query, level):
             | {
                 "production_types": [
                     {"name": "Residual load", "data": [1] * len(times)},
-                    {"name": "Load", "data": values},
+                    *({"name": name, "data": values} for name in ("Load", "Solar", "Wind onshore")),
                 ]
             }
         )
+    return entsoe_answer(query, level)
+
+
+def entsoe_answer(query, level):
+    """Prices come as a series a day, a hundred to a page. Anything else is limited to a month."""
     assert query["securityToken"] == TOKEN
-    first, end = (
-        pd.Timestamp(query[key], tz="UTC").isoformat() for key in ("periodStart", "periodEnd")
-    )
-    tag, currency = (
-        ("price.amount", "<currency_Unit.name>EUR</currency_Unit.name>")
-        if query["documentType"] == "A44"
-        else ("quantity", "")
+    first, end = (pd.Timestamp(query[key], tz="UTC") for key in ("periodStart", "periodEnd"))
+    tag, facts, edges = "quantity", "", [first, end]
+    if query["documentType"] == "A44":
+        kind = query.get("contract_MarketAgreement.type", "A07")
+        tag, offset = "price.amount", int(query.get("offset", 0))
+        facts = (
+            f"<contract_MarketAgreement.type>{kind}</contract_MarketAgreement.type>"
+            "<currency_Unit.name>EUR</currency_Unit.name>"
+        )
+        edges = pd.date_range(first.tz_convert(ZONE), end.tz_convert(ZONE))[offset : offset + 101]
+    elif end - first > pd.Timedelta(days=31):
+        return ACKNOWLEDGEMENT.format("The period exceeds the allowed limit.")
+    series = "".join(
+        f"<TimeSeries>{facts}<curveType>A03</curveType><Period><timeInterval>"
+        f"<start>{a.isoformat()}</start><end>{b.isoformat()}</end></timeInterval>"
+        f"<resolution>PT15M</resolution><Point><position>1</position><{tag}>{level}</{tag}></Point>"
+        "</Period></TimeSeries>"
+        for a, b in pairwise(edges)
     )
     return (
-        f"<Document><TimeSeries>{currency}<curveType>A03</curveType><Period><timeInterval><start>{first}</start><end>{end}</end></timeInterval>"
-        f"<resolution>PT15M</resolution><Point><position>1</position><{tag}>{level}</{tag}></Point></Period></TimeSeries></Document>"
+        f"<Document>{series}</Document>" if series else ACKNOWLEDGEMENT.format("No matching data")
     )
 
 
@@ -117,9 +133,10 @@ def service(in_empty_folder, monkeypatch):
         settings = {
             "service": name,
             "url": f"http://127.0.0.1:{server.server_port}",
-            "history_days": 100,
+            "history_days": 110,
             "refresh_days": 3,
             "retries": 3,
+            "fallback": False,
         }
         write_params(Path("params.yaml"), {"fetch": settings | changes})
         state.requests.clear()
@@ -149,7 +166,7 @@ def stored(series):
 
 @pytest.mark.parametrize("name", ["smard", "energy_charts", "entsoe"])
 def test_it_fetches_what_is_missing_and_refreshes_the_recent_days(service, name):
-    hours = Hours(TODAY - timedelta(days=100), TODAY).utc
+    hours = Hours(TODAY - timedelta(days=110), TODAY).utc
     assert service.fetch(name) == 0
     assert set(stored("spot")[hours]) == set(stored("load")[hours]) == {80}
     service.level = 90
@@ -202,10 +219,37 @@ def test_entsoe_is_asked_for_a_year_at_most_and_for_the_zone_of_the_time(monkeyp
     monkeypatch.setenv(services.TOKEN_VARIABLE, TOKEN)
     days = Hours(date(2018, 9, 1), date(2020, 1, 1)).days
     queries = [
-        request.query for request in services.SERVICES["entsoe"]("spot", days, params_with().fetch)
+        request.query
+        for request in services.SERVICES["entsoe"]("spot", "DE-LU", days, params_with().fetch)
     ]
     assert [(q["in_Domain"][-3:], q["periodStart"], q["periodEnd"]) for q in queries] == [
         ("63L", "201808312200", "201809302200"),
         ("82H", "201809302200", "201909292200"),
         ("82H", "201909292200", "201912312300"),
     ]
+
+
+@pytest.mark.parametrize("name", ["smard", "energy_charts", "entsoe"])
+def test_solar_and_wind_are_fetched(service, name):
+    assert service.fetch(name, series=["solar", "wind"], history_days=5) == 0
+    assert set(stored("solar")) == set(stored("wind")) == {80}
+
+
+def test_a_download_never_mixes_with_the_users_meter(service, capsys):
+    assert service.fetch("smard", history_days=5) == 0
+    Path("data/raw/load/meter.csv").write_text(
+        "time,MW\n2026-11-10T10:00Z,3\n2026-11-10T11:00Z,2\n"
+    )
+    assert service.fetch("smard", history_days=5) == 0
+    assert not any("/410/" in path for path, _ in service.requests)
+    assert "your own files" in "".join(capsys.readouterr())
+    assert stored("load").tolist() == [3, 2]
+
+
+@pytest.mark.parametrize("fallback", [False, True])
+def test_a_failing_week_blocks_no_other_and_is_asked_of_the_next_service(service, fallback):
+    index = (200, {}, answer("index_", {}, 0))
+    service.faults = [index, (500, {}, "")]
+    status = service.fetch("smard", series=["spot"], history_days=20, retries=0, fallback=fallback)
+    have = Hours(TODAY - timedelta(days=20), TODAY).utc.isin(stored("spot").index)
+    assert (status, have[0], have[7 * 24 :].all()) == (0 if fallback else 1, fallback, True)

@@ -1,9 +1,12 @@
 """The consumer's and the producer's models."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 
-from hedgetree.errors import InfeasibleError, UnboundedError
+from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
+from hedgetree.optimize import highs
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.params.base import RiskSetting
 from tests.helpers import MEASURES, Literal, params_with, random_tree, setup_of
@@ -184,3 +187,16 @@ def test_an_unbounded_or_infeasible_producer_names_the_cause():
     fuels["coal"]["initial_mwh"] = 1e9
     with pytest.raises(InfeasibleError, match=r"fuels.coal: initial_mwh"):
         setup_of("thermal", thermal_tree(0), {"weeks": 6, "fuels": fuels}).session("none")
+
+
+def test_the_guided_start_gives_up_at_the_time_limit(monkeypatch):
+    solves, run = [], highs.run
+    monkeypatch.setattr(highs, "run", lambda solver: solves.append(run(solver)))
+    counts = []
+    for limit_s in (None, 1e-9):
+        solves.clear()
+        setup = setup_of("thermal", thermal_tree(1), {"weeks": 6}, time_limit_s=limit_s)
+        with suppress(HedgetreeError):  # It may have no plan yet.
+            setup.session("delivery").solve(RiskSetting(measure="cvar"))
+        counts.append(len(solves))
+    assert counts[1] <= 2 < counts[0]

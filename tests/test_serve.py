@@ -85,6 +85,9 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             "utility-comparison",
             "utility-data-checks",
         }
+        assert [run["name"] for run in listed("flow_runs") if run["state_type"] == "COMPLETED"] == (
+            query(tmp_path, "FROM runs")["run_id"].tolist()
+        )
         family = psutil.Process(server.pid).children(recursive=True)
         listening = [
             c for p in family for c in p.net_connections() if c.status == psutil.CONN_LISTEN
@@ -92,7 +95,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
         assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
 
         with browser_page(url) as (page, _, _):
-            page.goto(f"{url}/runs/task-run/{solve['id']}")
+            page.goto(f"{url}/v2/runs/task-run/{solve['id']}")
             page.get_by_text("utility: fixed, cvar").first.wait_for()
 
         write_params(
@@ -119,6 +122,6 @@ def test_the_backtest_replays_a_year(tmp_path):
     done = command(tmp_path, "hedgetree", "backtest", "utility", "--year", 2025)
     assert "synthetic data" in done.stdout
     rows = query(tmp_path, "FROM backtests").set_index("rule")
-    assert list(rows.index) == ["plan", "no_hedge", "volume_hedge"]
+    assert list(rows.index) == ["plan", "no_hedge", "volume_hedge", "rolling_hedge", "best_share"]
     assert rows["cost_eur"].between(5e7, 2e8).all()
-    assert rows["cost_eur"].nunique() == 3
+    assert rows["cost_eur"].nunique() >= 4

@@ -3,17 +3,19 @@
 from pathlib import Path
 
 from flows.server import prefect_api
-from hedgetree.studies import NAMES
+from hedgetree.studies import NAMES, load_study
 from tasks.project import PREFECT_HOME, Project, exclusive, progress
 
 
 def main(studies: list[str], inputs: Path | None, params: Path | None, method: str | None) -> None:
     flags = {"solver": {"method": method}} if method else {}
     project = Project.open(list(dict.fromkeys(studies or NAMES)), inputs, params, flags)
+    for study in project.studies:
+        load_study(study).require_memory(project.params.of_study(study))
     source = (
         "the synthetic sample, since data/raw is empty" if project.synthetic else project.inputs
     )
-    progress(f"Planning from {source}. At the default sizes a study takes a minute or two.")
+    progress(f"Planning from {source}. At the default sizes a study takes some minutes.")
     with exclusive(), prefect_api(PREFECT_HOME) as wait_for_server:
         from flows.plan import run_plan
         from flows.session import reporting_to

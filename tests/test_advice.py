@@ -1,0 +1,89 @@
+"""The sentences of the decision, from runs of the real steps on small inputs."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from hedgetree.ingest.sample import write_sample
+from hedgetree.params.load import merge
+from hedgetree.studies import load_study
+from hedgetree.studies.jobs import run_here
+from tasks import analyse, fit, ingest, report, solve, tree, validate
+from tasks.project import Project
+from tests.helpers import SMALL, params_with, write_params
+
+pytestmark = pytest.mark.slow
+START = {"start": "2027-02-01", "as_of": "2026-12-15"}
+CVAR = {"cvar": {"measure": "cvar"}}
+
+
+def advice(study, changes, edit=lambda folder: None):
+    settings = merge(SMALL, {study: changes})
+    if "risk" in changes:
+        settings[study]["risk"] = changes["risk"]
+    write_params(Path("params.yaml"), settings)
+    own = params_with(settings).of_study(study)
+    write_sample(Path("data/raw"), load_study(study).needs(own), own.planning_day)
+    edit(Path("data/raw"))
+    project = Project.open([study])
+    for step in (ingest.ingest, validate.validate, fit.fit, tree.tree):
+        step(project, study)
+    for step in (solve.solve, analyse.analyse):
+        step(project, study, run_here)
+    view = report.view_of(report.report(project, [study]), study)
+    decision = load_study(study).report.decision(view)
+    return decision.headline, "\n".join(decision.points), view
+
+
+def fixed_at(price):
+    return {
+        "dear": params_with().utility.contracts["fixed"].model_dump() | {"price_eur_mwh": price}
+    }
+
+
+def test_a_lone_dear_offer_is_not_signed_and_the_book_counts(in_empty_folder):
+    def add_deal(folder):
+        (folder / "trades").mkdir()
+        deal = "date,product,side,MW,price\n2026-06-01,Feb-27 Base,buy,10,50\n"
+        (folder / "trades/deals.csv").write_text(deal)
+
+    changes = START | {"risk": CVAR, "contracts": fixed_at(200)}
+    headline, points, view = advice("utility", changes, add_deal)
+    assert headline == "Sign no supply contract."
+    break_even = view.tables["break_even"]["break_even_eur_mwh"].max()
+    assert f"at 200.00 EUR/MWh, beats not signing below {break_even:.2f}" in points
+    assert "fuel risk is left out" in points
+    assert "no quote" not in points
+    (power,) = view.rows("open_positions").itertuples()
+    price = view.rows("order_list").set_index("product")["price_eur"]["Feb-27 Base"]
+    assert power.held == 10 * 28 * 24
+    assert power.mark_to_market_eur == pytest.approx(power.held * (price - 50), rel=0.01)
+
+
+def test_a_plan_without_trades_claims_none_and_old_quotes_stand_in_the_decision(in_empty_folder):
+    def drop_recent_quotes(folder):
+        for path in list((folder / "futures").iterdir()):
+            quotes = pd.read_csv(path)
+            path.unlink()
+            if len(older := quotes[quotes["date"] < "2026-11-01"]):
+                older.to_csv(path, index=False)
+
+    contracts = fixed_at(1)
+    contracts["flexible"] = params_with().utility.contracts["flexible"].model_dump()
+    changes = START | {"risk": {"neutral": {"measure": "expectation"}}, "contracts": contracts}
+    headline, points, _ = advice("utility", changes, drop_recent_quotes)
+    assert headline == "Sign the contract dear."
+    assert "trades no futures today or later" in points
+    assert "adjusts" not in points
+    assert "futures: " in points
+    assert "for the whole horizon of 1 months" in points
+
+
+def test_the_producer_does_not_sign_a_lone_cheap_sale(in_empty_folder):
+    offer = params_with().thermal.contracts["delivery"]
+    changes = {
+        "contracts": {"cheap": offer.model_dump() | {"price_eur_mwh": 5}},
+        "analyses": {"frontier_weights": [], "co2_rises": [], "contract_sizes_mw": []},
+    }
+    assert advice("thermal", changes)[0] == "Sign no delivery contract."
