@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from prefect import flow
+from prefect import flow, get_client
+from prefect.runtime import flow_run
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
@@ -18,7 +19,11 @@ from tasks.project import Project, exclusive, progress
 def _open(inputs: str | None, params: str | None, studies: list[str] | None = None) -> Project:
     paths = [Path(path) if path else None for path in (inputs, params)]
     scheduled = Project.open([], paths[0], paths[1]).params.schedule.studies
-    return Project.open(studies or scheduled, paths[0], paths[1])
+    project = Project.open(studies or scheduled, paths[0], paths[1])
+    # The scheduler names a run long before it has a run_id.
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, project.run_id)
+    return project
 
 
 def _fetch_task(project: Project) -> None:

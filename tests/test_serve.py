@@ -85,9 +85,9 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             "utility-comparison",
             "utility-data-checks",
         }
-        assert [run["name"] for run in listed("flow_runs") if run["state_type"] == "COMPLETED"] == (
-            query(tmp_path, "FROM runs")["run_id"].tolist()
-        )
+        assert {
+            run["name"] for run in listed("flow_runs") if run["state_type"] == "COMPLETED"
+        } == set(query(tmp_path, "FROM runs")["run_id"])
         family = psutil.Process(server.pid).children(recursive=True)
         listening = [
             c for p in family for c in p.net_connections() if c.status == psutil.CONN_LISTEN

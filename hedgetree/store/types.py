@@ -8,8 +8,8 @@ _DECLARED = {
         file fuel git_commit hedge hedgetree_version limit measure message params_yaml problems
         product remark result risk rows rule run_id season series sha256 shape source status stress
         study title tree_hash unit warning""",
-    "BIGINT": """days_without_quotes hours lots minutes node nodes paths scenario scenarios step
-        week year""",
+    "BIGINT": """days_without_quotes first_week hours lots minutes node nodes paths scenario
+        scenarios step week year""",
     "BOOLEAN": "forward met quoted signed within_bad_case",
     "TIMESTAMP": "finished_utc time_utc",
     "DATE": "as_of begin day end",
