@@ -17,6 +17,8 @@ from hedgetree.evaluate.figures import controls, figures
 from hedgetree.evaluate.hedging.rules import Cash, Rule
 from hedgetree.evaluate.out_of_sample import evaluate
 from hedgetree.evaluate.stress_tests import stress_table
+from hedgetree.forecast.parts.forward_curve import forward_curve
+from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.stresses import stresses
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
@@ -335,6 +337,47 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
         gain_eur, abs=0.3 * energy_mwh.sum()
     )
     assert cash["plan"].min() == pytest.approx(-(70 + 10) * energy_mwh.sum(), rel=0.15)
+
+
+def test_in_a_backtest_a_stand_in_stays_while_its_month_has_no_price(free):
+    desk = free[0].desk
+    is_march = np.array([own.product.begin.month == 3 for own in desk.futures])
+    is_base = np.array(
+        [(f.product.commodity, f.product.shape) == ("power", "base") for f in desk.futures]
+    )
+    can_trade = np.tile(~is_march, (len(desk.boards), 1))
+    wanted_mw = np.tile(np.where(is_base, 30.0, 0), (1, len(desk.boards), 1))
+    held_mw = desk.with_only(can_trade, free[0].params).trade(wanted_mw, can_trade)[0, 1]
+    worth = desk.hours * desk.price_eur_mwh
+    assert not held_mw[is_march].any()
+    assert held_mw @ worth == pytest.approx(wanted_mw[0, 0] @ worth, rel=0.02)
+
+
+def test_a_band_that_no_whole_lots_meet_is_not_called_met():
+    narrow = {"limits": {"hedged_share": {2027: [0.01, 0.02]}}}
+    checks = planned(CVAR, narrow)[1]["limit_checks"].set_index("limit")
+    assert checks["met"]["hedged_share.2027 of power"]
+    assert not checks["met"]["hedged_share.2027 of co2"]
+
+
+def test_a_start_inside_a_quoted_quarter_gets_what_its_first_month_leaves():
+    quotes = pd.DataFrame(
+        {"end": pd.to_datetime(["2027-02-01", "2027-04-01"]), "value": [130.0, 100.0]}
+    ).assign(
+        time=pd.Timestamp("2026-10-12", tz="UTC"),
+        begin=pd.Timestamp("2027-01-01"),
+        shape="base",
+        bid=np.nan,
+        ask=np.nan,
+    )
+    frames = world()[0].frames
+    history = History(
+        {**frames, "futures": quotes, "gas_futures": quotes.assign(value=quotes["value"] / 3)}
+    )
+    hours = Hours.of_months(date(2027, 2, 1), 2)
+    rest = (100 * 2159 - 130 * 744) / 1415
+    assert forward_curve(history, "spot", SHAPE, hours).over(hours).mean() == pytest.approx(rest)
+    assert fuel_curve(history, "gas", hours)[0] == pytest.approx(rest / 3)
 
 
 DEALS = """Abschlussdatum;Produkt;Richtung;Menge;Einheit;Preis;Handelsplatz

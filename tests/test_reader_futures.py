@@ -3,6 +3,7 @@
 import io
 from datetime import date
 
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -104,6 +105,10 @@ def test_units_zones_and_zeros(read, text, settings):
     "text",
     [
         "day,product,Base,Peak\n2025-11-04,Cal-26,87,95\n2025-11-04,Cal-27,82,\n",
+        ",Base,,Peak\nday,Cal-26,Cal-27,Cal-26\n2025-11-04,87,82,95\n",
+        "Stand 04.11.2025\nProdukt;Profil;Preis\nCal-26;B;87\nCal-26;P;95\nCal-27;B;82\n",
+        "day,product,type,bid,ask\n2025-11-04,Cal-26,,86,88\n2025-11-04,Cal-26 Peak,,94,96\n"
+        "2025-11-04,Cal-27,,81,83\n2025-11-04,Cal-28,,0,80\n2025-11-04,Cal-29,Call,4,5\n",
         "day,Cal-26 Base,Cal-26 Peak,Cal-27 Base\n2025-11-04,87,95,82\n",
         "day,product,price,,day,product,price\n2025-11-04,Cal-26,87,,2025-11-04,Cal-27,82\n"
         "2025-11-04,Cal-26 Peak,95,,,,\n",
@@ -126,6 +131,48 @@ def test_rolling_columns_count_from_the_trading_day(read):
         "2026-01-01": 32,
         "2026-02-01": 33,
     }
+
+
+def test_a_column_of_years_completes_the_names(read):
+    text = "Datum;Produkt;Lieferjahr;Preis\n04.11.2025;Q1 Base;2028;70\n"
+    assert quotes(read(text)) == {("2028-01-01", "2028-04-01", "base"): 70}
+
+
+@pytest.mark.parametrize(("zone", "price"), [("DE-LU", 31), ("NL", 30)])
+def test_gas_is_that_of_one_hub(read, zone, price):
+    rows = "".join(
+        f"2025-11-04,{own}\n" for own in ("THE,Cal-26,31", "TTF,Cal-26,30", "PSV,Cal-27,34")
+    )
+    assert quotes(read(f"day,hub,product,price\n{rows}", "gas_futures", zone)) == {
+        (*YEAR, "base"): price
+    }
+
+
+def test_a_sheets_name_tells_its_commodity(tmp_path):
+    book = openpyxl.Workbook()
+    for name, year, price in (("Strom", 26, 87), ("Gas", 27, 30)):
+        sheet = book.create_sheet(name)
+        for row in (["Datum", "Produkt", "MW", "Preis"], ["2025-11-04", f"Cal-{year}", 5, price]):
+            sheet.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    found = {
+        name: read_file(path, name, SeriesSettings()).frame
+        for name in ("futures", "gas_futures", "trades")
+    }
+    assert [own["value"].tolist() for own in found.values()] == [[87], [30], [87, 30]]
+    assert found["trades"]["commodity"].tolist() == ["power", "gas"]
+
+
+def test_a_deal_lists_words_count_in_any_column(read):
+    text = """Datum;Produkt;Geschäft;Menge;Einheit;Preis;Partner;Status
+04.11.2025;Strom Cal-26 Base;Verkauf;10;MW;87;bilateral;bestätigt
+04.11.2025;Strom Cal-26 Base;Kauf;10;MW;87;;storniert
+05.11.2025;THE Cal-26;Kauf;48;MWh/d;30;OTC cleared;bestätigt
+"""
+    deals = read(text, "trades").frame
+    assert deals[["amount", "forward"]].to_numpy().tolist() == [[-10, True], [2, False]]
+    with pytest.raises(HedgetreeError, match="mwh/monat"):
+        read(text.replace("MWh/d", "MWh/Monat"), "trades")
 
 
 MARKETS = """day,product,settlement

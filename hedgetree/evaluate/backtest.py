@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.evaluate.hedging.exchange import Exchange
 from hedgetree.evaluate.planner import Planner
@@ -21,14 +22,25 @@ from hedgetree.trees.tree import Paths
 
 Frames = Mapping[str, pd.DataFrame]
 VOLATILITY_HALF_LIFE_DAYS = 15
+DAYS_TO_PLACE_ORDERS = 7
 
 
 def real_prices(desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
-    """Moments by futures; NaN where that day has no price. Today's orders get the first
-    settlement from today on."""
-    today, by_day = desk.moments.trade_days[0], _by_day(merged["futures"])
-    days = [hours.first_day + timedelta(days=int(day)) for day in desk.moments.days]
-    days[0] = min((day for day in by_day if day >= today), default=today)
+    """Moments by futures; NaN where that day has no price. Today's orders get each future's first
+    settlement of the week from today on."""
+    week = Hours.of_days(desk.moments.trade_days[0], DAYS_TO_PLACE_ORDERS).days
+    later = [hours.first_day + timedelta(days=int(day)) for day in desk.moments.days[1:]]
+    prices = _prices_on([*week, *later], desk, hours, merged, shape)
+    today = pd.DataFrame(prices[: len(week)]).bfill().to_numpy()[:1]
+    if np.isnan(today[0, [own.product.commodity == "power" for own in desk.futures]]).all():
+        raise HedgetreeError(
+            f"futures: there are no settlements for {hours.first_day.year} from {week[0]} to "
+            f"{week[-1]}, when its orders would be placed. Add them, or change utility.as_of."
+        )
+    return np.vstack([today, prices[len(week) :]])
+
+
+def _prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
     prices = np.full((len(days), len(desk.futures)), np.nan)
     months = {month_start(day, 1) for day in days}
     spans = {first: Hours(first, hours.end_day) for first in months if first < hours.end_day}
@@ -74,22 +86,23 @@ def _power_prices(
 def _fuel_prices(
     quotes: list[Quote], spot: pd.DataFrame, day: date, later: Hours, months: list[Product]
 ) -> dict[Product, float]:
-    """From that day's curve, which is flat without quotes."""
+    """From that day's curve as far as its quotes reach. Without any, it is flat."""
     last_eur = float(spot.set_index("time")["value"].asof(pd.Timestamp(day, tz="UTC")))
     ahead = [quote for quote in quotes if quote.begin >= later.first_day]
     by_day = daily_prices(ahead, later, last_eur) if ahead else np.full(len(later.days), last_eur)
     prices = {
         m: float(by_day[later.day][m.delivers(later)].mean())
         for m in months
-        if m.begin >= later.first_day
+        if m.begin >= later.first_day and (not ahead or m.end <= max(q.end for q in ahead))
     }
     return prices | {month: last_eur for month in months if month.begin <= day < month.end}
 
 
 def real_exchange(planner: Planner, actual: Paths, prices_eur_mwh: Floats) -> Exchange:
     """Without a price, a future keeps its last one. Margins follow its recent moves."""
-    desk, prices, volatility = planner.desk, [], []
-    marks = pd.DataFrame(prices_eur_mwh).ffill().bfill().fillna(dict(enumerate(desk.price_eur_mwh)))
+    can_trade = np.isfinite(prices_eur_mwh[planner.desk.moments.trades])
+    desk, prices, volatility = planner.desk.with_only(can_trade, planner.params), [], []
+    marks = _marks(desk, prices_eur_mwh)
     for index, future in enumerate(desk.futures):
         final = future.mean_of(actual.values[future.column][0])
         own = np.r_[marks[index][: desk.moments.at(future.expiry_step)], final]
@@ -104,7 +117,15 @@ def real_exchange(planner: Planner, actual: Paths, prices_eur_mwh: Floats) -> Ex
             .to_numpy()
             ** 0.5
         )
-    return Exchange(desk, prices, volatility, np.isfinite(prices_eur_mwh[desk.moments.trades]))
+    return Exchange(desk, prices, volatility, can_trade)
+
+
+def _marks(desk: Desk, prices_eur_mwh: Floats) -> pd.DataFrame:
+    """A future that has had no price yet is as far from its planned one as the future before."""
+    marks, planned = pd.DataFrame(prices_eur_mwh).ffill(), np.maximum(desk.price_eur_mwh, 1)
+    commodities = np.array([own.product.commodity for own in desk.futures])
+    levels = (marks / planned).T.groupby(commodities).ffill().T
+    return marks.fillna(levels.fillna(1) * planned)
 
 
 def replay(planner: Planner, actual: Paths, exchange: Exchange) -> dict[str, Floats]:

@@ -35,7 +35,9 @@ def evaluate(
     """`tree_positions` is the table `futures_positions`."""
     params, dispatcher = planner.params, planner.dispatcher
     course, exchange = run_paths(dispatcher, fresh), planner.exchange(fresh)
-    forced = controls(np.column_stack([own[:, -1] for own in exchange.prices]))
+    # Only a model with a curve forces its paths' mean prices.
+    final_prices = np.column_stack([own[:, -1] for own in exchange.prices])
+    forced = controls(final_prices) if fresh.outlook else np.empty((len(fresh), 0))
     few = fresh.take(slice(YARDSTICK_PATHS))
     blind, foreseeing = (
         run_paths(dispatcher, few, see).accounts

@@ -29,6 +29,7 @@ def conflict(checks: pd.DataFrame) -> str:
 
 
 def limit_points(view: View) -> Iterator[str]:
+    yield from _unheld_limits(view)
     if "limit_checks" not in view.tables:
         return
     checks = view.tables["limit_checks"]
@@ -37,6 +38,24 @@ def limit_points(view: View) -> Iterator[str]:
             yield f"With the contract {contract}, {conflict(own)}"
     for row in view.rows("limit_checks").query("cost_eur > 0").itertuples():
         yield f"The limit {row.limit} binds. It costs {euros(row.cost_eur)} of the objective."
+
+
+def _unheld_limits(view: View) -> Iterator[str]:
+    limits = view.params.get("limits", {})
+    checked = set(view.rows("limit_checks")["limit"]) if "limit_checks" in view.tables else set()
+    for year in limits.get("hedged_share", {}):
+        for commodity in view.rows("open_positions")["commodity"].unique():
+            if (name := f"hedged_share.{year} of {commodity}") not in checked:
+                yield (
+                    f"The limit {name} is not applied: that year has nearly nothing open in the "
+                    "horizon, or nothing listed yet."
+                )
+    need_eur = view.rows("out_of_sample").set_index("rule")["liquidity_need_eur"]["plan"]
+    if limits.get(LIQUIDITY) is not None and need_eur > limits[LIQUIDITY]:
+        yield (
+            f"On the fresh paths the liquidity need is {euros(need_eur - limits[LIQUIDITY])} "
+            "above its limit."
+        )
 
 
 def trade_points(view: View) -> Iterator[str]:

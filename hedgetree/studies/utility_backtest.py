@@ -21,6 +21,7 @@ from hedgetree.ingest import checks
 from hedgetree.ingest.history import History, Need
 from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import Hours, is_trading_day, midnight_utc
+from hedgetree.market.listing import name_of
 from hedgetree.params.hourly import COLUMNS
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import UtilityParams
@@ -139,7 +140,13 @@ def _replay(
         "backtest_cash": pd.concat(paths),
         "backtest_orders": planned["order_list"].assign(**keys),
     }
-    return tables, " ".join(["replayed.", *fitted.warnings])
+    lots = planner.policies[str(keys["contract"])].hedges[own.lead_risk].lots
+    late = [
+        f"The order for {product.commodity} {name_of(product)} found no settlement."
+        for product in lots
+        if np.isnan(prices[0, planner.desk.boards[0].products[product] > 0]).any()
+    ]
+    return tables, " ".join(["replayed.", *fitted.warnings, *late])
 
 
 def _year_params(params: UtilityParams, year: int, contract: str | None) -> UtilityParams:

@@ -68,6 +68,17 @@ class Desk:
             boards.append(_board(futures, day, products, price_eur_mwh, params.futures.bid_ask))
         return cls(futures, moments, boards, price_eur_mwh)
 
+    def with_only(self, can_trade: Bools, params: UtilityParams) -> "Desk":
+        """After today, only products with a price are listed, and they stand in for the others."""
+        boards = self.boards[:1]
+        for trade, day in enumerate(self.moments.trade_days[1:], 1):
+            listed = self.boards[trade].products
+            priced = {own: mw for own, mw in listed.items() if can_trade[trade, mw > 0].all()}
+            boards.append(
+                _board(self.futures, day, priced, self.price_eur_mwh, params.futures.bid_ask)
+            )
+        return replace(self, boards=boards)
+
     @cached_property
     def hours(self) -> Floats:
         return np.array([own.hours for own in self.futures], dtype=float)

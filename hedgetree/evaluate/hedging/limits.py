@@ -34,9 +34,15 @@ class ShareLimit:
 
 
 def share_limits(limits: Limits, desk: Desk, volume_mw: Floats) -> Iterator[ShareLimit]:
-    """A share is the MWh held over the MWh that are expected to be open, for each commodity."""
+    """A share is the MWh held over the MWh that are expected to be open, for each commodity.
+
+    A month that is not listed yet counts in the year of the month that stands in for it.
+    """
+    held_as = desk.boards[0].lots_per_mw @ desk.boards[0].block_mw > 0
     for commodity, year in desk.years:
-        hours = np.where(desk.of_year(commodity, year), desk.hours, 0)
+        own = desk.of_year(commodity, year)
+        counted = np.where(held_as.any(axis=1), held_as[:, own].any(axis=1), own)
+        hours = np.where(counted, desk.hours, 0)
         open_mwh = hours @ volume_mw
         if year in limits.hedged_share and abs(open_mwh) > MIN_NET_SHARE * hours @ np.abs(
             volume_mw

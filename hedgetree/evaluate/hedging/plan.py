@@ -1,7 +1,7 @@
 """One contract's hedge under each risk setting: the program's, and the best plain share."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from hedgetree.portfolio.params import UtilityParams
 PLAIN_SHARES = np.arange(1, 26) / 20
 # Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
 SLACK = 1e-3
+# A share counts as met if it is so in whole per cent.
+LOT_SLACK = 0.005
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,21 @@ def learn_policy(params: UtilityParams, account: Account, exchange: Exchange) ->
             lots,
             dict(zip([*names, "volume", "book given up"], weights.tolist(), strict=True)),
             plain[order.index(min(order))],
-            checks,
+            list(_after_rounding(checks, shares, position_after(desk, lots))),
         )
     return Policy(model, responses.volume_mw, hedges)
+
+
+def _after_rounding(
+    checks: Sequence[LimitCheck], shares: Sequence[ShareLimit], today_mw: Floats
+) -> Iterator[LimitCheck]:
+    """A small volume may have no whole number of lots inside its band."""
+    missed = {own.name: own for own in shares if own.miss(today_mw) > LOT_SLACK}
+    for check in checks:
+        if check.met and (own := missed.get(check.limit)):
+            yield replace(check, met=False, nearest=float(own.share_per_mw @ today_mw))
+        else:
+            yield check
 
 
 def _within_limits(

@@ -97,9 +97,11 @@ def forward_curve(
     quotes = (
         latest_quotes(history.frames["futures"], hours.first_day) if "futures" in history else []
     )
-    quotes += _rests_in_delivery(quotes, history.series(series), hours.first_day)
-    if curve := curve_from_quotes(quotes, shape, hours, discount_rate):
-        return curve
+    whole = with_whole_products(hours, [q for q in quotes if q.begin >= history.end_day(series)])
+    quotes += _rests_in_delivery(quotes, history.series(series), whole.first_day)
+    if curve := curve_from_quotes(quotes, shape, whole, discount_rate):
+        prices = curve.price_eur_mwh[len(whole) - len(hours) :]
+        return curve.model_copy(update={"first_day": hours.first_day, "price_eur_mwh": prices})
     year_days = min(365, (history.series(series).index[-1] - history.series(series).index[0]).days)
     recent, year = (_past_level(history, series, shape, days) for days in (28, year_days))
     days_ahead = hours.day + (hours.first_day - history.end_day(series)).days
@@ -113,6 +115,12 @@ def forward_curve(
         "history's: "
         f"{recent:.1f} EUR/MWh in the last four weeks, fading to the last year's {year:.1f}.",
     )
+
+
+def with_whole_products(hours: Hours, quotes: list[Quote]) -> Hours:
+    """A horizon that begins inside a product is priced from that product's first day."""
+    begins = [quote.begin for quote in quotes if quote.begin < hours.first_day < quote.end]
+    return Hours(min(begins, default=hours.first_day), hours.end_day)
 
 
 def _rests_in_delivery(quotes: list[Quote], spot: "pd.Series[float]", start: date) -> list[Quote]:

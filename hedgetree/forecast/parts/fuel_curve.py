@@ -8,7 +8,7 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast.parts.forward_curve import Quote, latest_quotes
+from hedgetree.forecast.parts.forward_curve import Quote, latest_quotes, with_whole_products
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
 
@@ -20,9 +20,10 @@ UNQUOTED_DAYS_REMARKED = 28
 def fuel_curve(history: History, fuel: str, hours: Hours) -> tuple[Floats, str]:
     """By day, and a warning if quotes are lacking."""
     last_eur = float(history.series(fuel).iloc[-1])
-    frame, quotes = history.frames.get(f"{fuel}_futures"), []
-    if frame is not None:
-        quotes = [own for own in current_quotes(frame) if own.begin >= hours.first_day]
+    frame = history.frames.get(f"{fuel}_futures")
+    quotes = [] if frame is None else [q for q in current_quotes(frame) if q.begin > q.traded]
+    whole = with_whole_products(hours, quotes)
+    quotes = [own for own in quotes if own.begin >= whole.first_day]
     if not quotes:
         return np.full(len(hours.days), last_eur), (
             f"There are no current {fuel}_futures, so the expected {NAMES[fuel]} price stays flat "
@@ -34,7 +35,7 @@ def fuel_curve(history: History, fuel: str, hours: Hours) -> tuple[Floats, str]:
             f"{fuel}_futures: the quote from {nearest.begin} is {nearest.middle_eur_mwh:.4g}, but "
             f"{fuel} last cost {last_eur:.4g}. Check the unit of both series."
         )
-    prices = daily_prices(quotes, hours, last_eur)
+    prices = daily_prices(quotes, whole, last_eur)[-len(hours.days) :]
     unquoted_days = (hours.end_day - max(quote.end for quote in quotes)).days
     if unquoted_days < UNQUOTED_DAYS_REMARKED:
         return prices, ""

@@ -7,6 +7,7 @@ from hedgetree.ingest.read import numbers
 from hedgetree.ingest.read.source import Cell, Rows, Sheet, text_of
 
 _TIME_HEADER = r"dat|time|zeit|tag\b|day"
+_DAY = r"\b(?:\d\d?\.\d\d?\.20\d\d|20\d\d-\d\d-\d\d)\b"
 
 
 def side_by_side(sheet: Sheet) -> list[tuple[range, Sheet]]:
@@ -56,3 +57,17 @@ def eex_records(rows: Rows) -> Rows | None:
         else:
             plain.append([day, *row[1:]] if row[:1] == ["PR"] else [])
     return plain
+
+
+def with_day_of_title(sheet: Sheet) -> Sheet:
+    """A quote sheet may name its one trading day above the table."""
+    widths = [sum(cell != "" for cell in row) for row in sheet.rows[:30]]
+    dates = [re.findall(_DAY, " ".join(map(text_of, row))) for row in sheet.rows[:30]]
+    header = next((at for at, width in enumerate(widths) if width > 1 and not dates[at]), 0)
+    days = {day for found in dates[:header] for day in found}
+    if len(days) != 1 or any(dates[header:]):
+        return sheet
+    (day,) = days
+    titles: Rows = [[re.sub(_DAY, "", " ".join(map(text_of, row)))] for row in sheet.rows[:header]]
+    body: Rows = [[day, *row] if any(row[1:]) else [] for row in sheet.rows[header + 1 :]]
+    return replace(sheet, rows=[*titles, ["Trading Date", *sheet.rows[header]], *body])

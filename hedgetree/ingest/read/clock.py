@@ -1,6 +1,7 @@
 """From times as written to interval starts in UTC, through every clock change convention."""
 
 import re
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -77,6 +78,8 @@ def _lengths(minute: Ints, ends: bool) -> Floats:
 def _clock(times: Times, title: str, source: Source) -> tuple[str, Floats]:
     """The zone of rows without an offset, and the offsets, including one that the header states."""
     for text in (times.header.lower(), title.lower()):
+        if named := _named_zone(text):
+            return named, times.offset_minutes
         if re.search(r"cest|mesz|local|ortszeit|berlin", text):
             return ZONE, times.offset_minutes
         if found := re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?([+-]\d\d?)?", text):
@@ -85,6 +88,19 @@ def _clock(times: Times, title: str, source: Source) -> tuple[str, Floats]:
     # The German weather service, known by this header, keeps its hours in UTC.
     usual = "UTC" if times.header.lower() == "mess datum" else ZONE
     return source.settings.timezone or usual, times.offset_minutes
+
+
+def _named_zone(text: str) -> str | None:
+    if re.search(r"(ohne|keine) (sommerzeit|zeitumstellung)|(no|without) (dst|daylight)", text) or (
+        re.search(r"winterzeit|normalzeit|winter time", text)
+        and not re.search(r"sommer|summer", text)
+    ):
+        return None if re.search(r"utc|gmt", text) else "Etc/GMT-1"
+    if (found := re.search(r"europe/[a-z]+", text)) and found[0].title() in available_timezones():
+        return found[0].title()
+    if found := re.search(r"\b(ees?t|wet/west)\b", text):
+        return "Europe/Lisbon" if found[1] == "wet/west" else "Europe/Helsinki"
+    return None
 
 
 def _to_utc(minute: Ints, offset: Floats, repeat: Floats, zone: str) -> Floats:

@@ -46,6 +46,8 @@ def mscons_sheet(text: str, source: Source) -> Sheet:
         raise source.error(f"not a complete MSCONS message ({error}). Ask for it again.") from error
     if not all(row[0] and row[1] for row in rows):
         raise source.error("its values have no intervals, so it is no load curve. Ask for one.")
+    if unusable := [row for row in rows if row[HEADER.index("value")] == ""]:
+        source.note(f"{len(unusable)} values are flagged as unusable, and count as gaps.")
     return Sheet([HEADER, *rows])
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.read import layouts, plausibility
-from hedgetree.ingest.read.blocks import side_by_side
+from hedgetree.ingest.read.blocks import side_by_side, with_day_of_title
 from hedgetree.ingest.read.clock import interval_starts
 from hedgetree.ingest.read.containers import documents
-from hedgetree.ingest.read.products.quotes import read_quotes
-from hedgetree.ingest.read.products.rows import listing
+from hedgetree.ingest.read.products.quotes import read_quotes, sheets_of_market
+from hedgetree.ingest.read.products.rows import listing, names_products
 from hedgetree.ingest.read.products.trades import read_trades
 from hedgetree.ingest.read.selection import selected
 from hedgetree.ingest.read.source import MAX_FILE_BYTES, NoValuesError, Sheet, Source
@@ -80,8 +80,12 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
     def heading(tables: list[tuple[Table, Source]]) -> tuple[list[str], str]:
         return tables[0][0].header, tables[0][0].title
 
-    same = [tables for _, tables in found if heading(tables) == heading(found[0][1])]
-    if unread := [name for name, tables in found if heading(tables) != heading(found[0][1])]:
+    def is_read(tables: list[tuple[Table, Source]]) -> bool:
+        are_deals = source.series.name == "trades" and names_products(tables[0][0])
+        return are_deals or heading(tables) == heading(found[0][1])
+
+    same = [tables for _, tables in found if is_read(tables)]
+    if unread := [name for name, tables in found if not is_read(tables)]:
         source.note(f"Further sheets with other headings were not read: {listing(unread)}.")
     return [
         _read_table(layouts.plain_table(table, own), own)
@@ -93,7 +97,7 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
 def _chosen_sheets(sheets: list[Sheet], source: Source) -> list[Sheet]:
     names, wanted = [sheet.name for sheet in sheets], (source.settings.sheet or "").casefold()
     if not wanted or not any(names):
-        return sheets
+        return sheets_of_market(sheets, source) if source.series.commodity else sheets
     chosen = [sheet for sheet in sheets if sheet.name.casefold().strip() == wanted.strip()]
     if not chosen:
         raise source.error(
@@ -107,7 +111,10 @@ def _chosen_sheets(sheets: list[Sheet], source: Source) -> list[Sheet]:
 
 def _tables(sheet: Sheet, source: Source) -> list[tuple[Table, Source]]:
     """A column's number counts across the whole sheet, and picks the block that holds it."""
-    blocks, column = side_by_side(layouts.plain_sheet(sheet)), source.settings.column or ""
+    sheet = layouts.plain_sheet(sheet)
+    if source.series.commodity:
+        sheet = with_day_of_title(sheet)
+    blocks, column = side_by_side(sheet), source.settings.column or ""
     chosen = [(span, own) for span, own in blocks if column.isdigit() and int(column) - 1 in span]
     if chosen and len(blocks) > 1:
         source.note(f"{len(blocks) - 1} further blocks beside column {column} were not read.")
@@ -150,6 +157,7 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         start, length = _day_starts(times), np.full(len(values), DAY_MINUTES)
     if stored_unit == "MW":
         plausibility.refuse_register(start, values, header, source)
+        plausibility.note_other_quantity(header, table.title, source)
     elif stored_unit:
         values = plausibility.without_days_of_zeros(
             _day_starts(times) // DAY_MINUTES, length, values, source

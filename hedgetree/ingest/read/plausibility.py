@@ -11,9 +11,10 @@ from hedgetree.ingest.read.table import Table
 _STATUS = r"status|qualit|flag|güte|kennzeichen"
 _MISSING = re.compile(
     r"fehl|missing|ungültig|ungueltig|invalid|gestört|nicht (verwend|vorhanden)|unusable"
-    r"|no (data|value)|kein wert|^(f|n/a|err(or)?)$",
+    r"|no (data|value)|kein wert|^(f|g|n/a|err(or)?)$",
     re.IGNORECASE,
 )
+_FED_IN = r"einspeis|feed.?in|export|erzeugung|generation"
 # No load rises for this long without a pause.
 RISING_MINUTES = 20 * 60
 ZERO_DAY_MINUTES = 22 * 60
@@ -37,13 +38,24 @@ def refuse_register(start: Floats, values: Floats, header: str, source: Source) 
     steps = np.diff(values[known][np.argsort(start[known])])
     if len(steps) < 2 or np.mean(steps < 0) > 0.01 or np.mean(steps > 0) < 0.25:
         return
-    is_named = re.search(r"\.8\.\d|stand\b|register|cumul|kumul", header, re.IGNORECASE)
-    if np.ptp(start[known]) >= RISING_MINUTES or (
-        is_named and np.nanmin(values) > 100 * steps.max()
-    ):
+    is_named = re.search(r"stand\b|cumul|kumul", header, re.IGNORECASE) or (
+        re.search(r"\.8\.\d|register", header, re.IGNORECASE)
+        and np.nanmin(values) > 100 * steps.max()
+    )
+    if np.ptp(start[known]) >= RISING_MINUTES or is_named:
         raise source.error(
             f"its values only rise, as a meter's register does, and are no {source.series.name}. "
             "Export the energy of each interval instead."
+        )
+
+
+def note_other_quantity(header: str, title: str, source: Source) -> None:
+    if source.series.name == "load" and re.search(_FED_IN, header, re.IGNORECASE):
+        source.note(f"{header!r} seems to be power fed in, not a load.")
+    if re.search(r"wandler|transformer (ratio|factor)", title, re.IGNORECASE):
+        source.note(
+            "Its transformer factor was not applied. If the values lack it, set "
+            f"series.{source.series.name}.scale."
         )
 
 

@@ -15,6 +15,7 @@ TOTAL = re.compile(
     r"(summe|sum|total|gesamt|mittelwert|average)\b.{0,20}",
     re.IGNORECASE,
 )
+_GROUP = re.compile(r"(base|(off.?)?peak)( ?load)?|grundlast|spitzenlast", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Table:
     title: str
     """Everything above the header."""
     separator: str = ""
+    sheet: str = ""
 
     def find(self, pattern: str) -> list[int]:
         """The columns whose header matches, as it is or as separate words."""
@@ -115,6 +117,7 @@ def find_table(sheet: Sheet, source: Source) -> Table | None:
         date_column=column,
         title=" ".join(text_of(cell) for row in rows[: first - header_rows] for cell in row),
         separator=sheet.separator,
+        sheet=sheet.name,
     )
 
 
@@ -158,7 +161,20 @@ def _header(above: Rows, width: int, date_column: int) -> tuple[list[str], int]:
         " ".join(" ".join(text_of(row[i]) for row in rows if i < len(row)).split())
         for i in range(max(map(len, rows)))
     ]
+    if len(above) > len(rows) and (groups := _groups(above[-len(rows) - 1], len(names))):
+        return [" ".join(pair).strip() for pair in zip(names, groups, strict=True)], len(rows) + 1
     return names, len(rows)
+
+
+def _groups(row: list[Cell], width: int) -> list[str]:
+    """A row such as `, Base, , Peak,` names all columns up to its next cell."""
+    cells = [text_of(cell) for cell in row] + [""] * width
+    filled = [cell for cell in cells if cell]
+    if len(set(filled)) < 2 or not all(_GROUP.fullmatch(cell) for cell in filled):
+        return []
+    for index in range(1, width):
+        cells[index] = cells[index] or cells[index - 1]
+    return cells[:width]
 
 
 def _body(

@@ -6,7 +6,7 @@ from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
 
 UNIT_COLUMN = r"^((price |preis|mengen|maß|mass)?(unit|einheit)|unit of (prices?|measure)|uom)$"
-_CURRENCY = r"eur|euro|€|usd|us\$|\$|ct|cent|gbp|£|p|pence|chf|dkk|nok|sek|pln|czk|huf"
+_CURRENCY = r"eur|euro|€|usd|us\$|\$|ct|cent|gbp|£|p|pence|chf|rp\.?|dkk|nok|sek|pln|czk|huf"
 _PER = r" ?(?:/|per|pro|je|_) ?"
 _UNIT = re.compile(
     rf"(?<![a-z])(?:({_CURRENCY}){_PER}(mwh|kwh|bbl|barrel|therm|mmbtu|gj|t(?:onne|on)?(?: ?co2)?)"

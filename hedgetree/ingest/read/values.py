@@ -17,7 +17,8 @@ from hedgetree.ingest.read.units import units_in
 from hedgetree.market.zones import DEFAULT_ZONE, ZONES
 
 _NOT_A_VALUE = (
-    r"^(unnamed.*|index|id|nr\.?|no\.?|#|status.*|.*[_ -]id|z(ä|ae)hler.*|meter.*|quality|qn.*)$"
+    r"^(unnamed.*|index|id|nr\.?|no\.?|#|status.*|.*[_ -]id|z(ä|ae)hler(?!stand).*"
+    r"|meter.*|quality|qn.*)$"
     r"|nummer$|[ -](nr|no|number)\.?$|z(ä|ae)hlpunkt|lokation|^(malo|melo|mpan|ean|obis|plz|pod)\b"
 )
 _FORECAST = r"forecast|prognose|intraday"
@@ -36,7 +37,7 @@ def read_values(table: Table, time_columns: Iterable[int], source: Source) -> tu
     header = table.header[chosen[0]]
     note_unread(table, [*time_columns, *chosen], source)
     if source.price_zone:
-        _note_other_market(header, table.title, source)
+        _note_other_market(header, f"{table.title} {table.sheet}", source)
     if source.series.name == "temperature":
         values[values == -999] = np.nan  # The German weather service's mark for a missing value.
     return without_flagged(values, table, chosen[0], source), header
@@ -61,6 +62,8 @@ def _note_other_market(header: str, title: str, source: Source) -> None:
     says_day_ahead = re.search(r"day.?ahead", header, re.IGNORECASE)
     if INTRADAY.search(header if says_day_ahead else f"{header} {title}"):
         source.note("These seem to be intraday prices, not those of the day-ahead auction.")
+    if re.search(r"rebap|ausgleichsenergie|imbalance|balancing", header, re.IGNORECASE):
+        source.note("These seem to be imbalance prices, not those of the day-ahead auction.")
     zones = zones_in(header) or zones_in(title)
     if zones and source.price_zone not in zones:
         source.note(

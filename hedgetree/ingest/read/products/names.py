@@ -13,6 +13,8 @@ _MARKET_CODES = {
 }  # fmt: skip
 _CODE = re.compile(rf"\b({'|'.join(_MARKET_CODES)})([bp])([mqsy])\b")
 _TENOR_CODES = {"m": "month", "q": "quarter", "s": "season", "y": "year", "w": "week"}
+GAS_HUBS = r"ttf|the|ncg|cegh|peg|ztp|psv|pvb|nbp"
+_BUSINESS = r"(beschaffung|einkauf|handel|portfolio|preise?)?"
 _WORDS = {
     "shape": {
         "offpeak": r"off ?peak(load)?",
@@ -20,11 +22,12 @@ _WORDS = {
         "base": r"base(load)?|grundlast|band",
     },
     "commodity": {
-        "other": r"go|gos|guarantees of origin|oil|brent|day ahead|spot|euaa|uka|options?",
-        "gas": r"(natural |nat|erd)?gas|ttf|the|ncg|cegh|peg|ztp",
+        "other": r"go|gos|guarantees of origin|oil|brent|day ahead|spot|euaa|eua ?2|ets ?2|uka"
+        r"|options?|call|put",
+        "gas": rf"(natural |nat|erd)?gas{_BUSINESS}|{GAS_HUBS}",
         "co2": r"f?euas?|co2|carbon|emissions?|allowances?",
         "coal": r"(stein)?kohle|coal|api ?2|rotterdam|ara",
-        "power": r"power|strom|electricity|phelix",
+        "power": rf"power|strom{_BUSINESS}|electricity|phelix",
     },
     "zone": ZONE_WORDS,
     "tenor": {
@@ -77,7 +80,7 @@ def understand(name: str) -> Name:
 
 def in_prose(text: str) -> Name:
     """Of a title or header, in which `at` or `es` is a zone only if written in capitals."""
-    return understand(re.sub(r"\b(?![A-Z]{2})[A-Za-z]{2}\b", " ", text))
+    return understand(re.sub(r"\b((?![A-Z]{2})[A-Za-z]{2}|[Tt]he)\b", " ", text))
 
 
 def zones_in(text: str) -> set[str]:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.ingest.read.products import rows
-from hedgetree.ingest.read.products.names import understand
+from hedgetree.ingest.read.products.names import GAS_HUBS, in_prose, understand
 from hedgetree.ingest.read.products.rows import first_column
-from hedgetree.ingest.read.source import Cell, Source, text_of
+from hedgetree.ingest.read.source import Cell, Sheet, Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import resolve_unit
 from hedgetree.ingest.read.values import note_unread
@@ -22,6 +22,8 @@ _PRICES = (
     r"^((base|peak) )?(close|schluss|last\b)",
 )
 _BESIDES = r"^(bid|geld|ask|brief|offer|maturity|delivery|liefer|product|produkt)"
+_HUB = re.compile(rf"\b({GAS_HUBS})\b", re.IGNORECASE)
+_ZONE_HUBS = {"DE-LU": "THE", "AT": "CEGH", "FR": "PEG", "BE": "ZTP", "ES": "PVB"}
 _ROLLING = r"^[mqy] ?\+? ?\d\d?( \S+/\S+)?$|\+ ?\d"
 
 
@@ -123,6 +125,9 @@ def _of_column(table: Table, column: int | None, source: Source) -> tuple[pd.Dat
         np.full(len(table.lines), np.nan) if own is None else table.numbers(own, source)
         for own in (column, *sides)
     )
+    bid, ask = (np.where(side == 0, np.nan, side) for side in (bid, ask))
+    if (one_sided := (np.isnan(bid) != np.isnan(ask)) & (np.nan_to_num(settled) == 0)).any():
+        source.note(f"{one_sided.sum()} quotes with only a bid or an ask were left out.")
     if (crossed := bid > ask).any():
         raise source.error("bid is above ask. Correct the row.", table.lines[int(crossed.argmax())])
     unit = resolve_unit(table, header or table.header[sides[0] or 0], source)
@@ -163,4 +168,39 @@ def _wanted_rows(
         )
     if others:
         source.note(f"Only {_market(source)} was read, not {others}.")
-    return wanted
+    return wanted & _of_one_hub(table, wanted, source) if commodity == "gas" else wanted
+
+
+def _of_one_hub(table: Table, wanted: np.ndarray, source: Source) -> np.ndarray:
+    """Of several, the zone's own, or else TTF."""
+    texts = (
+        " ".join(c for c in row if isinstance(c, str)) for row in zip(*table.columns, strict=True)
+    )
+    hubs = np.array([found[0].upper() if (found := _HUB.search(text)) else "" for text in texts])
+    if len(named := set(hubs[wanted]) - {""}) < 2:
+        return wanted
+    hub = next((own for own in (_ZONE_HUBS.get(source.zone), "TTF") if own in named), None)
+    if hub is None:
+        raise source.error(
+            f"it has several hubs. Set {source.setting('column')} to one of: {rows.listing(named)}."
+        )
+    source.note(f"Only {hub} was read, not {rows.listing(named - {hub})}.")
+    return np.asarray(hubs == hub)
+
+
+def sheets_of_market(sheets: list[Sheet], source: Source) -> list[Sheet]:
+    """Without those that are named after another commodity or zone, unless that is all."""
+
+    def is_foreign(sheet: Sheet) -> bool:
+        facts, commodity = in_prose(sheet.name).facts, source.series.commodity
+        zones = facts["zone"] if commodity == "power" else set()
+        return any(
+            said and own not in said
+            for said, own in ((facts["commodity"], commodity), (zones, source.zone))
+        )
+
+    own = [sheet for sheet in sheets if not is_foreign(sheet)]
+    if own and len(own) < len(sheets):
+        others = rows.listing(sheet.name for sheet in sheets if is_foreign(sheet))
+        source.note(f"Only {_market(source)} was read, not the sheets {others}.")
+    return own or sheets

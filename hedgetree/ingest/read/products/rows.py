@@ -1,5 +1,6 @@
 """Which product each row of a table is about."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -28,11 +29,12 @@ _NAMES = (
 )
 _LABELS = (
     r"^(shape|load( ?(type|shape|profile))?|(last)?profile?|lastart|type|typ|product type|long name"
-    r"|(maturity|delivery|period) type|tenor|commodity|ware|sparte|(short )?code)$"
+    r"|(maturity|delivery|period) type|tenor|commodity|ware|sparte|(short )?code|hub)$"
 )
 AREA_COLUMN = (
     r"^((market|bidding|delivery|price) )?(area|zone)$|^(country|land|marktgebiet|market|markt)$"
 )
+_SHAPE_LETTERS = {"B": "base", "BL": "base", "P": "peak", "PL": "peak", "OP": "offpeak"}
 _EXAMPLES = "Cal-27, Q1-27, Jan-27, W05-27, Sum-27 or Apr-Sep 27"
 
 
@@ -63,7 +65,7 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
     """`heading` is the value column's header, which may name the hours."""
     named = [column for pattern in _NAMES for column in table.find(pattern)]
     described, areas = [*named, *table.find(_LABELS)], table.find(AREA_COLUMN)
-    around = [in_prose(own).facts for own in (heading, table.title)]
+    around = [in_prose(own).facts for own in (heading, table.title, table.sheet)]
     known: dict[tuple[str, ...], Label] = {}
 
     def label(cells: tuple[str, ...], line: int) -> Label:
@@ -71,8 +73,9 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
         facts: dict[str, str | None] = {}
         for kind in ("commodity", "zone", "shape", "tenor"):
             said = {fact for name in names for fact in name.facts[kind]}
-            if kind in ("shape", "zone") and not said:
-                said = next((own[kind] for own in around if len(own[kind]) == 1), set())
+            if kind != "tenor" and not said:
+                headings = (own[kind] - {"other"} for own in around)
+                said = next((own for own in headings if len(own) == 1), set())
             if kind == "commodity" and "other" in said:
                 said = {"other"}
             if len(said) > 1 and (kind != "zone" or facts["commodity"] in (None, "power")):
@@ -85,12 +88,19 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
         facts["zone"] = facts["zone"] or next(iter(unknown), None)
         return Label(**facts, names=list(zip(cells[: len(named)], names, strict=False)))
 
-    columns = [list(map(text_of, table.columns[column])) for column in described + areas]
+    columns = [_words_of(table, column) for column in described + areas]
     rows = list(zip(*columns, strict=True)) if columns else [()] * len(table.lines)
     for cells, line in zip(rows, table.lines, strict=True):
         if cells not in known:
             known[cells] = label(cells, line)
     return [known[cells] for cells in rows]
+
+
+def _words_of(table: Table, column: int) -> list[str]:
+    cells = list(map(text_of, table.columns[column]))
+    if column in table.find(r"shape|load|profil|lastart"):
+        return [_SHAPE_LETTERS.get(cell.upper(), cell) for cell in cells]
+    return cells
 
 
 def products(table: Table, own: Sequence[Label], source: Source) -> pd.DataFrame:
@@ -159,10 +169,14 @@ def _exclusive(begin: date, end: date, tenor: str | None, source: Source) -> Per
 def _named_period(label: Label, today: date, line: int, source: Source) -> Period:
     """Every name must be understood whole, and a later one may only repeat the first's start."""
     periods = []
+    year = next((name.rest for _, name in label.names if re.fullmatch(r"20\d\d", name.rest)), "")
     for text, name in label.names:
+        # Q1 or Jan, beside a column of years
+        lacks_year = year and re.fullmatch(r"[mqwh] ?\d\d?|[^\W\d]+", name.rest)
         try:
             if name.rest:
-                periods.append(period_of(_plain(text, name), label.tenor, today))
+                written = f"{name.rest} {year}" if lacks_year else _plain(text, name)
+                periods.append(period_of(written, label.tenor, today))
         except ValueError:
             if not periods:
                 raise source.error(
