@@ -14,10 +14,12 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import highs
 from hedgetree.params.load import read_yaml
 from hedgetree.store import database
+from hedgetree.studies import memory
+from hedgetree.studies.solving import solve_all
 from tasks import cluster
 from tasks.project import Project
 from tasks.upgrade import upgraded
-from tests.helpers import command
+from tests.helpers import command, setup_of
 
 # A DuckDB file has its storage version in the eight bytes after the checksum and the magic word.
 VERSION_BYTES, STORAGE_OF_DUCKDB_1_0 = slice(12, 20), 64
@@ -107,3 +109,16 @@ def test_windows_1252_and_a_bare_date_are_read_and_saved_as_dvc_needs_them(in_em
     assert upgraded(before).params == before.params
     assert Path("params.yaml").read_text("utf-8") == text.replace("2027-01-01", '"2027-01-01"')
     assert read_yaml(Path("params.yaml"))["utility"]["start"] == "2027-01-01"
+
+
+@pytest.mark.parametrize(("gigabytes", "batches"), [(64, [3]), (0.1, [1, 1, 1])])
+def test_only_as_many_contracts_are_solved_at_once_as_fit(monkeypatch, gigabytes, batches):
+    monkeypatch.setattr(memory, "total_bytes", lambda: gigabytes * 1e9)
+    setup, seen = setup_of("utility", None, {}, indifference_prices=False), []
+
+    def run(jobs):
+        seen.append(len(jobs))
+        return [[] for _ in jobs]
+
+    solve_all(setup, list(setup.params.contracts), ["cvar"], run)
+    assert seen == batches

@@ -43,3 +43,8 @@ def require(size_bytes: float, key: str) -> None:
             f"{key}: this size needs at least {size_bytes / 1e9:,.0f} GB, and the machine has "
             f"{total / 1e9:,.0f}. Lower it, or shorten the horizon."
         )
+
+
+def jobs_at_once(model_bytes: float) -> int:
+    """As many solves as fit into half the memory. Each takes about twice its model's estimate."""
+    return max(int(total_bytes() / 2 / max(2 * model_bytes, 1)), 1)

@@ -12,7 +12,7 @@ from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.session import Session
-from hedgetree.studies import load_study
+from hedgetree.studies import load_study, memory
 from hedgetree.studies.jobs import Job, Runner, Watch
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.summary import scenario_table
@@ -65,8 +65,11 @@ def _solve_side_by_side(
         Job(f"{setup.study}: {name}", partial(_solve_contract, setup, name, batch, unsigned_eur))
         for name, batch in work
     ]
+    model_bytes = load_study(setup.study).memory(setup.params).get("tree.scenarios", 0)
+    count = memory.jobs_at_once(0 if setup.solver.dask_address else model_bytes)
+    results = [own for at in range(0, len(jobs), count) for own in run(jobs[at : at + count])]
     solves: list[Solve] = []
-    for (contract, batch), result in zip(work, run(jobs), strict=True):
+    for (contract, batch), result in zip(work, results, strict=True):
         solves += (
             [_failed(contract, r, result) for r in batch]
             if isinstance(result, Exception)
