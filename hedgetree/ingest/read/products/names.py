@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cache
+from unicodedata import normalize
 
 from hedgetree.market.zones import ZONE_WORDS
 
@@ -55,7 +56,7 @@ class Name:
 
 @cache
 def understand(name: str) -> Name:
-    text = " ".join(re.sub(r"[^\w+€]|_", " ", name.lower()).split())
+    text = " ".join(re.sub(r"[^\w+€]|_", " ", normalize("NFKC", name).lower()).split())
     facts: dict[str, set[str]] = {kind: set() for kind in _WORDS}
     for market, shape, tenor in _CODE.findall(text):
         is_gas = _MARKET_CODES[market] == "gas"
