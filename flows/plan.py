@@ -60,7 +60,7 @@ def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
         client,
         [
             _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(
-                partial(job.run, _watch_on_worker)
+                partial(cluster.tidily, job, _watch_on_worker)
             )
             for job in jobs
         ],

@@ -3,7 +3,10 @@
 Each worker has one thread, since Pyomo and HiGHS hang in thread pools.
 """
 
+import ctypes
+import gc
 import logging
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,7 +19,7 @@ from dask.system import CPU_COUNT
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.settings import SolverSettings
-from hedgetree.studies.jobs import Job, Result, Runner, run_here
+from hedgetree.studies.jobs import Job, Result, Runner, Watch, run_here
 from tasks.project import progress
 
 # More would idle: a study has about this many solves.
@@ -34,6 +37,16 @@ def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
         raise
     _tell(f"  {name}: {remark}")
     return result
+
+
+def tidily(job: Job[Result], watch: Watch) -> Result:
+    """Give the job's memory back to the system, or an idle worker would keep it from the next."""
+    try:
+        return job.run(watch)
+    finally:
+        gc.collect()
+        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+            trim(0)
 
 
 def _tell(line: str) -> None:
@@ -146,7 +159,7 @@ def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
             if not settings.dask_address and min(len(jobs), worker_count(settings)) <= 1:
                 return run_here(jobs, announced)
             return outcomes(
-                client(), [client().submit(job.run, announced, pure=False) for job in jobs]
+                client(), [client().submit(tidily, job, announced, pure=False) for job in jobs]
             )
 
         yield run

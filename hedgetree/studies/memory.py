@@ -11,6 +11,8 @@ NUMBER_BYTES = 8
 # Arrays that simulating holds besides the columns themselves.
 WORKING_COLUMNS = 3
 MODEL_BYTES_PER_VARIABLE = 300
+# A solve at its peak, with its results on their way, over the estimate for its model.
+SOLVE_PER_MODEL = 2.5
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -46,5 +48,5 @@ def require(size_bytes: float, key: str) -> None:
 
 
 def jobs_at_once(model_bytes: float) -> int:
-    """As many solves as fit into half the memory. Each takes about twice its model's estimate."""
-    return max(int(total_bytes() / 2 / max(2 * model_bytes, 1)), 1)
+    """As many solves as fit into half the memory."""
+    return max(int(total_bytes() / 2 / max(SOLVE_PER_MODEL * model_bytes, 1)), 1)
