@@ -46,10 +46,6 @@ stages:
       - ${item}.start
       - ${item}.price_model
       - ${item}.fit
-      - utility.months
-      - consumer.weeks
-      - consumer.blocks
-      - thermal.weeks
       - data/run.yaml: [release, overrides]
       outs: ['data/models/${item}.json', 'data/results/${item}/fit']
   tree:
@@ -62,10 +58,6 @@ stages:
       - ${item}.start
       - ${item}.tree
       - ${item}.seed
-      - utility.months
-      - consumer.weeks
-      - consumer.blocks
-      - thermal.weeks
       - data/run.yaml: [release, overrides]
       outs: ['data/trees/${item}.parquet', 'data/results/${item}/tree']
   solve:

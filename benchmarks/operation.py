@@ -13,10 +13,9 @@ from hedgetree.market.calendar import Hours
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.store import Store
-from hedgetree.studies import load_study
+from hedgetree.studies import backtest, load_study
 from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
-from hedgetree.studies.utility_backtest import what_happened
 from hedgetree.trees.tree import tree_of_scenarios
 from tasks.project import Project
 
@@ -29,7 +28,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame]) -> pd.DataFr
     full = full.model_copy(update={"contracts": {"none": NoContract(kind="none")}})
     history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
     training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(200)
-    real = what_happened(params, full, merged)
+    real = backtest.what_happened(STUDY, params, full, Hours(full.start, full.end_day), merged)
     labels = np.zeros((1, len(real.time)), dtype=int)
     root = {name: own[0, 0] for name, own in real.values.items()}
     tree = tree_of_scenarios(labels, np.ones(1), real.values, root)
@@ -59,7 +58,7 @@ def main() -> None:
     project = Project.open(["utility"], arguments.inputs, arguments.params)
     params, own = project.params, project.params.utility
     end = Hours.of_months(own.start, own.months).end_day
-    needs = STUDY.backtest.needs(params, 3)
+    needs = backtest.needs(STUDY, own, 3)
     merged = {
         name: own.frame
         for name, own in merged_series(project.folder, needs, params, end, {}).items()

@@ -6,7 +6,8 @@ from benchmarks.common import parser
 from hedgetree.evaluate.orders import order_tables
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
-from hedgetree.studies.utility import STUDY, planner_of
+from hedgetree.studies.on_paths import planner_of
+from hedgetree.studies.utility import STUDY
 from tasks.project import Project
 
 
@@ -23,7 +24,7 @@ def main() -> None:
     history = checks.validate(frames, needs, day, project.params)[0]
     fitted, rows = STUDY.price_model(params).fit(history, params), []
     for seed in range(1, 6):
-        planner = planner_of(fitted, params.model_copy(update={"seed": seed}), history)
+        planner = planner_of(STUDY, fitted, params.model_copy(update={"seed": seed}), history)
         policy = planner.policies[contract]
         for risk, hedge in policy.hedges.items():
             own = (

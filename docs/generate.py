@@ -9,9 +9,11 @@ from pydantic import BaseModel
 
 from hedgetree.params.load import DEFAULTS_FILE, read_yaml
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS, Asset, Contract
-from hedgetree.studies.params import Params
+from hedgetree.portfolio.params import BuyerParams
+from hedgetree.studies.params import BUYER_DEFAULTS_FILE, Params
 from tasks.stages import dvc_yaml
 
+BUYER = "consumer with `months` (assets, contracts and risk as for the utility)"
 INTRODUCTION = """\
 # Parameters
 
@@ -44,7 +46,8 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
                 yield prefix + name, "", meaning
             inner = {dict: ".NAME.", list: "[]."}.get(origin, ".")
             for section in nested:
-                yield from _rows(section, prefix + name + inner, own if inner == "." else None)
+                if section is not BuyerParams:
+                    yield from _rows(section, prefix + name + inner, own if inner == "." else None)
             continue
         choices = [
             f"`{c}`" for part in parts if get_origin(part) is Literal for c in get_args(part)
@@ -67,7 +70,9 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
 
 def parameters_page() -> str:
     tables: dict[str, dict[str, tuple[str, str]]] = {}
-    for key, default, meaning in _rows(Params, "", read_yaml(DEFAULTS_FILE)):
+    buyer = _rows(BuyerParams, f"{BUYER}.", read_yaml(BUYER_DEFAULTS_FILE)["consumer"])
+    differing = (row for row in buyer if row[0].count(".") < 3 and "NAME" not in row[0])
+    for key, default, meaning in [*_rows(Params, "", read_yaml(DEFAULTS_FILE)), *differing]:
         section, _, rest = key.partition(".")
         table = tables.setdefault(section, {})
         if rest.endswith("kind") and rest in table:

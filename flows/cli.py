@@ -61,7 +61,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     init = command("init", "start a project: params.yaml, dvc.yaml, data/, git and DVC")
     init.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
-    init.add_argument("--example", choices=["town"], help="a utility with assets, gas and CO2")
+    init.add_argument(
+        "--example",
+        choices=["town", "factory", "producer"],
+        help="a utility with assets, a consumer with its own meter file, or a fleet",
+    )
 
     run = command(
         "run", "the main job: from input files to the comparison and the report", "inputs", "params"

@@ -69,7 +69,9 @@ def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.D
 def fit(study: str, inputs: str | PathLike[str] | None = None, params: _Params = None) -> Model:
     """Read, check and fit. Without `inputs`, the data is the synthetic sample."""
     resolved = _resolve(params)
-    fitted, notes = fit_folder(_study(study), resolved, None if inputs is None else Path(inputs))
+    fitted, notes = fit_folder(
+        _study(study, resolved), resolved, None if inputs is None else Path(inputs)
+    )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return Model(study, inputs is None, resolved, fitted)
@@ -79,19 +81,14 @@ def simulate(model: Model, paths: int) -> pd.DataFrame:
     """Columns `path`, `time`, and the study's values."""
     if paths < 1:
         raise HedgetreeError("paths must be at least 1.")
-    _study(model.study).require_memory_for_paths(
-        model._params.of_study(model.study), paths, "paths"
-    )
-    return (
-        _study(model.study)
-        .simulator(model._fitted, model._params.of_study(model.study))(paths)
-        .to_frame()
-    )
+    study, params = _study(model.study, model._params), model._params.of_study(model.study)
+    study.require_memory_for_paths(params, paths, "paths")
+    return study.simulator(model._fitted, params)(paths).to_frame()
 
 
 def build_tree(model: Model) -> pd.DataFrame:
     """Columns `node`, `parent`, `step`, `probability`, and the study's values."""
-    study, params = _study(model.study), model._params.of_study(model.study)
+    study, params = _study(model.study, model._params), model._params.of_study(model.study)
     study.require_memory(params)
     return study.build_tree(
         model._fitted, params, study.simulator(model._fitted, params)
@@ -119,8 +116,8 @@ def solve(study: str, tree: pd.DataFrame, params: _Params = None) -> dict[str, p
 
     A solve that fails has its `status` and `message` in `results`.
     """
-    bundle, resolved = _study(study), _resolve(params)
-    own = resolved.of_study(study)
+    resolved = _resolve(params)
+    bundle, own = _study(study, resolved), resolved.of_study(study)
     setup = Setup(study, tree_of_frame(tree, "tree", bundle.tree_shape(own)), own, resolved.solver)
     return result_tables(
         setup, solve_all(setup, bundle.contracts(own), list(own.risk), run_here), ""
@@ -133,7 +130,7 @@ def _resolve(params: _Params) -> Params:
     return resolve([Layer.of_file(Path(params))])
 
 
-def _study(name: str) -> Study:
+def _study(name: str, params: Params) -> Study:
     if name not in NAMES:
         raise HedgetreeError(f"Unknown study {name!r}. Choose from {', '.join(NAMES)}.")
-    return load_study(name)
+    return load_study(name, params.of_study(name))

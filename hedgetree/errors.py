@@ -11,3 +11,7 @@ class InfeasibleError(HedgetreeError):
 
 class UnboundedError(HedgetreeError):
     """Plans exist that earn without limit."""
+
+
+class RiskLimitError(InfeasibleError):
+    """An answer rather than a fault, as long as another contract meets the limit."""

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from hedgetree import files
-from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Runner
+from hedgetree.studies.on_paths import unmet_limits
 from hedgetree.studies.solving import describe_failure
 from hedgetree.studies.study import Findings
 from tasks.fit import load_fitted, load_history
@@ -18,7 +18,7 @@ def analyse(project: Project, study: str, run: Runner) -> str:
     setup = load_setup(project, study)
     solved = files.read_tables(Path(TABLES.format(study, "solve")))
     jobs = list(
-        load_study(study).analyses(
+        project.study(study).analyses(
             Findings(
                 setup,
                 setup.params,
@@ -38,6 +38,6 @@ def analyse(project: Project, study: str, run: Runner) -> str:
                 parts.setdefault(name, []).append(frame)
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     files.write_tables(Path(TABLES.format(study, "analyse")), tables)
-    if problems := problems + load_study(study).problems(setup.params, tables):
+    if problems := problems + unmet_limits(study, setup.params, tables):
         raise SolvesFailedError("\n".join(problems))
     return ", ".join(tables) or "none asked for"

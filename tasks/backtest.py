@@ -8,7 +8,7 @@ import pandas as pd
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import yaml_text
-from hedgetree.studies import NAMES, load_study
+from hedgetree.studies import backtest as replay
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.solving import describe_failure
 from tasks.ingest import stored_inputs
@@ -20,16 +20,14 @@ def backtest(
     project: Project, years: Sequence[int], contract: str | None, run: Runner
 ) -> pd.DataFrame:
     (study,) = project.studies
-    if (own := load_study(study).backtest) is None:
-        able = ", ".join(name for name in NAMES if load_study(name).backtest)
-        raise HedgetreeError(f"The {study} study has no backtest. Choose from {able}.")
-    load_study(study).require_memory(project.params.of_study(study))
-    years = sorted(set(years)) or [project.params.of_study(study).start.year - 1]
-    needs = own.needs(project.params, years[-1] - years[0] + 1)
+    bundle, own = project.study(study), project.params.of_study(study)
+    bundle.require_memory(own)
+    years = sorted(set(years)) or [own.start.year - 1]
+    needs = replay.needs(bundle, own, years[-1] - years[0] + 1)
     known = stored_inputs(needs, project.synthetic)
     series = merged_series(project.folder, needs, project.params, date(years[-1] + 1, 1, 1), known)
-    merged = {name: own.frame for name, own in series.items()}
-    jobs = [own.run(project.params, merged, year, contract) for year in years]
+    merged = {name: found.frame for name, found in series.items()}
+    jobs = [replay.run(bundle, project.params, merged, year, contract) for year in years]
     summaries, problems = [], []
     for year, job, result in zip(years, jobs, run(jobs), strict=True):
         if isinstance(result, Exception):

@@ -8,7 +8,6 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.history import History
-from hedgetree.studies import load_study
 from tasks.project import MODEL, TABLES, VALIDATED, Project
 
 WEEKS_OF_HISTORY_SHOWN = 52
@@ -18,7 +17,7 @@ MODEL_FORMAT_VERSION = 2
 
 def fit(project: Project, study: str) -> str:
     params = project.params.of_study(study)
-    model = load_study(study).price_model(params)
+    model = project.study(study).price_model(params)
     history = load_history(project, study)
     fitted = model.fit(history, params)
     content = {
@@ -49,6 +48,6 @@ def load_history(project: Project, study: str) -> History:
 
 
 def load_fitted(project: Project, study: str) -> Fitted:
-    model = load_study(study).price_model(project.params.of_study(study))
+    model = project.study(study).price_model(project.params.of_study(study))
     stored = files.read_json(Path(MODEL.format(study)), MODEL_FORMAT_VERSION)
     return model.fitted.model_validate(stored["model"])

@@ -12,13 +12,12 @@ from hedgetree.ingest.history import Need
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
 from hedgetree.store.history import replace_series, stored_files
-from hedgetree.studies import load_study
 from tasks.project import INGESTED, SAMPLE, STORE, TABLES, Project, progress
 
 
 def ingest(project: Project, study: str) -> str:
     params = project.params.of_study(study)
-    needs = load_study(study).needs(params)
+    needs = project.study(study).needs(params)
     folder = project.folder or Path(SAMPLE.format(study))
     if project.synthetic:
         files.remove_folder(folder)  # Years left from another start would change the fit.

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hedgetree import files
-from hedgetree.studies import load_study
 from tasks.project import NEEDS, Project, release
 
 
 def needs(project: Project, study: str) -> str:
-    load_study(study).require_memory(project.params.of_study(study))
+    project.study(study).require_memory(project.params.of_study(study))
     content = _content(project, study)
     files.write_json(Path(NEEDS.format(study)), content)
     return ", ".join(need["series"] for need in content["needs"])
@@ -23,11 +22,12 @@ def is_current(project: Project, study: str) -> bool:
 
 def _content(project: Project, study: str) -> dict[str, Any]:
     params = project.params.of_study(study)
-    own = load_study(study).needs(params)
+    own = project.study(study).needs(params)
     # Renaming an asset changes no data.
     return {
         "release": release(),
         "market": project.params.market.model_dump(),
         "as_of": str(params.planning_day),
+        "horizon": params.model_dump(mode="json", include=set(project.study(study).horizon_keys)),
         "needs": [asdict(need) | {"used_by": ""} for need in own],
     }

@@ -21,9 +21,10 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import has_files
 from hedgetree.params.base import NEXT, TODAY
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
-from hedgetree.portfolio.params import SHORT_FORM
-from hedgetree.studies import NAMES
+from hedgetree.portfolio.utility_params import SHORT_FORM
+from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.params import Params, resolve
+from hedgetree.studies.study import Study
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
 PARAMS = Path("params.yaml")
@@ -110,6 +111,9 @@ class Project:
             )
         params = resolve([*_project_layer(), Layer(f"{RUN_FILE}, overrides", overrides)])
         return cls(run.get("studies", ()), Path(run.get("inputs", RAW)), params, overrides)
+
+    def study(self, name: str) -> Study:
+        return load_study(name, self.params.of_study(name))
 
     def record(self) -> None:
         run = {

@@ -94,16 +94,16 @@ def write_page(run: Tables, path: Path) -> None:
         with suppress(StoreBusyError):
             if previous_id := runs.previous_run_id(STORE, provenance, study):
                 previous = view_of(runs.load_run(STORE, previous_id), study)
-        chapters.append(
-            page.chapter(study, load_study(study).report, view_of(run, study), previous)
-        )
+        view = view_of(run, study)
+        chapters.append(page.chapter(study, load_study(study, view.params).report, view, previous))
     files.write_text(path, page.render(provenance.to_dict(), chapters))
 
 
 def summary_text(run: Tables) -> str:
     texts = []
     for study in run["results"]["study"].unique():
-        view, pages = view_of(run, study), load_study(study).report
+        view = view_of(run, study)
+        pages = load_study(study, view.params).report
         title = f"{pages.title} ({run['runs']['data'].iloc[0]} data)"
         advice = f"\n\n{decision_text(pages.decision(view))}" if len(view.solved) else ""
         texts.append(comparison_text(title, view.tables["results"]) + advice)

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
@@ -18,7 +17,7 @@ class SolvesFailedError(HedgetreeError):
 
 
 def load_setup(project: Project, study: str) -> Setup:
-    bundle = load_study(study)
+    bundle = project.study(study)
     own = bundle.with_history(
         bundle.with_unsigned(project.params.of_study(study)), load_history(project, study)
     )
@@ -34,7 +33,7 @@ def solve(project: Project, study: str, run: Runner) -> str:
     tree_file = Path(TREE.format(study))
     setup = load_setup(project, study)
     solves = solve_all(
-        setup, load_study(study).contracts(setup.params), list(setup.params.risk), run
+        setup, project.study(study).contracts(setup.params), list(setup.params.risk), run
     )
     tables = result_tables(setup, solves, files.sha256(tree_file))
     files.join_parquet(Path(PLANS.format(study)), [s.decisions for s in solves if s.decisions])

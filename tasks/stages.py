@@ -3,7 +3,6 @@
 from typing import Any
 
 from hedgetree.params.load import yaml_text
-from hedgetree.studies import NAMES, load_study
 from tasks import project as at
 
 STUDY = "${item}"
@@ -51,8 +50,6 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
         body = stage(step, deps, params, outs)
         return {"foreach": "${studies}", "do": body | {"cmd": f"{body['cmd']} {STUDY}"}}
 
-    # DVC cannot look up a key by study, so every study's model follows every study's horizon.
-    horizons = [f"{name}.{key}" for name in NAMES for key in load_study(name).horizon_keys]
     history = own("start", "price_model", "fit")
     stages = {
         # DVC cannot watch a key that may be absent. So this stage watches the whole file, and what
@@ -60,10 +57,8 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
         "needs": for_each_study("needs", [at.PARAMS.as_posix()], [], [at.NEEDS]),
         "ingest": for_each_study("ingest", ["${inputs}"], ["series", *history], [at.INGESTED]),
         "validate": for_each_study("validate", [at.INGESTED], ["checks", *history], [at.VALIDATED]),
-        "fit": for_each_study("fit", [at.VALIDATED], history + horizons, [at.MODEL]),
-        "tree": for_each_study(
-            "tree", [at.MODEL], own("start", "tree", "seed") + horizons, [at.TREE]
-        ),
+        "fit": for_each_study("fit", [at.VALIDATED], history, [at.MODEL]),
+        "tree": for_each_study("tree", [at.MODEL], own("start", "tree", "seed"), [at.TREE]),
         "solve": for_each_study("solve", [at.TREE, at.VALIDATED], [STUDY, "solver"], [at.PLANS]),
         "analyse": for_each_study(
             "analyse",

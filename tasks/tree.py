@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from hedgetree import files
-from hedgetree.studies import load_study
 from hedgetree.trees.summary import summary_tables
 from tasks.fit import load_fitted
 from tasks.project import TABLES, TREE, Project
@@ -11,7 +10,7 @@ from tasks.project import TABLES, TREE, Project
 
 def tree(project: Project, study: str) -> str:
     params = project.params.of_study(study)
-    bundle = load_study(study)
+    bundle = project.study(study)
     fitted = load_fitted(project, study)
     built = bundle.build_tree(fitted, params, bundle.simulator(fitted, params))
     files.write_parquet(Path(TREE.format(study)), built.tree.to_frame())

@@ -6,7 +6,6 @@ import pandas as pd
 
 from hedgetree import files
 from hedgetree.ingest import checks
-from hedgetree.studies import load_study
 from tasks.project import INGESTED, TABLES, VALIDATED, Project
 
 
@@ -14,11 +13,14 @@ def validate(project: Project, study: str) -> str:
     params = project.params.of_study(study)
     merged = files.read_tables(Path(INGESTED.format(study)))
     history, findings = checks.validate(
-        merged, load_study(study).needs(params), params.planning_day, project.params
+        merged, project.study(study).needs(params), params.planning_day, project.params
     )
     files.write_tables(Path(VALIDATED.format(study)), history.frames)
-    files.write_tables(
-        Path(TABLES.format(study, "validate")), {"data_checks": pd.DataFrame(findings)}
-    )
+    outcomes = [{"series": f.series, **f.outcome.as_row()} for f in findings if f.outcome]
+    tables = {
+        "data_checks": pd.DataFrame(map(vars, findings)).drop(columns="outcome"),
+        "expectation_results": pd.DataFrame(outcomes),
+    }
+    files.write_tables(Path(TABLES.format(study, "validate")), tables)
     remarks = [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
     return "\n  ".join([f"{len(findings) - len(remarks)} checks passed", *remarks])

@@ -3,6 +3,7 @@ import signal
 import socket
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -46,3 +47,8 @@ def only_loopback(monkeypatch):
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)

@@ -36,6 +36,7 @@ SMALL = {
     "thermal": {
         "weeks": 8,
         "fit": {"history_days": 365},
+        "evaluation": {"paths": 100, "training_paths": 100},
         "tree": {"paths": 300, "big_scenarios": 60, "scenarios": 12},
         "analyses": {
             "frontier_weights": [0, 0.9],

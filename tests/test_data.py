@@ -222,3 +222,38 @@ sys.exit(guarded(lambda: ingest(Project.open(["consumer"]), "consumer")))
     assert query(Path(), "FROM history")["value"].tolist() == [10, 10]
     assert {path: path.read_bytes() for path in Path("data").rglob("*.parquet")} == work
     assert ingested()[0] == [20] * 24
+
+
+def checked_with(*expectations):
+    params = params_with({"checks": {"expectations": {"load": list(expectations)}}})
+    return validate({"load": series()}, [Need("load", 30)], START, params)[1]
+
+
+def test_the_users_expectations_join_the_suite_and_their_results_are_kept():
+    mean = {"type": "expect_column_mean_to_be_between", "min_value": 50, "max_value": 150}
+    low = {"type": "expect_column_values_to_be_between", "max_value": 100.9}
+    *_, kept, twice, noted = (
+        f for f in checked_with(mean, mean, low | {"severity": "warning"}) if "expect_" in f.check
+    )
+    assert (kept.result, twice.result, noted.result) == ("passed", "passed", "note")
+    assert float(kept.outcome.as_row()["observed"]) == pytest.approx(100, abs=0.01)
+    assert noted.outcome.as_row()["unexpected_count"] == (series()["value"][240:960] > 100.9).sum()
+    with pytest.raises(HedgetreeError, match=r"load: .*\(a.csv\).*checks.expectations.load.1"):
+        checked_with(mean, low)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"type": "expect_column_mean_between"}, "expect_column_mean_to_be_between"),
+        ({"max_value": 3}, "has no type"),
+        ({"type": "expect_column_max_to_be_between", "maximum": 3}, "maximum"),
+        (
+            {"type": "expect_column_max_to_be_between", "column": "mw", "max_value": 3},
+            "time, value",
+        ),
+    ],
+)
+def test_an_expectation_that_cannot_run_names_its_key(given, message):
+    with pytest.raises(HedgetreeError, match=rf"checks.expectations.load.0: .*{message}"):
+        checked_with(given)

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
+from statsmodels.tsa.api import SARIMAX
 
 from hedgetree.forecast import sarima
-from hedgetree.forecast.parts import merton, regimes, varma, white_noise
+from hedgetree.forecast.parts import commodity_tests, merton, regimes, varma, white_noise
 from hedgetree.forecast.parts.daily import daily_means, month_of, weekday_of
-from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.draws import Draws, branching_lineage, evenly_branching
 from hedgetree.forecast.parts.forward_curve import Quote, curve_from_quotes, forward_curve
 from hedgetree.forecast.parts.jumps import add_jumps, fit_jumps
 from hedgetree.forecast.parts.level import Level, factor_paths, fit_level
@@ -21,11 +22,6 @@ from hedgetree.market.calendar import BRIDGE_DAY, SUNDAY, WORKDAY, Hours, day_ty
 from hedgetree.params.settings import SeriesSettings
 
 YEARS = Hours(date(2021, 1, 1), date(2024, 1, 1))
-
-
-@pytest.fixture
-def rng():
-    return np.random.default_rng(1)
 
 
 def test_holidays_and_bridge_days():
@@ -283,3 +279,45 @@ def test_level_volatility_is_recovered_from_futures(rng):
     )
     leads = np.array([0.25, 0.5, 1])
     assert fitted.variance(leads) ** 0.5 == pytest.approx(truth.variance(leads) ** 0.5, rel=0.2)
+
+
+def test_our_arima_agrees_with_statsmodels_where_that_can_state_it(rng):
+    y = lfilter([1, 0.4], np.convolve([1, -0.6], [1, 0, 0, -0.3]), rng.normal(size=1500))
+    ours = sarima.fit_arima(y, [[1], [3]], [], [[1]])
+    judge = SARIMAX(y, order=(1, 0, 1), seasonal_order=(1, 0, 0, 3)).fit(disp=False)
+    ar, ma, seasonal, variance = judge.params
+    found = [own.coefficients[0] for own in (*ours.ar, *ours.ma)]
+    assert [*found, ours.sigma**2] == pytest.approx([ar, seasonal, -ma, variance], abs=0.02)
+
+
+def test_our_choice_of_order_is_that_of_statsmodels(rng):
+    x = lfilter([1, 0.5], [1, -0.7], rng.normal(size=600))
+    fitted = varma.fit_varma(x[:, None], 2, 1, "bic")[0]
+    fits = {(p, q): SARIMAX(x, order=(p, 0, q)).fit(disp=False) for p in (1, 2) for q in (0, 1)}
+    order = min(fits, key=lambda own: fits[own].bic)
+    assert (len(fitted.ar), len(fitted.ma)) == order
+    assert np.ravel(fitted.ar + fitted.ma) == pytest.approx(fits[order].params[:-1], abs=0.01)
+
+
+def test_cointegration_and_components_find_what_was_put_in(rng):
+    walks = np.cumsum(rng.normal(size=(400, 2)), axis=0)
+    logs = pd.DataFrame(
+        {"a": walks[:, 0], "b": walks[:, 0] + rng.normal(size=400), "c": walks[:, 1]}
+    )
+    rows = list(commodity_tests.cointegration(logs))
+    assert [row["at 5 %"] == "rejected" for row in rows] == [True, False, False, True, False]
+    returns = logs.diff().dropna()
+    eigenvalues = [row["eigenvalue"] for row in commodity_tests.components(returns)]
+    assert eigenvalues == pytest.approx(np.linalg.eigvalsh(returns.corr())[::-1])
+
+
+def test_each_nodes_branches_have_the_same_moves_whatever_the_seed():
+    lineage, loadings = branching_lineage([5, 3]), np.array([0.8, 0.3])
+    moves = []
+    for seed in (1, 2):
+        normal = Draws(np.random.default_rng(seed), 15, lineage).normal(14, 2)
+        weekly = (evenly_branching(normal, lineage, loadings) @ loadings).reshape(5, 3, 2, 7).sum(3)
+        assert np.ptp(weekly[..., 0], axis=1) == pytest.approx(0)
+        moves.append(np.r_[np.sort(weekly[:, 0, 0]), np.sort(weekly[..., 1]).ravel()])
+    assert moves[0] == pytest.approx(moves[1])
+    assert moves[0][:5].var() == pytest.approx(7 * loadings @ loadings)

@@ -29,7 +29,8 @@ from hedgetree.optimize.program import new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
 from hedgetree.report.hedge import conflict
-from hedgetree.studies.utility import STUDY, planner_of
+from hedgetree.studies.on_paths import planner_of, unmet_limits
+from hedgetree.studies.utility import STUDY
 from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with
 from tests.test_forecast import SHAPE
 from tests.test_portfolio_paths import history_of
@@ -59,7 +60,7 @@ def world():
 def planned(*changes):
     history, fitted, fresh = world()
     params = params_with(*({"utility": own} for own in (TOWN, *changes))).utility
-    planner = planner_of(fitted, params, history)
+    planner = planner_of(STUDY, fitted, params, history)
     return planner, evaluate(planner, fresh)
 
 
@@ -251,7 +252,9 @@ def test_shares_are_kept_and_limits_in_conflict_are_named_with_the_nearest(free)
     assert "hedged_share.2027 of power" in conflict(checks) and "liquidity_eur at" in conflict(
         checks
     )
-    assert STUDY.problems(params_with({"utility": CVAR}).utility, tables)
+    assert unmet_limits(
+        "utility", params_with({"utility": CVAR | {"limits": limits}}).utility, tables
+    )
     assert planned(CVAR, {"limits": limits | {"liquidity_eur": nearest_eur}})[1]["limit_checks"][
         "met"
     ].all()
@@ -327,7 +330,7 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     prices = backtest.real_prices(planner.desk, hours, {"futures": quotes}, SHAPE)
     assert np.isfinite(prices).any(axis=1).sum() == 3
     assert np.average(prices[0, ::2], weights=planner.desk.hours[::2]) == pytest.approx(120)
-    cash = backtest.replay(planner, actual, backtest.real_exchange(planner, actual, prices))
+    cash, _ = backtest.replay(planner, actual, backtest.real_exchange(planner, actual, prices))
     energy_mwh = planner.desk.hours * planner.policies["none"].hedges["cvar"].plan.today_mw
     gain_eur = (
         energy_mwh[::2]

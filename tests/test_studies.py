@@ -66,13 +66,10 @@ def test_the_producers_tree_offers_no_free_lunch(model):
     study, params, fitted = fitted_on_sample("thermal", model)
     tree = study.build_tree(fitted, params, study.simulator(fitted, params)).tree
     for name in ("gas_eur_mwh", "co2_eur_t"):
-        children = (
-            np.bincount(tree.parent[1:], (tree.probability * tree.values[name])[1:], len(tree))
-            / tree.probability
-        )
-        assert children[tree.child_count > 0] == pytest.approx(
-            tree.values[name][tree.child_count > 0]
-        )
+        level = tree.values[name] / tree.mean_by_step(tree.values[name])[tree.step]
+        children = np.bincount(tree.parent[1:], (tree.probability * level)[1:], len(tree))
+        inner = tree.child_count > 0
+        assert (children / tree.probability)[inner] == pytest.approx(level[inner])
         assert tree.values[name][tree.step == tree.steps].std() > 0.5
     curve = weekly_means(fitted.curve.over(week_hours(params)), params.weeks)
     assert tree.mean_by_step(tree.values["spot_eur_mwh"])[1:] == pytest.approx(curve)

@@ -170,7 +170,9 @@ def test_one_failed_solve_keeps_the_other_rows(tree):
 
 
 def test_the_calendar_of_2024():
-    timeline = build_timeline(params_with({"utility": {"start": "2024-01-01"}}).utility)
+    timeline = build_timeline(
+        params_with({"utility": {"start": "2024-01-01"}}).utility, np.zeros(8784)
+    )
     assert len(timeline.hours) == 8784
     assert timeline.hours.peak.sum() == 262 * 12
     assert len(timeline.trading_steps) == 1 + 262 - 8

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flows.server import prefect_api
-from hedgetree.studies import NAMES, load_study
+from hedgetree.studies import NAMES
 from tasks.project import PREFECT_HOME, Project, exclusive, progress
 
 
@@ -11,7 +11,7 @@ def main(studies: list[str], inputs: Path | None, params: Path | None, method: s
     flags = {"solver": {"method": method}} if method else {}
     project = Project.open(list(dict.fromkeys(studies or NAMES)), inputs, params, flags)
     for study in project.studies:
-        load_study(study).require_memory(project.params.of_study(study))
+        project.study(study).require_memory(project.params.of_study(study))
     source = (
         "the synthetic sample, since data/raw is empty" if project.synthetic else project.inputs
     )

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from hedgetree import files
-from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
 from tasks.project import Project, progress
 
@@ -11,10 +10,10 @@ from tasks.project import Project, progress
 def main(study: str, paths: int, out: Path, inputs: Path | None, params: Path | None) -> None:
     project = Project.open([study], inputs, params)
     own = project.params.of_study(study)
-    load_study(study).require_memory_for_paths(own, paths, "--paths")
-    fitted, notes = fit_folder(load_study(study), project.params, project.folder)
+    project.study(study).require_memory_for_paths(own, paths, "--paths")
+    fitted, notes = fit_folder(project.study(study), project.params, project.folder)
     for note in notes:
         progress(note)
-    files.write_parquet(out, load_study(study).simulator(fitted, own)(paths).to_frame())
+    files.write_parquet(out, project.study(study).simulator(fitted, own)(paths).to_frame())
     source = "the synthetic sample" if project.synthetic else project.inputs
     progress(f"Wrote {paths:,} paths of {own.price_model}, fitted to {source}, to {out}.")

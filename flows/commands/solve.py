@@ -6,7 +6,6 @@ from pathlib import Path
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.report.terminal import comparison_text
-from hedgetree.studies import load_study
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
 from hedgetree.trees.storage import read_tree
@@ -24,7 +23,8 @@ def main(
     json: bool,
 ) -> None:
     flags = {"solver": {"method": method}} if method else {}
-    given, bundle = Project.open([study], None, params, flags).params, load_study(study)
+    project = Project.open([study], None, params, flags)
+    given, bundle = project.params, project.study(study)
     own = given.of_study(study)
     setup = Setup(study, read_tree(tree, bundle.tree_shape(own)), own, given.solver)
     contracts = _chosen("--contract", contract, bundle.contracts(setup.params))

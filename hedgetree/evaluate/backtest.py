@@ -35,7 +35,7 @@ def real_prices(desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Float
     if np.isnan(today[0, [own.product.commodity == "power" for own in desk.futures]]).all():
         raise HedgetreeError(
             f"futures: there are no settlements for {hours.first_day.year} from {week[0]} to "
-            f"{week[-1]}, when its orders would be placed. Add them, or change utility.as_of."
+            f"{week[-1]}, when its orders would be placed. Add them, or change as_of."
         )
     return np.vstack([today, prices[len(week) :]])
 
@@ -128,18 +128,27 @@ def _marks(desk: Desk, prices_eur_mwh: Floats) -> pd.DataFrame:
     return marks.fillna(levels.fillna(1) * planned)
 
 
-def replay(planner: Planner, actual: Paths, exchange: Exchange) -> dict[str, Floats]:
-    """By rule, the cash at each moment up to the start and then after each hour. The planner has
-    one contract and one risk setting."""
+def replay(planner: Planner, actual: Paths, exchange: Exchange) -> tuple[dict[str, Floats], Floats]:
+    """By rule, the cash at each moment up to the start and then after each hour; and the budget up
+    to then. The planner has one contract and one risk setting."""
     dispatcher, moments = planner.dispatcher, planner.desk.moments
     seen = dispatcher.forecaster.expectations(dispatcher.forecaster.with_recent_level(actual))
     ((contract, settled),) = dispatcher.settle(dispatcher.run(seen.views), seen)
     operating_eur = np.r_[np.zeros(moments.before_start + 1), np.cumsum(settled.cash_eur[0])]
     latest = np.searchsorted(moments.steps, np.arange(1, len(actual.time) + 1), "right") - 1
     in_force, policy = np.r_[: moments.before_start + 1, latest], planner.policies[contract]
+    fixed_eur, budget_eur = (
+        moments.padded(own, len(moments))[0, in_force]
+        for own in (
+            planner.fixing_gains_eur(contract, exchange),
+            planner.budgets_eur[contract][None],
+        )
+    )
     needs = policy.needs.at(exchange)
-    return {
+    cash_eur = {
         name: operating_eur
+        + fixed_eur
         + exchange.cash(rule.positions_mw(exchange, needs)).cash_eur[0, in_force]
         for name, rule in policy.rules(planner.params.lead_risk, exchange).items()
     }
+    return cash_eur, budget_eur

@@ -9,13 +9,19 @@ from hedgetree.forecast.parts.forward_curve import latest_quotes
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
-from hedgetree.portfolio.futures import Future, HeldFuture, label_of, month_futures
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.params.trading import HeldFuture
+from hedgetree.portfolio.futures import Future, label_of, month_futures
+from hedgetree.portfolio.params import PortfolioParams
 
-QUOTE_SERIES = {"power": "futures", "gas": "gas_futures", "co2": "co2_futures"}
+QUOTE_SERIES = {
+    "power": "futures",
+    "gas": "gas_futures",
+    "co2": "co2_futures",
+    "coal": "coal_futures",
+}
 
 
-def settlements(history: History, params: UtilityParams) -> dict[Product, float]:
+def settlements(history: History, params: PortfolioParams) -> dict[Product, float]:
     """Those of each commodity's last trading day before the day of planning."""
     prices = {}
     for commodity, series in QUOTE_SERIES.items():
@@ -30,23 +36,45 @@ def settlements(history: History, params: UtilityParams) -> dict[Product, float]
     return prices
 
 
-def with_trades(params: UtilityParams, history: History) -> UtilityParams:
+def with_trades(params: PortfolioParams, history: History) -> PortfolioParams:
     """The deal list joins `futures.held`, month by month as far as it delivers in the horizon."""
     if "trades" not in history:
         return params
-    hours, deals = Hours.of_months(params.start, params.months), history.frames["trades"]
+    hours, deals = Hours(params.start, params.end_day), history.frames["trades"]
     futures = month_futures(params.futures, hours)
-    live = deals[
-        (deals["end"] > pd.Timestamp(hours.first_day))
-        & (deals["begin"] < pd.Timestamp(hours.end_day))
-    ]
+    in_its_years = deals["begin"].dt.year.isin(hours.local.year)
+    overlaps = (deals["end"] > pd.Timestamp(hours.first_day)) & (
+        deals["begin"] < pd.Timestamp(hours.end_day)
+    )
+    live = deals[in_its_years.where(deals["commodity"] == "co2", overlaps)]
     if untraded := sorted(set(live["commodity"]) - params.futures.by_commodity().keys()):
         raise HedgetreeError(
-            f"trades: there are deals in {untraded[0]}, which the utility does not trade. Add "
-            f"utility.futures.{untraded[0]}, or remove them."
+            f"trades: there are deals in {untraded[0]}, which this study does not trade. Add "
+            f"{params.section}.futures.{untraded[0]}, or remove them."
         )
-    held = [own for _, deal in deals.iterrows() for own in _by_month(deal, futures, hours)]
-    market = params.futures.model_copy(update={"held": [*params.futures.held, *held]})
+    deals_by_month = (_by_month(deal, futures, hours) for _, deal in live.iterrows())
+    return _holding(params, [own for months in deals_by_month for own in months])
+
+
+def with_allowances(params: PortfolioParams, tonnes: float, price_eur_t: float) -> PortfolioParams:
+    """Allowances in hand, or owed if negative, hedge like forwards made at today's price."""
+    hours = Hours(params.start, params.end_day)
+    held = [
+        HeldFuture(
+            month=f"{own.product.begin:%Y-%m}",
+            product="co2",
+            mw=tonnes / len(hours),
+            price_eur_mwh=price_eur_t,
+            forward=True,
+        )
+        for own in month_futures(params.futures, hours)
+        if own.product.commodity == "co2"
+    ]
+    return _holding(params, held) if tonnes else params
+
+
+def _holding(params: PortfolioParams, more: list[HeldFuture]) -> PortfolioParams:
+    market = params.futures.model_copy(update={"held": [*params.futures.held, *more]})
     return params.model_copy(update={"futures": market})
 
 
@@ -62,7 +90,10 @@ def _by_month(deal: pd.Series, futures: list[Future], hours: Hours) -> Iterator[
         alike = [own for own in alike if own.product.begin.year == product.begin.year]
         amounts = [deal["amount"] / sum(own.hours for own in alike) for _ in alike]
     else:
-        amounts = [deal["amount"] * product.delivers(hours)[own.delivers].mean() for own in alike]
+        mw = deal["amount"]
+        if product.commodity == "coal":
+            mw *= alike[0].mwh_per_quoted_unit / len(Hours(product.begin, product.end))
+        amounts = [mw * product.delivers(hours)[own.delivers].mean() for own in alike]
     for future, mw in zip(alike, amounts, strict=True):
         if mw:
             yield HeldFuture.model_validate(

@@ -50,6 +50,8 @@ class Course:
     """By contract."""
     unserved_heat_hours: Floats
     """By path."""
+    emitted_t: Floats
+    """By path."""
     asset_results: pd.DataFrame
     dispatch_weeks: pd.DataFrame
 
@@ -71,6 +73,7 @@ def run_paths(
         return Course(
             own,
             (running.unserved_heat_mw > UNSERVED_MW).sum(axis=1),
+            running.fuels.get("co2", np.zeros((len(probability), 1))).sum(axis=1),
             accounts.asset_results(plant, operation.decisions, probability, operation.heat_eur_mwh),
             accounts.dispatch_weeks(
                 plant, operation.decisions, dispatcher.timeline.hours, _typical(running)
@@ -88,6 +91,7 @@ def run_paths(
     return Course(
         {name: Account.joined([p.accounts[name] for p in parts]) for name in parts[0].accounts},
         np.concatenate([p.unserved_heat_hours for p in parts]),
+        np.concatenate([p.emitted_t for p in parts]),
         results,
         weeks,
     )
@@ -109,15 +113,15 @@ def _account(dispatcher: Dispatcher, running: Running, settled: Settled) -> Acco
     timeline, market = dispatcher.timeline, running.plant.hour.market
     cash_eur = np.cumsum(np.pad(settled.cash_eur, ((0, 0), (1, 0))), axis=1)
     purchases = {
-        "power": settled.bought_mw + settled.imbalance_mw,
-        "gas": running.gas_mw,
-        "co2": running.gas_mw * dispatcher.params.gas.co2_t_mwh,
+        **running.fuels,
+        "power": settled.bought_mw + settled.imbalance_mw + settled.indexed_mw,
     }
+    nothing = np.broadcast_to(0.0, settled.cash_eur.shape)
     means = []
     for future in timeline.futures:
         hours = np.flatnonzero(own_hours(timeline, future))
         volume, price = (
-            purchases[future.product.commodity][:, hours],
+            purchases.get(future.product.commodity, nothing)[:, hours],
             market[future.column][:, hours],
         )
         means.append([own.mean(axis=1) for own in (volume, volume * price, price)])

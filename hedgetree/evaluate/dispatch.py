@@ -11,7 +11,7 @@ from hedgetree.evaluate.forecasts import PRICE, Expectations, Forecaster
 from hedgetree.evaluate.operating.operator import Operation, Operator, UnservedHeat, Views
 from hedgetree.portfolio import settlement
 from hedgetree.portfolio.kind import Asset, Contract, Nomination
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import CONTRACT, Plant, state_assets, state_contract
 from hedgetree.portfolio.statement import Decisions, Market
 from hedgetree.portfolio.timeline import Timeline, build_timeline
@@ -21,7 +21,7 @@ UNSERVED = "(unserved heat)"
 NOMINATION_PATHS = 200
 
 
-def with_imbalance_price(params: UtilityParams) -> UtilityParams:
+def with_imbalance_price(params: PortfolioParams) -> PortfolioParams:
     """Off the tree a shortfall cannot be ruled out, so it needs a price."""
     if params.spot.imbalance_penalty_eur_mwh is not None:
         return params
@@ -41,7 +41,8 @@ class Running:
     """Retail revenue less the assets' costs."""
     bought_mw: Floats
     imbalance_mw: Floats
-    gas_mw: Floats
+    fuels: Mapping[str, Floats]
+    """By commodity, what is burnt or emitted."""
 
     @property
     def unserved_heat_mw(self) -> Floats:
@@ -58,21 +59,24 @@ class Settled:
     contract_mw: Floats
     bought_mw: Floats
     imbalance_mw: Floats
+    indexed_mw: Floats | float
+    """The part of the contract's power that costs the spot price."""
     decisions: Decisions
     """The contract's."""
 
 
 @dataclass(frozen=True)
 class Dispatcher:
-    params: UtilityParams
+    params: PortfolioParams
     forecaster: Forecaster
     operator: Operator
     nominations: Mapping[str, Nomination | None]
     """By contract."""
 
     @classmethod
-    def learn(cls, params: UtilityParams, training: Paths) -> "Dispatcher":
-        params, timeline = with_imbalance_price(params), build_timeline(params)
+    def learn(cls, params: PortfolioParams, training: Paths) -> "Dispatcher":
+        params = with_imbalance_price(params)
+        timeline = build_timeline(params, training.values[PRICE].mean(axis=0))
         forecaster, sample = (
             Forecaster.learn(timeline, training),
             training.take(slice(NOMINATION_PATHS)),
@@ -94,16 +98,15 @@ class Dispatcher:
         params, market = self.params, views.actual
         operation = self.operator.run(views)
         # What is not served is not paid for either.
-        unserved = UnservedHeat(cost_eur_mwh=params.retail.heat_eur_mwh)
+        unserved = UnservedHeat(cost_eur_mwh=params.revenue.heat_eur_mwh)
         plant = state_assets(_assets(params, market, unserved), params, market)
-        power_mw, cost_eur, gas_mw = (
-            plant.value(amount, operation.decisions)
-            for amount in (plant.total.power_mw, plant.total.cost_eur, plant.total.gas_mw)
-        )
+        value = partial(plant.value, decisions=operation.decisions)
+        power_mw, cost_eur = value(plant.total.power_mw), value(plant.total.cost_eur)
+        fuels = {name: value(amount) for name, amount in plant.total.bought.items()}
         bought_mw = views.today.get("load_mw", 0) - operation.scheduled_mw
         imbalance_mw = market.get("load_mw", 0) - power_mw - bought_mw
         cash_eur = settlement.retail_eur(params, market) - cost_eur
-        return Running(plant, operation, cash_eur, bought_mw, imbalance_mw, gas_mw)
+        return Running(plant, operation, cash_eur, bought_mw, imbalance_mw, fuels)
 
     def settle(self, running: Running, seen: Expectations) -> Iterator[tuple[str, Settled]]:
         market = seen.views.actual
@@ -115,12 +118,17 @@ class Dispatcher:
             imbalance_mw = running.imbalance_mw + scheduled_mw - contract_mw
             cash_eur = (
                 running.cash_eur
-                - settlement.contract_bill_eur(self.timeline, supply, decisions)
+                - settlement.contract_bill_eur(self.timeline, contract, supply, decisions)
                 - settlement.power_bill_eur(
                     self.params.spot, market[PRICE], bought_mw, imbalance_mw
                 )
             )
-            yield name, Settled(cash_eur, contract_mw, bought_mw, imbalance_mw, decisions)
+            indexed = supply.total.bought.get("power")
+            indexed_mw = supply.value(indexed, decisions) if indexed else 0.0
+            yield (
+                name,
+                Settled(cash_eur, contract_mw, bought_mw, imbalance_mw, indexed_mw, decisions),
+            )
 
     def _supply(
         self, name: str, contract: Contract, seen: Expectations
@@ -144,5 +152,5 @@ class Dispatcher:
         return operation.decisions, operation.scheduled_mw
 
 
-def _assets(params: UtilityParams, market: Market, unserved: Asset) -> Mapping[str, Asset]:
+def _assets(params: PortfolioParams, market: Market, unserved: Asset) -> Mapping[str, Asset]:
     return {**params.portfolio, UNSERVED: unserved} if "heat_mw" in market else params.portfolio

@@ -60,6 +60,15 @@ def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> dict[str, Estim
         value = risk.cvar(outcomes.ravel(), np.full(outcomes.size, 1 / outcomes.size), setting.tail)
         return value, np.maximum(threshold - outcomes, 0).mean(axis=1) / setting.tail
 
+    def var() -> Estimate:
+        """Its influence is (tail - whether in the tail) / the density at the threshold."""
+        value, step = (
+            risk.var(final, np.full(len(final), 1 / len(final)), setting.tail),
+            setting.tail / 2,
+        )
+        low, high = np.quantile(final, [setting.tail - step, min(setting.tail + step, 1)])
+        return estimate(value, np.where(final <= -value, (high - low) / (2 * step), 0))
+
     weight, risk_eur, influence = setting.weight, 0.0, np.zeros(1)
     if weight:
         risk_eur, influence = cvar(
@@ -73,4 +82,5 @@ def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> dict[str, Estim
         "expected_cash": estimate(final.mean(), final),
         "cvar": estimate(*cvar(final[:, None])),
         "liquidity_need": estimate(*cvar(cash.lowest_eur[:, None])),
+        "var": var(),
     }

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from hedgetree.arrays import Floats
-from hedgetree.evaluate.course import Account, run_paths
+from hedgetree.evaluate.course import Account
 from hedgetree.evaluate.figures import Estimate, controls, figures
 from hedgetree.evaluate.hedging.exchange import Exchange
 from hedgetree.evaluate.hedging.needs import Needs
@@ -19,7 +19,7 @@ from hedgetree.evaluate.planner import Planner
 from hedgetree.optimize.indifference import MAX_SHIFT_EUR_MWH
 from hedgetree.optimize.risk import score
 from hedgetree.params.base import RiskSetting
-from hedgetree.portfolio.plant import mean_offer, state_contract
+from hedgetree.portfolio.plant import mean_offer
 from hedgetree.trees.tree import Paths
 
 YARDSTICK_PATHS = 32
@@ -34,13 +34,13 @@ def evaluate(
 ) -> dict[str, pd.DataFrame]:
     """`tree_positions` is the table `futures_positions`."""
     params, dispatcher = planner.params, planner.dispatcher
-    course, exchange = run_paths(dispatcher, fresh), planner.exchange(fresh)
+    course, exchange = planner.run(fresh)
     # Only a model with a curve forces its paths' mean prices.
     final_prices = np.column_stack([own[:, -1] for own in exchange.prices])
     forced = controls(final_prices) if fresh.outlook else np.empty((len(fresh), 0))
     few = fresh.take(slice(YARDSTICK_PATHS))
     blind, foreseeing = (
-        run_paths(dispatcher, few, see).accounts
+        planner.run(few, see)[0].accounts
         for see in (dispatcher.forecaster.without_news, dispatcher.forecaster.with_foresight)
     )
     scores: Scores = {}
@@ -81,7 +81,9 @@ def evaluate(
                 parts[table].append(frame.assign(contract=contract, risk=name))
         for share in HEDGED_SHARES:
             own = figures(params.risk[params.lead_risk], cash(Rule(volume_share=share)), forced)
-            row = {f"{label}_eur": estimate.value for label, estimate in own.items()}
+            row = {
+                f"{label}_eur": estimate.value for label, estimate in own.items() if label != "var"
+            }
             parts["hedge_frontier"].append(
                 pd.DataFrame([row | {"hedged_share": share, "contract": contract}])
             )
@@ -89,10 +91,14 @@ def evaluate(
     table = pd.DataFrame(_rows(scores)).assign(
         paths=len(fresh), unserved_heat_hours=course.unserved_heat_hours.mean()
     )
+    table = table[sorted(table, key=lambda name: name.startswith("var_"))]
     return {
         "out_of_sample": table,
         "break_even": pd.DataFrame(_break_even(planner, course.accounts, plans)),
         **{name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()},
+        "emission_quantiles": pd.DataFrame(
+            {"quantile": QUANTILES, "emitted_t": np.quantile(course.emitted_t, QUANTILES)}
+        ),
         "asset_results": course.asset_results.assign(basis="fresh paths"),
         "dispatch_weeks": course.dispatch_weeks.assign(basis="fresh paths"),
     }
@@ -108,6 +114,8 @@ def _tree_hedge(positions: pd.DataFrame | None, contract: str, risk: str) -> dic
     own = positions[
         (positions["node"] == 0) & (positions["contract"] == contract) & (positions["risk"] == risk)
     ]
+    if own.empty:
+        return {}
     return {"tree_hedge": Rule(static_mw=own["position_mw"].to_numpy(), once=True)}
 
 
@@ -134,7 +142,7 @@ def _break_even(
     held as they are. All of the offer's energy prices move together."""
     params, moments = planner.params, planner.desk.moments
     mean = planner.dispatcher.timeline.market(planner.dispatcher.forecaster.mean)
-    offers = {name: mean_offer(state_contract(own, mean)) for name, own in params.contracts.items()}
+    offers = {name: mean_offer(own, mean) for name, own in params.contracts.items()}
     unsigned = next((name for name, own in params.contracts.items() if own.kind == "none"), None)
     for (contract, name), cash_eur in plans.items():
         delivered_mwh = moments.padded(accounts[contract].delivered_mwh, cash_eur.shape[1])
@@ -146,10 +154,10 @@ def _break_even(
             delivered_mwh,
             _objective(params.risk[name], plans[unsigned, name]),
         )
-        ends = [-_lead_eur(sign * MAX_SHIFT_EUR_MWH, *arguments) * sign for sign in (-1, 1)]
+        cheap, dear = (_lead_eur(sign * MAX_SHIFT_EUR_MWH, *arguments) for sign in (-1, 1))
         shift = (
             brentq(_lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH, arguments)
-            if min(ends) > 0
+            if cheap * dear < 0
             else np.nan
         )
         yield {

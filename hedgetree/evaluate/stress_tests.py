@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from hedgetree.evaluate.course import run_paths
 from hedgetree.evaluate.hedging.rules import cash_of
 from hedgetree.evaluate.planner import Planner
 from hedgetree.trees.tree import Paths
@@ -15,8 +14,8 @@ RULES = ("plan", "no_hedge", "rolling_hedge")
 def stress_table(planner: Planner, stresses: Iterable[tuple[str, Paths]]) -> pd.DataFrame:
     rows = []
     for stress, paths in stresses:
-        exchange = planner.exchange(paths)
-        for contract, account in run_paths(planner.dispatcher, paths).accounts.items():
+        course, exchange = planner.run(paths)
+        for contract, account in course.accounts.items():
             policy = planner.policies[contract]
             needs = policy.needs.at(exchange)
             for risk in policy.hedges:

@@ -53,3 +53,5 @@ class PriceModel:
     """The series of the study's power price comes first."""
     fit: Callable[[History, Any], Fitted]
     simulate: Callable[[Any, Any, Draws], Paths]
+    hourly: Callable[[Any, Any, Draws], Paths] | None = None
+    """The paths that plans are tested on, if it has any. It takes the study's portfolio."""

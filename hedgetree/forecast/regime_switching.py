@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Row
-from hedgetree.forecast.parts import commodities, regimes
+from hedgetree.forecast.parts import commodities, commodity_tests, regimes
 from hedgetree.forecast.parts.commodities import Commodity
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.draws import Draws
@@ -89,7 +89,7 @@ def fit(history: History, params: ThermalParams) -> RegimeSwitching:
         persistence=min(float(np.corrcoef(scores[1:], scores[:-1])[0, 1]), 0.995),
         commodities=fuels,
         correlation=commodities.correlation(commodities.weekly_returns(euros)),
-        warnings=[curve.warning] * bool(curve.warning),
+        warnings=[curve.warning] if curve.warning else [],
         diagnostics=[
             curve.diagnostic(),
             Diagnostic(
@@ -99,7 +99,7 @@ def fit(history: History, params: ThermalParams) -> RegimeSwitching:
                 "second row. "
                 "MAPE leaves out hours within 10 EUR/MWh of zero.",
             ),
-            *commodities.diagnostics(fuels, euros, power),
+            *commodity_tests.diagnostics(fuels, euros, power, history.series("spot")),
         ],
     )
 

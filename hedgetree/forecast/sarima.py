@@ -83,7 +83,10 @@ class Sarima(Fitted):
 def fit_arima(
     y: Floats, ar_lags: list[list[int]], differences: list[int], ma_lags: list[list[int]]
 ) -> Arima:
-    """By conditional least squares, which is the conditional likelihood for normal noise."""
+    """By conditional least squares, which is the conditional likelihood for normal noise.
+
+    statsmodels multiplies only two polynomials on each side, and the paper has three.
+    """
     groups = ar_lags + ma_lags
     cuts = np.cumsum([len(lags) for lags in groups])
     if len(y) < 4 * (sum(map(max, ar_lags)) + sum(differences)):

@@ -53,10 +53,10 @@ def fit(history: History, params: HourlyParams) -> SeasonalArma:
 
 
 def simulate(model: SeasonalArma, params: HourlyParams, draws: Draws) -> Paths:
-    hours = Hours.of_months(params.start, params.months)
+    hours = Hours(params.start, params.end_day)
     paths = simulate_seasonal(model.seasonal, hours, draws)
     paths["spot"] = within_auction_limits(paths["spot"])
     return Paths(hours.utc, {COLUMNS[series]: values for series, values in paths.items()})
 
 
-MODEL = PriceModel(SeasonalArma, needs, fit, simulate)
+MODEL = PriceModel(SeasonalArma, needs, fit, simulate, hourly=simulate)

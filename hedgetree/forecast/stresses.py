@@ -22,18 +22,26 @@ UNSTRESSED = "no stress"
 DOUBLING_DAYS = 30
 WINTER_MONTHS = (11, 12, 1, 2)
 COLD_AND_DARK = {"heat": 1.2, "solar": 0.7, "wind": 0.7}
-CUSTOMERS_LEFT = 0.9
+CUSTOMERS_LEAVE = {"a tenth of the customers leave": 0.9}
+OWN_DEMAND = {"demand falls by a fifth": 0.8, "demand rises by a fifth": 1.2}
+POWER_LEFT = 0.75
 CAPTURE_LOST = 0.1
 
 Values = Mapping[str, Floats]
 
 
 def stresses(
-    model: UtilityMarket, params: HourlyParams, rng: np.random.Generator
+    model: UtilityMarket,
+    params: HourlyParams,
+    rng: np.random.Generator,
+    demand_changes: Mapping[str, float] = CUSTOMERS_LEAVE,
 ) -> Iterator[tuple[str, Paths]]:
     """Those that the portfolio and the history allow."""
-    hours = Hours.of_months(params.start, params.months)
-    calm, days = calm_values(model, hours, Draws(rng, PATHS)), params.lead_days + len(hours.days)
+    hours = Hours(params.start, params.end_day)
+    calm, days = (
+        calm_values(model, params, hours, Draws(rng, PATHS)),
+        params.lead_days + len(hours.days),
+    )
 
     def paths(values: Values, levels: Values | None = None) -> Paths:
         """`levels` are by day from the day of planning, and their last value stays."""
@@ -53,10 +61,12 @@ def stresses(
         yield "gas doubles, power stays", paths(calm, {"gas": np.linspace(1, 2, DOUBLING_DAYS)})
     if model.climate and hours.local.month.isin(WINTER_MONTHS).any():
         yield "a cold, dark winter", paths(_cold_and_dark(model, hours, calm))
-    if demands := {
-        name: CUSTOMERS_LEFT * own for name, own in calm.items() if name in ("load", "heat")
-    }:
-        yield "a tenth of the customers leave", paths({**calm, **demands})
+    if demands := [name for name in ("load", "heat") if name in calm]:
+        for name, factor in demand_changes.items():
+            yield name, paths({**calm, **{own: factor * calm[own] for own in demands}})
+    else:
+        falling = np.linspace(1, POWER_LEFT, DOUBLING_DAYS)
+        yield "power falls by a quarter, fuels stay", paths(calm, {"spot": falling})
     if "solar" in calm:
         yield "solar captures ten points less", paths({**calm, "spot": _cheaper_sun(hours, calm)})
 

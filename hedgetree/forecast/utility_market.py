@@ -18,18 +18,18 @@ from hedgetree.forecast.parts.demand import lacking_load
 from hedgetree.forecast.parts.draws import Draws, evenly_spread
 from hedgetree.forecast.parts.forward_curve import curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
-from hedgetree.forecast.parts.level import daily_level, factor_paths
+from hedgetree.forecast.parts.level import daily_level, factor_of, factor_paths
 from hedgetree.forecast.parts.replays import Replay, replays
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
 from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.params.hourly import COLUMNS, HourlyParams
-from hedgetree.trees.outlook import DAY_YEARS, Outlook
+from hedgetree.trees.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.trees.tree import Paths
 
 WEATHER = ("heat", *OUTPUTS)
-FUELS = ("gas", "co2")
+FUELS, FOLLOWERS = ("gas", "co2"), ("oil", "coal")
 ALL_DAYS = 30 * 365
 FUEL_DAYS, QUOTE_DAYS = 180, 2 * 365
 CAPTURE_PATHS = 400
@@ -75,7 +75,18 @@ def needs(params: HourlyParams) -> list[Need]:
 
 
 def fit(history: History, params: HourlyParams) -> UtilityMarket:
-    hours, days = Hours.of_months(params.start, params.months), params.fit.history_days
+    return fit_over(history, params, Hours(params.start, params.end_day), {}, 0)
+
+
+def fit_over(
+    history: History,
+    params: HourlyParams,
+    hours: Hours,
+    growth: Mapping[str, float],
+    discount_rate: float,
+) -> UtilityMarket:
+    """`growth` is that of the fuels without quotes."""
+    days = params.fit.history_days
     used = [name for name in params.series if name in history]
     past_hours, past_prices = history.last_days(PRICE, days)
     past = {PRICE: past_prices / level_around(past_prices, 24)}
@@ -100,13 +111,17 @@ def fit(history: History, params: HourlyParams) -> UtilityMarket:
             tables.append(rates)
         tables.append(_effects_table(effects))
 
-    power = market.market_of(history, PRICE, hours, shape, past_hours, past, params.fit)
+    power = market.market_of(
+        history, PRICE, hours, shape, past_hours, past, params.fit, discount_rate
+    )
     burnt, warnings, own_fuels = [name for name in FUELS if name in used], power.warnings, {}
     if burnt:
         moves = fuels.fit_fuels(history, power.level, burnt)
+        for shock, name in enumerate((name for name in FOLLOWERS if name in used), fuels.SHOCKS):
+            moves[name] = fuels.fit_follower(history, name, moves["gas"], shock)
         tables.append(fuels.diagnostic(power.level, moves))
-        for name in burnt:
-            curve, warning = fuel_curve(history, name, hours)
+        for name in moves:
+            curve, warning = fuel_curve(history, name, hours, growth.get(name, 0))
             own_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves[name])
             warnings = [*warnings, warning] if warning else warnings
     warnings = [*warnings, *lacking_load(history, params)]
@@ -118,7 +133,7 @@ def fit(history: History, params: HourlyParams) -> UtilityMarket:
         climate=weather,
         effects=effects,
         fuels=own_fuels,
-        replays=replays(history, [PRICE, *burnt]),
+        replays=replays(history, [PRICE, *own_fuels]),
     )
 
 
@@ -149,7 +164,9 @@ def _effects_table(effects: Mapping[str, Mapping[str, float]]) -> Diagnostic:
     return Diagnostic(title="What the weather does", rows=rows)
 
 
-def _weather(model: UtilityMarket, hours: Hours, draws: Draws) -> dict[str, Floats]:
+def _weather(
+    model: UtilityMarket, params: HourlyParams, hours: Hours, draws: Draws
+) -> dict[str, Floats]:
     """By series. The price is in units of its level."""
     values = simulate_seasonal(model.weather, hours, draws)
     if model.climate:
@@ -159,18 +176,23 @@ def _weather(model: UtilityMarket, hours: Hours, draws: Draws) -> dict[str, Floa
             values[name] += effect * (values[cause] - values[cause].mean(axis=0))
     if "load" in values:
         values["load"] = np.maximum(values["load"], 0)
+        values["load"] *= np.exp(
+            params.fit.load_growth * (params.lead_days + hours.day) * DAY_YEARS
+        )
     return values
 
 
-def calm_values(model: UtilityMarket, hours: Hours, draws: Draws) -> dict[str, Floats]:
+def calm_values(
+    model: UtilityMarket, params: HourlyParams, hours: Hours, draws: Draws
+) -> dict[str, Floats]:
     """By series: weather around levels that never move."""
-    values = _weather(model, hours, draws)
+    values = _weather(model, params, hours, draws)
     values[PRICE] = market.prices_around(model.curve.over(hours), np.ones(1), values[PRICE])
     curves = {name: own.curve_eur[hours.day] for name, own in model.fuels.items()}
     return values | {name: np.tile(curve, (draws.paths, 1)) for name, curve in curves.items()}
 
 
-def _main_risks(model: UtilityMarket, lead_days: int, days: int) -> Floats:
+def _main_risks(model: UtilityMarket, lead_days: int, days: int, shocks: int) -> Floats:
     """Directions by days by shocks: the shocks that move power over the horizon, its first third
     and its last, and then each fuel."""
     ahead_years = (
@@ -183,27 +205,49 @@ def _main_risks(model: UtilityMarket, lead_days: int, days: int) -> Floats:
             np.where(years >= 0, np.exp(-own.reversion * np.abs(years)), 0).mean(axis=1)
             for own in moves
         ]
-        return np.transpose(fading) @ [own.volatility for own in moves]
+        return np.transpose(fading) @ [own.on(shocks) for own in moves]
 
     power, third = fuels.power_moves(model.level), ceil(days / 3)
     risks = [effect(power, part) for part in (slice(None), slice(third), slice(-third, None))]
     return np.array([*risks, *(effect(own.moves, slice(None)) for own in model.fuels.values())])
 
 
+def level_factors(
+    model: UtilityMarket, lead_days: int, hours: Hours, draws: Draws
+) -> dict[str, list[Factor]]:
+    """Of power and each fuel, from the day of planning on."""
+    moves = [own for fuel in model.fuels.values() for own in fuel.moves]
+    days, shocks = len(hours.days), max([fuels.SHOCKS, *(len(own.volatility) for own in moves)])
+    normal = draws.normal(lead_days + days, shocks)
+    normal = evenly_spread(normal, _main_risks(model, lead_days, days, shocks))
+    factors = {
+        name: [own.factor(normal) for own in fuel.moves] for name, fuel in model.fuels.items()
+    }
+    return {PRICE: factor_paths(model.level, normal), **factors}
+
+
+def _load_level(params: HourlyParams, hours: Hours, draws: Draws) -> Floats:
+    """Paths by hours: a random walk, independent of prices, whose mean is 1."""
+    normal = draws.normal(params.lead_days + len(hours.days))
+    walk = factor_of(params.fit.load_volatility * normal, reversion=0)
+    return daily_level([walk], hours)[:, hours.day]
+
+
 def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
-    hours, wanted = Hours.of_months(params.start, params.months), slice(draws.paths)
-    draws, days = market.crowded(draws), len(hours.days)
-    normal = draws.normal(params.lead_days + days, fuels.SHOCKS)
-    normal = evenly_spread(normal, _main_risks(model, params.lead_days, days))
-    values, factors = _weather(model, hours, draws), {PRICE: factor_paths(model.level, normal)}
+    hours, wanted = Hours(params.start, params.end_day), slice(draws.paths)
+    draws = market.crowded(draws)
+    factors = level_factors(model, params.lead_days, hours, draws)
+    values = _weather(model, params, hours, draws)
     level = daily_level(factors[PRICE], hours)[:, hours.day]
     values[PRICE] = market.prices_around(model.curve.over(hours), level, values[PRICE])
     for name, fuel in model.fuels.items():
-        factors[name] = [own.factor(normal) for own in fuel.moves]
-        values[name] = (fuel.curve_eur * daily_level(factors[name], hours))[:, hours.day]
+        daily = fuel.curve_eur[: len(hours.days)] * daily_level(factors[name], hours)
+        values[name] = daily[:, hours.day]
+    if "load" in values and params.fit.load_volatility:
+        values["load"] *= _load_level(params, hours, draws)
     columns = {column: values[name] for name, column in COLUMNS.items() if name in values}
     outlook = {COLUMNS[name]: Outlook.around_curve(own, hours) for name, own in factors.items()}
     return Paths(hours.utc, columns, outlook).take(wanted)
 
 
-MODEL = PriceModel(UtilityMarket, needs, fit, simulate)
+MODEL = PriceModel(UtilityMarket, needs, fit, simulate, hourly=simulate)

@@ -1,6 +1,6 @@
 """Check a study's history with Great Expectations, and fill short gaps."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -8,20 +8,15 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.ingest.expectations import Rule, failing_rows
+from hedgetree.ingest import suites
+from hedgetree.ingest.expectations import Expectation, of_user, run_suite
 from hedgetree.ingest.history import Finding, History, Need
 from hedgetree.ingest.quote_checks import quote_findings
 from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
 from hedgetree.params.settings import CheckSettings, Settings
 
-MAX_DAYS_BETWEEN_QUOTES = 15
-MAX_STUCK_QUOTES = 30
-# Mistaking a quarter hour's energy for power gives a factor of 4, ct/kWh for EUR/MWh one of 10.
-MAX_STEP_BETWEEN_FILES = {"MW": 3.0, "EUR/MWh": 7.0}
-MAX_ERRATIC_STEP = 30.0
 MAX_IDLE_HOURS = 14 * 24
-TYPICAL_SPOT_EUR_MWH = (12, 1_000)
 
 
 def validate(
@@ -56,10 +51,10 @@ def validate(
         if SERIES[need.series].hourly:
             frames[need.series] = _check_hourly(frame, need, min(hourly_ends), settings, findings)
         else:
-            frames[need.series] = _check_daily(frame, need, start, findings)
+            frames[need.series] = _check_daily(frame, need, start, settings, findings)
     findings += quote_findings(frames)
     if deals is not None:
-        frames["trades"] = _check_deals(deals, start, findings)
+        frames["trades"] = _check_deals(deals, start, settings, findings)
     if failed := [finding for finding in findings if finding.result == "failed"]:
         raise HedgetreeError("\n".join(f"{f.series}: {f.detail}" for f in failed))
     return History(
@@ -84,7 +79,9 @@ def _staleness(frame: pd.DataFrame, need: Need, start: date, settings: CheckSett
             "It is not used." if need.optional else "Add older files, or change start or as_of."
         )
         return f"there is no data before the day of planning, {start}. {advice}"
-    age_days = (start - _end_day(frame)).days - (not SERIES[need.series].hourly)
+    age_days = (start - _end_day(frame)).days
+    if not SERIES[need.series].hourly:
+        age_days -= 1  # A daily row stands for its whole day.
     if age_days <= settings.max_age_days:
         return ""
     advice = (
@@ -121,136 +118,70 @@ def _check_hourly(
         # Years that are only used as far as they exist must not stop a run.
         rows.loc[~required & ~rows["value"].between(*series.plausible), "value"] = np.nan
         missing = rows["value"].isna()
-    stuck = _run_lengths(rows["value"]) * required
+    stuck = _run_lengths(rows["value"])
     if series.erratic:
         stuck = stuck.mask((rows["value"] <= 0) & (stuck <= MAX_IDLE_HOURS), 0)
-    rows = rows.assign(
-        hours_short=(required & too_early) * int((required & too_early).sum()),
-        gap_hours=_run_lengths(missing) * (missing & required & ~too_early),
-        stuck=stuck,
-        step=_steps_between_files(rows).where(required),
-        typical=rows.loc[required, "value"].median(),
-    )
-    rules = [
-        Rule(
-            "enough history",
-            "hours_short",
-            0,
-            settings.max_gap_hours,
-            f"The study needs {need.days} days, from {first}. Add older files.",
-        ),
-        Rule(
-            "complete hours",
-            "gap_hours",
-            0,
-            settings.max_gap_hours,
-            f"Gaps of up to checks.max_gap_hours ({settings.max_gap_hours}) are filled. Add "
-            "the missing hours.",
-        ),
-        Rule(
-            "no stuck values",
-            "stuck",
-            0,
-            settings.max_stuck_hours,
-            "One value repeats. Correct the data, or raise checks.max_stuck_hours.",
-        ),
-        Rule(
-            "one unit in all files",
-            "step",
-            0,
-            MAX_ERRATIC_STEP if series.erratic else MAX_STEP_BETWEEN_FILES[unit],
-            "The level jumps from one file to the next. Check their units.",
-        ),
-    ]
-    if unit == "EUR/MWh":
-        advice = f"The median is {rows['typical'].iloc[0]:.3g} EUR/MWh. Check unit and scale."
-        rules.append(Rule("plausible unit", "typical", *TYPICAL_SPOT_EUR_MWH, advice))
-    findings += _apply(rows, need.series, rules, ["time"])
-
     short = missing & (_run_lengths(missing) <= settings.max_gap_hours)
     rows.loc[short, "value"] = rows["value"].interpolate(limit_direction="both")[short]
+    kept = rows.dropna(subset="value")[["time", "value", "unit", "file"]]
+    latest = midnight_utc(first) + pd.Timedelta(hours=settings.max_gap_hours)
+    enough = suites.enough_history(need, first, latest)
+    findings += _apply(kept, need.series, [enough, *_of_all_rows(need.series, settings)])
+    window = rows.assign(stuck=stuck, step=_steps_between_files(rows))[required & ~too_early]
+    findings += _apply(window, need.series, suites.of_required_hours(need.series, unit, settings))
     if (short & required).any():
         where = _describe(rows, np.flatnonzero(short & required).tolist())
         findings.append(Finding(need.series, "short gaps", "filled", f"Interpolated {where}."))
-    return rows.dropna(subset="value")[["time", "value", "unit", "file"]]
+    return kept
 
 
 def _check_daily(
-    frame: pd.DataFrame, need: Need, start: date, findings: list[Finding]
+    frame: pd.DataFrame, need: Need, start: date, settings: CheckSettings, findings: list[Finding]
 ) -> pd.DataFrame:
     first = pd.Timestamp(start, tz="UTC") - pd.Timedelta(days=need.days)
     kept = frame[frame["time"] >= first - pd.Timedelta(days=need.earlier_days)]
     kept = kept.reset_index(drop=True)
-    rows, rules = kept, []
+    findings += _apply(kept, need.series, _of_all_rows(need.series, settings))
     if not need.optional:
-        late_days = (frame["time"].iloc[0] - first).days
-        required = kept["time"] >= first
+        latest = first + pd.Timedelta(days=suites.MAX_DAYS_BETWEEN_QUOTES)
+        findings += _apply(frame, need.series, [suites.enough_history(need, first.date(), latest)])
         rows = kept.assign(
-            days_short=(kept.index == 0) * late_days,
-            pause_days=kept["time"].diff().dt.days.where(required),
-            stuck=_run_lengths(kept["value"]) * required,
+            pause_days=kept["time"].diff().dt.days, stuck=_run_lengths(kept["value"])
         )
-        rules = [
-            Rule(
-                "enough history",
-                "days_short",
-                None,
-                MAX_DAYS_BETWEEN_QUOTES,
-                f"The data begins there, but the study needs it from {first:%Y-%m-%d}. Add "
-                "older files.",
-            ),
-            Rule(
-                "no long pauses",
-                "pause_days",
-                0,
-                MAX_DAYS_BETWEEN_QUOTES,
-                f"More than {MAX_DAYS_BETWEEN_QUOTES} days before it have no value. Add them.",
-            ),
-            Rule(
-                "no stuck values",
-                "stuck",
-                0,
-                MAX_STUCK_QUOTES,
-                "One value repeats. Correct the data.",
-            ),
-        ]
-    key = [name for name in ("time", "begin", "end", "shape") if name in rows]
-    findings += _apply(rows, need.series, rules, key)
+        findings += _apply(rows[rows["time"] >= first], need.series, suites.of_required_days())
     return kept
 
 
-def _check_deals(deals: pd.DataFrame, start: date, findings: list[Finding]) -> pd.DataFrame:
+def _check_deals(
+    deals: pd.DataFrame, start: date, settings: CheckSettings, findings: list[Finding]
+) -> pd.DataFrame:
     """Those of the day of planning count already."""
     is_later = deals["time"] > pd.Timestamp(start, tz="UTC")
     if is_later.any():
         remark = f"{is_later.sum()} deals from after the day of planning, {start}, are left out."
         findings.append(Finding("trades", "recent", "note", remark))
     kept = deals[~is_later].reset_index(drop=True)
-    if len(kept):
-        findings += _apply(kept.assign(number=kept.index), "trades", [], ["number"])
+    findings += _apply(kept, "trades", _of_all_rows("trades", settings))
     return kept
 
 
-def _apply(rows: pd.DataFrame, series: str, rules: list[Rule], key: list[str]) -> Iterator[Finding]:
-    low, high = SERIES[series].plausible
-    rows = rows.assign(copies=rows.groupby(key)["value"].transform("size"))
-    rules = [
-        Rule("unique times", "copies", 1, 1, "A time occurs twice. Remove one."),
-        Rule(
-            "plausible range",
-            "value",
-            low,
-            high,
-            f"Values must lie between {low:g} and {high:g}. Correct them, or check unit and scale.",
-        ),
-        *rules,
-    ]
-    for rule, failing in zip(rules, failing_rows(rows, rules), strict=True):
-        if failing:
-            detail = f"the check '{rule.name}' fails for {_describe(rows, failing)}. {rule.advice}"
-            yield Finding(series, rule.name, "failed", detail)
+def _of_all_rows(series: str, settings: CheckSettings) -> list[Expectation]:
+    given = next((own for name, own in settings.expectations.items() if name == series), [])
+    return [*suites.of_all_rows(series), *of_user(series, given)]
+
+
+def _apply(rows: pd.DataFrame, series: str, suite: Iterable[Expectation]) -> Iterator[Finding]:
+    for outcome in run_suite(rows, list(suite)) if len(rows) else ():
+        own = outcome.expectation
+        if outcome.success:
+            yield Finding(series, own.name, "passed", f"{len(rows):,} rows", outcome)
+            continue
+        if outcome.unexpected:
+            where = f"for {_describe(rows, outcome.unexpected)}"
         else:
-            yield Finding(series, rule.name, "passed", f"{len(rows):,} rows")
+            where = f"with {outcome.observed} (from {rows['file'].iloc[0]} on)"
+        detail = f"the check '{own.name}' fails {where}. {own.advice}"
+        yield Finding(series, own.name, "failed" if own.stops_the_run else "note", detail, outcome)
 
 
 def _run_lengths(column: "pd.Series[Any]") -> "pd.Series[int]":

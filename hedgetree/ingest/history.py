@@ -7,6 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from hedgetree.arrays import Floats
+from hedgetree.ingest.expectations import Outcome
 from hedgetree.market.calendar import GERMANY, ZONE, Hours
 
 
@@ -32,6 +33,8 @@ class Finding:
     result: str
     """passed, filled, note or failed"""
     detail: str
+    outcome: Outcome | None = None
+    """Of a check by Great Expectations."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hedgetree.arrays import Bools, Ints
 GERMANY = "DE"
 # Every zone that can be planned keeps this clock.
 ZONE = "Europe/Berlin"
-HOURS_PER_WEEK = 168
+HOURS_PER_WEEK, HOURS_PER_YEAR = 168, 8760
 WORKDAY, SATURDAY, SUNDAY, BRIDGE_DAY = range(4)
 
 

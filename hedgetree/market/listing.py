@@ -11,6 +11,7 @@ LIQUID_AHEAD = {1: 4, 3: 4, 12: 3}
 # Quarters and years cascade into shorter products this many trading days before delivery.
 CASCADE_DAYS = 3
 ALLOWANCE_LOT_T = 1_000
+COAL_LOT_T_MONTH = 1_000
 
 
 def listed(day: date, commodity: str, shape: str) -> list[Product]:
@@ -42,7 +43,8 @@ def december_allowances(year: int) -> Product:
 
 def name_of(product: Product) -> str:
     begin = product.begin
-    months = (product.end.year - begin.year) * 12 + product.end.month - begin.month
-    period = {1: month_abbr[begin.month], 3: f"Q{(begin.month + 2) // 3}", 12: "Cal"}[months]
-    shape = "" if product.commodity == "co2" else f" {product.shape.capitalize()}"
+    period = {1: month_abbr[begin.month], 3: f"Q{(begin.month + 2) // 3}", 12: "Cal"}[
+        product.months
+    ]
+    shape = "" if product.commodity in ("co2", "coal") else f" {product.shape.capitalize()}"
     return f"{period}-{begin:%y}{shape}"

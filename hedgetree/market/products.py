@@ -9,7 +9,13 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.market.calendar import Hours
 
 # The column of trees and paths on whose mean each commodity's products settle.
-PRICE_COLUMNS = {"power": "spot_eur_mwh", "gas": "gas_eur_mwh", "co2": "co2_eur_t"}
+PRICE_COLUMNS = {
+    "power": "spot_eur_mwh",
+    "gas": "gas_eur_mwh",
+    "co2": "co2_eur_t",
+    "coal": "coal_eur_mwh",
+    "oil": "oil_eur_mwh",
+}
 # The day-ahead auction clears within these.
 AUCTION_LIMITS_EUR_MWH = (-600.0, 4_000.0)
 
@@ -21,6 +27,10 @@ class Product:
     end: date
     """Exclusive."""
     shape: str = "base"
+
+    @property
+    def months(self) -> int:
+        return (self.end.year - self.begin.year) * 12 + self.end.month - self.begin.month
 
     def covers(self, other: "Product") -> bool:
         alike = (self.commodity, self.shape) == (other.commodity, other.shape)

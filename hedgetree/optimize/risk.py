@@ -15,6 +15,8 @@ from hedgetree.optimize.program import Part
 from hedgetree.params.base import RiskSetting
 
 Cash = Mapping[int, Any]
+# For each EUR of risk beyond its limit. No plan gives up this much expected cash for one.
+EXCESS_PENALTY = 1_000
 # An outcome is the least of its expressions, and has a probability.
 Outcomes = list[tuple[list[Any], float]]
 
@@ -66,6 +68,13 @@ def cvar(outcomes_eur: Floats, probability: Floats, tail: float) -> float:
     return float(-mass @ outcomes_eur[order] / tail)
 
 
+def var(outcomes_eur: Floats, probability: Floats, tail: float) -> float:
+    """The smallest loss that is exceeded with a chance of at most `tail`."""
+    order = np.argsort(outcomes_eur)
+    worse = np.cumsum(probability[order]) - probability[order]
+    return float(-outcomes_eur[order][worse <= tail + 1e-12][-1])
+
+
 @dataclass(frozen=True)
 class Score:
     objective_eur: float
@@ -84,12 +93,22 @@ def score(setting: RiskSetting, cash_eur: Floats, probability: Floats) -> Score:
     return Score(setting.weight * risk - (1 - setting.weight) * expected, expected, risk)
 
 
+def excess_eur(setting: RiskSetting, own: Score) -> float:
+    """Of the risk over its limit."""
+    if setting.limit_eur is None or own.risk_eur is None:
+        return 0.0
+    return max(own.risk_eur - setting.limit_eur, 0)
+
+
 def add_objective_terms(
     part: Part, setting: RiskSetting, cash: Cash, nodes: Ints, probability: Floats
 ) -> Any:
-    """Add the rows of CVaR(X) = min r + E[max(-X - r, 0)] / tail, and return the objective."""
+    """Add the rows of CVaR(X) = min r + E[max(-X - r, 0)] / tail, and return the objective.
+
+    A limit on the risk may be broken at a penalty, which finds the least risk if none meets it.
+    """
     expected = sum(float(p) * final for (final,), p in _final_cash(cash, nodes, probability))
-    if setting.weight == 0:
+    if not setting.is_averse:
         return -expected
     outcomes = MEASURES[setting.measure].symbolic(cash, nodes, probability)
     part.value_at_risk = pyo.Var()
@@ -102,4 +121,8 @@ def add_objective_terms(
             )
     excess = sum(float(p) * part.excess_loss[index] for index, (_, p) in enumerate(outcomes))
     risk = part.value_at_risk + excess / setting.tail
-    return setting.weight * risk - (1 - setting.weight) * expected
+    if setting.limit_eur is None:
+        return setting.weight * risk - (1 - setting.weight) * expected
+    part.excess_risk = pyo.Var(bounds=(0, None))
+    part.linking.risk_limit = pyo.Constraint(expr=risk - part.excess_risk <= setting.limit_eur)
+    return EXCESS_PENALTY * part.excess_risk - expected

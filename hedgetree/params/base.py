@@ -64,18 +64,32 @@ class RiskSetting(Section):
     measure: Measure
     """What counts as risk."""
     weight: Share = 0.9
-    """Weight of risk against expected cash. It is 0 for `expectation`."""
+    """Weight of risk against expected cash. It is 0 for `expectation`, and with `limit_eur`."""
     tail: Annotated[Number, Field(gt=0, le=1)] = 0.05
     """Share of the worst outcomes that CVaR averages."""
+    limit_eur: Number | None = None
+    """Instead of a weight: the most that the risk, a loss, may be while cash is maximised."""
+
+    @property
+    def is_averse(self) -> bool:
+        return self.weight > 0 or self.limit_eur is not None
 
     @model_validator(mode="before")
     @classmethod
-    def _expectation_has_no_weight(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("measure") == "expectation":
-            if given.get("weight", 0) != 0:
-                raise ValueError("expectation takes no weight; remove it or choose a risk measure")
-            return {**given, "weight": 0}
-        return given
+    def _weight_only_where_it_counts(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        is_neutral, is_limited = (
+            given.get("measure") == "expectation",
+            given.get("limit_eur") is not None,
+        )
+        if is_neutral and is_limited:
+            raise ValueError("expectation takes no limit_eur; remove it or choose a risk measure")
+        if is_neutral and given.get("weight", 0) != 0:
+            raise ValueError("expectation takes no weight; remove it or choose a risk measure")
+        if is_limited and given.get("weight", 0) != 0:
+            raise ValueError("give either weight or limit_eur, not both")
+        return {**given, "weight": 0} if is_neutral or is_limited else given
 
 
 def _rising(band: tuple[float, float]) -> tuple[float, float]:
@@ -130,8 +144,15 @@ class StudyParams(Section):
 
     @property
     def lead_risk(self) -> str:
-        """The risk setting that advice and analyses follow: the first that weighs risk at all."""
-        return next((name for name, own in self.risk.items() if own.weight), next(iter(self.risk)))
+        """The risk setting that advice and analyses follow: the first that minds risk at all."""
+        return next(
+            (name for name, own in self.risk.items() if own.is_averse), next(iter(self.risk))
+        )
+
+    @property
+    def has_limits(self) -> bool:
+        given = getattr(self, "limits", Limits()) != Limits()
+        return given or self.risk[self.lead_risk].limit_eur is not None
 
     @property
     def planning_day(self) -> date:

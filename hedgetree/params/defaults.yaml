@@ -14,7 +14,8 @@ market:
 checks:
   max_gap_hours: 3      # longer gaps stop the run, shorter ones are interpolated
   max_stuck_hours: 24   # longest run of one repeated value
-  max_age_days: 14      # history must reach this close to start
+  max_age_days: 14      # history must reach this close to the day of planning
+  expectations: {}      # such as {load: [{type: expect_column_max_to_be_between, max_value: 180}]}
 
 solver:
   method: auto          # direct solves one LP, as a check
@@ -75,7 +76,7 @@ utility:
       demand_charge_eur_mw: 35000   # for the whole horizon
       monthly_band: 0.2
       daily_band: 0.1
-  risk:                 # the advice follows the first setting that weighs risk
+  risk:                 # the advice follows the first setting that minds risk
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.9, tail: 0.05}
     pooled_cvar: {measure: pooled_cvar, weight: 0.9, tail: 0.05}
@@ -192,6 +193,16 @@ thermal:
     oil: {co2_t_mwh: 0.267, storage_mwh: 1110000, initial_mwh: 10000, storage_cost_eur_mwh_h: 0.0005}
     coal: {co2_t_mwh: 0.341, storage_mwh: 690000, initial_mwh: 35000, storage_cost_eur_mwh_h: 0.0002}
   allowances: {initial_t: 0, emitted_t: 0, limit_t: 8000000, penalty_eur_t: 100}
+  evaluation: {paths: 1000, training_paths: 1000}
+  futures:
+    margins: volatility
+    fee_eur_mwh: 0.02
+    initial_margin_eur_mwh: 10
+    limit_mw: 1600
+    held: []
+    gas: {fee_eur_mwh: 0.005, initial_margin_eur_mwh: 5, limit_mw: 2500}
+    co2: {fee_eur_t: 0.005, initial_margin_eur_t: 9, limit_t_h: 1000}
+    coal: {fee_eur_mwh: 0.002, initial_margin_eur_mwh: 2.5, limit_mw: 1500}
   contracts:
     none: {kind: none}
     delivery: {kind: delivery, mw: 300, price_eur_mwh: 105}

@@ -1,11 +1,21 @@
 """What the price models and the tree need to know of a study that plans hour by hour."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from datetime import date
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from dateutil.relativedelta import relativedelta
+from pydantic import Field, model_validator
 
-from hedgetree.params.base import Count, Number, Section, StudyParams, TolerantTreeSettings, Whole
+from hedgetree.params.base import (
+    Count,
+    Number,
+    Section,
+    Share,
+    StudyParams,
+    TolerantTreeSettings,
+    Whole,
+)
 
 # The value column of trees and paths, by the series that it is fitted to.
 COLUMNS = {
@@ -14,6 +24,8 @@ COLUMNS = {
     "heat": "heat_mw",
     "gas": "gas_eur_mwh",
     "co2": "co2_eur_t",
+    "oil": "oil_eur_mwh",
+    "coal": "coal_eur_mwh",
     "solar": "solar_index",
     "wind": "wind_index",
 }
@@ -45,6 +57,10 @@ class HourlyFit(ArmaOrders):
     )
     """What `solar` or `wind` output earns over a year, as a share of the mean price, such as
     `{solar: 0.55}`. By default it stays near the last year's."""
+    load_growth: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0
+    """Continuous yearly growth of the expected load, from the day of planning on."""
+    load_volatility: Share = 0
+    """Yearly deviation of the load's lasting moves, as orders or customers come and go."""
 
 
 class HourlyParams(StudyParams):
@@ -54,6 +70,17 @@ class HourlyParams(StudyParams):
     """The model of prices and demand."""
     fit: HourlyFit
     tree: TolerantTreeSettings
+
+    @model_validator(mode="after")
+    def _load_moves_in_the_market_model(self) -> Self:
+        if (self.fit.load_growth or self.fit.load_volatility) and self.price_model != "market":
+            raise ValueError("only `market` has fit.load_growth and load_volatility; set them to 0")
+        return self
+
+    @property
+    def end_day(self) -> date:
+        """The first day after the horizon."""
+        return self.start + relativedelta(months=self.months, day=1)
 
     @property
     def uses(self) -> dict[str, Use]:

@@ -18,7 +18,7 @@ from hedgetree.errors import HedgetreeError
 DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
 REPLACED_WHOLE = frozenset({"contracts", "risk", "units", "fuels", "blocks", "assets"})
 # An empty section changes nothing, but null turns these off.
-SWITCHES = frozenset({("futures", "gas"), ("futures", "co2")})
+SWITCHES = frozenset({("futures", "gas"), ("futures", "co2"), ("futures", "coal")})
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -1,6 +1,6 @@
 """The sections of params.yaml that belong to no study."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import holidays
@@ -85,7 +85,10 @@ class CheckSettings(Section):
     max_stuck_hours: Count
     """An hourly series may repeat one value for at most this long."""
     max_age_days: Whole
-    """History must reach to within this many days of `start`."""
+    """History must reach to within this many days of the day of planning."""
+    expectations: dict[SeriesName, list[dict[str, Any]]] = Field(default={})
+    """By series, your own Great Expectations: each a `type` with its arguments. `column` is `value`
+    unless given. One with `severity: warning` is only noted."""
 
 
 class SolverSettings(Section):

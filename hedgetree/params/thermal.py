@@ -1,11 +1,14 @@
 """Parameters of the thermal producer study."""
 
+from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from hedgetree.params.base import (
     Count,
+    Day,
+    Limits,
     NonNegative,
     Number,
     Positive,
@@ -14,7 +17,10 @@ from hedgetree.params.base import (
     StudyParams,
     TreeSettings,
 )
+from hedgetree.params.hourly import COLUMNS, HourlyFit, HourlyParams, Use
+from hedgetree.params.trading import PathCounts, ProducerFutures
 
+SIMULATED_FUELS = ("gas", "oil", "coal")
 Rate = Annotated[Number, Field(gt=-1, le=10)]
 
 
@@ -49,6 +55,9 @@ class Allowances(Section):
     """Largest holding."""
     penalty_eur_t: NonNegative
     """Extra cost of each allowance that is missing at the end."""
+    spare_t: NonNegative | None = None
+    """How many may be held beyond what the plan expects to emit. null: none on the `market` model's
+    trees, and any number on others."""
 
 
 class NoDelivery(Section):
@@ -58,9 +67,15 @@ class NoDelivery(Section):
 class Delivery(Section):
     kind: Literal["delivery"]
     mw: Positive
-    """Delivered in every hour."""
+    """Delivered in each of its hours."""
     price_eur_mwh: Number
     """What the buyer pays."""
+    shape: Literal["base", "peak"] = "base"
+    """Its hours: all, or those from 08:00 to 20:00 on Monday to Friday."""
+    begin: Day | None = None
+    """Its first day; by default the horizon's."""
+    end: Day | None = None
+    """The day after its last; by default the horizon's end."""
 
 
 class ThermalFit(Section):
@@ -95,6 +110,20 @@ class ThermalAnalyses(Section):
     """Delivery contracts whose indifference price is sought."""
 
 
+class FleetHorizon(HourlyParams):
+    """The producer's weeks, as the hourly price model sees them."""
+
+    weeks: int
+
+    @property
+    def end_day(self) -> date:
+        return self.start + timedelta(weeks=self.weeks)
+
+    @property
+    def uses(self) -> dict[str, Use]:
+        return {COLUMNS[name]: Use() for name in ("spot", "co2", *SIMULATED_FUELS)}
+
+
 class ThermalParams(StudyParams):
     weeks: Annotated[Count, Field(le=156)]
     """Weeks planned."""
@@ -104,6 +133,9 @@ class ThermalParams(StudyParams):
     tree: NestedTreeSettings
     cash_eur: Number
     """Cash at the start."""
+    credit_limit_eur: NonNegative | None = None
+    """The most that the plan may borrow, also for margins. null: with the `market` model, what
+    three weeks at full output cost; on the paper's trees, any amount."""
     lending_rate: Rate
     """Yearly interest on positive cash."""
     borrowing_rate: Rate
@@ -119,6 +151,45 @@ class ThermalParams(StudyParams):
     ]
     """The offers to compare, by name."""
     analyses: ThermalAnalyses
+    evaluation: PathCounts
+    futures: ProducerFutures
+    limits: Limits = Limits()
+
+    @property
+    def has_limits(self) -> bool:
+        return super().has_limits or self.credit_limit_eur is not None
+
+    @property
+    def end_day(self) -> date:
+        return self.hourly.end_day
+
+    @property
+    def hourly(self) -> FleetHorizon:
+        fit = HourlyFit(
+            history_days=self.fit.history_days, max_ar_order=3, max_ma_order=2, criterion="bic"
+        )
+        shared = {name: getattr(self, name) for name in StudyParams.model_fields}
+        return FleetHorizon.model_construct(**shared, fit=fit, weeks=self.weeks)
+
+    @model_validator(mode="after")
+    def _limits_have_paths(self) -> Self:
+        self.evaluation.require_for(self.limits)
+        if self.limits != Limits() and self.price_model != "market":
+            raise ValueError("limits apply on the `market` model's paths; use it, or remove them")
+        return self
+
+    @model_validator(mode="after")
+    def _offers_deliver(self) -> Self:
+        for name, own in self.contracts.items():
+            end = self.end_day
+            if isinstance(own, Delivery) and not (
+                max(own.begin or self.start, self.start) < min(own.end or end, end)
+            ):
+                raise ValueError(
+                    f"contracts.{name} delivers on no day from {self.start} to {end}; correct its "
+                    "begin and end, or remove it"
+                )
+        return self
 
     @model_validator(mode="after")
     def _fuels_exist(self) -> Self:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours
+from hedgetree.portfolio.linear import Linear
 from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.statement import Decisions
 
@@ -30,7 +31,7 @@ def asset_results(
                 "asset": name,
                 "power_mwh": total(power),
                 "heat_mwh": total(heat),
-                "gas_mwh": total(plant.value(terms.gas_mw, decisions)),
+                "gas_mwh": total(plant.value(terms.bought.get("gas", Linear()), decisions)),
                 "power_value_eur": total(power * plant.hour.market["spot_eur_mwh"]),
                 "heat_value_eur": np.nan if heat_eur_mwh is None else total(heat * heat_eur_mwh),
                 "cost_eur": total(plant.value(terms.cost_eur, decisions)),

@@ -3,91 +3,29 @@
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from hedgetree.arrays import Bools, Floats
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import PRICE_COLUMNS, Product
-from hedgetree.params.base import NonNegative, Number, Section, Share
+from hedgetree.params.trading import (
+    BidAsk,
+    EnergyFutures,
+    FuturesByWeight,
+    FuturesMarket,
+    HeldFuture,
+)
 from hedgetree.portfolio.linear import Numbers
 
-
-class HeldFuture(Section):
-    month: Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
-    """Month of delivery, such as 2027-03. Months outside the horizon play no part."""
-    product: Literal["base", "peak", "gas", "co2"]
-    """Power in base or peak hours, or a fuel."""
-    mw: Number
-    """Bought if positive, sold if negative. For CO2, in tonnes an hour."""
-    price_eur_mwh: Number
-    """The price at which it was traded. For CO2, per tonne."""
-    forward: bool = False
-    """Whether it was traded over the counter, without margins."""
+# A horizon of whole weeks misses a month by a few days. Such a month can still be traded.
+MAX_DAYS_OUTSIDE = 4
 
 
-class BidAsk(Section):
-    front: Share = 0.002
-    """The spread between bid and ask just before delivery, as a share of the price."""
-    per_year: Share = 0.004
-    """What each year until the middle of delivery adds to it. A trade pays half the spread."""
-
-    def half_spread(self, product: Product, day: date) -> float:
-        lead_days = (product.begin - day).days + (product.end - product.begin).days / 2
-        return (self.front + self.per_year * lead_days / 365) / 2
-
-
-class EnergyFutures(Section):
-    fee_eur_mwh: NonNegative
-    """Fee on purchases and sales."""
-    initial_margin_eur_mwh: NonNegative
-    """Cash tied up by an open position."""
-    limit_mw: NonNegative
-    """Largest position per product, long or short."""
-
-
-class Co2Futures(Section):
-    fee_eur_t: NonNegative
-    """Fee on purchases and sales."""
-    initial_margin_eur_t: NonNegative
-    """Cash tied up by an open position."""
-    limit_t_h: NonNegative
-    """Largest position per month, long or short, in tonnes an hour."""
-
-
-class FuturesMarket(EnergyFutures):
-    held: list[HeldFuture]
-    """Positions that are open at the start."""
-    margins: Literal["fixed", "volatility", "none"] = "fixed"
-    """Initial margins are as given, or follow price and volatility. `none` trades forwards, which
-    move no cash before delivery."""
-    bid_ask: BidAsk = BidAsk()
-    gas: EnergyFutures | None = None
-    """With it, gas is traded too."""
-    co2: Co2Futures | None = None
-    """With it, CO2 is traded too."""
-
-    @model_validator(mode="after")
-    def _held_fuels_are_traded(self) -> Self:
-        for own in self.held:
-            if own.product in PRICE_COLUMNS and own.product not in self.by_commodity():
-                raise ValueError(f"held has {own.product}; add futures.{own.product} beside it")
-        return self
-
-    def by_commodity(self) -> dict[str, EnergyFutures]:
-        """From here on, a tonne of CO2 counts like a MWh."""
-        traded: dict[str, EnergyFutures] = {"power": self}
-        if self.gas:
-            traded["gas"] = self.gas
-        if self.co2:
-            traded["co2"] = EnergyFutures(
-                fee_eur_mwh=self.co2.fee_eur_t,
-                initial_margin_eur_mwh=self.co2.initial_margin_eur_t,
-                limit_mw=self.co2.limit_t_h,
-            )
-        return traded
+def half_spread(bid_ask: BidAsk, product: Product, day: date) -> float:
+    """As a share of the price."""
+    lead_days = (product.begin - day).days + (product.end - product.begin).days / 2
+    return (bid_ask.front + bid_ask.per_year * lead_days / 365) / 2
 
 
 @dataclass(frozen=True)
@@ -103,7 +41,7 @@ class Future:
     margins: str
     held: list[HeldFuture]
     is_whole: bool
-    """False if the horizon begins within the month."""
+    """False if more than a few of the month's days lie outside the horizon."""
 
     @cached_property
     def hours(self) -> int:
@@ -112,6 +50,10 @@ class Future:
     @property
     def column(self) -> str:
         return PRICE_COLUMNS[self.product.commodity]
+
+    @property
+    def mwh_per_quoted_unit(self) -> float:
+        return self.terms.mwh_t if isinstance(self.terms, FuturesByWeight) else 1.0
 
     @property
     def held_mw(self) -> float:
@@ -147,6 +89,7 @@ def month_futures(market: FuturesMarket, hours: Hours) -> list[Future]:
         for month in range(hours.month[-1] + 1):
             begin, end = (month_start(hours.first_day, month + later) for later in (0, 1))
             expiry_step = int(np.searchsorted(hours.month, month, side="right"))
+            days_outside = (end - begin).days - len(np.unique(hours.day[hours.month == month]))
             for shape in ("base", "peak") if commodity == "power" else ("base",):
                 product = Product(commodity, begin, end, shape)
                 key = (f"{begin:%Y-%m}", label_of(product))
@@ -161,7 +104,7 @@ def month_futures(market: FuturesMarket, hours: Hours) -> list[Future]:
                             terms,
                             market.margins,
                             held,
-                            begin >= hours.first_day,
+                            days_outside <= MAX_DAYS_OUTSIDE,
                         )
                     )
     return futures

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from datetime import date
 from functools import partial
 from typing import Annotated, Any, ClassVar, get_args
 
@@ -9,6 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from hedgetree.arrays import Floats
+from hedgetree.market.calendar import Hours
+from hedgetree.market.products import Product
 from hedgetree.params.base import Section
 from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
 
@@ -33,15 +36,30 @@ class Asset(Kind):
 
     burns_fuel: ClassVar[bool] = False
 
+    @property
+    def has_constant_fuel_cost(self) -> bool:
+        return self.burns_fuel and not self.sketch()[1].gas_mw
+
 
 class Contract(Kind):
     """An offer. It brings only power, and all of its cost is that power's price."""
+
+    price_key: ClassVar[str] = ""
+    """The parameter that is negotiated, where that is not the energy's whole price."""
 
     def nomination(
         self, market: Market, month_ahead: Floats, day_ahead: Floats
     ) -> Nomination | None:
         """For a kind that decides before the hour: a rule learnt on these training paths."""
         return None
+
+    def true_ups_eur(self, hours: Hours, market: Market) -> dict[int, Floats]:
+        """By the step of a month's end and by path, what is billed then besides the hours' cost."""
+        return {}
+
+    def fixings(self, month: Product, today: date, start: date) -> list[tuple[date, float]]:
+        """The days on which it prices MW of a month at that day's forward price, not today's."""
+        return []
 
 
 ASSETS: dict[str, type[Asset]] = {}
@@ -71,7 +89,7 @@ def _of_its_kind(kinds: Mapping[str, type[Kind]], given: Any) -> Kind:
 def has_constant_fuel_cost(stored: Mapping[str, Any]) -> bool:
     """Of an asset's parameters as they were stored with a run."""
     kind = ASSETS.get(stored["kind"])
-    return bool(kind and kind.burns_fuel and not kind.model_validate(stored).sketch()[1].gas_mw)
+    return kind is not None and kind.model_validate(stored).has_constant_fuel_cost
 
 
 AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(_of_its_kind, ASSETS))]

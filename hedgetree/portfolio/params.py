@@ -1,21 +1,14 @@
-"""Parameters of the municipal utility study."""
+"""Parameters of a portfolio: assets, offers and futures, planned hour by hour."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_serializer, model_validator
+from pydantic import Field, model_validator
 
-from hedgetree.errors import HedgetreeError
-from hedgetree.params.base import Count, Limits, NonNegative, Number, Section, Whole
-from hedgetree.params.hourly import HourlyParams, Use
-from hedgetree.params.load import Layer
-from hedgetree.portfolio.futures import FuturesMarket
+from hedgetree.params.base import Limits, NonNegative, Number, Section
+from hedgetree.params.hourly import COLUMNS, HourlyParams, Use
+from hedgetree.params.trading import Evaluation, FuturesMarket, SpotMarket
 from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Kind
-from hedgetree.portfolio.kinds.boiler import Boiler
-from hedgetree.portfolio.kinds.chp import Chp, Corners
-
-SHORT_FORM = ("chp", "boiler")
-ASSETS_FORM = ("assets", "gas", "surplus_heat_cost_eur_mwh")
 
 
 class Retail(Section):
@@ -25,26 +18,6 @@ class Retail(Section):
     """What customers pay for heat."""
 
 
-class ShortChp(Section):
-    corners_mw: Corners
-    """Corners [power, heat] of the operating region."""
-    ramp_mw_h: NonNegative
-    """Largest change of power from one hour to the next."""
-    power_cost_eur_mwh: Number
-    """Cost per MWh of power."""
-    heat_cost_eur_mwh: Number
-    """Cost per MWh of heat."""
-    surplus_heat_cost_eur_mwh: NonNegative
-    """Cost of getting rid of heat above demand."""
-
-
-class ShortBoiler(Section):
-    mw: NonNegative
-    """Heat capacity."""
-    cost_eur_mwh: Number
-    """Cost per MWh of heat."""
-
-
 class Gas(Section):
     markup_eur_mwh: Number = 0
     """Paid on top of the market price, per MWh of gas."""
@@ -52,40 +25,17 @@ class Gas(Section):
     """Allowances needed per MWh of gas; 0 outside emissions trading."""
 
 
-class SpotMarket(Section):
-    fee_eur_mwh: NonNegative
-    """Fee on purchases and sales."""
-    auction_days: Literal["daily", "trading_days"]
-    """Days with a day-ahead auction."""
-    imbalance_penalty_eur_mwh: NonNegative | None
-    """Imbalance is settled this far from the spot price. null forbids shortfall."""
+class PortfolioParams(HourlyParams):
+    section: ClassVar[str]
+    """The study's key in params.yaml."""
+    spends_a_budget: ClassVar[bool] = False
+    """If so, only spending beyond the expected one needs liquidity."""
 
-
-def _none_or_enough(paths: int) -> int:
-    if 0 < paths < 100:
-        raise ValueError("give at least 100 paths, or 0 to leave the test out")
-    return paths
-
-
-class Evaluation(Section):
-    paths: Annotated[Whole, Field(le=20_000), AfterValidator(_none_or_enough)]
-    """Fresh paths that each plan is tested on; 0 leaves the test out."""
-    training_paths: Annotated[Count, Field(ge=100, le=20_000)]
-    """Other paths, on which the policy is learnt."""
-    imbalance_penalty_eur_mwh: NonNegative
-    """Used off the tree where `spot` has none, since a shortfall cannot be ruled out there."""
-
-
-class UtilityParams(HourlyParams):
     evaluation: Evaluation
     risk_dates: Literal["weekly", "monthly"]
     """When cash counts towards risk."""
-    retail: Retail
-    chp: ShortChp | None = None
-    """With `boiler`, the short form of `assets`: two assets that burn no gas."""
-    boiler: ShortBoiler | None = None
     assets: dict[str, AnyAsset] | None = None
-    """What the utility runs, by name. It replaces `chp` and `boiler`."""
+    """What you run, by name. For the utility it replaces `chp` and `boiler`."""
     gas: Gas = Gas()
     surplus_heat_cost_eur_mwh: NonNegative = 3
     """With `assets`: cost of getting rid of heat above demand."""
@@ -97,40 +47,39 @@ class UtilityParams(HourlyParams):
 
     @property
     def portfolio(self) -> Mapping[str, Asset]:
-        if self.assets is not None:
-            return self.assets
-        assert self.chp and self.boiler
-        return {
-            "chp": Chp(kind="chp", **self.chp.model_dump(exclude={"surplus_heat_cost_eur_mwh"})),
-            "boiler": Boiler(kind="boiler", **self.boiler.model_dump()),
-        }
+        return self.assets or {}
+
+    @property
+    def revenue(self) -> Retail:
+        return Retail(power_eur_mwh=0, heat_eur_mwh=0)
 
     @property
     def dumping_cost_eur_mwh(self) -> float:
-        return self.chp.surplus_heat_cost_eur_mwh if self.chp else self.surplus_heat_cost_eur_mwh
+        return self.surplus_heat_cost_eur_mwh
+
+    @property
+    def demands(self) -> dict[str, Use]:
+        """By value column, whatever the assets are."""
+        return {}
 
     @property
     def uses(self) -> dict[str, Use]:
-        uses = {"spot_eur_mwh": Use()}
-        if self.retail.power_eur_mwh is not None:
-            uses["load_mw"] = Use(may_lack=self.assets is not None)
-        if self.assets is None:
-            uses["heat_mw"] = Use()
+        uses = {"spot_eur_mwh": Use(), **self.demands}
         kinds: dict[str, Kind] = {
             **{f"assets.{name}": own for name, own in (self.assets or {}).items()},
             **{f"contracts.{name}": own for name, own in self.contracts.items()},
         }
         for key, kind in kinds.items():
             for column in self._columns_of(kind):
-                uses.setdefault(column, Use(f"utility.{key}"))
+                uses.setdefault(column, Use(f"{self.section}.{key}"))
         for name, column in (("gas", "gas_eur_mwh"), ("co2", "co2_eur_t")):
             if name in self.futures.by_commodity():
-                uses.setdefault(column, Use(f"utility.futures.{name}"))
+                uses.setdefault(column, Use(f"{self.section}.futures.{name}"))
         return uses
 
     def _columns_of(self, kind: Kind) -> list[str]:
         hour, terms = kind.sketch()
-        columns = [name for name in hour.market if name != "peak"]
+        columns = [name for name in hour.market if name in COLUMNS.values()]
         if hour.extremes(terms.heat_mw)[1] > 0:
             columns.append("heat_mw")
         if terms.gas_mw:
@@ -156,42 +105,16 @@ class UtilityParams(HourlyParams):
 
     @model_validator(mode="after")
     def _limits_have_paths(self) -> Self:
-        if self.limits != Limits() and not self.evaluation.paths:
-            raise ValueError(
-                "limits apply on paths; raise evaluation.paths above 0, or remove them"
-            )
+        self.evaluation.require_for(self.limits)
         return self
 
-    @model_serializer(mode="wrap")
-    def _in_one_form(self, dump: Any) -> dict[str, Any]:
-        """So that resolved parameters can be read again."""
-        unused = ASSETS_FORM if self.assets is None else SHORT_FORM
-        return {key: value for key, value in dump(self).items() if key not in unused}
 
+class BuyerParams(PortfolioParams):
+    """A consumer with a meter file. It has no customers, so its result is minus its cost."""
 
-def in_one_form(section: Any, layers: Sequence[Layer]) -> Any:
-    """The merged section without the form of the plant that the last layer did not choose."""
-    if not isinstance(section, dict):
-        return section
-    has_assets = named_assets = False
-    for layer in layers:
-        own = layer.content.get("utility")
-        given = (
-            {k for k, value in own.items() if value is not None} if isinstance(own, dict) else ()
-        )
-        short = [key for key in SHORT_FORM if key in given]
-        if short and "assets" in given:
-            raise HedgetreeError(
-                f"{layer.origin}: utility has both assets and {short[0]}. Remove chp and boiler, "
-                "and list them among the assets."
-            )
-        if short or "assets" in given:
-            has_assets = not short
-        named_assets |= "assets" in given
-    if not named_assets and (idle := [key for key in ASSETS_FORM if section.get(key) is not None]):
-        raise HedgetreeError(
-            f"utility.{idle[0]} applies only to utility.assets, not to chp and boiler. Remove it, "
-            "or describe the plant as assets."
-        )
-    unused = SHORT_FORM if has_assets and section["assets"] is not None else ASSETS_FORM
-    return {key: value for key, value in section.items() if key not in unused}
+    section = "consumer"
+    spends_a_budget = True
+
+    @property
+    def demands(self) -> dict[str, Use]:
+        return {"load_mw": Use()}

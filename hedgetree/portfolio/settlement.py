@@ -6,16 +6,18 @@ Arrays are paths by hours. The same code settles a tree's scenarios and fresh pa
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.params.trading import SpotMarket
+from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.linear import Numbers
-from hedgetree.portfolio.params import SpotMarket, UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.statement import Decisions, Market
 from hedgetree.portfolio.timeline import Timeline
 
 
-def retail_eur(params: UtilityParams, market: Market) -> Numbers:
-    power_eur = (params.retail.power_eur_mwh or 0) * market.get("load_mw", 0.0)
-    return power_eur + params.retail.heat_eur_mwh * market.get("heat_mw", 0.0)
+def retail_eur(params: PortfolioParams, market: Market) -> Numbers:
+    power_eur = (params.revenue.power_eur_mwh or 0) * market.get("load_mw", 0.0)
+    return power_eur + params.revenue.heat_eur_mwh * market.get("heat_mw", 0.0)
 
 
 def power_bill_eur(
@@ -28,9 +30,13 @@ def power_bill_eur(
     return auction_eur + spot_eur_mwh * imbalance_mw + penalty * np.abs(imbalance_mw)
 
 
-def contract_bill_eur(timeline: Timeline, supply: Plant, decisions: Decisions) -> Floats:
+def contract_bill_eur(
+    timeline: Timeline, contract: Contract, supply: Plant, decisions: Decisions
+) -> Floats:
     """Its energy, and by the end of month k of K, demand charge * k / K * the highest volume."""
     bill_eur = supply.value(supply.total.cost_eur, decisions).copy()
+    for step, amount_eur in contract.true_ups_eur(timeline.hours, supply.hour.market).items():
+        bill_eur[:, step - 1] += amount_eur
     if charge_eur_mw := supply.total.demand_charge_eur_mw:
         volume_mw = supply.value(supply.total.power_mw, decisions)
         last_hours = timeline.month_end_steps - 1

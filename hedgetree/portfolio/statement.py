@@ -13,7 +13,7 @@ from hedgetree.arrays import Floats
 from hedgetree.portfolio.linear import Key, Linear, Numbers, linear
 
 Market = Mapping[str, np.ndarray]
-"""The tree's or the paths' value columns, and `peak`."""
+"""The value columns, and the timeline's `peak`, `day` and `forward_eur_mwh`."""
 Decisions = Mapping[str, Floats]
 """By variable name, with the hours on the last axis."""
 Moment = Literal["hour", "auction", "month"]
@@ -52,6 +52,8 @@ class Terms:
     cost_eur: Linear = field(default_factory=Linear)
     demand_charge_eur_mw: float = 0
     """Of a contract: for the whole horizon, on its highest hourly power."""
+    bought: Mapping[str, Linear] = field(default_factory=dict)
+    """By commodity, what else it pays the market's price for. Futures can hedge that."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""When the utility decides what, as steps of an hourly tree. Step k is the k-th hour."""
+"""When a portfolio decides what, as steps of an hourly tree. Step k is the k-th hour."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours, is_trading_day, last_steps
 from hedgetree.portfolio.futures import Future, month_futures
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.statement import Market
 
 
@@ -23,6 +23,8 @@ class Timeline:
     month_end_steps: Ints
     risk_steps: Ints
     futures: list[Future]
+    forward_eur_mwh: Floats
+    """By hour, the spot price that is expected today."""
 
     @cached_property
     def futures_steps(self) -> Ints:
@@ -33,13 +35,23 @@ class Timeline:
         """Paths by futures: the mean price at which each settles."""
         return np.stack([own.mean_of(market[own.column]) for own in self.futures], axis=-1)
 
+    @cached_property
+    def columns(self) -> Market:
+        """By hour, what is the same on all paths."""
+        return {
+            "peak": self.hours.peak,
+            "day": self.hours.first_day.toordinal() + self.hours.day,
+            "forward_eur_mwh": self.forward_eur_mwh,
+        }
+
     def market(self, values: Market) -> Market:
         """From value columns that are paths by hours."""
-        return {**values, "peak": np.broadcast_to(self.hours.peak, values["spot_eur_mwh"].shape)}
+        shape = values["spot_eur_mwh"].shape
+        return {**values, **{k: np.broadcast_to(own, shape) for k, own in self.columns.items()}}
 
 
-def build_timeline(params: UtilityParams) -> Timeline:
-    hours = Hours.of_months(params.start, params.months)
+def build_timeline(params: PortfolioParams, forward_eur_mwh: Floats) -> Timeline:
+    hours = Hours(params.start, params.end_day)
     noon_steps = np.flatnonzero(hours.clock_hour == 11) + 1
     trading = np.array([is_trading_day(day) for day in hours.days])
     auction = trading | (params.spot.auction_days == "daily")
@@ -56,4 +68,5 @@ def build_timeline(params: UtilityParams) -> Timeline:
         month_end_steps=month_ends,
         risk_steps=week_ends if params.risk_dates == "weekly" else month_ends,
         futures=month_futures(params.futures, hours),
+        forward_eur_mwh=forward_eur_mwh,
     )

@@ -59,7 +59,8 @@ class View:
     @property
     def lead_risk(self) -> str:
         """The risk setting that the advice follows: the first that weighs risk at all."""
-        averse = self.solved[self.solved["weight"] > 0]
+        limited = [k for k, own in self.params["risk"].items() if own.get("limit_eur") is not None]
+        averse = self.solved[(self.solved["weight"] > 0) | self.solved["risk"].isin(limited)]
         return str((averse if len(averse) else self.solved)["risk"].iloc[0])
 
     @property

@@ -12,7 +12,7 @@ UNSTRESSED = "no stress"
 
 
 def _value(limit: str, value: float) -> str:
-    return euros(value) if limit == LIQUIDITY else f"{value:.0%}"
+    return euros(value) if limit.endswith("_eur") else f"{value:.0%}"
 
 
 def conflict(checks: pd.DataFrame) -> str:

@@ -1,11 +1,12 @@
 """The thermal producer's pages."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hedgetree.report import charts, common
+from hedgetree.report import charts, common, utility_advice
 from hedgetree.report.common import MILLION
 from hedgetree.report.content import Decision, Grid, Section, StudyReport, View
 from hedgetree.report.words import euros
@@ -37,6 +38,10 @@ def _decision(view: View) -> Decision:
         if table.empty
         else []
     )
+    today = [] if table.empty else [Grid("Fuel and output for the first week", table)]
+    if "out_of_sample" in view.tables:
+        advice = utility_advice.decision(view)
+        return replace(advice, grids=[*advice.grids, *today])
     lowest_eur = common.tail_mean(
         view.rows("thermal_final_values"), "lowest_money_eur", best["tail"]
     )
@@ -134,5 +139,10 @@ REPORT = StudyReport(
     "Thermal producer",
     "asset value",
     _decision,
-    lambda view: [_final_values(view), _operations(view), *_analyses(view)],
+    lambda view: [
+        utility_advice.out_of_sample(view),
+        _final_values(view),
+        _operations(view),
+        *_analyses(view),
+    ],
 )

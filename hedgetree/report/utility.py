@@ -1,5 +1,7 @@
 """The municipal utility's pages."""
 
+from dataclasses import replace
+
 from hedgetree.report import charts
 from hedgetree.report.assets import dispatch, earnings
 from hedgetree.report.content import Section, StudyReport, View
@@ -41,3 +43,4 @@ REPORT = StudyReport(
     decision,
     lambda view: [out_of_sample(view), _positions(view), earnings(view), dispatch(view)],
 )
+BUYER_REPORT = replace(REPORT, title="Large consumer")

@@ -123,6 +123,8 @@ def _left_out(view: View) -> Iterator[str]:
                 f"The demand charge of {name}, {own['demand_charge_eur_mw']:,.0f} EUR/MW, is taken "
                 f"to be for the whole horizon of {view.params['months']} months, not for a year."
             )
+    if "units" in view.params:
+        return
     assets = view.params.get("assets")
     if assets is None:
         yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
@@ -143,8 +145,8 @@ def _closeness(view: View) -> Iterator[str]:
     if view.beyond_limits or len(plans) < 2:
         return
     second = plans.iloc[1]
-    dispatch = view.tables["utility_dispatch"].query("risk == @view.lead_risk")
-    energy_mwh = dispatch.groupby("contract")["contract_mw"].sum()[plans["contract"].iloc[:2]].max()
+    offers = view.tables.get("break_even", pd.DataFrame(columns=["contract", "energy_mwh"]))
+    energy_mwh = offers["energy_mwh"][offers["contract"].isin(plans["contract"][:2])].abs().max()
     lead = (
         f"{euros(second['behind_best_eur'])} (95 % interval: "
         f"{euros(second['behind_best_low_eur'])} to {euros(second['behind_best_high_eur'])})"

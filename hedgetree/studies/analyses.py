@@ -31,11 +31,10 @@ def frontier_setting(setup: Setup, weight: float) -> RiskSetting:
     """The lead setting at another weight; CVaR if the lead setting ignores risk."""
     lead = lead_setting(setup)
     return RiskSetting(
-        measure=lead.measure if lead.weight else "cvar", weight=weight, tail=lead.tail
+        measure=lead.measure if lead.is_averse else "cvar", weight=weight, tail=lead.tail
     )
 
 
 def frontier_row(contract: str, setting: RiskSetting, outcome: Outcome) -> pd.DataFrame:
-    return pd.DataFrame(
-        [{"contract": contract, **setting.model_dump(), **vars(outcome.score), "gap": outcome.gap}]
-    )
+    row = {"contract": contract, **setting.model_dump(exclude={"limit_eur"}), **vars(outcome.score)}
+    return pd.DataFrame([row | {"gap": outcome.gap}])

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hedgetree.forecast import market_studies, sarima
+from hedgetree.forecast import consumer_market, sarima
 from hedgetree.forecast.model import Fitted
 from hedgetree.forecast.parts.demand import periods_of
 from hedgetree.forecast.parts.draws import branching_lineage
@@ -88,7 +88,7 @@ def _on_other_tree(findings: Findings, scenarios: int) -> Tables:
 
 STUDY = Study(
     name="consumer",
-    price_models={"market": market_studies.CONSUMER, "sarima": sarima.MODEL},
+    price_models={"market": consumer_market.MODEL, "sarima": sarima.MODEL},
     horizon_keys=("weeks", "blocks"),
     tree_shape=_tree_shape,
     build_tree=_build_tree,

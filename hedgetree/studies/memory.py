@@ -6,6 +6,7 @@ from pathlib import Path
 import psutil
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.params.trading import PathCounts
 
 NUMBER_BYTES = 8
 # Arrays that simulating holds besides the columns themselves.
@@ -18,6 +19,13 @@ CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 def of_paths(paths: int, steps: int, columns: int) -> float:
     return float(paths) * steps * (columns + WORKING_COLUMNS) * NUMBER_BYTES
+
+
+def of_evaluation(counts: PathCounts, hours: int, columns: int) -> dict[str, float]:
+    return {
+        "evaluation.paths": of_paths(counts.paths, hours, columns),
+        "evaluation.training_paths": of_paths(counts.training_paths, hours, columns),
+    }
 
 
 def of_frame(paths: int, steps: int, columns: int) -> float:

@@ -1,22 +1,36 @@
 """The whole of params.yaml."""
 
 from collections.abc import Sequence
+from typing import Annotated, Any
 
-from pydantic import field_validator
+from pydantic import Discriminator, Tag, field_validator
 
+from hedgetree.errors import HedgetreeError
 from hedgetree.params.base import StudyParams
 from hedgetree.params.consumer import ConsumerParams
-from hedgetree.params.load import Layer, over_defaults, validated
+from hedgetree.params.load import DEFAULTS_FILE, Layer, merge, over_defaults, read_yaml, validated
 from hedgetree.params.settings import ScheduleSettings, Settings
 from hedgetree.params.thermal import ThermalParams
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS
-from hedgetree.portfolio.params import UtilityParams, in_one_form
+from hedgetree.portfolio.params import BuyerParams
+from hedgetree.portfolio.utility_params import UtilityParams, in_one_form
 from hedgetree.studies import NAMES
+
+BUYER_DEFAULTS_FILE = DEFAULTS_FILE.with_name("buyer.yaml")
+# What a consumer keeps when a later file gives it the other form.
+KEPT_ACROSS_FORMS = ("start", "as_of", "seed", "risk")
+
+
+def _has_months(section: Any) -> bool:
+    return isinstance(section, BuyerParams) or (isinstance(section, dict) and "months" in section)
 
 
 class Params(Settings):
     utility: UtilityParams
-    consumer: ConsumerParams
+    consumer: Annotated[
+        Annotated[ConsumerParams, Tag("by blocks")] | Annotated[BuyerParams, Tag("by hours")],
+        Discriminator(lambda own: "by hours" if _has_months(own) else "by blocks"),
+    ]
     thermal: ThermalParams
 
     def of_study(self, name: str) -> StudyParams:
@@ -35,7 +49,41 @@ def resolve(layers: Sequence[Layer] = ()) -> Params:
     """The packaged defaults with `layers` merged over them, validated."""
     content = over_defaults(layers)
     content["utility"] = in_one_form(content["utility"], layers)
+    content["consumer"] = _consumer_section(layers)
+    for study in NAMES:
+        content[study] = _without_lapsed_as_of(study, content[study], layers)
     return validated(Params, content, layers, _known_keys())
+
+
+def _consumer_section(layers: Sequence[Layer]) -> Any:
+    """`months` makes it a portfolio and `weeks` the paper's blocks, each with its own defaults."""
+    blocks, portfolio = (read_yaml(path) for path in (DEFAULTS_FILE, BUYER_DEFAULTS_FILE))
+    content, kept = blocks, dict[str, Any]()
+    for layer in layers:
+        own = layer.content.get("consumer")
+        if isinstance(own, dict):
+            if "months" in own and "weeks" in own:
+                raise HedgetreeError(
+                    f"{layer.origin}: consumer has both months and weeks. Keep months for a "
+                    "portfolio, or weeks for the model by blocks."
+                )
+            is_portfolio = _has_months(content["consumer"])
+            if ("weeks" if is_portfolio else "months") in own:
+                content = merge(blocks if is_portfolio else portfolio, {"consumer": kept})
+            kept |= {key: own[key] for key in KEPT_ACROSS_FORMS if key in own}
+        content = merge(content, {"consumer": own})
+    return content["consumer"]
+
+
+def _without_lapsed_as_of(study: str, section: Any, layers: Sequence[Layer]) -> Any:
+    """A file that moves `start` back to before an earlier file's `as_of` means another plan."""
+    own = [layer.content.get(study) for layer in layers]
+    dated = [keys for keys in own if isinstance(keys, dict) and keys.keys() & {"start", "as_of"}]
+    if not isinstance(section, dict) or len(dated) < 2 or "as_of" in dated[-1]:
+        return section
+    start, as_of = str(section["start"]), str(section.get("as_of"))
+    are_dates = start[:1].isdigit() and as_of[:1].isdigit()
+    return {**section, "as_of": None} if are_dates and as_of > start else section
 
 
 def _known_keys() -> set[str]:

@@ -17,7 +17,7 @@ class Setup:
     solver: SolverSettings
 
     def session(self, contract: str) -> Session:
-        problem = load_study(self.study).problem(self.tree, self.params, contract)
+        problem = load_study(self.study, self.params).problem(self.tree, self.params, contract)
         return Session(problem, self.tree, self.solver)
 
     def with_params(self, **changes: object) -> "Setup":

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hedgetree import files
-from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
+from hedgetree.errors import HedgetreeError, InfeasibleError, RiskLimitError, UnboundedError
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.indifference import indifference_price
+from hedgetree.optimize.risk import var
 from hedgetree.optimize.session import Session
 from hedgetree.studies import load_study, memory
 from hedgetree.studies.jobs import Job, Runner, Watch
@@ -38,7 +39,7 @@ def solve_all(
     setup: Setup, contracts: Sequence[str], risks: Sequence[str], run: Runner
 ) -> list[Solve]:
     """Not signing is solved first, since each offer's indifference price is measured against it."""
-    study = load_study(setup.study)
+    study = load_study(setup.study, setup.params)
     offers = [name for name in contracts if study.is_offer(setup.params, name)]
     if not (offers and setup.solver.indifference_prices):
         return _solve_side_by_side(setup, contracts, risks, {}, run)
@@ -65,7 +66,9 @@ def _solve_side_by_side(
         Job(f"{setup.study}: {name}", partial(_solve_contract, setup, name, batch, unsigned_eur))
         for name, batch in work
     ]
-    model_bytes = load_study(setup.study).memory(setup.params).get("tree.scenarios", 0)
+    model_bytes = (
+        load_study(setup.study, setup.params).memory(setup.params).get("tree.scenarios", 0)
+    )
     count = memory.jobs_at_once(0 if setup.solver.dask_address else model_bytes)
     results = [own for at in range(0, len(jobs), count) for own in run(jobs[at : at + count])]
     solves: list[Solve] = []
@@ -110,7 +113,12 @@ def _solve(
         contract,
         risk,
         outcome.status,
-        figures={**vars(outcome.score), "gap": outcome.gap, "indifference_eur_mwh": price},
+        figures={
+            **vars(outcome.score),
+            "gap": outcome.gap,
+            "indifference_eur_mwh": price,
+            "var_eur": var(outcome.plan.cash_eur[:, -1], probability, setting.tail),
+        },
         seconds_by_phase=session.take_timings(),
         tables={"cash_paths": cash_paths, **outcome.plan.tables},
         decisions=files.parquet_bytes(outcome.plan.decisions.assign(contract=contract, risk=risk)),
@@ -127,6 +135,7 @@ def describe_failure(error: Exception) -> str:
 def _failed(contract: str, risk: str, error: Exception) -> Solve:
     statuses: dict[type, Status] = {
         InfeasibleError: Status.INFEASIBLE,
+        RiskLimitError: Status.INFEASIBLE,
         UnboundedError: Status.UNBOUNDED,
     }
     return Solve(contract, risk, statuses.get(type(error), Status.ERROR), describe_failure(error))
@@ -137,7 +146,7 @@ def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict
         {
             "contract": solve.contract,
             "risk": solve.risk,
-            **setup.params.risk[solve.risk].model_dump(),
+            **setup.params.risk[solve.risk].model_dump(exclude={"limit_eur"}),
             "status": str(solve.status),
             **{name: solve.figures.get(name) for name in FIGURES},
             "scenarios": setup.tree.scenarios,
@@ -145,10 +154,16 @@ def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict
             "seconds": float(sum(solve.seconds_by_phase.values())),
             "tree_hash": tree_hash,
             "message": solve.message,
+            "var_eur": solve.figures.get("var_eur"),
+            "limit_eur": setup.params.risk[solve.risk].limit_eur,
         }
         for solve in solves
     ]
-    tables = {"results": pd.DataFrame(rows).astype(dict.fromkeys([*FIGURES, "weight"], float))}
+    tables = {
+        "results": pd.DataFrame(rows).astype(
+            dict.fromkeys([*FIGURES, "weight", "var_eur", "limit_eur"], float)
+        )
+    }
     for name in dict.fromkeys(name for solve in solves for name in solve.tables):
         parts = {(s.contract, s.risk): s.tables[name] for s in solves if name in s.tables}
         joined = pd.concat(parts, names=["contract", "risk"]).reset_index(["contract", "risk"])
@@ -157,8 +172,16 @@ def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict
 
 
 def failures(results: pd.DataFrame) -> list[str]:
-    """One line per distinct cause."""
-    failed = results[results["message"] != ""]
+    """One line per distinct cause. A contract that misses a limit on the risk, which another one
+    meets, has only lost."""
+    has_plan = results["objective_eur"].notna()
+    lost = (
+        results["limit_eur"].notna()
+        & (results["status"] == Status.INFEASIBLE)
+        & has_plan.groupby(results["risk"]).transform("any")
+        & results["message"].str.contains("limit_eur")
+    )
+    failed = results[(results["message"] != "") & ~lost]
     return [
         f"{study}: failed for {', '.join(rows['contract'].unique())} "
         f"({', '.join(rows['risk'].unique())}). {message}"

@@ -12,17 +12,15 @@ from hedgetree.forecast.parts.draws import Draws
 from hedgetree.ingest.history import History, Need
 from hedgetree.optimize.problem import Problem
 from hedgetree.params.base import Section, StudyParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.content import StudyReport
 from hedgetree.studies import memory
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
-from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree, Paths, Tree
 
-# The tree is built from stream 0.
-TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM = 1, 2, 3
 UNSIGNED = "no contract"
 
 
@@ -43,11 +41,15 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Backtest:
-    needs: Callable[[Params, int], Sequence[Need]]
-    """For this many years."""
-    run: Callable[[Params, Tables, int, str | None], Job[Tables]]
-    """From the merged series, the year and the contract. The table `backtests` is its summary."""
+class OnPaths:
+    """How a study's plans are run on hourly paths and on a past year."""
+
+    portfolio: Callable[[Any, History, Any], PortfolioParams]
+    """From the study's parameters, the checked history with its book, and the fitted model."""
+    whole_year: Callable[[Any], Mapping[str, Any]]
+    """The changes that make the parameters those of a year without a past."""
+    in_euros: Callable[[Any, Tables], Tables] = lambda params, frames: frames
+    """The series in the units of the paths."""
 
 
 @dataclass(frozen=True)
@@ -65,15 +67,11 @@ class Study:
     problem: Callable[[Tree, Any, str], Problem]
     report: StudyReport
     analyses: Callable[[Findings], Iterable[Job[Tables]]] = lambda findings: ()
-    backtest: Backtest | None = None
+    on_paths: OnPaths | None = None
     unsigned: Section | None = None
     """The contract that means not signing. With it, offers get indifference prices."""
-    problems: Callable[[Any, Tables], list[str]] = lambda params, tables: []
-    """What in its analyses' tables must fail the run."""
     memory: Callable[[Any], Mapping[str, float]] = lambda params: {}
     """By the key that sets it, the bytes that a step needs."""
-    own_needs: Sequence[Need] = ()
-    """Besides the price model's."""
     with_history: Callable[[Any, History], StudyParams] = lambda params, history: params
     """The parameters, with what the input files add to them."""
 
@@ -99,7 +97,8 @@ class Study:
         return self.price_models[params.price_model]
 
     def needs(self, params: StudyParams) -> Sequence[Need]:
-        return [*self.price_model(params).needs(params), *self.own_needs]
+        deals = [Need("trades", 0, optional=True)] if self.on_paths else []
+        return [*self.price_model(params).needs(params), *deals]
 
     def simulator(self, fitted: Fitted, params: StudyParams, stream: int = 0) -> Simulator:
         """Different streams give independent paths for the same seed."""

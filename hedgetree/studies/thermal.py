@@ -7,19 +7,28 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hedgetree.errors import HedgetreeError
-from hedgetree.forecast import market_studies, regime_switching
+from hedgetree.arrays import Floats
+from hedgetree.evaluate import book
+from hedgetree.forecast import regime_switching, thermal_market
+from hedgetree.forecast.market import CROWD
 from hedgetree.forecast.parts import commodities
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
+from hedgetree.forecast.thermal_market import ThermalMarket
+from hedgetree.forecast.utility_market import calm_values
+from hedgetree.ingest.history import History
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.thermal.problem import thermal_problem
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
+from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.thermal import REPORT
-from hedgetree.studies import analyses, memory
+from hedgetree.studies import analyses, memory, on_paths
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
-from hedgetree.studies.study import Findings, Simulator, Study
+from hedgetree.studies.study import Findings, OnPaths, Simulator, Study
+from hedgetree.trees.bands import BANDS, PEAK, with_bands
 from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree
 from hedgetree.trees.weekly import weekly_tree
@@ -37,24 +46,48 @@ MARGIN_EFFECT = {
 
 
 def _build_tree(
-    fitted: RegimeSwitching | market_studies.ThermalMarket,
-    params: ThermalParams,
-    simulate: Simulator,
+    fitted: RegimeSwitching | ThermalMarket, params: ThermalParams, simulate: Simulator
 ) -> BuiltTree:
-    if unknown := [
-        fuel for fuel in params.fuels if f"{fuel}_eur_mwh" not in MARGIN_EFFECT or fuel == "spot"
-    ]:
-        raise HedgetreeError(
-            f"thermal.fuels.{unknown[0]}: prices are simulated only for gas, oil and coal. "
-            "Rename it, or bring your own tree to `hedgetree solve`."
+    require_simulated_fuels(params)
+    hours, paths = week_hours(params), simulate(params.tree.paths)
+    expected = {"spot_eur_mwh": weekly_means(fitted.curve.over(hours), params.weeks)}
+    if isinstance(fitted, RegimeSwitching):
+        last = {commodities.COLUMNS[k]: own.price_eur for k, own in fitted.commodities.items()}
+        expected |= _growing_prices(fitted, params.weeks)
+        return weekly_tree(
+            paths, params.tree, _first_week(expected) | last, expected, MARGIN_EFFECT
         )
-    years = commodities.WEEK_YEARS * np.arange(1, params.weeks + 1)
-    power = weekly_means(fitted.curve.over(week_hours(params)), params.weeks)
-    today, expected = {"spot_eur_mwh": float(power[0])}, {"spot_eur_mwh": power}
-    for name, column in commodities.COLUMNS.items():
-        today[column] = fitted.commodities[name].price_eur
-        expected[column] = today[column] * np.exp(fitted.commodities[name].growth * years)
-    return weekly_tree(simulate(params.tree.paths), params.tree, today, expected, MARGIN_EFFECT)
+    expected |= thermal_market.weekly_curves(fitted, params.weeks)
+    built = weekly_tree(paths, params.tree, _first_week(expected), expected, MARGIN_EFFECT)
+    calm = calm_values(
+        fitted, params.hourly, hours, Draws(np.random.default_rng(params.seed), CROWD)
+    )
+    return replace(built, tree=with_bands(built.tree, calm["spot"], hours.peak))
+
+
+def _growing_prices(fitted: RegimeSwitching, weeks: int) -> dict[str, Floats]:
+    years = commodities.WEEK_YEARS * np.arange(1, weeks + 1)
+    return {
+        commodities.COLUMNS[name]: own.price_eur * np.exp(own.growth * years)
+        for name, own in fitted.commodities.items()
+    }
+
+
+def _first_week(expected: dict[str, Floats]) -> dict[str, float]:
+    return {name: float(own[0]) for name, own in expected.items()}
+
+
+def _portfolio(params: ThermalParams, history: History, fitted: ThermalMarket) -> PortfolioParams:
+    in_hand_t = params.allowances.initial_t - params.allowances.emitted_t
+    fleet = book.with_trades(
+        fleet_of(params, thermal_market.weekly_curves(fitted, params.weeks)), history
+    )
+    return book.with_allowances(fleet, in_hand_t, float(history.series("co2").iloc[-1]))
+
+
+def _whole_year(params: ThermalParams) -> dict[str, object]:
+    allowances = params.allowances.model_copy(update={"initial_t": 0, "emitted_t": 0})
+    return {"weeks": 52, "allowances": allowances}
 
 
 def _memory(params: ThermalParams) -> dict[str, float]:
@@ -63,11 +96,13 @@ def _memory(params: ThermalParams) -> dict[str, float]:
         "tree.paths": memory.of_paths(tree.paths, 7 * params.weeks, 5)
         + memory.of_distances(tree.paths),
         "tree.big_scenarios": 4 * memory.of_distances(tree.big_scenarios),
+        **memory.of_evaluation(params.evaluation, 168 * params.weeks, 5),
     }
 
 
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
-    """All without a contract, and under the lead risk setting."""
+    """Those on the tree are without a contract, and under the lead risk setting."""
+    yield from on_paths.jobs(findings)
     setup = findings.setup.with_params(contracts={"none": UNSIGNED})
     wanted = findings.params.analyses
     rows = findings.tables["results"].set_index(["contract", "risk"])["objective_eur"]
@@ -131,11 +166,12 @@ def _price_at_size(setup: Setup, mw: float, unsigned_eur: float | None) -> Table
 
 STUDY = Study(
     name="thermal",
-    price_models={"market": market_studies.THERMAL, "regime_switching": regime_switching.MODEL},
+    price_models={"market": thermal_market.MODEL, "regime_switching": regime_switching.MODEL},
     horizon_keys=("weeks",),
     tree_shape=lambda params: TreeShape(
         ["spot_eur_mwh", "co2_eur_t", *(f"{fuel}_eur_mwh" for fuel in params.fuels)],
         params.weeks,
+        [*BANDS, PEAK],
     ),
     build_tree=_build_tree,
     contracts=lambda params: list(params.contracts),
@@ -143,5 +179,10 @@ STUDY = Study(
     report=REPORT,
     unsigned=UNSIGNED,
     analyses=_analyses,
+    on_paths=OnPaths(
+        _portfolio,
+        _whole_year,
+        lambda params, frames: commodities.frames_in_euros(frames, params.fit),
+    ),
     memory=_memory,
 )

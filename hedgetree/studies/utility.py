@@ -1,100 +1,93 @@
 """A municipal utility with a CHP plant: which supply contract, and which futures?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
-import numpy as np
+import pandas as pd
 
 from hedgetree.evaluate import book
-from hedgetree.evaluate.out_of_sample import evaluate
-from hedgetree.evaluate.planner import Planner
-from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.forecast import seasonal_arma, utility_market
 from hedgetree.forecast.model import Fitted
-from hedgetree.forecast.stresses import stresses
-from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.optimize.utility.problem import utility_problem
+from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.none import NoContract
-from hedgetree.portfolio.params import UtilityParams
-from hedgetree.report.hedge import conflict
+from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.utility_params import UtilityParams
 from hedgetree.report.utility import REPORT
-from hedgetree.studies import memory, utility_backtest
+from hedgetree.studies import memory, on_paths
 from hedgetree.studies.analyses import Tables, analysis
 from hedgetree.studies.jobs import Job
-from hedgetree.studies.study import (
-    FRESH_STREAM,
-    STRESS_STREAM,
-    TRAINING_STREAM,
-    Backtest,
-    Findings,
-    Simulator,
-    Study,
-)
+from hedgetree.studies.setup import Setup
+from hedgetree.studies.study import Findings, OnPaths, Simulator, Study
 from hedgetree.trees.hourly import hourly_tree
 from hedgetree.trees.storage import TreeShape
 from hedgetree.trees.tree import BuiltTree
 
-
-def _hours(params: UtilityParams) -> Hours:
-    return Hours.of_months(params.start, params.months)
+UNSIGNED = NoContract(kind="none")
 
 
-def _tree_shape(params: UtilityParams) -> TreeShape:
+def _hours(params: PortfolioParams) -> Hours:
+    return Hours(params.start, params.end_day)
+
+
+def _tree_shape(params: PortfolioParams) -> TreeShape:
     uses = params.uses
     required = [column for column, use in uses.items() if not use.may_lack]
     return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
 
 
-def _memory(params: UtilityParams) -> dict[str, float]:
-    hours, columns, own = len(_hours(params)), len(params.uses), params.evaluation
+def _memory(params: PortfolioParams) -> dict[str, float]:
+    hours, columns = len(_hours(params)), len(params.uses)
     variables = sum(len(asset.sketch()[0].variables) for asset in params.portfolio.values())
     return {
         "tree.paths": memory.of_paths(params.tree.paths, hours, columns)
         + memory.of_distances(params.tree.paths),
         "tree.scenarios": memory.of_model(params.tree.scenarios * hours / 2, variables + 4),
-        "evaluation.paths": memory.of_paths(own.paths, hours, columns),
-        "evaluation.training_paths": memory.of_paths(own.training_paths, hours, columns),
+        **memory.of_evaluation(params.evaluation, hours, columns),
     }
 
 
-def _build_tree(fitted: Fitted, params: UtilityParams, simulate: Simulator) -> BuiltTree:
+def _build_tree(fitted: Fitted, params: PortfolioParams, simulate: Simulator) -> BuiltTree:
     return hourly_tree(simulate(params.tree.paths), _hours(params), params.tree)
 
 
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
-    if findings.params.evaluation.paths:
-        yield analysis(findings.setup, "fresh paths", partial(_out_of_sample, findings))
+    yield from on_paths.jobs(findings)
+    for rise in findings.params.analyses.fuel_rises:
+        work = partial(with_dearer_fuel, findings.setup, findings.params, rise)
+        yield analysis(findings.setup, f"fuel {rise:+.0%}", work)
 
 
-def planner_of(fitted: Fitted, params: UtilityParams, history: History) -> Planner:
-    training = STUDY.simulator(fitted, params, TRAINING_STREAM)(params.evaluation.training_paths)
-    return Planner.learn(params, training, book.settlements(history, params))
+def with_dearer_fuel(setup: Setup, params: UtilityParams, rise: float) -> Tables:
+    """Gas rises, and so do the costs of assets that burn fuel at a constant cost."""
+
+    def dearer(asset: Asset) -> Asset:
+        costs = {k: v * (1 + rise) for k, v in asset if k.endswith("cost_eur_mwh")}
+        return asset.model_copy(update=costs) if asset.has_constant_fuel_cost else asset
+
+    values = dict(setup.tree.values)
+    if "gas_eur_mwh" in values:
+        values["gas_eur_mwh"] = values["gas_eur_mwh"] * (1 + rise)
+    changed = setup.with_params(
+        assets={name: dearer(own) for name, own in params.portfolio.items()},
+        contracts={"none": UNSIGNED},
+    )
+    session, rows = replace(changed, tree=replace(setup.tree, values=values)).session("none"), []
+    for name, setting in params.risk.items():
+        outcome = session.solve(setting)
+        today = outcome.plan.tables["futures_positions"].query("node == 0 and commodity == 'power'")
+        amounts = {
+            "chp_power_mwh": outcome.plan.tables["utility_dispatch"]["chp_power_mw"].sum(),
+            "futures_mwh": today["position_mw"] @ today["hours"],
+        }
+        rows.append({"fuel_rise": rise, "risk": name, **vars(outcome.score), **amounts})
+    return {"fuel_sensitivity": pd.DataFrame(rows).astype({"risk_eur": float})}
 
 
-def _out_of_sample(findings: Findings) -> Tables:
-    params, fitted = findings.params, findings.fitted
-    planner = planner_of(fitted, params, findings.history)
-    fresh = STUDY.simulator(fitted, params, FRESH_STREAM)(params.evaluation.paths)
-    tables = evaluate(planner, fresh, findings.tables["futures_positions"])
-    if isinstance(fitted, utility_market.UtilityMarket):
-        rng = np.random.default_rng([params.seed, STRESS_STREAM])
-        tables["stress_tests"] = stress_table(planner, stresses(fitted, params, rng))
-    return tables
-
-
-def _problems(params: UtilityParams, tables: Tables) -> list[str]:
-    """Limits that no contract's plan meets under the risk setting that the advice follows."""
-    if (checks := tables.get("limit_checks")) is None:
-        return []
-    checks = checks[checks["risk"] == params.lead_risk]
-    met = checks.groupby("contract", sort=False)["met"].all()
-    if met.empty or met.any():
-        return []
-    return [
-        f"utility.limits, with the contract {name}: {conflict(own)}"
-        for name, own in checks.groupby("contract", sort=False)
-    ]
+def _whole_year(params: PortfolioParams) -> dict[str, object]:
+    return {"months": 12, "fit": params.fit.model_copy(update={"capture_rate": {}})}
 
 
 STUDY = Study(
@@ -110,11 +103,9 @@ STUDY = Study(
     contracts=lambda params: list(params.contracts),
     problem=utility_problem,
     report=REPORT,
-    unsigned=NoContract(kind="none"),
+    unsigned=UNSIGNED,
     analyses=_analyses,
-    backtest=Backtest(utility_backtest.needs, partial(utility_backtest.run, planner_of)),
+    on_paths=OnPaths(lambda params, history, fitted: params, _whole_year),
     memory=_memory,
-    problems=_problems,
-    own_needs=[Need("trades", 0, optional=True)],
     with_history=book.with_trades,
 )

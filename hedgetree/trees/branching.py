@@ -12,10 +12,12 @@ PRICE = "spot_eur_mwh"
 
 def branches_by_week(settings: BranchingTreeSettings, weeks: int) -> list[int]:
     """Thin out the later weeks first until there are at most `paths` scenarios."""
-    branches = [settings.branches] * weeks
-    while np.prod(branches, dtype=float) > settings.paths:
-        branches[weeks - 1 - int(np.argmax(branches[::-1]))] -= 1
-    return branches
+    first = min(settings.first_branches or settings.branches**2, settings.paths)
+    later = [settings.branches] * (weeks - 1)
+    while first * np.prod(later, dtype=float) > settings.paths:
+        last_widest = max(range(len(later)), key=lambda week: (later[week], week))
+        later[last_widest] -= 1
+    return [first, *later]
 
 
 def reduced_tree(paths: Paths, family: Ints, scenarios: int, tolerance: float | None) -> BuiltTree:

@@ -45,6 +45,7 @@ utility:
     held: []
     gas: {fee_eur_mwh: 0.005, initial_margin_eur_mwh: 5, limit_mw: 350}
     co2: {fee_eur_t: 0.005, initial_margin_eur_t: 9, limit_t_h: 70}
+  analyses: {fuel_rises: []}   # such as [0.5], for the plan if fuel were half as dear again
   limits:
     liquidity_eur: null # such as 25000000
     hedged_share: {}    # such as {2027: [0.7, 1.0]}
@@ -52,7 +53,7 @@ utility:
     none: {kind: none}
     fixed: {kind: fixed, base_mw: 35, peak_mw: 10, price_eur_mwh: 99}
     solar_park: {kind: solar, annual_mwh: 70000, price_eur_mwh: 66}
-  risk:                 # the advice follows the first setting that weighs risk
+  risk:                 # the advice follows the first setting that minds risk
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.9, tail: 0.05}
     pooled_cvar: {measure: pooled_cvar, weight: 0.9, tail: 0.05}

@@ -15,8 +15,9 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.evaluate.hedging.moments import Moments
 from hedgetree.market import listing
 from hedgetree.market.products import Product
-from hedgetree.portfolio.futures import BidAsk, Future
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.params.trading import BidAsk
+from hedgetree.portfolio.futures import Future, half_spread
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.timeline import Timeline
 
 
@@ -45,7 +46,7 @@ class Desk:
     @classmethod
     def of(
         cls,
-        params: UtilityParams,
+        params: PortfolioParams,
         timeline: Timeline,
         price_eur_mwh: Floats,
         emissions: Floats,
@@ -68,7 +69,7 @@ class Desk:
             boards.append(_board(futures, day, products, price_eur_mwh, params.futures.bid_ask))
         return cls(futures, moments, boards, price_eur_mwh)
 
-    def with_only(self, can_trade: Bools, params: UtilityParams) -> "Desk":
+    def with_only(self, can_trade: Bools, params: PortfolioParams) -> "Desk":
         """After today, only products with a price are listed, and they stand in for the others."""
         boards = self.boards[:1]
         for trade, day in enumerate(self.moments.trade_days[1:], 1):
@@ -133,12 +134,20 @@ class Desk:
         return positions
 
 
+def _lot_mw(future: Future) -> float:
+    if future.product.commodity != "coal":
+        return 1.0
+    month_hours = 24 * (future.product.end - future.product.begin).days
+    return listing.COAL_LOT_T_MONTH * future.mwh_per_quoted_unit / month_hours
+
+
 def _products(
     futures: list[Future], day: date, shapes: Collection[str], emissions: Floats
 ) -> dict[Product, Floats]:
     """Those that lie wholly inside the horizon, short ones first."""
     months, products = [own.product for own in futures], {}
     whole = {own.product for own in futures if own.is_whole}
+    lot_mw = np.array([_lot_mw(own) for own in futures])
     for commodity, shape in dict.fromkeys((own.commodity, own.shape) for own in months):
         if commodity == "co2":
             continue
@@ -152,7 +161,7 @@ def _products(
             if days == (product.end - product.begin).days and (
                 commodity != "power" or shape in shapes
             ):
-                products[product] = inside.astype(float)
+                products[product] = np.where(inside, lot_mw, 0.0)
     hours = np.array([own.hours for own in futures])
     for year in sorted({own.begin.year for own in months if own.commodity == "co2"}):
         ahead = [
@@ -174,11 +183,11 @@ def _board(
     bid_ask: BidAsk,
 ) -> Board:
     months, hours = [own.product for own in futures], np.array([own.hours for own in futures])
-    blocks, half_spread, taken = [], np.zeros(len(futures)), np.zeros(len(futures), dtype=bool)
+    blocks, half_spreads, taken = [], np.zeros(len(futures)), np.zeros(len(futures), dtype=bool)
     for product, lot_mw in products.items():
         if (own := (lot_mw > 0) & ~taken).any():
             blocks.append(np.where(own, lot_mw, 0))
-            half_spread[own] = bid_ask.half_spread(product, day)
+            half_spreads[own] = half_spread(bid_ask, product, day)
             taken |= own
     block_mw = np.reshape(blocks, (len(blocks), len(futures)))
     lots_per_mw = (block_mw > 0).T * hours[:, None] / (block_mw @ hours)
@@ -190,7 +199,7 @@ def _board(
         ):
             worth = hours * np.maximum(price_eur_mwh, 1)
             lots_per_mw[index] = lots_per_mw[other] * worth[index] / worth[other]
-    return Board(products, block_mw, lots_per_mw, half_spread)
+    return Board(products, block_mw, lots_per_mw, half_spreads)
 
 
 def _stand_in(months: list[Product], tradable: Bools, month: Product) -> int | None:

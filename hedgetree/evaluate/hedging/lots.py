@@ -11,7 +11,8 @@ from hedgetree.evaluate.hedging.limits import ShareLimit
 from hedgetree.market.products import Product
 from hedgetree.optimize.direct import run_whole
 from hedgetree.optimize.program import compile_parts, new_part
-from hedgetree.portfolio.futures import BidAsk
+from hedgetree.params.trading import BidAsk
+from hedgetree.portfolio.futures import half_spread
 
 # As shares of the price: a MWh away from the wanted position, and one outside a limit.
 MISS, BREACH = 0.1, 100.0
@@ -58,7 +59,7 @@ def whole_lots(
     for number, product in enumerate(products):
         # Even without a spread, one order is better than two that cancel.
         per_lot = (
-            float(lot_mw[number] @ worth) * (bid_ask.half_spread(product, today) + 1e-4) + 1e-5
+            float(lot_mw[number] @ worth) * (half_spread(bid_ask, product, today) + 1e-4) + 1e-5
         )
         cost += per_lot * (part.bought[number] + part.sold[number])
     part.objective = pyo.Objective(expr=cost)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import days_between, is_trading_day
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.timeline import Timeline
 
 # Late enough to know much about the next month, and before any product cascades.
@@ -30,7 +30,7 @@ class Moments:
     before_start: int
 
     @classmethod
-    def of(cls, params: UtilityParams, timeline: Timeline) -> "Moments":
+    def of(cls, params: PortfolioParams, timeline: Timeline) -> "Moments":
         start, today, delivered = params.start, params.planning_day, timeline.futures_steps
         early = [
             day for day in days_between(today + timedelta(days=1), start) if is_trading_day(day)

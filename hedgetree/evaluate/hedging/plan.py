@@ -10,7 +10,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate.course import Account
 from hedgetree.evaluate.hedging import rules
 from hedgetree.evaluate.hedging.exchange import Exchange
-from hedgetree.evaluate.hedging.limits import LIQUIDITY, ShareLimit, share_limits
+from hedgetree.evaluate.hedging.limits import ShareLimit, share_limits
 from hedgetree.evaluate.hedging.lots import position_after, whole_lots
 from hedgetree.evaluate.hedging.needs import NeedsModel
 from hedgetree.evaluate.hedging.program import HedgeProgram
@@ -19,7 +19,7 @@ from hedgetree.evaluate.hedging.rules import Rule
 from hedgetree.market.products import Product
 from hedgetree.optimize import risk
 from hedgetree.params.base import RiskSetting
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 
 PLAIN_SHARES = np.arange(1, 26) / 20
 # Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
@@ -67,7 +67,7 @@ class Policy:
         }
 
 
-def learn_policy(params: UtilityParams, account: Account, exchange: Exchange) -> Policy:
+def learn_policy(params: PortfolioParams, account: Account, exchange: Exchange) -> Policy:
     desk, liquidity_eur = exchange.desk, params.limits.liquidity_eur
     model = NeedsModel.learn(exchange, account)
     needs = model.at(exchange)
@@ -85,10 +85,9 @@ def learn_policy(params: UtilityParams, account: Account, exchange: Exchange) ->
         for name, setting in params.risk.items():
             need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
             excess = 0 if liquidity_eur is None else max(need_eur / max(liquidity_eur, 1) - 1, 0)
-            found[name] = (
-                missed + excess,
-                risk.score(setting, cash.at_dates_eur, equal).objective_eur,
-            )
+            score = risk.score(setting, cash.at_dates_eur, equal)
+            excess += risk.excess_eur(setting, score) / max(abs(setting.limit_eur or 0), 1)
+            found[name] = (missed + excess, score.objective_eur)
         return found
 
     plain = [rules.no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
@@ -129,22 +128,20 @@ def _within_limits(
     shares: Sequence[ShareLimit],
 ) -> tuple[Floats, list[LimitCheck]]:
     """If the limits cannot be met together, shares are kept as far as they can be, and the
-    liquidity limit gives way."""
+    limits on liquidity and risk give way."""
     program, allowed, nearest = HedgeProgram(responses, setting, liquidity_eur, shares), {}, {}
     if (best := program.best({})) is None:
         names = [own.name for own in shares]
-        allowed = program.least_misses(names, {LIQUIDITY: np.inf}) or {}
+        ceilings = list(program.ceilings_eur)
+        allowed = program.least_misses(names, dict.fromkeys(ceilings, np.inf)) or {}
         allowed = {name: miss + SLACK for name, miss in allowed.items()}
-        if liquidity_eur is not None:
-            allowed |= {
-                name: miss + SLACK * (1 + miss)
-                for name, miss in (program.least_misses([LIQUIDITY], allowed) or {}).items()
-            }
+        misses = program.least_misses(ceilings, allowed) or {}
+        allowed |= {name: miss + SLACK * (1 + miss) for name, miss in misses.items()}
         nearest = (program.least_misses(names, {}) or {}) | allowed
         best = program.best(allowed)
     if best is None:
         raise HedgetreeError(
-            "No hedge meets utility.futures' limits. Check them against what is held."
+            "No hedge meets the limits in `futures`. Check them against what is held."
         )
     weights, objective_eur = best
 
@@ -170,8 +167,8 @@ def _within_limits(
                     )
                     value = own.high + miss if is_too_high else own.low - miss
             else:
-                asked = (None, liquidity_eur or 0)
-                value = asked[1] + max(asked[1], 1) * miss if miss else None
+                asked = (None, program.ceilings_eur[name])
+                value = asked[1] + program.size_eur(name) * miss if miss else None
             yield LimitCheck(name, *asked, value, name not in allowed, cost_eur)
 
     return weights, list(checks())

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats
-from hedgetree.evaluate.hedging.limits import LIQUIDITY, ShareLimit
+from hedgetree.evaluate.hedging.limits import LIQUIDITY, RISK, ShareLimit
 from hedgetree.evaluate.hedging.responses import Responses
 from hedgetree.evaluate.hedging.rules import STAGES
 from hedgetree.optimize import risk
@@ -25,7 +25,8 @@ DOUBT = 0.1
 class HedgeProgram:
     """`weight[0]` is 1, then come the rule's weights, and last what today's trades cost.
 
-    Each limit can be missed by its `miss`, a share of itself, as far as a solve allows.
+    Each limit can be missed by its `miss` as far as a solve allows. That of a ceiling, a limit in
+    EUR, is a share of its `size_eur`.
     """
 
     def __init__(
@@ -35,48 +36,45 @@ class HedgeProgram:
         liquidity_eur: float | None,
         shares: Sequence[ShareLimit],
     ) -> None:
-        self.limits = [own.name for own in shares]
+        given = {LIQUIDITY: liquidity_eur, RISK: setting.limit_eur}
+        self.ceilings_eur = {name: own for name, own in given.items() if own is not None}
+        self.limits = [*(own.name for own in shares), *self.ceilings_eur]
         final_eur = responses.at_dates_eur[:, -1]
         self.unit_eur = max(float(final_eur.std(axis=0).max()), 1.0)
         self._count = final_eur.shape[1]
         part, tails = new_part(), []
         part.weight = pyo.Var(range(self._count + 1), bounds=(0, None))
-        part.miss = pyo.Var(range(len(shares) + 1), bounds=(0, None))
+        part.miss = pyo.Var(range(len(self.limits)), bounds=(0, None))
         part.loss, part.rows = pyo.Var(), pyo.ConstraintList()
         part.rows.add(part.weight[0] == 1)
         _add_share_bounds(part, responses)
         _add_trading_cost(part, responses, self.unit_eur)
         _add_position_limits(part, responses, shares)
 
+        costs = part.weight[self._count]
         loss = (1 - setting.weight) * (
-            part.weight[self._count] - _weighted(part, final_eur.mean(axis=0) / self.unit_eur)
+            costs - _weighted(part, final_eur.mean(axis=0) / self.unit_eur)
         )
-        if setting.weight:
+        amounts = {}
+        if setting.is_averse:
             outcomes = risk.MEASURES[setting.measure].outcomes(responses.at_dates_eur)
             tails.append(Tail("risk", outcomes, self.unit_eur, setting.tail))
-            doubt = _add_doubt(
-                part, responses, outcomes[:, :, -1].std(axis=0).mean(axis=0) / self.unit_eur
-            )
-            loss += setting.weight * (tails[0].add_to(part) + part.weight[self._count] + doubt)
+            deviations = outcomes[:, :, -1].std(axis=0).max(axis=0) / self.unit_eur
+            amounts[RISK] = tails[0].add_to(part) + costs + _add_doubt(part, responses, deviations)
+            loss += setting.weight * amounts[RISK]
         part.rows.add(part.loss == loss)
-        if liquidity_eur is not None and responses.by_moment_eur is not None:
-            self.limits.append(LIQUIDITY)
-            tails.append(
-                Tail(
-                    "liquidity",
-                    responses.by_moment_eur[:, None],
-                    self.unit_eur,
-                    setting.tail,
-                    at_most_zero=True,
-                )
-            )
-            need = tails[-1].add_to(part) + part.weight[self._count]
-            part.rows.add(
-                need
-                <= (liquidity_eur + max(liquidity_eur, 1) * part.miss[len(shares)]) / self.unit_eur
-            )
+        if responses.by_moment_eur is not None:
+            lowest = responses.by_moment_eur[:, None]
+            tails.append(Tail("liquidity", lowest, self.unit_eur, setting.tail, at_most_zero=True))
+            amounts[LIQUIDITY] = tails[-1].add_to(part) + costs
+        for name, ceiling_eur in self.ceilings_eur.items():
+            allowed_eur = ceiling_eur + self.size_eur(name) * part.miss[self.limits.index(name)]
+            part.rows.add(amounts[name] <= allowed_eur / self.unit_eur)
         part.objective = pyo.Objective(expr=part.loss)
         self._solver = CuttingSolver(part, tails)
+
+    def size_eur(self, ceiling: str) -> float:
+        return max(abs(self.ceilings_eur[ceiling]), self.unit_eur / 100)
 
     def best(self, allowed: Mapping[str, float]) -> tuple[Floats, float] | None:
         """The weights and their objective in EUR, if the limits can be met with these misses."""
@@ -89,18 +87,15 @@ class HedgeProgram:
         self, of: Sequence[str], allowed: Mapping[str, float]
     ) -> dict[str, float] | None:
         """How near the limits `of` can be met, while the others miss by at most `allowed`."""
-        costs = np.array([*(float(name in of) for name in self.limits), 0])[
-            : len(self._solver.columns("miss"))
-        ]
+        costs = np.where(np.isin(self.limits, of), 1.0, 0.0)
         if not self._solve({**allowed, **dict.fromkeys(of, np.inf)}, {"miss": costs}):
             return None
-        misses = dict(zip(self.limits, self._solver.values("miss").tolist(), strict=False))
+        misses = dict(zip(self.limits, self._solver.values("miss").tolist(), strict=True))
         return {name: misses[name] for name in of if misses[name] > 1e-6}
 
     def _solve(self, allowed: Mapping[str, float], costs: Mapping[str, Floats | float]) -> bool:
-        upper = np.zeros(len(self._solver.columns("miss")))
-        upper[: len(self.limits)] = [allowed.get(name, 0) for name in self.limits]
-        return self._solver.solve(costs, {"miss": upper})
+        upper = np.array([allowed.get(name, 0) for name in self.limits], dtype=float)
+        return self._solver.solve(costs, {"miss": upper} if self.limits else {})
 
 
 def _weighted(part: Part, factors: Floats) -> Any:

@@ -1,29 +1,21 @@
-"""Fuel and CO2 prices in euros, their statistics, and their weekly paths."""
+"""Fuel and CO2 prices in euros, their jump diffusions, and their weekly paths."""
 
-import warnings
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from scipy.special import ndtr
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast.model import Diagnostic, Record, Row
-from hedgetree.forecast.parts.merton import NAMES, Merton, fit_merton, simulate_log_returns
+from hedgetree.forecast.model import Record
+from hedgetree.forecast.parts.merton import Merton, fit_merton, simulate_log_returns
 from hedgetree.ingest.history import History, Need
 from hedgetree.params.thermal import ThermalFit
 
 COLUMNS = {"gas": "gas_eur_mwh", "oil": "oil_eur_mwh", "coal": "coal_eur_mwh", "co2": "co2_eur_t"}
 WEEK_YEARS = 7 / 365
 QUANTILES = 100_000
-TRENDS: tuple[Literal["c", "ct"], ...] = ("c", "ct")
-ROLL_REMARK = (
-    "Series stitched from futures jump when the front contract rolls, and the fit takes these for "
-    "real jumps. The fitted drift is used only where fit.drift says `fitted`."
-)
 
 
 class Commodity(Record):
@@ -38,30 +30,57 @@ def commodity_needs(settings: ThermalFit) -> list[Need]:
     return [*needs, Need("fx", 0, earlier_days=settings.history_days + 10, optional=True)]
 
 
-def prices_in_euros(history: History, settings: ThermalFit) -> dict[str, "pd.Series[float]"]:
-    """By each day's exchange rate, or the last one before it, and the fuel's heat content."""
+def frames_in_euros(
+    frames: Mapping[str, pd.DataFrame], settings: ThermalFit
+) -> dict[str, pd.DataFrame]:
+    """With oil and coal per MWh, by their heat content and each day's exchange rate, or the last
+    one before it. Days before the fit's that have no rate are left out.
+
+    Deals in coal are taken to be in the currency of the series `coal`, and at its last rate.
+    """
     mwh_per = {
         ("oil", "bbl"): settings.oil_mwh_bbl,
         ("oil", "t"): settings.oil_mwh_t,
         ("coal", "t"): settings.coal_mwh_t,
     }
-    prices = {}
-    for name in COLUMNS:
-        currency, quantity = history.unit(name).split("/")
-        prices[name] = history.series(name) / mwh_per.get((name, quantity), 1)
-        if currency == "USD":
-            rates = history.series("fx") if "fx" in history else prices[name] * np.nan
-            usd_per_eur = rates.reindex(
-                prices[name].index, method="ffill", tolerance=pd.Timedelta(days=15)
+    converted = dict(frames)
+    for name in frames.keys() & {"oil", "coal", "coal_futures"}:
+        frame = frames[name]
+        currency, quantity = frame["unit"].iloc[0].split("/")
+        usd_per_eur = _rates(frames, name, settings) if currency == "USD" else np.ones(len(frame))
+        divisor = usd_per_eur * mwh_per.get((name.removesuffix("_futures"), quantity), 1)
+        prices = {key: frame[key] / divisor for key in ("value", "bid", "ask") if key in frame}
+        converted[name] = frame.assign(**prices, unit="EUR/MWh").dropna(subset="value")
+        if name == "coal" and (deals := frames.get("trades")) is not None:
+            coal_eur_mwh = deals["value"] / usd_per_eur[-1] / settings.coal_mwh_t
+            converted["trades"] = deals.assign(
+                value=deals["value"].mask(deals["commodity"] == "coal", coal_eur_mwh)
             )
-            if usd_per_eur.isna().any():
-                raise HedgetreeError(
-                    f"{name} is quoted in USD, but fx has no rate for "
-                    f"{usd_per_eur.isna().idxmax():%Y-%m-%d}. "
-                    "Add the ECB's reference rates to the folder fx."
-                )
-            prices[name] = prices[name] / usd_per_eur
-    return prices
+    return converted
+
+
+def _rates(frames: Mapping[str, pd.DataFrame], name: str, settings: ThermalFit) -> Floats:
+    days = pd.DatetimeIndex(frames[name]["time"])
+    rates = (
+        frames["fx"].set_index("time")["value"] if "fx" in frames else pd.Series(np.nan, days[:1])
+    )
+    usd_per_eur = rates.reindex(days, method="ffill", tolerance=pd.Timedelta(days=15))
+    if (lacking := _fitted_days(usd_per_eur, settings).isna()).any():
+        raise HedgetreeError(
+            f"{name} is quoted in USD, but fx has no rate for {lacking.idxmax():%Y-%m-%d}. "
+            "Add the ECB's reference rates to the folder fx."
+        )
+    return usd_per_eur.to_numpy()
+
+
+def _fitted_days(series: "pd.Series[float]", settings: ThermalFit) -> "pd.Series[float]":
+    return series[series.index > series.index[-1] - pd.Timedelta(days=settings.history_days)]
+
+
+def prices_in_euros(history: History, settings: ThermalFit) -> dict[str, "pd.Series[float]"]:
+    """Over the days that the models are fitted to."""
+    euros = History(frames_in_euros(history.frames, settings))
+    return {name: _fitted_days(euros.series(name), settings) for name in COLUMNS}
 
 
 def steps_per_year(prices: "pd.Series[float]") -> int:
@@ -106,101 +125,3 @@ def weekly_paths(
         ]
         paths[column] = own.price_eur * np.exp(np.cumsum(returns, axis=1))
     return paths
-
-
-def diagnostics(
-    commodities: Mapping[str, Commodity],
-    prices: Mapping[str, "pd.Series[float]"],
-    power_returns: "pd.Series[float]",
-) -> list[Diagnostic]:
-    matrix = weekly_returns(prices).assign(power=power_returns).corr().fillna(0)
-    variances, loadings = (part[..., ::-1] for part in np.linalg.eigh(matrix))
-    components: list[Row] = [
-        {
-            "component": index + 1,
-            "eigenvalue": variance,
-            "share of variance": variance / len(variances),
-        }
-        | dict(zip(matrix.columns, loading * np.sign(loading.sum()), strict=True))
-        for index, (variance, loading) in enumerate(zip(variances, loadings.T, strict=True))
-    ]
-    return [
-        Diagnostic(
-            title="Jump diffusions (standard errors in brackets)",
-            rows=[_merton_row(*item) for item in commodities.items()],
-            remark=ROLL_REMARK,
-        ),
-        Diagnostic(
-            title="Commodity statistics",
-            rows=[
-                _describe(f"{name} {kind}", values)
-                for name, series in prices.items()
-                for kind, values in (
-                    ("price", series.to_numpy()),
-                    ("log return", np.diff(np.log(series))),
-                )
-            ],
-            remark="Prices are in EUR/MWh, CO2 in EUR/t.",
-        ),
-        Diagnostic(
-            title="Unit root tests of log prices (p-values)",
-            rows=[
-                _unit_root_row(name, series, trend)
-                for name, series in prices.items()
-                for trend in TRENDS
-            ],
-            remark="ADF and Phillips-Perron test for a unit root, KPSS for stationarity.",
-        ),
-        Diagnostic(
-            title="Correlations of weekly returns",
-            rows=matrix.reset_index(names="series").to_dict("records"),
-        ),
-        Diagnostic(title="Principal components of weekly returns", rows=components),
-    ]
-
-
-def _merton_row(name: str, commodity: Commodity) -> Row:
-    fit = commodity.merton
-    values = (fit.alpha, fit.sigma, fit.jump_rate, fit.jump_mean, fit.jump_sd)
-    estimates = {
-        label: f"{value:.3g} ({'n/a' if error is None else f'{error:.2g}'})"
-        for label, value, error in zip(NAMES, values, fit.standard_errors, strict=True)
-    }
-    figures = {
-        "volatility": fit.volatility,
-        "log-likelihood": fit.log_likelihood,
-        "growth used": commodity.growth,
-    }
-    return {"series": name, "last price": commodity.price_eur, **estimates, **figures}
-
-
-def _describe(name: str, values: Floats) -> Row:
-    return {
-        "series": name,
-        "count": len(values),
-        "mean": values.mean(),
-        "median": np.median(values),
-        "least": values.min(),
-        "most": values.max(),
-        "deviation": values.std(ddof=1),
-        "skewness": stats.skew(values),
-        "kurtosis": stats.kurtosis(values, fisher=False),
-        "Jarque-Bera": stats.jarque_bera(values).statistic,
-        "its p-value": stats.jarque_bera(values).pvalue,
-        "autocorrelation": np.corrcoef(values[1:], values[:-1])[0, 1],
-    }
-
-
-def _unit_root_row(name: str, prices: "pd.Series[float]", trend: Literal["c", "ct"]) -> Row:
-    from arch.unitroot import ADF, KPSS, PhillipsPerron  # Takes seconds, and only a fit needs it.
-
-    logs = np.log(prices.to_numpy())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        tests = {
-            "ADF": ADF(logs, trend=trend, method="bic"),
-            "Phillips-Perron": PhillipsPerron(logs, trend=trend),
-            "KPSS": KPSS(logs, trend=trend),
-        }
-        p_values = {label: float(test.pvalue) for label, test in tests.items()}
-    return {"series": name, "with": "constant" if trend == "c" else "trend", **p_values}

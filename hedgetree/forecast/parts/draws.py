@@ -38,14 +38,37 @@ class Draws:
         return np.asarray(centred / np.where(spread > 1e-9, spread, np.inf))
 
 
-def evenly_spread(normal: Floats, directions: Floats) -> Floats:
+def evenly_spread(normal: Floats, directions: Floats, whole_variance: bool = False) -> Floats:
     """Give the paths the normal distribution's own quantiles along each direction, in the order
-    that they were drawn in. Tails then vary far less from seed to seed."""
+    that they were drawn in. Tails then vary far less from seed to seed. A few quantiles lack
+    the tails' variance, unless they are stretched to it."""
     flat, count = normal.reshape(len(normal), -1), len(normal)
     basis = np.linalg.qr(directions.reshape(len(directions), -1).T)[0]
     drawn = flat @ basis
     even = ndtri((rankdata(drawn, axis=0) - 0.5) / count)
+    if whole_variance:
+        even /= even.std(axis=0)
     return (flat + (even - drawn) @ basis.T).reshape(normal.shape)
+
+
+def evenly_branching(normal: Floats, lineage: Ints, loadings: Floats) -> Floats:
+    """Spread the branches of each node evenly in their week's move. `normal` is paths by days by
+    shocks, and `loadings` says what each shock moves."""
+    spread, lead_days = normal.copy(), normal.shape[1] - lineage.shape[1]
+    parents = np.zeros(len(normal), dtype=int)
+    for first in range(0, lineage.shape[1], 7):
+        days, branch = (
+            slice(lead_days + first if first else 0, lead_days + first + 7),
+            lineage[:, first],
+        )
+        for parent in np.unique(parents):
+            siblings = np.unique(branch[parents == parent])
+            if len(siblings) > 1:
+                drawn = normal[siblings, days]
+                direction = np.broadcast_to(loadings, drawn.shape[1:])[None]
+                spread[siblings, days] = evenly_spread(drawn, direction, whole_variance=True)
+        spread[:, days], parents = spread[branch, days], branch
+    return spread
 
 
 def branching_lineage(branches_by_week: list[int]) -> Ints:

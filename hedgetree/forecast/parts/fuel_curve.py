@@ -13,22 +13,26 @@ from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
 
 NAMES = {"gas": "gas", "co2": "CO2"}
+QUOTED = ("gas", "co2", "coal")
 MAX_RATIO_TO_SPOT = 3
 UNQUOTED_DAYS_REMARKED = 28
 
 
-def fuel_curve(history: History, fuel: str, hours: Hours) -> tuple[Floats, str]:
-    """By day, and a warning if quotes are lacking."""
+def fuel_curve(history: History, fuel: str, hours: Hours, growth: float = 0) -> tuple[Floats, str]:
+    """By day, and a warning if quotes are lacking. Without any, it grows at the yearly rate."""
     last_eur = float(history.series(fuel).iloc[-1])
     frame = history.frames.get(f"{fuel}_futures")
     quotes = [] if frame is None else [q for q in current_quotes(frame) if q.begin > q.traded]
     whole = with_whole_products(hours, quotes)
     quotes = [own for own in quotes if own.begin >= whole.first_day]
     if not quotes:
-        return np.full(len(hours.days), last_eur), (
-            f"There are no current {fuel}_futures, so the expected {NAMES[fuel]} price stays flat "
-            f"at its last value, {last_eur:.2f} {history.unit(fuel)}."
+        years = ((hours.first_day - history.end_day(fuel)).days + np.arange(len(hours.days))) / 365
+        course = f"grows by {growth:.1%} a year from" if growth else "stays flat at"
+        warning = (
+            f"There are no current {fuel}_futures, so the expected {NAMES.get(fuel, fuel)} price "
+            f"{course} its last value, {last_eur:.2f} {history.unit(fuel)}."
         )
+        return last_eur * np.exp(growth * years), warning if fuel in QUOTED else ""
     nearest = min(quotes, key=lambda quote: quote.end)
     if not 1 / MAX_RATIO_TO_SPOT < nearest.middle_eur_mwh / last_eur < MAX_RATIO_TO_SPOT:
         raise HedgetreeError(
@@ -41,7 +45,7 @@ def fuel_curve(history: History, fuel: str, hours: Hours) -> tuple[Floats, str]:
         return prices, ""
     return prices, (
         f"{fuel}_futures end {unquoted_days} days before the horizon does, so the expected "
-        f"{NAMES[fuel]} price stays flat from there."
+        f"{NAMES.get(fuel, fuel)} price stays flat from there."
     )
 
 

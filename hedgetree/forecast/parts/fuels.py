@@ -48,13 +48,18 @@ class Move(Record):
     """Yearly, by shock."""
     reversion: float
 
+    def on(self, shocks: int) -> Floats:
+        """The volatility, with 0 for the shocks that only later fuels have."""
+        return np.pad(self.volatility, (0, shocks - len(self.volatility)))
+
     def factor(self, normal: Floats) -> Factor:
         """From draws that are paths by days by shocks."""
-        return factor_of(normal @ self.volatility, self.reversion)
+        return factor_of(normal[..., : len(self.volatility)] @ self.volatility, self.reversion)
 
 
 def loadings(moves: Sequence[Move], lead_years: Floats) -> Floats:
-    parts = [np.exp(-own.reversion * lead_years)[..., None] * own.volatility for own in moves]
+    shocks = max(len(own.volatility) for own in moves)
+    parts = [np.exp(-own.reversion * lead_years)[..., None] * own.on(shocks) for own in moves]
     return np.asarray(np.sum(parts, axis=0))
 
 
@@ -107,6 +112,20 @@ def fit_fuels(history: History, level: Level, fuels: Sequence[str]) -> dict[str,
         # In the long run, the spread's variance is volatility^2 / (2 * reversion).
         reversion = max(reversion, best.x[3:] @ best.x[3:] / (2 * _spread_variance(history, fuels)))
     return {name: moves_of(best.x, reversion)[name] for name in fuels}
+
+
+def fit_follower(history: History, fuel: str, gas: Sequence[Move], shock: int) -> list[Move]:
+    """Coal or oil:  log return = beta * that of gas + a lasting move by this shock of its own"""
+    logs = np.log(pd.DataFrame({name: _daily(history, name) for name in ("gas", fuel)}))
+    returns = logs.diff(RETURN_DAYS).dropna()
+    weights = recency(returns.index.to_series())
+    beta = np.average(returns[fuel] * returns["gas"], weights=weights) / np.average(
+        returns["gas"] ** 2, weights=weights
+    )
+    own_variance = np.average((returns[fuel] - beta * returns["gas"]) ** 2, weights=weights)
+    volatility = np.r_[np.zeros(shock), (own_variance / (RETURN_DAYS * DAY_YEARS)) ** 0.5]
+    following = [Move(volatility=beta * own.volatility, reversion=own.reversion) for own in gas]
+    return [*following, Move(volatility=volatility, reversion=0)]
 
 
 def _spread_variance(history: History, fuels: Sequence[str]) -> float:
@@ -176,9 +195,9 @@ def diagnostic(level: Level, fuels: Mapping[str, Sequence[Move]]) -> Diagnostic:
                     "series": name,
                     "months to delivery": months,
                     "volatility": volatility,
-                    "correlation with power": float(fuel @ power / np.linalg.norm(power))
+                    "correlation with power": float(fuel[:SHOCKS] @ power / np.linalg.norm(power))
                     / volatility,
-                    "beta to power": float(fuel @ power / (power @ power)),
+                    "beta to power": float(fuel[:SHOCKS] @ power / (power @ power)),
                 }
             )
     return Diagnostic(title="How fuels move with power", rows=rows)

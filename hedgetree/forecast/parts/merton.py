@@ -6,7 +6,7 @@ jumps, each normal with mean mu and deviation delta.
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Record
@@ -30,6 +30,11 @@ class Merton(Record):
     log_likelihood: float
 
     @property
+    def estimates(self) -> tuple[float, ...]:
+        """In the order of NAMES."""
+        return self.alpha, self.sigma, self.jump_rate, self.jump_mean, self.jump_sd
+
+    @property
     def volatility(self) -> float:
         return float(
             np.sqrt(self.sigma**2 + self.jump_rate * (self.jump_mean**2 + self.jump_sd**2))
@@ -42,13 +47,24 @@ class Merton(Record):
 
 
 def log_likelihood(parameters: Floats, returns: Floats, dt: float) -> float:
+    return _likelihood_and_slopes(parameters, returns, dt)[0]
+
+
+def _likelihood_and_slopes(parameters: Floats, returns: Floats, dt: float) -> tuple[float, Floats]:
+    """The slopes are in a step's mean, in the log of both deviations, in the log of the rate, and
+    in mu. Each weighs a number of jumps by its chance, given the return."""
     alpha, sigma, rate, mu, delta = parameters
     jumps = np.arange(POISSON_TERMS)[:, None]
     variance = sigma**2 * dt + jumps * delta**2
     residual = returns - (alpha - sigma**2 / 2) * dt - jumps * mu
     log_weight = jumps * np.log(rate * dt) - rate * dt - gammaln(jumps + 1)
     terms = log_weight - np.log(2 * np.pi * variance) / 2 - residual**2 / (2 * variance)
-    return float(logsumexp(terms, axis=0).sum())
+    by_return = np.logaddexp.reduce(terms, axis=0)
+    chance, pull = np.exp(terms - by_return), residual / variance
+    slopes = [
+        np.sum(chance * own) for own in (pull, pull * residual - 1, jumps - rate * dt, pull * jumps)
+    ]
+    return float(by_return.sum()), np.array(slopes)
 
 
 def fit_merton(returns: Floats, steps_per_year: float) -> Merton:
@@ -65,10 +81,15 @@ def fit_merton(returns: Floats, steps_per_year: float) -> Merton:
                 [drift, sigma, np.exp(x[2]) / dt, x[3] * spread, sigma * np.exp(log_m / 2)]
             )
 
+        def loss(x: Floats) -> tuple[float, Floats]:
+            likelihood, slopes = _likelihood_and_slopes(unpack(x), returns, dt)
+            return -likelihood / len(returns), -slopes * [spread, 1, 1, spread] / len(returns)
+
         best = minimize(
-            lambda x: -log_likelihood(unpack(x), returns, dt) / len(returns),
+            loss,
             np.array([0, -0.3, -2, 0]),
             method="L-BFGS-B",
+            jac=True,
             bounds=[(-2, 2), (-3, 1), (-9, np.log(MAX_JUMPS_PER_STEP)), (-10, 10)],
         )
         fits.append((-best.fun * len(returns), unpack(best.x)))
@@ -93,22 +114,11 @@ def fit_merton(returns: Floats, steps_per_year: float) -> Merton:
 
 def _standard_errors(parameters: Floats, returns: Floats, dt: float) -> list[float | None]:
     """From the curvature of the likelihood; None where it is flat or the optimum is at a bound."""
+    from statsmodels.tools.numdiff import approx_hess3  # Takes seconds; only a fit needs it.
+
     sizes = 1e-3 * parameters[[1, 1, 2, 4, 4]]
-    steps = np.diag(sizes)
-    curvature = np.array(
-        [
-            [
-                sum(
-                    s * t * log_likelihood(parameters + s * a + t * b, returns, dt)
-                    for s in (1, -1)
-                    for t in (1, -1)
-                )
-                for b in steps
-            ]
-            for a in steps
-        ]
-    )
-    variances = np.diag(np.linalg.pinv(-curvature / 4)) * sizes**2
+    curvature = approx_hess3(parameters, log_likelihood, sizes, args=(returns, dt))
+    variances = np.diag(np.linalg.pinv(-curvature * np.outer(sizes, sizes))) * sizes**2
     return [float(variance**0.5) if variance > 0 else None for variance in variances]
 
 

@@ -9,7 +9,6 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.model import Array, Record
@@ -84,13 +83,7 @@ def fit_shape(history: History, series: str) -> Shape:
         - weekday[weekday_of(days, region)] * nearby / local_level(means, 365)
     )
     regressors = np.c_[np.eye(SEASONS)[_season_of(days)], _unusual_degree_days(history, days)]
-    effects = least_squares(
-        lambda effects: regressors @ effects - factor,
-        np.zeros(regressors.shape[1]),
-        lambda _: regressors,
-        loss="soft_l1",  # A crisis year must not become every year's season.
-        f_scale=0.1,
-    ).x
+    effects = _robust_effects(regressors, factor)
     # One year cannot tell a season from a move of the level, so few years count for less.
     trust = max(1 - 365 / len(days), 0)
     return Shape(
@@ -100,6 +93,17 @@ def fit_shape(history: History, series: str) -> Shape:
         degree_days=effects[SEASONS:],
         intraday=np.array([members.mean(axis=0) for members in intraday]),
     )
+
+
+def _robust_effects(regressors: Floats, factor: Floats) -> Floats:
+    """By Huber's regression: a crisis year must not become every year's season. What the history
+    never had gets no effect."""
+    from statsmodels.robust.robust_linear_model import RLM  # Takes seconds; only a fit needs it.
+
+    seen, effects = regressors.any(axis=0), np.zeros(regressors.shape[1])
+    if factor.std() > 1e-9:
+        effects[seen] = RLM(factor, regressors[:, seen]).fit().params
+    return effects
 
 
 def _unusual_degree_days(history: History, days: Sequence[date]) -> Floats:

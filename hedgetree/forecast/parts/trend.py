@@ -1,4 +1,7 @@
-"""The robust trend of daily means by month and weekday, in three passes."""
+"""The robust trend of daily means by month and weekday, in the paper's three passes.
+
+They also split off the spikes, which no regression in statsmodels does.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

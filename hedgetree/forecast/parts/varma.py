@@ -1,14 +1,15 @@
 """Vector ARMA:  x[t] = sum ar[i] x[t-1-i] + e[t] + sum ma[j] e[t-1-j],  e ~ N(0, covariance)."""
 
+import warnings
 from itertools import product
 
 import numpy as np
-from scipy.optimize import minimize
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Array, Record
 
 MAX_ROOT = 0.999
+MAX_ITERATIONS = 60
 
 
 class Varma(Record):
@@ -24,7 +25,8 @@ def fit_varma(x: Floats, max_ar: int, max_ma: int, criterion: str) -> tuple[Varm
     """The model for `x` (times by variables, mean 0) and its residuals.
 
     Hannan-Rissanen estimates every order. Of the stationary and invertible ones, the best by the
-    criterion is refined by conditional likelihood.
+    criterion is refined by statsmodels. That has no such estimator for several variables, and its
+    likelihood takes about a second for each order.
     """
     count, size = x.shape
     long_order = min(int(np.log(count) ** 1.5), count // (4 * size))
@@ -43,7 +45,7 @@ def fit_varma(x: Floats, max_ar: int, max_ma: int, criterion: str) -> tuple[Varm
     _, p, coefficients = min(candidates, key=lambda candidate: candidate[0])
     q = len(coefficients) // size - p
     if q:  # Without moving averages, least squares already is the conditional likelihood's optimum.
-        coefficients = _refine(x, coefficients, p, skip)
+        coefficients = _refine(x, coefficients, p)
 
     residuals = _residuals(x, coefficients, p)
     matrices = [block.T for block in coefficients.reshape(-1, size, size)]
@@ -99,15 +101,28 @@ def _is_admissible(coefficients: Floats, p: int) -> bool:
     return max(largest_root(matrices[:p]), largest_root([-m for m in matrices[p:]])) < MAX_ROOT
 
 
-def _refine(x: Floats, start: Floats, p: int, skip: int) -> Floats:
-    def loss(flat: Floats) -> float:
-        coefficients = flat.reshape(start.shape)
-        if not _is_admissible(coefficients, p):
-            return 1e3
-        return _log_determinant(_residuals(x, coefficients, p)[skip:])
+def _refine(x: Floats, start: Floats, p: int) -> Floats:
+    """The exact likelihood's optimum, unless that is not stationary and invertible."""
+    from statsmodels.tsa.api import SARIMAX, VARMAX  # Takes seconds, and only a fit needs it.
 
-    best = minimize(loss, start.ravel(), method="BFGS", options={"maxiter": 60, "gtol": 1e-4})
-    return np.asarray(best.x).reshape(start.shape) if best.fun < loss(start.ravel()) else start
+    size, covariance = x.shape[1], _covariance(_residuals(x, start, p))
+    ar, ma = start[: p * size], start[p * size :]
+    free = {"trend": "n", "enforce_stationarity": False, "enforce_invertibility": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if size == 1:
+            model, noise = SARIMAX(x, order=(p, 0, len(ma)), **free), covariance[0]
+        else:
+            model = VARMAX(x, order=(p, len(ma) // size), **free)
+            noise = np.linalg.cholesky(covariance)[np.tril_indices(size)]
+        given = np.r_[ar.T.ravel(), ma.T.ravel(), noise]
+        try:
+            found = model.fit(given, disp=False, maxiter=MAX_ITERATIONS, return_params=True)
+        except np.linalg.LinAlgError:  # A step led outside the stationary region.
+            return start
+    ar, ma = (own.reshape(size, -1).T for own in np.split(found[: start.size], [ar.size]))
+    refined = np.vstack([ar, ma])
+    return refined if np.isfinite(refined).all() and _is_admissible(refined, p) else start
 
 
 def run_varma(model: Varma, normal: Floats) -> Floats:

@@ -10,18 +10,20 @@ from hedgetree.forecast.model import Row
 
 
 def portmanteau(residuals: Floats, lags: int, coefficients: int) -> tuple[float, float]:
-    """Hosking's multivariate form of the Ljung-Box test: the statistic and its p-value."""
-    count, size = residuals.shape
-    centred = residuals - residuals.mean(axis=0)
-    precision = np.linalg.pinv(centred.T @ centred / count)
-    statistic = 0.0
-    for lag in range(1, lags + 1):
-        covariance = centred[lag:].T @ centred[:-lag] / count
-        statistic += np.trace(covariance.T @ precision @ covariance @ precision) / (count - lag)
-    statistic *= count * (count + 2)
-    return statistic, float(chi2.sf(statistic, max(size**2 * lags - coefficients, 1)))
+    """The Ljung-Box test, or its multivariate form: the statistic and its p-value."""
+    from statsmodels.tsa.api import VAR, stattools  # Takes seconds, and only a fit needs it.
+
+    size = residuals.shape[1]
+    if size == 1:
+        correlations = stattools.acf(residuals[:, 0], nlags=lags)[1:]
+        statistic = stattools.q_stat(correlations, len(residuals))[0][-1]
+    else:
+        statistic = VAR(residuals).fit(0).test_whiteness(lags, adjusted=True).test_statistic
+    # statsmodels does not know the coefficients that were fitted before.
+    return float(statistic), float(chi2.sf(statistic, max(size**2 * lags - coefficients, 1)))
 
 
+# statsmodels has neither of the next two tests.
 def turning_points(series: Floats) -> tuple[float, float]:
     count, moves = len(series), np.diff(series)
     turns = int(np.sum(moves[1:] * moves[:-1] < 0))

@@ -1,6 +1,6 @@
 """The producer's problem for one contract, and its plan, replayed in plain NumPy."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,14 @@ from hedgetree.errors import InfeasibleError, UnboundedError
 from hedgetree.market.calendar import HOURS_PER_WEEK, midnight_utc
 from hedgetree.optimize.guided import GuidedSolver
 from hedgetree.optimize.problem import Offer, Plan, Problem, Values, require_within_limits
-from hedgetree.optimize.thermal.model import Case, thermal_part, weekly_growth
+from hedgetree.optimize.thermal.case import Case
+from hedgetree.optimize.thermal.model import thermal_part
+from hedgetree.optimize.thermal.states import States, most_borrowed_eur, replay
 from hedgetree.params.thermal import Delivery, ThermalParams
 from hedgetree.trees.tree import Tree
+
+# Brings money to the scale on which energy is audited.
+EUR_PER_MWH = 100
 
 
 def thermal_problem(tree: Tree, params: ThermalParams, contract: str) -> Problem:
@@ -23,9 +28,7 @@ def thermal_problem(tree: Tree, params: ThermalParams, contract: str) -> Problem
     )
     offer = None
     if isinstance(case.contract, Delivery):
-        offer = Offer(
-            case.contract.price_eur_mwh, -case.contract.mw * HOURS_PER_WEEK * params.weeks
-        )
+        offer = Offer(case.contract.price_eur_mwh, -float(tree.probability @ case.delivered_mwh))
     return Problem(
         parts=lambda: [thermal_part(case)],
         risk_steps=np.arange(1, params.weeks + 1),
@@ -56,75 +59,42 @@ def _require_solvable(case: Case) -> None:
         )
 
 
-@dataclass(frozen=True)
-class _States:
-    """By node."""
-
-    storage_mwh: Floats
-    emitted_t: Floats
-    money_eur: Floats
-    value_eur: Floats
-
-
-def _replay(
-    case: Case, output_mwh: Floats, use_mwh: Floats, purchase_mwh: Floats, held_t: Floats
-) -> _States:
-    tree, params, fuels = case.tree, case.params, case.params.fuels.values()
-    spot, co2 = tree.values["spot_eur_mwh"], tree.values["co2_eur_t"]
-    fuel_prices = np.column_stack([tree.values[f"{name}_eur_mwh"] for name in params.fuels])
-    bought_t = held_t - np.r_[params.allowances.initial_t, held_t[tree.parent[1:]]]
-    money = -np.sum(fuel_prices * purchase_mwh, axis=1) - co2 * bought_t
-    money[0] += params.cash_eur
-    storage = purchase_mwh.copy()
-    storage[0] += [fuel.initial_mwh for fuel in fuels]
-    emitted = np.full(len(tree), params.allowances.emitted_t, dtype=float)
-    for step in range(1, tree.steps + 1):
-        now = np.flatnonzero(tree.step == step)
-        before = tree.parent[now]
-        storage[now] += storage[before] - use_mwh[before]
-        emitted[now] = emitted[before] + use_mwh[before] @ [fuel.co2_t_mwh for fuel in fuels]
-        growth = np.where(
-            money[before] > 0,
-            weekly_growth(params.lending_rate),
-            weekly_growth(params.borrowing_rate),
-        )
-        hourly_cost = (
-            (storage[now] + storage[before]) / 2 @ [fuel.storage_cost_eur_mwh_h for fuel in fuels]
-        )
-        hourly_cost += sum(unit.fixed_cost_eur_h for unit in params.units.values())
-        if isinstance(case.contract, Delivery):
-            hourly_cost -= case.contract.mw * (case.contract.price_eur_mwh - spot[now])
-        sales = spot[now] * output_mwh[before].sum(axis=1)
-        running_cost = output_mwh[before] @ [mode.variable_cost_eur_mwh for mode in case.modes]
-        money[now] += growth * money[before] + sales - running_cost - HOURS_PER_WEEK * hourly_cost
-    value = money + np.sum(fuel_prices * storage, axis=1) + co2 * (held_t - emitted)
-    value -= (
-        (tree.child_count == 0) * params.allowances.penalty_eur_t * np.maximum(emitted - held_t, 0)
+def _violations(
+    case: Case, offered: Floats, purchase: Floats, held: Floats, states: States
+) -> Iterator[tuple[str, Floats]]:
+    """In MWh, tonnes or EUR."""
+    tree, params = case.tree, case.params
+    by_unit, most_used = np.zeros((len(tree), len(params.units))), np.zeros_like(purchase)
+    for mode, mwh in zip(case.modes, offered.T, strict=True):
+        by_unit[:, mode.unit] += mwh
+        most_used[:, mode.fuel] += case.most_runs(mode) * mwh / mode.efficiency
+    traded = np.abs(held - np.r_[params.allowances.initial_t, held[tree.parent[1:]]])
+    yield "capacity", by_unit - [unit.mw * HOURS_PER_WEEK for unit in params.units.values()]
+    yield (
+        "storage capacity",
+        states.storage_mwh - [own.storage_mwh for own in params.fuels.values()],
     )
-    return _States(storage, emitted, money, value)
+    yield "fuel in storage", most_used - states.storage_mwh
+    yield "no negative amounts", -np.c_[offered, purchase, held]
+    yield "allowance limit", held - params.allowances.limit_t
+    yield "no trade without branching", traded[~case.trades_allowances]
+    yield "credit limit", (-states.money_eur - most_borrowed_eur(case)) / EUR_PER_MWH
+    if case.spare_t is not None:
+        need_t = states.emitted_t
+        for _ in range(tree.steps):
+            need_t = np.where(tree.child_count > 0, case.mean_of_children(need_t), need_t)
+        yield "spare allowances", (held - need_t - case.spare_t)[case.trades_allowances]
 
 
 def _plan(case: Case, step_ends: pd.DatetimeIndex, values: Values) -> Plan:
     tree, params, modes = case.tree, case.params, case.modes
     units, fuels = list(params.units), list(params.fuels)
-    output = values("output", len(tree), len(modes))
+    offered = values("output", len(tree), len(modes))
     purchase, held = values("purchase", len(tree), len(fuels)), values("held", len(tree))
-    use = (output / [mode.efficiency for mode in modes]) @ np.eye(len(fuels))[
-        [mode.fuel for mode in modes]
-    ]
-    states = _replay(case, output, use, purchase, held)
-    by_unit = output @ np.eye(len(units))[[mode.unit for mode in modes]]
-    traded = np.abs(held - np.r_[params.allowances.initial_t, held[tree.parent[1:]]])
-    excess_mwh = {
-        "capacity": by_unit - [unit.mw * HOURS_PER_WEEK for unit in params.units.values()],
-        "storage capacity": states.storage_mwh
-        - [fuel.storage_mwh for fuel in params.fuels.values()],
-        "fuel in storage": use - states.storage_mwh,
-        "no negative amounts": -np.c_[output, purchase, held],
-        "allowance limit": held - params.allowances.limit_t,
-        "no trade without branching": traded * (tree.child_count <= 1),
-    }
-    require_within_limits((name, excess / HOURS_PER_WEEK) for name, excess in excess_mwh.items())
+    states = replay(case, offered, purchase, held)
+    excesses = _violations(case, offered, purchase, held, states)
+    require_within_limits((name, excess / HOURS_PER_WEEK) for name, excess in excesses)
+    output = offered * np.column_stack([case.mean_of_children(mode.runs) for mode in modes])
 
     node_states = {
         "allowances_t": held,
@@ -169,6 +139,7 @@ def _plan(case: Case, step_ends: pd.DatetimeIndex, values: Values) -> Plan:
         "asset_value_eur": states.value_eur[leaves],
         "emitted_t": states.emitted_t[leaves],
         "lowest_money_eur": states.money_eur[tree.scenario_nodes].min(axis=1),
+        "credit_limit_eur": case.credit_limit_eur if np.isfinite(case.credit_limit_eur) else np.nan,
     }
     return Plan(
         cash_eur=states.value_eur[tree.scenario_nodes[:, 1:]],

@@ -8,7 +8,7 @@ import numpy as np
 from hedgetree.arrays import Ints
 from hedgetree.optimize.utility.layout import Layout
 from hedgetree.portfolio.kind import Contract
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Plant, state_assets, state_contract
 from hedgetree.portfolio.statement import Market, Variable
 from hedgetree.portfolio.timeline import Timeline
@@ -20,7 +20,7 @@ class Case:
     """Its statements' arrays are over `hours`."""
 
     tree: Tree
-    params: UtilityParams
+    params: PortfolioParams
     contract: Contract
     timeline: Timeline
     layout: Layout
@@ -32,8 +32,15 @@ class Case:
 
     @cached_property
     def market(self) -> Market:
-        peak = self.timeline.hours.peak[self.tree.step[self.hours] - 1]
-        return {name: own[self.hours] for name, own in self.tree.values.items()} | {"peak": peak}
+        hour = self.tree.step[self.hours] - 1
+        shared = {name: own[hour] for name, own in self.timeline.columns.items()}
+        return {name: own[self.hours] for name, own in self.tree.values.items()} | shared
+
+    @cached_property
+    def scenario_market(self) -> Market:
+        """Scenarios by hours."""
+        nodes = self.tree.scenario_nodes[:, 1:]
+        return self.timeline.market({name: own[nodes] for name, own in self.tree.values.items()})
 
     @cached_property
     def assets(self) -> Plant:

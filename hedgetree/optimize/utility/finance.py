@@ -35,9 +35,7 @@ def build_desk(case: Case) -> Desk:
     tree = case.tree
     nodes = np.flatnonzero(case.layout.trades)
     trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
-    final = case.timeline.final_prices(
-        {name: own[tree.scenario_nodes[:, 1:]] for name, own in tree.values.items()}
-    )
+    final = case.timeline.final_prices(case.scenario_market)
     prices = np.empty((len(nodes), final.shape[1]))
     for step in np.unique(tree.step[nodes]):
         here = tree.step[nodes] == step
@@ -57,6 +55,7 @@ def finance_part(case: Case, desk: Desk) -> Part:
         add_delivered_energy(part, case)
     else:
         add_price_shift(part, case, flows)
+    add_true_ups(case, flows)
     add_cash(part, case, flows)
     return part
 
@@ -147,6 +146,14 @@ def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
         for node, first in zip(nodes.tolist(), firsts.tolist(), strict=True):
             rise = highest[node] - highest[first] + part.opening_rise[first] if opening else 0
             flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))
+
+
+def add_true_ups(case: Case, flows: Flows) -> None:
+    bills = case.contract.true_ups_eur(case.timeline.hours, case.scenario_market)
+    for step, amount_eur in bills.items():
+        nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
+        for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
+            flows[node].append(-float(amount_eur[scenario]))
 
 
 def add_price_shift(part: Part, case: Case, flows: Flows) -> None:

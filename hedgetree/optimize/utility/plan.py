@@ -31,7 +31,7 @@ def plan_of(case: Case, desk: Desk, values: Values) -> Plan:
     held_mw = position_mw[desk.latest[:, timeline.trading_steps]]
 
     nodes = tree.scenario_nodes[:, 1:]
-    market = timeline.market({name: column[nodes] for name, column in tree.values.items()})
+    market = case.scenario_market
     decisions = {name: column[nodes] for name, column in by_node.items()}
     assets = state_assets(params.portfolio, params, market)
     supply = state_contract(case.contract, market)
@@ -42,7 +42,7 @@ def plan_of(case: Case, desk: Desk, values: Values) -> Plan:
     operating_eur = (
         settlement.retail_eur(params, market)
         - assets.value(assets.total.cost_eur, decisions)
-        - settlement.contract_bill_eur(timeline, supply, decisions)
+        - settlement.contract_bill_eur(timeline, case.contract, supply, decisions)
         - settlement.power_bill_eur(
             params.spot, market["spot_eur_mwh"], decisions["spot_mw"], decisions["imbalance_mw"]
         )

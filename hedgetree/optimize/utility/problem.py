@@ -10,7 +10,7 @@ from hedgetree.optimize.utility.finance import build_desk, finance_part
 from hedgetree.optimize.utility.layout import build_layout
 from hedgetree.optimize.utility.operations import operations_part
 from hedgetree.optimize.utility.plan import plan_of
-from hedgetree.portfolio.params import UtilityParams
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import mean_offer
 from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.trees.tree import Tree
@@ -18,8 +18,8 @@ from hedgetree.trees.tree import Tree
 TOLERANCE_MW = 1e-7
 
 
-def utility_problem(tree: Tree, params: UtilityParams, contract: str) -> Problem:
-    timeline = build_timeline(params)
+def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
+    timeline = build_timeline(params, tree.mean_by_step(tree.values["spot_eur_mwh"])[1:])
     case = Case(tree, params, params.contracts[contract], timeline, build_layout(tree, timeline))
     _require_enough_heat(case)
     desk = build_desk(case)
@@ -34,7 +34,7 @@ def utility_problem(tree: Tree, params: UtilityParams, contract: str) -> Problem
 
 
 def _offer(case: Case) -> Offer | None:
-    offer = mean_offer(case.supply, case.tree.probability[case.hours])
+    offer = mean_offer(case.contract, case.market, case.tree.probability[case.hours])
     return offer and Offer(*offer, fixed_volume=not case.supply.total.power_mw.factors)
 
 
@@ -53,6 +53,6 @@ def _require_enough_heat(case: Case) -> None:
             f"Heat demand of {demand_mw[at]:.1f} MW exceeds the "
             f"{demand_mw[at] - lacking_mw[at]:g} MW of {', '.join(sources)}, first at "
             f"{case.timeline.hours.local[step[at] - 1]:%Y-%m-%d %H:%M %Z} (step {step[at]}, node "
-            f"{case.hours[at]}). Raise utility.{key} by {np.ceil(lacking_mw.max()):g} MW, or check "
-            "the heat data."
+            f"{case.hours[at]}). Raise {case.params.section}.{key} by "
+            f"{np.ceil(lacking_mw.max()):g} MW, or check the heat data."
         )

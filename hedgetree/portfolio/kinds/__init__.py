@@ -5,9 +5,13 @@ from hedgetree.portfolio.kinds.boiler import Boiler
 from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.fixed import FixedContract
 from hedgetree.portfolio.kinds.flexible import FlexibleContract
+from hedgetree.portfolio.kinds.full_supply import FullSupply
 from hedgetree.portfolio.kinds.heat_pump import HeatPump
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.renewable import Renewable
+from hedgetree.portfolio.kinds.spot_indexed import SpotIndexed
 from hedgetree.portfolio.kinds.store import Store
+from hedgetree.portfolio.kinds.tranches import Tranches
 
-register(Chp, Boiler, HeatPump, Store, NoContract, FixedContract, FlexibleContract, Renewable)
+register(Chp, Boiler, HeatPump, Store, Renewable)
+register(NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches)

@@ -2,12 +2,11 @@
 
 from typing import Literal
 
+from hedgetree.market.calendar import HOURS_PER_YEAR
 from hedgetree.params.base import NonNegative, Number
 from hedgetree.portfolio.kind import Asset, Contract
 from hedgetree.portfolio.linear import linear
 from hedgetree.portfolio.statement import Hour, Terms
-
-HOURS_PER_YEAR = 8760
 
 
 class Renewable(Asset, Contract):

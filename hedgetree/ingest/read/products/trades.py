@@ -11,7 +11,7 @@ from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import units_in
 from hedgetree.market.calendar import Hours
-from hedgetree.market.listing import ALLOWANCE_LOT_T
+from hedgetree.market.listing import ALLOWANCE_LOT_T, COAL_LOT_T_MONTH
 from hedgetree.market.products import Product
 
 _AMOUNT = (
@@ -116,6 +116,8 @@ def _unit(text: str) -> str | None:
 
 
 def _factor(product: Product, unit: str | None, line: int, source: Source) -> float:
+    if (product.commodity, unit) == ("coal", "lots"):
+        return COAL_LOT_T_MONTH * product.months
     if product.commodity in ("co2", "coal") and unit in ("t", "lots"):
         return ALLOWANCE_LOT_T if unit == "lots" else 1
     if product.commodity in ("power", "gas") and unit in _PER_MW:

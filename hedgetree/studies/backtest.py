@@ -1,19 +1,17 @@
-"""The utility study's backtest: a year's plan, made from what was known, against what happened."""
+"""A study's backtest: a year's plan, made from what was known, against what happened."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate import backtest
-from hedgetree.evaluate.dispatch import with_imbalance_price
 from hedgetree.evaluate.out_of_sample import evaluate
-from hedgetree.evaluate.planner import Planner
-from hedgetree.forecast.model import Fitted
 from hedgetree.forecast.parts import climate
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.shape import fit_shape
@@ -23,37 +21,46 @@ from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import Hours, is_trading_day, midnight_utc
 from hedgetree.market.listing import name_of
 from hedgetree.params.hourly import COLUMNS
-from hedgetree.portfolio.kinds.none import NoContract
-from hedgetree.portfolio.params import UtilityParams
 from hedgetree.portfolio.settlement import retail_eur
-from hedgetree.studies import load_study
 from hedgetree.studies.jobs import Job, Watch
+from hedgetree.studies.on_paths import FRESH_STREAM, paths_of, planner_of
 from hedgetree.studies.params import Params
-from hedgetree.studies.study import FRESH_STREAM
+from hedgetree.studies.study import Study
 from hedgetree.trees.tree import Paths
 
+# Arguments typed Any are the study's own parameters.
 Frames = Mapping[str, pd.DataFrame]
-Learn = Callable[[Fitted, UtilityParams, History], Planner]
 
 
-def needs(params: Params, years: int) -> list[Need]:
-    wanted = {need.series: need for need in curve_needs("spot", 0)}
-    wanted |= {own.series: own for own in _needs(params.utility)}
-    more_days = 366 * years + params.utility.lead_days
-    return [replace(need, days=need.days + more_days) for need in wanted.values()]
+def needs(study: Study, own: Any, years: int) -> list[Need]:
+    if study.on_paths is None:
+        raise HedgetreeError(
+            f"{study.name}: the model by blocks has no backtest. Describe the consumer as a "
+            "portfolio, as `hedgetree init --example factory` does."
+        )
+    if study.price_model(own).hourly is None:
+        raise HedgetreeError(f"{study.name}.price_model: a backtest needs `market`. Use that.")
+    more_days = 366 * years + own.lead_days
+    return [replace(need, days=need.days + more_days) for need in _needs(study, own)]
 
 
-def _needs(own: UtilityParams) -> list[Need]:
-    return list(load_study("utility").price_model(own).needs(own))
+def _needs(study: Study, own: Any) -> list[Need]:
+    wanted = [*curve_needs("spot", 0), *study.price_model(own).needs(own)]
+    return list({need.series: need for need in wanted}.values())
 
 
-def what_happened(params: Params, own: UtilityParams, merged: Frames) -> Paths:
-    """The horizon's real path. A day's fuel costs its last price before that day."""
-    hours, values = Hours.of_months(own.start, own.months), {}
-    needs = [replace(need, days=len(hours.days)) for need in _needs(own) if need.series in COLUMNS]
+def what_happened(study: Study, params: Params, own: Any, hours: Hours, merged: Frames) -> Paths:
+    """The real path. A day's fuel costs its last price before that day."""
+    assert study.on_paths
+    needs = [
+        replace(need, days=len(hours.days))
+        for need in _needs(study, own)
+        if need.series in (*COLUMNS, "fx")
+    ]
     strict = params.model_copy(
         update={"checks": params.checks.model_copy(update={"max_age_days": 0})}
     )
+    values = {}
     hourly = [need for need in needs if SERIES[need.series].hourly]
     history = checks.validate(merged, hourly, hours.end_day, strict)[0]
     for name in history.frames:
@@ -61,45 +68,52 @@ def what_happened(params: Params, own: UtilityParams, merged: Frames) -> Paths:
         if name in climate.OUTPUTS:
             values[name] = values[name].clip(0) * climate.index_per_mw(history, name)
     daily = [need for need in needs if need not in hourly]
-    history = checks.validate(merged, daily, hours.end_day, params)[0]
-    for name in history.frames:
+    frames = checks.validate(merged, daily, hours.end_day, params)[0].frames
+    history = History(study.on_paths.in_euros(own, frames))
+    for name in (name for name in frames if name in COLUMNS):
         eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
         values[name] = history.series(name).asof(eves).to_numpy()[hours.day]
     return Paths(hours.utc, {COLUMNS[name]: own[None] for name, own in values.items()})
 
 
 def run(
-    learn: Learn, params: Params, merged: Frames, year: int, contract: str | None
+    study: Study, params: Params, merged: Frames, year: int, contract: str | None
 ) -> Job[Frames]:
-    own = _year_params(params.utility, year, contract)
+    """The table `backtests` is its summary."""
+    own, title = (
+        _year_params(study, params.of_study(study.name), year, contract),
+        f"{study.name}: {year}",
+    )
     if "futures" not in merged or not (merged["futures"]["time"].dt.year == year).any():
         raise HedgetreeError(
             f"futures: there are no settlements from {year} to trade at. Add them."
         )
-    actual, title = what_happened(params, own, merged), f"utility: {year}"
+    hours = Hours(own.start, own.end_day)
+    actual = what_happened(study, params, own, hours, merged)
 
     def job(watch: Watch) -> Frames:
-        tables: Frames = watch(title, partial(_replay, learn, params, own, merged, actual))
+        tables: Frames = watch(title, partial(_replay, study, params, own, merged, actual))
         return tables
 
     return Job(title, job)
 
 
 def _replay(
-    learn: Learn, params: Params, own: UtilityParams, merged: Frames, actual: Paths
+    study: Study, params: Params, own: Any, merged: Frames, actual: Paths
 ) -> tuple[Frames, str]:
-    study, hours = load_study("utility"), Hours.of_months(own.start, 12)
-    wanted = {need.series: need for need in [*curve_needs("spot", 0), *_needs(own)]}
-    history = checks.validate(merged, list(wanted.values()), own.planning_day, params)[0]
+    assert study.on_paths
+    hours = Hours(own.start, own.end_day)
+    history = checks.validate(merged, _needs(study, own), own.planning_day, params)[0]
     fitted = study.price_model(own).fit(history, own)
-    planner = learn(fitted, own, history)
-    fresh = study.simulator(fitted, own, FRESH_STREAM)(
-        own.evaluation.paths or own.evaluation.training_paths
-    )
-    planned = evaluate(planner, fresh)
+    planner = planner_of(study, fitted, own, history)
+    count = own.evaluation.paths or own.evaluation.training_paths
+    planned = evaluate(planner, paths_of(study, fitted, planner.params, FRESH_STREAM, count))
     promised = planned["out_of_sample"].set_index("rule")
-    prices = backtest.real_prices(planner.desk, hours, merged, fit_shape(history, "spot"))
-    cash = backtest.replay(planner, actual, backtest.real_exchange(planner, actual, prices))
+    so_far = {k: f[f["time"] < midnight_utc(hours.end_day)] for k, f in merged.items()}
+    quotes = study.on_paths.in_euros(own, {k: f for k, f in so_far.items() if len(f)})
+    prices = backtest.real_prices(planner.desk, hours, quotes, fit_shape(history, "spot"))
+    exchange = backtest.real_exchange(planner, actual, prices)
+    cash, budget_eur = backtest.replay(planner, actual, exchange)
 
     moments = planner.desk.moments
     days = [own.start + timedelta(days=int(day)) for day in moments.days]
@@ -110,9 +124,9 @@ def _replay(
         {
             **keys,
             "rule": rule,
-            "cost_eur": np.sum(retail_eur(own, actual.values)) - path[-1],
+            "cost_eur": np.sum(retail_eur(planner.params, actual.values)) - path[-1],
             "final_cash_eur": path[-1],
-            "lowest_cash_eur": min(path.min(), 0),
+            "lowest_cash_eur": min((path + budget_eur).min(), 0),
             "days_without_quotes": len(
                 {
                     day
@@ -149,9 +163,10 @@ def _replay(
     return tables, " ".join(["replayed.", *fitted.warnings, *late])
 
 
-def _year_params(params: UtilityParams, year: int, contract: str | None) -> UtilityParams:
+def _year_params(study: Study, params: Any, year: int, contract: str | None) -> Any:
     """It is planned as long before as today's plan is. Today's offers, positions, years and
     capture rates belong to today, so by default the year is played without them."""
+    assert study.on_paths
     if contract is not None and contract not in params.contracts:
         raise HedgetreeError(
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."
@@ -160,15 +175,13 @@ def _year_params(params: UtilityParams, year: int, contract: str | None) -> Util
     changes = {
         "start": start,
         "as_of": start - timedelta(days=params.lead_days),
-        "months": 12,
-        "contracts": {"none": NoContract(kind="none")}
+        "contracts": {"none": study.unsigned}
         if contract is None
         else {contract: params.contracts[contract]},
         "risk": {params.lead_risk: params.risk[params.lead_risk]},
         "futures": params.futures.model_copy(update={"held": []}),
-        "fit": params.fit.model_copy(update={"capture_rate": {}}),
         "limits": params.limits.model_copy(
             update={"hedged_share": {year: first_year} if first_year else {}}
         ),
     }
-    return with_imbalance_price(params).model_copy(update=changes)
+    return params.model_copy(update={**changes, **study.on_paths.whole_year(params)})

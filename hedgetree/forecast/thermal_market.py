@@ -1,0 +1,127 @@
+"""The `market` model for the producer: the portfolio's model, with coal and oil, by the week."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast import market, utility_market
+from hedgetree.forecast.model import Array, PriceModel
+from hedgetree.forecast.parts import commodities, commodity_tests, fuels
+from hedgetree.forecast.parts.commodities import WEEK_YEARS, Commodity
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.forward_curve import curve_needs
+from hedgetree.forecast.parts.level import daily_level, futures_returns
+from hedgetree.forecast.parts.seasonal import PRICE, simulate_days
+from hedgetree.forecast.regime_switching import week_hours, week_starts, weekly_means
+from hedgetree.forecast.utility_market import ALL_DAYS, QUOTE_DAYS, Fuel, UtilityMarket
+from hedgetree.ingest.history import History, Need
+from hedgetree.market.calendar import Hours
+from hedgetree.params.thermal import ThermalParams
+from hedgetree.trees.tree import Paths
+
+# Fuels are compared with the power futures that deliver within this time.
+NEAR_YEARS = 0.5
+
+
+class ThermalMarket(UtilityMarket):
+    commodities: dict[str, Commodity]
+    """The paper's jump diffusions, for comparison."""
+    correlation: Array
+    """Of weekly returns: power first, then the commodities."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_format_1(cls, stored: Any) -> Any:
+        """It has no `fuels`. Their prices, growth, volatility and correlation give them."""
+        if "fuels" in stored:
+            return stored
+        years = np.arange(len(stored["curve"]["price_eur_mwh"]) // 24 + 1) / 365
+        level = stored["level"]
+        power = np.array([level["short_volatility"], level["long_volatility"]])
+        root, own_fuels = np.linalg.cholesky(stored["correlation"])[1:], {}
+        for (name, entry), row in zip(stored["commodities"].items(), root, strict=True):
+            own = Commodity.model_validate(entry)
+            shocks = np.r_[row[0] * power / np.linalg.norm(power), row[1:]]
+            own_fuels[name] = Fuel(
+                curve_eur=own.price_eur * np.exp(own.growth * years),
+                moves=[fuels.Move(volatility=own.merton.volatility * shocks, reversion=0)],
+            )
+        return {**stored, "fuels": own_fuels}
+
+
+def needs(params: ThermalParams) -> list[Need]:
+    days = params.fit.history_days
+    return [
+        *curve_needs("spot", days, ALL_DAYS),
+        *(Need(name, days, ALL_DAYS) for name in commodities.COLUMNS),
+        *(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True) for name in ("gas", "co2", "coal")),
+        Need("fx", 0, days + ALL_DAYS, optional=True),
+    ]
+
+
+def fit(history: History, params: ThermalParams) -> ThermalMarket:
+    settings = params.fit
+    euros = commodities.prices_in_euros(history, settings)
+    jumps, power = commodities.fit_commodities(euros, settings), _weekly_power_returns(history)
+    joint = utility_market.fit_over(
+        History(commodities.frames_in_euros(history.frames, settings), history.region),
+        params.hourly,
+        week_hours(params),
+        {name: own.growth for name, own in jumps.items()},
+        settings.discount_rate,
+    )
+    returns = commodities.weekly_returns(euros)
+    returns.insert(0, "power", power)
+    tables = commodity_tests.diagnostics(jumps, euros, power, history.series("spot"))
+    return ThermalMarket(
+        **dict(joint.model_copy(update={"diagnostics": [*joint.diagnostics, *tables]})),
+        commodities=jumps,
+        correlation=commodities.correlation(returns.dropna()),
+    )
+
+
+def _weekly_power_returns(history: History) -> "pd.Series[float]":
+    if "futures" in history:
+        near = futures_returns(history.frames["futures"], 7).query("lead <= @NEAR_YEARS")
+        weekly = near.groupby("time")["log_return"].mean().resample("W").last()
+        if weekly.count() * WEEK_YEARS >= NEAR_YEARS:
+            return weekly
+    return np.log(history.series("spot").resample("W").mean().clip(LOWEST_LEVEL_EUR_MWH)).diff()
+
+
+def weekly_curves(model: UtilityMarket, weeks: int) -> dict[str, Floats]:
+    """Of the fuels and CO2, by value column."""
+    return {
+        commodities.COLUMNS[name]: _by_week(own.curve_eur[: 7 * weeks])
+        for name, own in model.fuels.items()
+    }
+
+
+def _by_week(daily: Floats) -> Floats:
+    return daily.reshape(*daily.shape[:-1], -1, 7).mean(axis=-1)
+
+
+def simulate(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths:
+    """Weekly means, which need no hours."""
+    hours, wanted = Hours.of_days(params.start, 7 * params.weeks), slice(draws.paths)
+    draws = market.crowded(draws)
+    factors = utility_market.level_factors(model, params.lead_days, hours, draws)
+    weather = simulate_days(model.weather, hours, draws)[PRICE][0]
+    curve = model.curve.over(week_hours(params))
+    level = daily_level(factors[PRICE], hours)
+    spot = _by_week(
+        market.prices_around(daily_means(hours, curve[: len(hours)]), level, weather, 1)
+    )
+    # A week's 168 hours differ from its seven days by an hour once the clocks have changed.
+    values = {"spot_eur_mwh": spot + weekly_means(curve, params.weeks) - spot.mean(axis=0)}
+    for name, column in commodities.COLUMNS.items():
+        daily = model.fuels[name].curve_eur[: len(hours.days)] * daily_level(factors[name], hours)
+        values[column] = _by_week(daily)
+    return Paths(week_starts(params), values).take(wanted)
+
+
+MODEL = PriceModel(ThermalMarket, needs, fit, simulate, hourly=utility_market.simulate)

@@ -1,0 +1,143 @@
+"""The consumer as a portfolio, and the kinds of contract that supply a whole load."""
+
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pytest
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.ingest import checks
+from hedgetree.ingest.folder import merged_series
+from hedgetree.market.calendar import Hours
+from hedgetree.params.base import RiskSetting
+from hedgetree.params.consumer import ConsumerParams
+from hedgetree.studies import backtest, load_study, on_paths
+from hedgetree.studies.buyer import STUDY
+from tests.helpers import params_with, setup_of, utility_tree
+
+OFFERS = {
+    "none": {"kind": "none"},
+    "fixed": {"kind": "full_supply", "price_eur_mwh": 100},
+    "band": {
+        "kind": "full_supply",
+        "price_eur_mwh": 100,
+        "annual_mwh": 900_000,
+        "band": 0.02,
+        "penalty_eur_mwh": 7,
+    },
+    "spot": {"kind": "spot_indexed", "fee_eur_mwh": 2},
+    "parts": {"kind": "tranches", "base_mw": 80, "peak_mw": 10, "fee_eur_mwh": 3, "tranches": 2},
+}
+BUYER = {
+    "start": "2027-01-01",
+    "as_of": "2026-10-13",
+    "months": 2,
+    "evaluation": {"training_paths": 300},
+    "contracts": OFFERS,
+}
+
+
+def bills_eur(hours, spot, load, forward):
+    """By path. `forward` is what the tranches' schedule costs by hour."""
+    volume, agreed = load.sum(axis=1), 900_000 * len(hours) / 8760
+    beyond = np.maximum(volume - 1.02 * agreed, 0) - np.maximum(0.98 * agreed - volume, 0)
+    schedule = 80 + np.where(hours.peak, 10, 0)
+    return {
+        "fixed": 100 * volume,
+        "band": 100 * (volume - beyond) + beyond * spot.mean(axis=1) + 7 * np.abs(beyond),
+        "spot": ((spot + 2) * load).sum(axis=1),
+        "parts": (3 * load + spot * (load - schedule) + forward * schedule).sum(axis=1),
+    }
+
+
+@pytest.mark.parametrize("method", ["auto", "direct"])
+def test_on_a_tree_each_offer_costs_its_bill(rng, method):
+    changes = BUYER | {"start": "2027-01-25", "months": 1, "futures": {"limit_mw": 0}}
+    params = params_with({"consumer": changes}).consumer
+    tree = utility_tree(rng, params)
+    spot, load = (tree.values[k][tree.scenario_nodes[:, 1:]] for k in ("spot_eur_mwh", "load_mw"))
+    bills = bills_eur(
+        Hours(params.start, params.end_day), spot, load, tree.scenario_probability @ spot
+    )
+    setup = setup_of("consumer", tree, changes, method=method)
+    for name, bill_eur in bills.items():
+        outcome = setup.session(name).solve(RiskSetting(measure="cvar"))
+        assert outcome.plan.cash_eur[:, -1] == pytest.approx(-bill_eur), name
+
+
+@cache
+def planned():
+    params = params_with({"consumer": BUYER})
+    own = params.consumer
+    merged = merged_series(None, STUDY.needs(own), params, own.planning_day, {})
+    frames = {name: found.frame for name, found in merged.items()}
+    history = checks.validate(frames, STUDY.needs(own), own.planning_day, params)[0]
+    fitted = STUDY.price_model(own).fit(history, own)
+    planner = on_paths.planner_of(STUDY, fitted, own, history)
+    fresh = on_paths.paths_of(STUDY, fitted, own, on_paths.FRESH_STREAM, 300)
+    return planner, fresh, evaluate(planner, fresh)
+
+
+def test_on_paths_each_offer_costs_its_bill():
+    planner, fresh, _ = planned()
+    (course, exchange), hours = planner.run(fresh), planner.dispatcher.timeline.hours
+    spot, load = fresh.values["spot_eur_mwh"], fresh.values["load_mw"]
+    # The tranches are priced today and on 22 December, from the news up to the day before.
+    (moment,) = np.flatnonzero(planner.desk.moments.days == -11)
+    bills = bills_eur(hours, spot, load, spot.mean(axis=0))
+    for future, prices in zip(planner.desk.futures, exchange.prices, strict=True):
+        mw = {"base": 80, "peak": 10}[future.product.shape]
+        bills["parts"] += future.hours * mw / 2 * (prices[:, moment] - prices[:, 0])
+    for name, bill_eur in bills.items():
+        assert course.accounts[name].at_dates_eur[:, -1] == pytest.approx(-bill_eur), name
+
+
+def test_only_what_is_left_at_market_prices_is_hedged():
+    tables = planned()[2]
+    open_mwh = tables["open_positions"].query("risk == 'cvar'").set_index("contract")["needed"]
+    assert open_mwh["fixed"] == pytest.approx(0, abs=1e-6)
+    assert open_mwh["spot"] == pytest.approx(open_mwh["none"])
+    assert open_mwh["spot"] - open_mwh["parts"] == pytest.approx(80 * 1416 + 10 * 492)
+    rows = tables["out_of_sample"].query("risk == 'cvar'").set_index(["contract", "rule"])
+    assert rows["cvar_eur"]["spot", "plan"] < 0.9 * rows["cvar_eur"]["spot", "no_hedge"]
+    fee = tables["break_even"].query("contract == 'spot' and risk == 'expectation'")
+    assert fee["price_eur_mwh"].item() == 2
+    assert 0.1 < fee["break_even_eur_mwh"].item() < 1
+
+
+def test_liquidity_is_needed_only_beyond_the_budget():
+    row = planned()[2]["out_of_sample"].query("contract == 'fixed' and rule == 'no_hedge'").iloc[0]
+    overrun_eur = row["cvar_eur"] + row["expected_cash_eur"]
+    assert row["liquidity_need_eur"] == pytest.approx(overrun_eur, rel=0.1)
+
+
+def test_demand_moves_as_far_as_its_volatility_says():
+    volume = planned()[1].values["load_mw"].sum(axis=1)
+    assert np.log(volume).std() == pytest.approx(0.08 * ((80 + 59 / 3) / 365) ** 0.5, rel=0.2)
+
+
+def test_the_last_file_that_names_months_or_weeks_chooses_the_form():
+    blocks = {"consumer": {"weeks": 4, "seed": 5, "tree": {"branches": 3}}}
+    buyer = params_with(blocks, {"consumer": {"months": 3}}, {"consumer": {"as_of": "2026-12-01"}})
+    assert (buyer.consumer.seed, buyer.consumer.as_of) == (5, date(2026, 12, 1))
+    assert load_study("consumer", buyer.consumer) is STUDY
+    assert params_with(buyer.model_dump(mode="json")) == buyer
+    assert isinstance(params_with({"consumer": {"months": 3}}, blocks).consumer, ConsumerParams)
+    with pytest.raises(HedgetreeError, match="both months and weeks"):
+        params_with({"consumer": {"months": 3, "weeks": 2}})
+    with pytest.raises(HedgetreeError, match=r"consumer\.contracts\.a: give annual_mwh and band"):
+        params_with({"consumer": BUYER | {"contracts": {"a": OFFERS["fixed"] | {"band": 0.1}}}})
+    with pytest.raises(HedgetreeError, match="--example factory"):
+        backtest.needs(load_study("consumer"), params_with().consumer, 1)
+
+
+def test_an_earlier_files_day_of_planning_lapses_with_a_start_before_it():
+    assert (
+        params_with({"consumer": BUYER}, {"consumer": {"start": "2024-01-01"}}).consumer.as_of
+        is None
+    )
+    assert params_with({"consumer": BUYER}, {"consumer": {"start": "2027-02-01"}}).consumer.as_of
+    with pytest.raises(HedgetreeError, match="as_of"):
+        params_with({"consumer": BUYER | {"start": "2024-01-01"}})
