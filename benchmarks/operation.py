@@ -40,7 +40,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame]) -> pd.DataFr
     }.items():
         dispatcher = Dispatcher.learn(own, training)
         seen = dispatcher.forecaster.expectations(dispatcher.forecaster.with_recent_level(real))
-        settled = dict(dispatcher.settle(dispatcher.run(seen.views), seen))["none"]
+        settled = dict(dispatcher.settle(dispatcher.run(seen.views).flows, seen))["none"]
         session = Setup("utility", tree, own, params.solver).session("none")
         rows[label] = {
             "operation": settled.cash_eur.sum(),

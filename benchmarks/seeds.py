@@ -1,39 +1,61 @@
-"""How much today's hedge depends on the seed."""
+"""How much a study's bad case, liquidity need and today's hedge depend on the seed."""
 
 import pandas as pd
 
 from benchmarks.common import parser
-from hedgetree.evaluate.orders import order_tables
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
-from hedgetree.studies.on_paths import planner_of
-from hedgetree.studies.utility import STUDY
+from hedgetree.optimize.risk import cvar
+from hedgetree.studies import NAMES, on_paths
+from hedgetree.studies.setup import Setup
+from tasks.cluster import dask_runner
 from tasks.project import Project
+
+
+def on_fresh_paths(trial):
+    tables = trial.planners_and_tables()[1]
+    for row in tables["out_of_sample"].query("rule == 'plan'").itertuples():
+        yield row.risk, "bad case, million EUR", -row.cvar_eur / 1e6
+        yield row.risk, "liquidity need, million EUR", row.liquidity_need_eur / 1e6
+    for (risk, commodity), own in tables["open_positions"].groupby(["risk", "commodity"]):
+        share = (own["held"] + own["ordered"]).sum() / own["needed"].sum()
+        yield risk, f"{commodity} hedged, %", 100 * share
+
+
+def on_the_tree(study, params, fitted, solver):
+    tree = study.build_tree(fitted, params, study.simulator(fitted, params)).tree
+    setting = params.risk[params.lead_risk]
+    outcome = (
+        Setup(study.name, tree, params, solver).session(study.contracts(params)[0]).solve(setting)
+    )
+    bad_eur = -cvar(outcome.plan.cash_eur[:, -1], tree.scenario_probability, setting.tail)
+    yield params.lead_risk, "bad case, million EUR", bad_eur / 1e6
+    yield params.lead_risk, "expected, million EUR", outcome.score.expected_cash_eur / 1e6
 
 
 def main() -> None:
     command = parser(__doc__)
+    command.add_argument("study", nargs="?", choices=NAMES, default="utility")
     command.add_argument("--contract", default="none")
     arguments = command.parse_args()
     project = Project.open([], arguments.inputs, arguments.params)
-    params, contract = project.params.utility, arguments.contract
-    params = params.model_copy(update={"contracts": {contract: params.contracts[contract]}})
-    needs, day = STUDY.needs(params), params.planning_day
+    study, params = project.study(arguments.study), project.params.of_study(arguments.study)
+    needs, day = study.needs(params), params.planning_day
     merged = merged_series(project.folder, needs, project.params, day, {})
     frames = {name: own.frame for name, own in merged.items()}
     history = checks.validate(frames, needs, day, project.params)[0]
-    fitted, rows = STUDY.price_model(params).fit(history, params), []
-    for seed in range(1, 6):
-        planner = planner_of(STUDY, fitted, params.model_copy(update={"seed": seed}), history)
-        policy = planner.policies[contract]
-        for risk, hedge in policy.hedges.items():
-            own = (
-                order_tables(planner, contract, hedge)["open_positions"].groupby("commodity").sum()
-            )
-            shares = 100 * (own["held"] + own["ordered"]) / own["needed"]
-            rows += [(risk, commodity, share) for commodity, share in shares.items()]
-    table = pd.DataFrame(rows, columns=["risk", "commodity", "hedged, %"])
-    print(table.groupby(["risk", "commodity"]).agg(["min", "max"]).round(1).to_string())
+    fitted, rows = study.price_model(params).fit(history, params), []
+    with dask_runner(project.params.solver) as run:
+        for seed in range(1, 6):
+            own = params.model_copy(update={"seed": seed})
+            if on_paths.is_wanted(study, own):
+                contracts = {arguments.contract: own.contracts[arguments.contract]}
+                own = own.model_copy(update={"contracts": contracts})
+                rows += on_fresh_paths(on_paths.Trial.of(study, own, fitted, history, run))
+            else:
+                rows += on_the_tree(study, own, fitted, project.params.solver)
+    table = pd.DataFrame(rows, columns=["risk", "figure", "value"])
+    print(table.groupby(["risk", "figure"])["value"].agg(["min", "max"]).round(2).to_string())
 
 
 if __name__ == "__main__":

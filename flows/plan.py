@@ -1,6 +1,5 @@
 """The main job as a Prefect flow: the pipeline's steps as tasks, and the solves on Dask."""
 
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -12,17 +11,13 @@ from prefect.context import FlowRunContext
 from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.session import as_only_run
-from hedgetree.errors import HedgetreeError
-from hedgetree.ingest.inputs import strays
-from hedgetree.ingest.series import SERIES
 from hedgetree.report import words
 from hedgetree.report.common import comparison_table
 from hedgetree.store.runs import Tables
 from hedgetree.studies.jobs import Job, Result
-from tasks import analyse, cluster, fit, ingest, needs, report, solve, tree, validate
-from tasks.project import Project, progress
-from tasks.upgrade import upgraded
-from tasks.versioning import Versioning
+from tasks import cluster
+from tasks.project import Project
+from tasks.running import Run
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
@@ -55,6 +50,8 @@ def _watch_on_worker(name: str, piece: Callable[[], tuple[Result, str]]) -> Resu
 
 
 def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+    if not jobs:
+        return []
     client = cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
     return cluster.outcomes(
         client,
@@ -64,35 +61,8 @@ def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
             )
             for job in jobs
         ],
+        [job.name for job in jobs],
     )
-
-
-def _run_study(project: Project, study: str, versioning: Versioning) -> None:
-    steps: dict[str, Callable[[Project, str], str]] = {
-        "ingest": ingest.ingest,
-        "validate": validate.validate,
-        "fit": fit.fit,
-        "tree": tree.tree,
-        "solve": partial(solve.solve, run=run_on_dask),
-        "analyse": partial(analyse.analyse, run=run_on_dask),
-    }
-
-    def run_or_reuse(name: str) -> tuple[None, str]:
-        stage, started = f"{name}@{study}", time.monotonic()
-        # Ingest always runs: it also keeps the store, which DVC does not watch, up to date.
-        if name != "ingest" and versioning.is_current(stage):
-            remark = "unchanged, reused"
-        else:
-            first, *notes = steps[name](project, study).split("\n")
-            versioning.commit(stage)
-            remark = "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
-        progress(f"{study}: {name}: {remark}")
-        return None, remark
-
-    needs.needs(project, study)
-    versioning.commit(f"needs@{study}")
-    for name in steps:
-        as_task(f"{study}: {name}", partial(run_or_reuse, name))
 
 
 def table_artifact(key: str, title: str, frame: pd.DataFrame) -> None:
@@ -109,35 +79,6 @@ def _publish_artifacts(run: Tables) -> None:
             )
 
 
-def plan_studies(project: Project) -> None:
-    """The flow's body. A study that fails stops no other, and fails the flow at the end."""
-    project = upgraded(project)
-    project.record()
-    if ignored := strays(project.inputs):
-        progress(
-            f"warning: {project.inputs} holds {', '.join(ignored[:5])}, which no study reads. "
-            f"The series are {', '.join(SERIES)}."
-        )
-    versioning, solved, problems = Versioning(project), [], []
-    for study in project.studies:
-        try:
-            _run_study(project, study, versioning)
-            solved.append(study)
-        except solve.SolvesFailedError as error:
-            solved.append(study)
-            problems.append(str(error))
-        except HedgetreeError as error:
-            problems.append(f"The {study} study stopped.\n{error}")
-    if solved:
-        run = as_task("report", lambda: (report.report(project, solved, problems), "stored"))
-        if not problems:
-            versioning.commit("report")
-        _publish_artifacts(run)
-        print(report.summary_text(run), flush=True)
-    if problems:
-        raise HedgetreeError("\n".join(problems))
-
-
 def task_runner(project: Project) -> DaskTaskRunner:
     settings = project.params.solver
     options = cluster.local_cluster_options(settings)
@@ -147,7 +88,9 @@ def task_runner(project: Project) -> DaskTaskRunner:
     return DaskTaskRunner(cluster_kwargs=options)
 
 
-def run_plan(project: Project) -> None:
+def run_plan(run: Run) -> None:
+    project = run.project
+
     @flow(
         name="plan",
         flow_run_name=project.run_id,
@@ -155,7 +98,7 @@ def run_plan(project: Project) -> None:
         persist_result=False,
     )
     def plan(studies: list[str]) -> None:
-        plan_studies(project)
+        run.finish(run_on_dask, as_task, _publish_artifacts)
 
     with as_only_run():
         plan(list(project.studies))

@@ -14,6 +14,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.params.settings import ScheduleSettings
 from tasks.fetch import fetch
 from tasks.project import Project, exclusive, progress
+from tasks.running import Run
 
 
 def _open(inputs: str | None, params: str | None, studies: list[str] | None = None) -> Project:
@@ -47,7 +48,7 @@ def daily(inputs: str | None = None, params: str | None = None) -> None:
                 raise  # The sample must not stand in for a download.
             problem = error
         try:
-            run_plan(project)
+            run_plan(Run.begin(project))
         except HedgetreeError as error:
             progress(f"error: {error}")
             raise

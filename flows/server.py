@@ -33,6 +33,11 @@ def is_healthy(api_url: str) -> bool:
         return False
 
 
+def is_watched(home: Path) -> bool:
+    """Whether runs report to a server that is up without them."""
+    return bool(os.environ.get("PREFECT_API_URL")) or (home / "served_url").exists()
+
+
 @contextmanager
 def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[], str]]:
     """Point Prefect at a server. Enter this before importing Prefect.

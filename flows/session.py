@@ -5,6 +5,7 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from prefect import tags
@@ -17,6 +18,8 @@ from prefect.states import Crashed
 
 from flows.server import OWN_SERVER_VARIABLE
 from hedgetree.errors import HedgetreeError
+
+KEPT_DAYS, FORGOTTEN_AT_ONCE = 90, 20
 
 
 @contextmanager
@@ -44,8 +47,17 @@ def as_only_run() -> Iterator[None]:
         f"project-{hashlib.sha256(f'{socket.gethostname()}{Path.cwd()}'.encode()).hexdigest()[:8]}"
     )
     _mark_crashed(tag)
+    forget_runs(tag, datetime.now(UTC) - timedelta(days=KEPT_DAYS))
     with tags(tag):
         yield
+
+
+def forget_runs(tag: str, before: datetime) -> None:
+    """With their tasks and logs. Their results stay in the store."""
+    old = FlowRunFilter.model_validate({"tags": {"all_": [tag]}, "start_time": {"before_": before}})
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_run_filter=old, limit=FORGOTTEN_AT_ONCE):
+            client.delete_flow_run(run.id)
 
 
 def _mark_crashed(tag: str | None) -> None:

@@ -48,8 +48,10 @@ def _run(project: "Project", study: str, step: str) -> str:
         return function(project, study)
     from tasks import report, solve
     from tasks.cluster import dask_runner
+    from tasks.pruning import MEMO_BYTES
 
     try:
+        project.memo().prune(MEMO_BYTES)
         with dask_runner(project.params.solver) as runner:
             return function(project, study, runner)
     except solve.SolvesFailedError as error:

@@ -10,9 +10,8 @@ from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import yaml_text
 from hedgetree.studies import backtest as replay
 from hedgetree.studies.jobs import Runner
-from hedgetree.studies.solving import describe_failure
 from tasks.ingest import stored_inputs
-from tasks.project import Project
+from tasks.project import Project, progress
 from tasks.report import store_run
 
 
@@ -27,12 +26,14 @@ def backtest(
     known = stored_inputs(needs, project.synthetic)
     series = merged_series(project.folder, needs, project.params, date(years[-1] + 1, 1, 1), known)
     merged = {name: found.frame for name, found in series.items()}
-    jobs = [replay.run(bundle, project.params, merged, year, contract) for year in years]
     summaries, problems = [], []
-    for year, job, result in zip(years, jobs, run(jobs), strict=True):
-        if isinstance(result, Exception):
-            problems.append(f"{job.name}: {describe_failure(result)}")
+    for year in years:
+        try:
+            result, remarks = replay.replayed(bundle, project.params, merged, year, contract, run)
+        except HedgetreeError as error:
+            problems.append(f"{study}: {year}: {error}")
             continue
+        progress(f"  {study}: {year}: {remarks}")
         keys = {"backtest_id": f"{project.run_id}-{year}", "study": study, "data": project.data}
         tables = {name: frame.assign(**keys) for name, frame in result.items() if len(frame)}
         summaries.append(tables["backtests"])

@@ -21,6 +21,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.params.settings import SolverSettings
 from hedgetree.studies.jobs import Job, Result, Runner, Watch, run_here
 from tasks.project import progress
+from tasks.timing import Countdown
 
 # More would idle: a study has about this many solves.
 MAX_DEFAULT_WORKERS = 12
@@ -124,19 +125,33 @@ def _require_workers(client: distributed.Client) -> None:
         ) from None
 
 
-def outcomes(client: distributed.Client, futures: Sequence[Any]) -> list[Any]:
+def outcomes(client: distributed.Client, futures: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """Each future's result, or the exception that took its place. Prefect wraps Dask's futures."""
+    own, countdown = (
+        [getattr(future, "wrapped_future", future) for future in futures],
+        Countdown(names),
+    )
+    while waiting := [future for future in own if not future.done()]:
+        countdown.update(len(own) - len(waiting))
+        with suppress(Exception):  # The job's own failure is taken below.
+            waiting[0].exception(timeout=POLL_S)
+        _require_workers(client)
     results = []
     for future in futures:
-        own = getattr(future, "wrapped_future", future)
-        while not own.done():
-            with suppress(Exception):  # The job's own failure is taken below.
-                own.exception(timeout=POLL_S)
-            _require_workers(client)
         try:
             results.append(future.result())
         except Exception as error:
             results.append(error)
+    return results
+
+
+def _run_here(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+    results: list[Result | Exception] = []
+    countdown = Countdown([job.name for job in jobs])
+    for job in jobs:
+        (result,) = run_here([job], announced)
+        results.append(result)
+        countdown.update(len(results))
     return results
 
 
@@ -157,9 +172,8 @@ def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
 
         def run(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
             if not settings.dask_address and min(len(jobs), worker_count(settings)) <= 1:
-                return run_here(jobs, announced)
-            return outcomes(
-                client(), [client().submit(tidily, job, announced, pure=False) for job in jobs]
-            )
+                return _run_here(jobs)
+            futures = [client().submit(tidily, job, announced, pure=False) for job in jobs]
+            return outcomes(client(), futures, [job.name for job in jobs])
 
         yield run

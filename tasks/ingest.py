@@ -11,7 +11,7 @@ from hedgetree.ingest.folder import InputFile, Inputs, read_folder
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
-from hedgetree.store.history import replace_series, stored_files
+from hedgetree.store.history import replace_series, stored_files, stored_hashes
 from tasks.project import INGESTED, SAMPLE, STORE, TABLES, Project, progress
 
 
@@ -59,6 +59,17 @@ def ingest(project: Project, study: str) -> str:
     return "\n  ".join(
         [f"{len(listing):,} {kind}files", *(f"{note[0]}: {note[3]}" for note in notes)]
     )
+
+
+def is_stored(project: Project, study: str) -> bool:
+    """Whether the store holds the files that the last ingest read."""
+    read = files.read_tables(Path(TABLES.format(study, "ingest")))["run_inputs"]
+    with suppress(database.StoreBusyError):
+        if STORE.exists():
+            with database.reading(STORE) as connection:
+                stored = stored_hashes(connection, project.synthetic)
+            return set(read.itertuples(index=False, name=None)) <= stored
+    return False
 
 
 def stored_inputs(needs: Sequence[Need], synthetic: bool) -> Inputs:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import secrets
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,6 +24,7 @@ from hedgetree.params.base import NEXT, TODAY
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
 from hedgetree.portfolio.utility_params import SHORT_FORM
 from hedgetree.studies import NAMES, load_study
+from hedgetree.studies.memo import Memo
 from hedgetree.studies.params import Params, resolve
 from hedgetree.studies.study import Study
 
@@ -32,6 +34,7 @@ DVC_FILE = Path("dvc.yaml")
 RUN_FILE = Path("data/run.yaml")
 RAW = Path("data/raw")
 STORE = Path("data/hedgetree.duckdb")
+MEMO = Path("data/memo")
 PREFECT_HOME = Path("data/prefect")
 REPORT = Path("reports/index.html")
 RESOLVED_PARAMS = Path("reports/params.yaml")
@@ -114,6 +117,13 @@ class Project:
 
     def study(self, name: str) -> Study:
         return load_study(name, self.params.of_study(name))
+
+    def memo(self) -> Memo:
+        """DVC runs some experiments in a copy, and then names the project in DVC_ROOT."""
+        folder = Path(os.environ.get("DVC_ROOT", "."), MEMO).resolve()
+        if not (ignore := folder / ".gitignore").exists():
+            files.write_text(ignore, "*\n")
+        return Memo(folder, files.source_digest(Path(hedgetree.__file__).parent))
 
     def record(self) -> None:
         run = {

@@ -24,8 +24,15 @@ from tasks.project import METRICS, REPORT, RESOLVED_PARAMS, STORE, TABLES, Proje
 STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve", "analyse")
 
 
-def report(project: Project, studies: Sequence[str], problems: Sequence[str] = ()) -> Tables:
+def report(
+    project: Project,
+    studies: Sequence[str],
+    problems: Sequence[str] = (),
+    times: pd.DataFrame | None = None,
+) -> Tables:
     run = _gather(project, studies, problems)
+    if times is not None:
+        run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
     store_run(run["runs"]["run_id"].iloc[0], run)
     files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
     objectives: dict[str, dict[str, dict[str, float]]] = {

@@ -33,7 +33,11 @@ def solve(project: Project, study: str, run: Runner) -> str:
     tree_file = Path(TREE.format(study))
     setup = load_setup(project, study)
     solves = solve_all(
-        setup, project.study(study).contracts(setup.params), list(setup.params.risk), run
+        setup,
+        project.study(study).contracts(setup.params),
+        list(setup.params.risk),
+        run,
+        project.memo(),
     )
     tables = result_tables(setup, solves, files.sha256(tree_file))
     files.join_parquet(Path(PLANS.format(study)), [s.decisions for s in solves if s.decisions])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.evaluate.course import run_paths
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.market.calendar import Hours
@@ -34,7 +34,7 @@ BUYER = {
     "start": "2027-01-01",
     "as_of": "2026-10-13",
     "months": 2,
-    "evaluation": {"training_paths": 300},
+    "evaluation": {"training_paths": 250, "paths": 250},
     "contracts": OFFERS,
 }
 
@@ -75,14 +75,17 @@ def planned():
     frames = {name: found.frame for name, found in merged.items()}
     history = checks.validate(frames, STUDY.needs(own), own.planning_day, params)[0]
     fitted = STUDY.price_model(own).fit(history, own)
-    planner = on_paths.planner_of(STUDY, fitted, own, history)
-    fresh = on_paths.paths_of(STUDY, fitted, own, on_paths.FRESH_STREAM, 300)
-    return planner, fresh, evaluate(planner, fresh)
+    trial = on_paths.Trial.of(STUDY, own, fitted, history)
+    (fresh,) = trial.batches(on_paths.FRESH_STREAM, 250)
+    planners, tables = trial.planners_and_tables()
+    return dict(zip(OFFERS, planners, strict=True)), fresh(), tables
 
 
 def test_on_paths_each_offer_costs_its_bill():
-    planner, fresh, _ = planned()
-    (course, exchange), hours = planner.run(fresh), planner.dispatcher.timeline.hours
+    planners, fresh, _ = planned()
+    planner = planners["parts"]
+    found = {name: own.on(run_paths(own.dispatcher, fresh)) for name, own in planners.items()}
+    exchange, hours = found["parts"][1], planner.dispatcher.timeline.hours
     spot, load = fresh.values["spot_eur_mwh"], fresh.values["load_mw"]
     # The tranches are priced today and on 22 December, from the news up to the day before.
     (moment,) = np.flatnonzero(planner.desk.moments.days == -11)
@@ -91,7 +94,7 @@ def test_on_paths_each_offer_costs_its_bill():
         mw = {"base": 80, "peak": 10}[future.product.shape]
         bills["parts"] += future.hours * mw / 2 * (prices[:, moment] - prices[:, 0])
     for name, bill_eur in bills.items():
-        assert course.accounts[name].at_dates_eur[:, -1] == pytest.approx(-bill_eur), name
+        assert found[name][0].at_dates_eur[:, -1] == pytest.approx(-bill_eur), name
 
 
 def test_only_what_is_left_at_market_prices_is_hedged():

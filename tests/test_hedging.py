@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,12 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate import backtest, book
 from hedgetree.evaluate.course import run_paths
 from hedgetree.evaluate.figures import controls, figures
+from hedgetree.evaluate.hedging.exchange import Exchange, futures_prices
 from hedgetree.evaluate.hedging.rules import Cash, Rule
-from hedgetree.evaluate.out_of_sample import evaluate
 from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.forecast.parts.forward_curve import forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
-from hedgetree.forecast.stresses import stresses
+from hedgetree.forecast.stresses import stresses, together
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import Hours
@@ -29,7 +30,7 @@ from hedgetree.optimize.program import new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
 from hedgetree.report.hedge import conflict
-from hedgetree.studies.on_paths import planner_of, unmet_limits
+from hedgetree.studies.on_paths import Trial, unmet_limits
 from hedgetree.studies.utility import STUDY
 from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with
 from tests.test_forecast import SHAPE
@@ -42,7 +43,7 @@ TOWN = {
     "assets": {name: TOWN_ASSETS[name] for name in ("boiler", "pump")}
     | {"boiler": TOWN_ASSETS["boiler"] | {"mw": 200}},
     "futures": FUEL_FUTURES,
-    "evaluation": {"training_paths": 400},
+    "evaluation": {"training_paths": 400, "paths": 400},
     "contracts": {"none": {"kind": "none"}},
     "risk": {name: {"measure": name} for name in ("cvar", "expectation", "pooled_cvar")},
 }
@@ -58,10 +59,29 @@ def world():
 
 
 def planned(*changes):
-    history, fitted, fresh = world()
+    history, fitted, _ = world()
     params = params_with(*({"utility": own} for own in (TOWN, *changes))).utility
-    planner = planner_of(STUDY, fitted, params, history)
-    return planner, evaluate(planner, fresh)
+    planners, tables = Trial.of(
+        STUDY, params, fitted, history, memo=shared_memo()
+    ).planners_and_tables()
+    return planners[0], tables
+
+
+@cache
+def shared_memo():
+    """It keeps only the operation, which takes most of the time."""
+    kept = {}
+
+    def recall(key, work):
+        return kept[key] if key in kept else kept.setdefault(key, work())
+
+    return SimpleNamespace(recall=recall, get=lambda key: None, put=lambda key, value: None)
+
+
+def exchange_of(planner, paths):
+    desk, mean = planner.desk, planner.dispatcher.forecaster.mean
+    prices = futures_prices(desk.futures, desk.moments, mean, paths)
+    return Exchange.on_paths(desk, prices, planner.volatility)
 
 
 @pytest.fixture(scope="module")
@@ -144,7 +164,7 @@ def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free)
     )
     assert "expectation" not in set(tables["order_list"]["risk"])
 
-    exchange, policy = planner.exchange(world()[2]), planner.policies["none"]
+    exchange, policy = exchange_of(planner, world()[2]), planner.policy
     held = policy.hedges["cvar"].plan.positions_mw(exchange, policy.needs.at(exchange))[..., :6]
     assert np.array_equal(held, held.round())
     # January is last traded in December.
@@ -159,7 +179,7 @@ def test_the_plan_is_no_worse_than_its_yardsticks(free):
 
 def test_futures_are_fair_bets_and_trades_know_no_later_price(free):
     planner, fresh = free[0], world()[2]
-    exchange, policy = planner.exchange(fresh), planner.policies["none"]
+    exchange, policy = exchange_of(planner, fresh), planner.policy
     march = exchange.prices[4]
     assert march.mean(axis=0) == pytest.approx(march[0, 0], rel=2e-3)
     assert np.polyfit(march[:, 60], march[:, -1], 1)[0] == pytest.approx(1, abs=0.15)
@@ -177,7 +197,7 @@ def test_futures_are_fair_bets_and_trades_know_no_later_price(free):
 
 @pytest.mark.parametrize("margins", ["fixed", "volatility", "none"])
 def test_a_held_future_moves_cash_as_by_hand(free, margins):
-    exchange = free[0].exchange(world()[2].take(slice(3)))
+    exchange = exchange_of(free[0], world()[2].take(slice(3)))
     futures = [replace(own, margins=margins) for own in exchange.desk.futures]
     exchange = replace(exchange, desk=replace(exchange.desk, futures=futures))
     position = np.zeros((3, len(exchange.desk.boards), len(futures)))
@@ -189,8 +209,8 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
     if margins == "volatility":
         two_days = np.quantile(
             np.abs(
-                free[0].exchange(world()[2]).prices[2][:, 31]
-                / free[0].exchange(world()[2]).prices[2][:, 29]
+                exchange_of(free[0], world()[2]).prices[2][:, 31]
+                / exchange_of(free[0], world()[2]).prices[2][:, 29]
                 - 1
             ),
             0.98,
@@ -294,7 +314,11 @@ def test_each_stress_does_what_it_says(free):
     paths = dict(stresses(fitted, planner.params, np.random.default_rng(0)))
     calm = paths["no stress"]
     table = (
-        stress_table(planner, paths.items()).query("risk == 'cvar'").set_index(["stress", "rule"])
+        stress_table(
+            planner, list(paths), run_paths(planner.dispatcher, together(list(paths.values())))
+        )
+        .query("risk == 'cvar'")
+        .set_index(["stress", "rule"])
     )
     change = table["result_eur"] - table["result_eur"]["no stress"]
     gas_eur = (
@@ -327,11 +351,13 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     ).assign(
         begin=pd.Timestamp("2027-01-01"), end=pd.Timestamp("2027-04-01"), bid=np.nan, ask=np.nan
     )
-    prices = backtest.real_prices(planner.desk, hours, {"futures": quotes}, SHAPE)
+    days = backtest.price_days(planner.desk, hours)
+    by_day = backtest.prices_on(days, planner.desk, hours, {"futures": quotes}, SHAPE)
+    prices = backtest.real_prices(planner.desk, hours, by_day)
     assert np.isfinite(prices).any(axis=1).sum() == 3
     assert np.average(prices[0, ::2], weights=planner.desk.hours[::2]) == pytest.approx(120)
     cash, _ = backtest.replay(planner, actual, backtest.real_exchange(planner, actual, prices))
-    energy_mwh = planner.desk.hours * planner.policies["none"].hedges["cvar"].plan.today_mw
+    energy_mwh = planner.desk.hours * planner.policy.hedges["cvar"].plan.today_mw
     gain_eur = (
         energy_mwh[::2]
         @ (planner.dispatcher.timeline.final_prices(actual.values)[0] - prices[0])[::2]

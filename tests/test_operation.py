@@ -17,7 +17,7 @@ from hedgetree.optimize.batched.interior import InteriorPoint
 from hedgetree.optimize.batched.simplex import solve_chains
 from hedgetree.params.load import read_yaml
 from hedgetree.portfolio.plant import state_contract
-from hedgetree.studies import load_study
+from hedgetree.studies import backtest, load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.trees.tree import Paths
 from tests.helpers import TOWN_ASSETS, params_with
@@ -83,7 +83,7 @@ def world(request):
 def operate(dispatcher, paths):
     seen = dispatcher.forecaster.expectations(paths)
     running = dispatcher.run(seen.views)
-    return running, dict(dispatcher.settle(running, seen))
+    return running, dict(dispatcher.settle(running.flows, seen))
 
 
 def test_operation_meets_every_row_with_units_on_or_off(world):
@@ -154,6 +154,8 @@ def test_heat_beyond_all_assets_is_counted_as_unserved(world):
 @pytest.mark.slow
 def test_in_a_real_year_the_stores_earn_most_of_what_foresight_would(real_data):
     params = params_with(read_yaml(real_data / "market/town.yaml"))
-    merged = merged_series(real_data / "market", STUDY.backtest.needs(params, 1), params, None, {})
+    merged = merged_series(
+        real_data / "market", backtest.needs(STUDY, params.utility, 1), params, None, {}
+    )
     gain = results_eur(params, {name: own.frame for name, own in merged.items()})["gain"]
     assert 0.88 <= gain["operation"] / gain["perfect foresight"] < 1

@@ -122,7 +122,8 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
     assert "up to date" in command(folder, "dvc", "status").stdout
     from_flow = latest_results(folder).query("study == 'utility'")
     again = command(folder, "hedgetree", "run", "utility")
-    assert again.stderr.count("unchanged, reused") == 5
+    assert again.stderr.count("unchanged, reused") == 6
+    shutil.rmtree(folder / "data/memo")
     command(folder, "dvc", "repro", "--force")
     assert "up to date" in command(folder, "dvc", "status").stdout
     assert len(query(folder, "FROM runs")) == 3
@@ -137,6 +138,8 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
         if line.startswith("Running stage")
     ]
     assert ran == ["needs@utility", "solve@utility", "analyse@utility", "report"]
+    assert "fixed, cvar" in experiment.stderr
+    assert "none, cvar" not in experiment.stderr
     shown = json.loads(command(folder, "dvc", "exp", "show", "--json").stdout)
     before, after = (
         row["data"]["metrics"]["reports/metrics.json"]["data"]["utility"]

@@ -9,14 +9,13 @@ import pandas as pd
 import pytest
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate.out_of_sample import evaluate
 from hedgetree.forecast.regime_switching import week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket, weekly_curves
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies import backtest, on_paths
-from hedgetree.studies.jobs import unwatched
+from hedgetree.studies.jobs import run_here
 from hedgetree.studies.thermal import STUDY
 from hedgetree.trees.bands import with_bands
 from hedgetree.trees.tree import tree_of_scenarios
@@ -25,6 +24,7 @@ from tests.test_other_models import thermal_tree
 
 NEUTRAL = RiskSetting(measure="expectation")
 FLEET = SMALL["thermal"] | {"start": "2027-02-01", "as_of": "2027-01-12"}
+FLEET["evaluation"] = {"paths": 200, "training_paths": 200}
 PEAK = {"kind": "delivery", "mw": 100, "price_eur_mwh": 120, "shape": "peak"}
 FREE_STORES = {
     name: {"co2_t_mwh": co2, "storage_mwh": 1e7, "initial_mwh": 0, "storage_cost_eur_mwh_h": 0}
@@ -137,9 +137,9 @@ def test_the_tree_follows_the_fuel_curves():
 def planned(**changes):
     history, fitted, _ = world()
     own = params_with({"thermal": FLEET | changes}).thermal
-    planner = on_paths.planner_of(STUDY, fitted, own, history)
-    fresh = on_paths.paths_of(STUDY, fitted, planner.params, on_paths.FRESH_STREAM, 200)
-    return own, fresh, evaluate(planner, fresh)
+    trial = on_paths.Trial.of(STUDY, own, fitted, history)
+    (fresh,) = trial.batches(on_paths.FRESH_STREAM, own.evaluation.paths)
+    return own, fresh(), trial.planners_and_tables()[1]
 
 
 def test_on_paths_the_fleet_earns_its_hourly_margin_and_sells_what_it_makes():
@@ -170,7 +170,7 @@ def test_on_paths_the_fleet_earns_its_hourly_margin_and_sells_what_it_makes():
 
 
 def test_on_paths_margins_stay_within_the_credit():
-    tables = planned(credit_limit_eur=5e6, evaluation={"training_paths": 400})[2]
+    tables = planned(credit_limit_eur=5e6, evaluation={"training_paths": 400, "paths": 250})[2]
     plan = tables["out_of_sample"].query("contract == 'none' and risk == 'cvar' and rule == 'plan'")
     assert plan["liquidity_need_eur"].item() == pytest.approx(6e6, rel=0.3)
 
@@ -198,7 +198,7 @@ def test_the_backtest_pays_the_years_real_fuel():
     needs = backtest.needs(STUDY, params.thermal, 1)
     series = merged_series(None, needs, params, date(2027, 1, 1), {})
     merged = {name: own.frame for name, own in series.items()}
-    rows = backtest.run(STUDY, params, merged, 2026, None).run(unwatched)["backtests"]
+    rows = backtest.replayed(STUDY, params, merged, 2026, None, run_here)[0]["backtests"]
     hours = pd.date_range("2025-12-31 23:00", periods=52 * 168, freq="h", tz="UTC")
     eves = (hours.tz_convert("Europe/Berlin").tz_localize(None).normalize()).tz_localize("UTC")
 

@@ -24,10 +24,14 @@ from pathlib import Path
 from flows.server import prefect_api
 with prefect_api(Path("home")) as wait:
     from prefect import flow, get_client
-    from flows.session import as_only_run, reporting_to
+    from flows.session import as_only_run, forget_runs, reporting_to
+    from datetime import UTC, datetime
     with reporting_to(wait()), as_only_run():
         if sys.argv[1] == "die":
             flow(lambda: os._exit(9), name="doomed")()
+        if sys.argv[1] == "forget":
+            (tag,) = get_client(sync_client=True).read_flow_runs()[0].tags
+            forget_runs(tag, datetime.now(UTC))
         print(*(run.state_name for run in get_client(sync_client=True).read_flow_runs()))
 """
 
@@ -67,3 +71,4 @@ def test_a_served_project_takes_the_password_and_marks_killed_runs(server, tmp_p
     monkeypatch.delenv(PASSWORD_VARIABLE)
     assert command(tmp_path, "python", "-c", RUN, "die", check=False).returncode == 9
     assert command(tmp_path, "python", "-c", RUN, "look").stdout.split() == ["Crashed"]
+    assert not command(tmp_path, "python", "-c", RUN, "forget").stdout.split()

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from flows.server import prefect_api
+from flows.server import is_watched, prefect_api
 from hedgetree.studies import NAMES
 from tasks.project import PREFECT_HOME, Project, exclusive, progress
+from tasks.running import Run
 
 
 def main(studies: list[str], inputs: Path | None, params: Path | None, method: str | None) -> None:
@@ -16,9 +17,14 @@ def main(studies: list[str], inputs: Path | None, params: Path | None, method: s
         "the synthetic sample, since data/raw is empty" if project.synthetic else project.inputs
     )
     progress(f"Planning from {source}. At the default sizes a study takes some minutes.")
-    with exclusive(), prefect_api(PREFECT_HOME) as wait_for_server:
-        from flows.plan import run_plan
-        from flows.session import reporting_to
+    with exclusive():
+        run = Run.begin(project)
+        # A server would take longer to start than such a run takes, and nobody could watch it.
+        if not (is_watched(PREFECT_HOME) or run.has_work()):
+            return run.finish()
+        with prefect_api(PREFECT_HOME) as wait_for_server:
+            from flows.plan import run_plan
+            from flows.session import reporting_to
 
-        with reporting_to(wait_for_server()):
-            run_plan(project)
+            with reporting_to(wait_for_server()):
+                return run_plan(run)

@@ -11,7 +11,7 @@ from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.evaluate.hedging.exchange import Exchange
-from hedgetree.evaluate.planner import Planner
+from hedgetree.evaluate.planner import Planner, fixing_gains_eur
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.forward_curve import Quote, curve_from_quotes, latest_quotes
 from hedgetree.forecast.parts.fuel_curve import daily_prices
@@ -25,12 +25,16 @@ VOLATILITY_HALF_LIFE_DAYS = 15
 DAYS_TO_PLACE_ORDERS = 7
 
 
-def real_prices(desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
-    """Moments by futures; NaN where that day has no price. Today's orders get each future's first
-    settlement of the week from today on."""
+def price_days(desk: Desk, hours: Hours) -> list[date]:
+    """The week in which today's orders are placed, and then each later moment's day."""
     week = Hours.of_days(desk.moments.trade_days[0], DAYS_TO_PLACE_ORDERS).days
-    later = [hours.first_day + timedelta(days=int(day)) for day in desk.moments.days[1:]]
-    prices = _prices_on([*week, *later], desk, hours, merged, shape)
+    return [*week, *(hours.first_day + timedelta(days=int(day)) for day in desk.moments.days[1:])]
+
+
+def real_prices(desk: Desk, hours: Hours, prices: Floats) -> Floats:
+    """Moments by futures, from the prices on the `price_days`. Today's orders get each future's
+    first settlement of their week."""
+    week = price_days(desk, hours)[:DAYS_TO_PLACE_ORDERS]
     today = pd.DataFrame(prices[: len(week)]).bfill().to_numpy()[:1]
     if np.isnan(today[0, [own.product.commodity == "power" for own in desk.futures]]).all():
         raise HedgetreeError(
@@ -40,13 +44,14 @@ def real_prices(desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Float
     return np.vstack([today, prices[len(week) :]])
 
 
-def _prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
+def prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
+    """Days by futures; NaN where that day has no price."""
     prices = np.full((len(days), len(desk.futures)), np.nan)
     months = {month_start(day, 1) for day in days}
     spans = {first: Hours(first, hours.end_day) for first in months if first < hours.end_day}
     for commodity in dict.fromkeys(commodity for commodity, _ in desk.years):
         name = "futures" if commodity == "power" else f"{commodity}_futures"
-        quoted = _by_day(merged[name]) if name in merged else {}
+        quoted = _by_day(merged[name], days) if name in merged else {}
         columns = {
             f.product: i for i, f in enumerate(desk.futures) if f.product.commodity == commodity
         }
@@ -57,7 +62,7 @@ def _prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape
                 own = _power_prices(
                     [q for q in quotes if q.days >= 28], shape, later, list(columns)
                 )
-            elif later and (quotes or not quoted):
+            elif later and (quotes or name not in merged):
                 own = _fuel_prices(quotes, merged[commodity], day, later, list(columns))
             own |= {Product(commodity, q.begin, q.end, q.shape): q.middle_eur_mwh for q in quotes}
             for product in own.keys() & columns.keys():
@@ -65,8 +70,9 @@ def _prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape
     return prices
 
 
-def _by_day(quotes: pd.DataFrame) -> dict[date, pd.DataFrame]:
-    return {time.date(): rows for time, rows in quotes.groupby("time")}
+def _by_day(quotes: pd.DataFrame, days: list[date]) -> dict[date, pd.DataFrame]:
+    wanted = quotes[quotes["time"].isin(pd.to_datetime(days, utc=True))]
+    return {time.date(): rows for time, rows in wanted.groupby("time")}
 
 
 def _power_prices(
@@ -130,18 +136,18 @@ def _marks(desk: Desk, prices_eur_mwh: Floats) -> pd.DataFrame:
 
 def replay(planner: Planner, actual: Paths, exchange: Exchange) -> tuple[dict[str, Floats], Floats]:
     """By rule, the cash at each moment up to the start and then after each hour; and the budget up
-    to then. The planner has one contract and one risk setting."""
+    to then. The planner has one risk setting."""
     dispatcher, moments = planner.dispatcher, planner.desk.moments
     seen = dispatcher.forecaster.expectations(dispatcher.forecaster.with_recent_level(actual))
-    ((contract, settled),) = dispatcher.settle(dispatcher.run(seen.views), seen)
+    ((_, settled),) = dispatcher.settle(dispatcher.run(seen.views).flows, seen)
     operating_eur = np.r_[np.zeros(moments.before_start + 1), np.cumsum(settled.cash_eur[0])]
     latest = np.searchsorted(moments.steps, np.arange(1, len(actual.time) + 1), "right") - 1
-    in_force, policy = np.r_[: moments.before_start + 1, latest], planner.policies[contract]
+    in_force, policy = np.r_[: moments.before_start + 1, latest], planner.policy
     fixed_eur, budget_eur = (
         moments.padded(own, len(moments))[0, in_force]
         for own in (
-            planner.fixing_gains_eur(contract, exchange),
-            planner.budgets_eur[contract][None],
+            fixing_gains_eur(planner.params, planner.contract, exchange),
+            planner.budget_eur[None],
         )
     )
     needs = policy.needs.at(exchange)
@@ -149,6 +155,6 @@ def replay(planner: Planner, actual: Paths, exchange: Exchange) -> tuple[dict[st
         name: operating_eur
         + fixed_eur
         + exchange.cash(rule.positions_mw(exchange, needs)).cash_eur[0, in_force]
-        for name, rule in policy.rules(planner.params.lead_risk, exchange).items()
+        for name, rule in policy.rules(planner.params.lead_risk).items()
     }
     return cash_eur, budget_eur

@@ -1,25 +1,33 @@
-"""What remains of the hours once many paths have been run: cash and open volumes, by contract."""
+"""What remains of the hours once paths have been run: cash and open volumes by contract, and the
+prices of futures."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.evaluate.dispatch import UNSERVED, Dispatcher, Running, Settled
+from hedgetree.evaluate.dispatch import UNSERVED, Dispatcher, Flows, Running, Settled
 from hedgetree.evaluate.forecasts import Expectations
+from hedgetree.evaluate.hedging.exchange import futures_prices
+from hedgetree.evaluate.hedging.moments import Moments
 from hedgetree.optimize.batched.interior import LANES
-from hedgetree.optimize.decomposition import THREADS
 from hedgetree.portfolio import accounts
 from hedgetree.portfolio.futures import Future
+from hedgetree.portfolio.statement import Market
 from hedgetree.portfolio.timeline import Timeline
 from hedgetree.trees.tree import Paths
 
-# Paths are run a few batches of the solver at a time, which bounds the memory.
 PATH_HOURS_AT_A_TIME = 1_200_000
 UNSERVED_MW = 1e-4
+
+
+def batches(paths: int, hours: int) -> list[slice]:
+    """Paths are drawn and run this many at a time, whatever the machine. That bounds the memory."""
+    size = LANES * int(np.clip(PATH_HOURS_AT_A_TIME // (LANES * hours), 2, 8))
+    parts = np.array_split(np.arange(paths), -(-paths // size))
+    return [slice(int(own[0]), int(own[-1]) + 1) for own in parts]
 
 
 @dataclass(frozen=True)
@@ -45,55 +53,86 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Course:
-    accounts: Mapping[str, Account]
-    """By contract."""
+class Summary:
+    """Of the assets, which run alike under all contracts."""
+
     unserved_heat_hours: Floats
     """By path."""
     emitted_t: Floats
     """By path."""
     asset_results: pd.DataFrame
+    """Means over the paths."""
     dispatch_weeks: pd.DataFrame
+
+    @classmethod
+    def joined(cls, parts: Sequence["Summary"]) -> "Summary":
+        emitted_t, results = np.concatenate([p.emitted_t for p in parts]), parts[0].asset_results
+        if len(results):
+            totals = [p.asset_results.set_index("asset") * len(p.emitted_t) for p in parts]
+            results = (sum(totals[1:], totals[0]) / len(emitted_t)).reset_index()
+        unserved = np.concatenate([p.unserved_heat_hours for p in parts])
+        return cls(unserved, emitted_t, results, parts[0].dispatch_weeks)
+
+
+@dataclass(frozen=True)
+class Course:
+    accounts: Mapping[str, Account]
+    """By contract."""
+    prices: Sequence[Floats]
+    """By future: paths by moments, up to its expiry."""
+    summary: Summary
+
+    def __len__(self) -> int:
+        return len(self.prices[0])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Course"]) -> "Course":
+        return cls(
+            {name: Account.joined([p.accounts[name] for p in parts]) for name in parts[0].accounts},
+            [np.concatenate(own) for own in zip(*(p.prices for p in parts), strict=True)],
+            Summary.joined([p.summary for p in parts]),
+        )
+
+    def of(self, contract: str) -> "Course":
+        return replace(self, accounts={contract: self.accounts[contract]})
+
+
+Operated = tuple[Flows, Summary]
 
 
 def run_paths(
-    dispatcher: Dispatcher, paths: Paths, see: Callable[[Paths], Expectations] | None = None
+    dispatcher: Dispatcher,
+    paths: Paths,
+    see: Callable[[Paths], Expectations] | None = None,
+    recall: Callable[[Callable[[], Operated]], Operated] = lambda operate: operate(),
 ) -> Course:
-    """`see` is what the operation knows: by default, the dispatcher's forecasts."""
+    """`see` is what the operation knows: by default, the dispatcher's forecasts. `recall` may know
+    the operation's outcome from an earlier run."""
+    seen, timeline = (see or dispatcher.forecaster.expectations)(paths), dispatcher.timeline
+    flows, summary = recall(lambda: _operated(dispatcher, dispatcher.run(seen.views)))
+    own = {
+        name: _account(timeline, seen.views.actual, flows, settled)
+        for name, settled in dispatcher.settle(flows, seen)
+    }
+    moments, mean = Moments.of(dispatcher.params, timeline), dispatcher.forecaster.mean
+    return Course(own, futures_prices(timeline.futures, moments, mean, paths), summary)
 
-    count = LANES * int(np.clip(PATH_HOURS_AT_A_TIME // (LANES * len(paths.time)), 2, 8))
 
-    def run(first: int) -> Course:
-        seen = (see or dispatcher.forecaster.expectations)(paths.take(slice(first, first + count)))
-        running = dispatcher.run(seen.views)
-        settled = dispatcher.settle(running, seen)
-        own = {name: _account(dispatcher, running, flows) for name, flows in settled}
-        plant, operation = running.plant, running.operation
-        probability = np.full(len(running.cash_eur), 1 / len(paths))
-        return Course(
-            own,
-            (running.unserved_heat_mw > UNSERVED_MW).sum(axis=1),
-            running.fuels.get("co2", np.zeros((len(probability), 1))).sum(axis=1),
-            accounts.asset_results(plant, operation.decisions, probability, operation.heat_eur_mwh),
-            accounts.dispatch_weeks(
-                plant, operation.decisions, dispatcher.timeline.hours, _typical(running)
-            ),
-        )
-
-    with ThreadPoolExecutor(THREADS) as pool:
-        parts = list(pool.map(run, range(0, len(paths), count)))
-    results, weeks = pd.concat(p.asset_results for p in parts), parts[0].dispatch_weeks
-    if len(results):
-        results = (
-            results[results["asset"] != UNSERVED].groupby("asset", sort=False, as_index=False).sum()
-        )
-        weeks = weeks[weeks["asset"] != UNSERVED]
-    return Course(
-        {name: Account.joined([p.accounts[name] for p in parts]) for name in parts[0].accounts},
-        np.concatenate([p.unserved_heat_hours for p in parts]),
-        np.concatenate([p.emitted_t for p in parts]),
-        results,
-        weeks,
+def _operated(dispatcher: Dispatcher, running: Running) -> Operated:
+    plant, operation, flows = running.plant, running.operation, running.flows
+    paths = len(flows.cash_eur)
+    tables = [
+        accounts.asset_results(
+            plant, operation.decisions, np.full(paths, 1 / paths), operation.heat_eur_mwh
+        ),
+        accounts.dispatch_weeks(
+            plant, operation.decisions, dispatcher.timeline.hours, _typical(running)
+        ),
+    ]
+    return flows, Summary(
+        (running.unserved_heat_mw > UNSERVED_MW).sum(axis=1),
+        flows.fuels.get("co2", np.zeros((paths, 1))).sum(axis=1),
+        *(own[own["asset"] != UNSERVED] if len(own) else own for own in tables),
     )
 
 
@@ -109,11 +148,10 @@ def own_hours(timeline: Timeline, future: Future) -> np.ndarray:
     return future.delivers
 
 
-def _account(dispatcher: Dispatcher, running: Running, settled: Settled) -> Account:
-    timeline, market = dispatcher.timeline, running.plant.hour.market
+def _account(timeline: Timeline, market: Market, flows: Flows, settled: Settled) -> Account:
     cash_eur = np.cumsum(np.pad(settled.cash_eur, ((0, 0), (1, 0))), axis=1)
     purchases = {
-        **running.fuels,
+        **flows.fuels,
         "power": settled.bought_mw + settled.imbalance_mw + settled.indexed_mw,
     }
     nothing = np.broadcast_to(0.0, settled.cash_eur.shape)

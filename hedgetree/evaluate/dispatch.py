@@ -1,7 +1,7 @@
 """The portfolio on paths: its assets are run once, and each contract is settled on top."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,6 @@ from hedgetree.portfolio.timeline import Timeline, build_timeline
 from hedgetree.trees.tree import Paths
 
 UNSERVED = "(unserved heat)"
-NOMINATION_PATHS = 200
 
 
 def with_imbalance_price(params: PortfolioParams) -> PortfolioParams:
@@ -32,11 +31,9 @@ def with_imbalance_price(params: PortfolioParams) -> PortfolioParams:
 
 
 @dataclass(frozen=True)
-class Running:
-    """The assets on some paths. Arrays are paths by hours."""
+class Flows:
+    """What the assets leave to the contract and the market. Arrays are paths by hours."""
 
-    plant: Plant
-    operation: Operation
     cash_eur: Floats
     """Retail revenue less the assets' costs."""
     bought_mw: Floats
@@ -44,10 +41,19 @@ class Running:
     fuels: Mapping[str, Floats]
     """By commodity, what is burnt or emitted."""
 
+
+@dataclass(frozen=True)
+class Running:
+    """The assets on some paths."""
+
+    plant: Plant
+    operation: Operation
+    flows: Flows
+
     @property
     def unserved_heat_mw(self) -> Floats:
         if UNSERVED not in self.plant.parts:
-            return np.zeros_like(self.cash_eur)
+            return np.zeros_like(self.flows.cash_eur)
         return self.plant.value(self.plant.parts[UNSERVED].heat_mw, self.operation.decisions)
 
 
@@ -74,13 +80,10 @@ class Dispatcher:
     """By contract."""
 
     @classmethod
-    def learn(cls, params: PortfolioParams, training: Paths) -> "Dispatcher":
+    def learn(cls, params: PortfolioParams, sample: Paths) -> "Dispatcher":
         params = with_imbalance_price(params)
-        timeline = build_timeline(params, training.values[PRICE].mean(axis=0))
-        forecaster, sample = (
-            Forecaster.learn(timeline, training),
-            training.take(slice(NOMINATION_PATHS)),
-        )
+        timeline = build_timeline(params, sample.values[PRICE].mean(axis=0))
+        forecaster = Forecaster.learn(timeline, sample)
         market, prices = timeline.market(sample.values), forecaster.nomination_prices(sample)
         state = partial(state_assets, _assets(params, market, UnservedHeat()), params)
         return cls(
@@ -94,6 +97,10 @@ class Dispatcher:
     def timeline(self) -> Timeline:
         return self.forecaster.timeline
 
+    def of(self, contracts: Sequence[str]) -> "Dispatcher":
+        own = {name: self.params.contracts[name] for name in contracts}
+        return replace(self, params=self.params.model_copy(update={"contracts": own}))
+
     def run(self, views: Views) -> Running:
         params, market = self.params, views.actual
         operation = self.operator.run(views)
@@ -106,18 +113,18 @@ class Dispatcher:
         bought_mw = views.today.get("load_mw", 0) - operation.scheduled_mw
         imbalance_mw = market.get("load_mw", 0) - power_mw - bought_mw
         cash_eur = settlement.retail_eur(params, market) - cost_eur
-        return Running(plant, operation, cash_eur, bought_mw, imbalance_mw, fuels)
+        return Running(plant, operation, Flows(cash_eur, bought_mw, imbalance_mw, fuels))
 
-    def settle(self, running: Running, seen: Expectations) -> Iterator[tuple[str, Settled]]:
+    def settle(self, flows: Flows, seen: Expectations) -> Iterator[tuple[str, Settled]]:
         market = seen.views.actual
         for name, contract in self.params.contracts.items():
             supply = state_contract(contract, market)
             decisions, scheduled_mw = self._supply(name, contract, seen)
             contract_mw = supply.value(supply.total.power_mw, decisions)
-            bought_mw = running.bought_mw - scheduled_mw
-            imbalance_mw = running.imbalance_mw + scheduled_mw - contract_mw
+            bought_mw = flows.bought_mw - scheduled_mw
+            imbalance_mw = flows.imbalance_mw + scheduled_mw - contract_mw
             cash_eur = (
-                running.cash_eur
+                flows.cash_eur
                 - settlement.contract_bill_eur(self.timeline, contract, supply, decisions)
                 - settlement.power_bill_eur(
                     self.params.spot, market[PRICE], bought_mw, imbalance_mw

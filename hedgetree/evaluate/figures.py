@@ -84,3 +84,8 @@ def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> dict[str, Estim
         "liquidity_need": estimate(*cvar(cash.lowest_eur[:, None])),
         "var": var(),
     }
+
+
+def objective_eur(setting: RiskSetting, at_dates_eur: Floats) -> float:
+    equal = np.full(len(at_dates_eur), 1 / len(at_dates_eur))
+    return risk.score(setting, at_dates_eur, equal).objective_eur

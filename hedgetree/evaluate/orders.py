@@ -30,9 +30,9 @@ LIMIT_COLUMNS = {
 }
 
 
-def order_tables(planner: Planner, contract: str, hedge: Hedge) -> dict[str, pd.DataFrame]:
+def order_tables(planner: Planner, hedge: Hedge) -> dict[str, pd.DataFrame]:
     desk, target_mw = planner.desk, hedge.plan.today_mw
-    open_mw = planner.policies[contract].open_mw
+    open_mw = planner.policy.open_mw
     assert target_mw is not None
     commodities = [commodity for commodity, _ in desk.years]
     products = sorted(

@@ -1,29 +1,27 @@
-"""The plans and the plain rules under each stress, as the mean of its paths."""
+"""A plan and the plain rules under each stress, as the mean of its paths."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
+from hedgetree.evaluate.course import Course
 from hedgetree.evaluate.hedging.rules import cash_of
 from hedgetree.evaluate.planner import Planner
-from hedgetree.trees.tree import Paths
 
 RULES = ("plan", "no_hedge", "rolling_hedge")
 
 
-def stress_table(planner: Planner, stresses: Iterable[tuple[str, Paths]]) -> pd.DataFrame:
-    rows = []
-    for stress, paths in stresses:
-        course, exchange = planner.run(paths)
-        for contract, account in course.accounts.items():
-            policy = planner.policies[contract]
-            needs = policy.needs.at(exchange)
-            for risk in policy.hedges:
-                for rule in RULES:
-                    position_mw = policy.rules(risk, exchange)[rule].positions_mw(exchange, needs)
-                    cash = cash_of(account, exchange, position_mw, fair=False)
-                    figures = cash.at_dates_eur[:, -1].mean(), cash.lowest_eur.mean()
-                    rows.append((contract, risk, stress, rule, *figures))
-    return pd.DataFrame(
-        rows, columns=["contract", "risk", "stress", "rule", "result_eur", "lowest_cash_eur"]
-    )
+def stress_table(planner: Planner, stresses: Sequence[str], course: Course) -> pd.DataFrame:
+    """The course has equally many paths for each stress, in their order."""
+    (account, exchange), policy, parts = planner.on(course), planner.policy, []
+    needs = policy.needs.at(exchange)
+    for risk in policy.hedges:
+        for rule in RULES:
+            position_mw = policy.rules(risk)[rule].positions_mw(exchange, needs)
+            cash = cash_of(account, exchange, position_mw, fair=False)
+            figures = {"result_eur": cash.at_dates_eur[:, -1], "lowest_cash_eur": cash.lowest_eur}
+            means = {k: np.mean(np.split(own, len(stresses)), axis=1) for k, own in figures.items()}
+            keys = {"contract": planner.contract, "risk": risk, "stress": stresses, "rule": rule}
+            parts.append(pd.DataFrame(keys | means))
+    return pd.concat(parts, ignore_index=True)

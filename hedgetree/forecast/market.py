@@ -83,11 +83,11 @@ def crowded(draws: Draws) -> Draws:
 def prices_around(
     curve_eur_mwh: Floats, level: Floats, weather: Floats, steps_per_day: int = 24
 ) -> Floats:
-    """Paths by steps, whose mean is the curve in every step."""
+    """Paths by steps, whose mean in every step is the curve at their mean level."""
     size = level_around(curve_eur_mwh, steps_per_day)
     prices = weather - weather.mean(axis=0)
     prices *= size
     prices += curve_eur_mwh
     prices *= level
-    prices += curve_eur_mwh - prices.mean(axis=0)
+    prices += curve_eur_mwh * level.mean(axis=0) - prices.mean(axis=0)
     return within_auction_limits(prices)

@@ -44,6 +44,16 @@ class Fitted(Record):
         return {}
 
 
+Batch = Callable[[], Paths]
+"""Gives the same paths wherever and whenever it is called."""
+Batches = Callable[[Any, Any, list[int], Sequence[slice]], list[Batch]]
+"""From the fitted model, the study's portfolio, a seed, and the parts of all paths."""
+
+
+def batch_draws(seed: list[int], part: slice) -> Draws:
+    return Draws(np.random.default_rng([*seed, 1 + part.start]), part.stop - part.start)
+
+
 @dataclass(frozen=True)
 class PriceModel:
     """The arguments typed Any are the study's own parameters, and the model's own `fitted` type."""
@@ -53,5 +63,5 @@ class PriceModel:
     """The series of the study's power price comes first."""
     fit: Callable[[History, Any], Fitted]
     simulate: Callable[[Any, Any, Draws], Paths]
-    hourly: Callable[[Any, Any, Draws], Paths] | None = None
-    """The paths that plans are tested on, if it has any. It takes the study's portfolio."""
+    hourly: Batches | None = None
+    """The paths that plans are tested on, if it has any."""

@@ -4,8 +4,11 @@
 one for heat in each of three seasons.
 """
 
+from collections.abc import Sequence
+from functools import partial
+
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast.model import Fitted, PriceModel
+from hedgetree.forecast.model import Batch, Fitted, PriceModel, batch_draws
 from hedgetree.forecast.parts.demand import lacking_load
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.seasonal import ALL_YEAR, Seasonal, fit_seasonal, simulate_seasonal
@@ -59,4 +62,14 @@ def simulate(model: SeasonalArma, params: HourlyParams, draws: Draws) -> Paths:
     return Paths(hours.utc, {COLUMNS[series]: values for series, values in paths.items()})
 
 
-MODEL = PriceModel(SeasonalArma, needs, fit, simulate, hourly=simulate)
+def _batch(model: SeasonalArma, params: HourlyParams, seed: list[int], part: slice) -> Paths:
+    return simulate(model, params, batch_draws(seed, part))
+
+
+def batches(
+    model: SeasonalArma, params: HourlyParams, seed: list[int], parts: Sequence[slice]
+) -> list[Batch]:
+    return [partial(_batch, model, params, seed, part) for part in parts]
+
+
+MODEL = PriceModel(SeasonalArma, needs, fit, simulate, hourly=batches)

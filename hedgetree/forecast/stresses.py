@@ -3,14 +3,16 @@
 Every month's forward price moves with the level, so that margin calls come when the level moves.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.parts.daily import daily_means, level_around
 from hedgetree.forecast.parts.draws import Draws
-from hedgetree.forecast.utility_market import UtilityMarket, calm_values
+from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
 from hedgetree.params.hourly import COLUMNS, HourlyParams
@@ -46,7 +48,9 @@ def stresses(
     def paths(values: Values, levels: Values | None = None) -> Paths:
         """`levels` are by day from the day of planning, and their last value stays."""
         moved, outlook = dict(values), {}
-        for name, level in (levels or {}).items():
+        for name, level in (
+            {name: np.ones(1) for name in ("spot", *model.fuels)} | dict(levels or {})
+        ).items():
             by_day = np.pad(level, (0, days), "edge")[:days]
             moved[name] = values[name] * by_day[params.lead_days + hours.day]
             factor = Factor(np.tile(np.log(by_day), (PATHS, 1)), 0)
@@ -69,6 +73,21 @@ def stresses(
         yield "power falls by a quarter, fuels stay", paths(calm, {"spot": falling})
     if "solar" in calm:
         yield "solar captures ten points less", paths({**calm, "spot": _cheaper_sun(hours, calm)})
+
+
+def together(parts: Sequence[Paths]) -> Paths:
+    """The stresses' paths as one batch, which runs several times faster."""
+    values = {name: np.concatenate([own.values[name] for own in parts]) for name in parts[0].values}
+    outlook = {
+        name: replace(
+            first,
+            factors=[
+                Factor(np.concatenate([own.outlook[name].factors[0].values for own in parts]), 0)
+            ],
+        )
+        for name, first in parts[0].outlook.items()
+    }
+    return Paths(parts[0].time, values, outlook)
 
 
 def _cold_and_dark(model: UtilityMarket, hours: Hours, calm: Values) -> Values:

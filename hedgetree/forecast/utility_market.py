@@ -1,32 +1,26 @@
 """The `market` model for a portfolio: power with its weather, demand, gas and CO2."""
 
-from collections.abc import Mapping, Sequence
-from math import ceil
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from hedgetree.arrays import Floats
 from hedgetree.forecast import market
 from hedgetree.forecast.market import Market
-from hedgetree.forecast.model import Array, Diagnostic, PriceModel, Record, Row
+from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts import capture, climate, fuels
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
 from hedgetree.forecast.parts.daily import level_around
 from hedgetree.forecast.parts.demand import lacking_load
-from hedgetree.forecast.parts.draws import Draws, evenly_spread
 from hedgetree.forecast.parts.forward_curve import curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
-from hedgetree.forecast.parts.level import daily_level, factor_of, factor_paths
 from hedgetree.forecast.parts.replays import Replay, replays
-from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
+from hedgetree.forecast.parts.seasonal import PRICE
 from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
-from hedgetree.params.hourly import COLUMNS, HourlyParams
-from hedgetree.trees.outlook import DAY_YEARS, Factor, Outlook
-from hedgetree.trees.tree import Paths
+from hedgetree.params.hourly import HourlyParams
 
 WEATHER = ("heat", *OUTPUTS)
 FUELS, FOLLOWERS = ("gas", "co2"), ("oil", "coal")
@@ -162,92 +156,3 @@ def _effects_table(effects: Mapping[str, Mapping[str, float]]) -> Diagnostic:
         for cause, effect in effects[PRICE].items()
     ]
     return Diagnostic(title="What the weather does", rows=rows)
-
-
-def _weather(
-    model: UtilityMarket, params: HourlyParams, hours: Hours, draws: Draws
-) -> dict[str, Floats]:
-    """By series. The price is in units of its level."""
-    values = simulate_seasonal(model.weather, hours, draws)
-    if model.climate:
-        values |= climate.simulate_climate(model.climate, hours, draws.paths, draws.rng)
-    for name, effects in model.effects.items():
-        for cause, effect in effects.items():
-            values[name] += effect * (values[cause] - values[cause].mean(axis=0))
-    if "load" in values:
-        values["load"] = np.maximum(values["load"], 0)
-        values["load"] *= np.exp(
-            params.fit.load_growth * (params.lead_days + hours.day) * DAY_YEARS
-        )
-    return values
-
-
-def calm_values(
-    model: UtilityMarket, params: HourlyParams, hours: Hours, draws: Draws
-) -> dict[str, Floats]:
-    """By series: weather around levels that never move."""
-    values = _weather(model, params, hours, draws)
-    values[PRICE] = market.prices_around(model.curve.over(hours), np.ones(1), values[PRICE])
-    curves = {name: own.curve_eur[hours.day] for name, own in model.fuels.items()}
-    return values | {name: np.tile(curve, (draws.paths, 1)) for name, curve in curves.items()}
-
-
-def _main_risks(model: UtilityMarket, lead_days: int, days: int, shocks: int) -> Floats:
-    """Directions by days by shocks: the shocks that move power over the horizon, its first third
-    and its last, and then each fuel."""
-    ahead_years = (
-        np.arange(lead_days, lead_days + days) - np.arange(lead_days + days)[:, None]
-    ) * DAY_YEARS
-
-    def effect(moves: Sequence[fuels.Move], delivery: slice) -> Floats:
-        years = ahead_years[:, delivery]
-        fading = [
-            np.where(years >= 0, np.exp(-own.reversion * np.abs(years)), 0).mean(axis=1)
-            for own in moves
-        ]
-        return np.transpose(fading) @ [own.on(shocks) for own in moves]
-
-    power, third = fuels.power_moves(model.level), ceil(days / 3)
-    risks = [effect(power, part) for part in (slice(None), slice(third), slice(-third, None))]
-    return np.array([*risks, *(effect(own.moves, slice(None)) for own in model.fuels.values())])
-
-
-def level_factors(
-    model: UtilityMarket, lead_days: int, hours: Hours, draws: Draws
-) -> dict[str, list[Factor]]:
-    """Of power and each fuel, from the day of planning on."""
-    moves = [own for fuel in model.fuels.values() for own in fuel.moves]
-    days, shocks = len(hours.days), max([fuels.SHOCKS, *(len(own.volatility) for own in moves)])
-    normal = draws.normal(lead_days + days, shocks)
-    normal = evenly_spread(normal, _main_risks(model, lead_days, days, shocks))
-    factors = {
-        name: [own.factor(normal) for own in fuel.moves] for name, fuel in model.fuels.items()
-    }
-    return {PRICE: factor_paths(model.level, normal), **factors}
-
-
-def _load_level(params: HourlyParams, hours: Hours, draws: Draws) -> Floats:
-    """Paths by hours: a random walk, independent of prices, whose mean is 1."""
-    normal = draws.normal(params.lead_days + len(hours.days))
-    walk = factor_of(params.fit.load_volatility * normal, reversion=0)
-    return daily_level([walk], hours)[:, hours.day]
-
-
-def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
-    hours, wanted = Hours(params.start, params.end_day), slice(draws.paths)
-    draws = market.crowded(draws)
-    factors = level_factors(model, params.lead_days, hours, draws)
-    values = _weather(model, params, hours, draws)
-    level = daily_level(factors[PRICE], hours)[:, hours.day]
-    values[PRICE] = market.prices_around(model.curve.over(hours), level, values[PRICE])
-    for name, fuel in model.fuels.items():
-        daily = fuel.curve_eur[: len(hours.days)] * daily_level(factors[name], hours)
-        values[name] = daily[:, hours.day]
-    if "load" in values and params.fit.load_volatility:
-        values["load"] *= _load_level(params, hours, draws)
-    columns = {column: values[name] for name, column in COLUMNS.items() if name in values}
-    outlook = {COLUMNS[name]: Outlook.around_curve(own, hours) for name, own in factors.items()}
-    return Paths(hours.utc, columns, outlook).take(wanted)
-
-
-MODEL = PriceModel(UtilityMarket, needs, fit, simulate, hourly=simulate)

@@ -13,11 +13,19 @@ from hedgetree.optimize.program import Program
 
 # Smaller components are packed together: each block costs a solver call and a master row.
 MIN_BLOCK_ROWS = 200
+NEAR = 0.02
+Statuses = np.ndarray
+"""Of columns or rows in a basis, by HiGHS's numbers."""
+STATUSES = [highspy.HighsBasisStatus(number) for number in range(5)]
+AT_LOWER, BASIC = (
+    own.value for own in (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
+)
 
 
 @dataclass
 class Block:
     columns: Ints
+    rows: Ints
     matrix: sparse.csc_array
     column_bounds: tuple[Floats, Floats]
     row_bounds: tuple[Floats, Floats]
@@ -27,6 +35,24 @@ class Block:
     first_plan: Floats = field(default_factory=lambda: np.empty(0))
     _basis: highspy.HighsBasis | None = None
     _known: list[tuple[Floats, Floats]] = field(default_factory=list)
+
+    def statuses(self) -> tuple[Statuses, Statuses]:
+        assert self._basis
+        columns, rows = self._basis.col_status, self._basis.row_status
+        return np.array([s.value for s in columns], np.int8), np.array(
+            [s.value for s in rows], np.int8
+        )
+
+    def start_from(self, columns: Statuses, rows: Statuses) -> None:
+        self._basis = highspy.HighsBasis()
+        self._basis.col_status = [STATUSES[number] for number in columns.tolist()]
+        self._basis.row_status = [STATUSES[number] for number in rows.tolist()]
+        self._basis.valid, self._basis.alien = True, False
+
+    def _cost(self, direction: Floats) -> Floats:
+        """Its sizes add up to 1."""
+        cost = -(self.linking.T @ direction)
+        return cost / (np.abs(cost).sum() or 1)
 
     def respond(self, prices: Floats) -> tuple[Floats, sparse.coo_array | None]:
         """The plan that earns most at these prices of the block's linking rows.
@@ -40,14 +66,20 @@ class Block:
             if np.abs(direction - known_direction).max(initial=0) < 1e-10:
                 return effect, None
 
-        cost = -(self.linking.T @ direction)
-        cost *= 100 / (np.abs(cost).max() or 1)
+        cost = self._cost(direction)
         solver = highs.new_restarting_solver(presolve=False)
-        highs.load(solver, self.matrix, cost, self.column_bounds, self.row_bounds)
-        # New prices leave the last basis feasible, which suits the primal simplex.
-        solver.setOptionValue(
-            "simplex_strategy", highs.PRIMAL_SIMPLEX if self._basis else highs.DUAL_SIMPLEX
+        highs.load(
+            solver,
+            self.matrix,
+            100 * cost / (np.abs(cost).max() or 1),
+            self.column_bounds,
+            self.row_bounds,
         )
+        # New prices leave the last basis feasible, which suits the primal simplex. But its steps
+        # are several times dearer than the dual's, so it pays only if few are needed.
+        if self._known and np.abs(cost - self._cost(self._known[-1][0])).sum() < NEAR:
+            solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)
+            solver.setOptionValue("primal_simplex_bound_perturbation_multiplier", 0.0)
         if self._basis:
             solver.setBasis(self._basis)
         highs.run_to_optimum(solver)
@@ -84,6 +116,7 @@ def split_into_blocks(program: Program) -> list[Block]:
         blocks.append(
             Block(
                 columns,
+                own_rows[rows],
                 matrix.tocsc(),
                 (program.lower[columns], program.upper[columns]),
                 (program.row_lower[own_rows[rows]], program.row_upper[own_rows[rows]]),

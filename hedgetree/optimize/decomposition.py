@@ -7,6 +7,7 @@ outlive a solve, so the next objective on the same model starts from all of them
 
 import logging
 import os
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -20,16 +21,20 @@ from hedgetree.optimize.blocks import split_into_blocks
 from hedgetree.optimize.highs import Solution, Status, relative_gap
 from hedgetree.optimize.master import Linking, Master, Proposal
 from hedgetree.optimize.program import Program
+from hedgetree.optimize.sharing import Start, extended
 
 LOG = logging.getLogger(__name__)
 # A row that is still broken at this price cannot be met.
 MAX_PENALTY = 1e12
-THREADS = min(os.cpu_count() or 1, 4)
+THREADS = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, 4)
 
 
 class DecomposingSolver:
-    def __init__(self, model: Program) -> None:
+    def __init__(self, model: Program, start: Start | None = None) -> None:
         self._blocks = split_into_blocks(model)
+        if start:
+            for block in self._blocks:
+                block.start_from(*extended(start, block))
         self._proposals: list[Proposal] = []
         self._started = False
         # Variables that are fixed at 0 and in no row need no place in the master either.

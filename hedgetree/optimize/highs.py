@@ -52,6 +52,7 @@ def new_restarting_solver(presolve: bool) -> highspy.Highs:
     solver = new_solver()
     solver.setOptionValue("presolve", "on" if presolve else "off")
     solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+    solver.setOptionValue("simplex_initial_condition_check", False)
     return solver
 
 
@@ -101,6 +102,7 @@ def run_to_optimum(solver: highspy.Highs) -> None:
         # A warm start can fail numerically where a cold one does not.
         solver.clearSolver()
         solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
+        solver.setOptionValue("primal_simplex_bound_perturbation_multiplier", 1.0)
         run(solver)
     require_optimum(solver)
 

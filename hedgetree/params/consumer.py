@@ -67,7 +67,7 @@ class BranchingTreeSettings(Section):
     branches: Count
     """Branches per week, after the first."""
     first_branches: Count | None = None
-    """Branches in the first week, which today's choice rests on; null is `branches` squared."""
+    """Branches in the first week, which today's choice rests on; null is three times `branches`."""
     paths: Count
     """Most paths simulated. If the branches would give more, later weeks get fewer."""
     scenarios: Count

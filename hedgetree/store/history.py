@@ -30,6 +30,14 @@ def _schema(synthetic: bool) -> str:
     return "synthetic" if synthetic else "main"
 
 
+def stored_hashes(connection: Connection, synthetic: bool) -> set[tuple[str, ...]]:
+    """Each file's series, name and hash."""
+    schema = _schema(synthetic)
+    if "input_files" not in table_names(connection, schema):
+        return set()
+    return set(connection.sql(f"SELECT series, file, sha256 FROM {schema}.input_files").fetchall())
+
+
 def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[str, InputFile]:
     schema = _schema(synthetic)
     if "input_files" not in table_names(connection, schema):

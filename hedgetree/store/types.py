@@ -7,9 +7,9 @@ _DECLARED = {
     "VARCHAR": """asset backtest_id basis check commodity contract data delivery_month detail figure
         file fuel git_commit hedge hedgetree_version limit measure message params_yaml problems
         product remark result risk rows rule run_id season series sha256 shape source status stress
-        study title tree_hash unit warning arguments expectation observed""",
+        study title tree_hash unit warning arguments expectation observed phase task""",
     "BIGINT": """days_without_quotes first_week hours lots minutes node nodes paths scenario
-        scenarios step week year element_count unexpected_count""",
+        scenarios step week year wave element_count unexpected_count""",
     "BOOLEAN": "forward met quoted signed success within_bad_case",
     "TIMESTAMP": "finished_utc time_utc",
     "DATE": "as_of begin day end",

@@ -7,20 +7,21 @@ import pandas as pd
 from hedgetree.optimize.session import Outcome
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies.jobs import Job, Watch
+from hedgetree.studies.memo import digest
 from hedgetree.studies.setup import Setup
 
 Tables = Mapping[str, pd.DataFrame]
 
 
 def analysis(setup: Setup, name: str, work: Callable[[], Tables]) -> Job[Tables]:
-    """Tables of the same name from several jobs are joined."""
+    """Tables of the same name from several jobs are joined. The name must tell the variant."""
     title = f"{setup.study}: {name}"
 
     def run(watch: Watch) -> Tables:
         tables: Tables = watch(title, lambda: (work(), "done"))
         return tables
 
-    return Job(title, run)
+    return Job(title, run, digest(setup.key(), name))
 
 
 def lead_setting(setup: Setup) -> RiskSetting:

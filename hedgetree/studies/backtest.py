@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate import backtest
-from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.forecast.parts import climate
 from hedgetree.forecast.parts.forward_curve import curve_needs
-from hedgetree.forecast.parts.shape import fit_shape
+from hedgetree.forecast.parts.shape import Shape, fit_shape
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import History, Need
 from hedgetree.ingest.series import SERIES
@@ -22,8 +24,8 @@ from hedgetree.market.calendar import Hours, is_trading_day, midnight_utc
 from hedgetree.market.listing import name_of
 from hedgetree.params.hourly import COLUMNS
 from hedgetree.portfolio.settlement import retail_eur
-from hedgetree.studies.jobs import Job, Watch
-from hedgetree.studies.on_paths import FRESH_STREAM, paths_of, planner_of
+from hedgetree.studies.jobs import Job, Runner, Watch, all_of
+from hedgetree.studies.on_paths import Trial
 from hedgetree.studies.params import Params
 from hedgetree.studies.study import Study
 from hedgetree.trees.tree import Paths
@@ -76,42 +78,26 @@ def what_happened(study: Study, params: Params, own: Any, hours: Hours, merged: 
     return Paths(hours.utc, {COLUMNS[name]: own[None] for name, own in values.items()})
 
 
-def run(
-    study: Study, params: Params, merged: Frames, year: int, contract: str | None
-) -> Job[Frames]:
-    """The table `backtests` is its summary."""
-    own, title = (
-        _year_params(study, params.of_study(study.name), year, contract),
-        f"{study.name}: {year}",
-    )
+def replayed(
+    study: Study, params: Params, merged: Frames, year: int, contract: str | None, run: Runner
+) -> tuple[Frames, str]:
+    """The tables, of which `backtests` is the summary, and remarks."""
+    assert study.on_paths
+    own = _year_params(study, params.of_study(study.name), year, contract)
     if "futures" not in merged or not (merged["futures"]["time"].dt.year == year).any():
         raise HedgetreeError(
             f"futures: there are no settlements from {year} to trade at. Add them."
         )
     hours = Hours(own.start, own.end_day)
     actual = what_happened(study, params, own, hours, merged)
-
-    def job(watch: Watch) -> Frames:
-        tables: Frames = watch(title, partial(_replay, study, params, own, merged, actual))
-        return tables
-
-    return Job(title, job)
-
-
-def _replay(
-    study: Study, params: Params, own: Any, merged: Frames, actual: Paths
-) -> tuple[Frames, str]:
-    assert study.on_paths
-    hours = Hours(own.start, own.end_day)
     history = checks.validate(merged, _needs(study, own), own.planning_day, params)[0]
     fitted = study.price_model(own).fit(history, own)
-    planner = planner_of(study, fitted, own, history)
-    count = own.evaluation.paths or own.evaluation.training_paths
-    planned = evaluate(planner, paths_of(study, fitted, planner.params, FRESH_STREAM, count))
+    trial = Trial.of(study, own, fitted, history, run)
+    (planner,), planned = trial.planners_and_tables()
     promised = planned["out_of_sample"].set_index("rule")
     so_far = {k: f[f["time"] < midnight_utc(hours.end_day)] for k, f in merged.items()}
     quotes = study.on_paths.in_euros(own, {k: f for k, f in so_far.items() if len(f)})
-    prices = backtest.real_prices(planner.desk, hours, quotes, fit_shape(history, "spot"))
+    prices = _real_prices(trial, planner.desk, hours, quotes, fit_shape(history, "spot"))
     exchange = backtest.real_exchange(planner, actual, prices)
     cash, budget_eur = backtest.replay(planner, actual, exchange)
 
@@ -154,13 +140,32 @@ def _replay(
         "backtest_cash": pd.concat(paths),
         "backtest_orders": planned["order_list"].assign(**keys),
     }
-    lots = planner.policies[str(keys["contract"])].hedges[own.lead_risk].lots
+    lots = planner.policy.hedges[own.lead_risk].lots
     late = [
         f"The order for {product.commodity} {name_of(product)} found no settlement."
         for product in lots
         if np.isnan(prices[0, planner.desk.boards[0].products[product] > 0]).any()
     ]
     return tables, " ".join(["replayed.", *fitted.warnings, *late])
+
+
+def _real_prices(trial: Trial, desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
+    """A job fits each month's daily curves."""
+    quotes = {k: own for k, own in merged.items() if not SERIES[k].hourly}
+    jobs = [
+        Job(
+            f"{trial.name}: settlements, {month}",
+            partial(_prices_on, list(days), desk, hours, quotes, shape),
+        )
+        for month, days in groupby(backtest.price_days(desk, hours), key=lambda day: f"{day:%Y-%m}")
+    ]
+    return backtest.real_prices(desk, hours, np.vstack(all_of(trial.run(jobs))))
+
+
+def _prices_on(
+    days: list[date], desk: Desk, hours: Hours, quotes: Frames, shape: Shape, watch: Watch
+) -> Floats:
+    return backtest.prices_on(days, desk, hours, quotes, shape)
 
 
 def _year_params(study: Study, params: Any, year: int, contract: str | None) -> Any:

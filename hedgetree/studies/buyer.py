@@ -4,6 +4,6 @@ utility is."""
 from dataclasses import replace
 
 from hedgetree.report.utility import BUYER_REPORT
-from hedgetree.studies import on_paths, utility
+from hedgetree.studies import utility
 
-STUDY = replace(utility.STUDY, name="consumer", report=BUYER_REPORT, analyses=on_paths.jobs)
+STUDY = replace(utility.STUDY, name="consumer", report=BUYER_REPORT, analyses=lambda findings: ())

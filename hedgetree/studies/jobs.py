@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
+from hedgetree.studies.memo import Memo
+
 Result = TypeVar("Result")
 # Runs one named piece of a job, so that a progress line or a Prefect task can be made of it.
 # The piece returns its result and a few words on it.
@@ -14,6 +16,8 @@ Watch = Callable[[str, Callable[[], tuple[Any, str]]], Any]
 class Job(Generic[Result]):
     name: str
     run: Callable[[Watch], Result]
+    key: str = ""
+    """With it, a memo can keep the result."""
 
 
 class Runner(Protocol):
@@ -33,3 +37,29 @@ def run_here(jobs: Sequence[Job[Result]], watch: Watch = unwatched) -> list[Resu
         except Exception as error:
             results.append(error)
     return results
+
+
+def all_of(results: Sequence[Result | Exception]) -> list[Result]:
+    """For jobs that are of no use unless all succeed."""
+    found = []
+    for result in results:
+        if isinstance(result, Exception):
+            raise result
+        found.append(result)
+    return found
+
+
+def remembering(run: Runner, memo: Memo) -> Runner:
+    """A runner that does only the jobs whose results are not in the memo."""
+
+    def run_missing(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+        results: list[Any] = [memo.get(job.key) if job.key else None for job in jobs]
+        missing = {number: job for number, job in enumerate(jobs) if results[number] is None}
+        done = run(list(missing.values()))
+        for number, own in zip(missing, done, strict=True):
+            results[number] = own
+            if jobs[number].key and not isinstance(own, Exception):
+                memo.put(jobs[number].key, own)
+        return results
+
+    return run_missing

@@ -1,69 +1,214 @@
-"""Any study's plans on hourly paths: learnt on some, tested on others, and stressed."""
+"""Any study's plans on hourly paths, in three waves of jobs: run batches of paths, learn each
+contract's hedge, and test it. The memo spares whatever an earlier run has done."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from hedgetree.arrays import Floats
 from hedgetree.evaluate import book
-from hedgetree.evaluate.out_of_sample import evaluate
+from hedgetree.evaluate.comparison import compared
+from hedgetree.evaluate.course import Course, Summary, batches, run_paths
+from hedgetree.evaluate.dispatch import Dispatcher
+from hedgetree.evaluate.out_of_sample import YARDSTICK_PATHS, Assessment, assess
 from hedgetree.evaluate.planner import Planner
 from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.forecast import stresses
-from hedgetree.forecast.model import Fitted
-from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.model import Batch, Batches, Fitted
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.ingest.history import History
+from hedgetree.market.calendar import Hours
+from hedgetree.market.products import Product
 from hedgetree.params.base import StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.hedge import conflict
-from hedgetree.studies import load_study
-from hedgetree.studies.analyses import Tables, analysis
-from hedgetree.studies.jobs import Job
-from hedgetree.studies.study import Findings, Study
+from hedgetree.studies.analyses import Tables
+from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
+from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
+from hedgetree.studies.study import Study
 from hedgetree.trees.tree import Paths
 
 # The tree is built from stream 0.
-TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM = 1, 2, 3
+TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM = 1, 2, 3, 4
+FORECAST_PATHS = 250
+# The assets run alike whatever these are.
+BESIDE_OPERATION = ("contracts", "futures", "limits", "risk", "tree", "analyses")
 
 
-def jobs(findings: Findings) -> Iterator[Job[Tables]]:
-    study, params = load_study(findings.setup.study, findings.params), findings.params
-    if study.price_model(params).hourly and params.evaluation.paths:
-        yield analysis(findings.setup, "fresh paths", partial(_tables, study, findings))
+@dataclass(frozen=True)
+class Trial:
+    """A study's portfolio with its model, and where the work is done and kept."""
 
+    name: str
+    params: PortfolioParams
+    fitted: Fitted
+    simulate: Batches
+    quotes: Mapping[Product, float]
+    run: Runner
+    memo: Memo
 
-def paths_of(
-    study: Study, fitted: Fitted, params: PortfolioParams, stream: int, count: int
-) -> Paths:
-    simulate = study.price_model(params).hourly
-    assert simulate
-    return simulate(fitted, params, Draws(np.random.default_rng([params.seed, stream]), count))
-
-
-def planner_of(study: Study, fitted: Fitted, own: Any, history: History) -> Planner:
-    """`own` are the study's parameters."""
-    assert study.on_paths
-    history = History(study.on_paths.in_euros(own, history.frames), history.region)
-    params = study.on_paths.portfolio(own, history, fitted)
-    training = paths_of(study, fitted, params, TRAINING_STREAM, params.evaluation.training_paths)
-    return Planner.learn(params, training, book.settlements(history, params))
-
-
-def _tables(study: Study, findings: Findings) -> Tables:
-    fitted = findings.fitted
-    planner = planner_of(study, fitted, findings.params, findings.history)
-    params = planner.params
-    fresh = paths_of(study, fitted, params, FRESH_STREAM, params.evaluation.paths)
-    tables = evaluate(planner, fresh, findings.tables.get("futures_positions"))
-    if isinstance(fitted, UtilityMarket):
-        rng = np.random.default_rng([params.seed, STRESS_STREAM])
-        demand = stresses.OWN_DEMAND if params.spends_a_budget else stresses.CUSTOMERS_LEAVE
-        tables["stress_tests"] = stress_table(
-            planner, stresses.stresses(fitted, params, rng, demand)
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        own: Any,
+        fitted: Fitted,
+        history: History,
+        run: Runner = run_here,
+        memo: Memo = NO_MEMO,
+    ) -> "Trial":
+        """`own` are the study's parameters."""
+        simulate = study.price_model(own).hourly
+        assert study.on_paths and simulate
+        history = History(study.on_paths.in_euros(own, history.frames), history.region)
+        params = study.on_paths.portfolio(own, history, fitted)
+        return cls(
+            study.name, params, fitted, simulate, book.settlements(history, params), run, memo
         )
-    return tables
+
+    def batches(self, stream: int, paths: int) -> list[Batch]:
+        parts = batches(paths, len(Hours(self.params.start, self.params.end_day)))
+        return self.simulate(self.fitted, self.params, [self.params.seed, stream], parts)
+
+    @cached_property
+    def dispatcher(self) -> Dispatcher:
+        seed, whole = [self.params.seed, FORECAST_STREAM], [slice(0, FORECAST_PATHS)]
+        (sample,) = self.simulate(self.fitted, self.params, seed, whole)
+        return Dispatcher.learn(self.params, sample())
+
+    def planners_and_tables(
+        self, tree_positions: pd.DataFrame | None = None
+    ) -> tuple[list[Planner], Tables]:
+        """The planners are those that were learnt now, and not found in the memo. `tree_positions`
+        is the table `futures_positions`."""
+        planners: dict[str, Planner] = {}
+        tree_mw = {name: _first_hedges(tree_positions, name) for name in self.params.contracts}
+        keys = {name: digest("test", self._key_of(name), own) for name, own in tree_mw.items()}
+        found = {name: self.memo.get(key) for name, key in keys.items()}
+        if missing := [name for name, own in found.items() if own is None]:
+            planners, courses = self.learnt(missing, with_tests=True)
+            jobs = [
+                Job(
+                    f"{self.name}: {name}, fresh paths",
+                    partial(_tested, own, _of(courses, name), list(self._stresses), tree_mw[name]),
+                )
+                for name, own in planners.items()
+            ]
+            for name, result in zip(missing, all_of(self.run(jobs)), strict=True):
+                found[name] = result
+                self.memo.put(keys[name], result)
+        assessments = {name: assessment for name, (assessment, _) in found.items()}
+        summary = next(iter(found.values()))[1]
+        return list(planners.values()), compared(self.params, assessments, summary)
+
+    def learnt(
+        self, contracts: Sequence[str], with_tests: bool = False
+    ) -> tuple[dict[str, Planner], dict[str, Course]]:
+        """The contracts' planners, and by name the sets of paths that were run for them."""
+        evaluation = self.params.evaluation
+        sets = {"training": self.batches(TRAINING_STREAM, evaluation.training_paths)}
+        if with_tests:
+            fresh = self.batches(FRESH_STREAM, evaluation.paths or evaluation.training_paths)
+            few: list[Batch] = [partial(_first_paths, fresh[0])]
+            sets |= {"fresh": fresh, "blind": few, "foreseeing": few}
+            if self._stresses:
+                sets["stressed"] = [partial(stresses.together, list(self._stresses.values()))]
+        courses = self._courses(sets, contracts)
+        training = courses.pop("training")
+        jobs = [
+            Job(
+                f"{self.name}: {name}, hedge",
+                partial(_learnt, name, self.dispatcher.of([name]), training.of(name), self.quotes),
+            )
+            for name in contracts
+        ]
+        return dict(zip(contracts, all_of(self.run(jobs)), strict=True)), courses
+
+    def _courses(
+        self, sets: Mapping[str, list[Batch]], contracts: Sequence[str]
+    ) -> dict[str, Course]:
+        dispatcher, jobs, names = self.dispatcher.of(contracts), [], []
+        for name, own in sets.items():
+            for number, batch in enumerate(own, 1):
+                recall = partial(self.memo.recall, digest(self._operation_key, name, number))
+                work = partial(_run_batch, dispatcher, batch, name, recall)
+                jobs.append(Job(f"{self.name}: paths, {name} {number}", work))
+                names.append(name)
+        parts = list(zip(names, all_of(self.run(jobs)), strict=True))
+        return {name: Course.joined([own for key, own in parts if key == name]) for name in sets}
+
+    @cached_property
+    def _stresses(self) -> dict[str, Paths]:
+        if not isinstance(self.fitted, UtilityMarket):
+            return {}
+        rng = np.random.default_rng([self.params.seed, STRESS_STREAM])
+        demand = stresses.OWN_DEMAND if self.params.spends_a_budget else stresses.CUSTOMERS_LEAVE
+        return dict(stresses.stresses(self.fitted, self.params, rng, demand))
+
+    @cached_property
+    def _operation_key(self) -> str:
+        model = self.fitted.model_dump_json()
+        return digest(self.name, model, without(self.params, *BESIDE_OPERATION))
+
+    def _key_of(self, contract: str) -> str:
+        own = self.params
+        hedging = own.futures, own.limits, own.risk, list(self.quotes.items())
+        return digest(self._operation_key, contract, own.contracts[contract], hedging)
+
+
+def _of(courses: Mapping[str, Course], contract: str) -> dict[str, Course]:
+    return {name: own.of(contract) for name, own in courses.items()}
+
+
+def _first_paths(batch: Batch) -> Paths:
+    return batch().take(slice(YARDSTICK_PATHS))
+
+
+def _first_hedges(positions: pd.DataFrame | None, contract: str) -> dict[str, Floats]:
+    if positions is None:
+        return {}
+    root = positions[(positions["node"] == 0) & (positions["contract"] == contract)]
+    return {str(risk): own["position_mw"].to_numpy() for risk, own in root.groupby("risk")}
+
+
+def _run_batch(
+    dispatcher: Dispatcher, batch: Batch, name: str, recall: Callable[..., Any], watch: Watch
+) -> Course:
+    forecaster = dispatcher.forecaster
+    views = {"blind": forecaster.without_news, "foreseeing": forecaster.with_foresight}
+    return run_paths(dispatcher, batch(), views.get(name), recall)
+
+
+def _learnt(
+    contract: str,
+    dispatcher: Dispatcher,
+    training: Course,
+    quotes: Mapping[Product, float],
+    watch: Watch,
+) -> Planner:
+    return Planner.learn(contract, dispatcher, training, quotes)
+
+
+def _tested(
+    planner: Planner,
+    courses: Mapping[str, Course],
+    stress_names: Sequence[str],
+    tree_mw: Mapping[str, Floats],
+    watch: Watch,
+) -> tuple[Assessment, Summary]:
+    found = assess(planner, courses["fresh"], courses["blind"], courses["foreseeing"], tree_mw)
+    if stress_names:
+        table = stress_table(planner, stress_names, courses["stressed"])
+        found = replace(found, tables={**found.tables, "stress_tests": table})
+    return found, courses["fresh"].summary
+
+
+def is_wanted(study: Study, params: Any) -> bool:
+    return bool(study.on_paths and study.price_model(params).hourly and params.evaluation.paths)
 
 
 def unmet_limits(study: str, params: StudyParams, tables: Tables) -> list[str]:

@@ -1,11 +1,18 @@
 """What all solves of a study share."""
 
+import hashlib
 from dataclasses import dataclass, replace
+from functools import partial
 
+import numpy as np
+
+from hedgetree.optimize.decomposition import DecomposingSolver
 from hedgetree.optimize.session import Session
+from hedgetree.optimize.sharing import Start
 from hedgetree.params.base import StudyParams
 from hedgetree.params.settings import SolverSettings
 from hedgetree.studies import load_study
+from hedgetree.studies.memo import digest, without
 from hedgetree.trees.tree import Tree
 
 
@@ -15,10 +22,21 @@ class Setup:
     tree: Tree
     params: StudyParams
     solver: SolverSettings
+    start: Start | None = None
+    """What the contracts' solves share, once that is known."""
 
     def session(self, contract: str) -> Session:
         problem = load_study(self.study, self.params).problem(self.tree, self.params, contract)
+        if self.start:
+            problem = replace(problem, fast_solver=partial(DecomposingSolver, start=self.start))
         return Session(problem, self.tree, self.solver)
+
+    def key(self, *keys_without_effect: str) -> str:
+        """For a memo: all that a solve on the tree depends on."""
+        arrays = [self.tree.parent, self.tree.probability, *self.tree.values.values()]
+        tree = [hashlib.sha256(np.ascontiguousarray(own).data).hexdigest() for own in arrays]
+        params = without(self.params, "evaluation", "limits", "analyses", *keys_without_effect)
+        return digest(self.study, tree, params, without(self.solver, "workers", "dask_address"))
 
     def with_params(self, **changes: object) -> "Setup":
         return replace(self, params=self.params.model_copy(update=changes))

@@ -1,23 +1,28 @@
 """Solve a study for each contract and risk setting, and gather the result tables."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
 from hedgetree import files
+from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError, InfeasibleError, RiskLimitError, UnboundedError
+from hedgetree.optimize.blocks import Block
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.risk import var
 from hedgetree.optimize.session import Session
+from hedgetree.optimize.sharing import Start, solve_blocks
 from hedgetree.studies import load_study, memory
-from hedgetree.studies.jobs import Job, Runner, Watch
+from hedgetree.studies.jobs import Job, Runner, Watch, all_of
+from hedgetree.studies.memo import NO_MEMO, Memo, digest
 from hedgetree.studies.setup import Setup
 from hedgetree.trees.summary import scenario_table
 
+BLOCK_GROUPS = 16
 FIGURES = ("objective_eur", "expected_cash_eur", "risk_eur", "gap", "indifference_eur_mwh")
 Figures = Mapping[str, float | None]
 
@@ -36,48 +41,91 @@ class Solve:
 
 
 def solve_all(
-    setup: Setup, contracts: Sequence[str], risks: Sequence[str], run: Runner
+    setup: Setup, contracts: Sequence[str], risks: Sequence[str], run: Runner, memo: Memo = NO_MEMO
 ) -> list[Solve]:
     """Not signing is solved first, since each offer's indifference price is measured against it."""
     study = load_study(setup.study, setup.params)
+    start = cache(partial(_shared_start, setup, run, memo))
+    solve = partial(_solve_side_by_side, risks=risks, run=run, memo=memo, start=start)
     offers = [name for name in contracts if study.is_offer(setup.params, name)]
     if not (offers and setup.solver.indifference_prices):
-        return _solve_side_by_side(setup, contracts, risks, {}, run)
+        return solve(setup, contracts, {})
     others = [name for name in contracts if name not in offers]
     alone = setup if others else setup.with_params(contracts={"no contract": study.unsigned})
-    unsigned = _solve_side_by_side(alone, others or ["no contract"], risks, {}, run)
+    unsigned = solve(alone, others or ["no contract"], {})
     unsigned_eur = {
         s.risk: s.figures["objective_eur"] for s in unsigned if s.status is Status.OPTIMAL
     }
-    solves = _solve_side_by_side(setup, offers, risks, unsigned_eur, run)
+    solves = solve(setup, offers, unsigned_eur)
     if others:
         solves += unsigned
     return sorted(solves, key=lambda solve: contracts.index(solve.contract))
 
 
+def _shared_start(setup: Setup, run: Runner, memo: Memo) -> Start | None:
+    """Its blocks are solved in groups, side by side. Where it fails, each solve says why."""
+
+    def solved() -> Start | None:
+        dispatch = load_study(setup.study, setup.params).dispatch(setup.tree, setup.params)
+        if dispatch is None:
+            return None
+        size = -(-len(dispatch.blocks) // BLOCK_GROUPS)
+        jobs = [
+            Job(
+                f"{setup.study}: dispatch, group {first // size + 1}",
+                partial(_solve_group, dispatch.blocks[first : first + size], dispatch.prices),
+            )
+            for first in range(0, len(dispatch.blocks), size)
+        ]
+        return dispatch.start([own for group in all_of(run(jobs)) for own in group])
+
+    if setup.solver.method != "auto":
+        return None
+    try:
+        return memo.recall(digest("start", setup.key("contracts", "risk", "futures")), solved)
+    except InfeasibleError:
+        return None
+
+
+def _solve_group(blocks: Sequence[Block], prices: Floats, watch: Watch) -> list[Start]:
+    return solve_blocks(blocks, prices)
+
+
 def _solve_side_by_side(
-    setup: Setup, contracts: Sequence[str], risks: Sequence[str], unsigned_eur: Figures, run: Runner
+    setup: Setup,
+    contracts: Sequence[str],
+    unsigned_eur: Figures,
+    risks: Sequence[str],
+    run: Runner,
+    memo: Memo,
+    start: Callable[[], Start | None],
 ) -> list[Solve]:
     # The fast solvers carry their work over from one risk setting to the next; direct does not.
-    batches = [list(risks)] if setup.solver.method == "auto" else [[risk] for risk in risks]
+    batches = [tuple(risks)] if setup.solver.method == "auto" else [(risk,) for risk in risks]
+    offers, shared = dict(setup.params)["contracts"], setup.key("contracts")
     # Offers are listed from plain to involved, and the longest job should start first.
-    work = [(contract, batch) for contract in reversed(contracts) for batch in batches]
+    keys = {
+        (name, batch): digest(shared, name, offers.get(name, offers), batch, unsigned_eur)
+        for name in reversed(contracts)
+        for batch in batches
+    }
+    found = {work: memo.get(key) for work, key in keys.items()}
+    missing = [work for work, own in found.items() if own is None]
+    started = replace(setup, start=start()) if missing else setup
     jobs = [
-        Job(f"{setup.study}: {name}", partial(_solve_contract, setup, name, batch, unsigned_eur))
-        for name, batch in work
+        Job(f"{setup.study}: {name}", partial(_solve_contract, started, name, batch, unsigned_eur))
+        for name, batch in missing
     ]
-    model_bytes = (
-        load_study(setup.study, setup.params).memory(setup.params).get("tree.scenarios", 0)
-    )
-    count = memory.jobs_at_once(0 if setup.solver.dask_address else model_bytes)
+    sizes = load_study(setup.study, setup.params).memory(setup.params)
+    count = memory.jobs_at_once(0 if setup.solver.dask_address else sizes.get("tree.scenarios", 0))
     results = [own for at in range(0, len(jobs), count) for own in run(jobs[at : at + count])]
-    solves: list[Solve] = []
-    for (contract, batch), result in zip(work, results, strict=True):
-        solves += (
-            [_failed(contract, r, result) for r in batch]
-            if isinstance(result, Exception)
-            else result
-        )
+    for (name, batch), result in zip(missing, results, strict=True):
+        if isinstance(result, Exception):
+            result = [_failed(name, risk, result) for risk in batch]
+        found[name, batch] = result
+        if all(own.status is Status.OPTIMAL for own in result):
+            memo.put(keys[name, batch], result)
+    solves = [solve for own in found.values() for solve in own]
     return sorted(solves, key=lambda solve: contracts.index(solve.contract))
 
 

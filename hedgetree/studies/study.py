@@ -11,6 +11,7 @@ from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.ingest.history import History, Need
 from hedgetree.optimize.problem import Problem
+from hedgetree.optimize.sharing import Dispatch
 from hedgetree.params.base import Section, StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.content import StudyReport
@@ -35,7 +36,6 @@ class Findings:
 
     setup: Setup
     params: Any
-    history: History
     fitted: Any
     tables: Tables
 
@@ -68,6 +68,8 @@ class Study:
     report: StudyReport
     analyses: Callable[[Findings], Iterable[Job[Tables]]] = lambda findings: ()
     on_paths: OnPaths | None = None
+    dispatch: Callable[[Tree, Any], Dispatch | None] = lambda tree, params: None
+    """The part of the problem that all contracts share."""
     unsigned: Section | None = None
     """The contract that means not signing. With it, offers get indifference prices."""
     memory: Callable[[Any], Mapping[str, float]] = lambda params: {}

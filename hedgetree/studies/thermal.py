@@ -10,12 +10,12 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.evaluate import book
 from hedgetree.forecast import regime_switching, thermal_market
+from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.market import CROWD
 from hedgetree.forecast.parts import commodities
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket
-from hedgetree.forecast.utility_market import calm_values
 from hedgetree.ingest.history import History
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.thermal.problem import thermal_problem
@@ -23,7 +23,7 @@ from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.thermal import REPORT
-from hedgetree.studies import analyses, memory, on_paths
+from hedgetree.studies import analyses, memory
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
@@ -101,8 +101,7 @@ def _memory(params: ThermalParams) -> dict[str, float]:
 
 
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
-    """Those on the tree are without a contract, and under the lead risk setting."""
-    yield from on_paths.jobs(findings)
+    """All without a contract, and under the lead risk setting."""
     setup = findings.setup.with_params(contracts={"none": UNSIGNED})
     wanted = findings.params.analyses
     rows = findings.tables["results"].set_index(["contract", "risk"])["objective_eur"]
@@ -116,11 +115,13 @@ def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
         )
     if wanted.frontier_weights:
         yield analyses.analysis(
-            setup, "efficient frontier", partial(_frontier, setup, wanted.frontier_weights)
+            setup,
+            f"frontier at weights {wanted.frontier_weights}",
+            partial(_frontier, setup, wanted.frontier_weights),
         )
     for rise in dict.fromkeys([0.0, *wanted.co2_rises]) if wanted.co2_rises else ():
         yield analyses.analysis(
-            setup, f"CO2 prices {rise:+.0%}", partial(_with_dearer_co2, setup, rise)
+            setup, f"CO2 prices {100 * rise:+g}%", partial(_with_dearer_co2, setup, rise)
         )
 
 

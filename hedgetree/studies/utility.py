@@ -7,16 +7,16 @@ from functools import partial
 import pandas as pd
 
 from hedgetree.evaluate import book
-from hedgetree.forecast import seasonal_arma, utility_market
+from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted
 from hedgetree.market.calendar import Hours
-from hedgetree.optimize.utility.problem import utility_problem
+from hedgetree.optimize.utility.problem import shared_dispatch, utility_problem
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.utility_params import UtilityParams
 from hedgetree.report.utility import REPORT
-from hedgetree.studies import memory, on_paths
+from hedgetree.studies import memory
 from hedgetree.studies.analyses import Tables, analysis
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
@@ -54,10 +54,11 @@ def _build_tree(fitted: Fitted, params: PortfolioParams, simulate: Simulator) ->
 
 
 def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
-    yield from on_paths.jobs(findings)
     for rise in findings.params.analyses.fuel_rises:
-        work = partial(with_dearer_fuel, findings.setup, findings.params, rise)
-        yield analysis(findings.setup, f"fuel {rise:+.0%}", work)
+        setup = findings.setup.with_params(contracts={"none": UNSIGNED})
+        yield analysis(
+            setup, f"fuel {100 * rise:+g}%", partial(with_dearer_fuel, setup, findings.params, rise)
+        )
 
 
 def with_dearer_fuel(setup: Setup, params: UtilityParams, rise: float) -> Tables:
@@ -93,7 +94,7 @@ def _whole_year(params: PortfolioParams) -> dict[str, object]:
 STUDY = Study(
     name="utility",
     price_models={
-        "market": utility_market.MODEL,
+        "market": hourly_paths.MODEL,
         "seasonal_arma": seasonal_arma.MODEL,
         "seasonal_arma_split": seasonal_arma.MODEL,
     },
@@ -106,6 +107,7 @@ STUDY = Study(
     unsigned=UNSIGNED,
     analyses=_analyses,
     on_paths=OnPaths(lambda params, history, fitted: params, _whole_year),
+    dispatch=shared_dispatch,
     memory=_memory,
     with_history=book.with_trades,
 )

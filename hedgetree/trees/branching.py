@@ -8,11 +8,13 @@ from hedgetree.trees.reduction import reduce_scenarios
 from hedgetree.trees.tree import BuiltTree, Paths, tree_of_scenarios
 
 PRICE = "spot_eur_mwh"
+# With 21 branches, the worst is the worst 5 %. More leave later weeks too few of the scenarios.
+FIRST_WEEK_FACTOR = 3
 
 
 def branches_by_week(settings: BranchingTreeSettings, weeks: int) -> list[int]:
     """Thin out the later weeks first until there are at most `paths` scenarios."""
-    first = min(settings.first_branches or settings.branches**2, settings.paths)
+    first = min(settings.first_branches or FIRST_WEEK_FACTOR * settings.branches, settings.paths)
     later = [settings.branches] * (weeks - 1)
     while first * np.prod(later, dtype=float) > settings.paths:
         last_widest = max(range(len(later)), key=lambda week: (later[week], week))

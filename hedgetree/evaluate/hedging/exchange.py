@@ -8,14 +8,34 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
-from hedgetree.arrays import Bools, Floats
+from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.evaluate.hedging.desk import Desk
+from hedgetree.evaluate.hedging.moments import Moments
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.optimize.batched import compiled
+from hedgetree.portfolio.futures import Future
 from hedgetree.trees.tree import Paths
 
 # Clearing houses cover 99 % of two days' moves, and add a quarter against calm times.
 MARGIN_DEVIATIONS = 1.25 * float(ndtri(0.99)) * 2**0.5
 SMOOTHING_DAYS = 11
+
+
+def futures_prices(
+    futures: Sequence[Future], moments: Moments, mean: Mapping[str, Floats], paths: Paths
+) -> list[Floats]:
+    """By future, paths by moments: its hours so far as they were, and the rest as expected."""
+    prices = []
+    for future in futures:
+        own, name = np.flatnonzero(future.delivers), future.column
+        alive = slice(moments.at(future.expiry_step) + 1)
+        done = np.searchsorted(own, moments.steps[alive])
+        delivered = np.pad(np.cumsum(paths.values[name][:, own], axis=1), ((0, 0), (1, 0)))
+        remaining = np.r_[np.cumsum(mean[name][own][::-1])[::-1], 0][done]
+        if name in paths.outlook:
+            remaining = remaining * paths.outlook[name].level(moments.days[alive], future.month)
+        prices.append(np.ascontiguousarray((delivered[:, done] + remaining) / future.hours))
+    return prices
 
 
 @dataclass(frozen=True)
@@ -38,24 +58,9 @@ class Exchange:
 
     @classmethod
     def on_paths(
-        cls,
-        desk: Desk,
-        mean: Mapping[str, Floats],
-        paths: Paths,
-        volatility: Sequence[Floats] | None = None,
+        cls, desk: Desk, prices: Sequence[Floats], volatility: Sequence[Floats] | None = None
     ) -> "Exchange":
-        """A price is the hours so far as they were, and the rest as expected. Without
-        `volatility`, it is that of these paths."""
-        moments, prices = desk.moments, []
-        for future in desk.futures:
-            own, name = np.flatnonzero(future.delivers), future.column
-            alive = slice(moments.at(future.expiry_step) + 1)
-            done = np.searchsorted(own, moments.steps[alive])
-            delivered = np.pad(np.cumsum(paths.values[name][:, own], axis=1), ((0, 0), (1, 0)))
-            remaining = np.r_[np.cumsum(mean[name][own][::-1])[::-1], 0][done]
-            if name in paths.outlook:
-                remaining = remaining * paths.outlook[name].level(moments.days[alive], future.month)
-            prices.append((delivered[:, done] + remaining) / future.hours)
+        """Without `volatility`, it is that of these paths."""
         everything = np.ones((len(desk.boards), len(desk.futures)), dtype=bool)
         return cls(desk, prices, volatility or [_volatility(own) for own in prices], everything)
 
@@ -71,11 +76,17 @@ class Exchange:
         )
         return np.maximum(prices, 1) / np.maximum(today, 1)
 
-    def initial_margin_eur_mwh(self, index: int) -> Floats:
-        future, prices = self.desk.futures[index], self.prices[index]
-        if future.margins == "volatility":
-            return MARGIN_DEVIATIONS * self.volatility[index] * _size(prices)
-        return np.broadcast_to(future.terms.initial_margin_eur_mwh, prices.shape)
+    @cached_property
+    def margins_eur_mwh(self) -> list[Floats]:
+        """By future, shaped like its prices."""
+        return [
+            MARGIN_DEVIATIONS * volatility * _size(prices)
+            if future.margins == "volatility"
+            else np.broadcast_to(float(future.terms.initial_margin_eur_mwh), prices.shape)
+            for future, prices, volatility in zip(
+                self.desk.futures, self.prices, self.volatility, strict=True
+            )
+        ]
 
     def cash(self, position_mw: Floats, with_book: bool = True) -> FuturesCash:
         """Each moment brings H * (x' * (F - F') - the rise of margin * |x| - cost * |x - x'|).
@@ -83,7 +94,7 @@ class Exchange:
         Forwards pay their gain at delivery. Margin that the book has already paid is not counted.
         """
         moments = self.desk.moments
-        flows, gains, tied = np.zeros((3, len(self), len(moments)))
+        others, gains, tied = np.zeros((3, len(self), len(moments)))
         in_force = np.searchsorted(moments.trades, np.arange(len(moments)), "right") - 1
         for index, own in enumerate(self.desk.futures):
             future = own if with_book else replace(own, held=[])
@@ -96,26 +107,23 @@ class Exchange:
                 [board.half_spread[index] for board in self.desk.boards[: len(when)]]
             )
             cost = future.terms.fee_eur_mwh + half_spread * np.abs(prices[:, when])
-            flows[:, when] -= (
+            others[:, when] -= (
                 future.hours * cost * np.abs(np.diff(traded, axis=1, prepend=future.held_mw))
             )
 
             forwards = future.forwards
-            position = traded[:, in_force[:expiry]] - forwards.held_mw
-            moves = future.hours * position * np.diff(prices, axis=1)
             forward_eur = future.hours * forwards.held_mw * (prices[:, -1] - prices[:, 0])
             gains[:, expiry] += forward_eur
-            flows[:, expiry] += forward_eur + forwards.worth_eur(prices[:, 0])
-            if future.margins == "none":
-                gains[:, expiry] += moves.sum(axis=1)
-                flows[:, expiry] += moves.sum(axis=1)
-                continue
-            gains[:, 1 : expiry + 1] += moves
-            flows[:, 1 : expiry + 1] += moves
-            margin = future.hours * self.initial_margin_eur_mwh(index)[:, :expiry]
-            tied[:, :expiry] += margin * np.abs(position)
-            flows[:, 0] += margin[:, 0] * abs(future.held_mw - forwards.held_mw)
-        return FuturesCash(np.cumsum(flows, axis=1) - tied, np.cumsum(gains, axis=1))
+            others[:, expiry] += forwards.worth_eur(prices[:, 0])
+            held_mwh, margin = (
+                future.hours * (traded - forwards.held_mw),
+                self.margins_eur_mwh[index],
+            )
+            has_margins = future.margins != "none"
+            _add_moves(held_mwh, in_force, prices, margin, has_margins, gains, tied)
+            if has_margins:
+                others[:, 0] += future.hours * margin[:, 0] * abs(future.held_mw - forwards.held_mw)
+        return FuturesCash(np.cumsum(others + gains, axis=1) - tied, np.cumsum(gains, axis=1))
 
     @cached_property
     def paid_eur(self) -> float:
@@ -124,10 +132,33 @@ class Exchange:
         total = 0.0
         for index, future in enumerate(self.desk.futures):
             forwards, price = future.forwards, self.prices[index][0, 0]
-            margin = self.initial_margin_eur_mwh(index)[0, 0]
+            margin = self.margins_eur_mwh[index][0, 0]
             total += float(future.worth_eur(price) - forwards.worth_eur(price))
             total -= future.hours * margin * abs(future.held_mw - forwards.held_mw)
         return float(total)
+
+
+@compiled
+def _add_moves(
+    held_mwh: Floats,
+    in_force: Ints,
+    prices: Floats,
+    margin_eur_mwh: Floats,
+    has_margins: bool,
+    gains: Floats,
+    tied: Floats,
+) -> None:
+    """Of one future. A hedge's search spends most of its time here."""
+    expiry = prices.shape[1] - 1
+    for path in range(len(prices)):
+        for moment in range(expiry):
+            mwh = held_mwh[path, in_force[moment]]
+            move_eur = mwh * (prices[path, moment + 1] - prices[path, moment])
+            if has_margins:
+                gains[path, moment + 1] += move_eur
+                tied[path, moment] += abs(mwh) * margin_eur_mwh[path, moment]
+            else:
+                gains[path, expiry] += move_eur
 
 
 def _size(prices: Floats) -> Floats:

@@ -56,11 +56,12 @@ class Policy:
     """By future, as expected today."""
     hedges: Mapping[str, Hedge]
     """By risk setting."""
+    no_hedge: Rule
 
-    def rules(self, risk: str, exchange: Exchange) -> dict[str, Rule]:
+    def rules(self, risk: str) -> dict[str, Rule]:
         return {
             "plan": self.hedges[risk].plan,
-            "no_hedge": rules.no_hedge(exchange.desk),
+            "no_hedge": self.no_hedge,
             "volume_hedge": rules.VOLUME_HEDGE,
             "rolling_hedge": rules.ROLLING_HEDGE,
             "best_share": self.hedges[risk].best_share,
@@ -106,7 +107,7 @@ def learn_policy(params: PortfolioParams, account: Account, exchange: Exchange) 
             plain[order.index(min(order))],
             list(_after_rounding(checks, shares, position_after(desk, lots))),
         )
-    return Policy(model, responses.volume_mw, hedges)
+    return Policy(model, responses.volume_mw, hedges, plain[0])
 
 
 def _after_rounding(

@@ -55,6 +55,17 @@ def operations_part(case: Case) -> Stencil:
     return model
 
 
+def assets_part(case: Case) -> Stencil:
+    """The assets alone, selling at the spot price. `operations_part` begins with the same rows."""
+    model = Stencil()
+    _book(
+        model,
+        case,
+        model.data(case.market["spot_eur_mwh"]) * add_statement(model, case, case.assets),
+    )
+    return model
+
+
 def _book(model: Stencil, case: Case, amount_eur: Any) -> None:
     model.add_to("operating_cash", case.layout.ledger[1:], amount_eur)
 

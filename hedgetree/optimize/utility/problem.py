@@ -5,11 +5,15 @@ import numpy as np
 from hedgetree.errors import InfeasibleError
 from hedgetree.optimize.decomposition import DecomposingSolver
 from hedgetree.optimize.problem import Offer, Problem
+from hedgetree.optimize.program import compile_parts
+from hedgetree.optimize.sharing import Dispatch
 from hedgetree.optimize.utility.case import Case
 from hedgetree.optimize.utility.finance import build_desk, finance_part
 from hedgetree.optimize.utility.layout import build_layout
-from hedgetree.optimize.utility.operations import operations_part
+from hedgetree.optimize.utility.operations import assets_part, operations_part
 from hedgetree.optimize.utility.plan import plan_of
+from hedgetree.portfolio.kind import Contract
+from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import mean_offer
 from hedgetree.portfolio.timeline import build_timeline
@@ -18,10 +22,24 @@ from hedgetree.trees.tree import Tree
 TOLERANCE_MW = 1e-7
 
 
-def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
+def _case(tree: Tree, params: PortfolioParams, contract: Contract) -> Case:
     timeline = build_timeline(params, tree.mean_by_step(tree.values["spot_eur_mwh"])[1:])
-    case = Case(tree, params, params.contracts[contract], timeline, build_layout(tree, timeline))
+    case = Case(tree, params, contract, timeline, build_layout(tree, timeline))
     _require_enough_heat(case)
+    return case
+
+
+def shared_dispatch(tree: Tree, params: PortfolioParams) -> Dispatch | None:
+    case = _case(tree, params, NoContract(kind="none"))
+    if not case.assets.hour.rows:
+        return None
+    probability = tree.probability[case.layout.ledger_nodes[1:]]
+    return Dispatch.of(compile_parts([assets_part(case)]), probability)
+
+
+def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
+    case = _case(tree, params, params.contracts[contract])
+    timeline = case.timeline
     desk = build_desk(case)
     return Problem(
         parts=lambda: [operations_part(case), finance_part(case, desk)],

@@ -57,7 +57,7 @@ class Chp(Asset):
         power = hour.variable("power_mw", least[0], most[0])
         heat = hour.variable("heat_mw", least[1], most[1])
         on = hour.variable("on", 0, 1, whole=True) if self.can_stop else linear(1.0)
-        for a, b, limit in _edges(tuple(self.corners_mw)):
+        for a, b, limit in hull_edges(tuple(self.corners_mw)):
             # The bounds already hold the axes, and the whole box of a unit that is always on.
             is_a_bound = (a == 0 or b == 0) and (limit == 0 or not self.can_stop)
             if not is_a_bound:
@@ -84,7 +84,7 @@ class Chp(Asset):
 
 
 @cache
-def _edges(corners_mw: tuple[tuple[float, float], ...]) -> list[tuple[float, float, float]]:
+def hull_edges(corners_mw: tuple[tuple[float, float], ...]) -> list[tuple[float, float, float]]:
     """The hull as (a, b, limit) with a * power + b * heat <= limit.
 
     Trying every pair of corners also covers a region that is a line or a point, unlike Qhull.

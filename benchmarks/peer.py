@@ -1,0 +1,165 @@
+"""The portfolio on a fan of scenarios under expectation, here and in PyPSA, both with HiGHS.
+
+Imbalance costs the spot fee, so that it does not matter when volumes are bid, which PyPSA cannot
+state. Both run on one core.
+"""
+
+import logging
+import os
+import time
+
+import numpy as np
+import pandas as pd
+import pypsa
+
+from benchmarks.common import parser
+from hedgetree.market.calendar import Hours, last_steps
+from hedgetree.optimize import decomposition
+from hedgetree.portfolio.kinds.chp import hull_edges
+from hedgetree.studies import load_study
+from hedgetree.studies.fitting import fit_folder
+from hedgetree.studies.jobs import run_here
+from hedgetree.studies.setup import Setup
+from hedgetree.studies.solving import solve_all
+from hedgetree.trees.tree import tree_of_scenarios
+from tasks.project import Project
+
+WIDE_MW = 1e4
+NEUTRAL = {
+    "contracts": {"none": {"kind": "none"}},
+    "risk": {"neutral": {"measure": "expectation"}},
+}
+
+
+def network_of(params, values):
+    """`values` are scenarios by hours."""
+    spot, count = values["spot_eur_mwh"], len(values["spot_eur_mwh"])
+    fuel = (
+        values["gas_eur_mwh"]
+        + params.gas.markup_eur_mwh
+        + params.gas.co2_t_mwh * values["co2_eur_t"]
+    )
+    hours, net, fee = Hours(params.start, params.end_day), pypsa.Network(), params.spot.fee_eur_mwh
+    net.set_snapshots(hours.utc.tz_localize(None))
+    net.add("Bus", ["power", "heat"])
+    series = {"loads": {}, "generators": {}}
+
+    def add(component, name, by_hour, **fixed):
+        net.add(component, name, **fixed)
+        for attribute, own in by_hour.items():
+            series[f"{component.lower()}s"].setdefault(attribute, {})[name] = own + 0 * spot
+
+    def source(name, bus, cost, mw, **more):
+        add("Generator", name, {"marginal_cost": cost}, bus=bus, p_nom=mw, **more)
+
+    add("Load", "load", {"p_set": values["load_mw"]}, bus="power")
+    add("Load", "demand", {"p_set": values["heat_mw"]}, bus="heat")
+    source("buy", "power", spot + fee, WIDE_MW)
+    source("sell", "power", spot - fee, WIDE_MW, p_min_pu=-1, p_max_pu=0)
+    source("dump", "heat", -params.dumping_cost_eur_mwh, WIDE_MW, p_min_pu=-1, p_max_pu=0)
+    for name, own in params.portfolio.items():
+        if own.kind == "chp":
+            power, heat = np.max(own.corners_mw, axis=0)
+            ramp = dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), own.ramp_mw_h / power)
+            cost = (
+                own.power_cost_eur_mwh
+                + own.gas_per_power * fuel
+                - np.where(spot > 0, own.bonus_eur_mwh, 0)
+            )
+            source(name, "power", cost, power, **ramp)
+            source(f"{name} heat", "heat", own.heat_cost_eur_mwh + own.gas_per_heat * fuel, heat)
+        elif own.kind == "boiler":
+            source(name, "heat", own.cost_eur_mwh + own.gas_per_heat * fuel, own.mw)
+        elif own.kind == "heat_pump":
+            costs = {"p_nom": own.mw / own.cop, "marginal_cost": own.cost_eur_mwh * own.cop}
+            net.add("Link", name, bus0="power", bus1="heat", efficiency=own.cop, **costs)
+        elif own.kind in ("solar", "wind"):
+            index = values[f"{own.kind}_index"]
+            by_hour = {"p_max_pu": index} if own.curtail else {"p_max_pu": index, "p_min_pu": index}
+            sizes = {"p_nom": own.annual_mwh / 8760, "marginal_cost": own.price_eur_mwh}
+            add("Generator", name, by_hour, bus="power", **sizes)
+        else:
+            half_full = pd.Series(np.nan, net.snapshots)
+            half_full.iloc[last_steps(hours.month) - 1] = own.mwh / 2
+            net.add(
+                "StorageUnit",
+                name,
+                bus="power" if own.kind == "battery" else "heat",
+                p_nom=own.mw,
+                max_hours=own.mwh / own.mw,
+                efficiency_store=own.efficiency,
+                standing_loss=own.loss_per_h,
+                marginal_cost=own.cost_eur_mwh,
+                state_of_charge_initial=(1 - own.loss_per_h) * own.mwh / 2,
+                state_of_charge_set=half_full,
+            )
+    net.set_scenarios({str(number): 1 / count for number in range(count)})
+    for component, attributes in series.items():
+        for attribute, by_name in attributes.items():
+            columns = {
+                (str(k), name): own[k] for k in range(count) for name, own in by_name.items()
+            }
+            frame = pd.DataFrame(columns, net.snapshots).rename_axis(columns=["scenario", "name"])
+            getattr(net, f"{component}_t")[attribute] = frame
+    return net
+
+
+def add_plant_rows(net, params):
+    """The operating regions, starts and shared rates, for which PyPSA has no component."""
+    model = net.model
+    for name, own in params.portfolio.items():
+        if own.kind == "chp":
+            power, heat = (
+                model["Generator-p"].sel(name=k, drop=True) for k in (name, f"{name} heat")
+            )
+            on = model.add_variables(0 if own.can_stop else 1, 1, power.coords, name=f"{name} on")
+            for a, b, limit in hull_edges(tuple(own.corners_mw)):
+                model.add_constraints(a * power + b * heat - limit * on <= 0)
+            if own.can_stop:
+                start = model.add_variables(0, 1, power.coords, name=f"{name} start")
+                rise = start - on + on.shift(snapshot=1)
+                model.add_constraints(rise.isel(snapshot=slice(1, None)) >= 0)
+                model.objective += own.start_cost_eur / len(net.scenarios) * start.sum()
+        elif own.kind in ("battery", "heat_store"):
+            put, taken = (model[f"StorageUnit-p_{k}"].sel(name=name) for k in ("store", "dispatch"))
+            model.add_constraints(put + taken <= own.mw)
+
+
+def main() -> None:
+    command = parser(__doc__)
+    command.add_argument("--scenarios", type=int, default=10)
+    arguments = command.parse_args()
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    decomposition.THREADS = 1
+    logging.disable(logging.WARNING)
+    project = Project.open([], arguments.inputs, arguments.params, {"utility": NEUTRAL})
+    study, params = load_study("utility"), project.params.utility
+    spot = params.spot.model_copy(update={"imbalance_penalty_eur_mwh": params.spot.fee_eur_mwh})
+    params, count = params.model_copy(update={"spot": spot}), arguments.scenarios
+    values = study.simulator(fit_folder(study, project.params, project.folder)[0], params)(
+        count
+    ).values
+    labels = np.broadcast_to(np.arange(count)[:, None], values["spot_eur_mwh"].shape)
+    root = {name: own[:, 0].mean() for name, own in values.items()}
+    tree = tree_of_scenarios(labels, np.full(count, 1 / count), values, root)
+
+    started = time.perf_counter()
+    solver = project.params.solver.model_copy(update={"gap": 1e-6})
+    (ours,) = solve_all(Setup("utility", tree, params, solver), ["none"], ["neutral"], run_here)
+    our_s, started = time.perf_counter() - started, time.perf_counter()
+    print(f"hedgetree: {ours.figures['objective_eur']:,.0f} EUR in {our_s:.0f} s", flush=True)
+    net = network_of(params, values)
+    net.optimize.create_model()
+    add_plant_rows(net, params)
+    net.model.solve("highs", io_api="direct", threads=1, output_flag=False)
+    their_s = time.perf_counter() - started
+    retail = (
+        params.retail.power_eur_mwh * values["load_mw"]
+        + params.retail.heat_eur_mwh * values["heat_mw"]
+    )
+    print(f"PyPSA: {net.model.objective.value - retail.sum() / count:,.0f} EUR in {their_s:.0f} s")
+    print(f"Ratio: {their_s / our_s:.1f}")
+
+
+if __name__ == "__main__":
+    main()
