@@ -21,7 +21,7 @@ stages:
       - ${item}.start
       - ${item}.price_model
       - ${item}.fit
-      - data/run.yaml: [release, overrides]
+      - data/run.yaml: [release]
       outs: ['data/work/${item}/ingested', 'data/results/${item}/ingest']
   validate:
     foreach: ${studies}
@@ -34,7 +34,7 @@ stages:
       - ${item}.start
       - ${item}.price_model
       - ${item}.fit
-      - data/run.yaml: [release, overrides]
+      - data/run.yaml: [release]
       outs: ['data/work/${item}/validated', 'data/results/${item}/validate']
   fit:
     foreach: ${studies}
@@ -46,7 +46,7 @@ stages:
       - ${item}.start
       - ${item}.price_model
       - ${item}.fit
-      - data/run.yaml: [release, overrides]
+      - data/run.yaml: [release]
       outs: ['data/models/${item}.json', 'data/results/${item}/fit']
   tree:
     foreach: ${studies}
@@ -58,7 +58,7 @@ stages:
       - ${item}.start
       - ${item}.tree
       - ${item}.seed
-      - data/run.yaml: [release, overrides]
+      - data/run.yaml: [release]
       outs: ['data/trees/${item}.parquet', 'data/results/${item}/tree']
   solve:
     foreach: ${studies}
@@ -78,7 +78,8 @@ stages:
       cmd: python -m tasks analyse ${item}
       deps: ['data/work/${item}/validated', 'data/models/${item}.json', 'data/trees/${item}.parquet',
         'data/results/${item}/solve', 'data/work/${item}/needs.json', 
-          tasks/analyse.py, hedgetree/evaluate, hedgetree/studies]
+          tasks/analyse.py, hedgetree/evaluate, hedgetree/forecast, 
+          hedgetree/optimize, hedgetree/portfolio, hedgetree/studies]
       params:
       - ${item}
       - solver
@@ -89,6 +90,6 @@ stages:
     deps: [data/results, tasks/report.py, hedgetree/report]
     params:
     - data/run.yaml: [release, overrides, studies]
-    outs: [reports/index.html, reports/params.yaml]
+    outs: [reports/index.html, reports/params.yaml, reports/orders.csv]
     metrics:
     - reports/metrics.json: {cache: false}

@@ -27,7 +27,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 def setup_of(study: str, arguments: argparse.Namespace, changes: Mapping[str, Any]) -> Setup:
     project = Project.open([study], arguments.inputs, arguments.params, changes)
     bundle, params = load_study(study), project.params.of_study(study)
-    fitted, _ = fit_folder(bundle, project.params, project.folder)
+    fitted = fit_folder(bundle, project.params, project.folder)[0]
     tree = bundle.build_tree(fitted, params, bundle.simulator(fitted, params)).tree
     return Setup(study, tree, params, project.params.solver)
 

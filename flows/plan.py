@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from threading import Lock
+from typing import Any
+from uuid import uuid4
 
 import pandas as pd
 from prefect import flow, get_run_logger, task
@@ -19,10 +22,19 @@ from tasks import cluster
 from tasks.project import Project
 from tasks.running import Run
 
+_STARTING = Lock()
+# Prefect sends a task's arguments along with each job that it submits, so they are only a token.
+_WORK_HERE: dict[str, Callable[[], Any]] = {}
+
 
 @task(cache_policy=NO_CACHE, persist_result=False)
 def _call(work: Callable[[], Result]) -> Result:
     return work()
+
+
+@task(cache_policy=NO_CACHE, persist_result=False)
+def _call_here(token: str) -> Any:
+    return _WORK_HERE.pop(token)()
 
 
 def as_task(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
@@ -33,7 +45,8 @@ def as_task(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
         get_run_logger().info(remark)
         return result
 
-    return _call.with_options(name=name, task_run_name=_literal(name))(logged)
+    _WORK_HERE[token := uuid4().hex] = logged
+    return _call_here.with_options(name=name, task_run_name=_literal(name))(token)
 
 
 def _literal(name: str) -> str:
@@ -52,17 +65,15 @@ def _watch_on_worker(name: str, piece: Callable[[], tuple[Result, str]]) -> Resu
 def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
     if not jobs:
         return []
-    client = cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
-    return cluster.outcomes(
-        client,
-        [
+    with _STARTING:  # Two threads may be the first to need the workers.
+        client = cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
+        futures = [
             _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(
                 partial(cluster.tidily, job, _watch_on_worker)
             )
             for job in jobs
-        ],
-        [job.name for job in jobs],
-    )
+        ]
+    return cluster.outcomes(client, futures, [job.name for job in jobs])
 
 
 def table_artifact(key: str, title: str, frame: pd.DataFrame) -> None:

@@ -16,9 +16,12 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Fitted
+from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.params.load import Layer
-from hedgetree.studies import NAMES, load_study
+from hedgetree.report.content import beyond_limits, ranked_plans
+from hedgetree.store import runs
+from hedgetree.studies import NAMES, load_study, on_paths
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.params import Params, resolve
@@ -30,10 +33,14 @@ from hedgetree.trees.storage import TreeShape, tree_of_frame
 from hedgetree.trees.tree import STRUCTURE_COLUMNS, tree_of_scenarios
 
 __all__ = [
+    "Advice",
     "HedgetreeError",
     "Model",
+    "advise",
     "build_tree",
     "fit",
+    "list_runs",
+    "read_run",
     "read_series",
     "reduce_tree",
     "simulate",
@@ -51,10 +58,27 @@ class Model:
     synthetic: bool
     _params: Params = field(repr=False)
     _fitted: Fitted = field(repr=False)
+    _history: History = field(repr=False)
 
     @property
     def diagnostics(self) -> dict[str, pd.DataFrame]:
         return {table.title: pd.DataFrame(table.rows) for table in self._fitted.diagnostics}
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The best plan under the leading risk setting, on fresh paths. Get one from `advise`."""
+
+    contract: str
+    risk: str
+    meets_limits: bool
+    expected_eur: float
+    bad_case_eur: float
+    liquidity_need_eur: float
+    order_list: pd.DataFrame = field(repr=False)
+    stress_tests: pd.DataFrame = field(repr=False)
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+    """For every contract and risk setting, as a run stores them."""
 
 
 def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
@@ -69,12 +93,12 @@ def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.D
 def fit(study: str, inputs: str | PathLike[str] | None = None, params: _Params = None) -> Model:
     """Read, check and fit. Without `inputs`, the data is the synthetic sample."""
     resolved = _resolve(params)
-    fitted, notes = fit_folder(
+    fitted, notes, history = fit_folder(
         _study(study, resolved), resolved, None if inputs is None else Path(inputs)
     )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    return Model(study, inputs is None, resolved, fitted)
+    return Model(study, inputs is None, resolved, fitted, history)
 
 
 def simulate(model: Model, paths: int) -> pd.DataFrame:
@@ -122,6 +146,52 @@ def solve(study: str, tree: pd.DataFrame, params: _Params = None) -> dict[str, p
     return result_tables(
         setup, solve_all(setup, bundle.contracts(own), list(own.risk), run_here), ""
     )
+
+
+def advise(model: Model) -> Advice:
+    """Learn each contract's hedge, test it on fresh paths, and choose. It needs no tree."""
+    study = _study(model.study, model._params)
+    own = study.with_unsigned(model._params.of_study(model.study))
+    if not on_paths.is_wanted(study, own):
+        raise HedgetreeError(
+            f"{model.study}: these parameters have no fresh paths. They need the `market` model, "
+            "evaluation.paths above 0, and for a consumer `months`."
+        )
+    study.require_memory(own)
+    trial = on_paths.Trial.of(
+        study, study.with_history(own, model._history), model._fitted, model._history
+    )
+    tables, risk = dict(trial.planners_and_tables()[1]), own.lead_risk
+    best = ranked_plans(tables, risk).iloc[0]
+
+    def of_best(name: str) -> pd.DataFrame:
+        rows = tables.get(name, pd.DataFrame(columns=["contract", "risk"]))
+        rows = rows[(rows["contract"] == best["contract"]) & (rows["risk"] == risk)]
+        return rows.drop(columns=["contract", "risk"]).reset_index(drop=True)
+
+    return Advice(
+        best["contract"],
+        risk,
+        best["contract"] not in beyond_limits(tables, risk),
+        float(best["expected_cash_eur"]),
+        -float(best["cvar_eur"]),
+        float(best["liquidity_need_eur"]),
+        of_best("order_list"),
+        of_best("stress_tests"),
+        tables,
+    )
+
+
+def list_runs(project: str | PathLike[str] = ".") -> pd.DataFrame:
+    """A project's table `runs`, oldest first."""
+    return runs.all_runs(Path(project, runs.STORE))
+
+
+def read_run(
+    project: str | PathLike[str] = ".", run_id: str | None = None
+) -> dict[str, pd.DataFrame]:
+    """All tables of a stored run; by default of the latest."""
+    return dict(runs.load_run(Path(project, runs.STORE), run_id))
 
 
 def _resolve(params: _Params) -> Params:

@@ -80,16 +80,20 @@ def write_parquet(path: Path, frame: pd.DataFrame) -> None:
     write_bytes(path, parquet_bytes(frame))
 
 
-def join_parquet(path: Path, parts: Sequence[bytes]) -> None:
-    """Write Parquet files with equal columns as one, holding only one of them unpacked."""
-    if not parts:
+def join_parquet(path: Path, groups: Sequence[Sequence[bytes]], key: str) -> None:
+    """Write Parquet files with equal columns as one, holding only one group of them unpacked.
+
+    A group's rows are ordered by `key`. Like rows then follow each other, and take little room.
+    """
+    if not groups:
         return write_parquet(path, pd.DataFrame())
-    sink = pa.BufferOutputStream()
+    sink, schema = pa.BufferOutputStream(), pq.read_schema(pa.BufferReader(groups[0][0]))
     with pq.ParquetWriter(
-        sink, pq.read_schema(pa.BufferReader(parts[0])), compression="zstd"
+        sink, schema, compression="zstd", use_dictionary=["contract", "risk"]
     ) as writer:
-        for part in parts:
-            writer.write_table(pq.read_table(pa.BufferReader(part)))
+        for group in groups:
+            rows = pa.concat_tables(pq.read_table(pa.BufferReader(part)) for part in group)
+            writer.write_table(rows.sort_by(key))
     return write_bytes(path, bytes(sink.getvalue()))
 
 

@@ -39,7 +39,7 @@ def main() -> None:
         if arguments.step == "report":
             from tasks import report
 
-            print(report.summary_text(report.report(project, studies)))
+            print(report.report(project, studies)[1])
 
 
 def _run(project: "Project", study: str, step: str) -> str:
@@ -56,7 +56,7 @@ def _run(project: "Project", study: str, step: str) -> str:
             return function(project, study, runner)
     except solve.SolvesFailedError as error:
         # DVC stops at a failed stage, so the rows that did succeed are stored here.
-        print(report.summary_text(report.report(project, [study], [str(error)])))
+        print(report.report(project, [study], [str(error)])[1])
         raise
 
 

@@ -25,7 +25,7 @@ from tasks.timing import Countdown
 
 # More would idle: a study has about this many solves.
 MAX_DEFAULT_WORKERS = 12
-CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 5
+CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 2
 PROGRESS_TOPIC = "hedgetree-progress"
 
 

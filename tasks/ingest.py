@@ -2,20 +2,47 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from hedgetree import files
-from hedgetree.ingest.folder import InputFile, Inputs, read_folder
+from hedgetree.ingest.folder import InputFile, Inputs, Request, read_each, read_folder
 from hedgetree.ingest.history import Need
+from hedgetree.ingest.read.file import Reading
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
 from hedgetree.store.history import replace_series, stored_files, stored_hashes
+from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
 from tasks.project import INGESTED, SAMPLE, STORE, TABLES, Project, progress
 
+# Reading a file costs as much as this many of its bytes do, besides them.
+FILE_BYTES, JOB_BYTES = 5_000, 2_000_000
 
-def ingest(project: Project, study: str) -> str:
+
+def _read_in_jobs(run: Runner, study: str, requests: Sequence[Request]) -> list[Reading]:
+    sizes = np.cumsum([FILE_BYTES + own.path.stat().st_size for own in requests])
+    groups = [
+        list(g)
+        for _, g in groupby(zip(sizes // JOB_BYTES, requests, strict=True), lambda own: own[0])
+    ]
+    if len(groups) < 2:
+        return read_each(requests)
+    jobs = [
+        Job(f"{study}: files, group {number}", partial(_read, [own for _, own in group]))
+        for number, group in enumerate(groups, 1)
+    ]
+    return [reading for readings in all_of(run(jobs)) for reading in readings]
+
+
+def _read(requests: Sequence[Request], watch: Watch) -> list[Reading]:
+    return read_each(requests)
+
+
+def ingest(project: Project, study: str, run: Runner = run_here) -> str:
     params = project.params.of_study(study)
     needs = project.study(study).needs(params)
     folder = project.folder or Path(SAMPLE.format(study))
@@ -24,7 +51,11 @@ def ingest(project: Project, study: str) -> str:
         write_sample(folder, needs, params.planning_day)
     known = stored_inputs(needs, project.synthetic)
     settings = None if project.synthetic else project.params
-    current, merged = read_folder(folder, needs, settings, known)
+    # Workers on other machines cannot see the files.
+    read_all = partial(
+        _read_in_jobs, run_here if project.params.solver.dask_address else run, study
+    )
+    current, merged = read_folder(folder, needs, settings, known, read_all)
 
     # Every file has been read by now, so a bad one has left the store as it was.
     changed = [

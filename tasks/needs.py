@@ -1,5 +1,6 @@
 """Write down what data a study needs, and which release asks. All later steps depend on it."""
 
+import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,18 @@ def is_current(project: Project, study: str) -> bool:
 def _content(project: Project, study: str) -> dict[str, Any]:
     params = project.params.of_study(study)
     own = project.study(study).needs(params)
+    given, early = project.overrides, ("start", "price_model", "fit", "tree", "seed")
+    overrides = [
+        given.get("series"),
+        given.get("checks"),
+        *map((given.get(study) or {}).get, early),
+    ]
     # Renaming an asset changes no data.
     return {
         "release": release(),
         "market": project.params.market.model_dump(),
         "as_of": str(params.planning_day),
         "horizon": params.model_dump(mode="json", include=set(project.study(study).horizon_keys)),
+        "overrides": json.loads(json.dumps(overrides, default=str)),
         "needs": [asdict(need) | {"used_by": ""} for need in own],
     }

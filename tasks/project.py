@@ -23,6 +23,7 @@ from hedgetree.ingest.inputs import has_files
 from hedgetree.params.base import NEXT, TODAY
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
 from hedgetree.portfolio.utility_params import SHORT_FORM
+from hedgetree.store import runs
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.memo import Memo
 from hedgetree.studies.params import Params, resolve
@@ -33,10 +34,11 @@ PARAMS = Path("params.yaml")
 DVC_FILE = Path("dvc.yaml")
 RUN_FILE = Path("data/run.yaml")
 RAW = Path("data/raw")
-STORE = Path("data/hedgetree.duckdb")
+STORE = runs.STORE
 MEMO = Path("data/memo")
 PREFECT_HOME = Path("data/prefect")
 REPORT = Path("reports/index.html")
+ORDERS = Path("reports/orders.csv")
 RESOLVED_PARAMS = Path("reports/params.yaml")
 METRICS = Path("reports/metrics.json")
 SAMPLE = "data/sample/{}"

@@ -6,20 +6,21 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 import hedgetree
 from hedgetree import files
 from hedgetree.params.load import parse_yaml, yaml_text
-from hedgetree.report import page
+from hedgetree.report import changes, orders, page
 from hedgetree.report.content import View
-from hedgetree.report.terminal import comparison_text, decision_text
+from hedgetree.report.terminal import decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
 from hedgetree.studies import load_study
-from tasks.project import METRICS, REPORT, RESOLVED_PARAMS, STORE, TABLES, Project, progress
+from tasks.project import METRICS, ORDERS, REPORT, RESOLVED_PARAMS, STORE, TABLES, Project, progress
 
 STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve", "analyse")
 
@@ -29,20 +30,15 @@ def report(
     studies: Sequence[str],
     problems: Sequence[str] = (),
     times: pd.DataFrame | None = None,
-) -> Tables:
+) -> tuple[Tables, str]:
+    """Returns the run, and its first pages in short."""
     run = _gather(project, studies, problems)
     if times is not None:
         run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
     store_run(run["runs"]["run_id"].iloc[0], run)
     files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
-    objectives: dict[str, dict[str, dict[str, float]]] = {
-        study: defaultdict(dict) for study in studies
-    }
-    for row in json.loads(run["results"].to_json(orient="records", double_precision=2)):
-        objectives[row["study"]][row["contract"]][row["risk"]] = row["objective_eur"]
-    files.write_json(METRICS, {"data": run["runs"]["data"].iloc[0], **objectives})
-    write_page(run, REPORT)
-    return run
+    files.write_json(METRICS, _metrics(run))
+    return run, _summary_text(write_page(run, REPORT, ORDERS), project.data)
 
 
 def store_run(run_id: str, tables: Tables) -> None:
@@ -94,24 +90,50 @@ def view_of(run: Tables, study: str) -> View:
     return View.of(run, study, parse_yaml(run["runs"]["params_yaml"].iloc[0], "runs")[study])
 
 
-def write_page(run: Tables, path: Path) -> None:
-    provenance, chapters = run["runs"].iloc[0], []
+def chapters_of(run: Tables) -> list[page.Chapter]:
+    chapters = []
     for study in run["results"]["study"].unique():
         previous = None
         with suppress(StoreBusyError):
-            if previous_id := runs.previous_run_id(STORE, provenance, study):
-                previous = view_of(runs.load_run(STORE, previous_id), study)
+            if previous_id := runs.previous_run_id(STORE, run["runs"].iloc[0], study):
+                previous = view_of(runs.load_run(STORE, previous_id, changes.TABLES), study)
         view = view_of(run, study)
         chapters.append(page.chapter(study, load_study(study, view.params).report, view, previous))
-    files.write_text(path, page.render(provenance.to_dict(), chapters))
+    return chapters
 
 
-def summary_text(run: Tables) -> str:
-    texts = []
-    for study in run["results"]["study"].unique():
-        view = view_of(run, study)
-        pages = load_study(study, view.params).report
-        title = f"{pages.title} ({run['runs']['data'].iloc[0]} data)"
-        advice = f"\n\n{decision_text(pages.decision(view))}" if len(view.solved) else ""
-        texts.append(comparison_text(title, view.tables["results"]) + advice)
-    return "\n" + "\n\n".join([*texts, f"Report: {REPORT}"])
+def write_page(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
+    chapters = chapters_of(run)
+    files.write_text(path, page.render(run["runs"].iloc[0].to_dict(), chapters))
+    files.write_text(
+        orders_path, orders.csv_text({own.name: view_of(run, own.name) for own in chapters})
+    )
+    return chapters
+
+
+def _summary_text(chapters: Sequence[page.Chapter], data: str) -> str:
+    texts = [f"{own.title} ({data} data)\n{decision_text(own.decision)}" for own in chapters]
+    return "\n" + "\n\n".join([*texts, f"Orders: {ORDERS}\nReport: {REPORT}"])
+
+
+def _metrics(run: Tables) -> dict[str, Any]:
+    """By study, contract and risk setting, the tree's objective; and the plans on fresh paths."""
+    metrics: dict[str, Any] = {"data": run["runs"]["data"].iloc[0]}
+    for row in _records(run["results"]):
+        of_contract = metrics.setdefault(row["study"], {}).setdefault(row["contract"], {})
+        of_contract[row["risk"]] = row["objective_eur"]
+    for study in run["out_of_sample"]["study"].unique() if "out_of_sample" in run else ():
+        if len((view := view_of(run, study)).solved):
+            metrics.setdefault("fresh_paths", {})[study] = {
+                row["contract"]: {
+                    "expected_eur": row["expected_cash_eur"],
+                    "bad_case_eur": -row["cvar_eur"],
+                    "liquidity_need_eur": row["liquidity_need_eur"],
+                }
+                for row in _records(view.plans)
+            }
+    return metrics
+
+
+def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return json.loads(frame.to_json(orient="records", double_precision=2))

@@ -1,19 +1,22 @@
 """A whole run, step by step. What has not changed is reused."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
+from threading import Thread
 from typing import Any
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import strays
 from hedgetree.ingest.series import SERIES
 from hedgetree.store.runs import Tables
-from hedgetree.studies.jobs import Runner, Watch, run_here, unwatched
-from tasks import STEPS, ingest, needs, report
+from hedgetree.studies.jobs import Job, Result, Runner, Watch, run_here, unwatched
+from tasks import STEPS, analyse, ingest, needs, report
 from tasks.project import Project, progress
 from tasks.pruning import prune
 from tasks.solve import SolvesFailedError
@@ -21,7 +24,7 @@ from tasks.timing import Times
 from tasks.upgrade import upgraded
 from tasks.versioning import Versioning
 
-STEPS_WITH_JOBS = ("solve", "analyse")
+STEPS_WITH_JOBS = ("ingest", "solve", "analyse")
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Run:
                 f"warning: {project.inputs} holds {', '.join(ignored[:5])}, which no study reads. "
                 f"The series are {', '.join(SERIES)}."
             )
-        return cls(project, Versioning(project, _stages(project)))
+        return cls(project, Versioning(project))
 
     def has_work(self) -> bool:
         with suppress(HedgetreeError):
@@ -59,11 +62,7 @@ class Run:
         solved, problems = [], []
         for study in self.project.studies:
             try:
-                self._step(study, "needs", run)
-                for step in STEPS[1:]:
-                    watch(
-                        f"{study}: {step}", partial(self._told, study, step, self.times.timed(run))
-                    )
+                self._study(study, run, watch)
                 solved.append(study)
             except SolvesFailedError as error:
                 solved.append(study)
@@ -72,12 +71,12 @@ class Run:
                 problems.append(f"The {study} study stopped.\n{error}")
         if solved:
             stored = partial(report.report, self.project, solved, problems, self.times.table())
-            tables = watch("report", lambda: (stored(), "stored"))
+            tables, summary = watch("report", lambda: (stored(), "stored"))
             if not problems:
                 self.versioning.commit("report")
                 prune(self.project, [*_stages(self.project), "report"])
             publish(tables)
-            print(report.summary_text(tables), flush=True)
+            print(summary, flush=True)
         if problems:
             raise HedgetreeError("\n".join(problems))
 
@@ -88,19 +87,55 @@ class Run:
             return False
         return unwatched_ok is None or unwatched_ok(self.project, study)
 
-    def _told(self, study: str, step: str, run: Runner) -> tuple[None, str]:
-        remark = self._step(study, step, run)
-        progress(f"{study}: {step}: {remark}")
-        return None, remark
+    def _study(self, study: str, run: Runner, watch: Watch) -> None:
+        def told(step: str, *more: object) -> tuple[None, str]:
+            progress(f"{study}: {step}: {(remark := self._step(study, step, run, *more))}")
+            return None, remark
 
-    def _step(self, study: str, step: str, run: Runner) -> str:
+        self._step(study, "needs", run)
+        for step in ("ingest", "validate", "fit", "tree"):
+            watch(f"{study}: {step}", partial(told, step))
+        solved: Future[Tables] = Future()
+        # The paths need the tree's plans only at their end, and fill the cores that those leave.
+        begun = None if self._is_current(study, "solve") else self._begin_paths(study, run, solved)
+        try:
+            watch(f"{study}: solve", partial(told, "solve"))
+            solved.set_result(analyse.solved_tables(study))
+        finally:
+            solved.cancel()
+        watch(f"{study}: analyse", partial(told, "analyse", begun))
+
+    def _begin_paths(self, study: str, run: Runner, solved: "Future[Tables]") -> "Future[Tables]":
+        from dask.base import annotate
+
+        outcome: Future[Tables] = Future()
+
+        def while_wanted(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+            if solved.cancelled():
+                raise CancelledError
+            with annotate(priority=-1):
+                return run(jobs)
+
+        def work() -> None:
+            try:
+                with self.times.phase(study, "paths", while_wanted) as timed:
+                    tables = analyse.on_fresh_paths(self.project, study, timed, solved.result)
+                outcome.set_result(tables)
+            except BaseException as error:  # It is raised where the outcome is awaited.
+                outcome.set_exception(error)
+
+        # As a daemon it cannot hold up Ctrl-C. The context lets Prefect see its jobs.
+        Thread(target=copy_context().run, args=[work], daemon=True).start()
+        return outcome
+
+    def _step(self, study: str, step: str, run: Runner, *more: object) -> str:
         started = time.monotonic()
-        with self.times.step(study, step):
+        with self.times.phase(study, step, run) as timed:
             if self._is_current(study, step):
                 return "unchanged, reused"
             function: Any = getattr(import_module(f"tasks.{step}"), step)
-            more = [run] if step in STEPS_WITH_JOBS else []
-            first, *notes = function(self.project, study, *more).split("\n")
+            runner = [timed] if step in STEPS_WITH_JOBS else []
+            first, *notes = function(self.project, study, *runner, *more).split("\n")
             self.versioning.commit(f"{step}@{study}")
         return "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
 

@@ -1,5 +1,6 @@
 """Solve a study's tree for each contract and risk setting."""
 
+from itertools import groupby
 from pathlib import Path
 
 from hedgetree import files
@@ -40,7 +41,9 @@ def solve(project: Project, study: str, run: Runner) -> str:
         project.memo(),
     )
     tables = result_tables(setup, solves, files.sha256(tree_file))
-    files.join_parquet(Path(PLANS.format(study)), [s.decisions for s in solves if s.decisions])
+    by_contract = groupby((own for own in solves if own.decisions), key=lambda own: own.contract)
+    plans = [[own.decisions for own in group] for _, group in by_contract]
+    files.join_parquet(Path(PLANS.format(study)), plans, "node")
     files.write_tables(Path(TABLES.format(study, "solve")), tables)
     if problems := failures(tables["results"].assign(study=study)):
         # The run is reported as it stands, and an earlier run's analyses must not appear in it.

@@ -10,6 +10,7 @@ HEADER = """\
 # One stage per step and study. The studies, inputs and overrides are those of the last
 # `hedgetree run`, which records them in data/run.yaml and runs the same functions.
 """
+UP_TO_THE_TREE = ("ingest", "validate", "fit", "tree")
 SOURCES = {
     "needs": ["portfolio"],
     "ingest": ["ingest"],
@@ -17,7 +18,7 @@ SOURCES = {
     "fit": ["forecast"],
     "tree": ["forecast", "trees", "studies"],
     "solve": ["portfolio", "optimize", "studies"],
-    "analyse": ["evaluate", "studies"],
+    "analyse": ["evaluate", "forecast", "optimize", "portfolio", "studies"],
     "report": ["report"],
 }
 
@@ -34,10 +35,12 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
 
     def stage(step: str, deps: list[str], params: list[str], outs: list[str]) -> dict[str, Any]:
         sources = [f"tasks/{step}.py", *(f"hedgetree/{folder}" for folder in SOURCES[step])]
+        # The stage `needs` passes on those overrides that the steps up to the tree read.
+        recorded = ["release"] if step in UP_TO_THE_TREE else ["release", "overrides"]
         return {
             "cmd": f"python -m tasks {step}",
-            "deps": deps + sources * watch_sources,
-            "params": [*params, {at.RUN_FILE.as_posix(): ["release", "overrides"]}],
+            "deps": deps + sources if watch_sources else deps,
+            "params": [*params, {at.RUN_FILE.as_posix(): recorded}],
             "outs": outs,
         }
 
@@ -67,7 +70,10 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
             [],
         ),
         "report": stage(
-            "report", ["data/results"], [], [at.REPORT.as_posix(), at.RESOLVED_PARAMS.as_posix()]
+            "report",
+            ["data/results"],
+            [],
+            [at.REPORT.as_posix(), at.RESOLVED_PARAMS.as_posix(), at.ORDERS.as_posix()],
         ),
     }
     stages["report"]["params"][0][at.RUN_FILE.as_posix()].append("studies")

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -29,14 +30,14 @@ class Countdown:
         self.started = self.told = self.clock()
 
     def update(self, done: int) -> None:
-        now, count, is_news = self.clock(), len(self.names), done > self.done
+        now, total, is_news = self.clock(), len(self.names), done > self.done
         self.done = done
-        if is_news and done < count and now - self.told >= SECONDS_BETWEEN_LINES:
-            self.told, left_s = now, (now - self.started) * (count - done) / done
+        if is_news and done < total and now - self.told >= SECONDS_BETWEEN_LINES:
+            self.told, left_s = now, (now - self.started) * (total - done) / done
             left = f"{left_s:.0f} s" if left_s < 100 else f"{left_s / 60:.0f} min"
             phases = {name.partition(",")[0] for name in self.names}
             title = phases.pop() if len(phases) == 1 else self.names[0].partition(":")[0]
-            progress(f"  {title}: {done} of {count} jobs done, about {left} left")
+            progress(f"  {title}: {done} of {total} jobs done, about {left} left")
 
 
 def _with_seconds(job: Job[Result], watch: Watch) -> tuple[Result, float]:
@@ -44,41 +45,32 @@ def _with_seconds(job: Job[Result], watch: Watch) -> tuple[Result, float]:
     return job.run(watch), time.process_time() - started
 
 
-@dataclass
+@dataclass(frozen=True)
 class Times:
-    """The table `task_times`. Jobs of one wave can run side by side, and have their CPU time. The
-    row without a wave has the rest of its step."""
+    """The table `task_times`. Jobs of one wave can run side by side, and have their CPU time. A row
+    without a wave has the CPU time of the rest of its phase."""
 
     rows: list[dict[str, Any]] = field(default_factory=list)
-    _step: dict[str, str] = field(default_factory=dict)
-    _waves: int = 0
-    _waited_s: float = 0
+    _waves: Iterator[int] = field(default_factory=lambda: count(1))
 
     @contextmanager
-    def step(self, study: str, name: str) -> Iterator[None]:
-        self._step, self._waited_s = {"study": study, "phase": name}, 0
-        started = time.monotonic()
-        yield
-        rest_s = time.monotonic() - started - self._waited_s
-        self.rows.append(self._step | {"wave": None, "task": name, "seconds": rest_s})
+    def phase(self, study: str, name: str, run: Runner) -> Iterator[Runner]:
+        """Gives a runner that records its jobs."""
+        keys, started = {"study": study, "phase": name}, time.thread_time()
 
-    def timed(self, run: Runner) -> Runner:
         def run_timed(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
-            started, results = time.monotonic(), list[Result | Exception]()
-            timed: list[Job[Any]] = [replace(job, run=partial(_with_seconds, job)) for job in jobs]  # type: ignore[arg-type]
-            self._waves += 1
+            wave, results = next(self._waves), list[Result | Exception]()
+            timed = [Job(job.name, partial(_with_seconds, job)) for job in jobs]
             for job, own in zip(jobs, run(timed), strict=True):
-                if isinstance(own, Exception):
-                    results.append(own)
-                    continue
-                results.append(own[0])
-                self.rows.append(
-                    self._step | {"wave": self._waves, "task": job.name, "seconds": own[1]}
-                )
-            self._waited_s += time.monotonic() - started
+                results.append(own if isinstance(own, Exception) else own[0])
+                if not isinstance(own, Exception):
+                    self.rows.append(keys | {"wave": wave, "task": job.name, "seconds": own[1]})
             return results
 
-        return run_timed
+        yield run_timed
+        self.rows.append(
+            keys | {"wave": None, "task": name, "seconds": time.thread_time() - started}
+        )
 
     def table(self) -> pd.DataFrame:
         columns = ["study", "phase", "wave", "task", "seconds"]

@@ -1,32 +1,44 @@
 """Ask DVC whether a stage is up to date, and tell it what was just computed."""
 
 import logging
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from hedgetree.params.load import read_yaml
 from tasks.project import DVC_FILE, Project, current_params_text, progress
 
 
 class Versioning:
     """Does nothing outside a DVC project. DVC's own troubles never cost a run its results."""
 
-    def __init__(self, project: Project, stages: Sequence[str]) -> None:
-        self._params_text, self._stages = project.params_text, stages
+    def __init__(self, project: Project) -> None:
+        self._params_text = project.params_text
         self._active = Path(".dvc").is_dir() and DVC_FILE.is_file()
-        self._changed: Collection[str] | None = None
+        self._changed: set[str] = set()
+        self._knows_all = False
 
     def is_current(self, stage: str) -> bool:
-        """DVC is asked about all stages at once, and again only after one has run."""
-        if self._changed is None:
-            later = list(self._stages[self._stages.index(stage) :])
-            self._changed = self._ask(lambda repo: repo.status(later))
-        return self._is_active() and self._changed is not None and stage not in self._changed
+        """Each question takes DVC a second, so it is asked about all stages at once."""
+        if stage not in self._changed and not self._knows_all:
+            self._changed = set(self._ask(lambda repo: repo.status([str(DVC_FILE)])) or ())
+            self._knows_all = True
+        return self._is_active() and stage not in self._changed and self._has(stage)
 
     def commit(self, stage: str) -> None:
         """DVC verifies nothing here, so call it only for a stage that has just run."""
         self._ask(lambda repo: repo.commit(stage, force=True))
-        self._changed = None
+        self._changed.discard(stage)
+        self._knows_all = False
+
+    def _has(self, stage: str) -> bool:
+        """The user may have removed it, and then DVC has nothing to say of it."""
+        return stage.partition("@")[0] in self._names
+
+    @cached_property
+    def _names(self) -> set[str]:
+        return set(read_yaml(DVC_FILE).get("stages") or ())
 
     def _is_active(self) -> bool:
         if self._active and current_params_text() != self._params_text:

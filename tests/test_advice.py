@@ -1,12 +1,15 @@
 """The sentences of the decision, from runs of the real steps on small inputs."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from hedgetree import api
 from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import merge
+from hedgetree.report import first_page
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import run_here
 from tasks import analyse, fit, ingest, report, solve, tree, validate
@@ -31,9 +34,10 @@ def advice(study, changes, edit=lambda folder: None):
         step(project, study)
     for step in (solve.solve, analyse.analyse):
         step(project, study, run_here)
-    view = report.view_of(report.report(project, [study]), study)
-    decision = load_study(study).report.decision(view)
-    return decision.headline, "\n".join(decision.points), view
+    run = report.report(project, [study])[0]
+    (decision,) = (chapter.decision for chapter in report.chapters_of(run))
+    sentences = [sentence for own in decision.lists.values() for sentence in own]
+    return decision.headline, "\n".join(sentences), report.view_of(run, study)
 
 
 def fixed_at(price):
@@ -52,13 +56,52 @@ def test_a_lone_dear_offer_is_not_signed_and_the_book_counts(in_empty_folder):
     headline, points, view = advice("utility", changes, add_deal)
     assert headline == "Sign no supply contract."
     break_even = view.tables["break_even"]["break_even_eur_mwh"].max()
-    assert f"at 200.00 EUR/MWh, beats not signing below {break_even:.2f}" in points
+    ranking = first_page.decision(load_study("utility").report, view).ranking.frame
+    assert ranking.iloc[1][["offer", "price", "break-even"]].tolist() == [
+        "dear",
+        200,
+        round(break_even, 2),
+    ]
+    assert ranking["against the first"].tolist()[1] < 0
     assert "fuel risk is left out" in points
     assert "no quote" not in points
     (power,) = view.rows("open_positions").itertuples()
     price = view.rows("order_list").set_index("product")["price_eur"]["Feb-27 Base"]
     assert power.held == 10 * 28 * 24
     assert power.mark_to_market_eur == pytest.approx(power.held * (price - 50), rel=0.01)
+
+    orders = pd.read_csv("reports/orders.csv")
+    assert orders["lots"].tolist() == view.rows("order_list")["lots"].tolist()
+    found = api.advise(api.fit("utility", "data/raw", "params.yaml"))
+    assert (found.contract, found.order_list["lots"].tolist()) == (
+        view.best_contract,
+        orders["lots"].tolist(),
+    )
+    stored = api.read_run(".", api.list_runs()["run_id"].item())["out_of_sample"]
+    assert found.bad_case_eur == -stored.query("rule == 'plan'")["cvar_eur"].min()
+
+
+def test_the_first_page_tells_a_price_move_from_a_new_trade(in_empty_folder):
+    def dearer_and_bought(folder):
+        for path in (folder / "futures").iterdir():
+            quotes = pd.read_csv(path)
+            quotes.loc[quotes["date"] >= "2026-12-14", "settlement"] += 2
+            quotes.to_csv(path, index=False)
+        (folder / "trades").mkdir()
+        deal = "date,product,side,MW,price\n2026-12-14,Feb-27 Base,buy,10,50\n"
+        (folder / "trades/deals.csv").write_text(deal)
+
+    changes = START | {"risk": CVAR, "contracts": {"none": {"kind": "none"}}}
+    _, points, before = advice("utility", changes)
+    assert "no earlier run" in points
+    _, points, after = advice("utility", changes, dearer_and_bought)
+    price = after.rows("order_list").set_index("product")["price_eur"]["Feb-27 Base"]
+    parts = re.search(r"From prices (\S+) EUR; new trades (\S+) EUR", points).groups()
+    open_mwh = before.rows("open_positions")["needed"].item()
+    expected = [-2 * open_mwh, 6720 * (price - 50)]
+    assert [float(own.replace(",", "")) for own in parts] == pytest.approx(expected, rel=0.05)
+    assert "Power: price +2.00 EUR/MWh" in points
+    assert "newly bought 6,720 MWh" in points
 
 
 def test_a_plan_without_trades_claims_none_and_old_quotes_stand_in_the_decision(in_empty_folder):

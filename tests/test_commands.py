@@ -92,7 +92,7 @@ def test_an_experiment_on_an_overridden_key_is_refused_rather_than_ignored(in_em
 def test_dvc_records_nothing_once_the_parameters_were_edited_during_a_run(in_empty_folder, capsys):
     Path(".dvc").mkdir()
     Path("dvc.yaml").touch()
-    versioning = Versioning(Project.open(["utility"]), ["tree@utility"])
+    versioning = Versioning(Project.open(["utility"]))
     write_params(Path("params.yaml"), {"utility": {"seed": 2}})
     versioning.commit("tree@utility")
     assert "changed during this run" in capsys.readouterr().err

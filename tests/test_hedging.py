@@ -29,7 +29,7 @@ from hedgetree.optimize.cuts import CuttingSolver, Tail
 from hedgetree.optimize.program import new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
-from hedgetree.report.hedge import conflict
+from hedgetree.report.limits import conflict
 from hedgetree.studies.on_paths import Trial, unmet_limits
 from hedgetree.studies.utility import STUDY
 from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with
@@ -307,6 +307,16 @@ def test_intervals_cover_the_truth_but_not_what_was_forced():
     mean, low, high, _, risk_low, risk_high = np.transpose(found)
     assert np.mean(high - low) == pytest.approx(2 * 1.96 * mean.std(), rel=0.15)
     assert 0.9 < np.mean((risk_low < 1.755 * 101**0.5) & (risk_high > 1.755 * 101**0.5)) < 0.99
+
+
+def test_the_sources_of_risk_add_up_and_the_hedge_removes_those_of_prices(free):
+    sources = free[1]["risk_sources"].query("risk == 'cvar'")
+    parts = sources.pivot(index="source", columns="rule", values="bad_case_eur")
+    for rule in ("plan", "no_hedge"):
+        row = plan_row(free[1], rule)
+        assert parts[rule].sum() == pytest.approx(-row["cvar_eur"] - row["expected_cash_eur"])
+    prices = parts.loc[["power", "gas", "co2"]].sum()
+    assert prices["no_hedge"] < 0.9 * parts["no_hedge"].sum() < 10 * prices["plan"]
 
 
 def test_each_stress_does_what_it_says(free):

@@ -15,6 +15,7 @@ from tests.browser import browser_page
 from tests.helpers import ROOT, SMALL, assert_same_results, latest_results, query, write_params
 
 pytestmark = pytest.mark.slow
+A4_WITHIN_MARGINS_PX = (297 - 2 * 14) / 25.4 * 96
 HOSTILE = "=1+1 </script><img src=x onerror=alert(1)> ../ü'; {x}"
 
 
@@ -94,12 +95,20 @@ def test_the_report_draws_every_chart_offline_and_keeps_names_as_text(project):
     report = project[0] / "reports/index.html"
     with browser_page(report.as_uri()) as (page, errors, foreign):
         page.goto(report.as_uri())
+        assert page.locator(".sheet .picture rect").count() > 10
+        page.click("nav >> text=Data checks")
+        page.wait_for_selector("details[open]")
+        page.evaluate("document.querySelectorAll('details').forEach(own => own.open = true)")
         page.wait_for_function(
             "[...document.querySelectorAll('.chart')].every(c => c.querySelector('.trace'))"
         )
         assert page.locator(".chart").count() >= 30
         assert HOSTILE in page.inner_text("main")
         assert page.locator("main img").count() == 0
+        page.emulate_media(media="print")
+        heights = page.eval_on_selector_all(".sheet", "all => all.map(own => own.offsetHeight)")
+        assert 0 < max(heights) <= A4_WITHIN_MARGINS_PX
+        page.emulate_media(media="screen")
         page.set_viewport_size({"width": 380, "height": 800})
         page.wait_for_function("document.documentElement.scrollWidth <= 380")
         assert (errors, foreign) == ([], [])

@@ -162,9 +162,9 @@ def test_a_long_wave_tells_the_time_left(capsys):
 
 def test_task_times_give_the_time_with_more_workers():
     times = timing.Times()
-    with times.step("utility", "solve"):
+    with times.phase("utility", "solve", run_here) as run:
         jobs = [Job(str(n), lambda watch, n=n: 1 / n) for n in (1, 0, 2, 4)]
-        first, failed, *_ = times.timed(run_here)(jobs)
+        first, failed, *_ = run(jobs)
     assert (first, type(failed)) == (1, ZeroDivisionError)
     table = times.table().assign(seconds=[4.0, 3.0, 2.0, 10.0])
     assert [seconds_with(table, workers) for workers in (1, 2, 9)] == [19, 15, 14]

@@ -1,5 +1,6 @@
 """hedgetree run"""
 
+from importlib import import_module
 from pathlib import Path
 
 from flows.server import is_watched, prefect_api
@@ -26,5 +27,9 @@ def main(studies: list[str], inputs: Path | None, params: Path | None, method: s
             from flows.plan import run_plan
             from flows.session import reporting_to
 
+            # The server takes longer to start than these do.
+            if not run.versioning.is_current(f"fit@{project.studies[0]}"):
+                for library in ("great_expectations", "statsmodels.tsa.api"):
+                    import_module(library)
             with reporting_to(wait_for_server()):
                 return run_plan(run)

@@ -11,7 +11,7 @@ def main(study: str, paths: int, out: Path, inputs: Path | None, params: Path | 
     project = Project.open([study], inputs, params)
     own = project.params.of_study(study)
     project.study(study).require_memory_for_paths(own, paths, "--paths")
-    fitted, notes = fit_folder(project.study(study), project.params, project.folder)
+    fitted, notes, _ = fit_folder(project.study(study), project.params, project.folder)
     for note in notes:
         progress(note)
     files.write_parquet(out, project.study(study).simulator(fitted, own)(paths).to_frame())

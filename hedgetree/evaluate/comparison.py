@@ -13,6 +13,9 @@ from hedgetree.optimize.indifference import MAX_SHIFT_EUR_MWH
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
 
+LEAD_POINTS = 21
+Row = dict[str, object]
+
 
 def compared(
     params: PortfolioParams, assessments: Mapping[str, Assessment], summary: Summary
@@ -20,11 +23,13 @@ def compared(
     table = pd.DataFrame(_rows(assessments)).assign(
         paths=len(summary.emitted_t), unserved_heat_hours=summary.unserved_heat_hours.mean()
     )
+    offers = list(_break_even(params, assessments))
     own_tables = [own.tables for own in assessments.values()]
     return {
         # Later columns come last, so that earlier ones keep their places.
         "out_of_sample": table[sorted(table, key=lambda name: name.startswith("var_"))],
-        "break_even": pd.DataFrame(_break_even(params, assessments)),
+        "break_even": pd.DataFrame([row for row, _ in offers]),
+        "offer_leads": pd.DataFrame([point for _, curve in offers for point in curve]),
         **{
             name: pd.concat([own[name] for own in own_tables], ignore_index=True)
             for name in own_tables[0]
@@ -50,9 +55,10 @@ def _rows(assessments: Mapping[str, Assessment]) -> Iterator[dict[str, object]]:
 
 def _break_even(
     params: PortfolioParams, assessments: Mapping[str, Assessment]
-) -> Iterator[dict[str, object]]:
+) -> Iterator[tuple[Row, list[Row]]]:
     """The price at which an offer's plan is as good as not signing, with its volumes and hedges
-    held as they are. All of the offer's energy prices move together."""
+    held as they are. All of the offer's energy prices move together. With it comes the offer's
+    lead at the prices around."""
     unsigned = next((name for name, own in params.contracts.items() if own.kind == "none"), None)
     for contract, own in assessments.items():
         if unsigned is None or own.offer is None or not own.delivered_mwh.any():
@@ -64,14 +70,24 @@ def _break_even(
             shift = np.nan
             if cheap * dear < 0:
                 shift = brentq(_lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH, given)
-            yield {
-                "contract": contract,
-                "risk": name,
-                "price_eur_mwh": own.offer[0],
-                "break_even_eur_mwh": own.offer[0] + shift,
+            keys, price = {"contract": contract, "risk": name}, own.offer[0]
+            row: Row = {
+                **keys,
+                "price_eur_mwh": price,
+                "break_even_eur_mwh": price + shift,
                 "lead_eur": _lead_eur(0, *given),
                 "energy_mwh": own.delivered_mwh[:, -1].mean(),
             }
+            low, high = np.nanmin([0, shift]), np.nanmax([0, shift])
+            margin = max((high - low) / 4, abs(price) / 20, 0.5)
+            shifts = np.linspace(low - margin, high + margin, LEAD_POINTS)
+            yield (
+                row,
+                [
+                    {**keys, "price_eur_mwh": price + s, "lead_eur": _lead_eur(s, *given)}
+                    for s in shifts
+                ],
+            )
 
 
 def _lead_eur(

@@ -16,6 +16,7 @@ from hedgetree.evaluate.hedging.needs import Needs
 from hedgetree.evaluate.hedging.rules import Cash, Rule, cash_of
 from hedgetree.evaluate.orders import order_tables
 from hedgetree.evaluate.planner import Planner
+from hedgetree.evaluate.sources import by_source, in_the_bad_case
 from hedgetree.portfolio.plant import mean_offer
 
 YARDSTICK_PATHS = 32
@@ -50,7 +51,8 @@ def assess(
     forced = np.empty((len(fresh), 0))
     if params.price_model == "market":
         forced = controls(np.column_stack([own[:, -1] for own in exchange.prices]))
-    cash = cache(partial(_cash, account, exchange, policy.needs.at(exchange)))
+    needs = policy.needs.at(exchange)
+    cash = cache(partial(_cash, account, exchange, needs))
     blind_eur, foresight_eur = (
         (planner.on(own)[0].at_dates_eur - account.at_dates_eur[: len(own)]).mean(axis=0)
         for own in (blind, foreseeing)
@@ -79,6 +81,15 @@ def assess(
         tables = order_tables(planner, policy.hedges[name])
         tables["information_value"] = pd.DataFrame([information])
         tables["result_quantiles"] = pd.DataFrame({"quantile": QUANTILES, **results})
+        sources = []
+        for label in ("no_hedge", "plan"):
+            held_mw, final_eur = (
+                rules[label].positions_mw(exchange, needs),
+                cash(rules[label]).at_dates_eur[:, -1],
+            )
+            parts_eur = by_source(planner, account, exchange, needs, held_mw, final_eur)
+            sources += [(label, *own) for own in in_the_bad_case(parts_eur, setting.tail).items()]
+        tables["risk_sources"] = pd.DataFrame(sources, columns=["rule", "source", "bad_case_eur"])
         for table, frame in tables.items():
             parts[table].append(frame.assign(contract=planner.contract, risk=name))
     for share in HEDGED_SHARES:

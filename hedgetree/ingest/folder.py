@@ -1,10 +1,11 @@
 """Read the series that a study needs from a folder of input files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
@@ -29,8 +30,26 @@ class InputFile:
 Inputs = Mapping[str, Mapping[str, InputFile]]
 
 
+class Request(NamedTuple):
+    path: Path
+    series: str
+    settings: SeriesSettings
+    zone: str
+
+
+ReadAll = Callable[[Sequence[Request]], list[Reading]]
+
+
+def read_each(requests: Sequence[Request]) -> list[Reading]:
+    return [read_file(*own) for own in requests]
+
+
 def read_folder(
-    folder: Path, needs: Sequence[Need], params: Settings | None, known: Inputs
+    folder: Path,
+    needs: Sequence[Need],
+    params: Settings | None,
+    known: Inputs,
+    read_all: ReadAll = read_each,
 ) -> tuple[Inputs, dict[str, Merged]]:
     """Read what `known` does not already hold, and merge each series.
 
@@ -45,17 +64,26 @@ def read_folder(
     if missing := [need for need in absent if not (need.optional or need.may_lack)]:
         raise HedgetreeError(_advice_on_missing(folder, missing))
     reader = files.source_digest(Path(read.__file__).parent)
-    current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
+    versions, requests = {}, {}
     for series, paths in found.items():
         settings = params.of_series(series) if params else SeriesSettings()
         read_with = f"{reader} {zone} {settings.model_dump_json(exclude_defaults=True)}"
         for name, path in paths.items():
-            sha256, file = files.sha256(path), known.get(series, {}).get(name)
-            if file is None or (file.sha256, file.read_with) != (sha256, read_with):
+            versions[series, name], file = (
+                (files.sha256(path), read_with),
+                known.get(series, {}).get(name),
+            )
+            if file is None or (file.sha256, file.read_with) != versions[series, name]:
                 # Settings describe the user's files, but a scale makes a town of a country.
                 own = SeriesSettings(scale=settings.scale) if naming.zone_of(name) else settings
-                file = InputFile(sha256, read_with, read_file(path, series, own, zone))
-            current[series][name] = file
+                requests[series, name] = Request(path, series, own, zone)
+    fresh = dict(zip(requests, read_all(list(requests.values())), strict=True))
+    current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
+    for (series, name), version in versions.items():
+        is_fresh = (series, name) in fresh
+        current[series][name] = (
+            InputFile(*version, fresh[series, name]) if is_fresh else known[series][name]
+        )
     readings = {
         s: {name: file.reading for name, file in own.items()} for s, own in current.items() if own
     }

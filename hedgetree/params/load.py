@@ -4,7 +4,9 @@ import codecs
 import difflib
 import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -51,9 +53,15 @@ def decoded(content: bytes) -> str:
         return content.decode("cp1252", errors="replace")
 
 
+@lru_cache(maxsize=16)
+def _parsed(text: str | bytes) -> Any:
+    """Parsing is slow, and a run reads the same files many times."""
+    return YAML(typ="safe", pure=True).load(text)
+
+
 def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:
     try:
-        content = YAML(typ="safe", pure=True).load(text)
+        content = deepcopy(_parsed(text))
     except (YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{path}, line {mark.line + 1}" if mark else path

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 
 from hedgetree.report import charts
-from hedgetree.report.common import MILLION
 from hedgetree.report.content import Chart, Grid, Section, View
+from hedgetree.report.words import MILLION
 
 STACKED: dict[str, Any] = {"barmode": "relative", "bargap": 0}
 IDLE_MW = 1e-3
@@ -35,21 +35,26 @@ def earnings(view: View) -> Section:
             "earns, EUR": margin_eur.round(-3),
         }
     ).dropna(axis="columns", how="all")
+    table = table.loc[:, (table != 0).any()]
     heat = (
         "Heat counts at its marginal cost in that hour, so the dearest source earns nothing."
         if rows["heat_value_eur"].notna().any()
         else "These are the tree's figures, in which heat has no price: making it only costs."
     )
+    heat = heat if rows["heat_mwh"].any() else ""
+    fixed = "after" if "units" in view.params else "before"
     bars = [charts.bars("earns", rows["asset"], margin_eur / MILLION)]
     return Section(
         title,
-        f"Expected over the horizon, before imbalance, futures and fixed costs. {heat}",
+        f"Expected over the horizon, before imbalance and futures, and {fixed} fixed costs. {heat}",
         [charts.chart("Earnings", bars, "million EUR", categories=True)],
         [Grid("By asset", table)],
     )
 
 
 def dispatch(view: View) -> Section:
+    if view.params.get("assets") == {}:
+        return Section("Dispatch")
     if (rows := _best_rows(view, "dispatch_weeks")) is None:
         rows, source = _first_week(view), "Expected over the tree's scenarios"
     elif rows["basis"].iloc[0] == "tree":

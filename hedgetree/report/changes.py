@@ -6,46 +6,109 @@ from typing import Any
 import pandas as pd
 
 from hedgetree.report.content import Grid, Section, View
+from hedgetree.report.words import COMMODITIES, euros
 
-TITLE = "Since the previous run"
+SMALLEST_EUR, SMALLEST_SHARE = 100, 0.005
+MAX_KEYS_NAMED = 3
+# What is needed of the previous run.
+TABLES = (
+    "runs",
+    "results",
+    "run_inputs",
+    "out_of_sample",
+    "limit_checks",
+    "orders",
+    "open_positions",
+)
 
 
-def changes(view: View, previous: View | None) -> Section:
-    if previous is None:
-        return Section(TITLE, "No earlier run of this study on this kind of data was found.")
-    sentences = [f"Compared with run {previous.tables['results']['run_id'].iloc[0]}."]
-    if len(view.solved) and len(previous.solved):
-        now, then = view.best_contract, previous.best_contract
-        sentences.append(
-            f"The best contract is still {now}."
-            if now == then
-            else f"The best contract was {then} and is now {now}."
-        )
-    sentences.append(_input_changes(view.tables["run_inputs"], previous.tables["run_inputs"]))
+def reasons(view: View, previous: View | None) -> Iterator[str]:
+    """For the first page. The recommended contract is compared with itself in the last run."""
+    if previous is None or not len(previous.solved):
+        yield "There is no earlier run of this study on this kind of data."
+        return
+    now, then = view.best_contract, previous.best_contract
+    if now != then:
+        yield f"The best choice was {then}, and is now {now}."
+    before = _expected_eur(previous, now)
+    is_alike = ("out_of_sample" in view.tables) == ("out_of_sample" in previous.tables)
+    edits = _edits(view, previous)["key"].tolist()
+    if before is not None and is_alike:
+        yield from _result_change(view, previous, (_expected_eur(view, now) or 0) - before)
+    if edits:
+        more = f" and {len(edits) - MAX_KEYS_NAMED} more" if len(edits) > MAX_KEYS_NAMED else ""
+        yield f"Parameters changed: {', '.join(edits[:MAX_KEYS_NAMED])}{more}."
 
-    both = view.solved.merge(previous.solved, on=["contract", "risk"], suffixes=("", "_before"))
-    objectives = both[["contract", "risk"]].assign(
-        **{
-            "objective before, EUR": both["objective_eur_before"],
-            "now, EUR": both["objective_eur"],
-            "change, EUR": both["objective_eur"] - both["objective_eur_before"],
-        }
+
+def _expected_eur(view: View, contract: str) -> float | None:
+    rows = view.plans if "out_of_sample" in view.tables else view.ranking
+    own = rows["expected_cash_eur"][rows["contract"] == contract]
+    return float(own.iloc[0]) if len(own) else None
+
+
+def _result_change(view: View, previous: View, change_eur: float) -> Iterator[str]:
+    """prices     = - what was open then * the move of its price
+    new trades = the change of the book's value that those moves do not explain"""
+    moved = f"{'rose' if change_eur > 0 else 'fell'} by {euros(abs(change_eur))}"
+    summary = f"The expected result {moved if abs(change_eur) >= SMALLEST_EUR else 'is the same'}."
+    if not all("open_positions" in own.tables for own in (view, previous)):
+        yield summary
+        return
+    contract = view.best_contract
+    months = view.rows("orders").merge(
+        previous.rows("orders", contract), on=["delivery_month", "product"], suffixes=("", "_then")
     )
-    now_params, old_params = dict(_flat(view.params)), dict(_flat(previous.params))
-    edits = [
-        (key, old_params.get(key, ""), now_params.get(key, ""))
-        for key in {**old_params, **now_params}
-        if old_params.get(key) != now_params.get(key)
+    move_eur_mw = months["hours"] * (months["price_eur_mwh"] - months["price_eur_mwh_then"])
+    worth_eur, worth_then_eur = (
+        own.rows("open_positions", contract)["mark_to_market_eur"].sum() for own in (view, previous)
+    )
+    parts_eur = {"prices": -(months["open_mw_then"] - months["held_mw_then"]) @ move_eur_mw}
+    if (months["held_mw"] != months["held_mw_then"]).any():
+        parts_eur["new trades"] = worth_eur - worth_then_eur - months["held_mw_then"] @ move_eur_mw
+    parts_eur["volumes, parameters and the rest"] = change_eur - sum(parts_eur.values())
+    named = [f"{name} {euros(own)}" for name, own in parts_eur.items() if abs(own) >= SMALLEST_EUR]
+    yield summary + (f" From {'; '.join(named)}." if named else "")
+    for commodity, own in months.groupby("commodity", sort=False):
+        if moves := list(_moves(own, "t" if commodity == "co2" else "MWh")):
+            yield f"{COMMODITIES[commodity]}: {', '.join(moves)}."
+
+
+def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
+    """Of one commodity, over the months that both runs have."""
+    base, hours = months[months["product"] != "peak"], months["hours"]
+    price, price_then = (
+        base[name] @ base["hours"] / base["hours"].sum()
+        for name in ("price_eur_mwh", "price_eur_mwh_then")
+    )
+    if abs(price - price_then) >= 0.005:
+        yield f"price {price - price_then:+.2f} EUR/{unit}"
+    volume = (months["open_mw"] - months["open_mw_then"]) @ hours
+    if abs(volume) > SMALLEST_SHARE * months["open_mw_then"].abs() @ hours:
+        yield f"expected purchase {volume:+,.0f} {unit}"
+    if round(traded := (months["held_mw"] - months["held_mw_then"]) @ hours):
+        yield f"newly {'bought' if traded > 0 else 'sold'} {abs(traded):,.0f} {unit}"
+
+
+def _edits(view: View, previous: View) -> pd.DataFrame:
+    now, before = dict(_flat(view.params)), dict(_flat(previous.params))
+    rows = [
+        (key, before.get(key, ""), now.get(key, ""))
+        for key in {**before, **now}
+        if before.get(key) != now.get(key)
     ]
-    grids = [
-        Grid("Parameters", pd.DataFrame(edits, columns=["key", "before", "now"])),
-        Grid("Objectives", objectives[objectives["change, EUR"].abs() >= 0.5]),
-    ]
-    grids = [grid for grid in grids if len(grid.frame)]
+    return pd.DataFrame(rows, columns=["key", "before", "now"])
+
+
+def details(view: View, previous: View | None) -> Section:
+    title = "Since the last run"
+    if previous is None:
+        return Section(title)
+    inputs = _input_changes(view.tables["run_inputs"], previous.tables["run_inputs"])
+    edits = _edits(view, previous)
     return Section(
-        TITLE,
-        " ".join(sentences + ["Parameters and objectives are the same."] * (not grids)),
-        grids=grids,
+        title,
+        f"Compared with run {previous.tables['results']['run_id'].iloc[0]}. {inputs}",
+        grids=[Grid("Parameters", edits)] if len(edits) else [],
     )
 
 

@@ -10,67 +10,53 @@ from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.optimize.risk import cvar
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.words import cell, euros
+from hedgetree.report.words import MILLION, cell, risk_name
 
-MILLION = 1e6
+LOWEST_SHOWN_EUR_MWH = 5
 IN_TREE_ONLY = (
     "These figures are measured on the tree that the plan was fitted to, so they flatter it."
-)
-COMPARISON_COLUMNS = {
-    "risk": "Risk setting",
-    "rank": "Rank",
-    "contract": "Contract",
-    "objective_eur": "Objective, EUR",
-    "expected_cash_eur": "Expected, EUR",
-    "risk_eur": "Risk, EUR",
-    "indifference_eur_mwh": "Break-even, EUR/MWh",
-    "gap": "Gap",
-    "status": "Status",
-}
-COMPARISON_REMARK = (
-    "Lower objectives are better: weight x risk - (1 - weight) x expected result. "
-    "Risk is a loss, so a negative risk is a gain even in the bad case."
 )
 
 
 def comparison_table(results: pd.DataFrame) -> pd.DataFrame:
-    """Contracts ranked within each risk setting."""
-    ranked = results.assign(
-        rank=results.groupby("risk")["objective_eur"].rank(method="min"),
-        order=pd.factorize(results["risk"])[0],
-    ).sort_values(["order", "rank"], kind="stable")
-    table = ranked[list(COMPARISON_COLUMNS)].rename(columns=COMPARISON_COLUMNS)
-    return table.dropna(axis="columns", how="all")
+    """The tree's rows, best first within each risk setting. More is better."""
+    order = pd.factorize(results["risk"])[0]
+    rows = results.assign(order=order).sort_values(["order", "objective_eur"], kind="stable")
+    columns = {
+        "Risk setting": rows["risk"],
+        "Contract": rows["contract"],
+        "Score, EUR": -rows["objective_eur"],
+        "Expected, EUR": rows["expected_cash_eur"],
+        "Guarded, EUR": -rows["risk_eur"],
+        "Break-even, EUR/MWh": rows["indifference_eur_mwh"],
+        "Gap": rows["gap"],
+        "Status": rows["status"],
+    }
+    return pd.DataFrame(columns).dropna(axis="columns", how="all")
 
 
-def comparison(view: View) -> Section:
-    grids = [
-        Grid("Ranking on the tree", comparison_table(view.tables["results"]), COMPARISON_REMARK)
-    ]
-    failed = view.tables["results"].query("message != ''")
-    if len(failed):
-        grids.append(Grid("Solves that failed", failed[["contract", "risk", "message"]]))
-    solved = view.solved
-    if solved["contract"].nunique() < 2:
-        return Section("Comparison", grids=grids)
-    behind = solved["objective_eur"] - solved.groupby("risk")["objective_eur"].transform("min")
-    traces = [
-        charts.bars(str(contract), rows["risk"], behind[rows.index] / MILLION)
-        for contract, rows in solved.groupby("contract", sort=False)
-    ]
-    chart = charts.chart(
-        "How far each contract is behind the best", traces, "million EUR", categories=True
+def on_the_tree(view: View) -> Section:
+    results = view.tables["results"]
+    table = comparison_table(results)
+    table["Risk setting"] = [risk_name(view.params["risk"], key) for key in table["Risk setting"]]
+    remark = "Guarded is the mean of the worst outcomes of what the risk setting looks at."
+    grids = [Grid("The tree's plans", table, remark)]
+    if len(failed := results.query("message != ''")):
+        grids.append(Grid("Solves without a plan", failed[["contract", "risk", "message"]]))
+    text = (
+        "A tree has few branches, on which a plan knows much of the future and hedges almost "
+        "perfectly. So it shows the least risk that could be hoped for, not what to expect."
     )
-    return Section("Comparison", charts=[chart], grids=grids)
+    return Section("The tree's bound", text, grids=grids)
 
 
 def tail_mean(rows: pd.DataFrame, column: str, tail: float) -> float:
     return -cvar(rows[column].to_numpy(), rows["probability"].to_numpy(), tail)
 
 
-def bad_case_eur(view: View) -> float:
-    """The recommended plan's mean final result in its worst scenarios."""
-    paths = view.rows("cash_paths")
+def bad_case_eur(view: View, contract: str | None = None) -> float:
+    """A plan's mean final result in the tree's worst scenarios; by default the best plan's."""
+    paths = view.rows("cash_paths", contract)
     return tail_mean(
         paths[paths["step"] == paths["step"].max()], "cash_eur", view.ranking["tail"].iloc[0]
     )
@@ -98,27 +84,26 @@ def frontier(view: View) -> Section:
 
 
 def cash_fans(view: View, cash_name: str) -> Section:
-    contract, figures = view.best_contract, []
-    paths = view.tables["cash_paths"]
-    paths = paths[paths["contract"] == contract]
-    # The rarest gains would flatten all other lines.
-    low, high = paths["cash_eur"].quantile([0, 0.995]) / MILLION
+    paths, figures = view.tables["cash_paths"].query("contract == @view.best_contract"), []
     for risk, rows in paths.groupby("risk", sort=False):
-        mean = (rows["cash_eur"] * rows["probability"]).groupby(rows["time_utc"]).sum()
+        cash = rows.pivot(index="time_utc", columns="scenario", values="cash_eur") / MILLION
+        probability = rows.groupby("scenario")["probability"].first().to_numpy()
+        levels = np.quantile(
+            cash, [0.05, 0.25, 0.75, 0.95], axis=1, weights=probability, method="inverted_cdf"
+        )
+        time, blue = list(cash.index), charts.COLOURS[0]
         traces = [
-            charts.scenario_lines("scenarios", rows, "cash_eur", MILLION),
-            charts.line("expected", mean.index, mean / MILLION, line={"color": "#000"}),
+            charts.band("90 %", time, levels[0], levels[3], blue, 0.15),
+            charts.band("50 %", time, levels[1], levels[2], blue, 0.3),
+            charts.line("expected", time, cash @ probability, line={"color": blue}),
+            charts.line(
+                "worst", time, cash.min(axis=1), line={"color": charts.COLOURS[4], "width": 1}
+            ),
         ]
-        figure = charts.chart(f"Risk setting {risk}", traces, "million EUR")
-        figure.figure["layout"]["yaxis"]["range"] = (
-            np.array([low, high]) + np.array([-1, 1]) * 0.03 * (high - low)
-        ).tolist()
-        figures.append(figure)
-    return Section(
-        f"{cash_name.capitalize()} paths",
-        f"The {cash_name} in the tree's scenarios with the contract {contract}, on a common scale.",
-        figures,
-    )
+        title = f"Aiming at {risk_name(view.params['risk'], str(risk))}"
+        figures.append(charts.chart(title, traces, "million EUR"))
+    text = f"In the tree's scenarios, with the contract {view.best_contract}."
+    return Section(f"The {cash_name} over time", text, figures)
 
 
 def prices_and_tree(view: View) -> Section:
@@ -150,14 +135,20 @@ def prices_and_tree(view: View) -> Section:
             "forward curve", curve["time_utc"], curve["price_eur_mwh"], line={"width": 0.6}
         )
         curves.append(charts.chart("The hourly forward curve", [hourly], "EUR/MWh"))
-    tree = charts.scenario_lines("scenarios", view.tables["tree_outline"], "spot_eur_mwh")
+    outline = view.tables["tree_outline"]
+    lifted = outline.assign(price=outline["spot_eur_mwh"].clip(lower=LOWEST_SHOWN_EUR_MWH))
+    lines = [charts.scenario_lines("scenarios", lifted, "price")]
+    tree = charts.chart(
+        "The scenario tree", lines, f"EUR/MWh from {LOWEST_SHOWN_EUR_MWH}, in ratios"
+    )
+    tree.figure["layout"]["yaxis"] |= {"type": "log", "dtick": "D2", "tickformat": ",d"}
     return Section(
         "Prices and the tree",
         f"Price model: {view.params['price_model']}. Prices are weekly means, or daily ones "
         "on a short horizon.",
         [
             charts.chart("Simulated prices against history", traces, "EUR/MWh"),
-            charts.chart("The scenario tree", [tree], "EUR/MWh"),
+            tree,
             *curves,
         ],
         [
@@ -195,24 +186,11 @@ def data_checks(view: View) -> Section:
     files = inputs.agg(files=("file", "size"), last=("file", "last"), hash=("sha256", "last"))
     files["hash"] = files["hash"].str[:12]
     files = files.rename(columns={"last": "last file", "hash": "its SHA-256"}).reset_index()
+    if (own := view.tables.get("expectation_results")) is not None:
+        own = own[own["check"] == own["expectation"]]
+        columns = ["series", "expectation", "arguments", "success", "unexpected_count", "observed"]
+        grids += [Grid("Your own expectations", own[columns])] if len(own) else []
     return Section("Data checks", grids=[*grids, Grid("Input files", files)])
-
-
-def closeness(view: View) -> Iterator[str]:
-    """How clear the choice of contract is on the tree."""
-    ranking = view.ranking
-    if len(ranking) > 1:
-        lead = ranking["objective_eur"].iloc[1] - ranking["objective_eur"].iloc[0]
-        yield f"On the tree it is {euros(lead)} ahead of {ranking['contract'].iloc[1]}."
-        winners = view.solved.loc[view.solved.groupby("risk", sort=False)["objective_eur"].idxmin()]
-        others = winners[winners["contract"] != view.best_contract]
-        for contract, risk in zip(others["contract"], others["risk"], strict=True):
-            yield f"Under the risk setting {risk}, {contract} is best instead."
-
-
-def break_even_points(view: View) -> Iterator[str]:
-    for row in view.ranking.dropna(subset="indifference_eur_mwh").itertuples():
-        yield f"On the tree, {row.contract} breaks even at {row.indifference_eur_mwh:.2f} EUR/MWh."
 
 
 def data_warnings(view: View) -> Iterator[str]:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from hedgetree.market.calendar import ZONE
-from hedgetree.report import charts, common
-from hedgetree.report.common import MILLION
-from hedgetree.report.content import Decision, Grid, Section, StudyReport, View
-from hedgetree.report.words import euros
+from hedgetree.report import charts
+from hedgetree.report.content import Grid, Section, StudyReport, View
+from hedgetree.report.words import MILLION
 
 OFFER_COLUMNS = {
     "offer": "offer",
@@ -18,39 +19,33 @@ OFFER_COLUMNS = {
 }
 
 
-def _decision(view: View) -> Decision:
-    best, points, grids, now = view.ranking.iloc[0], [], [], []
-    if "consumer_contracts" in view.tables:
-        offers = view.rows("consumer_contracts")
-        now = offers.query("first_week == 1 and probability_signed > 0.5")["offer"].tolist()
-        table = offers[list(OFFER_COLUMNS)].round({"expected_mwh": 0}).rename(columns=OFFER_COLUMNS)
-        grids.append(
-            Grid("The offers", table, "Later offers are decided when their first week begins.")
-        )
-        if len(offers.query("offer in @now and agreed_eur_mwh > forecast_eur_mwh")):
-            points.append(
-                "An offer above the forecast can pay: it insures, and lets you pick the "
-                "dearest periods."
-            )
+def _signed_now(view: View) -> pd.DataFrame:
+    if "consumer_contracts" not in view.tables:
+        return pd.DataFrame(columns=list(OFFER_COLUMNS))
+    return view.rows("consumer_contracts").query("first_week == 1 and probability_signed > 0.5")
+
+
+def _headline(view: View) -> str:
+    now = _signed_now(view)["offer"]
+    return f"Sign {' and '.join(now)} now." if len(now) else "Sign no contract now."
+
+
+def _left_out(view: View) -> Iterator[str]:
     if any(contract["quoted_at_eur_mwh"] for contract in view.params["contracts"].values()):
-        points.append(
-            "Offers with the key quoted_at_eur_mwh were moved to the forecast's price level."
-        )
-    if (frontier := view.tables.get("frontier")) is not None and len(frontier) > 1:
-        low, high = frontier.sort_values("weight").iloc[[0, -1]].itertuples()
-        points.append(
-            "From the least to the most cautious plan, the expected cost rises by "
-            f"{euros(low.expected_cash_eur - high.expected_cash_eur)} "
-            f"and the bad case falls by {euros(low.risk_eur - high.risk_eur)}."
-        )
-    return Decision(
-        f"Sign {' and '.join(now)} now." if now else "Sign no contract now.",
-        {
-            "Expected cost": euros(-best["expected_cash_eur"]),
-            f"Cost in the bad case (worst {best['tail']:.0%})": euros(-common.bad_case_eur(view)),
-        },
-        [*points, common.IN_TREE_ONLY, *common.data_warnings(view)],
-        grids,
+        yield "Offers with the key quoted_at_eur_mwh were moved to the forecast's price level."
+    yield "Demand is taken as certain, and the result is minus its cost."
+
+
+def _offers(view: View) -> Section:
+    if "consumer_contracts" not in view.tables:
+        return Section("The offers")
+    offers = view.rows("consumer_contracts")[list(OFFER_COLUMNS)].round({"expected_mwh": 0})
+    text = (
+        "Later offers are decided when their first week begins. One above the forecast can pay: it "
+        "insures, and lets you pick the dearest periods."
+    )
+    return Section(
+        "The offers", text, grids=[Grid("By offer", offers.rename(columns=OFFER_COLUMNS))]
     )
 
 
@@ -99,7 +94,7 @@ def _analyses(view: View) -> Iterator[Section]:
         distance = charts.points("distance", sizes["scenarios"], sizes["relative_distance"])
         yield Section(
             "How many scenarios are enough?",
-            f"The same paths reduced to other sizes, under the risk setting {view.lead_risk}.",
+            "The same paths reduced to other sizes, under the leading risk setting.",
             [
                 charts.chart(
                     "Distance to the full tree",
@@ -113,5 +108,10 @@ def _analyses(view: View) -> Iterator[Section]:
 
 
 REPORT = StudyReport(
-    "Large consumer", "cash", _decision, lambda view: [_next_week(view), *_analyses(view)]
+    "Large consumer",
+    "cash",
+    _headline,
+    _left_out,
+    _analyses,
+    trader_sections=lambda view: [_offers(view), _next_week(view)],
 )

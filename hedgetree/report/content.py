@@ -1,10 +1,14 @@
 """What a report is made of, and the part of a run that one study's pages are drawn from."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from hedgetree.report.picture import Histogram
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,52 @@ class Section:
 
 
 @dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str
+    note: str = ""
+    is_alarming: bool = False
+
+
+@dataclass(frozen=True)
 class Decision:
-    """The advice in plain words."""
+    """A study's first page."""
 
     headline: str
-    figures: Mapping[str, str] = field(default_factory=dict)
+    basis: str = ""
+    figures: Sequence[Figure] = ()
+    trades: Sequence[str] = ()
     points: Sequence[str] = ()
-    grids: Sequence[Grid] = ()
+    changes: Sequence[str] = ()
+    left_out: Sequence[str] = ()
+    ranking: Grid | None = None
+    picture: Histogram | None = None
+
+    @property
+    def lists(self) -> dict[str, Sequence[str]]:
+        """By title, those that have anything to say."""
+        lists = {
+            "What to trade": self.trades,
+            "Before you sign": self.points,
+            "Since the last run": self.changes,
+            "Assumed or left out": self.left_out,
+        }
+        return {title: own for title, own in lists.items() if own}
+
+
+def beyond_limits(tables: Mapping[str, pd.DataFrame], risk: str) -> set[str]:
+    """The contracts whose plan cannot meet the limits."""
+    if (checks := tables.get("limit_checks")) is None:
+        return set()
+    return set(checks["contract"][(checks["risk"] == risk) & ~checks["met"].astype(bool)])
+
+
+def ranked_plans(tables: Mapping[str, pd.DataFrame], risk: str) -> pd.DataFrame:
+    """The plans' rows of `out_of_sample`, best first. Those beyond the limits rank last."""
+    rows = tables["out_of_sample"]
+    plans = rows[(rows["risk"] == risk) & (rows["rule"] == "plan")]
+    is_beyond = plans["contract"].isin(beyond_limits(tables, risk))
+    return plans.iloc[np.lexsort([plans["objective_eur"], is_beyond])].reset_index(drop=True)
 
 
 @dataclass(frozen=True)
@@ -52,50 +95,51 @@ class View:
         rows = {name: t[t["study"] == study] for name, t in run.items() if "study" in t}
         return cls({name: frame for name, frame in rows.items() if len(frame)}, params)
 
-    @property
+    @cached_property
     def solved(self) -> pd.DataFrame:
         return self.tables["results"].dropna(subset="objective_eur")
 
-    @property
+    @cached_property
     def lead_risk(self) -> str:
         """The risk setting that the advice follows: the first that weighs risk at all."""
         limited = [k for k, own in self.params["risk"].items() if own.get("limit_eur") is not None]
         averse = self.solved[(self.solved["weight"] > 0) | self.solved["risk"].isin(limited)]
         return str((averse if len(averse) else self.solved)["risk"].iloc[0])
 
-    @property
+    @cached_property
     def ranking(self) -> pd.DataFrame:
         """The contracts under the lead risk setting, best first: on fresh paths, if tested
         there."""
         rows = self.solved[self.solved["risk"] == self.lead_risk].sort_values(
             "objective_eur", kind="stable"
         )
-        if (tested := self.tables.get("out_of_sample")) is None:
+        if "out_of_sample" not in self.tables:
             return rows
-        plans = tested[(tested["risk"] == self.lead_risk) & (tested["rule"] == "plan")]
-        objective_eur = plans.set_index("contract")["objective_eur"]
-        rows = rows.sort_values(
-            "contract", key=lambda names: names.map(objective_eur), kind="stable"
-        )
-        return rows.sort_values(
-            "contract", key=lambda names: names.isin(self.beyond_limits), kind="stable"
-        )
+        order = [name for name in self.plans["contract"] if name in set(rows["contract"])]
+        return rows.set_index("contract").loc[order].reset_index()
+
+    @cached_property
+    def plans(self) -> pd.DataFrame:
+        """The plans on fresh paths of the contracts that have a solve, best first."""
+        solved = self.solved["contract"][self.solved["risk"] == self.lead_risk]
+        plans = ranked_plans(self.tables, self.lead_risk)
+        return plans[plans["contract"].isin(solved)]
 
     @property
     def beyond_limits(self) -> set[str]:
-        """The contracts whose plan cannot meet the limits. They rank last."""
-        if (checks := self.tables.get("limit_checks")) is None:
-            return set()
-        return set(
-            checks["contract"][(checks["risk"] == self.lead_risk) & ~checks["met"].astype(bool)]
-        )
+        return beyond_limits(self.tables, self.lead_risk)
+
+    @property
+    def unsigned_contract(self) -> str | None:
+        """A contract that the parameters lack is the one that stands for not signing."""
+        kinds = {name: own.get("kind") for name, own in self.params["contracts"].items()}
+        names = self.solved["contract"].unique()
+        return next((name for name in names if kinds.get(name, "none") == "none"), None)
 
     @property
     def signs(self) -> bool:
-        """A contract that the parameters lack is the one that stands for not signing."""
-        return bool(
-            self.params["contracts"].get(self.best_contract, {"kind": "none"})["kind"] != "none"
-        )
+        own = self.params["contracts"].get(self.best_contract, {"kind": "none"})
+        return bool(own["kind"] != "none")
 
     @property
     def best_contract(self) -> str:
@@ -115,5 +159,10 @@ class StudyReport:
     title: str
     cash_name: str
     """What the study calls the money that its objective measures."""
-    decision: Callable[[View], Decision]
-    sections: Callable[[View], Sequence[Section]]
+    headline: Callable[[View], str]
+    left_out: Callable[[View], Iterable[str]]
+    sections: Callable[[View], Iterable[Section]]
+    """For the analyst."""
+    to_do: Callable[[View], Iterable[str]] = lambda view: ()
+    """Today, besides trading futures."""
+    trader_sections: Callable[[View], Iterable[Section]] = lambda view: ()

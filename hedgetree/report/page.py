@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hedgetree.report import common, words
-from hedgetree.report.changes import changes
+from hedgetree.report import changes, common, evidence, first_page, orders, trader, words
 from hedgetree.report.content import Decision, Section, StudyReport, View
 
 
@@ -19,31 +18,36 @@ class Chapter:
     name: str
     title: str
     decision: Decision
-    sections: Sequence[Section]
+    parts: Mapping[str, Sequence[Section]]
+    """By reader."""
+    orders_csv: str
 
 
 def chapter(name: str, report: StudyReport, view: View, previous: View | None) -> Chapter:
-    decision = Decision(
-        "No advice: every solve failed.", points=view.tables["results"]["message"].unique().tolist()
-    )
-    plan: list[Section] = []
+    parts = {"trader": list[Section](), "analyst": [common.on_the_tree(view)]}
     if len(view.solved):
-        decision = report.decision(view)
-        plan = [
+        parts["trader"] = [*trader.sections(view), *report.trader_sections(view)]
+        parts["analyst"] = [
+            evidence.rules(view),
+            evidence.aims(view),
+            *report.sections(view),
+            *parts["analyst"],
             common.frontier(view),
             common.cash_fans(view, report.cash_name),
-            *report.sections(view),
         ]
-    sections = [
-        common.comparison(view),
-        *plan,
+    parts["analyst"] += [
         common.prices_and_tree(view),
         common.diagnostics(view),
         common.data_checks(view),
-        changes(view, previous),
+        changes.details(view, previous),
     ]
+    filled = {k: [s for s in own if s.charts or s.grids or s.text] for k, own in parts.items()}
     return Chapter(
-        name, report.title, decision, [s for s in sections if s.charts or s.grids or s.text]
+        name,
+        report.title,
+        first_page.decision(report, view, previous),
+        {reader: own for reader, own in filled.items() if own},
+        orders.csv_text({name: view}) if len(orders.order_list(view)) else "",
     )
 
 

@@ -1,6 +1,7 @@
-"""The comparison as plain text."""
+"""Tables and the first page as plain text."""
 
 import textwrap
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -21,20 +22,30 @@ def text_table(frame: pd.DataFrame) -> str:
 def comparison_text(title: str, results: pd.DataFrame) -> str:
     size = f"{results['scenarios'].iloc[0]:,} scenarios, {results['nodes'].iloc[0]:,} nodes"
     table = text_table(common.comparison_table(results))
-    return (
-        f"{title}, on a tree of {size}\nLower objectives are better. Risk is a loss: if negative, "
-        f"it is a gain.\n{table}"
-    )
+    return f"{title}, on a tree of {size}\nMore is better.\n{table}"
 
 
 def decision_text(decision: Decision) -> str:
-    lines = [
-        f"Advice: {decision.headline}",
-        *(f"  {label}: {figure}" for label, figure in decision.figures.items()),
+    lines = [f"Advice: {decision.headline}", *_wrapped([decision.basis], "  ")]
+    for figure in decision.figures:
+        lines.append(
+            f"  {figure.label}: {figure.value}" + (f" ({figure.note})" if figure.note else "")
+        )
+    if ranking := decision.ranking:
+        lines += [
+            "",
+            textwrap.indent(text_table(ranking.frame), "  "),
+            *_wrapped([ranking.remark], "  "),
+        ]
+    for title, sentences in decision.lists.items():
+        lines += ["", title, *_wrapped(sentences, "  - ")]
+    # Not every terminal has the sign.
+    return "\n".join(lines).replace("×", "x")
+
+
+def _wrapped(sentences: Sequence[str], indent: str) -> list[str]:
+    return [
+        textwrap.fill(own, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
+        for own in sentences
+        if own
     ]
-    lines += [
-        textwrap.fill(point, 100, initial_indent="  - ", subsequent_indent="    ")
-        for point in decision.points
-    ]
-    grids = [f"{grid.title}\n{text_table(grid.frame)}".rstrip() for grid in decision.grids]
-    return "\n\n".join(["\n".join(lines), *grids])

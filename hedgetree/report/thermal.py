@@ -1,66 +1,74 @@
 """The thermal producer's pages."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hedgetree.report import charts, common, utility_advice
-from hedgetree.report.common import MILLION
-from hedgetree.report.content import Decision, Grid, Section, StudyReport, View
-from hedgetree.report.words import euros
+from hedgetree.report import charts
+from hedgetree.report.assets import earnings
+from hedgetree.report.content import Grid, Section, StudyReport, View
+from hedgetree.report.words import MILLION, risk_name
 
 
-def _decision(view: View) -> Decision:
-    best = view.ranking.iloc[0]
+def _headline(view: View) -> str:
+    return (
+        f"Sign the contract {view.best_contract}." if view.signs else "Sign no delivery contract."
+    )
+
+
+def _first_week(view: View) -> pd.DataFrame:
+    """Allowances are in the order list, where there is one."""
     fuels = view.rows("thermal_fuels").query("step == 0")
-    output = view.rows("thermal_output").query("step == 0 and output_mwh > 0.5")
-    allowances_t = (
-        view.rows("thermal_accounts")["allowances_t"].iloc[0]
-        - view.params["allowances"]["initial_t"]
-    )
-    orders = [
-        *(
-            (f"buy {fuel}", amount, "MWh")
-            for fuel, amount in zip(fuels["fuel"], fuels["purchase_mwh"], strict=True)
-        ),
-        (f"{'buy' if allowances_t > 0 else 'sell'} allowances", abs(allowances_t), "t"),
-        *(
-            (f"run {row.unit} on {row.fuel} next week", row.output_mwh, "MWh")
-            for row in output.itertuples()
-        ),
+    rows = [(f"buy {row.fuel}", row.purchase_mwh, "MWh") for row in fuels.itertuples()]
+    if "out_of_sample" not in view.tables:
+        held_t = view.rows("thermal_accounts")["allowances_t"].iloc[0]
+        bought_t = held_t - view.params["allowances"]["initial_t"]
+        rows.append((f"{'buy' if bought_t > 0 else 'sell'} allowances", abs(bought_t), "t"))
+    output = view.rows("thermal_output").query("step == 0")
+    rows += [
+        (f"run {row.unit} on {row.fuel}", row.output_mwh, "MWh") for row in output.itertuples()
     ]
-    table = pd.DataFrame(orders, columns=["action", "amount", "unit"]).round()
-    table = table[table["amount"] > 0]
-    idle = (
-        ["Today the plan buys no fuel, trades no allowances and runs no unit."]
-        if table.empty
-        else []
-    )
-    today = [] if table.empty else [Grid("Fuel and output for the first week", table)]
+    return pd.DataFrame(rows, columns=["action", "amount", "unit"]).round().query("amount > 0")
+
+
+def _to_do(view: View) -> Iterator[str]:
+    if "out_of_sample" not in view.tables:
+        rows = _first_week(view)
+        deals = rows[~rows["action"].str.startswith("run")]
+        yield from (
+            f"Today, {row.action}: {row.amount:,.0f} {row.unit}." for row in deals.itertuples()
+        )
+
+
+def _trader_sections(view: View) -> Iterator[Section]:
+    if len(rows := _first_week(view)):
+        grid = Grid("Fuel to store, and the expected output", rows)
+        yield Section("The first week", "From the tree, which plans the stores.", grids=[grid])
+
+
+def _left_out(view: View) -> Iterator[str]:
     if "out_of_sample" in view.tables:
-        advice = utility_advice.decision(view)
-        return replace(advice, grids=[*advice.grids, *today])
-    lowest_eur = common.tail_mean(
-        view.rows("thermal_final_values"), "lowest_money_eur", best["tail"]
-    )
-    return Decision(
-        f"Sign the contract {best['contract']}." if view.signs else "Sign no delivery contract.",
-        {
-            "Expected final value": euros(best["expected_cash_eur"]),
-            f"Bad case (worst {best['tail']:.0%})": euros(common.bad_case_eur(view)),
-            "Liquidity need in the bad case": euros(max(-lowest_eur, 0)),
-        },
-        [
-            *idle,
-            *common.closeness(view),
-            *common.break_even_points(view),
-            common.IN_TREE_ONLY,
-            *common.data_warnings(view),
-        ],
-        [] if table.empty else [Grid("To do today", table)],
-    )
+        yield "The result is the fleet's, after fixed costs. Fuel stores and interest are left out."
+        if (
+            view.params["credit_limit_eur"] is None
+            and view.params["limits"]["liquidity_eur"] is None
+        ):
+            yield "No credit limit is set, so it is taken to be three weeks' cost at full output."
+    yield "Outages, starts, minimum loads, taxes and the default of a counterparty."
+
+
+def _emissions(view: View) -> Section:
+    rows = view.rows("thermal_final_values").sort_values("emitted_t")
+    traces = [
+        charts.line("on the tree", rows["emitted_t"] / MILLION, 100 * rows["probability"].cumsum())
+    ]
+    if (fresh := view.tables.get("emission_quantiles")) is not None:
+        traces.append(
+            charts.line("on fresh paths", fresh["emitted_t"] / MILLION, 100 * fresh["quantile"])
+        )
+    chart = charts.chart("Chance of emitting less than an amount", traces, "%", "million t")
+    return Section("Distribution of emissions", charts=[chart])
 
 
 def _final_values(view: View) -> Section:
@@ -83,7 +91,9 @@ def _final_values(view: View) -> Section:
         "Chance of ending below a value", traces, "%", "final asset value, million EUR"
     )
     return Section(
-        "Distribution of the final value", "Without the best 1 % of the outcomes.", charts=[chart]
+        "Distribution of the final value",
+        "On the tree, without the best 1 % of the outcomes.",
+        charts=[chart],
     )
 
 
@@ -102,7 +112,7 @@ def _operations(view: View) -> Section:
     ]
     return Section(
         "Output and allowances",
-        "Expected values of the recommended plan.",
+        "Expected values on the tree.",
         [
             charts.chart("Weekly output", units, "GWh", barmode="stack"),
             charts.chart("Allowances", tonnes, "million t"),
@@ -111,7 +121,7 @@ def _operations(view: View) -> Section:
 
 
 def _analyses(view: View) -> Iterator[Section]:
-    basis = f"Under the risk setting {view.lead_risk}"
+    basis = f"On the tree, aiming at {risk_name(view.params['risk'], view.lead_risk)}"
     if (co2 := view.tables.get("co2_sensitivity")) is not None:
         rises = 100 * co2["co2_rise"]
         figures = [
@@ -138,11 +148,15 @@ def _analyses(view: View) -> Iterator[Section]:
 REPORT = StudyReport(
     "Thermal producer",
     "asset value",
-    _decision,
+    _headline,
+    _left_out,
     lambda view: [
-        utility_advice.out_of_sample(view),
+        earnings(view),
+        _emissions(view),
         _final_values(view),
         _operations(view),
         *_analyses(view),
     ],
+    _to_do,
+    _trader_sections,
 )

@@ -1,46 +1,82 @@
-"""The municipal utility's pages."""
+"""The pages of a portfolio: the municipal utility, or a consumer with its own meter file."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+from hedgetree.portfolio.kind import has_constant_fuel_cost
 from hedgetree.report import charts
 from hedgetree.report.assets import dispatch, earnings
-from hedgetree.report.content import Section, StudyReport, View
-from hedgetree.report.utility_advice import decision, out_of_sample
+from hedgetree.report.content import Grid, Section, StudyReport, View
+from hedgetree.report.words import millions, risk_name
+
+WHOLE_LOAD = ("full_supply", "spot_indexed", "tranches")
 
 
-def _positions(view: View) -> Section:
-    figures = []
-    for risk in view.solved.query("contract == @view.best_contract and weight > 0")["risk"]:
-        rows = view.rows("futures_positions", risk=risk)
-        traces = []
-        for product, own in rows.query("product != 'co2'").groupby("product"):
-            by_node = (
-                (own["position_mw"] * own["hours"] / 1e3)
-                .groupby([own["time_utc"], own["node"]])
-                .sum()
+def _headline(view: View) -> str:
+    return f"Sign the contract {view.best_contract}." if view.signs else "Sign no supply contract."
+
+
+def _left_out(view: View) -> Iterator[str]:
+    params, assets = view.params, view.params.get("assets")
+    for name, own in params["contracts"].items():
+        if own.get("demand_charge_eur_mw"):
+            yield (
+                f"The demand charge of {name}, {own['demand_charge_eur_mw']:,.0f} EUR/MW, is taken "
+                f"to be for the whole horizon of {params['months']} months, not for a year."
             )
-            traces.append(
-                charts.line(
-                    str(product),
-                    by_node.index.get_level_values(0),
-                    by_node,
-                    mode="markers",
-                    marker={"size": 4},
-                )
-            )
-        figures.append(charts.chart(f"Risk setting {risk}", traces, "open futures, GWh"))
+    if assets is None:
+        yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
+    elif constant := [name for name, own in assets.items() if has_constant_fuel_cost(own)]:
+        yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
+    if assets and any(own["kind"] in WHOLE_LOAD for own in params["contracts"].values()):
+        yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
+    if (
+        "out_of_sample" in view.tables
+        and (hours := view.plans["unserved_heat_hours"].iloc[0]) >= 0.01
+    ):
+        yield f"Heat demand exceeds the plant in {hours:.2g} hours on an average path."
+    yield "Outages, grid fees, taxes, balancing markets and the default of a counterparty."
+
+
+def _first_hedge(view: View) -> Section:
+    rows = view.rows("futures_positions").query("node == 0 and product != 'co2'")
+    traces = [
+        charts.bars(str(product), own["delivery_month"], own["position_mw"])
+        for product, own in rows.groupby("product", sort=False)
+    ]
     return Section(
-        "Futures positions",
-        f"With the contract {view.best_contract}: the energy held in all open month futures, "
-        "one dot per node of the tree at which its plan may trade.",
-        figures,
+        "The tree's first hedge",
+        f"With the contract {view.best_contract}. It fits the tree's few branches, and is no "
+        "advice where the plan was tested on fresh paths.",
+        [charts.chart("Futures by month of delivery", traces, "MW", categories=True)],
     )
+
+
+def _dearer_fuel(view: View) -> Section:
+    if (rows := view.tables.get("fuel_sensitivity")) is None:
+        return Section("Dearer fuel")
+    unit, amounts = millions({"expected": rows["expected_cash_eur"], "guarded": -rows["risk_eur"]})
+    table = (
+        (100 * rows[["fuel_rise"]])
+        .set_axis(["fuel, + %"], axis=1)
+        .assign(
+            aim=[risk_name(view.params["risk"], name) for name in rows["risk"]],
+            **amounts,
+            **{
+                "CHP power, MWh": rows["chp_power_mwh"].round(-1),
+                "futures, MWh": rows["futures_mwh"].round(-1),
+            },
+        )
+    )
+    text = "On the tree, without a contract, and with power prices unchanged."
+    return Section("Dearer fuel", text, grids=[Grid("The plans", table, f"Money is in {unit}.")])
 
 
 REPORT = StudyReport(
     "Municipal utility",
     "cash",
-    decision,
-    lambda view: [out_of_sample(view), _positions(view), earnings(view), dispatch(view)],
+    _headline,
+    _left_out,
+    lambda view: [earnings(view), dispatch(view), _dearer_fuel(view), _first_hedge(view)],
 )
 BUYER_REPORT = replace(REPORT, title="Large consumer")

@@ -1,10 +1,42 @@
 """Numbers as a reader wants them."""
 
+from collections.abc import Mapping
 from datetime import date
 from math import isfinite
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+MILLION = 1e6
+COMMODITIES = {"power": "Power", "gas": "Gas", "co2": "CO2", "coal": "Coal"}
+AIMS = {
+    "expectation": "the best result on average",
+    "cvar": "a safe final result",
+    "pooled_cvar": "safe cash all along",
+    "mean_cash_cvar": "safe average cash",
+    "lowest_cash_cvar": "a safe lowest cash",
+}
+
+
+def risk_name(settings: Mapping[str, Mapping[str, Any]], key: str, with_key: bool = True) -> str:
+    """What a risk setting aims at. Its key tells it from others of the same measure."""
+    own = settings[key]
+    aim = AIMS[own["measure"]]
+    if own.get("limit_eur") is not None:
+        aim = f"the best average that leaves {aim}"
+    is_ambiguous = sum(other["measure"] == own["measure"] for other in settings.values()) > 1
+    return f"{aim} ({key})" if with_key or is_ambiguous else aim
+
+
+def millions(amounts_eur: Mapping[str, Any], digits: int = 2) -> tuple[str, dict[str, np.ndarray]]:
+    """A table's columns in one unit: millions, or thousands if all are small."""
+    arrays = {name: np.asarray(own, dtype=float) for name, own in amounts_eur.items()}
+    is_large = any(
+        np.abs(np.nan_to_num(own)).max(initial=0) >= 3 * MILLION for own in arrays.values()
+    )
+    unit, size = ("million EUR", MILLION) if is_large else ("thousand EUR", 1e3)
+    return unit, {name: (own / size).round(digits) + 0 for name, own in arrays.items()}
 
 
 def euros(amount: float) -> str:
@@ -40,6 +72,8 @@ def cell(value: Any, whole: bool) -> str:
         return str(value)
     if whole or abs(value) >= 1e4:
         return f"{round(value):,}"
-    if abs(value) < 1e-3:
-        return f"{value:.0e}" if abs(value) > 1e-10 else "0"
-    return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3f}"
+    if 1e-10 < abs(value) < 1e-3:
+        return f"{value:.0e}"
+    if abs(value) >= 1 or abs(value - round(value, 2)) < 1e-9:
+        return f"{round(value, 2) + 0:,.2f}"
+    return f"{value:.3f}"

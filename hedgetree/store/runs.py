@@ -4,7 +4,7 @@ A run is a set of tables that share its `run_id`. It waits in a folder of Parque
 store takes it, so a locked or full store loses nothing.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +15,8 @@ from hedgetree.store import database
 from hedgetree.store.database import quoted
 
 Tables = Mapping[str, pd.DataFrame]
+# Within a project.
+STORE = Path("data/hedgetree.duckdb")
 
 
 def _waiting_room(store: Path) -> Path:
@@ -49,8 +51,8 @@ def _run_ids(connection: database.Connection) -> list[str]:
     return [run_id for (run_id,) in rows]
 
 
-def load_run(store: Path, run_id: str | None = None) -> Tables:
-    """A stored run's tables; by default the latest run's."""
+def load_run(store: Path, run_id: str | None = None, names: Collection[str] = ()) -> Tables:
+    """A stored run's tables, or those with these names; by default the latest run's."""
     with database.reading(store) as connection:
         known = _run_ids(connection)
         if not known or (run_id and run_id not in known):
@@ -66,8 +68,16 @@ def load_run(store: Path, run_id: str | None = None) -> Tables:
                 f"FROM {quoted(name)} WHERE run_id = ?", [run_id or known[-1]]
             ).df()
             for (name,) in connection.sql(query).fetchall()
+            if name in names or not names
         }
     return {name: frame for name, frame in tables.items() if len(frame)}
+
+
+def all_runs(store: Path) -> pd.DataFrame:
+    with database.reading(store) as connection:
+        if "runs" not in database.table_names(connection):
+            return pd.DataFrame(columns=["run_id", "finished_utc"])
+        return connection.sql("FROM runs ORDER BY finished_utc").df()
 
 
 def previous_run_id(store: Path, run: pd.Series, study: str) -> str | None:

@@ -5,12 +5,16 @@ from pathlib import Path
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
+from hedgetree.ingest.history import History
 from hedgetree.studies.params import Params
 from hedgetree.studies.study import Study
 
 
-def fit_folder(study: Study, params: Params, folder: Path | None) -> tuple[Fitted, list[str]]:
-    """Without a folder, on the synthetic sample. Also returns what the user should know."""
+def fit_folder(
+    study: Study, params: Params, folder: Path | None
+) -> tuple[Fitted, list[str], History]:
+    """Without a folder, on the synthetic sample. Also returns what the user should know, and the
+    checked history."""
     own = params.of_study(study.name)
     merged = merged_series(folder, study.needs(own), params, own.planning_day, known={})
     frames = {series: series_data.frame for series, series_data in merged.items()}
@@ -18,4 +22,4 @@ def fit_folder(study: Study, params: Params, folder: Path | None) -> tuple[Fitte
     fitted = study.price_model(own).fit(history, own)
     notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
     notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
-    return fitted, notes + fitted.warnings
+    return fitted, notes + fitted.warnings, history

@@ -25,7 +25,7 @@ from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
 from hedgetree.params.base import StudyParams
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.report.hedge import conflict
+from hedgetree.report.limits import conflict
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
 from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
@@ -81,20 +81,33 @@ class Trial:
         return Dispatcher.learn(self.params, sample())
 
     def planners_and_tables(
-        self, tree_positions: pd.DataFrame | None = None
+        self,
+        tree_key: str = "",
+        tree_positions: Callable[[], pd.DataFrame | None] = lambda: None,
     ) -> tuple[list[Planner], Tables]:
-        """The planners are those that were learnt now, and not found in the memo. `tree_positions`
-        is the table `futures_positions`."""
-        planners: dict[str, Planner] = {}
-        tree_mw = {name: _first_hedges(tree_positions, name) for name in self.params.contracts}
-        keys = {name: digest("test", self._key_of(name), own) for name, own in tree_mw.items()}
+        """The planners are those that were learnt now, and not found in the memo.
+
+        `tree_positions` gives the table `futures_positions`, which with each contract follows from
+        `tree_key`. It is called as late as can be, so the tree may be solved meanwhile.
+        """
+        keys = {
+            name: digest("test", self._key_of(name), tree_key) for name in self.params.contracts
+        }
         found = {name: self.memo.get(key) for name, key in keys.items()}
+        planners: dict[str, Planner] = {}
         if missing := [name for name, own in found.items() if own is None]:
-            planners, courses = self.learnt(missing, with_tests=True)
+            planners, courses = self._learnt(missing)
+            positions, stress_names = tree_positions(), list(self._stresses)
             jobs = [
                 Job(
                     f"{self.name}: {name}, fresh paths",
-                    partial(_tested, own, _of(courses, name), list(self._stresses), tree_mw[name]),
+                    partial(
+                        _tested,
+                        own,
+                        _of(courses, name),
+                        stress_names,
+                        _first_hedges(positions, name),
+                    ),
                 )
                 for name, own in planners.items()
             ]
@@ -105,18 +118,18 @@ class Trial:
         summary = next(iter(found.values()))[1]
         return list(planners.values()), compared(self.params, assessments, summary)
 
-    def learnt(
-        self, contracts: Sequence[str], with_tests: bool = False
-    ) -> tuple[dict[str, Planner], dict[str, Course]]:
-        """The contracts' planners, and by name the sets of paths that were run for them."""
+    def _learnt(self, contracts: Sequence[str]) -> tuple[dict[str, Planner], dict[str, Course]]:
+        """The contracts' planners, and by name the sets of paths that they are tested on."""
         evaluation = self.params.evaluation
-        sets = {"training": self.batches(TRAINING_STREAM, evaluation.training_paths)}
-        if with_tests:
-            fresh = self.batches(FRESH_STREAM, evaluation.paths or evaluation.training_paths)
-            few: list[Batch] = [partial(_first_paths, fresh[0])]
-            sets |= {"fresh": fresh, "blind": few, "foreseeing": few}
-            if self._stresses:
-                sets["stressed"] = [partial(stresses.together, list(self._stresses.values()))]
+        fresh = self.batches(FRESH_STREAM, evaluation.paths or evaluation.training_paths)
+        few: list[Batch] = [partial(_first_paths, fresh[0])]
+        sets = {
+            "training": self.batches(TRAINING_STREAM, evaluation.training_paths),
+            "fresh": fresh,
+        }
+        if self._stresses:
+            sets["stressed"] = [partial(stresses.together, list(self._stresses.values()))]
+        sets |= {"blind": few, "foreseeing": few}
         courses = self._courses(sets, contracts)
         training = courses.pop("training")
         jobs = [

@@ -23,6 +23,8 @@ from hedgetree.studies.setup import Setup
 from hedgetree.trees.summary import scenario_table
 
 BLOCK_GROUPS = 16
+# Stored decisions are exact to the kW.
+DECIMALS = 3
 FIGURES = ("objective_eur", "expected_cash_eur", "risk_eur", "gap", "indifference_eur_mwh")
 Figures = Mapping[str, float | None]
 
@@ -169,7 +171,9 @@ def _solve(
         },
         seconds_by_phase=session.take_timings(),
         tables={"cash_paths": cash_paths, **outcome.plan.tables},
-        decisions=files.parquet_bytes(outcome.plan.decisions.assign(contract=contract, risk=risk)),
+        decisions=files.parquet_bytes(
+            outcome.plan.decisions.round(DECIMALS).assign(contract=contract, risk=risk)
+        ),
     )
     return solve, f"{outcome.status}, {sum(solve.seconds_by_phase.values()):.0f} s"
 

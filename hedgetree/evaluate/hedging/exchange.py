@@ -119,6 +119,7 @@ class Exchange:
                 future.hours * (traded - forwards.held_mw),
                 self.margins_eur_mwh[index],
             )
+            held_mwh = np.broadcast_to(held_mwh, (len(self), len(when)))
             has_margins = future.margins != "none"
             _add_moves(held_mwh, in_force, prices, margin, has_margins, gains, tied)
             if has_margins:

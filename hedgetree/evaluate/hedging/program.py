@@ -87,6 +87,8 @@ class HedgeProgram:
         self, of: Sequence[str], allowed: Mapping[str, float]
     ) -> dict[str, float] | None:
         """How near the limits `of` can be met, while the others miss by at most `allowed`."""
+        if not of:
+            return {}
         costs = np.where(np.isin(self.limits, of), 1.0, 0.0)
         if not self._solve({**allowed, **dict.fromkeys(of, np.inf)}, {"miss": costs}):
             return None

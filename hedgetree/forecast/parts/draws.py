@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from hedgetree.arrays import Floats, Ints
 
@@ -45,7 +44,8 @@ def evenly_spread(normal: Floats, directions: Floats, whole_variance: bool = Fal
     flat, count = normal.reshape(len(normal), -1), len(normal)
     basis = np.linalg.qr(directions.reshape(len(directions), -1).T)[0]
     drawn = flat @ basis
-    even = ndtri((rankdata(drawn, axis=0) - 0.5) / count)
+    ranks = drawn.argsort(axis=0).argsort(axis=0)
+    even = ndtri((ranks + 0.5) / count)
     if whole_variance:
         even /= even.std(axis=0)
     return (flat + (even - drawn) @ basis.T).reshape(normal.shape)

@@ -116,7 +116,10 @@ def _expected_dispatch(case: Case, summary: Decisions) -> pd.DataFrame:
     columns = {"spot_eur_mwh": nothing, "load_mw": nothing, "heat_mw": nothing}
     columns |= {name: case.market[name] for name in case.tree.values} | dict(summary)
     expected = {name: case.tree.mean_by_step(np.r_[0, own])[1:] for name, own in columns.items()}
-    return pd.DataFrame({"time_utc": case.timeline.hours.utc, **expected})
+    # The store packs rounded numbers several times tighter, and this is a run's largest table.
+    return pd.DataFrame({"time_utc": case.timeline.hours.utc, **expected}).round(
+        dict.fromkeys(expected, 3)
+    )
 
 
 def _positions_table(case: Case, desk: Desk, position_mw: Floats) -> pd.DataFrame:

@@ -1,0 +1,170 @@
+"""The first page: what to sign and to trade, what that leads to, and what the model leaves out.
+
+It rests on the fresh paths wherever the plans were tested on them. More is better in every table.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.report import changes, common, limits, orders
+from hedgetree.report.content import Decision, Figure, Grid, StudyReport, View
+from hedgetree.report.picture import Histogram, histogram
+from hedgetree.report.words import euros, millions, risk_name
+
+# A lead of less than this on the contract's energy is within what a quote moves in a day.
+CLOSE_CALL_EUR_MWH = 0.25
+MAX_RANKED = 7
+UNSTRESSED = "no stress"
+
+
+def decision(report: StudyReport, view: View, previous: View | None = None) -> Decision:
+    if not len(view.solved):
+        causes = view.tables["results"]["message"].unique().tolist()
+        return Decision("No advice: every solve failed.", points=causes)
+    is_tested = "out_of_sample" in view.tables
+    headline = report.headline(view)
+    if view.best_contract in view.beyond_limits:
+        headline = f"No plan meets your limits. The nearest: {headline[0].lower()}{headline[1:]}"
+    left_out = [*common.data_warnings(view), *report.left_out(view)]
+    return Decision(
+        headline,
+        basis=_basis(view),
+        figures=list(_tested_figures(view) if is_tested else _tree_figures(view)),
+        trades=[*orders.sentences(view), *report.to_do(view)],
+        points=[*limits.sentences(view), *_closeness(view)] if is_tested else [],
+        changes=list(changes.reasons(view, previous)),
+        left_out=left_out if is_tested else [common.IN_TREE_ONLY, *left_out],
+        ranking=_ranking(view) if len(view.ranking) > 1 else None,
+        picture=_picture(view),
+    )
+
+
+def _basis(view: View) -> str:
+    params = view.params
+    length = f"{params['months']} months" if "months" in params else f"{params['weeks']} weeks"
+    source = f"a tree of {view.ranking['scenarios'].iloc[0]:,} scenarios"
+    if "out_of_sample" in view.tables:
+        source = f"{view.plans['paths'].iloc[0]:,} simulated courses of prices and weather"
+    return (
+        f"{length} from {params['start']}, planned on {params.get('as_of') or params['start']} "
+        f"with {source}. Aim: {risk_name(params['risk'], view.lead_risk, with_key=False)}."
+    )
+
+
+def _tail(view: View) -> str:
+    return f"mean of the worst {100 * view.ranking['tail'].iloc[0]:g} %"
+
+
+def _tested_figures(view: View) -> Iterator[Figure]:
+    plan, limit_eur = view.plans.iloc[0], limits.liquidity_limit_eur(view)
+    need_eur, without = plan["liquidity_need_eur"], _without_the_plan(view, "out_of_sample")
+    unhedged = without[without["rule"] == "no_hedge"].iloc[0]
+    yield Figure(
+        "Expected result",
+        euros(plan["expected_cash_eur"]),
+        f"without the plan {euros(unhedged['expected_cash_eur'])}",
+    )
+    yield Figure(
+        "Bad case",
+        euros(-plan["cvar_eur"]),
+        f"{_tail(view)}; without the plan {euros(-unhedged['cvar_eur'])}",
+    )
+    is_above = limit_eur is not None and need_eur > limit_eur
+    note = "no limit is set"
+    if limit_eur is not None:
+        note = f"{'above' if is_above else 'within'} the limit of {euros(limit_eur)}"
+    yield Figure("Liquidity need", euros(need_eur), note, is_above)
+    if "stress_tests" in view.tables:
+        rows = view.rows("stress_tests").query("rule == 'plan' and stress != @UNSTRESSED")
+        if len(rows):
+            worst = rows.loc[rows["result_eur"].idxmin()]
+            yield Figure("Worst stress test", euros(worst["result_eur"]), worst["stress"])
+
+
+def _tree_figures(view: View) -> Iterator[Figure]:
+    yield Figure("Expected result", euros(view.ranking["expected_cash_eur"].iloc[0]))
+    yield Figure("Bad case", euros(common.bad_case_eur(view)), _tail(view))
+    if "thermal_final_values" in view.tables:
+        rows, tail = view.rows("thermal_final_values"), view.ranking["tail"].iloc[0]
+        yield Figure(
+            "Liquidity need", euros(max(-common.tail_mean(rows, "lowest_money_eur", tail), 0))
+        )
+    elif "retail" in view.params:
+        yield Figure("Liquidity need", euros(max(-view.rows("cash_paths")["cash_eur"].min(), 0)))
+
+
+def _without_the_plan(view: View, table: str) -> pd.DataFrame:
+    """Not signing. A run of release 0.1 may lack that, and then has the best contract here."""
+    return view.rows(table, view.unsigned_contract or view.best_contract)
+
+
+def _picture(view: View) -> Histogram | None:
+    if "result_quantiles" in view.tables:
+        results = {
+            "with the plan": view.rows("result_quantiles")["plan_eur"],
+            "without: no contract, no new futures": _without_the_plan(view, "result_quantiles")[
+                "no_hedge_eur"
+            ],
+        }
+        return histogram({k: (own, np.full(len(own), 1 / len(own))) for k, own in results.items()})
+    if "out_of_sample" in view.tables:
+        return None
+    rows = {"with the plan": view.rows("cash_paths")}
+    if view.signs and view.unsigned_contract:
+        rows["without the contract"] = view.rows("cash_paths", view.unsigned_contract)
+    final = {k: own[own["step"] == own["step"].max()] for k, own in rows.items() if len(own)}
+    return histogram({k: (own["cash_eur"], own["probability"]) for k, own in final.items()})
+
+
+def _ranking(view: View) -> Grid:
+    rows, table = view.ranking, pd.DataFrame({"offer": view.ranking["contract"].to_numpy()})
+    if "out_of_sample" in view.tables:
+        rows = view.plans
+        amounts = {
+            "expected": rows["expected_cash_eur"],
+            "bad case": -rows["cvar_eur"],
+            "lowest cash": -rows["liquidity_need_eur"],
+        }
+    else:
+        bad_eur = [common.bad_case_eur(view, contract) for contract in rows["contract"]]
+        amounts = {"expected": rows["expected_cash_eur"], "bad case": np.array(bad_eur)}
+    amounts["against the first"] = rows["objective_eur"].iloc[0] - rows["objective_eur"]
+    unit, scaled = millions(amounts)
+    table = table.assign(**scaled)
+    if "break_even" in view.tables:
+        prices = view.tables["break_even"].query("risk == @view.lead_risk").set_index("contract")
+        table["price"] = table["offer"].map(prices["price_eur_mwh"]).round(2)
+        table["break-even"] = table["offer"].map(prices["break_even_eur_mwh"]).round(2)
+    else:
+        table["break-even"] = view.ranking["indifference_eur_mwh"].to_numpy()
+    table = table.dropna(axis="columns", how="all")
+    remark = f"In {unit}; more is better."
+    if "break-even" in table:
+        remark += " At its break-even price or fee, in EUR/MWh, an offer is as good as not signing."
+    if len(table) > MAX_RANKED:
+        remark += f" {len(table) - MAX_RANKED} more rank lower."
+    return Grid("The offers, each with its best hedge", table.head(MAX_RANKED), remark)
+
+
+def _closeness(view: View) -> Iterator[str]:
+    plans = view.plans
+    if view.beyond_limits or len(plans) < 2:
+        return
+    second, energy_mwh = plans.iloc[1], 0.0
+    if (offers := view.tables.get("break_even")) is not None:
+        energy_mwh = (
+            offers["energy_mwh"][offers["contract"].isin(plans["contract"][:2])].abs().max()
+        )
+    if (
+        second["behind_best_low_eur"] <= 0
+        or second["behind_best_eur"] < CLOSE_CALL_EUR_MWH * energy_mwh
+    ):
+        behind = euros(second["behind_best_eur"])
+        yield f"Too close to call: {second['contract']} is behind by only {behind}."
+    rows = view.tables["out_of_sample"].query("rule == 'plan' and behind_best_eur == 0")
+    others = rows.drop_duplicates("risk").query("contract != @view.best_contract")
+    for contract, own in others.groupby("contract", sort=False):
+        aims = " or ".join(risk_name(view.params["risk"], k, with_key=False) for k in own["risk"])
+        yield f"If the aim were {aims}, {contract} would be first."

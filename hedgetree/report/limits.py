@@ -1,0 +1,58 @@
+"""What the limits do to a plan."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hedgetree.report.content import View
+from hedgetree.report.words import euros
+
+LIQUIDITY = "liquidity_eur"
+
+
+def _value(limit: str, value: float) -> str:
+    return euros(value) if limit.endswith("_eur") else f"{value:.0%}"
+
+
+def conflict(checks: pd.DataFrame) -> str:
+    """From one plan's rows of `limit_checks`."""
+    rows = checks.dropna(subset="nearest")
+    names = " and ".join(rows["limit"])
+    nearest = [f"{row.limit} at {_value(row.limit, row.nearest)}" for row in rows.itertuples()]
+    if len(rows) == 1:
+        return f"{names} cannot be met. With any other limits kept, the nearest is {nearest[0]}."
+    forced = [text for text, met in zip(nearest, rows["met"], strict=True) if not met]
+    instead = [text for text in nearest if text not in forced]
+    choices = ", or else ".join(" with ".join(own) for own in (forced, instead) if own)
+    return f"{names} cannot be met together. The nearest that can is {choices}."
+
+
+def sentences(view: View) -> Iterator[str]:
+    yield from _unheld_limits(view)
+    if "limit_checks" not in view.tables:
+        return
+    checks = view.tables["limit_checks"]
+    for contract, own in checks[checks["risk"] == view.lead_risk].groupby("contract", sort=False):
+        if not own["met"].all():
+            yield f"With the contract {contract}, {conflict(own)}"
+    for row in view.rows("limit_checks").query("cost_eur > 0").itertuples():
+        yield f"The limit {row.limit} binds. It costs {euros(row.cost_eur)} of the score."
+
+
+def _unheld_limits(view: View) -> Iterator[str]:
+    limits = view.params.get("limits", {})
+    checked = set(view.rows("limit_checks")["limit"]) if "limit_checks" in view.tables else set()
+    for year in limits.get("hedged_share", {}):
+        for commodity in view.rows("open_positions")["commodity"].unique():
+            if (name := f"hedged_share.{year} of {commodity}") not in checked:
+                yield (
+                    f"The limit {name} is not applied: that year has nearly nothing open in the "
+                    "horizon, or nothing listed yet."
+                )
+
+
+def liquidity_limit_eur(view: View) -> float | None:
+    if "limit_checks" not in view.tables:
+        return None
+    rows = view.rows("limit_checks").query("limit == @LIQUIDITY")
+    return float(rows["asked_high"].iloc[0]) if len(rows) else None

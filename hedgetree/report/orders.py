@@ -1,0 +1,112 @@
+"""Today's orders: in a few sentences, as a table and as CSV."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from hedgetree.report.content import Grid, View
+from hedgetree.report.words import COMMODITIES
+
+SMALLEST_ORDER_MW = 0.05
+MAX_NAMED = 9
+CSV_COLUMNS = [
+    "study",
+    "contract",
+    "commodity",
+    "product",
+    "begin",
+    "end",
+    "shape",
+    "lots",
+    "price_eur",
+    "quoted",
+]
+LOTS = "A lot is 1 MW, 1,000 t of CO2, or 1,000 t of coal a month."
+
+
+def order_list(view: View) -> pd.DataFrame:
+    """The recommended plan's."""
+    if "order_list" not in view.tables or not len(view.solved):
+        return pd.DataFrame(columns=CSV_COLUMNS)
+    return view.rows("order_list")[CSV_COLUMNS]
+
+
+def csv_text(views: Mapping[str, View]) -> str:
+    """A name that a spreadsheet would take for a formula gets an apostrophe."""
+    rows = pd.concat([order_list(view) for view in views.values()])
+    rows["contract"] = rows["contract"].astype(str).str.replace(r"^([=+\-@])", r"'\1", regex=True)
+    rows["price_eur"] = rows["price_eur"].astype(float).round(2)
+    for column in ("begin", "end"):
+        rows[column] = pd.to_datetime(rows[column]).dt.date
+    return rows.to_csv(index=False, lineterminator="\n")
+
+
+def sentences(view: View) -> Iterator[str]:
+    """What the plan does, and only that."""
+    if "open_positions" not in view.tables:
+        if by_month(view):
+            yield "Trade the futures that are listed by month below."
+        return
+    orders, positions = (
+        order_list(view),
+        view.rows("open_positions").groupby("commodity").sum(numeric_only=True),
+    )
+    adjusts = bool((view.rows("hedge_weights")["weight"] > 0).any())
+    if orders.empty:
+        yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
+        return
+    for commodity, own in orders.groupby("commodity", sort=False):
+        needed, held, ordered = positions.loc[commodity, ["needed", "held", "ordered"]]
+        sides = {"buy": own[own["lots"] > 0], "sell": own[own["lots"] < 0]}
+        deals = "; ".join(f"{side} {_named(rows)}" for side, rows in sides.items() if len(rows))
+        share = (held + ordered) / needed if abs(needed) > 1 else -1
+        covered = f" That covers {share:.0%} of the open volume." if 0 <= share <= 2 else ""
+        yield f"{COMMODITIES[commodity]}: {deals}.{covered}"
+    unquoted = (
+        "" if orders["quoted"].all() else " Some orders have no quote, and the model's price."
+    )
+    yield f"In lots. The plan adjusts them once a month; run it again then.{unquoted}"
+
+
+def _named(rows: pd.DataFrame) -> str:
+    names = [f"{abs(row.lots):,} × {row.product}" for row in rows.itertuples()]
+    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return ", ".join(names[:MAX_NAMED]) + more
+
+
+def grids(view: View) -> list[Grid]:
+    if not len(orders := order_list(view)):
+        return by_month(view)
+    table = pd.DataFrame(
+        {
+            "commodity": orders["commodity"].map(COMMODITIES),
+            "product": orders["product"],
+            "side": orders["lots"].gt(0).map({True: "buy", False: "sell"}),
+            "lots": orders["lots"].abs(),
+            "price": orders["price_eur"].round(2),
+            "price from": orders["quoted"].map({True: "settlement", False: "model"}),
+        }
+    )
+    return [Grid("Order list", table, f"{LOTS} Prices are in EUR per MWh or tonne.")]
+
+
+def by_month(view: View) -> list[Grid]:
+    """For a plan on the tree alone, and for runs of release 0.1, which have no lots."""
+    if "open_positions" in view.tables or "futures_positions" not in view.tables:
+        return []
+    if "orders" in view.tables:
+        rows, column, what = view.rows("orders"), "trade_mw", "to trade today (+ buy, - sell)"
+    else:
+        rows, column, what = (
+            view.rows("futures_positions").query("node == 0"),
+            "position_mw",
+            "to hold",
+        )
+    if not (rows[column].abs() >= SMALLEST_ORDER_MW).any():
+        return []
+    wide = rows.pivot(index="delivery_month", columns="product", values=column).round(1)
+    return [
+        Grid(
+            f"Futures {what}", wide.reset_index(names="month"), "In MW, and CO2 in tonnes an hour."
+        )
+    ]

@@ -1,0 +1,57 @@
+"""The first page's distribution of the result. It is plain SVG, so it prints without a script."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.report.words import cell, millions
+
+BINS = 36
+Outcomes = tuple["pd.Series[float]", "pd.Series[float] | np.ndarray"]
+"""Results in EUR, and their probabilities."""
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """Places and heights are shares of the plot's width and height."""
+
+    heights: Mapping[str, list[float]]
+    """By name, of equally wide bars."""
+    x_ticks: Mapping[str, float]
+    y_ticks: Mapping[str, float]
+    unit: str
+
+
+def histogram(outcomes: Mapping[str, Outcomes]) -> Histogram:
+    """The outermost bars also hold the hundredth of the outcomes that lies beyond them."""
+    unit, scaled = millions({name: own for name, (own, _) in outcomes.items()}, digits=9)
+    weights = {name: np.asarray(own) for name, (_, own) in outcomes.items()}
+    ends = [
+        np.quantile(own, [0.01, 0.99], weights=weights[name], method="inverted_cdf")
+        for name, own in scaled.items()
+    ]
+    low, high = float(np.min(ends)), float(np.max(ends))
+    margin = max((high - low) / BINS, abs(high) / 100, 1e-3)
+    low, high = low - margin, high + margin
+    chances = {
+        name: 100 * np.histogram(own.clip(low, high), BINS, (low, high), weights=weights[name])[0]
+        for name, own in scaled.items()
+    }
+    top = 1.05 * max(own.max() for own in chances.values())
+    return Histogram(
+        {name: (own / top).round(4).tolist() for name, own in chances.items()},
+        _ticks(low, high),
+        _ticks(0, top),
+        unit,
+    )
+
+
+def _ticks(low: float, high: float) -> dict[str, float]:
+    """At round numbers, by label."""
+    rough = (high - low) / 7
+    size = 10.0 ** np.floor(np.log10(rough))
+    step = next(size * factor for factor in (1, 2, 5, 10) if size * factor >= rough)
+    values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+    return {cell(float(own), step >= 1): round((own - low) / (high - low), 4) for own in values}

@@ -1,0 +1,119 @@
+"""For the trader: the orders, what is open, the sources of risk, and what offers are worth."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hedgetree.report import charts, orders
+from hedgetree.report.content import Grid, Section, View
+from hedgetree.report.words import COMMODITIES, MILLION, millions
+
+RULES = {"no_hedge": "without new futures", "plan": "with the plan"}
+SOURCES = {**COMMODITIES, "volume": "Volume and the rest", "shape": "Hourly shape"}
+
+
+def sections(view: View) -> Iterator[Section]:
+    yield Section("Orders", grids=orders.grids(view))
+    if "open_positions" in view.tables:
+        yield _open_position(view)
+    if "risk_sources" in view.tables:
+        yield _risk_sources(view)
+    if "offer_leads" in view.tables:
+        yield _offer_leads(view)
+    if "stress_tests" in view.tables:
+        yield _stress_tests(view)
+
+
+def _open_position(view: View) -> Section:
+    rows, figures, table = view.rows("orders"), [], dict[str, pd.Series]()
+    for commodity, own in rows.groupby("commodity", sort=False):
+        name, unit = COMMODITIES[commodity], "kt" if commodity == "co2" else "GWh"
+        by_month = {
+            when: ((own["open_mw"] - own[held]) * own["hours"] / 1e3)
+            .groupby(own["delivery_month"])
+            .sum()
+            for when, held in (("before", "held_mw"), ("after", "target_mw"))
+        }
+        table |= {
+            f"{name} {when}, {unit}": amounts.round(1) + 0 for when, amounts in by_month.items()
+        }
+        traces = [charts.bars(f"{when} today's orders", v.index, v) for when, v in by_month.items()]
+        figures.append(charts.chart(name, traces, unit, categories=True))
+    years = view.rows("open_positions")
+    amounts = years[["needed", "held", "open", "ordered", "open_after"]].round(-1) + 0
+    book = years[["year", "unit"]].join(amounts).rename(columns={"open_after": "open after"})
+    book.insert(0, "commodity", years["commodity"].map(COMMODITIES))
+    book["mark-to-market, EUR"] = years["mark_to_market_eur"].round(-2)
+    return Section(
+        "Open position",
+        "What is still to be bought at market prices; what is still to be sold is negative.",
+        figures,
+        [
+            Grid("By year", book.astype({"year": str})),
+            Grid("By month", pd.DataFrame(table).reset_index(names="month")),
+        ],
+    )
+
+
+def _risk_sources(view: View) -> Section:
+    rows = view.rows("risk_sources")
+    traces = [
+        charts.bars(RULES[rule], own["source"].map(SOURCES), own["bad_case_eur"] / MILLION)
+        for rule, own in rows.groupby("rule", sort=False)
+    ]
+    return Section(
+        "Where the risk comes from",
+        f"With the contract {view.best_contract}: what each source does on the worst paths. The "
+        "bars add up to the distance from the expected result to the bad case. Prices that move "
+        "together can offset each other.",
+        [charts.chart("Part of the bad case", traces, "million EUR", categories=True)],
+    )
+
+
+def _offer_leads(view: View) -> Section:
+    rows, figures = view.tables["offer_leads"].query("risk == @view.lead_risk"), []
+    offers = view.tables["break_even"].query("risk == @view.lead_risk").set_index("contract")
+    for contract, own in rows.groupby("contract", sort=False):
+        offer = offers.loc[contract]
+        marks = {
+            "offered": (offer["price_eur_mwh"], offer["lead_eur"]),
+            "break-even": (offer["break_even_eur_mwh"], 0),
+        }
+        traces = [
+            charts.line("lead", own["price_eur_mwh"], own["lead_eur"] / MILLION, showlegend=False)
+        ]
+        traces += [
+            charts.line(
+                f"{name}, {price:.2f}",
+                [price],
+                [eur / MILLION],
+                mode="markers",
+                marker={"size": 10},
+            )
+            for name, (price, eur) in marks.items()
+        ]
+        figures.append(
+            charts.chart(str(contract), traces, "lead, million EUR", "price or fee, EUR/MWh")
+        )
+    return Section(
+        "What each offer is worth",
+        "Its lead over not signing, against its price. Above zero, signing is better.",
+        figures,
+    )
+
+
+def _stress_tests(view: View) -> Section:
+    rows = view.rows("stress_tests")
+    wide = rows.pivot_table(["result_eur", "lowest_cash_eur"], "stress", "rule", sort=False)
+    unit, columns = millions(
+        {
+            "result": wide["result_eur", "plan"],
+            "without new futures": wide["result_eur", "no_hedge"],
+            "lowest cash": wide["lowest_cash_eur", "plan"],
+        }
+    )
+    remark = f"In {unit}. Price swings are replayed as far as your history holds them."
+    table = pd.DataFrame({"stress": wide.index, **columns})
+    return Section(
+        "Stress tests", grids=[Grid(f"With the contract {view.best_contract}", table, remark)]
+    )
