@@ -6,7 +6,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 .PHONY: run test test-slow lint install
 
 run: install
-	@$(BIN)/hedgetree run
+	@echo "The three examples, cut down to a quarter of a year, 200 paths and small trees."
+	@$(BIN)/hedgetree run --params docs/demo.yaml
 
 test: install
 	$(BIN)/pytest -q -n 2 -m "not slow"

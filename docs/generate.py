@@ -2,17 +2,33 @@
 
 import json
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from hedgetree.params.load import DEFAULTS_FILE, read_yaml
+from flows.commands.init import TEMPLATES
+from hedgetree.params.load import DEFAULTS_FILE, merge, read_yaml, yaml_text
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS, Asset, Contract
 from hedgetree.portfolio.params import BuyerParams
 from hedgetree.studies.params import BUYER_DEFAULTS_FILE, Params
 from tasks.stages import dvc_yaml
 
+EXAMPLES = ("town", "factory", "producer")
+DEMO_HEADER = (
+    "# For `make run`: the three examples at small sizes. docs/generate.py writes this file.\n"
+)
+FEW_PATHS = {"evaluation": {"paths": 200, "training_paths": 200}}
+DEMO_SIZES = {
+    "utility": {"months": 3, "tree": {"paths": 200, "scenarios": 8}, **FEW_PATHS},
+    "consumer": {"months": 3, "tree": {"paths": 200, "scenarios": 8}, **FEW_PATHS},
+    "thermal": {
+        "weeks": 13,
+        "tree": {"paths": 1000, "big_scenarios": 200, "scenarios": 40},
+        **FEW_PATHS,
+    },
+}
 BUYER = "consumer with `months` (assets, contracts and risk as for the utility)"
 INTRODUCTION = """\
 # Parameters
@@ -92,6 +108,13 @@ def parameters_page() -> str:
     return "\n".join(lines)
 
 
+def demo_yaml() -> str:
+    """The three examples, small enough for `make run`."""
+    examples = [read_yaml(TEMPLATES / f"examples/{name}.yaml") for name in EXAMPLES]
+    return DEMO_HEADER + yaml_text(reduce(merge, [*examples, DEMO_SIZES]))
+
+
 if __name__ == "__main__":
     Path("docs/parameters.md").write_text(parameters_page(), encoding="utf-8")
     Path("dvc.yaml").write_text(dvc_yaml(watch_sources=True), encoding="utf-8")
+    Path("docs/demo.yaml").write_text(demo_yaml(), encoding="utf-8")

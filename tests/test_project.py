@@ -3,14 +3,18 @@
 import ast
 import re
 import tomllib
+from functools import reduce
 from importlib.metadata import packages_distributions
+from itertools import product
 
 import pytest
 
-from docs.generate import parameters_page
-from hedgetree.params.load import DEFAULTS_FILE, Layer, read_yaml
+from docs.generate import EXAMPLES, demo_yaml, parameters_page
+from flows.commands.init import params_text
+from hedgetree.params.load import DEFAULTS_FILE, Layer, parse_yaml, read_yaml
+from hedgetree.studies import NAMES
 from hedgetree.studies.params import resolve
-from tasks.stages import dvc_yaml
+from tasks.stages import dvc_yaml, pipeline
 from tests.helpers import ROOT
 
 # Each may import only those before it.
@@ -86,6 +90,7 @@ def test_every_import_is_declared():
 def test_generated_files_are_current():
     """`python -m docs.generate` writes them."""
     assert (ROOT / "docs/parameters.md").read_text(encoding="utf-8") == parameters_page()
+    assert (ROOT / "docs/demo.yaml").read_text(encoding="utf-8") == demo_yaml()
     assert (ROOT / "dvc.yaml").read_text(encoding="utf-8") == dvc_yaml(watch_sources=True)
 
 
@@ -113,3 +118,12 @@ def test_a_pages_links_and_parameters_hold(page, tmp_path):
     for block in re.findall(r"```yaml\n(.*?)```", text, re.DOTALL):
         (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
         resolve([Layer.of_file(tmp_path / "example.yaml")])
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_an_example_has_every_key_that_dvc_watches(example):
+    content = parse_yaml(params_text(example), example)
+    resolve([Layer(example, content)])
+    for study, stage in product(NAMES, pipeline(watch_sources=False)["stages"].values()):
+        for key in (own for own in stage.get("do", stage)["params"] if isinstance(own, str)):
+            assert reduce(dict.get, key.replace("${item}", study).split("."), content) is not None

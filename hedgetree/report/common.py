@@ -47,7 +47,10 @@ def on_the_tree(view: View) -> Section:
         "A tree has few branches, on which a plan knows much of the future and hedges almost "
         "perfectly. So it shows the least risk that could be hoped for, not what to expect."
     )
-    return Section("The tree's bound", text, grids=grids)
+    if "units" in view.params:
+        text = "The tree plans fuel stores, allowances and credit, but has no futures."
+    title = "The tree's figures" if "units" in view.params else "The tree's bound"
+    return Section(title, text, grids=grids)
 
 
 def tail_mean(rows: pd.DataFrame, column: str, tail: float) -> float:

@@ -33,7 +33,9 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
         basis=_basis(view),
         figures=list(_tested_figures(view) if is_tested else _tree_figures(view)),
         trades=[*orders.sentences(view), *report.to_do(view)],
-        points=[*limits.sentences(view), *_closeness(view)] if is_tested else [],
+        points=[*limits.sentences(view), *_cash_under_stress(view), *_closeness(view)]
+        if is_tested
+        else [],
         changes=list(changes.reasons(view, previous)),
         left_out=left_out if is_tested else [common.IN_TREE_ONLY, *left_out],
         ranking=_ranking(view) if len(view.ranking) > 1 else None,
@@ -140,12 +142,23 @@ def _ranking(view: View) -> Grid:
     else:
         table["break-even"] = view.ranking["indifference_eur_mwh"].to_numpy()
     table = table.dropna(axis="columns", how="all")
-    remark = f"In {unit}; more is better."
+    weight = view.ranking["weight"].iloc[0]
+    order = f"counts safety {weight:.0%} and the expected result {1 - weight:.0%}"
+    remark = f"In {unit}; more is better. The order {order if weight else 'follows the expected result'}."
     if "break-even" in table:
         remark += " At its break-even price or fee, in EUR/MWh, an offer is as good as not signing."
     if len(table) > MAX_RANKED:
         remark += f" {len(table) - MAX_RANKED} more rank lower."
     return Grid("The offers, each with its best hedge", table.head(MAX_RANKED), remark)
+
+
+def _cash_under_stress(view: View) -> Iterator[str]:
+    if "stress_tests" in view.tables:
+        rows = view.rows("stress_tests").query("rule == 'plan' and stress != @UNSTRESSED")
+        if -rows["lowest_cash_eur"].min() > view.plans["liquidity_need_eur"].iloc[0]:
+            deepest = rows.loc[rows["lowest_cash_eur"].idxmin()]
+            need = euros(-deepest["lowest_cash_eur"])
+            yield f"The stress test '{deepest['stress']}' needs more liquidity: {need}."
 
 
 def _closeness(view: View) -> Iterator[str]:
@@ -167,4 +180,5 @@ def _closeness(view: View) -> Iterator[str]:
     others = rows.drop_duplicates("risk").query("contract != @view.best_contract")
     for contract, own in others.groupby("contract", sort=False):
         aims = " or ".join(risk_name(view.params["risk"], k, with_key=False) for k in own["risk"])
-        yield f"If the aim were {aims}, {contract} would be first."
+        choice = "not signing" if contract == view.unsigned_contract else contract
+        yield f"If the aim were {aims}, {choice} would be first."

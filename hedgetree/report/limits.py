@@ -8,6 +8,7 @@ from hedgetree.report.content import View
 from hedgetree.report.words import euros
 
 LIQUIDITY = "liquidity_eur"
+PLAIN = {LIQUIDITY: "liquidity", "risk.limit_eur": "risk"}
 
 
 def _value(limit: str, value: float) -> str:
@@ -36,7 +37,7 @@ def sentences(view: View) -> Iterator[str]:
         if not own["met"].all():
             yield f"With the contract {contract}, {conflict(own)}"
     for row in view.rows("limit_checks").query("cost_eur > 0").itertuples():
-        yield f"The limit {row.limit} binds. It costs {euros(row.cost_eur)} of the score."
+        yield f"The limit on {PLAIN.get(row.limit, row.limit)} holds the plan back by {euros(row.cost_eur)}."
 
 
 def _unheld_limits(view: View) -> Iterator[str]:

@@ -1,0 +1,47 @@
+"""The commands of docs/first-order.md, on synthetic files and at a small size."""
+
+import re
+
+import pandas as pd
+import pytest
+
+from hedgetree.ingest.sample import write_sample
+from hedgetree.params.load import merge, read_yaml
+from hedgetree.studies import load_study
+from tests.helpers import ROOT, command, params_with, write_params
+
+pytestmark = pytest.mark.slow
+SMALL = {
+    "months": 1,
+    "tree": {"paths": 100, "scenarios": 4},
+    "evaluation": {"paths": 100, "training_paths": 100},
+    "assets": {},
+    "contracts": {"dear": {"kind": "full_supply", "price_eur_mwh": 300}},
+}
+
+
+def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
+    page = (ROOT / "docs/first-order.md").read_text(encoding="utf-8")
+    start, read, run, show, trade, again = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    folder = (
+        tmp_path / command(tmp_path, "bash", "-ec", f"{start}\npwd").stdout.split("/")[-1].strip()
+    )
+
+    params = merge(read_yaml(folder / "params.yaml"), {"consumer": SMALL})
+    write_params(folder / "params.yaml", params)
+    own = params_with(params).consumer
+    write_sample(folder / "data/raw", load_study("consumer", own).needs(own), own.planning_day)
+    max((folder / "data/raw/load").iterdir()).rename(folder / "data/raw/load/meter.csv")
+    assert command(folder, "bash", "-ec", read).stdout.startswith("time,value")
+
+    assert "Sign no supply contract" in command(folder, "bash", "-ec", run).stdout
+    assert "Jan-27 Base" in command(folder, "bash", "-ec", show).stdout
+    before = pd.read_csv(folder / "reports/orders.csv")["lots"].item()
+    command(folder, "bash", "-ec", trade)
+    write_params(folder / "params.yaml", merge(params, {"consumer": {"as_of": "2026-10-14"}}))
+    assert "newly bought 7,440 MWh" in " ".join(
+        command(folder, "bash", "-ec", again).stdout.split()
+    )
+    assert pd.read_csv(folder / "reports/orders.csv")["lots"].item() == pytest.approx(
+        before - 10, abs=7
+    )
