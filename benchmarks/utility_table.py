@@ -1,4 +1,4 @@
-"""The utility's whole table: `auto` against `direct`, or against `auto` on a larger tree."""
+"""The utility's whole table with its break-even prices: `auto` against `direct`."""
 
 import _thread
 import threading
@@ -14,9 +14,7 @@ from tasks.cluster import dask_runner
 
 def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> tuple[Usage, bool]:
     """Model building and the workers' start count. Also returns whether it finished."""
-    setup = replace(
-        setup, solver=setup.solver.model_copy(update={"indifference_prices": False, **solver})
-    )
+    setup = replace(setup, solver=setup.solver.model_copy(update=solver))
     contracts = load_study("utility").contracts(setup.params)
     alarm = threading.Timer(cap_s or 1e6, _thread.interrupt_main)
     solves = None
@@ -48,22 +46,17 @@ def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> t
 def main() -> None:
     command = parser(__doc__)
     command.add_argument(
-        "--cap", type=float, default=20, help="stop direct at this multiple of auto's time"
+        "--cap", type=float, default=50, help="stop direct at this multiple of auto's time"
     )
-    command.add_argument(
-        "--scenarios", type=int, help="compare with auto on this many, at a gap of 1e-4"
-    )
+    command.add_argument("--scenarios", type=int, help="only auto, on this many, at a gap of 1e-4")
     arguments = command.parse_args()
-    papers = {"price_model": "seasonal_arma"}
-    setup = setup_of("utility", arguments, {"utility": papers})
-    fast, _ = solve_table(setup, method="auto")
     if arguments.scenarios:
-        larger = setup_of(
-            "utility", arguments, {"utility": papers | {"tree": {"scenarios": arguments.scenarios}}}
-        )
-        slow, finished = solve_table(larger, method="auto", gap=1e-4)
-    else:
-        slow, finished = solve_table(setup, arguments.cap * fast.seconds, method="direct")
+        larger = {"utility": {"tree": {"scenarios": arguments.scenarios}}}
+        solve_table(setup_of("utility", arguments, larger), gap=1e-4, indifference_prices=False)
+        return
+    setup = setup_of("utility", arguments, {})
+    fast, _ = solve_table(setup, method="auto")
+    slow, finished = solve_table(setup, arguments.cap * fast.seconds, method="direct")
     ratios = (
         f"{slow.seconds / fast.seconds:.1f} in time, {slow.cpu_seconds / fast.cpu_seconds:.1f} in "
         "CPU time"

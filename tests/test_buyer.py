@@ -8,13 +8,12 @@ import pytest
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.evaluate.course import run_paths
-from hedgetree.ingest import checks
-from hedgetree.ingest.folder import merged_series
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.studies import backtest, load_study, on_paths
 from hedgetree.studies.buyer import STUDY
+from hedgetree.studies.fitting import fit_folder
 from tests.helpers import params_with, setup_of, utility_tree
 
 OFFERS = {
@@ -71,10 +70,7 @@ def test_on_a_tree_each_offer_costs_its_bill(rng, method):
 def planned():
     params = params_with({"consumer": BUYER})
     own = params.consumer
-    merged = merged_series(None, STUDY.needs(own), params, own.planning_day, {})
-    frames = {name: found.frame for name, found in merged.items()}
-    history = checks.validate(frames, STUDY.needs(own), own.planning_day, params)[0]
-    fitted = STUDY.price_model(own).fit(history, own)
+    fitted, _, history = fit_folder(STUDY, params, None)
     trial = on_paths.Trial.of(STUDY, own, fitted, history)
     (fresh,) = trial.batches(on_paths.FRESH_STREAM, 250)
     planners, tables = trial.planners_and_tables()

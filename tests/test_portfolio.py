@@ -242,7 +242,7 @@ def test_only_the_files_that_a_portfolio_uses_are_needed(tmp_path):
     study = load_study("utility")
     battery = params_with({"utility": SHORT | {"assets": {"b": TOWN_ASSETS["battery"]}}})
     write_sample(tmp_path, study.needs(battery.utility)[:1], battery.utility.start)
-    fitted, notes = fit_folder(study, battery, tmp_path)
+    fitted, notes, _ = fit_folder(study, battery, tmp_path)
     assert list(study.simulator(fitted, battery.utility)(2).values) == ["spot_eur_mwh"]
     assert any("no power customers" in note for note in notes)
     with pytest.raises(

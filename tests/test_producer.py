@@ -11,10 +11,10 @@ import pytest
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.regime_switching import week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket, weekly_curves
-from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies import backtest, on_paths
+from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.thermal import STUDY
 from hedgetree.trees.bands import with_bands
@@ -37,10 +37,7 @@ NO_INTEREST = {"lending_rate": 0, "borrowing_rate": 0, "cash_eur": 0, "credit_li
 def world():
     params = params_with({"thermal": FLEET})
     own = params.thermal
-    merged = merged_series(None, STUDY.needs(own), params, own.planning_day, {})
-    frames = {name: found.frame for name, found in merged.items()}
-    history = checks.validate(frames, STUDY.needs(own), own.planning_day, params)[0]
-    fitted = STUDY.price_model(own).fit(history, own)
+    fitted, _, history = fit_folder(STUDY, params, None)
     return history, fitted, STUDY.build_tree(fitted, own, STUDY.simulator(fitted, own)).tree
 
 

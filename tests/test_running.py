@@ -19,7 +19,7 @@ from hedgetree.studies.solving import solve_all
 from tasks import cluster
 from tasks.project import Project
 from tasks.upgrade import upgraded
-from tests.helpers import command, setup_of
+from tests.helpers import command, random_tree, setup_of
 
 # A DuckDB file has its storage version in the eight bytes after the checksum and the magic word.
 VERSION_BYTES, STORAGE_OF_DUCKDB_1_0 = slice(12, 20), 64
@@ -112,9 +112,10 @@ def test_windows_1252_and_a_bare_date_are_read_and_saved_as_dvc_needs_them(in_em
 
 
 @pytest.mark.parametrize(("gigabytes", "batches"), [(64, [3]), (0.1, [1, 1, 1])])
-def test_only_as_many_contracts_are_solved_at_once_as_fit(monkeypatch, gigabytes, batches):
+def test_only_as_many_contracts_are_solved_at_once_as_fit(monkeypatch, gigabytes, batches, rng):
     monkeypatch.setattr(memory, "total_bytes", lambda: gigabytes * 1e9)
-    setup, seen = setup_of("utility", None, {}, indifference_prices=False), []
+    tree = random_tree(rng, 2, 1, lambda step, level: {})
+    setup, seen = setup_of("utility", tree, {}, indifference_prices=False, method="direct"), []
 
     def run(jobs):
         seen.append(len(jobs))

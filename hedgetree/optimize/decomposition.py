@@ -65,9 +65,9 @@ class DecomposingSolver:
             objective, penalties = master.solve()
             late = time.monotonic() > deadline
             proposals: list[Proposal] = []
-            if penalties or (
-                relative_gap(objective, bound) > gap and not (late and bound > -np.inf)
-            ):
+            has_some_bound = bound > -np.inf
+            may_stop = relative_gap(objective, bound) <= gap or (late and has_some_bound)
+            if penalties or not may_stop:
                 gain, proposals = self._ask_blocks(*master.prices())
                 bound = max(bound, objective - gain)
             LOG.debug("%.2f >= %.2f, penalties %.3g", objective, bound, penalties)
@@ -81,7 +81,8 @@ class DecomposingSolver:
                     "Raise solver.gap, or use solver.method: direct."
                 )
             # Breaking a row is too cheap once the blocks cannot win back much more than it costs.
-            if penalties and (objective - bound < 5 * penalties or proven or late or not proposals):
+            blocks_are_spent = objective - bound < 5 * penalties or proven or not proposals
+            if penalties and (blocks_are_spent or late):
                 master.raise_penalties(4)
                 if self._linking.penalty.max() > MAX_PENALTY:
                     raise InfeasibleError("No plan meets the constraints that link the months.")

@@ -97,7 +97,7 @@ class Master:
         self._values, self._duals = np.array(solution.col_value), np.array(solution.row_dual)
         slack = self._values[self._slack_columns]
         self._broken = slack > FEASIBILITY_TOLERANCE
-        penalties = float(self._penalty[self._soft_rows] @ (slack * self._broken))
+        penalties = float(self._penalty[self._soft_rows] @ np.where(self._broken, slack, 0))
         return self._solver.getInfo().objective_function_value, penalties
 
     def prices(self) -> tuple[Floats, Floats]:

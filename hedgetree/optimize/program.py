@@ -158,7 +158,8 @@ def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
     matrices = []
     for family in stamped:
         entries = [
-            np.broadcast_arrays(factor * ~is_zero[k], row, at[k]) for k, factor, row in family.terms
+            np.broadcast_arrays(np.where(is_zero[k], 0.0, factor), row, at[k])
+            for k, factor, row in family.terms
         ]
         data, row, column = map(np.concatenate, zip(*entries, strict=True))
         places = tuple(index[data != 0].astype(np.int32) for index in (row, column))

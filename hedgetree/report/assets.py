@@ -46,7 +46,8 @@ def earnings(view: View) -> Section:
     bars = [charts.bars("earns", rows["asset"], margin_eur / MILLION)]
     return Section(
         title,
-        f"Expected over the horizon, before imbalance and futures, and {fixed} fixed costs. {heat}",
+        f"Expected over the horizon, {fixed} fixed costs. Imbalance and futures are left "
+        f"out. {heat}",
         [charts.chart("Earnings", bars, "million EUR", categories=True)],
         [Grid("By asset", table)],
     )

@@ -37,10 +37,15 @@ def comparison_table(results: pd.DataFrame) -> pd.DataFrame:
 
 def on_the_tree(view: View) -> Section:
     results = view.tables["results"]
-    table = comparison_table(results)
-    table["Risk setting"] = [risk_name(view.params["risk"], key) for key in table["Risk setting"]]
-    remark = "Guarded is the mean of the worst outcomes of what the risk setting looks at."
-    grids = [Grid("The tree's plans", table, remark)]
+    remark = "Guarded is the mean of the worst outcomes of what the aim looks at."
+    grids = [
+        Grid(
+            f"Aiming at {risk_name(view.params['risk'], str(risk))}",
+            comparison_table(rows).drop(columns="Risk setting"),
+            remark if rows["risk_eur"].notna().any() else "",
+        )
+        for risk, rows in results.groupby("risk", sort=False)
+    ]
     if len(failed := results.query("message != ''")):
         grids.append(Grid("Solves without a plan", failed[["contract", "risk", "message"]]))
     text = (

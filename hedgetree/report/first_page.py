@@ -144,7 +144,8 @@ def _ranking(view: View) -> Grid:
     table = table.dropna(axis="columns", how="all")
     weight = view.ranking["weight"].iloc[0]
     order = f"counts safety {weight:.0%} and the expected result {1 - weight:.0%}"
-    remark = f"In {unit}; more is better. The order {order if weight else 'follows the expected result'}."
+    order = order if weight else "follows the expected result"
+    remark = f"In {unit}; more is better. The order {order}."
     if "break-even" in table:
         remark += " At its break-even price or fee, in EUR/MWh, an offer is as good as not signing."
     if len(table) > MAX_RANKED:

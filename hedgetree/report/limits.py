@@ -37,7 +37,8 @@ def sentences(view: View) -> Iterator[str]:
         if not own["met"].all():
             yield f"With the contract {contract}, {conflict(own)}"
     for row in view.rows("limit_checks").query("cost_eur > 0").itertuples():
-        yield f"The limit on {PLAIN.get(row.limit, row.limit)} holds the plan back by {euros(row.cost_eur)}."
+        name = PLAIN.get(row.limit, row.limit)
+        yield f"The limit on {name} holds the plan back by {euros(row.cost_eur)}."
 
 
 def _unheld_limits(view: View) -> Iterator[str]:

@@ -35,7 +35,7 @@ def _open_position(view: View) -> Section:
             for when, held in (("before", "held_mw"), ("after", "target_mw"))
         }
         table |= {
-            f"{name} {when}, {unit}": amounts.round(1) + 0 for when, amounts in by_month.items()
+            f"{name} {when}, {unit}": amounts.round(2) + 0 for when, amounts in by_month.items()
         }
         traces = [charts.bars(f"{when} today's orders", v.index, v) for when, v in by_month.items()]
         figures.append(charts.chart(name, traces, unit, categories=True))

@@ -87,7 +87,7 @@ def _fit_at(threshold: float, reference: Reference, price: Floats) -> Regimes:
 
     base = ~(spike[0] | spike[1])
     sigma = half_width * _truncated_sigma(
-        total(base * distance**2) / np.maximum(total(base), 1) / half_width**2
+        total(np.where(base, distance**2, 0)) / np.maximum(total(base), 1) / half_width**2
     )
     log_base = (
         np.log(

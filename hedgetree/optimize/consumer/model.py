@@ -83,7 +83,8 @@ class Case:
         """
         pieces = self.params.self_production
         runs = [
-            (self.spot_eur_mwh > p.cost_eur_mwh) * p.mw * self.periods.length_hours for p in pieces
+            np.where(self.spot_eur_mwh > p.cost_eur_mwh, p.mw * self.periods.length_hours, 0)
+            for p in pieces
         ]
         return np.array(runs).reshape(len(pieces), *self.spot_eur_mwh.shape)
 
@@ -114,7 +115,8 @@ def add_contract_energy(part: Part, case: Case) -> None:
         np.minimum.at(lowest_mwh, case.week_nodes[:, week - 1], case.demand_mwh[:, period])
         within_demand += [
             sum(part.energy[node, index, period] for index in running) <= float(lowest_mwh[node])
-            for node in case.deciding(week) * bool(running)
+            for node in case.deciding(week)
+            if running
         ]
     part.within_demand = rows(within_demand)
 

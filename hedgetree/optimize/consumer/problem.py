@@ -103,13 +103,13 @@ def _schedule(case: Case, sources: dict[str, Floats]) -> pd.DataFrame:
 def _signing(case: Case, energy: Floats, signed: Floats) -> pd.DataFrame:
     probability, rows = case.tree.scenario_probability, []
     for index, (name, contract) in enumerate(case.params.contracts.items()):
-        hours = case.periods.length_hours * np.isin(case.week, contract.weeks)
+        hours = np.where(np.isin(case.week, contract.weeks), case.periods.length_hours, 0)
         agreed, forecast = (
             np.average(p, weights=hours)
             for p in (case.fixed_eur_mwh[index], probability @ case.spot_eur_mwh)
         )
         # A contract without a least amount can be "signed" and never used; that is no signing.
-        used = signed[index] * (energy[index].sum(axis=1) > 1e-6)
+        used = np.where(energy[index].sum(axis=1) > 1e-6, signed[index], 0)
         rows.append(
             (
                 name,
