@@ -56,6 +56,7 @@ stages:
           tasks/tree.py, hedgetree/forecast, hedgetree/trees, hedgetree/studies]
       params:
       - ${item}.start
+      - ${item}.fit
       - ${item}.tree
       - ${item}.seed
       - data/run.yaml: [release]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.studies import on_paths
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
@@ -27,6 +28,7 @@ def load_setup(project: Project, study: str) -> Setup:
         read_tree(Path(TREE.format(study)), bundle.tree_shape(own)),
         own,
         project.params.solver,
+        on_paths.is_wanted(bundle, own),
     )
 
 

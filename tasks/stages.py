@@ -61,7 +61,7 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
         "ingest": for_each_study("ingest", ["${inputs}"], ["series", *history], [at.INGESTED]),
         "validate": for_each_study("validate", [at.INGESTED], ["checks", *history], [at.VALIDATED]),
         "fit": for_each_study("fit", [at.VALIDATED], history, [at.MODEL]),
-        "tree": for_each_study("tree", [at.MODEL], own("start", "tree", "seed"), [at.TREE]),
+        "tree": for_each_study("tree", [at.MODEL], own("start", "fit", "tree", "seed"), [at.TREE]),
         "solve": for_each_study("solve", [at.TREE, at.VALIDATED], [STUDY, "solver"], [at.PLANS]),
         "analyse": for_each_study(
             "analyse",

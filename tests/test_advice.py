@@ -130,3 +130,13 @@ def test_the_producer_does_not_sign_a_lone_cheap_sale(in_empty_folder):
         "analyses": {"frontier_weights": [], "co2_rises": [], "contract_sizes_mw": []},
     }
     assert advice("thermal", changes)[0] == "Sign no delivery contract."
+
+
+def test_the_paths_and_not_the_unhedged_tree_decide_a_limit_on_the_risk(in_empty_folder):
+    capped = {"capped": {"measure": "cvar", "limit_eur": 1e7}, **CVAR}
+    changes = {"cash_eur": -3e7, "credit_limit_eur": 1e9, "risk": capped}
+    headline, _, view = advice("thermal", changes)
+    on_the_tree = view.solved.query("risk == 'capped'")
+    assert (on_the_tree["risk_eur"] > on_the_tree["limit_eur"]).all()
+    assert (view.lead_risk, len(view.ranking), view.beyond_limits) == ("capped", 2, set())
+    assert headline.startswith("Sign")

@@ -106,6 +106,15 @@ def test_only_what_is_left_at_market_prices_is_hedged():
     assert 0.1 < fee["break_even_eur_mwh"].item() < 1
 
 
+def test_a_band_breaks_even_on_the_volume_that_it_prices():
+    _, fresh, tables = planned()
+    hours = Hours.of_months(date(2027, 1, 1), 2)
+    agreed = 900_000 * len(hours) / 8760
+    priced_mwh = fresh.values["load_mw"].sum(axis=1).clip(0.98 * agreed, 1.02 * agreed).mean()
+    (row,) = tables["break_even"].query("contract == 'band' and risk == 'expectation'").itertuples()
+    assert row.break_even_eur_mwh == pytest.approx(100 + row.lead_eur / priced_mwh)
+
+
 def test_liquidity_is_needed_only_beyond_the_budget():
     row = planned()[2]["out_of_sample"].query("contract == 'fixed' and rule == 'no_hedge'").iloc[0]
     overrun_eur = row["cvar_eur"] + row["expected_cash_eur"]

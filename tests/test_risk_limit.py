@@ -52,6 +52,7 @@ def test_a_limit_that_no_plan_meets_names_the_least_risk():
     named = none["message"].str.extract(r"least is (\S+)")[0].str.replace(",", "").astype(float)
     assert named.tolist() == pytest.approx(least_eur.tolist(), rel=1e-3)
     assert len(failures(none.assign(study="thermal"))) == 2
+    assert "optimal" in set(solved({"limit_eur": named.min()})["status"])
     one = solved({"limit_eur": least_eur.mean()})
     assert set(one["status"]) == {"optimal", "infeasible"}
     assert not failures(one.assign(study="thermal"))

@@ -39,7 +39,7 @@ class Account:
     lowest_eur: Floats
     """The lowest cash from each of the `futures_steps` to the next."""
     delivered_mwh: Floats
-    """The contract's energy up to each risk date."""
+    """The energy at the contract's price, up to each risk date."""
     open_mw: Floats
     """By future, the mean purchase in its own hours: those of base power are the off-peak ones."""
     open_eur_h: Floats
@@ -166,6 +166,6 @@ def _account(timeline: Timeline, market: Market, flows: Flows, settled: Settled)
     return Account(
         cash_eur[:, timeline.risk_steps],
         np.minimum.reduceat(cash_eur, timeline.futures_steps, axis=1),
-        np.cumsum(settled.contract_mw, axis=1)[:, timeline.risk_steps - 1],
+        np.cumsum(settled.priced_mw, axis=1)[:, timeline.risk_steps - 1],
         *np.moveaxis(np.array(means), 0, -1),
     )

@@ -63,6 +63,8 @@ class Settled:
 
     cash_eur: Floats
     contract_mw: Floats
+    priced_mw: Floats
+    """The same, less what a true-up takes from the contract's price."""
     bought_mw: Floats
     imbalance_mw: Floats
     indexed_mw: Floats | float
@@ -130,11 +132,16 @@ class Dispatcher:
                     self.params.spot, market[PRICE], bought_mw, imbalance_mw
                 )
             )
+            priced_mw = contract_mw.copy()
+            for step, own in contract.true_ups(self.timeline.hours, market).items():
+                priced_mw[:, step - 1] -= own.unpriced_mwh
             indexed = supply.total.bought.get("power")
             indexed_mw = supply.value(indexed, decisions) if indexed else 0.0
             yield (
                 name,
-                Settled(cash_eur, contract_mw, bought_mw, imbalance_mw, indexed_mw, decisions),
+                Settled(
+                    cash_eur, contract_mw, priced_mw, bought_mw, imbalance_mw, indexed_mw, decisions
+                ),
             )
 
     def _supply(

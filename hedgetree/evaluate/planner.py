@@ -69,10 +69,11 @@ def fixing_gains_eur(params: PortfolioParams, contract: str, exchange: Exchange)
     today's prices."""
     moments, own = exchange.desk.moments, params.contracts[contract]
     flows = np.zeros((len(exchange), len(moments)))
-    for future, prices in zip(exchange.desk.futures, exchange.prices, strict=True):
+    futures = zip(exchange.desk.futures, exchange.desk.price_eur_mwh, exchange.prices, strict=True)
+    for future, today_eur_mwh, prices in futures:
         for day, mw in own.fixings(future.product, params.planning_day, params.start):
             known = int(np.searchsorted(moments.days, (day - params.start).days)) - 1
-            cheaper_eur_mwh = prices[:, 0] - prices[:, max(known, 0)]
+            cheaper_eur_mwh = today_eur_mwh - prices[:, max(known, 0)]
             flows[:, moments.at(future.expiry_step)] += future.hours * mw * cheaper_eur_mwh
     return np.cumsum(flows, axis=1)[:, moments.before_start :]
 

@@ -52,8 +52,7 @@ def _shift_by_iteration(
         score = risk.score(
             setting, cash_eur - shift * energy_mwh, session.tree.scenario_probability
         )
-        penalty_eur = risk.EXCESS_PENALTY * risk.excess_eur(setting, score)
-        return score.objective_eur + penalty_eur - unsigned_eur
+        return risk.penalised_eur(setting, score) - unsigned_eur
 
     shift = 0.0
     for _ in range(MAX_ITERATIONS):

@@ -100,6 +100,15 @@ def excess_eur(setting: RiskSetting, own: Score) -> float:
     return max(own.risk_eur - setting.limit_eur, 0)
 
 
+def misses_limit(setting: RiskSetting, own: Score) -> bool:
+    return excess_eur(setting, own) > max(1e-6 * abs(own.risk_eur or 0), 1)
+
+
+def penalised_eur(setting: RiskSetting, own: Score) -> float:
+    """What the solver minimises."""
+    return own.objective_eur + EXCESS_PENALTY * excess_eur(setting, own)
+
+
 def add_objective_terms(
     part: Part, setting: RiskSetting, cash: Cash, nodes: Ints, probability: Floats
 ) -> Any:

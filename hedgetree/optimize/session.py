@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hedgetree.errors import HedgetreeError, RiskLimitError
+from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import risk
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
@@ -41,6 +41,7 @@ class Session:
             self._solver = solver(self._model)
 
     def solve(self, setting: RiskSetting) -> Outcome:
+        """If no plan meets a limit on the risk, this is the one with the least risk."""
         part = self.goal_part()
         part.price_shift = pyo.Var(bounds=(0, 0))
         part.objective = pyo.Objective(expr=self.objective(part, setting, part.cash))
@@ -48,9 +49,9 @@ class Session:
         with self._phase("audit"):
             plan = self.problem.plan(partial(goal.values, solution.x))
             score = risk.score(setting, plan.cash_eur, self.tree.scenario_probability)
-            _require_within_risk_limit(setting, score, solution.status)
-            _require_agreement(solution, score.objective_eur)
-        gap = relative_gap(score.objective_eur, solution.bound)
+            penalised_eur = risk.penalised_eur(setting, score)
+            _require_agreement(solution, penalised_eur)
+        gap = relative_gap(penalised_eur, solution.bound)
         return Outcome(solution.status, score, gap, plan)
 
     def goal_part(self) -> Part:
@@ -82,19 +83,6 @@ class Session:
         started = time.perf_counter()
         yield
         self._seconds_by_phase[name] += time.perf_counter() - started
-
-
-def _require_within_risk_limit(setting: RiskSetting, score: risk.Score, status: Status) -> None:
-    if risk.excess_eur(setting, score) <= 1e-6 * max(abs(score.risk_eur or 0), 10 * GAP_FLOOR_EUR):
-        return
-    if status is not Status.OPTIMAL:
-        raise HedgetreeError(
-            "No plan within limit_eur was found in time. Raise solver.time_limit_s."
-        )
-    raise RiskLimitError(
-        f"No plan keeps the risk within limit_eur, {setting.limit_eur:,.0f} EUR. The least is "
-        f"{score.risk_eur:,.0f} EUR; raise the limit to that."
-    )
 
 
 def _require_agreement(solution: Solution, recomputed_eur: float) -> None:

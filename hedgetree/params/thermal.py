@@ -179,6 +179,15 @@ class ThermalParams(StudyParams):
         return self
 
     @model_validator(mode="after")
+    def _allowances_can_count(self) -> Self:
+        if self.futures.co2 is None and self.allowances.initial_t != self.allowances.emitted_t:
+            raise ValueError(
+                "allowances in hand or owed count only with futures.co2; give it, with limit_t_h: "
+                "0 if you buy none ahead"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _offers_deliver(self) -> Self:
         for name, own in self.contracts.items():
             end = self.end_day

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, ClassVar, get_args
+from typing import Annotated, Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
@@ -17,6 +17,14 @@ from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
 
 Nomination = Callable[[Floats, Floats], Decisions]
 """A contract's decisions on paths, from the prices expected at its declarations and auctions."""
+
+
+class TrueUp(NamedTuple):
+    """What is settled besides the hours' cost. Arrays are by path."""
+
+    bill_eur: Floats
+    unpriced_mwh: Floats
+    """Taken, but in the end not at the contract's price."""
 
 
 class Kind(Section):
@@ -53,8 +61,8 @@ class Contract(Kind):
         """For a kind that decides before the hour: a rule learnt on these training paths."""
         return None
 
-    def true_ups_eur(self, hours: Hours, market: Market) -> dict[int, Floats]:
-        """By the step of a month's end and by path, what is billed then besides the hours' cost."""
+    def true_ups(self, hours: Hours, market: Market) -> dict[int, TrueUp]:
+        """By the step of a month's end. Only for a kind without variables."""
         return {}
 
     def fixings(self, month: Product, today: date, start: date) -> list[tuple[date, float]]:

@@ -35,8 +35,8 @@ def contract_bill_eur(
 ) -> Floats:
     """Its energy, and by the end of month k of K, demand charge * k / K * the highest volume."""
     bill_eur = supply.value(supply.total.cost_eur, decisions).copy()
-    for step, amount_eur in contract.true_ups_eur(timeline.hours, supply.hour.market).items():
-        bill_eur[:, step - 1] += amount_eur
+    for step, own in contract.true_ups(timeline.hours, supply.hour.market).items():
+        bill_eur[:, step - 1] += own.bill_eur
     if charge_eur_mw := supply.total.demand_charge_eur_mw:
         volume_mw = supply.value(supply.total.power_mw, decisions)
         last_hours = timeline.month_end_steps - 1

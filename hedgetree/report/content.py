@@ -102,9 +102,11 @@ class View:
     @cached_property
     def lead_risk(self) -> str:
         """The risk setting that the advice follows: the first that weighs risk at all."""
-        limited = [k for k, own in self.params["risk"].items() if own.get("limit_eur") is not None]
-        averse = self.solved[(self.solved["weight"] > 0) | self.solved["risk"].isin(limited)]
-        return str((averse if len(averse) else self.solved)["risk"].iloc[0])
+        solved = {k: own for k, own in self.params["risk"].items() if k in set(self.solved["risk"])}
+        averse = [
+            k for k, own in solved.items() if own["weight"] or own.get("limit_eur") is not None
+        ]
+        return str((averse or list(solved))[0])
 
     @cached_property
     def ranking(self) -> pd.DataFrame:

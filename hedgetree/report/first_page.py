@@ -164,7 +164,7 @@ def _cash_under_stress(view: View) -> Iterator[str]:
 
 def _closeness(view: View) -> Iterator[str]:
     plans = view.plans
-    if view.beyond_limits or len(plans) < 2:
+    if len(plans) < 2 or view.beyond_limits & set(plans["contract"][:2]):
         return
     second, energy_mwh = plans.iloc[1], 0.0
     if (offers := view.tables.get("break_even")) is not None:
@@ -178,7 +178,9 @@ def _closeness(view: View) -> Iterator[str]:
         behind = euros(second["behind_best_eur"])
         yield f"Too close to call: {second['contract']} is behind by only {behind}."
     rows = view.tables["out_of_sample"].query("rule == 'plan' and behind_best_eur == 0")
-    others = rows.drop_duplicates("risk").query("contract != @view.best_contract")
+    others = rows.drop_duplicates("risk").query(
+        "contract != @view.best_contract and risk != @view.lead_risk"
+    )
     for contract, own in others.groupby("contract", sort=False):
         aims = " or ".join(risk_name(view.params["risk"], k, with_key=False) for k in own["risk"])
         choice = "not signing" if contract == view.unsigned_contract else contract

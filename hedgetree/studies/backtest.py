@@ -177,6 +177,12 @@ def _year_params(study: Study, params: Any, year: int, contract: str | None) -> 
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."
         )
     start, first_year = date(year, 1, 1), params.limits.hedged_share.get(params.start.year)
+    offer = params.contracts.get(contract)
+    if getattr(offer, "begin", None) or getattr(offer, "end", None):
+        raise HedgetreeError(
+            f"--contract {contract}: its begin and end belong to today's horizon, not to {year}. "
+            "Remove them for the backtest."
+        )
     changes = {
         "start": start,
         "as_of": start - timedelta(days=params.lead_days),

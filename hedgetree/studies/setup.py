@@ -22,6 +22,8 @@ class Setup:
     tree: Tree
     params: StudyParams
     solver: SolverSettings
+    is_tested_on_paths: bool = False
+    """If so, the paths tell whether a contract meets a limit on the risk, and not the tree."""
     start: Start | None = None
     """What the contracts' solves share, once that is known."""
 
@@ -36,7 +38,13 @@ class Setup:
         arrays = [self.tree.parent, self.tree.probability, *self.tree.values.values()]
         tree = [hashlib.sha256(np.ascontiguousarray(own).data).hexdigest() for own in arrays]
         params = without(self.params, "evaluation", "limits", "analyses", *keys_without_effect)
-        return digest(self.study, tree, params, without(self.solver, "workers", "dask_address"))
+        return digest(
+            self.study,
+            tree,
+            params,
+            self.is_tested_on_paths,
+            without(self.solver, "workers", "dask_address"),
+        )
 
     def with_params(self, **changes: object) -> "Setup":
         return replace(self, params=self.params.model_copy(update=changes))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,10 @@ from hedgetree.errors import HedgetreeError, InfeasibleError, RiskLimitError, Un
 from hedgetree.optimize.blocks import Block
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.indifference import indifference_price
-from hedgetree.optimize.risk import var
-from hedgetree.optimize.session import Session
+from hedgetree.optimize.risk import misses_limit, var
+from hedgetree.optimize.session import Outcome, Session
 from hedgetree.optimize.sharing import Start, solve_blocks
+from hedgetree.params.base import RiskSetting
 from hedgetree.studies import load_study, memory
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of
 from hedgetree.studies.memo import NO_MEMO, Memo, digest
@@ -38,6 +40,7 @@ class Solve:
     figures: Figures = field(default_factory=dict)
     seconds_by_phase: Mapping[str, float] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    is_beyond_limit: bool = False
     decisions: bytes = b""
     """Parquet, which is small enough to send even for a million nodes."""
 
@@ -56,7 +59,9 @@ def solve_all(
     alone = setup if others else setup.with_params(contracts={"no contract": study.unsigned})
     unsigned = solve(alone, others or ["no contract"], {})
     unsigned_eur = {
-        s.risk: s.figures["objective_eur"] for s in unsigned if s.status is Status.OPTIMAL
+        s.risk: s.figures["objective_eur"]
+        for s in unsigned
+        if s.status is Status.OPTIMAL and not s.is_beyond_limit
     }
     solves = solve(setup, offers, unsigned_eur)
     if others:
@@ -104,10 +109,12 @@ def _solve_side_by_side(
 ) -> list[Solve]:
     # The fast solvers carry their work over from one risk setting to the next; direct does not.
     batches = [tuple(risks)] if setup.solver.method == "auto" else [(risk,) for risk in risks]
-    offers, shared = dict(setup.params)["contracts"], setup.key("contracts")
+    # A study that can leave an offer unsigned solves each on its own. The others solve all at once.
+    study, offers = load_study(setup.study, setup.params), dict(setup.params)["contracts"]
+    shared = setup.key("contracts") if study.unsigned else setup.key()
     # Offers are listed from plain to involved, and the longest job should start first.
     keys = {
-        (name, batch): digest(shared, name, offers.get(name, offers), batch, unsigned_eur)
+        (name, batch): digest(shared, name, offers.get(name), batch, unsigned_eur)
         for name in reversed(contracts)
         for batch in batches
     }
@@ -118,7 +125,7 @@ def _solve_side_by_side(
         Job(f"{setup.study}: {name}", partial(_solve_contract, started, name, batch, unsigned_eur))
         for name, batch in missing
     ]
-    sizes = load_study(setup.study, setup.params).memory(setup.params)
+    sizes = study.memory(setup.params)
     count = memory.jobs_at_once(0 if setup.solver.dask_address else sizes.get("tree.scenarios", 0))
     results = [own for at in range(0, len(jobs), count) for own in run(jobs[at : at + count])]
     for (name, batch), result in zip(missing, results, strict=True):
@@ -150,7 +157,10 @@ def _solve(
 ) -> tuple[Solve, str]:
     setting, price = setup.params.risk[risk], None
     outcome = session.solve(setting)
-    if unsigned_eur is not None and outcome.status is Status.OPTIMAL:
+    is_beyond = misses_limit(setting, outcome.score)
+    if is_beyond and not setup.is_tested_on_paths:
+        raise _beyond_limit(setting, outcome)
+    if unsigned_eur is not None and outcome.status is Status.OPTIMAL and not is_beyond:
         price = indifference_price(session, setting, unsigned_eur)
     problem, probability = session.problem, setup.tree.scenario_probability
     cash_paths = scenario_table(
@@ -169,6 +179,7 @@ def _solve(
             "indifference_eur_mwh": price,
             "var_eur": var(outcome.plan.cash_eur[:, -1], probability, setting.tail),
         },
+        is_beyond_limit=is_beyond,
         seconds_by_phase=session.take_timings(),
         tables={"cash_paths": cash_paths, **outcome.plan.tables},
         decisions=files.parquet_bytes(
@@ -176,6 +187,15 @@ def _solve(
         ),
     )
     return solve, f"{outcome.status}, {sum(solve.seconds_by_phase.values()):.0f} s"
+
+
+def _beyond_limit(setting: RiskSetting, outcome: Outcome) -> HedgetreeError:
+    if outcome.status is not Status.OPTIMAL:
+        return HedgetreeError("No plan within limit_eur was found. Raise solver.time_limit_s.")
+    return RiskLimitError(
+        f"No plan keeps the risk within limit_eur, {setting.limit_eur:,.0f} EUR. The least is "
+        f"{ceil(outcome.score.risk_eur or 0):,} EUR; raise the limit to that."
+    )
 
 
 def describe_failure(error: Exception) -> str:

@@ -104,12 +104,14 @@ def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
     """All without a contract, and under the lead risk setting."""
     setup = findings.setup.with_params(contracts={"none": UNSIGNED})
     wanted = findings.params.analyses
-    rows = findings.tables["results"].set_index(["contract", "risk"])["objective_eur"]
-    unsigned = [
-        name for name in findings.params.contracts if not STUDY.is_offer(findings.params, name)
+    rows = findings.tables["results"].query("risk == @setup.params.lead_risk").set_index("contract")
+    unsigned = rows.loc[[name for name in rows.index if not STUDY.is_offer(findings.params, name)]]
+    # Against a plan that breaks its limit, no price breaks even.
+    unsigned = unsigned[
+        unsigned["objective_eur"].notna() & ~(unsigned["risk_eur"] > unsigned["limit_eur"] + 1)
     ]
-    unsigned_eur = float(rows[unsigned[0], setup.params.lead_risk]) if unsigned else None
-    for mw in wanted.contract_sizes_mw:
+    for mw in wanted.contract_sizes_mw if len(unsigned) else ():
+        unsigned_eur = float(unsigned["objective_eur"].iloc[0])
         yield analyses.analysis(
             setup, f"break-even at {mw:g} MW", partial(_price_at_size, setup, mw, unsigned_eur)
         )
@@ -149,10 +151,8 @@ def _with_dearer_co2(setup: Setup, rise: float) -> Tables:
     return {"co2_sensitivity": pd.DataFrame([row], dtype=float)}
 
 
-def _price_at_size(setup: Setup, mw: float, unsigned_eur: float | None) -> Tables:
+def _price_at_size(setup: Setup, mw: float, unsigned_eur: float) -> Tables:
     setting = analyses.lead_setting(setup)
-    if unsigned_eur is None:
-        unsigned_eur = setup.session("none").solve(setting).score.objective_eur
     forward_eur_mwh = float(setup.tree.mean_by_step(setup.tree.values["spot_eur_mwh"])[1:].mean())
     offer = Delivery(kind="delivery", mw=mw, price_eur_mwh=forward_eur_mwh)
     price = indifference_price(

@@ -55,7 +55,7 @@ def finance_part(case: Case, desk: Desk) -> Part:
         add_delivered_energy(part, case)
     else:
         add_price_shift(part, case, flows)
-    add_true_ups(case, flows)
+        add_true_ups(part, case, flows)
     add_cash(part, case, flows)
     return part
 
@@ -148,12 +148,12 @@ def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
             flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))
 
 
-def add_true_ups(case: Case, flows: Flows) -> None:
-    bills = case.contract.true_ups_eur(case.timeline.hours, case.scenario_market)
-    for step, amount_eur in bills.items():
+def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
+    for step, own in case.contract.true_ups(case.timeline.hours, case.scenario_market).items():
         nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
         for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
-            flows[node].append(-float(amount_eur[scenario]))
+            spared = float(own.unpriced_mwh[scenario]) * part.price_shift
+            flows[node].append(spared - float(own.bill_eur[scenario]))
 
 
 def add_price_shift(part: Part, case: Case, flows: Flows) -> None:

@@ -5,10 +5,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_YEAR, Hours, last_steps
 from hedgetree.params.base import NonNegative, Number, Positive, Share
-from hedgetree.portfolio.kind import Contract
+from hedgetree.portfolio.kind import Contract, TrueUp
 from hedgetree.portfolio.linear import linear
 from hedgetree.portfolio.statement import Hour, Market, Terms
 
@@ -37,7 +36,7 @@ class FullSupply(Contract):
         volume = linear(hour.market["load_mw"])
         return Terms(power_mw=volume, cost_eur=self.price_eur_mwh * volume)
 
-    def true_ups_eur(self, hours: Hours, market: Market) -> dict[int, Floats]:
+    def true_ups(self, hours: Hours, market: Market) -> dict[int, TrueUp]:
         """beyond * (mean spot - price) + penalty * |beyond|,  with beyond = volume - the nearest
         volume in the band. Part of a year has its share of the band by hours."""
         if self.band is None or self.annual_mwh is None:
@@ -50,5 +49,6 @@ class FullSupply(Contract):
             within_mwh = volume_mwh.clip((1 - self.band) * agreed_mwh, (1 + self.band) * agreed_mwh)
             beyond_mwh = volume_mwh - within_mwh
             dearer_eur_mwh = market["spot_eur_mwh"][:, own].mean(axis=1) - self.price_eur_mwh
-            bills[last] = beyond_mwh * dearer_eur_mwh + self.penalty_eur_mwh * np.abs(beyond_mwh)
+            bill_eur = beyond_mwh * dearer_eur_mwh + self.penalty_eur_mwh * np.abs(beyond_mwh)
+            bills[last] = TrueUp(bill_eur, beyond_mwh)
         return bills

@@ -56,6 +56,8 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
                 f"the deal is not in {source.zone} power, gas, CO2 or coal. Remove it.", deal.line
             )
         product = Product(deal.commodity, deal.begin.date(), deal.end.date(), deal.shape)
+        if deal.commodity == "coal":
+            source.note("The prices of deals in coal were read as EUR per tonne, not dollars.")
         if label.commodity is None:
             source.note("Deals that name no commodity were read as power.")
         unit = _unit(cell) or _unit(table.header[amount]) or _unit(source.settings.unit or "")
