@@ -13,7 +13,7 @@ test: install
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test-slow: install
-	$(BIN)/pytest -q -n 2 -m slow --dist loadfile
+	$(BIN)/pytest -q -n 2 -m slow --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .

@@ -61,7 +61,7 @@ def main() -> None:
         def run(name, params):
             (folder / "given.yaml").write_text(yaml_text(params))
             with metered() as usage:
-                subprocess.run(words, cwd=folder, check=True, capture_output=True)
+                subprocess.run(words, cwd=folder, check=True, capture_output=True, text=True)
             sizes = ", ".join(f"{k} {megabytes(folder / own):.0f} MB" for k, own in FOLDERS.items())
             print(
                 f"{name}: {usage.seconds:.0f} s, peak {usage.peak_gb:.1f} GB; {sizes}", flush=True

@@ -45,6 +45,8 @@ SMALL = {
         },
     },
 }
+# Starting a second one takes longer than these sizes do.
+ONE_WORKER = {"solver": {"workers": 1}}
 
 
 TOWN_ASSETS = {

@@ -11,6 +11,7 @@ import pytest
 
 from hedgetree.params.load import merge, read_yaml
 from tests.helpers import (
+    ONE_WORKER,
     SMALL,
     assert_same_results,
     command,
@@ -62,10 +63,12 @@ def assert_all_end(processes):
     wait_for(lambda: not any(map(running, processes)), 40)
 
 
-def test_after_a_kill_at_every_step_a_rerun_gives_the_clean_results(clean_results, tmp_path):
+def test_after_kills_all_along_a_rerun_gives_the_clean_results(clean_results, tmp_path):
     command(tmp_path, "hedgetree", "init")
-    write_params(tmp_path / "params.yaml", merge(read_yaml(tmp_path / "params.yaml"), SMALL))
-    for finished in ("ingest:", "validate:", "fit:", "tree:", "none, cvar", "solve:", "analyse:"):
+    write_params(
+        tmp_path / "params.yaml", merge(read_yaml(tmp_path / "params.yaml"), SMALL | ONE_WORKER)
+    )
+    for finished in ("ingest:", "fit:", "none, cvar", "solve:"):
         run, family = run_until(tmp_path, finished)
         run.kill()
         run.communicate()

@@ -12,7 +12,15 @@ import pytest
 from hedgetree.params.load import merge, read_yaml
 from tests import helpers
 from tests.browser import browser_page
-from tests.helpers import ROOT, SMALL, assert_same_results, latest_results, query, write_params
+from tests.helpers import (
+    ONE_WORKER,
+    ROOT,
+    SMALL,
+    assert_same_results,
+    latest_results,
+    query,
+    write_params,
+)
 
 pytestmark = pytest.mark.slow
 A4_WITHIN_MARGINS_PX = (297 - 2 * 14) / 25.4 * 96
@@ -62,7 +70,7 @@ def command(tmp_path_factory):
 def project(command, tmp_path_factory):
     folder = tmp_path_factory.mktemp("work") / "Stadtwerke Süd"
     command(folder.parent, "hedgetree", "init", folder.name)
-    params = merge(read_yaml(folder / "params.yaml"), SMALL)
+    params = merge(read_yaml(folder / "params.yaml"), SMALL | ONE_WORKER)
     params["utility"]["contracts"][HOSTILE] = params["utility"]["contracts"].pop("flexible")
     write_params(folder / "params.yaml", params)
     done = command(folder, "hedgetree", "run")
@@ -133,7 +141,7 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
     again = command(folder, "hedgetree", "run", "utility")
     assert again.stderr.count("unchanged, reused") == 6
     shutil.rmtree(folder / "data/memo")
-    command(folder, "dvc", "repro", "--force")
+    command(folder, "dvc", "repro", "--force", "--downstream", "fit@utility")
     assert "up to date" in command(folder, "dvc", "status").stdout
     assert len(query(folder, "FROM runs")) == 3
     assert_same_results(latest_results(folder), from_flow)

@@ -43,7 +43,9 @@ def released(tmp_path_factory):
         patch.setenv("PYTHONPATH", str(code))
         assert command(work, "hedgetree", "--version").stdout.split() == ["hedgetree", "0.1.0"]
         command(work, "hedgetree", "init", folder)
-        params = merge(read_yaml(folder / "params.yaml"), SMALL | {"solver": {"gap": 1e-7}})
+        params = merge(
+            read_yaml(folder / "params.yaml"), SMALL | {"solver": {"gap": 1e-7, "workers": 1}}
+        )
         del params["thermal"]["evaluation"]
         write_params(folder / "params.yaml", params)
         command(folder, "hedgetree", "run")

@@ -15,6 +15,7 @@ from hedgetree.params.load import merge
 from hedgetree.studies import load_study
 from tests.browser import browser_page
 from tests.helpers import (
+    ONE_WORKER,
     SMALL,
     command,
     free_port,
@@ -33,7 +34,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
     never_today = f"5 4 1 {(date.today().month + 5) % 12 + 1} *"
     settings = merge(SMALL, {"fetch": {"series": []}, "schedule": {"cron": never_today}})
     own = params_with(settings).utility
-    write_params(tmp_path / "params.yaml", settings)
+    write_params(tmp_path / "params.yaml", settings | ONE_WORKER)
     write_sample(tmp_path / "data/raw", load_study("utility").needs(own), own.start)
     url = f"http://127.0.0.1:{free_port()}"
     with (tmp_path / "serve.log").open("w") as log:
@@ -116,9 +117,12 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
 
 def test_the_backtest_replays_a_year(tmp_path):
     tiny = {
-        "utility": {"tree": {"paths": 20, "scenarios": 1}, "evaluation": {"training_paths": 100}}
+        "utility": {
+            "tree": {"paths": 20, "scenarios": 1},
+            "evaluation": {"training_paths": 100, "paths": 100},
+        }
     }
-    write_params(tmp_path / "params.yaml", tiny)
+    write_params(tmp_path / "params.yaml", tiny | ONE_WORKER)
     done = command(tmp_path, "hedgetree", "backtest", "utility", "--year", 2025)
     assert "synthetic data" in done.stdout
     rows = query(tmp_path, "FROM backtests").set_index("rule")

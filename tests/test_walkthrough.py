@@ -8,7 +8,7 @@ import pytest
 from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import merge, read_yaml
 from hedgetree.studies import load_study
-from tests.helpers import ROOT, command, params_with, write_params
+from tests.helpers import ONE_WORKER, ROOT, command, params_with, write_params
 
 pytestmark = pytest.mark.slow
 SMALL = {
@@ -27,7 +27,7 @@ def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
         tmp_path / command(tmp_path, "bash", "-ec", f"{start}\npwd").stdout.split("/")[-1].strip()
     )
 
-    params = merge(read_yaml(folder / "params.yaml"), {"consumer": SMALL})
+    params = merge(read_yaml(folder / "params.yaml"), {"consumer": SMALL, **ONE_WORKER})
     write_params(folder / "params.yaml", params)
     own = params_with(params).consumer
     write_sample(folder / "data/raw", load_study("consumer", own).needs(own), own.planning_day)
