@@ -222,6 +222,21 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
         assert cash[:, 30] == pytest.approx(gain - cost - 10 if margins == "fixed" else -cost)
 
 
+def test_a_forward_pays_as_it_delivers(free):
+    exchange = exchange_of(free[0], world()[2].take(slice(3)))
+    futures = [replace(own, margins="none") for own in exchange.desk.futures]
+    exchange = replace(exchange, desk=replace(exchange.desk, futures=futures))
+    position = np.zeros((3, len(exchange.desk.boards), len(futures)))
+    position[..., 2] = 10
+    middle = exchange.desk.moments.at((31 + 15) * 24)
+    hours = exchange.desk.moments.steps[middle] - 31 * 24
+    price = exchange.prices[2]
+    assert 0 < hours < 672
+    assert exchange.cash(position).gains_eur[:, middle] == pytest.approx(
+        10 * hours * (price[:, middle] - price[:, 0])
+    )
+
+
 def test_margin_already_paid_is_no_liquidity_need():
     def holding(price, **more):
         held = [{"month": "2027-02", "product": "base", "mw": 60, "price_eur_mwh": price} | more]
@@ -458,3 +473,12 @@ def test_a_bad_deal_is_refused(tmp_path, old, new, message):
     (tmp_path / "deals.csv").write_text(DEALS.replace(old, new))
     with pytest.raises(HedgetreeError, match=message):
         read_file(tmp_path / "deals.csv", "trades", SeriesSettings())
+
+
+def test_one_day_of_quotes_gives_the_prices_but_not_the_risk():
+    history, fitted, _ = world()
+    quotes, params = history.frames["futures"], params_with({"utility": TOWN}).utility
+    one_day = {**history.frames, "futures": quotes[quotes["time"] == quotes["time"].max()]}
+    short = STUDY.price_model(params).fit(History(one_day, history.region), params)
+    assert "risk comes from spot prices" in " ".join(short.warnings)
+    assert "risk comes from spot prices" not in " ".join(fitted.warnings)

@@ -221,3 +221,18 @@ def test_the_known_faults_are_read_or_refused(real_data, capsys):
         table = pd.read_csv(io.StringIO(output.out))
         assert (len(table), table["time"][0]) == (int(case.rows), case.first), case.file
         assert table["value"].mean() == pytest.approx(float(case.mean), rel=1e-4), case.file
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";;Peak;;Base;\nDatum;Produkt;Bid;Ask;Bid;Ask\n04.11.2025;Q1-26;110;112;90;91\n",
+        "Handelstag: 04.11.2025\n;Peak;;Base;\nProdukt;Bid;Ask;Bid;Ask\nQ1-26;110;112;90;91\n",
+        "date;product;Peak Bid;Peak Ask;Base Bid;Base Ask\n2025-11-04;Q1-26;110;112;90;91\n",
+        "date;product;Peak;Base;Bid Peak;Ask Peak;Bid Base;Ask Base\n"
+        "2025-11-04;Q1-26;111;90.5;110;112;90;91\n",
+    ],
+)
+def test_base_and_peak_each_have_their_own_bid_and_ask(read, text):
+    found = read(text).frame.set_index("shape")[["bid", "value", "ask"]]
+    assert found.T.to_dict("list") == {"peak": [110, 111, 112], "base": [90, 90.5, 91]}

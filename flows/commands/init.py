@@ -25,6 +25,7 @@ def params_text(example: str | None) -> str:
         return text
     own = (TEMPLATES / f"examples/{example}.yaml").read_text(encoding="utf-8")
     (study,) = parse_yaml(own, example)
+    text = text.replace("studies: [utility]", f"studies: [{study}]")
     return re.sub(rf"(?m)(^#.*\n)*^{study}:\n(^ .*\n)+", lambda _: own, text)
 
 

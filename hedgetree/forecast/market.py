@@ -64,12 +64,17 @@ def market_of(
     weather, tables = fit_seasonal(
         hours, past, [(list(past), ALL_YEAR)], orders, shape.region, "share of the level"
     )
+    warnings = [curve.warning] if curve.warning else []
+    if curve.repricing and level.source != "futures":
+        warnings.append(
+            "The futures quotes have too short a history, so their risk comes from spot prices."
+        )
     return Market(
         shape=shape,
         curve=curve,
         level=level,
         weather=weather,
-        warnings=[curve.warning] if curve.warning else [],
+        warnings=warnings,
         diagnostics=[curve.diagnostic(), level.diagnostic(), *tables],
     )
 

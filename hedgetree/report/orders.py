@@ -60,7 +60,8 @@ def sentences(view: View) -> Iterator[str]:
         sides = {"buy": own[own["lots"] > 0], "sell": own[own["lots"] < 0]}
         deals = "; ".join(f"{side} {_named(rows)}" for side, rows in sides.items() if len(rows))
         share = (held + ordered) / needed if abs(needed) > 1 else -1
-        covered = f" That covers {share:.0%} of the open volume." if 0 <= share <= 2 else ""
+        cover = "With what you hold, that covers" if held else "That covers"
+        covered = f" {cover} {share:.0%} of the open volume." if 0 <= share <= 2 else ""
         yield f"{COMMODITIES[commodity]}: {deals}.{covered}"
     unquoted = (
         "" if orders["quoted"].all() else " Some orders have no quote, and the model's price."

@@ -91,7 +91,8 @@ class Exchange:
     def cash(self, position_mw: Floats, with_book: bool = True) -> FuturesCash:
         """Each moment brings H * (x' * (F - F') - the rise of margin * |x| - cost * |x - x'|).
 
-        Forwards pay their gain at delivery. Margin that the book has already paid is not counted.
+        A forward has paid its gain so far times the share of its hours that is delivered. Margin
+        that the book has already paid is not counted.
         """
         moments = self.desk.moments
         others, gains, tied = np.zeros((3, len(self), len(moments)))
@@ -112,16 +113,19 @@ class Exchange:
             )
 
             forwards = future.forwards
-            forward_eur = future.hours * forwards.held_mw * (prices[:, -1] - prices[:, 0])
-            gains[:, expiry] += forward_eur
-            others[:, expiry] += forwards.worth_eur(prices[:, 0])
+            delivered = np.r_[0, np.cumsum(future.delivers)][moments.steps[: expiry + 1]]
+            share = delivered / future.hours
+            if forwards.held:
+                gained_eur = future.hours * forwards.held_mw * (prices - prices[:, :1])
+                gains[:, 1 : expiry + 1] += np.diff(share * gained_eur, axis=1)
+                others[:, 1 : expiry + 1] += np.diff(share) * forwards.worth_eur(prices[:, :1])
             held_mwh, margin = (
                 future.hours * (traded - forwards.held_mw),
                 self.margins_eur_mwh[index],
             )
             held_mwh = np.broadcast_to(held_mwh, (len(self), len(when)))
             has_margins = future.margins != "none"
-            _add_moves(held_mwh, in_force, prices, margin, has_margins, gains, tied)
+            _add_moves(held_mwh, in_force, prices, margin, has_margins, share, gains, tied)
             if has_margins:
                 others[:, 0] += future.hours * margin[:, 0] * abs(future.held_mw - forwards.held_mw)
         return FuturesCash(np.cumsum(others + gains, axis=1) - tied, np.cumsum(gains, axis=1))
@@ -146,12 +150,14 @@ def _add_moves(
     prices: Floats,
     margin_eur_mwh: Floats,
     has_margins: bool,
+    delivered_share: Floats,
     gains: Floats,
     tied: Floats,
 ) -> None:
     """Of one future. A hedge's search spends most of its time here."""
     expiry = prices.shape[1] - 1
     for path in range(len(prices)):
+        gained_eur, paid_eur = 0.0, 0.0
         for moment in range(expiry):
             mwh = held_mwh[path, in_force[moment]]
             move_eur = mwh * (prices[path, moment + 1] - prices[path, moment])
@@ -159,7 +165,10 @@ def _add_moves(
                 gains[path, moment + 1] += move_eur
                 tied[path, moment] += abs(mwh) * margin_eur_mwh[path, moment]
             else:
-                gains[path, expiry] += move_eur
+                gained_eur += move_eur
+                due_eur = delivered_share[moment + 1] * gained_eur
+                gains[path, moment + 1] += due_eur - paid_eur
+                paid_eur = due_eur
 
 
 def _size(prices: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from hedgetree.ingest.read import numbers
 from hedgetree.ingest.read.source import Cell, Rows, Sheet, text_of
+from hedgetree.ingest.read.table import groups_of
 
 _TIME_HEADER = r"dat|time|zeit|tag\b|day"
 _DAY = r"\b(?:\d\d?\.\d\d?\.20\d\d|20\d\d-\d\d-\d\d)\b"
@@ -69,5 +70,9 @@ def with_day_of_title(sheet: Sheet) -> Sheet:
         return sheet
     (day,) = days
     titles: Rows = [[re.sub(_DAY, "", " ".join(map(text_of, row)))] for row in sheet.rows[:header]]
+    above, below = sheet.rows[header], sheet.rows[min(header + 1, len(sheet.rows) - 1)]
+    if groups_of(above, len(above)) and not any(map(numbers.is_number, below)) and any(below):
+        titles.append(["", *above])
+        header = min(header + 1, len(sheet.rows) - 1)
     body: Rows = [[day, *row] if any(row[1:]) else [] for row in sheet.rows[header + 1 :]]
     return replace(sheet, rows=[*titles, ["Trading Date", *sheet.rows[header]], *body])

@@ -161,12 +161,12 @@ def _header(above: Rows, width: int, date_column: int) -> tuple[list[str], int]:
         " ".join(" ".join(text_of(row[i]) for row in rows if i < len(row)).split())
         for i in range(max(map(len, rows)))
     ]
-    if len(above) > len(rows) and (groups := _groups(above[-len(rows) - 1], len(names))):
+    if len(above) > len(rows) and (groups := groups_of(above[-len(rows) - 1], len(names))):
         return [" ".join(pair).strip() for pair in zip(names, groups, strict=True)], len(rows) + 1
     return names, len(rows)
 
 
-def _groups(row: list[Cell], width: int) -> list[str]:
+def groups_of(row: list[Cell], width: int) -> list[str]:
     """A row such as `, Base, , Peak,` names all columns up to its next cell."""
     cells = [text_of(cell) for cell in row] + [""] * width
     filled = [cell for cell in cells if cell]

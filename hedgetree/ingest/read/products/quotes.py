@@ -8,7 +8,6 @@ import pandas as pd
 
 from hedgetree.ingest.read.products import rows
 from hedgetree.ingest.read.products.names import GAS_HUBS, in_prose, understand
-from hedgetree.ingest.read.products.rows import first_column
 from hedgetree.ingest.read.source import Cell, Sheet, Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import resolve_unit
@@ -18,10 +17,11 @@ from hedgetree.ingest.read.values import note_unread
 _PRICES = (
     r"^((base|peak) )?(settle|abrechnungs)(?!.*(date|tag|datum|type))",
     r"^((base|peak) )?(price|preis|value|wert|kurs)",
-    r"^(base|peak|grundlast|spitzenlast)",
+    r"^(base|peak|grundlast|spitzenlast)(?!.*\b(bid|geld|ask|brief|offer)\b)",
     r"^((base|peak) )?(close|schluss|last\b)",
 )
-_BESIDES = r"^(bid|geld|ask|brief|offer|maturity|delivery|liefer|product|produkt)"
+_BID, _ASK = r"^((base|peak) )?(bid|geld)", r"^((base|peak) )?(ask|brief|offer)"
+_BESIDES = rf"{_BID}|{_ASK}|^(maturity|delivery|liefer|product|produkt)"
 _HUB = re.compile(rf"\b({GAS_HUBS})\b", re.IGNORECASE)
 _ZONE_HUBS = {"DE-LU": "THE", "AT": "CEGH", "FR": "PEG", "BE": "ZTP", "ES": "PVB"}
 _ROLLING = r"^[mqy] ?\+? ?\d\d?( \S+/\S+)?$|\+ ?\d"
@@ -34,9 +34,11 @@ def read_quotes(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     else:
         columns = _price_columns(table, source)
         note_unread(table, [*columns, *table.find(_BESIDES)], source)
-        parts = [_of_column(table, column, source) for column in columns] or [
-            _of_column(table, None, source)
-        ]
+        parts = [_of_column(table, column, source) for column in columns]
+        if not parts:
+            bids = list(_by_shape(table, _BID).values())
+            headers = [table.header[column] for column in bids] or [""]
+            parts = [_of_column(table, None, source, header) for header in headers]
     frames = [frame for frame, _ in parts]
     if len(units := {unit for _, unit in parts}) > 1:
         raise source.error("its columns differ in unit. Keep one unit.")
@@ -115,10 +117,26 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
     return parts
 
 
-def _of_column(table: Table, column: int | None, source: Source) -> tuple[pd.DataFrame, str]:
-    header = "" if column is None else table.header[column]
+def _shape(header: str) -> frozenset[str]:
+    return frozenset(in_prose(header).facts["shape"])
+
+
+def _by_shape(table: Table, pattern: str) -> dict[frozenset[str], int]:
+    """The first such column for base, for peak, and for neither."""
+    columns: dict[frozenset[str], int] = {}
+    for column in table.find(pattern):
+        columns.setdefault(_shape(table.header[column]), column)
+    return columns
+
+
+def _of_column(
+    table: Table, column: int | None, source: Source, bid_header: str = ""
+) -> tuple[pd.DataFrame, str]:
+    """Without a column of prices, they are the middle of bid and ask."""
+    header = bid_header if column is None else table.header[column]
     table = table.keep(_wanted_rows(table, rows.labels(table, source, header), source).tolist())
-    sides = first_column(table, r"^(bid|geld)"), first_column(table, r"^(ask|brief|offer)")
+    offered = _by_shape(table, _BID), _by_shape(table, _ASK)
+    sides = [own.get(_shape(header), own.get(frozenset())) for own in offered]
     if column is None and None in sides:
         raise source.error("it has no column of prices. Name one settlement, or two bid and ask.")
     settled, bid, ask = (
