@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.whole_run import seconds_with
 from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.optimize import highs
+from hedgetree.optimize.repricing import program
 from hedgetree.studies.jobs import Job, run_here
 from hedgetree.studies.memo import Memo
 from hedgetree.studies.on_paths import FRESH_STREAM, Trial
@@ -56,13 +56,12 @@ def test_a_new_price_solves_only_its_offer_and_gives_the_rows_of_a_fresh_run(tmp
 def test_the_shared_dispatch_saves_most_of_a_contracts_steps(rng, monkeypatch):
     changes = SHORT | {"contracts": {"offer": OFFER}, "risk": {"e": {"measure": "expectation"}}}
     tree = utility_tree(rng, params_with({"utility": changes}).utility)
-    setup, steps, run = setup_of("utility", tree, changes, indifference_prices=False), [], highs.run
-    monkeypatch.setattr(
-        highs, "run", lambda s: (run(s), steps.append(s.getInfo().simplex_iteration_count))
-    )
+    setup, steps = setup_of("utility", tree, changes, indifference_prices=False), []
+    optimise = program.optimise
+    monkeypatch.setattr(program, "optimise", lambda *own: steps.append(optimise(*own)) or steps[-1])
     cold = setup.session("offer").solve(setup.params.risk["e"]).score.objective_eur
     cold_steps = sum(steps)
-    (warm,) = solve_all(setup, ["offer"], ["e"], lambda jobs: (steps.clear(), run_here(jobs))[1])
+    (warm,) = solve_all(setup, ["offer"], ["e"], lambda jobs: steps.clear() or run_here(jobs))
     assert warm.figures["objective_eur"] == pytest.approx(cold, rel=1e-5)
     assert sum(steps) < cold_steps / 3
 

@@ -1,25 +1,30 @@
 """The independent blocks that a program falls into without its linking rows."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from hedgetree.arrays import Floats, Ints
+from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.optimize import highs
 from hedgetree.optimize.program import Program
+from hedgetree.optimize.repricing.program import LARGEST_COST, Boxed
 
 # Smaller components are packed together: each block costs a solver call and a master row.
 MIN_BLOCK_ROWS = 200
-NEAR = 0.02
-Statuses = np.ndarray
-"""Of columns or rows in a basis, by HiGHS's numbers."""
-STATUSES = [highspy.HighsBasisStatus(number) for number in range(5)]
-AT_LOWER, BASIC = (
-    own.value for own in (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
-)
+BASIC = highspy.HighsBasisStatus.kBasic
+
+
+class Change(NamedTuple):
+    """Of some of a block's columns."""
+
+    columns: NDArray[np.int32]
+    amounts: Floats
 
 
 @dataclass
@@ -32,67 +37,60 @@ class Block:
     linking_rows: Ints
     """The linking rows that the block takes part in, numbered among the linking rows."""
     linking: sparse.csr_array
+    is_basic: Bools
+    """Over its columns and then its rows: where the next solve starts."""
     first_plan: Floats = field(default_factory=lambda: np.empty(0))
-    _basis: highspy.HighsBasis | None = None
-    _known: list[tuple[Floats, Floats]] = field(default_factory=list)
+    _directions: list[Floats] = field(default_factory=list)
+    _effects: list[Floats] = field(default_factory=list)
 
-    def statuses(self) -> tuple[Statuses, Statuses]:
-        assert self._basis
-        columns, rows = self._basis.col_status, self._basis.row_status
-        return np.array([s.value for s in columns], np.int8), np.array(
-            [s.value for s in rows], np.int8
-        )
+    @cached_property
+    def _boxed(self) -> Boxed | None:
+        return Boxed.of(self.matrix, self.column_bounds, self.row_bounds)
 
-    def start_from(self, columns: Statuses, rows: Statuses) -> None:
-        self._basis = highspy.HighsBasis()
-        self._basis.col_status = [STATUSES[number] for number in columns.tolist()]
-        self._basis.row_status = [STATUSES[number] for number in rows.tolist()]
-        self._basis.valid, self._basis.alien = True, False
+    @cached_property
+    def _cost_per_price(self) -> sparse.csc_array:
+        return -self.linking.T
 
-    def _cost(self, direction: Floats) -> Floats:
-        """Its sizes add up to 1."""
-        cost = -(self.linking.T @ direction)
-        return cost / (np.abs(cost).sum() or 1)
-
-    def respond(self, prices: Floats) -> tuple[Floats, sparse.coo_array | None]:
+    def respond(self, prices: Floats) -> tuple[Floats, Change | None]:
         """The plan that earns most at these prices of the block's linking rows.
 
         Returns its effect on those rows and, unless it was returned before, the plan itself.
         Both are differences to the first plan, which keeps them small and sparse.
         """
+        # Prices that only changed scale have the same best plan.
         direction = prices / (np.abs(prices).max(initial=0) or 1)
-        for known_direction, effect in self._known:
-            # Prices that only changed scale have the same best plan.
-            if np.abs(direction - known_direction).max(initial=0) < 1e-10:
-                return effect, None
+        if (known := _find(direction, self._directions, 1e-10)) is not None:
+            return self._effects[known], None
 
-        cost = self._cost(direction)
-        solver = highs.new_restarting_solver(presolve=False)
-        highs.load(
-            solver,
-            self.matrix,
-            100 * cost / (np.abs(cost).max() or 1),
-            self.column_bounds,
-            self.row_bounds,
-        )
-        # New prices leave the last basis feasible, which suits the primal simplex. But its steps
-        # are several times dearer than the dual's, so it pays only if few are needed.
-        if self._known and np.abs(cost - self._cost(self._known[-1][0])).sum() < NEAR:
-            solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)
-            solver.setOptionValue("primal_simplex_bound_perturbation_multiplier", 0.0)
-        if self._basis:
-            solver.setBasis(self._basis)
-        highs.run_to_optimum(solver)
-        self._basis = solver.getBasis()
-        plan = np.array(solver.getSolution().col_value)
-        if not self._known:
+        cost = self._cost_per_price @ direction
+        solved = self._boxed and self._boxed.solve(cost, self.is_basic)
+        plan, self.is_basic = solved or self._solve_in_highs(cost)
+        if not self._effects:
             self.first_plan = plan
         change = plan - self.first_plan
         change[np.abs(change) < 1e-9] = 0
         effect = self.linking @ change
-        is_new = not any(np.allclose(effect, known, 0, 1e-7) for _, known in self._known)
-        self._known.append((direction, effect))
-        return effect, sparse.coo_array(change) if is_new else None
+        is_new = _find(effect, self._effects, 1e-7) is None
+        self._directions.append(direction)
+        self._effects.append(effect)
+        changed = np.flatnonzero(change)
+        return effect, Change(changed.astype(np.int32), change[changed]) if is_new else None
+
+    def _solve_in_highs(self, cost: Floats) -> tuple[Floats, Bools]:
+        solver = highs.new_solver()
+        scaled = LARGEST_COST * cost / (np.abs(cost).max() or 1)
+        highs.load(solver, self.matrix, scaled, self.column_bounds, self.row_bounds)
+        highs.run_to_optimum(solver)
+        basis = solver.getBasis()
+        is_basic = [own == BASIC for own in basis.col_status + basis.row_status]
+        return np.array(solver.getSolution().col_value), np.array(is_basic)
+
+
+def _find(wanted: Floats, among: list[Floats], tolerance: float) -> int | None:
+    if not among:
+        return None
+    distance = np.abs(np.array(among) - wanted).max(axis=1, initial=0)
+    return int(distance.argmin()) if distance.min() < tolerance else None
 
 
 def split_into_blocks(program: Program) -> list[Block]:
@@ -124,6 +122,7 @@ def split_into_blocks(program: Program) -> list[Block]:
                 sparse.csr_array(
                     (coupling.data, (local_row, coupling.col)), shape=(len(touched), len(columns))
                 ),
+                is_basic=np.repeat([False, True], [len(columns), len(rows)]),
             )
         )
     return blocks

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError, InfeasibleError
-from hedgetree.optimize.blocks import split_into_blocks
+from hedgetree.optimize.blocks import Change, split_into_blocks
 from hedgetree.optimize.highs import Solution, Status, relative_gap
 from hedgetree.optimize.master import Linking, Master, Proposal
 from hedgetree.optimize.program import Program
@@ -34,7 +34,7 @@ class DecomposingSolver:
         self._blocks = split_into_blocks(model)
         if start:
             for block in self._blocks:
-                block.start_from(*extended(start, block))
+                block.is_basic = extended(start, block)
         self._proposals: list[Proposal] = []
         self._started = False
         # Variables that are fixed at 0 and in no row need no place in the master either.
@@ -121,9 +121,8 @@ class DecomposingSolver:
         self._proposals += proposals
         return gain, proposals
 
-    def _responses(self, prices: Floats) -> list[tuple[Floats, sparse.coo_array | None]]:
-        """HiGHS lets other threads run, so a long solve also uses the cores that others left
-        idle."""
+    def _responses(self, prices: Floats) -> list[tuple[Floats, Change | None]]:
+        """In threads, so that a long solve also uses the cores that others left idle."""
         with ThreadPoolExecutor(THREADS) as pool:
             return list(
                 pool.map(lambda block: block.respond(prices[block.linking_rows]), self._blocks)

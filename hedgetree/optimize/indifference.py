@@ -1,15 +1,15 @@
 """What is an offer worth? The energy price at which signing equals not signing."""
 
-from math import nan
+from functools import partial
+from math import isnan, nan
 
 import pyomo.environ as pyo
 from scipy.optimize import brentq
 
-from hedgetree.arrays import Floats
 from hedgetree.optimize import risk
 from hedgetree.optimize.highs import Status
-from hedgetree.optimize.problem import Offer
-from hedgetree.optimize.session import Session
+from hedgetree.optimize.problem import Offer, Values
+from hedgetree.optimize.session import Outcome, Session
 from hedgetree.params.base import RiskSetting
 
 MAX_ITERATIONS = 12
@@ -18,12 +18,16 @@ MAX_SHIFT_EUR_MWH = 1e5
 LARGE_EUR = 1e10
 
 
-def indifference_price(session: Session, setting: RiskSetting, unsigned_eur: float) -> float:
-    """The price at which the optimal objective equals `unsigned_eur`; NaN if none was found."""
+def indifference_price(
+    session: Session, setting: RiskSetting, unsigned_eur: float, signed: Outcome | None = None
+) -> float:
+    """The price at which the optimal objective equals `unsigned_eur`; NaN if none was found.
+    `signed`, the solve at the offer's own price, can save a step."""
     if (offer := session.problem.offer) is None:
         return nan
-    find_shift = _shift_by_one_lp if offer.fixed_volume else _shift_by_iteration
-    return offer.price_eur_mwh + find_shift(session, setting, unsigned_eur, offer)
+    if offer.fixed_volume:
+        return offer.price_eur_mwh + _shift_by_one_lp(session, setting, unsigned_eur, offer)
+    return offer.price_eur_mwh + _shift_by_iteration(session, setting, unsigned_eur, offer, signed)
 
 
 def _shift_by_one_lp(
@@ -44,18 +48,18 @@ def _shift_by_one_lp(
 
 
 def _shift_by_iteration(
-    session: Session, setting: RiskSetting, unsigned_eur: float, offer: Offer
+    session: Session,
+    setting: RiskSetting,
+    unsigned_eur: float,
+    offer: Offer,
+    signed: Outcome | None,
 ) -> float:
     """Solve at a price, move to the price at which that plan breaks even, and repeat."""
-
-    def excess_eur(shift: float, cash_eur: Floats, energy_mwh: Floats) -> float:
-        score = risk.score(
-            setting, cash_eur - shift * energy_mwh, session.tree.scenario_probability
-        )
-        return risk.penalised_eur(setting, score) - unsigned_eur
-
-    shift = 0.0
+    breaking_even = partial(_shift_for_plan, session, setting, unsigned_eur)
+    shift = breaking_even(signed.values) if signed else 0.0
     for _ in range(MAX_ITERATIONS):
+        if isnan(shift):
+            break
         part = session.goal_part()
         part.delivered = pyo.Var(part.cash.index_set())
         cash = {node: part.cash[node] - shift * part.delivered[node] for node in part.cash}
@@ -63,16 +67,28 @@ def _shift_by_iteration(
         # The further the price is from the offer's, the less its last digits matter.
         gap_eur = (0.004 + 0.001 * abs(shift)) * abs(offer.bought_mwh)
         goal, solution = session.optimise(part, gap_eur / LARGE_EUR)
-        plan = tuple(
-            goal.values(solution.x, name, len(session.tree))[session.risk_nodes]
-            for name in ("cash", "delivered")
-        )
-        # A plan that takes no energy has the same result at every price.
-        has_root = excess_eur(-MAX_SHIFT_EUR_MWH, *plan) * excess_eur(MAX_SHIFT_EUR_MWH, *plan) < 0
-        if solution.status is not Status.OPTIMAL or not has_root:
+        if solution.status is not Status.OPTIMAL:
             break
-        previous, shift = shift, brentq(excess_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH, plan)
+        previous, shift = shift, breaking_even(partial(goal.values, solution.x))
         # The error is of second order in the step, since the plan was optimal at its start.
         if abs(shift - previous) < 0.5 + 0.05 * abs(shift):
             return shift
     return nan
+
+
+def _shift_for_plan(
+    session: Session, setting: RiskSetting, unsigned_eur: float, values: Values
+) -> float:
+    """At which it breaks even. NaN for a plan that takes no energy, whose result no price moves."""
+    cash_eur, energy_mwh = (
+        values(name, len(session.tree))[session.risk_nodes] for name in ("cash", "delivered")
+    )
+
+    def excess_eur(shift: float) -> float:
+        shifted_eur = cash_eur - shift * energy_mwh
+        score = risk.score(setting, shifted_eur, session.tree.scenario_probability)
+        return risk.penalised_eur(setting, score) - unsigned_eur
+
+    if excess_eur(-MAX_SHIFT_EUR_MWH) * excess_eur(MAX_SHIFT_EUR_MWH) >= 0:
+        return nan
+    return float(brentq(excess_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats
 from hedgetree.optimize import highs
-from hedgetree.optimize.blocks import Block
+from hedgetree.optimize.blocks import Block, Change
 from hedgetree.optimize.program import Program
 
 FEASIBILITY_TOLERANCE = 1e-6
@@ -31,7 +31,7 @@ class Proposal:
     """A block's plan and its effect on the linking rows, as differences to its first plan."""
 
     block: int
-    change: sparse.coo_array
+    change: Change
     effect: Floats
 
 
@@ -119,6 +119,6 @@ class Master:
         weights = self._values[len(self._columns) + len(self._slack_columns) :]
         for weight, proposal in zip(weights, self._proposals, strict=True):
             if weight:
-                columns = self._blocks[proposal.block].columns[proposal.change.coords[0]]
-                x[columns] += weight * proposal.change.data
+                columns = self._blocks[proposal.block].columns[proposal.change.columns]
+                x[columns] += weight * proposal.change.amounts
         return x

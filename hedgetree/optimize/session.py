@@ -15,7 +15,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import risk
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
-from hedgetree.optimize.problem import Plan, Problem
+from hedgetree.optimize.problem import Plan, Problem, Values
 from hedgetree.optimize.program import Part, Program, compile_parts, new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SolverSettings
@@ -28,6 +28,7 @@ class Outcome:
     score: risk.Score
     gap: float
     plan: Plan
+    values: Values
 
 
 class Session:
@@ -47,12 +48,13 @@ class Session:
         part.objective = pyo.Objective(expr=self.objective(part, setting, part.cash))
         goal, solution = self.optimise(part)
         with self._phase("audit"):
-            plan = self.problem.plan(partial(goal.values, solution.x))
+            values = partial(goal.values, solution.x)
+            plan = self.problem.plan(values)
             score = risk.score(setting, plan.cash_eur, self.tree.scenario_probability)
             penalised_eur = risk.penalised_eur(setting, score)
             _require_agreement(solution, penalised_eur)
         gap = relative_gap(penalised_eur, solution.bound)
-        return Outcome(solution.status, score, gap, plan)
+        return Outcome(solution.status, score, gap, plan, values)
 
     def goal_part(self) -> Part:
         """A part for an objective, with the variable `cash` at the risk nodes."""

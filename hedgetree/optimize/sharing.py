@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgetree.arrays import Floats
-from hedgetree.optimize.blocks import AT_LOWER, BASIC, Block, Statuses, split_into_blocks
+from hedgetree.arrays import Bools, Floats
+from hedgetree.optimize.blocks import Block, split_into_blocks
 from hedgetree.optimize.program import Program
 
 
@@ -19,8 +19,8 @@ class Start:
     """Over the columns and rows with which every contract's model begins."""
 
     x: Floats
-    columns: Statuses
-    rows: Statuses
+    basic_columns: Bools
+    basic_rows: Bools
 
 
 @dataclass(frozen=True)
@@ -43,32 +43,37 @@ class Dispatch:
     def start(self, solved: Sequence[Start]) -> Start:
         """From `solve_blocks` of all blocks, in their order."""
         whole = Start(
-            np.zeros(self.columns),
-            np.full(self.columns, AT_LOWER, np.int8),
-            np.full(self.rows, BASIC, np.int8),
+            np.zeros(self.columns), np.zeros(self.columns, bool), np.ones(self.rows, bool)
         )
         for block, own in zip(self.blocks, solved, strict=True):
-            whole.x[block.columns], whole.columns[block.columns] = own.x, own.columns
-            whole.rows[block.rows] = own.rows
+            whole.x[block.columns] = own.x
+            whole.basic_columns[block.columns] = own.basic_columns
+            whole.basic_rows[block.rows] = own.basic_rows
         return whole
 
 
 def solve_blocks(blocks: Sequence[Block], prices: Floats) -> list[Start]:
+    """A block starts from the last one of its shape: mostly its month in another scenario."""
+    by_shape: dict[tuple[int, int], Bools] = {}
     for block in blocks:
+        block.is_basic = by_shape.get(block.matrix.shape, block.is_basic)
         block.respond(prices[block.linking_rows])
-    return [Start(block.first_plan, *block.statuses()) for block in blocks]
+        by_shape[block.matrix.shape] = block.is_basic
+    return [
+        Start(block.first_plan, *np.split(block.is_basic, [len(block.columns)])) for block in blocks
+    ]
 
 
-def extended(start: Start, block: Block) -> tuple[Statuses, Statuses]:
+def extended(start: Start, block: Block) -> Bools:
     """Each further equation is met by a variable that stands only in it and can absorb what the
     assets leave. Other further rows are slack."""
-    shared_columns, shared_rows = block.columns < len(start.x), block.rows < len(start.rows)
+    shared_columns, shared_rows = block.columns < len(start.x), block.rows < len(start.basic_rows)
     lower, upper = block.column_bounds
-    x, columns = np.nan_to_num(lower, neginf=0), np.full(len(lower), AT_LOWER, np.int8)
+    x, columns = np.nan_to_num(lower, neginf=0), np.zeros(len(lower), bool)
     x[shared_columns] = start.x[block.columns[shared_columns]]
-    columns[shared_columns] = start.columns[block.columns[shared_columns]]
-    rows = np.full(len(block.rows), BASIC, np.int8)
-    rows[shared_rows] = start.rows[block.rows[shared_rows]]
+    columns[shared_columns] = start.basic_columns[block.columns[shared_columns]]
+    rows = np.ones(len(block.rows), bool)
+    rows[shared_rows] = start.basic_rows[block.rows[shared_rows]]
 
     matrix, (row_lower, row_upper) = block.matrix, block.row_bounds
     lone = np.flatnonzero((np.diff(matrix.indptr) == 1) & ~shared_columns & (upper > lower))
@@ -76,5 +81,5 @@ def extended(start: Start, block: Block) -> tuple[Statuses, Statuses]:
     is_equation = ~shared_rows[row] & (row_lower[row] == row_upper[row])
     absorbs = is_equation & (np.nan_to_num(row_lower - matrix @ x)[row] * factor >= 0)
     met, first = np.unique(row[absorbs], return_index=True)
-    columns[lone[absorbs][first]], rows[met] = BASIC, AT_LOWER
-    return columns, rows
+    columns[lone[absorbs][first]], rows[met] = True, False
+    return np.r_[columns, rows]

@@ -161,7 +161,7 @@ def _solve(
     if is_beyond and not setup.is_tested_on_paths:
         raise _beyond_limit(setting, outcome)
     if unsigned_eur is not None and outcome.status is Status.OPTIMAL and not is_beyond:
-        price = indifference_price(session, setting, unsigned_eur)
+        price = indifference_price(session, setting, unsigned_eur, outcome)
     problem, probability = session.problem, setup.tree.scenario_probability
     cash_paths = scenario_table(
         problem.step_ends[problem.risk_steps],

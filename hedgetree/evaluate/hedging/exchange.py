@@ -12,7 +12,7 @@ from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.evaluate.hedging.moments import Moments
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
-from hedgetree.optimize.batched import compiled
+from hedgetree.optimize.compiling import compiled
 from hedgetree.portfolio.futures import Future
 from hedgetree.trees.tree import Paths
 

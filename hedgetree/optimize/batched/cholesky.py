@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.optimize.batched import compiled
+from hedgetree.optimize.compiling import helper
 
 SMALLEST_PIVOT = 1e-14
 
@@ -87,7 +87,7 @@ def analyse(matrix: sparse.csr_array) -> Pattern:
     )
 
 
-@compiled
+@helper
 def factorise(pattern: Pattern, weights: Floats, factor: Floats) -> None:
     """Pivots are stored as their inverses. A row that depends on others gets 0, and drops out."""
     lanes, sums, updates = weights.shape[1], pattern.sums, pattern.updates
@@ -115,14 +115,14 @@ def factorise(pattern: Pattern, weights: Floats, factor: Floats) -> None:
                 factor[entry, k] = total[k]
 
 
-@compiled
+@helper
 def solve(pattern: Pattern, factor: Floats, values: Floats) -> None:
     """Replace b by y."""
     _substitute(pattern.order, pattern.left, pattern.pivot_of_row, factor, values)
     _substitute(pattern.order[::-1].copy(), pattern.below, pattern.pivot_of_row, factor, values)
 
 
-@compiled
+@helper
 def _substitute(order: Ints, known: Lists, pivots: Ints, factor: Floats, values: Floats) -> None:
     lanes = values.shape[1]
     total = np.empty(lanes)
@@ -138,7 +138,7 @@ def _substitute(order: Ints, known: Lists, pivots: Ints, factor: Floats, values:
             values[row, k] = total[k] * factor[pivot, k]
 
 
-@compiled
+@helper
 def add_product(matrix: Lists, scale: float, values: Floats, out: Floats) -> None:
     """out += scale * matrix @ values"""
     for row in range(len(out)):

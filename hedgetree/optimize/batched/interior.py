@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from hedgetree.arrays import Floats
-from hedgetree.optimize.batched import cholesky, compiled
+from hedgetree.optimize.batched import cholesky
 from hedgetree.optimize.batched.cholesky import Lists, Pattern, add_product
+from hedgetree.optimize.compiling import compiled, helper
 
 LANES = 32
 MAX_ITERATIONS = 60
@@ -103,7 +104,7 @@ def _solve(
     return np.minimum(lower + now.x, upper), y
 
 
-@compiled
+@helper
 def _prepare(now: Point, weights: Floats, step: Point) -> Floats:
     """weight = 1 / (z / x + v / s), and the predictor's pull. Returns x'z + s'v."""
     (x, s, z, v), pull, products = now, step.x, np.zeros(weights.shape[1])
@@ -117,7 +118,7 @@ def _prepare(now: Point, weights: Floats, step: Point) -> Floats:
     return products
 
 
-@compiled
+@helper
 def _newton(
     rows: Lists,
     columns: Lists,
@@ -143,7 +144,7 @@ def _newton(
                 dx[j, k] += entry * weights[j, k] * dy[row, k]
 
 
-@compiled
+@helper
 def _predicted_products(now: Point, dx: Floats) -> Floats:
     """x'z + s'v after the longest step towards x z = s v = 0."""
     (x, s, z, v), lanes = now, dx.shape[1]
@@ -162,7 +163,7 @@ def _predicted_products(now: Point, dx: Floats) -> Floats:
     return np.maximum(before + by_primal / primal + by_dual / dual + crossed / primal / dual, 0)
 
 
-@compiled
+@helper
 def _aim(now: Point, weights: Floats, target: Floats, step: Point) -> None:
     """The corrector: towards x z = s v = target, allowing for the predictor's cross terms.
 
@@ -172,19 +173,17 @@ def _aim(now: Point, weights: Floats, target: Floats, step: Point) -> None:
     for j in range(len(x)):
         for k in range(len(target)):
             inverse = 1 / x[j, k]
-            dz[j, k] = (target[k] + dx[j, k] * z[j, k] * (1 + dx[j, k] * inverse)) * inverse - z[
-                j, k
-            ]
+            crossed = dx[j, k] * z[j, k] * (1 + dx[j, k] * inverse)
+            dz[j, k] = (target[k] + crossed) * inverse - z[j, k]
         for k in range(len(target)):
             inverse = 1 / s[j, k]
-            dv[j, k] = (target[k] - dx[j, k] * v[j, k] * (1 - dx[j, k] * inverse)) * inverse - v[
-                j, k
-            ]
+            crossed = dx[j, k] * v[j, k] * (1 - dx[j, k] * inverse)
+            dv[j, k] = (target[k] - crossed) * inverse - v[j, k]
         for k in range(len(target)):
             dx[j, k] = weights[j, k] * (dz[j, k] - dv[j, k])
 
 
-@compiled
+@helper
 def _step_lengths(now: Point, step: Point) -> tuple[Floats, Floats]:
     """Completes `step.z` and `step.v`, and returns how far each side can go."""
     (x, s, z, v), (dx, _, dz, dv), lanes = now, step, step.x.shape[1]
@@ -203,7 +202,7 @@ def _step_lengths(now: Point, step: Point) -> tuple[Floats, Floats]:
     return TO_THE_BOUNDARY / primal, TO_THE_BOUNDARY / dual
 
 
-@compiled
+@helper
 def _move(values: Floats, length: Floats, change: Floats) -> None:
     for j in range(len(values)):
         for k in range(len(length)):

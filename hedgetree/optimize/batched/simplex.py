@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats, Ints
-from hedgetree.optimize.batched import compiled
+from hedgetree.optimize.compiling import compiled, helper
 
 WIDE = 1e6
 FEASIBLE, PIVOT, WHOLE = 1e-8, 1e-9, 1e-7
@@ -72,12 +72,12 @@ def solve_chains(
     return x, multipliers, True
 
 
-@compiled
+@helper
 def _new_link(count: int) -> Link:
     return Link(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
 
 
-@compiled
+@helper
 def _new_tableau(matrix: Floats) -> Tableau:
     rows, size = matrix.shape
     basic, other = np.arange(size, size + rows), np.arange(size)
@@ -85,7 +85,7 @@ def _new_tableau(matrix: Floats) -> Tableau:
     return Tableau(matrix.copy(), basic, other, flags, np.zeros(size), np.zeros(size))
 
 
-@compiled
+@helper
 def _solve_whole(tableau: Tableau, link: Link, whole: Ints) -> bool:
     """While a variable is fractional, try it at 0 and at 1, and keep it where that costs less."""
     if not _solve(tableau, link):
@@ -106,13 +106,13 @@ def _solve_whole(tableau: Tableau, link: Link, whole: Ints) -> bool:
     return True
 
 
-@compiled
+@helper
 def _cost_at(tableau: Tableau, link: Link, variable: int, value: float) -> float:
     link.lower[variable] = link.upper[variable] = value
     return np.sum(link.cost * link.values) if _solve(tableau, link) else WIDE**2
 
 
-@compiled
+@helper
 def _solve(tableau: Tableau, link: Link) -> bool:
     entries, basic, other, at_upper, scratch, reduced = tableau
     cost, lower, upper, values = link
@@ -168,7 +168,7 @@ def _solve(tableau: Tableau, link: Link) -> bool:
     return False
 
 
-@compiled
+@helper
 def _pivot(entries: Floats, reduced: Floats, row: int, column: int, solved: Floats) -> None:
     """Solve `row` for the variable of `column`, and put that into all other rows."""
     rows, size = entries.shape

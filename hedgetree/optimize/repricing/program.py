@@ -1,0 +1,82 @@
+"""A program in the form that the dual simplex needs, and the proof of its answers."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from hedgetree.arrays import Bools, Floats
+from hedgetree.optimize.repricing.arrays import Basis, Lines, Swaps, Triangle
+from hedgetree.optimize.repricing.dual import FAILED, Point, Work, optimise
+
+# Costs are scaled so that the largest is 100. The tolerances are those of HiGHS.
+LARGEST_COST, TOLERANCE, RELATIVE_GAP = 100, 1e-7, 1e-9
+PIVOTS_PER_ROW, SWAP_ENTRIES_PER_ROW = 10, 10
+
+
+@dataclass(frozen=True)
+class Boxed:
+    """A x - s = 0, with finite bounds on x and on the slacks s."""
+
+    matrix: sparse.csr_array
+    columns: Lines
+    rows: Lines
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(
+        cls,
+        matrix: sparse.csc_array,
+        column_bounds: tuple[Floats, Floats],
+        row_bounds: tuple[Floats, Floats],
+    ) -> "Boxed | None":
+        """None if a variable lacks a bound."""
+        lower, upper = column_bounds
+        if not (np.isfinite(lower).all() and np.isfinite(upper).all()):
+            return None
+        # A row's own range, widened so that it never binds: A middle +- |A| half the width.
+        middle, reach = matrix @ (lower + upper) / 2, abs(matrix) @ (upper - lower) / 2 + 1
+        lower = np.r_[lower, np.maximum(row_bounds[0], middle - reach)]
+        upper = np.r_[upper, np.minimum(row_bounds[1], middle + reach)]
+        by_columns = sparse.hstack([matrix, -sparse.eye_array(len(middle), format="csc")], "csc")
+        by_rows = by_columns.tocsr()
+        return cls(by_rows, Lines.of(by_columns), Lines.of(by_rows), lower, upper)
+
+    def solve(self, cost: Floats, start: Bools) -> tuple[Floats, Bools] | None:
+        """The optimal x and its basis; None unless that is proven. A basis marks columns and then
+        rows, and any marks will do as a start."""
+        rows, size = self.matrix.shape
+        scaled = np.zeros(size)
+        scaled[: len(cost)] = LARGEST_COST * cost / (np.abs(cost).max() or 1)
+        nudges = _nudges(size.bit_length())
+        scaled[: len(cost)] += nudges[: len(cost)]
+        point = Point(scaled, self.lower, self.upper, np.zeros(size, bool), *np.empty((2, size)))
+        basis = Basis(
+            self.columns,
+            self.rows,
+            start.copy(),
+            np.empty(rows, np.uint32),
+            Triangle.empty(rows, size),
+            Swaps.empty(rows, SWAP_ENTRIES_PER_ROW * rows),
+        )
+        pivots = optimise(basis, point, Work.empty(rows, size), PIVOTS_PER_ROW * rows)
+        if pivots == FAILED or not self._is_optimal(point):
+            return None
+        return point.x[: len(cost)], basis.is_basic
+
+    def _is_optimal(self, point: Point) -> bool:
+        """Reduced costs are d = c - A'y. For any y, no x costs less than the sum of
+        min(d lower, d upper)."""
+        x, reduced = point.x, point.reduced_cost
+        excess = max(np.abs(self.matrix @ x).max(), (self.lower - x).max(), (x - self.upper).max())
+        gap = reduced @ (x - np.where(reduced > 0, self.lower, self.upper))
+        turnover = np.abs(point.cost) @ np.abs(x) + LARGEST_COST
+        return bool(excess <= TOLERANCE and gap <= RELATIVE_GAP * turnover)
+
+
+@cache
+def _nudges(bits: int) -> Floats:
+    """Added to the costs, within the tolerance, to break the ties on which the method stalls."""
+    return np.random.default_rng(0).uniform(TOLERANCE / 2, TOLERANCE, 2**bits)
