@@ -5,4 +5,6 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+# For compiled code, which checks a signed index for being negative at each use.
+Indices = NDArray[np.uint32]
 Bools = NDArray[np.bool_]

@@ -3,6 +3,7 @@ prices of futures."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,6 @@ from hedgetree.evaluate.dispatch import UNSERVED, Dispatcher, Flows, Running, Se
 from hedgetree.evaluate.forecasts import Expectations
 from hedgetree.evaluate.hedging.exchange import futures_prices
 from hedgetree.evaluate.hedging.moments import Moments
-from hedgetree.optimize.batched.interior import LANES
 from hedgetree.portfolio import accounts
 from hedgetree.portfolio.futures import Future
 from hedgetree.portfolio.statement import Market
@@ -20,13 +20,15 @@ from hedgetree.portfolio.timeline import Timeline
 from hedgetree.trees.tree import Paths
 
 PATH_HOURS_AT_A_TIME = 1_200_000
+SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
 UNSERVED_MW = 1e-4
 
 
 def batches(paths: int, hours: int) -> list[slice]:
     """Paths are drawn and run this many at a time, whatever the machine. That bounds the memory."""
-    size = LANES * int(np.clip(PATH_HOURS_AT_A_TIME // (LANES * hours), 2, 8))
-    parts = np.array_split(np.arange(paths), -(-paths // size))
+    fitting = PATH_HOURS_AT_A_TIME // hours // BATCH_STEP * BATCH_STEP
+    size = int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
+    parts = np.array_split(np.arange(paths), ceil(paths / size))
     return [slice(int(own[0]), int(own[-1]) + 1) for own in parts]
 
 

@@ -1,27 +1,21 @@
-"""Compilation by numba."""
+"""Compilation by numba, of functions that make no arrays. They need no reference counts, which
+would slow each call."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 
 Function = TypeVar("Function", bound=Callable)
-# Kept on disk after the first use, with all that it calls. It lets other threads run.
-FOR_PYTHON = {"cache": True, "nogil": True}
-# A way in from Python would take longer to compile than the function itself.
-FOR_COMPILED_CODE = {"no_cpython_wrapper": True}
-FAST_MATH = {"fastmath": {"contract", "nnan", "nsz"}}
-# Functions that make no array can do without reference counts, which slow each call.
-IN_PLACE = {"_nrt": False}
+OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def compiler(**options: Any) -> Callable[[Function], Function]:
-    decorator: Callable[[Function], Function] = numba.njit(
-        error_model="numpy", no_cfunc_wrapper=True, **options
-    )
-    return decorator
+def compiled(function: Function) -> Function:
+    """Kept on disk after the first use, with all that it calls, until its own file changes. It
+    lets other threads run."""
+    return numba.njit(cache=True, nogil=True, **OPTIONS)(function)  # type: ignore[call-overload]
 
 
-compiled, helper = compiler(**FOR_PYTHON, **FAST_MATH), compiler(**FOR_COMPILED_CODE, **FAST_MATH)
-compiled_in_place = compiler(**FOR_PYTHON, **IN_PLACE)
-helper_in_place = compiler(**FOR_COMPILED_CODE, **IN_PLACE)
+def helper(function: Function) -> Function:
+    """Only compiled code can call it. A way in from Python takes longer to compile than it does."""
+    return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)  # type: ignore[call-overload]

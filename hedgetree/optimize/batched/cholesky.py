@@ -1,7 +1,6 @@
 """Solve  A diag(weights) A' y = b  for many weights at once, by one sparse Cholesky pattern.
 
-Arrays are entries by lanes. Each lane is one system, and the innermost loops run over the lanes,
-which the processor does several at a time.
+Arrays are entries by lanes, and each lane is one system.
 """
 
 from collections.abc import Sequence
@@ -11,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hedgetree.arrays import Floats, Ints
+from hedgetree.arrays import Floats, Indices
+from hedgetree.optimize.batched.lanes import (
+    Lanes,
+    get,
+    larger,
+    put,
+    spread,
+    square_root,
+    where_above,
+)
 from hedgetree.optimize.compiling import helper
 
 SMALLEST_PIVOT = 1e-14
@@ -20,29 +28,29 @@ SMALLEST_PIVOT = 1e-14
 class Lists(NamedTuple):
     """For each item, a list of pairs: those from `start[item]` up to `start[item + 1]`."""
 
-    start: Ints
-    first: Ints
+    start: Indices
+    first: Indices
     second: np.ndarray
 
     @classmethod
     def of(cls, lists: Sequence[Sequence[tuple[int, float]]], kind: type) -> "Lists":
         pairs = np.array([pair for own in lists for pair in own]).reshape(-1, 2)
-        start = np.cumsum([0, *map(len, lists)])
-        return cls(start, pairs[:, 0].astype(np.int64), pairs[:, 1].astype(kind))
+        start = np.cumsum([0, *map(len, lists)], dtype=np.uint32)
+        return cls(start, pairs[:, 0].astype(np.uint32), pairs[:, 1].astype(kind))
 
     @classmethod
     def of_rows(cls, matrix: sparse.sparray) -> "Lists":
         rows = sparse.csr_array(matrix)
-        return cls(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
+        return cls(rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data)
 
 
 class Pattern(NamedTuple):
     """Of the factor L, whose entries are numbered in the order in which they are computed."""
 
-    order: Ints
+    order: Indices
     """The rows of A in the order of elimination."""
-    pivot_of_entry: Ints
-    pivot_of_row: Ints
+    pivot_of_entry: Indices
+    pivot_of_row: Indices
     sums: Lists
     """Per entry: (column of A, factor of its weight)."""
     updates: Lists
@@ -77,72 +85,53 @@ def analyse(matrix: sparse.csr_array) -> Pattern:
             left[row].append((entry[row, pivot], pivot))
     rows_of, pivots_of = np.array(places).T
     return Pattern(
-        order=np.array(list(later)),
-        pivot_of_entry=np.array([entry[pivot, pivot] for pivot in pivots_of]),
-        pivot_of_row=np.array([entry[row, row] for row in range(count)]),
+        order=np.array(list(later), np.uint32),
+        pivot_of_entry=np.array([entry[pivot, pivot] for pivot in pivots_of], np.uint32),
+        pivot_of_row=np.array([entry[row, row] for row in range(count)], np.uint32),
         sums=Lists.of_rows(matrix[rows_of].multiply(matrix[pivots_of])),
-        updates=Lists.of(updates, np.int64),
-        left=Lists.of(left, np.int64),
-        below=Lists.of([[(entry[r, p], r) for r in later[p]] for p in range(count)], np.int64),
+        updates=Lists.of(updates, np.uint32),
+        left=Lists.of(left, np.uint32),
+        below=Lists.of([[(entry[r, p], r) for r in later[p]] for p in range(count)], np.uint32),
     )
 
 
 @helper
 def factorise(pattern: Pattern, weights: Floats, factor: Floats) -> None:
     """Pivots are stored as their inverses. A row that depends on others gets 0, and drops out."""
-    lanes, sums, updates = weights.shape[1], pattern.sums, pattern.updates
-    total = np.empty(lanes)
+    updates = pattern.updates
     for entry in range(len(factor)):
-        for k in range(lanes):
-            total[k] = 0.0
-        for at in range(sums.start[entry], sums.start[entry + 1]):
-            column, scale = sums.first[at], sums.second[at]
-            for k in range(lanes):
-                total[k] += scale * weights[column, k]
+        total = product(pattern.sums, entry, weights)
         for at in range(updates.start[entry], updates.start[entry + 1]):
-            first, second = updates.first[at], updates.second[at]
-            for k in range(lanes):
-                total[k] -= factor[first, k] * factor[second, k]
+            total -= get(factor, updates.first[at]) * get(factor, updates.second[at])
         pivot = pattern.pivot_of_entry[entry]
         if pivot == entry:
-            for k in range(lanes):
-                inverse = 1.0 / np.sqrt(max(total[k], SMALLEST_PIVOT))
-                factor[entry, k] = inverse if total[k] > SMALLEST_PIVOT else 0.0
+            inverse = 1.0 / square_root(larger(total, SMALLEST_PIVOT))
+            put(factor, entry, where_above(total, SMALLEST_PIVOT, inverse, 0.0))
         else:
-            for k in range(lanes):
-                total[k] *= factor[pivot, k]
-            for k in range(lanes):
-                factor[entry, k] = total[k]
+            put(factor, entry, total * get(factor, pivot))
 
 
 @helper
 def solve(pattern: Pattern, factor: Floats, values: Floats) -> None:
     """Replace b by y."""
-    _substitute(pattern.order, pattern.left, pattern.pivot_of_row, factor, values)
-    _substitute(pattern.order[::-1].copy(), pattern.below, pattern.pivot_of_row, factor, values)
+    for row in pattern.order:
+        _substitute(row, pattern.left, pattern.pivot_of_row[row], factor, values)
+    for row in pattern.order[::-1]:
+        _substitute(row, pattern.below, pattern.pivot_of_row[row], factor, values)
 
 
 @helper
-def _substitute(order: Ints, known: Lists, pivots: Ints, factor: Floats, values: Floats) -> None:
-    lanes = values.shape[1]
-    total = np.empty(lanes)
-    for row in order:
-        for k in range(lanes):
-            total[k] = values[row, k]
-        for at in range(known.start[row], known.start[row + 1]):
-            entry, other = known.first[at], known.second[at]
-            for k in range(lanes):
-                total[k] -= factor[entry, k] * values[other, k]
-        pivot = pivots[row]
-        for k in range(lanes):
-            values[row, k] = total[k] * factor[pivot, k]
+def _substitute(row: int, known: Lists, pivot: int, factor: Floats, values: Floats) -> None:
+    total = get(values, row)
+    for at in range(known.start[row], known.start[row + 1]):
+        total -= get(factor, known.first[at]) * get(values, known.second[at])
+    put(values, row, total * get(factor, pivot))
 
 
 @helper
-def add_product(matrix: Lists, scale: float, values: Floats, out: Floats) -> None:
-    """out += scale * matrix @ values"""
-    for row in range(len(out)):
-        for at in range(matrix.start[row], matrix.start[row + 1]):
-            column, factor = matrix.first[at], scale * matrix.second[at]
-            for k in range(out.shape[1]):
-                out[row, k] += factor * values[column, k]
+def product(matrix: Lists, row: int, values: Floats) -> Lanes:
+    """matrix[row] @ values"""
+    total = spread(0.0)
+    for at in range(matrix.start[row], matrix.start[row + 1]):
+        total += matrix.second[at] * get(values, matrix.first[at])
+    return total

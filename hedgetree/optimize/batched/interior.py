@@ -14,10 +14,20 @@ from scipy import sparse
 
 from hedgetree.arrays import Floats
 from hedgetree.optimize.batched import cholesky
-from hedgetree.optimize.batched.cholesky import Lists, Pattern, add_product
+from hedgetree.optimize.batched.cholesky import Lists, Pattern, product
+from hedgetree.optimize.batched.lanes import (
+    LANES,
+    Lanes,
+    get,
+    lane_sum,
+    larger,
+    put,
+    spread,
+    where_above,
+    zeros,
+)
 from hedgetree.optimize.compiling import compiled, helper
 
-LANES = 32
 MAX_ITERATIONS = 60
 NARROWEST = 1e-5
 SMALLEST_GAP = 1e-3
@@ -25,185 +35,203 @@ FIRST_PRODUCT = 1000.0
 TO_THE_BOUNDARY = 0.995
 
 
-@dataclass(frozen=True)
-class InteriorPoint:
-    matrix: sparse.csr_array
+class Matrix(NamedTuple):
     rows: Lists
     columns: Lists
     pattern: Pattern
 
+
+class Programs(NamedTuple):
+    """The last axis is over the programs."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    b: Floats
+    gap: Floats
+
+
+class Point(NamedTuple):
+    x: Floats
+    s: Floats
+    z: Floats
+    v: Floats
+    y: Floats
+
+
+class Work(NamedTuple):
+    """A step, in which s changes by -dx, and what it is computed from."""
+
+    dx: Floats
+    dz: Floats
+    dv: Floats
+    dy: Floats
+    weights: Floats
+    factor: Floats
+    residual: Floats
+    """b - A x at the start."""
+
+
+@dataclass(frozen=True)
+class InteriorPoint:
+    matrix: Matrix
+
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "InteriorPoint":
-        return cls(matrix, Lists.of_rows(matrix), Lists.of_rows(matrix.T), cholesky.analyse(matrix))
+        return cls(Matrix(Lists.of_rows(matrix), Lists.of_rows(matrix.T), cholesky.analyse(matrix)))
 
     def solve(
         self, cost: Floats, lower: Floats, upper: Floats, b: Floats, gap: Floats
     ) -> tuple[Floats, Floats]:
         """x and y, to this absolute gap. The last axis is over the programs."""
-        x, y, count = np.empty(cost.shape), np.empty(b.shape), b.shape[1]
-        for first in range(0, count, LANES):
-            lanes = np.minimum(np.arange(first, first + LANES), count - 1)
-            data = (np.take(own, lanes, axis=-1) for own in (cost, lower, upper, b, gap))
-            found = _solve(self.rows, self.columns, self.pattern, *data)
-            for whole, part in zip((x, y), found, strict=True):
-                whole[:, first : first + LANES] = part[:, : count - first]
-        return x, y
-
-
-class Point(NamedTuple):
-    """Or a step from one, in which s changes by -x."""
-
-    x: Floats
-    s: Floats
-    z: Floats
-    v: Floats
+        size, rows, entries = len(cost), len(b), len(self.matrix.pattern.pivot_of_entry)
+        programs = Programs(*map(np.ascontiguousarray, (cost, lower, upper, b, gap[None])))
+        some = Programs(*(zeros(len(own)) for own in programs))
+        now = Point(*map(zeros, (size, size, size, size, rows)))
+        work = Work(*map(zeros, (size, size, size, rows, size, entries, rows)))
+        x, y = np.empty(cost.shape), np.empty(b.shape)
+        _solve_all(self.matrix, programs, some, now, work, x, y)
+        return np.minimum(lower + x, upper), y
 
 
 @compiled
-def _solve(
-    rows: Lists,
-    columns: Lists,
-    pattern: Pattern,
-    cost: Floats,
-    lower: Floats,
-    upper: Floats,
-    b: Floats,
-    gap: Floats,
-) -> tuple[Floats, Floats]:
-    half = np.maximum(upper - lower, NARROWEST) / 2
-    now = Point(
-        half,
-        half.copy(),
-        np.maximum(cost, 0) + FIRST_PRODUCT / half,
-        np.maximum(-cost, 0) + FIRST_PRODUCT / half,
-    )
-    step = Point(np.empty_like(half), half[:0], np.empty_like(half), np.empty_like(half))
-    weights, factor = np.empty_like(half), np.empty((len(pattern.pivot_of_entry), b.shape[1]))
-    y, dy, residual = np.zeros_like(b), np.empty_like(b), b.copy()
-    add_product(rows, -1.0, lower + half, residual)
-    # The residual shrinks by the share of each primal step that is taken.
-    infeasible = np.ones(b.shape[1])
-    for _ in range(MAX_ITERATIONS):
-        products = _prepare(now, weights, step)
-        active = (products > np.maximum(gap, SMALLEST_GAP)) | (infeasible > 1e-6)
-        if not active.any():
-            break
-        cholesky.factorise(pattern, weights, factor)
-        _newton(rows, columns, pattern, factor, weights, residual, infeasible, step.x, dy)
-        predicted = _predicted_products(now, step.x)
-        _aim(now, weights, (predicted / products) ** 3 * products / (2 * len(half)), step)
-        _newton(rows, columns, pattern, factor, weights, residual, infeasible, step.x, dy)
-        primal, dual = _step_lengths(now, step)
-        primal, dual = np.where(active, primal, 0.0), np.where(active, dual, 0.0)
-        _move(now.x, primal, step.x)
-        _move(now.s, -primal, step.x)
-        _move(now.z, dual, step.z)
-        _move(now.v, dual, step.v)
-        _move(y, dual, dy)
-        infeasible *= 1 - primal
-    return np.minimum(lower + now.x, upper), y
+def _solve_all(
+    matrix: Matrix, programs: Programs, some: Programs, now: Point, work: Work, x: Floats, y: Floats
+) -> None:
+    count = x.shape[1]
+    for first in range(0, count, LANES):
+        for kind in range(len(programs)):
+            whole, part = programs[kind], some[kind]
+            for row in range(len(whole)):
+                for lane in range(LANES):  # The last program is repeated until the lanes are full.
+                    part[row, lane] = whole[row, min(first + lane, count - 1)]
+        _start(matrix, some, now, work)
+        _solve(matrix, larger(get(some.gap, 0), SMALLEST_GAP), now, work)
+        for whole, part in ((x, now.x), (y, now.y)):
+            for row in range(len(whole)):
+                for lane in range(min(LANES, count - first)):
+                    whole[row, first + lane] = part[row, lane]
 
 
 @helper
-def _prepare(now: Point, weights: Floats, step: Point) -> Floats:
-    """weight = 1 / (z / x + v / s), and the predictor's pull. Returns x'z + s'v."""
-    (x, s, z, v), pull, products = now, step.x, np.zeros(weights.shape[1])
-    for j in range(len(x)):
-        for k in range(len(products)):
-            weights[j, k] = x[j, k] * s[j, k] / (z[j, k] * s[j, k] + v[j, k] * x[j, k])
-        for k in range(len(products)):
-            pull[j, k] = weights[j, k] * (v[j, k] - z[j, k])
-        for k in range(len(products)):
-            products[k] += x[j, k] * z[j, k] + s[j, k] * v[j, k]
+def _start(matrix: Matrix, programs: Programs, now: Point, work: Work) -> None:
+    """In the middle of the bounds."""
+    middle = work.dx
+    for j in range(len(now.x)):
+        cost, lower = get(programs.cost, j), get(programs.lower, j)
+        half = larger(get(programs.upper, j) - lower, NARROWEST) / 2
+        put(now.x, j, half)
+        put(now.s, j, half)
+        put(now.z, j, larger(cost, 0) + FIRST_PRODUCT / half)
+        put(now.v, j, larger(0 - cost, 0) + FIRST_PRODUCT / half)
+        put(middle, j, lower + half)
+    for row in range(len(now.y)):
+        put(now.y, row, 0)
+        put(work.residual, row, get(programs.b, row) - product(matrix.rows, row, middle))
+
+
+@helper
+def _solve(matrix: Matrix, gap: Lanes, now: Point, work: Work) -> None:
+    # The residual shrinks by the share of each primal step that is taken.
+    infeasible = spread(1)
+    for _ in range(MAX_ITERATIONS):
+        products = _prepare(now, work)
+        active = where_above(products, gap, 1, where_above(infeasible, 1e-6, 1, 0))
+        if lane_sum(active) == 0:
+            return
+        cholesky.factorise(matrix.pattern, work.weights, work.factor)
+        _newton(matrix, work, infeasible)
+        # target = (predicted / present)^3 * the mean product
+        share = _predicted_products(now, work.dx, products) / products
+        _aim(now, work, share * share * share * products / (2 * len(now.x)))
+        _newton(matrix, work, infeasible)
+        primal, dual = _step_lengths(now, work)
+        primal, dual = where_above(active, 0, primal, 0), where_above(active, 0, dual, 0)
+        _move(now, work, primal, dual)
+        infeasible *= 1 - primal
+
+
+@helper
+def _prepare(now: Point, work: Work) -> Lanes:
+    """weight = 1 / (z / x + v / s), and the predictor's pull in `dx`. Returns x'z + s'v."""
+    products = spread(0)
+    for j in range(len(now.x)):
+        x, s, z, v = get(now.x, j), get(now.s, j), get(now.z, j), get(now.v, j)
+        weight = x * s / (z * s + v * x)
+        put(work.weights, j, weight)
+        put(work.dx, j, weight * (v - z))
+        products += x * z + s * v
     return products
 
 
 @helper
-def _newton(
-    rows: Lists,
-    columns: Lists,
-    pattern: Pattern,
-    factor: Floats,
-    weights: Floats,
-    residual: Floats,
-    share: Floats,
-    dx: Floats,
-    dy: Floats,
-) -> None:
+def _newton(matrix: Matrix, work: Work, share: Lanes) -> None:
     """dx = pull + weight * A'dy,  with A dx = share * residual. `dx` comes in as the pull."""
-    lanes = len(share)
+    dx, dy = work.dx, work.dy
     for row in range(len(dy)):
-        for k in range(lanes):
-            dy[row, k] = share[k] * residual[row, k]
-    add_product(rows, -1.0, dx, dy)
-    cholesky.solve(pattern, factor, dy)
+        put(dy, row, share * get(work.residual, row) - product(matrix.rows, row, dx))
+    cholesky.solve(matrix.pattern, work.factor, dy)
     for j in range(len(dx)):
-        for at in range(columns.start[j], columns.start[j + 1]):
-            row, entry = columns.first[at], columns.second[at]
-            for k in range(lanes):
-                dx[j, k] += entry * weights[j, k] * dy[row, k]
+        put(dx, j, get(dx, j) + get(work.weights, j) * product(matrix.columns, j, dy))
 
 
 @helper
-def _predicted_products(now: Point, dx: Floats) -> Floats:
-    """x'z + s'v after the longest step towards x z = s v = 0."""
-    (x, s, z, v), lanes = now, dx.shape[1]
-    primal, dual, crossed = np.ones(lanes), np.ones(lanes), np.zeros(lanes)
-    by_primal, before = np.zeros(lanes), np.zeros(lanes)
-    for j in range(len(x)):
-        for k in range(lanes):
-            x_share, s_share = dx[j, k] / x[j, k], -dx[j, k] / s[j, k]
-            primal[k] = max(primal[k], -x_share, -s_share)
-            dual[k] = max(dual[k], 1 + x_share, 1 + s_share)
-            xz, sv = x[j, k] * z[j, k], s[j, k] * v[j, k]
-            before[k] += xz + sv
-            by_primal[k] += xz * x_share + sv * s_share
-            crossed[k] -= xz * x_share * (1 + x_share) + sv * s_share * (1 + s_share)
-    by_dual = -before - by_primal
-    return np.maximum(before + by_primal / primal + by_dual / dual + crossed / primal / dual, 0)
+def _predicted_products(now: Point, dx: Floats, before: Lanes) -> Lanes:
+    """x'z + s'v after the longest step towards x z = s v = 0, whose lengths are 1 / primal and
+    1 / dual."""
+    primal, dual, crossed, by_primal = spread(1), spread(1), spread(0), spread(0)
+    for j in range(len(dx)):
+        x, s = get(now.x, j), get(now.s, j)
+        xz, sv, change = x * get(now.z, j), s * get(now.v, j), get(dx, j) / (x * s)
+        x_share, s_share = change * s, 0 - change * x
+        primal = larger(primal, larger(0 - x_share, 0 - s_share))
+        dual = larger(dual, 1 + larger(x_share, s_share))
+        by_primal += xz * x_share + sv * s_share
+        crossed -= xz * x_share * (1 + x_share) + sv * s_share * (1 + s_share)
+    by_dual = 0 - before - by_primal
+    return larger(before + by_primal / primal + by_dual / dual + crossed / primal / dual, 0)
 
 
 @helper
-def _aim(now: Point, weights: Floats, target: Floats, step: Point) -> None:
+def _aim(now: Point, work: Work, target: Lanes) -> None:
     """The corrector: towards x z = s v = target, allowing for the predictor's cross terms.
 
-    Leaves its pull in `step.x`, and in `step.z` and `step.v` their parts that do not depend on it.
+    Leaves its pull in `dx`, and in `dz` and `dv` their parts that do not depend on it.
     """
-    (x, s, z, v), (dx, _, dz, dv) = now, step
-    for j in range(len(x)):
-        for k in range(len(target)):
-            inverse = 1 / x[j, k]
-            crossed = dx[j, k] * z[j, k] * (1 + dx[j, k] * inverse)
-            dz[j, k] = (target[k] + crossed) * inverse - z[j, k]
-        for k in range(len(target)):
-            inverse = 1 / s[j, k]
-            crossed = dx[j, k] * v[j, k] * (1 - dx[j, k] * inverse)
-            dv[j, k] = (target[k] - crossed) * inverse - v[j, k]
-        for k in range(len(target)):
-            dx[j, k] = weights[j, k] * (dz[j, k] - dv[j, k])
+    for j in range(len(now.x)):
+        x, s, z, v, dx = get(now.x, j), get(now.s, j), get(now.z, j), get(now.v, j), get(work.dx, j)
+        per_both = 1 / (x * s)
+        per_x, per_s = s * per_both, x * per_both
+        dz = (target + dx * z * (1 + dx * per_x)) * per_x - z
+        dv = (target - dx * v * (1 - dx * per_s)) * per_s - v
+        put(work.dz, j, dz)
+        put(work.dv, j, dv)
+        put(work.dx, j, get(work.weights, j) * (dz - dv))
 
 
 @helper
-def _step_lengths(now: Point, step: Point) -> tuple[Floats, Floats]:
-    """Completes `step.z` and `step.v`, and returns how far each side can go."""
-    (x, s, z, v), (dx, _, dz, dv), lanes = now, step, step.x.shape[1]
-    primal, dual = np.full(lanes, TO_THE_BOUNDARY), np.full(lanes, TO_THE_BOUNDARY)
-    for j in range(len(x)):
-        for k in range(lanes):
-            share = dx[j, k] / x[j, k]
-            dz[j, k] -= z[j, k] * share
-            primal[k] = max(primal[k], -share)
-        for k in range(lanes):
-            share = dx[j, k] / s[j, k]
-            dv[j, k] += v[j, k] * share
-            primal[k] = max(primal[k], share)
-        for k in range(lanes):
-            dual[k] = max(dual[k], -dz[j, k] / z[j, k], -dv[j, k] / v[j, k])
+def _step_lengths(now: Point, work: Work) -> tuple[Lanes, Lanes]:
+    """Completes `dz` and `dv`, and returns how far each side can go."""
+    primal, dual = spread(TO_THE_BOUNDARY), spread(TO_THE_BOUNDARY)
+    for j in range(len(now.x)):
+        x, s, z, v = get(now.x, j), get(now.s, j), get(now.z, j), get(now.v, j)
+        change = get(work.dx, j) / (x * s)
+        x_share, s_share = change * s, change * x
+        dz, dv = get(work.dz, j) - z * x_share, get(work.dv, j) + v * s_share
+        put(work.dz, j, dz)
+        put(work.dv, j, dv)
+        primal = larger(primal, larger(0 - x_share, s_share))
+        # The larger of -dz / z and -dv / v, with one division.
+        dual = larger(dual, larger(0 - dz * v, 0 - dv * z) / (z * v))
     return TO_THE_BOUNDARY / primal, TO_THE_BOUNDARY / dual
 
 
 @helper
-def _move(values: Floats, length: Floats, change: Floats) -> None:
-    for j in range(len(values)):
-        for k in range(len(length)):
-            values[j, k] += length[k] * change[j, k]
+def _move(now: Point, work: Work, primal: Lanes, dual: Lanes) -> None:
+    for j in range(len(now.x)):
+        put(now.x, j, get(now.x, j) + primal * get(work.dx, j))
+        put(now.s, j, get(now.s, j) - primal * get(work.dx, j))
+        put(now.z, j, get(now.z, j) + dual * get(work.dz, j))
+        put(now.v, j, get(now.v, j) + dual * get(work.dv, j))
+    for row in range(len(now.y)):
+        put(now.y, row, get(now.y, row) + dual * get(work.dy, row))

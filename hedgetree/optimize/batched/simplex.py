@@ -6,11 +6,14 @@ Rows count as variables that are numbered after x. Since all bounds are finite, 
 feasible once its other variables sit at the right bounds, so each link starts from the last one's.
 """
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.arrays import Bools, Floats, Indices, Ints
+from hedgetree.optimize.batched.cholesky import Lists
+from hedgetree.optimize.batched.lanes import LANES, get, lane_sum, put, spread, zeros
 from hedgetree.optimize.compiling import compiled, helper
 
 WIDE = 1e6
@@ -19,11 +22,14 @@ MAX_PIVOTS = 500
 
 
 class Tableau(NamedTuple):
-    """basic values = entries @ the other variables' values"""
+    """basic values = entries @ the other variables' values
+
+    Its rows, and the vectors over the other variables, are filled up with zeros to whole lanes.
+    """
 
     entries: Floats
-    basic: Ints
-    other: Ints
+    basic: Indices
+    other: Indices
     at_upper: Bools
     scratch: Floats
     reduced_cost: Floats
@@ -38,7 +44,16 @@ class Link(NamedTuple):
     values: Floats
 
 
-@compiled
+class Chains(NamedTuple):
+    """The last two axes are over links and chains."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    x: Floats
+    multipliers: Floats
+
+
 def solve_chains(
     now: Floats, before: Floats, whole: Ints, cost: Floats, bounds: Floats, first: Floats
 ) -> tuple[Floats, Floats, bool]:
@@ -47,42 +62,60 @@ def solve_chains(
     `cost` is variables by links by chains, `bounds` (lower, upper) by variables and rows by links
     by chains, and `first` the x before each chain. The variables `whole` come out as 0 or 1.
     """
-    (rows, size), (_, links, chains) = now.shape, cost.shape
-    x, multipliers = np.empty_like(cost), np.zeros((rows, links, chains))
-    link = _new_link(size + rows)
-    looking_back, of_variable = np.nonzero(before)
-    for chain in range(chains):
-        tableau, previous = _new_tableau(now), first[:, chain].copy()
+    rows, size = now.shape
+    width = LANES * ceil(size / LANES)
+    entries, scratch, reduced = (zeros(n * width // LANES).reshape(n, width) for n in (rows, 1, 1))
+    basic, other = np.empty(rows, np.uint32), np.empty(size, np.uint32)
+    tableau = Tableau(entries, basic, other, np.zeros(size, bool), scratch[0], reduced[0])
+    chains = Chains(cost, *bounds, np.empty_like(cost), np.zeros((rows, *cost.shape[1:])))
+    looking_back = Lists.of_rows(before)
+    link = Link(*np.zeros((4, size + rows)))
+    feasible = _solve_chains(now, looking_back, whole, first.T.copy(), chains, tableau, link)
+    return chains.x, chains.multipliers, feasible
+
+
+@compiled
+def _solve_chains(
+    now: Floats,
+    before: Lists,
+    whole: Ints,
+    previous: Floats,
+    chains: Chains,
+    tableau: Tableau,
+    link: Link,
+) -> bool:
+    (rows, size), (_, links, count) = now.shape, chains.cost.shape
+    for chain in range(count):
+        _reset(tableau, now)
         for at in range(links):
             for j in range(size):
-                link.cost[j] = cost[j, at, chain]
+                link.cost[j] = chains.cost[j, at, chain]
             for j in range(size + rows):
-                link.lower[j] = max(bounds[0, j, at, chain], -WIDE)
-                link.upper[j] = min(bounds[1, j, at, chain], WIDE)
-            for entry in range(len(looking_back)):
-                row, j = looking_back[entry], of_variable[entry]
-                link.lower[size + row] -= before[row, j] * previous[j]
-                link.upper[size + row] -= before[row, j] * previous[j]
+                link.lower[j] = max(chains.lower[j, at, chain], -WIDE)
+                link.upper[j] = min(chains.upper[j, at, chain], WIDE)
+            for row in range(rows):
+                for entry in range(before.start[row], before.start[row + 1]):
+                    known = before.second[entry] * previous[chain, before.first[entry]]
+                    link.lower[size + row] -= known
+                    link.upper[size + row] -= known
             if not _solve_whole(tableau, link, whole):
-                return x, multipliers, False
+                return False
             for j in range(size):
-                previous[j] = x[j, at, chain] = link.values[j]
+                previous[chain, j] = chains.x[j, at, chain] = link.values[j]
                 if tableau.other[j] >= size:
-                    multipliers[tableau.other[j] - size, at, chain] = tableau.reduced_cost[j]
-    return x, multipliers, True
+                    chains.multipliers[tableau.other[j] - size, at, chain] = tableau.reduced_cost[j]
+    return True
 
 
 @helper
-def _new_link(count: int) -> Link:
-    return Link(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
-
-
-@helper
-def _new_tableau(matrix: Floats) -> Tableau:
+def _reset(tableau: Tableau, matrix: Floats) -> None:
     rows, size = matrix.shape
-    basic, other = np.arange(size, size + rows), np.arange(size)
-    flags = np.zeros(size, np.bool_)
-    return Tableau(matrix.copy(), basic, other, flags, np.zeros(size), np.zeros(size))
+    for j in range(size):
+        tableau.other[j] = j
+    for i in range(rows):
+        tableau.basic[i] = size + i
+        for j in range(size):
+            tableau.entries[i, j] = matrix[i, j]
 
 
 @helper
@@ -109,32 +142,34 @@ def _solve_whole(tableau: Tableau, link: Link, whole: Ints) -> bool:
 @helper
 def _cost_at(tableau: Tableau, link: Link, variable: int, value: float) -> float:
     link.lower[variable] = link.upper[variable] = value
-    return np.sum(link.cost * link.values) if _solve(tableau, link) else WIDE**2
+    if not _solve(tableau, link):
+        return WIDE**2
+    total = 0.0
+    for j in range(len(link.cost)):
+        total += link.cost[j] * link.values[j]
+    return total
 
 
 @helper
 def _solve(tableau: Tableau, link: Link) -> bool:
     entries, basic, other, at_upper, scratch, reduced = tableau
     cost, lower, upper, values = link
-    rows, size = entries.shape
+    rows, size, parts = len(basic), len(other), len(reduced) // LANES
     for j in range(size):
         reduced[j] = cost[other[j]]
-    for i in range(rows):
-        own = cost[basic[i]]
-        if own != 0:
-            for j in range(size):
-                reduced[j] += own * entries[i, j]
+    for part in range(parts):
+        total = get(reduced, part)
+        for i in range(rows):
+            total += cost[basic[i]] * get(entries, i * parts + part)
+        put(reduced, part, total)
     for j in range(size):
         at_upper[j] = reduced[j] < 0
-        bound = upper[other[j]] if at_upper[j] else lower[other[j]]
-        values[other[j]] = bound
+        values[other[j]] = scratch[j] = upper[other[j]] if at_upper[j] else lower[other[j]]
     for i in range(rows):
-        values[basic[i]] = 0.0
-    for j in range(size):
-        own = values[other[j]]
-        if own != 0:
-            for i in range(rows):
-                values[basic[i]] += entries[i, j] * own
+        total = spread(0)
+        for part in range(parts):
+            total += get(entries, i * parts + part) * get(scratch, part)
+        values[basic[i]] = lane_sum(total)
 
     for _ in range(MAX_PIVOTS):
         leaving, worst = -1, FEASIBLE
@@ -171,17 +206,19 @@ def _solve(tableau: Tableau, link: Link) -> bool:
 @helper
 def _pivot(entries: Floats, reduced: Floats, row: int, column: int, solved: Floats) -> None:
     """Solve `row` for the variable of `column`, and put that into all other rows."""
-    rows, size = entries.shape
-    inverse = 1 / entries[row, column]
-    for j in range(size):
-        solved[j] = -entries[row, j] * inverse
+    inverse, parts = 1 / entries[row, column], len(reduced) // LANES
+    for part in range(parts):
+        put(solved, part, get(entries, row * parts + part) * -inverse)
     solved[column] = inverse
-    for i in range(rows):
-        factor, entries[i, column] = entries[i, column], 0.0
-        if i != row and abs(factor) > 1e-13:
-            for j in range(size):
-                entries[i, j] += factor * solved[j]
-    factor, reduced[column] = reduced[column], 0.0
-    for j in range(size):
-        reduced[j] += factor * solved[j]
-        entries[row, j] = solved[j]
+    for i in range(len(entries)):
+        factor = entries[i, column]
+        if abs(factor) > 1e-13:
+            for part in range(parts):
+                at = i * parts + part
+                put(entries, at, get(entries, at) + factor * get(solved, part))
+        entries[i, column] = factor * inverse if abs(factor) > 1e-13 else 0.0
+    factor = reduced[column]
+    for part in range(parts):
+        put(reduced, part, get(reduced, part) + factor * get(solved, part))
+        put(entries, row * parts + part, get(solved, part))
+    reduced[column] = factor * inverse

@@ -1,4 +1,4 @@
-"""The arrays that the compiled routines work on. Unsigned indices spare a check at each use."""
+"""The arrays that the compiled routines work on."""
 
 from typing import NamedTuple
 
@@ -7,10 +7,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hedgetree.arrays import Bools, Floats
-from hedgetree.optimize.compiling import helper_in_place
+from hedgetree.arrays import Bools, Floats, Indices
+from hedgetree.optimize.compiling import helper
 
-Indices = NDArray[np.uint32]
 Bits = NDArray[np.int64]
 NOWHERE = 2**32 - 1
 
@@ -95,13 +94,13 @@ class Basis(NamedTuple):
     swaps: Swaps
 
 
-@helper_in_place
+@helper
 def add(vector: Vector, place: int, amount: float) -> None:
     vector.value[place] += amount
     vector.bits[place >> 6] |= 1 << (place & 63)
 
 
-@helper_in_place
+@helper
 def list_places(vector: Vector, tiny: float) -> int:
     """Drops tiny values, clears the bits, and returns how many places are left. The caller sets
     their values back to zero."""

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgetree.arrays import Bools, Floats
-from hedgetree.optimize.compiling import compiled_in_place, helper_in_place
-from hedgetree.optimize.repricing.arrays import NOWHERE, Basis, Indices, Vector, add
+from hedgetree.arrays import Bools, Floats, Indices
+from hedgetree.optimize.compiling import compiled, helper
+from hedgetree.optimize.repricing.arrays import NOWHERE, Basis, Vector, add
 from hedgetree.optimize.repricing.factor import SMALLEST_PIVOT, factorise
 from hedgetree.optimize.repricing.solves import add_column, has_room, price, solve, swap_in
 
@@ -56,7 +56,7 @@ class Work(NamedTuple):
         )
 
 
-@compiled_in_place
+@compiled
 def optimise(basis: Basis, point: Point, work: Work, most_pivots: int) -> int:
     """Returns the number of pivots, or FAILED."""
     pivots, most_length = 0, -1
@@ -77,25 +77,25 @@ def optimise(basis: Basis, point: Point, work: Work, most_pivots: int) -> int:
     return FAILED
 
 
-@helper_in_place
+@helper
 def _length(basis: Basis) -> int:
     """Of all swaps, as a measure of how much they slow each solve down."""
     count = basis.swaps.count[0]
     return int(basis.swaps.start[count] + LENGTH_PER_SWAP * count)
 
 
-@helper_in_place
+@helper
 def _is_due(basis: Basis, most_length: int) -> bool:
     return _length(basis) > most_length or not has_room(basis)
 
 
-@helper_in_place
+@helper
 def _excess(point: Point, variable: int) -> float:
     x = point.x[variable]
     return float(max(point.lower[variable] - x, x - point.upper[variable]))
 
 
-@helper_in_place
+@helper
 def _compute_point(basis: Basis, point: Point, work: Work) -> int:
     """d = c - A'y with B'y = c of the basis, and B x = -N x of the others. Returns the number of
     suspects."""
@@ -122,7 +122,7 @@ def _compute_point(basis: Basis, point: Point, work: Work) -> int:
     return suspects
 
 
-@helper_in_place
+@helper
 def _watch(basis: Basis, point: Point, work: Work, place: int, suspects: int) -> int:
     if work.is_suspect[place] or _excess(point, basis.variable[place]) <= FEASIBLE:
         return suspects
@@ -130,7 +130,7 @@ def _watch(basis: Basis, point: Point, work: Work, place: int, suspects: int) ->
     return suspects + 1
 
 
-@helper_in_place
+@helper
 def _mend_suspects(basis: Basis, point: Point, work: Work, suspects: int, most_length: int) -> int:
     """In sweeps, each of which takes those that are nearly as bad as the worst of the sweep
     before. Returns the number of pivots."""
@@ -140,11 +140,11 @@ def _mend_suspects(basis: Basis, point: Point, work: Work, suspects: int, most_l
         while at < suspects:
             place = work.suspects[at]
             excess = _excess(point, basis.variable[place])
-            if excess <= FEASIBLE:
+            merit = excess * excess / work.weight[place]
+            if excess <= FEASIBLE or np.isnan(merit):
                 suspects -= 1
                 work.is_suspect[place], work.suspects[at] = False, work.suspects[suspects]
                 continue
-            merit = excess * excess / work.weight[place]
             if merit >= threshold:
                 if _is_due(basis, most_length):
                     return pivots
@@ -159,7 +159,7 @@ def _mend_suspects(basis: Basis, point: Point, work: Work, suspects: int, most_l
     return pivots
 
 
-@helper_in_place
+@helper
 def _pivot(basis: Basis, point: Point, work: Work, place: int, suspects: int) -> int:
     """The variable at `place` leaves at the bound it broke. Returns the number of suspects."""
     vector, row, leaving = work.by_place, work.by_column, basis.variable[place]
@@ -199,7 +199,7 @@ def _pivot(basis: Basis, point: Point, work: Work, place: int, suspects: int) ->
     return suspects
 
 
-@helper_in_place
+@helper
 def _choose_entering(
     basis: Basis, point: Point, work: Work, entries: int, excess: float
 ) -> tuple[int, int, int]:
@@ -229,7 +229,7 @@ def _choose_entering(
     return NOWHERE, 0, 0
 
 
-@helper_in_place
+@helper
 def _sift_down(heap: Indices, key: Floats, parent: int, size: int) -> None:
     while 2 * parent + 1 < size:
         child = 2 * parent + 1
@@ -241,7 +241,7 @@ def _sift_down(heap: Indices, key: Floats, parent: int, size: int) -> None:
         parent = child
 
 
-@helper_in_place
+@helper
 def _flip(basis: Basis, point: Point, work: Work, columns: Indices, suspects: int) -> int:
     vector = work.by_place
     for column in columns:

@@ -3,14 +3,15 @@
 The matrix ends with one slack column per row. Slacks fill in for missing or dependent columns.
 """
 
-from hedgetree.optimize.compiling import helper_in_place
-from hedgetree.optimize.repricing.arrays import NOWHERE, Basis, Indices, Vector
+from hedgetree.arrays import Indices
+from hedgetree.optimize.compiling import helper
+from hedgetree.optimize.repricing.arrays import NOWHERE, Basis, Vector
 from hedgetree.optimize.repricing.solves import add_column, has_room, solve, swap_in
 
 SMALLEST_PIVOT = 1e-7
 
 
-@helper_in_place
+@helper
 def factorise(
     basis: Basis, vector: Vector, open_count: Indices, stack: Indices, aside: Indices
 ) -> None:
@@ -34,14 +35,14 @@ def factorise(
             _replace_a_filler(basis, aside[at], vector, is_filler)
 
 
-@helper_in_place
+@helper
 def _place(basis: Basis, place: int, row: int, column: int, pivot: float) -> None:
     triangle = basis.triangle
     triangle.column[place], triangle.row[place], triangle.pivot[place] = column, row, pivot
     triangle.place_of_column[column] = triangle.place_of_row[row] = place
 
 
-@helper_in_place
+@helper
 def _place_last(basis: Basis, open_rows: Indices, stack: Indices) -> int:
     """A column with only one open row goes to the end. Returns the number of places left."""
     columns, rows, triangle = basis.columns, basis.rows, basis.triangle
@@ -69,12 +70,12 @@ def _place_last(basis: Basis, open_rows: Indices, stack: Indices) -> int:
     return places
 
 
-@helper_in_place
+@helper
 def _is_open(basis: Basis, column: int) -> bool:
     return bool(basis.is_basic[column] and basis.triangle.place_of_column[column] == NOWHERE)
 
 
-@helper_in_place
+@helper
 def _place_first(
     basis: Basis, places: int, open_columns: Indices, stack: Indices, aside: Indices
 ) -> int:
@@ -127,7 +128,7 @@ def _place_first(
     return set_aside
 
 
-@helper_in_place
+@helper
 def _replace_a_filler(basis: Basis, column: int, vector: Vector, is_filler: Indices) -> None:
     """A column that depends on the others stays out."""
     add_column(basis, vector, column, 1.0)

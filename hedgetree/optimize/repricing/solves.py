@@ -2,20 +2,20 @@
 
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from hedgetree.optimize.compiling import helper_in_place
+from hedgetree.optimize.compiling import helper
 from hedgetree.optimize.repricing.arrays import NOWHERE, Basis, Swaps, Vector, add, list_places
 
 TINY = 1e-13
 
 
-@helper_in_place
+@helper
 def add_column(basis: Basis, vector: Vector, column: int, factor: float) -> None:
     start, row, value = basis.columns
     for entry in range(start[column], start[column + 1]):
         add(vector, basis.triangle.place_of_row[row[entry]], factor * value[entry])
 
 
-@helper_in_place
+@helper
 def solve(basis: Basis, vector: Vector) -> int:
     """Replaces b by the x with B x = b, and returns the number of its listed places."""
     triangle, swaps = basis.triangle, basis.swaps
@@ -39,7 +39,7 @@ def solve(basis: Basis, vector: Vector) -> int:
     return list_places(vector, TINY)
 
 
-@helper_in_place
+@helper
 def price(basis: Basis, vector: Vector, prices: Vector) -> int:
     """With y'B = `vector`, which is used up, puts y'A into `prices`. Returns the number of its
     listed places."""
@@ -62,7 +62,7 @@ def price(basis: Basis, vector: Vector, prices: Vector) -> int:
     return list_places(prices, 0.0)
 
 
-@helper_in_place
+@helper
 def _undo_swaps(swaps: Swaps, vector: Vector) -> None:
     """Latest first, and only those that have an entry where the vector has one."""
     for word in range(len(vector.bits)):
@@ -85,7 +85,7 @@ def _undo_swaps(swaps: Swaps, vector: Vector) -> None:
                 add(vector, place, rest / swaps.value[first])
 
 
-@helper_in_place
+@helper
 def _reach(swaps: Swaps, place: int, before_swap: int) -> None:
     entry = swaps.last_entry[place]
     while entry != NOWHERE:
@@ -94,14 +94,14 @@ def _reach(swaps: Swaps, place: int, before_swap: int) -> None:
         entry = swaps.earlier_entry[entry]
 
 
-@helper_in_place
+@helper
 def has_room(basis: Basis) -> bool:
     """For one more swap of any length."""
     swaps = basis.swaps
     return bool(swaps.start[swaps.count[0]] + len(basis.variable) <= len(swaps.value))
 
 
-@helper_in_place
+@helper
 def swap_in(basis: Basis, entering: int, place: int, solved: Vector, count: int) -> None:
     """`solved` is the entering column after `solve`, and is used up."""
     swaps = basis.swaps
@@ -115,7 +115,7 @@ def swap_in(basis: Basis, entering: int, place: int, solved: Vector, count: int)
     basis.variable[place] = entering
 
 
-@helper_in_place
+@helper
 def _move_entry(swaps: Swaps, solved: Vector, place: int) -> None:
     """To the end of the latest swap."""
     entry = swaps.start[swaps.count[0]]
