@@ -6,6 +6,7 @@ Each worker has one thread, since Pyomo and HiGHS hang in thread pools.
 import ctypes
 import gc
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -93,6 +94,23 @@ def local_cluster_options(settings: SolverSettings) -> dict[str, Any]:
     }
 
 
+def prepare_workers(settings: SolverSettings, module: str) -> None:
+    """Import `module` once, beside this process, and fork all local workers from there."""
+    if settings.dask_address or sys.platform != "linux":
+        return
+    local_cluster_options(settings)
+    from multiprocessing import forkserver  # Windows has none.
+
+    dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+    forkserver.set_forkserver_preload([module])
+    # These take effect only at a process's start.
+    wanted, before = dask.config.get("distributed.nanny.pre-spawn-environ"), dict(os.environ)
+    os.environ.update({name: str(value) for name, value in wanted.items()})
+    forkserver.ensure_running()
+    os.environ.clear()
+    os.environ.update(before)
+
+
 def connect(address: str) -> distributed.Client:
     try:
         client = distributed.Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
@@ -127,10 +145,8 @@ def _require_workers(client: distributed.Client) -> None:
 
 def outcomes(client: distributed.Client, futures: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """Each future's result, or the exception that took its place. Prefect wraps Dask's futures."""
-    own, countdown = (
-        [getattr(future, "wrapped_future", future) for future in futures],
-        Countdown(names),
-    )
+    own = [getattr(future, "wrapped_future", future) for future in futures]
+    countdown = Countdown(names)
     while waiting := [future for future in own if not future.done()]:
         countdown.update(len(own) - len(waiting))
         with suppress(Exception):  # The job's own failure is taken below.

@@ -3,7 +3,11 @@
 import signal
 
 
-def dask_setup(worker: object) -> None:
+def ignore_interrupts() -> None:
     """Ctrl-C reaches the whole process group. The run ends its workers itself, without
     tracebacks."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def dask_setup(worker: object) -> None:
+    ignore_interrupts()

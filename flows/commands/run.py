@@ -24,6 +24,9 @@ def main(studies: list[str], inputs: Path | None, params: Path | None, method: s
         if not (is_watched(PREFECT_HOME) or run.has_work()):
             return run.finish()
         with prefect_api(PREFECT_HOME) as wait_for_server:
+            from tasks.cluster import prepare_workers
+
+            prepare_workers(project.params.solver, "flows.preload")
             from flows.plan import run_plan
             from flows.session import reporting_to
 

@@ -86,7 +86,8 @@ class Dispatcher:
         params = with_imbalance_price(params)
         timeline = build_timeline(params, sample.values[PRICE].mean(axis=0))
         forecaster = Forecaster.learn(timeline, sample)
-        market, prices = timeline.market(sample.values), forecaster.nomination_prices(sample)
+        market = timeline.market(sample.values)
+        prices = forecaster.expectations(sample).nomination_prices()
         state = partial(state_assets, _assets(params, market, UnservedHeat()), params)
         return cls(
             params,
@@ -137,12 +138,8 @@ class Dispatcher:
                 priced_mw[:, step - 1] -= own.unpriced_mwh
             indexed = supply.total.bought.get("power")
             indexed_mw = supply.value(indexed, decisions) if indexed else 0.0
-            yield (
-                name,
-                Settled(
-                    cash_eur, contract_mw, priced_mw, bought_mw, imbalance_mw, indexed_mw, decisions
-                ),
-            )
+            amounts = cash_eur, contract_mw, priced_mw, bought_mw, imbalance_mw, indexed_mw
+            yield name, Settled(*amounts, decisions)
 
     def _supply(
         self, name: str, contract: Contract, seen: Expectations
@@ -150,20 +147,19 @@ class Dispatcher:
         """The contract's decisions, and the power that the auction was told of."""
         nominate, expected = self.nominations[name], state_contract(contract, seen.views.today)
         if nominate or not expected.hour.variables:
-            chosen = nominate(seen.month_ahead, seen.day_ahead) if nominate else {}
+            chosen = nominate(*seen.nomination_prices()) if nominate else {}
             decisions = {f"{CONTRACT}.{variable}": own for variable, own in chosen.items()}
             return decisions, expected.value(expected.total.power_mw, decisions)
         # It is run like an asset that has no demand to serve.
-        views = Views(
-            *(
-                {k: own for k, own in view.items() if k != "load_mw"}
-                for view in vars(seen.views).values()
-            )
-        )
+        views = Views(*map(_without_load, vars(seen.views).values()))
         state = partial(state_contract, contract)
         operator = Operator.of(state, self.timeline, self.operator.penalty_eur_mwh, views.actual)
         operation = operator.run(views)
         return operation.decisions, operation.scheduled_mw
+
+
+def _without_load(market: Market) -> Market:
+    return {name: own for name, own in market.items() if name != "load_mw"}
 
 
 def _assets(params: PortfolioParams, market: Market, unserved: Asset) -> Mapping[str, Asset]:

@@ -1,7 +1,9 @@
 """What can be known on a path at each moment. Only a day's own prices are read ahead of time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -24,10 +26,27 @@ TODAY, TOMORROW, BLIND = "today", "tomorrow", "blind"
 @dataclass(frozen=True)
 class Expectations:
     views: Views
-    month_ahead: Floats
-    """The prices expected when a contract's month is declared."""
-    day_ahead: Floats
-    """And when its day is nominated, which is before the auction's result."""
+    nomination_prices: Callable[[], tuple[Floats, Floats]]
+    """Those expected when a contract's month is declared, and when its day is nominated, which is
+    before the auction's result."""
+
+
+class OnDemand(Mapping[str, Floats]):
+    """Columns that are computed when first read. A new offer reads few of them."""
+
+    def __init__(self, names: Collection[str], column: Callable[[str], Floats]) -> None:
+        self._names, self._column = names, cache(column)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._column(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
 
 
 @dataclass(frozen=True)
@@ -43,9 +62,12 @@ class Forecaster:
     @classmethod
     def learn(cls, timeline: Timeline, training: Paths) -> "Forecaster":
         mean = {name: values.mean(axis=0) for name, values in training.values.items()}
-        blank, sample = cls(timeline, mean, {}), training.take(slice(LEARNING_PATHS))
-        slopes = {}
-        for key, (base, clues) in blank._clues(sample).items():
+        sample, slopes = training.take(slice(LEARNING_PATHS)), {}
+        known = Clues(cls(timeline, mean, {}), sample)
+        # Fuel prices need no forecast: tomorrow's are today's.
+        volumes = [name for name in mean if name not in PRICE_COLUMNS.values()]
+        for key in [(PRICE, BLIND), (PRICE, TOMORROW), *product(volumes, (TODAY, TOMORROW))]:
+            base, clues = known.of(*key)
             design = np.array([np.broadcast_to(own, base.shape).ravel() for own in clues])
             surprise = (sample.values[key[0]] - base).ravel()
             slopes[key] = np.linalg.lstsq(design @ design.T, design @ surprise, rcond=1e-10)[0]
@@ -59,12 +81,6 @@ class Forecaster:
         days = np.where(as_of_step > 0, hours.day[as_of_step - 1], -1)
         pairs, of_hour = np.unique([days, hours.month], axis=1, return_inverse=True)
         return self.mean[PRICE] * paths.outlook[PRICE].level(*pairs)[:, of_hour]
-
-    def nomination_prices(self, paths: Paths) -> tuple[Floats, Floats]:
-        """Month ahead and day ahead."""
-        prices = Paths(paths.time, {PRICE: paths.values[PRICE]}, paths.outlook)
-        seen = self.expectations(prices)
-        return seen.month_ahead, seen.day_ahead
 
     def with_recent_level(self, real: Paths) -> Paths:
         """A real path has no model's level, so that of its last weeks' prices stands in."""
@@ -82,60 +98,85 @@ class Forecaster:
         """Expect the mean path, whatever happens."""
         mean = {k: np.broadcast_to(self.mean[k], own.shape) for k, own in paths.values.items()}
         views = (self.timeline.market(own) for own in (paths.values, mean, mean))
-        return Expectations(Views(*views), mean[PRICE], mean[PRICE])
+        return Expectations(Views(*views), lambda: (mean[PRICE], mean[PRICE]))
 
     def with_foresight(self, paths: Paths) -> Expectations:
         market = self.timeline.market(paths.values)
-        return Expectations(Views(market, market, market), market[PRICE], market[PRICE])
+        return Expectations(Views(market, market, market), lambda: (market[PRICE], market[PRICE]))
 
     def expectations(self, paths: Paths) -> Expectations:
-        found = {}
-        for key, (base, clues) in self._clues(paths).items():
-            forecast = sum((s * own for s, own in zip(self.slopes[key], clues, strict=True)), base)
-            found[key] = forecast if key[0] == PRICE else np.maximum(forecast, 0)
-        today, tomorrow = {}, {}
-        for name, values in paths.values.items():
-            today[name] = found.get((name, TODAY), values)
-            tomorrow[name] = found.get((name, TOMORROW), values[:, self._same_hour_yesterday()])
-        views = (self.timeline.market(own) for own in (paths.values, today, tomorrow))
-        month_ahead = self.expected_prices(paths, self.timeline.declaration_step[1:])
-        return Expectations(Views(*views), month_ahead, found[PRICE, BLIND])
+        actual, known = self.timeline.market(paths.values), Clues(self, paths)
 
-    def _same_hour_yesterday(self) -> Ints:
-        """On the first day, the hour itself."""
-        hours = self.timeline.hours
+        def expected(name: str, view: str) -> Floats:
+            if (name, view) in self.slopes:
+                base, clues = known.of(name, view)
+                terms = zip(self.slopes[name, view], clues, strict=True)
+                forecast = sum((slope * clue for slope, clue in terms), base)
+                return forecast if name == PRICE else np.maximum(forecast, 0)
+            is_yesterdays = view == TOMORROW and name in paths.values
+            return actual[name][:, known.yesterday] if is_yesterdays else actual[name]
+
+        def nomination_prices() -> tuple[Floats, Floats]:
+            month_ahead = self.expected_prices(paths, self.timeline.declaration_step[1:])
+            return month_ahead, expected(PRICE, BLIND)
+
+        today, tomorrow = (OnDemand(actual, partial(expected, view=v)) for v in (TODAY, TOMORROW))
+        return Expectations(Views(actual, today, tomorrow), nomination_prices)
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What the auctions know of some paths."""
+
+    forecaster: Forecaster
+    paths: Paths
+
+    def of(self, name: str, view: str) -> tuple[Floats, list[Floats]]:
+        """A forecast's base and regressors."""
+        auction, yesterday = self._auction, self.yesterday
+        if name == PRICE:
+            base, surprise, daily, recent = self._prices
+            if view == BLIND:
+                return base, [recent]
+            earlier = self.forecaster.expected_prices(self.paths, auction[yesterday])
+            return earlier, [surprise[:, yesterday], daily[:, yesterday]]
+        values, mean = self.paths.values[name], self.forecaster.mean[name]
+        above = _sum_of_last_day(values - mean, auction)
+        share_above = above / np.maximum(_sum_of_last_day(mean, auction), 1e-9)
+        hourly, daily, recent = self._price_signs
+        known = [share_above, hourly, daily, recent]
+        if view == TOMORROW:
+            known = [share_above[:, yesterday], daily[:, yesterday]]
+        return np.broadcast_to(mean, values.shape), [mean * own for own in known]
+
+    @cached_property
+    def yesterday(self) -> Ints:
+        """The same hour of the day before. On the first day, the hour itself."""
+        hours = self.forecaster.timeline.hours
         yesterday = hours.day_starts[hours.day - 1] + hours.clock_hour
         before_today = np.minimum(yesterday, hours.day_starts[hours.day] - 1)
         return np.where(hours.day > 0, before_today, np.arange(len(hours)))
 
-    def _clues(self, paths: Paths) -> dict[tuple[str, str], tuple[Floats, list[Floats]]]:
-        """Each forecast's base and regressors. Fuel prices need none: tomorrow's are today's."""
-        hours, auction = self.timeline.hours, self.timeline.auction_step[1:]
-        yesterday = self._same_hour_yesterday()
-        base = self.expected_prices(paths, auction)
-        surprise = paths.values[PRICE] - base
+    @property
+    def _auction(self) -> Ints:
+        return self.forecaster.timeline.auction_step[1:]
+
+    @cached_property
+    def _prices(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """What the auction expected, and the surprise of the hour, its day, and the day before."""
+        hours = self.forecaster.timeline.hours
+        base = self.forecaster.expected_prices(self.paths, self._auction)
+        surprise = self.paths.values[PRICE] - base
         daily = daily_means(hours, surprise)[:, hours.day]
-        recent = _sum_of_last_day(surprise, auction) / 24
-        clues = {
-            (PRICE, BLIND): (base, [recent]),
-            (PRICE, TOMORROW): (
-                self.expected_prices(paths, auction[yesterday]),
-                [own[:, yesterday] for own in (surprise, daily)],
-            ),
-        }
-        # Cheap hours tell of sun and wind, and dear days of cold.
-        level = np.maximum(
-            daily_means(hours, np.abs(base))[:, hours.day], level_around(self.mean[PRICE], 24) / 10
-        )
-        signs = [np.tanh(own / level) for own in (surprise, daily, recent)]
-        for name in (name for name in paths.values if name not in PRICE_COLUMNS.values()):
-            mean = self.mean[name]
-            above = _sum_of_last_day(paths.values[name] - mean, auction)
-            known = [above / np.maximum(_sum_of_last_day(mean, auction), 1e-9), *signs]
-            usual = np.broadcast_to(mean, base.shape)
-            clues[name, TODAY] = (usual, [mean * own for own in known])
-            clues[name, TOMORROW] = (usual, [mean * own[:, yesterday] for own in known[::2]])
-        return clues
+        return base, surprise, daily, _sum_of_last_day(surprise, self._auction) / 24
+
+    @cached_property
+    def _price_signs(self) -> list[Floats]:
+        """Cheap hours tell of sun and wind, and dear days of cold."""
+        hours, (base, *surprises) = self.forecaster.timeline.hours, self._prices
+        least = level_around(self.forecaster.mean[PRICE], 24) / 10
+        level = np.maximum(daily_means(hours, np.abs(base))[:, hours.day], least)
+        return [np.tanh(own / level) for own in surprises]
 
 
 def _sum_of_last_day(values: Floats, as_of_step: Ints) -> Floats:

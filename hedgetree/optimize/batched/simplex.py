@@ -68,7 +68,9 @@ def solve_chains(
     basic, other = np.empty(rows, np.uint32), np.empty(size, np.uint32)
     tableau = Tableau(entries, basic, other, np.zeros(size, bool), scratch[0], reduced[0])
     chains = Chains(cost, *bounds, np.empty_like(cost), np.zeros((rows, *cost.shape[1:])))
-    looking_back = Lists.of_rows(before)
+    row, column = np.nonzero(before)
+    starts = np.searchsorted(row, np.arange(rows + 1))
+    looking_back = Lists(starts.astype(np.uint32), column.astype(np.uint32), before[row, column])
     link = Link(*np.zeros((4, size + rows)))
     feasible = _solve_chains(now, looking_back, whole, first.T.copy(), chains, tableau, link)
     return chains.x, chains.multipliers, feasible

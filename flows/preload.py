@@ -1,0 +1,12 @@
+"""Imported by the process from which local workers are forked, while the Prefect server starts."""
+
+import gc
+from importlib import import_module
+
+from tasks.worker import ignore_interrupts
+
+ignore_interrupts()
+for name in ("flows.plan", "hedgetree.studies.utility", "prefect.task_engine"):
+    import_module(name)
+# What imports leave lives for good, and would make each collection slow.
+gc.freeze()
