@@ -37,6 +37,8 @@ class Usage:
     seconds: float = 0
     peak_gb: float = 0
     """Of this process and all its workers together."""
+    largest_gb: float = 0
+    """The peak of the process that had the highest."""
     cpu_seconds: float = 0
 
 
@@ -50,7 +52,9 @@ def metered() -> Iterator[Usage]:
         while not done.wait(0.25):
             with suppress(psutil.Error):
                 family = [here, *here.children(recursive=True)]
-                usage.peak_gb = max(usage.peak_gb, sum(p.memory_info().rss for p in family) / 1e9)
+                sizes_gb = [p.memory_info().rss / 1e9 for p in family]
+                usage.peak_gb = max(usage.peak_gb, sum(sizes_gb))
+                usage.largest_gb = max(usage.largest_gb, *sizes_gb)
                 cpu_by_process.update({p.pid: p.cpu_times().user for p in family})
 
     threading.Thread(target=sample, daemon=True).start()

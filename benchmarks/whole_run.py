@@ -1,4 +1,5 @@
-"""A study from an empty project to its report, then unchanged, then with one offer's new price.
+"""A study from an empty project to its report, then unchanged and with one offer's new price, by
+`hedgetree run` and by `dvc exp run`.
 
 From the first run's task times it also computes what more workers would gain.
 """
@@ -6,6 +7,7 @@ From the first run's task times it also computes what more workers would gain.
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +16,6 @@ import duckdb
 from benchmarks.common import metered, parser
 from hedgetree.params.load import merge, read_yaml, yaml_text
 
-COMMAND = str(Path(sys.executable).with_name("hedgetree"))
 FOLDERS = {"DVC's cache": ".dvc/cache", "store": "data/hedgetree.duckdb", "Prefect": "data/prefect"}
 
 
@@ -23,6 +24,18 @@ def megabytes(path):
 
 
 def seconds_with(times, workers):
+    """The paths run beside the tree's solves, except for their last wave, which needs those."""
+    solve, paths = (times["phase"] == phase for phase in ("solve", "paths"))
+    paths &= ~times["wave"].isin(times["wave"][paths].nlargest(1))
+    side_by_side_s = max(
+        seconds_in_turn(times[solve], workers),
+        seconds_in_turn(times[paths], workers),
+        times["seconds"][solve | paths].sum() / workers,
+    )
+    return side_by_side_s + seconds_in_turn(times[~(solve | paths)], workers)
+
+
+def seconds_in_turn(times, workers):
     """Each wave's jobs go, longest first, to the worker that is free first."""
     total_s = times["seconds"][times["wave"].isna()].sum()
     for _, wave in times.groupby("wave"):
@@ -51,30 +64,38 @@ def main() -> None:
     arguments = command.parse_args()
     if arguments.cores:
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: arguments.cores])
-    words = [COMMAND, "run", "utility", "--params", "given.yaml"]
-    words += ["--inputs", str(arguments.inputs.resolve())] if arguments.inputs else []
-    given = read_yaml(arguments.params) if arguments.params else {}
+    hedgetree = ["hedgetree", "run", "utility"]
+    hedgetree += ["--inputs", str(arguments.inputs.resolve())] if arguments.inputs else []
+    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        subprocess.run([COMMAND, "init", folder], check=True, capture_output=True)
+        call = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        call(["hedgetree", "init", "."])
+        given = read_yaml(arguments.params) if arguments.params else {}
+        params = merge(read_yaml(folder / "params.yaml"), given)
 
-        def run(name, params):
-            (folder / "given.yaml").write_text(yaml_text(params))
+        def run(name, words):
+            (folder / "params.yaml").write_text(yaml_text(params))
             with metered() as usage:
-                subprocess.run(words, cwd=folder, check=True, capture_output=True, text=True)
+                call(words)
             sizes = ", ".join(f"{k} {megabytes(folder / own):.0f} MB" for k, own in FOLDERS.items())
-            print(
-                f"{name}: {usage.seconds:.0f} s, peak {usage.peak_gb:.1f} GB; {sizes}", flush=True
-            )
+            peaks = f"peak {usage.peak_gb:.1f} GB, {usage.largest_gb:.1f} in one process"
+            print(f"{name}: {usage.seconds:.0f} s, {peaks}; {sizes}", flush=True)
 
-        run("first run", given)
+        run("first run", hedgetree)
         with duckdb.connect(folder / FOLDERS["store"], read_only=True) as store:
             print_scaling(store.sql("FROM task_times").df())
-        if not arguments.cores:
-            run("nothing changed", given)
-            contracts = merge(read_yaml(folder / "params.yaml"), given)["utility"]["contracts"]
-            contracts[arguments.offer]["price_eur_mwh"] += 1
-            run("a new price", merge(given, {"utility": {"contracts": contracts}}))
+        if arguments.cores:
+            return
+        run("nothing changed", hedgetree)
+        offer = params["utility"]["contracts"][arguments.offer]
+        offer["price_eur_mwh"] += 1
+        run("a new price", hedgetree)
+        call(["git", "add", "--all"])
+        call(["git", "commit", "--message", "Baseline"])
+        run("dvc exp run, nothing changed", ["dvc", "exp", "run"])
+        price = f"utility.contracts.{arguments.offer}.price_eur_mwh={offer['price_eur_mwh'] + 1}"
+        run("dvc exp run, a new price", ["dvc", "exp", "run", "--set-param", price])
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import pandas as pd
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.context import FlowRunContext
+from prefect.context import FlowRunContext, TagsContext
 from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.session import as_only_run
@@ -109,7 +109,9 @@ def run_plan(run: Run) -> None:
         persist_result=False,
     )
     def plan(studies: list[str]) -> None:
-        run.finish(run_on_dask, as_task, _publish_artifacts)
+        # A task with a tag asks the server for that tag's concurrency limit before it starts.
+        with TagsContext():
+            run.finish(run_on_dask, as_task, _publish_artifacts)
 
     with as_only_run():
         plan(list(project.studies))

@@ -3,6 +3,7 @@
 Prefect's temporary server starts more slowly and loses most of a run's history.
 """
 
+import gc
 import os
 import secrets
 import socket
@@ -12,12 +13,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import httpx
 
 from flows.origins import only_own_pages, own_origins
 from hedgetree.errors import HedgetreeError
+from tasks.guard import OBJECTS_PER_COLLECTION
 
 HOST = "127.0.0.1"
 START_TIMEOUT_S = 180
@@ -26,9 +29,15 @@ PASSWORD_VARIABLE = "HEDGETREE_PASSWORD"
 OWN_SERVER_VARIABLE = "HEDGETREE_SERVER_OWNER"
 
 
+@cache
+def _client() -> httpx.Client:
+    """Making one takes longer than a question does."""
+    return httpx.Client(timeout=5, trust_env=False, headers={"Connection": "close"})
+
+
 def is_healthy(api_url: str) -> bool:
     try:
-        return httpx.get(f"{api_url}/health", timeout=5, trust_env=False).is_success
+        return _client().get(f"{api_url}/health").is_success
     except httpx.HTTPError:
         return False
 
@@ -99,7 +108,7 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
         while not is_healthy(url):
             if server.poll() is not None or time.monotonic() > deadline:
                 raise HedgetreeError(f"The Prefect server did not start. The cause is in {log}.")
-            time.sleep(0.2)
+            time.sleep(0.1)
         if ui_port is not None:
             served.write_text(url)
         return url
@@ -156,4 +165,6 @@ def _serve_until_input_closes(port: int) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     _serve_until_input_closes(int(sys.argv[1]))
+    os._exit(0)  # All is stored, and the run waits for this process.

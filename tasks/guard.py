@@ -1,5 +1,7 @@
 """What every way in does first and last: telemetry off, and errors without a traceback."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -15,6 +17,8 @@ NO_TELEMETRY = {
     "DVC_NO_ANALYTICS": "1",
 }
 INTERRUPTED = 130
+# At the usual 700, the collector takes a tenth of the time of importing and of building a model.
+OBJECTS_PER_COLLECTION = 50_000
 
 
 def guarded(command: Callable[[], None]) -> int:
@@ -22,6 +26,8 @@ def guarded(command: Callable[[], None]) -> int:
     os.environ.update(NO_TELEMETRY)
     # Solves run side by side, and a matrix library's idle threads would only get in their way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # A last collection would only delay the exit.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         command()

@@ -13,6 +13,7 @@ import pytest
 from benchmarks.whole_run import seconds_with
 from hedgetree.evaluate.dispatch import Dispatcher
 from hedgetree.optimize.repricing import program
+from hedgetree.studies import fresh_paths
 from hedgetree.studies.jobs import Job, run_here
 from hedgetree.studies.memo import Memo
 from hedgetree.studies.on_paths import FRESH_STREAM, Trial
@@ -84,6 +85,18 @@ def test_a_new_offer_reuses_the_operation_and_gives_the_figures_of_a_fresh_run(
     assert not [name for name in again.names if "none" in name]
     for name, table in fresh.items():
         pd.testing.assert_frame_equal(reused[name], table, check_exact=True)
+
+
+def test_fresh_paths_give_the_same_figures_in_parts_and_no_job_gets_them_all(monkeypatch, tmp_path):
+    whole, sizes, play = trial({}, memo=Memo(tmp_path)), [], fresh_paths.play
+    expected = whole.planners_and_tables()[1]
+    monkeypatch.setattr(fresh_paths, "PATHS_PER_JOB", 200)
+    monkeypatch.setattr(
+        fresh_paths, "play", lambda *own, **more: sizes.append(len(own[2])) or play(*own, **more)
+    )
+    for name, table in whole.planners_and_tables("another tree")[1].items():
+        pd.testing.assert_frame_equal(table, expected[name], rtol=1e-7, atol=1e-3)
+    assert set(sizes) == {150}
 
 
 @pytest.mark.parametrize(
@@ -167,3 +180,7 @@ def test_task_times_give_the_time_with_more_workers():
     assert (first, type(failed)) == (1, ZeroDivisionError)
     table = times.table().assign(seconds=[4.0, 3.0, 2.0, 10.0])
     assert [seconds_with(table, workers) for workers in (1, 2, 9)] == [19, 15, 14]
+    beside = table.assign(phase="paths", wave=table["wave"] + 1, seconds=[6.0, 5.0, 1.0, 1.0])
+    last = beside.head(1).assign(wave=3, seconds=2.0)
+    both = pd.concat([table, beside, last])
+    assert [seconds_with(both, workers) for workers in (1, 2, 9)] == [34, 18, 16]

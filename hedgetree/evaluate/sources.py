@@ -1,6 +1,7 @@
 """Where a plan's bad case comes from."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def by_source(
     return {**parts, "shape": shape_eur, "volume": final_eur - shape_eur - sum(parts.values())}
 
 
-def in_the_bad_case(parts: dict[str, Floats], tail: float) -> dict[str, float]:
+def in_the_bad_case(parts: Mapping[str, Floats], tail: float) -> dict[str, float]:
     """Each part's mean on the worst paths, less its mean on all."""
     total = np.sum(list(parts.values()), axis=0)
     weights = np.clip(tail * len(total) - np.argsort(np.argsort(total)), 0, 1)

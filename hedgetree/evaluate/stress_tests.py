@@ -19,7 +19,7 @@ def stress_table(planner: Planner, stresses: Sequence[str], course: Course) -> p
     for risk in policy.hedges:
         for rule in RULES:
             position_mw = policy.rules(risk)[rule].positions_mw(exchange, needs)
-            cash = cash_of(account, exchange, position_mw, fair=False)
+            cash = cash_of(account, exchange, position_mw, luck_eur=0)
             figures = {"result_eur": cash.at_dates_eur[:, -1], "lowest_cash_eur": cash.lowest_eur}
             means = {k: np.mean(np.split(own, len(stresses)), axis=1) for k, own in figures.items()}
             keys = {"contract": planner.contract, "risk": risk, "stress": stresses, "rule": rule}

@@ -8,7 +8,7 @@ import psutil
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.trading import PathCounts
 
-NUMBER_BYTES = 8
+NUMBER_BYTES, MONTH_HOURS = 8, 730
 # Arrays that simulating holds besides the columns themselves.
 WORKING_COLUMNS = 3
 MODEL_BYTES_PER_VARIABLE = 300
@@ -21,10 +21,12 @@ def of_paths(paths: int, steps: int, columns: int) -> float:
     return float(paths) * steps * (columns + WORKING_COLUMNS) * NUMBER_BYTES
 
 
-def of_evaluation(counts: PathCounts, hours: int, columns: int) -> dict[str, float]:
+def of_evaluation(counts: PathCounts, hours: int) -> dict[str, float]:
+    """Paths are run in batches. What stays of each is a price by day for each month's futures."""
+    path_bytes = hours / 24 * max(hours / MONTH_HOURS, 1) * NUMBER_BYTES
     return {
-        "evaluation.paths": of_paths(counts.paths, hours, columns),
-        "evaluation.training_paths": of_paths(counts.training_paths, hours, columns),
+        "evaluation.paths": counts.paths * path_bytes,
+        "evaluation.training_paths": counts.training_paths * path_bytes,
     }
 
 

@@ -2,7 +2,7 @@
 contract's hedge, and test it. The memo spares whatever an earlier run has done."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,9 +14,8 @@ from hedgetree.evaluate import book
 from hedgetree.evaluate.comparison import compared
 from hedgetree.evaluate.course import Course, Summary, batches, run_paths
 from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.evaluate.out_of_sample import YARDSTICK_PATHS, Assessment, assess
+from hedgetree.evaluate.out_of_sample import YARDSTICK_PATHS, Assessment
 from hedgetree.evaluate.planner import Planner
-from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.forecast import stresses
 from hedgetree.forecast.model import Batch, Batches, Fitted
 from hedgetree.forecast.utility_market import UtilityMarket
@@ -26,7 +25,9 @@ from hedgetree.market.products import Product
 from hedgetree.params.base import StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.limits import conflict
+from hedgetree.studies import fresh_paths
 from hedgetree.studies.analyses import Tables
+from hedgetree.studies.fresh_paths import Courses
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
 from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
 from hedgetree.studies.study import Study
@@ -97,29 +98,25 @@ class Trial:
         planners: dict[str, Planner] = {}
         if missing := [name for name, own in found.items() if own is None]:
             planners, courses = self._learnt(missing)
-            positions, stress_names = tree_positions(), list(self._stresses)
-            jobs = [
-                Job(
-                    f"{self.name}: {name}, fresh paths",
-                    partial(
-                        _tested,
-                        own,
-                        _of(courses, name),
-                        stress_names,
-                        _first_hedges(positions, name),
-                    ),
-                )
-                for name, own in planners.items()
-            ]
-            for name, result in zip(missing, all_of(self.run(jobs)), strict=True):
-                found[name] = result
-                self.memo.put(keys[name], result)
+            tested = self._tested(planners, courses, tree_positions())
+            summary = Summary.joined([own.summary for own in courses["fresh"]])
+            for name, assessment in tested.items():
+                found[name] = assessment, summary
+                self.memo.put(keys[name], found[name])
         assessments = {name: assessment for name, (assessment, _) in found.items()}
         summary = next(iter(found.values()))[1]
         return list(planners.values()), compared(self.params, assessments, summary)
 
-    def _learnt(self, contracts: Sequence[str]) -> tuple[dict[str, Planner], dict[str, Course]]:
-        """The contracts' planners, and by name the sets of paths that they are tested on."""
+    def _tested(
+        self, planners: Mapping[str, Planner], courses: Courses, positions: pd.DataFrame | None
+    ) -> dict[str, Assessment]:
+        tree_mw = {name: _first_hedges(positions, name) for name in planners}
+        return fresh_paths.tested(
+            self.name, planners, courses, tree_mw, list(self._stresses), self.run
+        )
+
+    def _learnt(self, contracts: Sequence[str]) -> tuple[dict[str, Planner], Courses]:
+        """The contracts' planners, and the paths that they are tested on."""
         evaluation = self.params.evaluation
         fresh = self.batches(FRESH_STREAM, evaluation.paths or evaluation.training_paths)
         few: list[Batch] = [partial(_first_paths, fresh[0])]
@@ -131,7 +128,7 @@ class Trial:
             sets["stressed"] = [partial(stresses.together, list(self._stresses.values()))]
         sets |= {"blind": few, "foreseeing": few}
         courses = self._courses(sets, contracts)
-        training = courses.pop("training")
+        training = Course.joined(courses.pop("training"))
         jobs = [
             Job(
                 f"{self.name}: {name}, hedge",
@@ -141,9 +138,7 @@ class Trial:
         ]
         return dict(zip(contracts, all_of(self.run(jobs)), strict=True)), courses
 
-    def _courses(
-        self, sets: Mapping[str, list[Batch]], contracts: Sequence[str]
-    ) -> dict[str, Course]:
+    def _courses(self, sets: Mapping[str, list[Batch]], contracts: Sequence[str]) -> Courses:
         dispatcher, jobs, names = self.dispatcher.of(contracts), [], []
         for name, own in sets.items():
             for number, batch in enumerate(own, 1):
@@ -152,7 +147,7 @@ class Trial:
                 jobs.append(Job(f"{self.name}: paths, {name} {number}", work))
                 names.append(name)
         parts = list(zip(names, all_of(self.run(jobs)), strict=True))
-        return {name: Course.joined([own for key, own in parts if key == name]) for name in sets}
+        return {name: [own for key, own in parts if key == name] for name in sets}
 
     @cached_property
     def _stresses(self) -> dict[str, Paths]:
@@ -171,10 +166,6 @@ class Trial:
         own = self.params
         hedging = own.futures, own.limits, own.risk, list(self.quotes.items())
         return digest(self._operation_key, contract, own.contracts[contract], hedging)
-
-
-def _of(courses: Mapping[str, Course], contract: str) -> dict[str, Course]:
-    return {name: own.of(contract) for name, own in courses.items()}
 
 
 def _first_paths(batch: Batch) -> Paths:
@@ -204,20 +195,6 @@ def _learnt(
     watch: Watch,
 ) -> Planner:
     return Planner.learn(contract, dispatcher, training, quotes)
-
-
-def _tested(
-    planner: Planner,
-    courses: Mapping[str, Course],
-    stress_names: Sequence[str],
-    tree_mw: Mapping[str, Floats],
-    watch: Watch,
-) -> tuple[Assessment, Summary]:
-    found = assess(planner, courses["fresh"], courses["blind"], courses["foreseeing"], tree_mw)
-    if stress_names:
-        table = stress_table(planner, stress_names, courses["stressed"])
-        found = replace(found, tables={**found.tables, "stress_tests": table})
-    return found, courses["fresh"].summary
 
 
 def is_wanted(study: Study, params: Any) -> bool:

@@ -96,7 +96,7 @@ def _memory(params: ThermalParams) -> dict[str, float]:
         "tree.paths": memory.of_paths(tree.paths, 7 * params.weeks, 5)
         + memory.of_distances(tree.paths),
         "tree.big_scenarios": 4 * memory.of_distances(tree.big_scenarios),
-        **memory.of_evaluation(params.evaluation, 168 * params.weeks, 5),
+        **memory.of_evaluation(params.evaluation, 168 * params.weeks),
     }
 
 

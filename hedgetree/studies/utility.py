@@ -45,7 +45,7 @@ def _memory(params: PortfolioParams) -> dict[str, float]:
         "tree.paths": memory.of_paths(params.tree.paths, hours, columns)
         + memory.of_distances(params.tree.paths),
         "tree.scenarios": memory.of_model(params.tree.scenarios * hours / 2, variables + 4),
-        **memory.of_evaluation(params.evaluation, hours, columns),
+        **memory.of_evaluation(params.evaluation, hours),
     }
 
 

@@ -93,13 +93,19 @@ class Cash:
         return np.minimum(self.by_moment_eur.min(axis=1), 0)
 
 
-def cash_of(account: Account, exchange: Exchange, position_mw: Floats, fair: bool = True) -> Cash:
-    """Futures are fair bets, so if `fair`, their mean gain on these paths is taken out as luck."""
+def cash_of(
+    account: Account,
+    exchange: Exchange,
+    position_mw: Floats,
+    luck_eur: Floats | float | None = None,
+) -> Cash:
+    """Futures are fair bets, so their luck is taken out: by default, their mean gain on these
+    paths."""
     futures, moments = exchange.cash(position_mw), exchange.desk.moments
-    cash_eur = futures.cash_eur - futures.gains_eur.mean(axis=0) if fair else futures.cash_eur
+    cash_eur = futures.cash_eur - (futures.gains_eur.mean(axis=0) if luck_eur is None else luck_eur)
     operating_eur = moments.padded(account.at_dates_eur, len(moments.risk_dates))
     return Cash(
         operating_eur + cash_eur[:, moments.risk_dates] + exchange.paid_eur,
         moments.padded(account.lowest_eur, len(moments)) + cash_eur,
-        futures.gains_eur[:, -1],
+        futures.gains_eur[:, -1].copy(),
     )

@@ -176,11 +176,11 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
 
 def _day_starts(times: Times) -> np.ndarray:
     """The day as written. Only a time in UTC can fall on the day before the local one."""
-    written = pd.to_datetime(times.minute * 60, unit="s", utc=True)
-    shift = (
-        written.tz_convert(ZONE).tz_localize(None) - written.tz_localize(None)
-    ).total_seconds() / 60
-    local = np.where(times.offset_minutes == 0, times.minute + shift, times.minute)
+    local, is_utc = times.minute, times.offset_minutes == 0
+    if is_utc.any():
+        written = pd.to_datetime(times.minute * 60, unit="s", utc=True)
+        ahead = written.tz_convert(ZONE).tz_localize(None) - written.tz_localize(None)
+        local = np.where(is_utc, local + ahead.total_seconds() / 60, local)
     return np.asarray(local // DAY_MINUTES * DAY_MINUTES, dtype=float)
 
 
@@ -197,19 +197,19 @@ def _require_regular(start: np.ndarray, length: np.ndarray, table: Table, source
 
 
 def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
-    key = [name for name in QUOTE_KEY if name in frame]
-    # Two deals may well be alike.
-    are_deals = "amount" in frame
-    frame = (frame if are_deals else frame.drop_duplicates([*key, "value"])).sort_values(
-        key, kind="stable"
-    )
-    clash = frame[frame.duplicated(key, keep=False)]
-    if len(clash) and not are_deals:
-        raise HedgetreeError(
-            f"{source.name}, lines {clash.line.iloc[0]} and {clash.line.iloc[1]}: two different "
-            f"values for {clash.time.iloc[0]:%Y-%m-%d %H:%M} UTC. Keep one zone, meter or "
-            f"version per file, or choose one by {source.setting('column')} or its sheet."
-        )
+    # Most files are in order already, and then hold no repeats.
+    if not (frame["time"].is_monotonic_increasing and frame["time"].is_unique):
+        key = [name for name in QUOTE_KEY if name in frame]
+        are_deals = "amount" in frame  # Two deals may well be alike.
+        frame = frame if are_deals else frame.drop_duplicates([*key, "value"])
+        frame = frame.sort_values(key, kind="stable")
+        if not are_deals and len(clash := frame[frame.duplicated(key, keep=False)]):
+            raise HedgetreeError(
+                f"{source.name}, lines {clash.line.iloc[0]} and {clash.line.iloc[1]}: two "
+                f"different values for {clash.time.iloc[0]:%Y-%m-%d %H:%M} UTC. Keep one zone, "
+                f"meter or version per file, or choose one by {source.setting('column')} or its "
+                "sheet."
+            )
     frame = frame.drop(columns="line").reset_index(drop=True)
     frame["time"] = frame["time"].dt.as_unit("us")
     return frame

@@ -10,14 +10,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from hedgetree.arrays import Floats
 
 LANES = 8
 Lanes = Any  # They exist only in compiled code.
+# Its functions are called without their first argument, and give what `generate` builds.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 # A product and a sum may be fused into one instruction.
 FLAGS = ("contract",)

@@ -1,9 +1,9 @@
 """The arrays that the compiled routines work on."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 from scipy import sparse
 
@@ -12,18 +12,26 @@ from hedgetree.optimize.compiling import helper
 
 Bits = NDArray[np.int64]
 NOWHERE = 2**32 - 1
+# Of a word's bits.
+trailing_zeros: Any = numbers.trailing_zeros
+leading_zeros: Any = numbers.leading_zeros
 
 
 class Lines(NamedTuple):
     """A sparse matrix by columns or by rows."""
 
     start: Indices
-    index: Indices
+    indices: Indices
     value: Floats
 
     @classmethod
     def of(cls, matrix: sparse.csc_array | sparse.csr_array) -> "Lines":
-        return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
+        """It shares the matrix's memory."""
+        start, index = (
+            own.astype(np.int32, copy=False).view(np.uint32)
+            for own in (matrix.indptr, matrix.indices)
+        )
+        return cls(start, index, matrix.data)
 
 
 class Vector(NamedTuple):
@@ -58,8 +66,8 @@ class Swaps(NamedTuple):
     """Columns that replaced others since the triangle was made, each solved against the basis
     before it: the product form of the inverse. A swap's first entry is its pivot."""
 
-    count: Indices
-    """One number."""
+    made: Indices
+    """One number: how many there are."""
     start: Indices
     place: Indices
     value: Floats

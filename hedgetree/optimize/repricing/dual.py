@@ -16,6 +16,7 @@ from hedgetree.optimize.repricing.solves import add_column, has_room, price, sol
 
 FEASIBLE, OPTIMAL = 1e-8, 1e-9
 LENGTH_PER_SWAP = 10
+TRUSTED_UPDATES = 200
 FAILED = -1
 
 
@@ -70,17 +71,19 @@ def optimise(basis: Basis, point: Point, work: Work, most_pivots: int) -> int:
         suspects = _compute_point(basis, point, work)
         if not suspects:
             return pivots
-        further = _mend_suspects(basis, point, work, suspects, most_length)
+        further, is_feasible = _mend_suspects(basis, point, work, suspects, most_length)
+        pivots += further
+        if is_feasible and further < TRUSTED_UPDATES:
+            return pivots
         if not further:
             break
-        pivots += further
     return FAILED
 
 
 @helper
 def _length(basis: Basis) -> int:
     """Of all swaps, as a measure of how much they slow each solve down."""
-    count = basis.swaps.count[0]
+    count = basis.swaps.made[0]
     return int(basis.swaps.start[count] + LENGTH_PER_SWAP * count)
 
 
@@ -131,9 +134,11 @@ def _watch(basis: Basis, point: Point, work: Work, place: int, suspects: int) ->
 
 
 @helper
-def _mend_suspects(basis: Basis, point: Point, work: Work, suspects: int, most_length: int) -> int:
+def _mend_suspects(
+    basis: Basis, point: Point, work: Work, suspects: int, most_length: int
+) -> tuple[int, bool]:
     """In sweeps, each of which takes those that are nearly as bad as the worst of the sweep
-    before. Returns the number of pivots."""
+    before. Returns the number of pivots, and whether none is left."""
     pivots, threshold = 0, np.inf
     while suspects:
         at, worst = 0, 0.0
@@ -147,16 +152,16 @@ def _mend_suspects(basis: Basis, point: Point, work: Work, suspects: int, most_l
                 continue
             if merit >= threshold:
                 if _is_due(basis, most_length):
-                    return pivots
+                    return pivots, False
                 suspects = _pivot(basis, point, work, place, suspects)
                 if suspects == FAILED:
-                    return pivots
+                    return pivots, False
                 pivots += 1
             else:
                 worst = max(worst, merit)
             at += 1
         threshold = worst / 2
-    return pivots
+    return pivots, True
 
 
 @helper

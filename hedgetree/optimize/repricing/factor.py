@@ -21,7 +21,7 @@ def factorise(
         triangle.place_of_column[column] = NOWHERE
     for row in range(len(basis.variable)):
         triangle.place_of_row[row] = basis.swaps.last_entry[row] = NOWHERE
-    basis.swaps.count[0] = 0
+    basis.swaps.made[0] = 0
     places = _place_last(basis, open_count, stack)
     set_aside = _place_first(basis, places, open_count, stack, aside)
     is_filler = open_count
@@ -58,14 +58,14 @@ def _place_last(basis: Basis, open_rows: Indices, stack: Indices) -> int:
         waiting -= 1
         column = stack[waiting]
         for entry in range(columns.start[column], columns.start[column + 1]):
-            row = columns.index[entry]
+            row = columns.indices[entry]
             if triangle.place_of_row[row] == NOWHERE and abs(columns.value[entry]) > SMALLEST_PIVOT:
                 places -= 1
                 _place(basis, places, row, column, columns.value[entry])
                 for beside in range(rows.start[row], rows.start[row + 1]):
-                    open_rows[rows.index[beside]] -= 1
-                    if open_rows[rows.index[beside]] == 1:
-                        stack[waiting] = rows.index[beside]
+                    open_rows[rows.indices[beside]] -= 1
+                    if open_rows[rows.indices[beside]] == 1:
+                        stack[waiting] = rows.indices[beside]
                         waiting += 1
     return places
 
@@ -88,7 +88,7 @@ def _place_first(
         if place_of_row[row] == NOWHERE:
             open_columns[row] = 0
             for entry in range(rows.start[row], rows.start[row + 1]):
-                if _is_open(basis, rows.index[entry]):
+                if _is_open(basis, rows.indices[entry]):
                     open_columns[row] += 1
             if open_columns[row] <= 1:
                 stack[waiting] = row
@@ -107,18 +107,18 @@ def _place_first(
         kept, pivot = first_slack + row, 0.0
         for entry in range(rows.start[row], rows.start[row + 1]):
             is_larger = abs(rows.value[entry]) > max(abs(pivot), SMALLEST_PIVOT)
-            if is_larger and _is_open(basis, rows.index[entry]):
-                kept, pivot = rows.index[entry], rows.value[entry]
+            if is_larger and _is_open(basis, rows.indices[entry]):
+                kept, pivot = rows.indices[entry], rows.value[entry]
         place_of_row[row] = place
         for entry in range(rows.start[row], rows.start[row + 1]):
-            column = rows.index[entry]
+            column = rows.indices[entry]
             if not _is_open(basis, column):
                 continue
             if column != kept:
                 basis.is_basic[column], aside[set_aside] = False, column
                 set_aside += 1
             for below in range(columns.start[column], columns.start[column + 1]):
-                other = columns.index[below]
+                other = columns.indices[below]
                 if place_of_row[other] == NOWHERE:
                     open_columns[other] -= 1
                     if open_columns[other] == 1:

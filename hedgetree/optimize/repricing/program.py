@@ -20,6 +20,7 @@ class Boxed:
     """A x - s = 0, with finite bounds on x and on the slacks s."""
 
     matrix: sparse.csr_array
+    transposed: sparse.csr_array
     columns: Lines
     rows: Lines
     lower: Floats
@@ -42,7 +43,7 @@ class Boxed:
         upper = np.r_[upper, np.minimum(row_bounds[1], middle + reach)]
         by_columns = sparse.hstack([matrix, -sparse.eye_array(len(middle), format="csc")], "csc")
         by_rows = by_columns.tocsr()
-        return cls(by_rows, Lines.of(by_columns), Lines.of(by_rows), lower, upper)
+        return cls(by_rows, by_columns.T, Lines.of(by_columns), Lines.of(by_rows), lower, upper)
 
     def solve(self, cost: Floats, start: Bools) -> tuple[Floats, Bools] | None:
         """The optimal x and its basis; None unless that is proven. A basis marks columns and then
@@ -67,9 +68,10 @@ class Boxed:
         return point.x[: len(cost)], basis.is_basic
 
     def _is_optimal(self, point: Point) -> bool:
-        """Reduced costs are d = c - A'y. For any y, no x costs less than the sum of
-        min(d lower, d upper)."""
-        x, reduced = point.x, point.reduced_cost
+        """For any y, no x costs less than the sum of min(d lower, d upper) with d = c - A'y. The
+        slacks' reduced costs are the solver's y."""
+        x, y = point.x, point.reduced_cost[-self.matrix.shape[0] :]
+        reduced = point.cost - self.transposed @ y
         excess = max(np.abs(self.matrix @ x).max(), (self.lower - x).max(), (x - self.upper).max())
         gap = reduced @ (x - np.where(reduced > 0, self.lower, self.upper))
         turnover = np.abs(point.cost) @ np.abs(x) + LARGEST_COST

@@ -1,9 +1,16 @@
 """Solve with a basis B, at a cost that depends only on how far the solution spreads."""
 
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
-
 from hedgetree.optimize.compiling import helper
-from hedgetree.optimize.repricing.arrays import NOWHERE, Basis, Swaps, Vector, add, list_places
+from hedgetree.optimize.repricing.arrays import (
+    NOWHERE,
+    Basis,
+    Swaps,
+    Vector,
+    add,
+    leading_zeros,
+    list_places,
+    trailing_zeros,
+)
 
 TINY = 1e-13
 
@@ -29,7 +36,7 @@ def solve(basis: Basis, vector: Vector) -> int:
                 add_column(basis, vector, triangle.column[place], -x)
                 vector.value[place] = x
             waiting = vector.bits[word] & (-2 << bit)  # Those above this bit.
-    for swap in range(swaps.count[0]):
+    for swap in range(swaps.made[0]):
         first = swaps.start[swap]
         if abs(vector.value[swaps.place[first]]) > TINY:
             x = vector.value[swaps.place[first]] / swaps.value[first]
@@ -68,9 +75,9 @@ def _undo_swaps(swaps: Swaps, vector: Vector) -> None:
     for word in range(len(vector.bits)):
         bits = vector.bits[word]
         while bits:
-            _reach(swaps, 64 * word + trailing_zeros(bits), swaps.count[0])
+            _reach(swaps, 64 * word + trailing_zeros(bits), swaps.made[0])
             bits &= bits - 1  # Clears the lowest bit.
-    for swap in range(swaps.count[0] - 1, -1, -1):
+    for swap in range(swaps.made[0] - 1, -1, -1):
         if swaps.is_reached[swap]:
             swaps.is_reached[swap] = False
             first = swaps.start[swap]
@@ -98,15 +105,15 @@ def _reach(swaps: Swaps, place: int, before_swap: int) -> None:
 def has_room(basis: Basis) -> bool:
     """For one more swap of any length."""
     swaps = basis.swaps
-    return bool(swaps.start[swaps.count[0]] + len(basis.variable) <= len(swaps.value))
+    return bool(swaps.start[swaps.made[0]] + len(basis.variable) <= len(swaps.value))
 
 
 @helper
 def swap_in(basis: Basis, entering: int, place: int, solved: Vector, count: int) -> None:
     """`solved` is the entering column after `solve`, and is used up."""
     swaps = basis.swaps
-    swaps.count[0] += 1
-    swaps.start[swaps.count[0]] = swaps.start[swaps.count[0] - 1]
+    swaps.made[0] += 1
+    swaps.start[swaps.made[0]] = swaps.start[swaps.made[0] - 1]
     _move_entry(swaps, solved, place)
     for listed in range(count):
         if solved.places[listed] != place:
@@ -118,8 +125,8 @@ def swap_in(basis: Basis, entering: int, place: int, solved: Vector, count: int)
 @helper
 def _move_entry(swaps: Swaps, solved: Vector, place: int) -> None:
     """To the end of the latest swap."""
-    entry = swaps.start[swaps.count[0]]
-    swaps.start[swaps.count[0]] += 1
-    swaps.place[entry], swaps.swap_of_entry[entry] = place, swaps.count[0] - 1
+    entry = swaps.start[swaps.made[0]]
+    swaps.start[swaps.made[0]] += 1
+    swaps.place[entry], swaps.swap_of_entry[entry] = place, swaps.made[0] - 1
     swaps.value[entry], solved.value[place] = solved.value[place], 0.0
     swaps.earlier_entry[entry], swaps.last_entry[place] = swaps.last_entry[place], entry
