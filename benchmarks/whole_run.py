@@ -69,10 +69,12 @@ def main() -> None:
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        call = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
+        call = partial(subprocess.run, cwd=folder, check=True, stdout=subprocess.DEVNULL)
         call(["hedgetree", "init", "."])
         given = read_yaml(arguments.params) if arguments.params else {}
         params = merge(read_yaml(folder / "params.yaml"), given)
+        if params["utility"].get("assets") is not None:
+            del params["utility"]["chp"], params["utility"]["boiler"]
 
         def run(name, words):
             (folder / "params.yaml").write_text(yaml_text(params))
