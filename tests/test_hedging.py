@@ -277,10 +277,8 @@ def test_shares_are_kept_and_limits_in_conflict_are_named_with_the_nearest(free)
     need_eur = plan_row(free[1])["liquidity_need_eur"]
     limits = {"hedged_share": {2027: [0.95, 1.0]}, "liquidity_eur": 0.8 * need_eur}
     tables = planned(CVAR, {"limits": limits})[1]
-    positions, checks = (
-        tables["open_positions"],
-        tables["limit_checks"].set_index("limit", drop=False),
-    )
+    positions = tables["open_positions"]
+    checks = tables["limit_checks"].set_index("limit", drop=False)
     assert (positions["ordered"] / positions["needed"]).between(0.95, 1).all()
     assert checks["met"].tolist() == [True, True, True, False]
     nearest_eur = checks.loc["liquidity_eur", "nearest"]

@@ -160,10 +160,8 @@ def _account(timeline: Timeline, market: Market, flows: Flows, settled: Settled)
     means = []
     for future in timeline.futures:
         hours = np.flatnonzero(own_hours(timeline, future))
-        volume, price = (
-            purchases.get(future.product.commodity, nothing)[:, hours],
-            market[future.column][:, hours],
-        )
+        volume = purchases.get(future.product.commodity, nothing)[:, hours]
+        price = market[future.column][:, hours]
         means.append([own.mean(axis=1) for own in (volume, volume * price, price)])
     return Account(
         cash_eur[:, timeline.risk_steps],

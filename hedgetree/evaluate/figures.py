@@ -62,10 +62,8 @@ def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> dict[str, Estim
 
     def var() -> Estimate:
         """Its influence is (tail - whether in the tail) / the density at the threshold."""
-        value, step = (
-            risk.var(final, np.full(len(final), 1 / len(final)), setting.tail),
-            setting.tail / 2,
-        )
+        value = risk.var(final, np.full(len(final), 1 / len(final)), setting.tail)
+        step = setting.tail / 2
         low, high = np.quantile(final, [setting.tail - step, min(setting.tail + step, 1)])
         return estimate(value, np.where(final <= -value, (high - low) / (2 * step), 0))
 

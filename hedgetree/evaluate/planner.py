@@ -34,11 +34,9 @@ class Planner:
         training: Course,
         quotes: Mapping[Product, float],
     ) -> "Planner":
-        params, timeline, account = (
-            dispatcher.params,
-            dispatcher.timeline,
-            training.accounts[contract],
-        )
+        params = dispatcher.params
+        timeline = dispatcher.timeline
+        account = training.accounts[contract]
         today_eur_mwh = timeline.final_prices(dispatcher.forecaster.mean)
         desk = Desk.of(params, timeline, today_eur_mwh, account.open_mw.mean(axis=0), quotes)
         exchange = Exchange.on_paths(desk, training.prices)

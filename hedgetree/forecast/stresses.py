@@ -40,10 +40,8 @@ def stresses(
 ) -> Iterator[tuple[str, Paths]]:
     """Those that the portfolio and the history allow."""
     hours = Hours(params.start, params.end_day)
-    calm, days = (
-        calm_values(model, params, hours, Draws(rng, PATHS)),
-        params.lead_days + len(hours.days),
-    )
+    calm = calm_values(model, params, hours, Draws(rng, PATHS))
+    days = params.lead_days + len(hours.days)
 
     def paths(values: Values, levels: Values | None = None) -> Paths:
         """`levels` are by day from the day of planning, and their last value stays."""

@@ -24,10 +24,8 @@ def validate(
 ) -> tuple[History, list[Finding]]:
     """Cut each series to what the study may see. Raises with every failure at once."""
     settings = params.checks
-    deals, needs = (
-        merged.get("trades") if any(n.series == "trades" for n in needs) else None,
-        [n for n in needs if n.series != "trades"],
-    )
+    deals = merged.get("trades") if any(n.series == "trades" for n in needs) else None
+    needs = [n for n in needs if n.series != "trades"]
     known = {
         need: _before(merged[need.series], need.series, start)
         for need in needs

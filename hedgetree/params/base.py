@@ -79,10 +79,8 @@ class RiskSetting(Section):
     def _weight_only_where_it_counts(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        is_neutral, is_limited = (
-            given.get("measure") == "expectation",
-            given.get("limit_eur") is not None,
-        )
+        is_neutral = given.get("measure") == "expectation"
+        is_limited = given.get("limit_eur") is not None
         if is_neutral and is_limited:
             raise ValueError("expectation takes no limit_eur; remove it or choose a risk measure")
         if is_neutral and given.get("weight", 0) != 0:

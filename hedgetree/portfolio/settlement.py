@@ -68,10 +68,8 @@ def futures_flows_eur(
         gain[:, 0] = future.worth_eur(price[:, 0]) / future.hours
         margin = terms.initial_margin_eur_mwh * (np.abs(position) - np.abs(held))
         if future.margins == "none":
-            gain, margin = (
-                np.pad(gain.sum(axis=1, keepdims=True), ((0, 0), (trades, 0))),
-                0 * margin,
-            )
+            gain = np.pad(gain.sum(axis=1, keepdims=True), ((0, 0), (trades, 0)))
+            margin = 0 * margin
         steps = np.r_[timeline.trading_steps[:trades], future.expiry_step]
         flows[:, np.searchsorted(timeline.futures_steps, steps)] += future.hours * (
             gain - margin - fee

@@ -47,10 +47,8 @@ def sentences(view: View) -> Iterator[str]:
         if by_month(view):
             yield "Trade the futures that are listed by month below."
         return
-    orders, positions = (
-        order_list(view),
-        view.rows("open_positions").groupby("commodity").sum(numeric_only=True),
-    )
+    orders = order_list(view)
+    positions = view.rows("open_positions").groupby("commodity").sum(numeric_only=True)
     adjusts = bool((view.rows("hedge_weights")["weight"] > 0).any())
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
@@ -98,11 +96,9 @@ def by_month(view: View) -> list[Grid]:
     if "orders" in view.tables:
         rows, column, what = view.rows("orders"), "trade_mw", "to trade today (+ buy, - sell)"
     else:
-        rows, column, what = (
-            view.rows("futures_positions").query("node == 0"),
-            "position_mw",
-            "to hold",
-        )
+        rows = view.rows("futures_positions").query("node == 0")
+        column = "position_mw"
+        what = "to hold"
     if not (rows[column].abs() >= SMALLEST_ORDER_MW).any():
         return []
     wide = rows.pivot(index="delivery_month", columns="product", values=column).round(1)

@@ -119,10 +119,8 @@ class Exchange:
                 gained_eur = future.hours * forwards.held_mw * (prices - prices[:, :1])
                 gains[:, 1 : expiry + 1] += np.diff(share * gained_eur, axis=1)
                 others[:, 1 : expiry + 1] += np.diff(share) * forwards.worth_eur(prices[:, :1])
-            held_mwh, margin = (
-                future.hours * (traded - forwards.held_mw),
-                self.margins_eur_mwh[index],
-            )
+            held_mwh = future.hours * (traded - forwards.held_mw)
+            margin = self.margins_eur_mwh[index]
             held_mwh = np.broadcast_to(held_mwh, (len(self), len(when)))
             has_margins = future.margins != "none"
             _add_moves(held_mwh, in_force, prices, margin, has_margins, share, gains, tied)

@@ -24,25 +24,19 @@ def whole_lots(
     products, today = desk.boards[0].products, desk.moments.trade_days[0]
     if not products or np.allclose(wanted_mw, desk.held_mw):
         return {}
-    lot_mw, worth = (
-        np.array(list(products.values())),
-        desk.hours * np.maximum(np.abs(desk.price_eur_mwh), 1),
-    )
+    lot_mw = np.array(list(products.values()))
+    worth = desk.hours * np.maximum(np.abs(desk.price_eur_mwh), 1)
     worth /= worth.mean()
     part, numbers, futures = new_part(), range(len(products)), range(len(desk.futures))
     part.bought = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
     part.sold = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
-    part.miss, part.breach = (
-        pyo.Var(futures, bounds=(0, None)),
-        pyo.Var(range(len(shares)), bounds=(0, None)),
-    )
+    part.miss = pyo.Var(futures, bounds=(0, None))
+    part.breach = pyo.Var(range(len(shares)), bounds=(0, None))
     part.rows, position = pyo.ConstraintList(), []
     for index in futures:
         holding = np.flatnonzero(lot_mw[:, index]).tolist()
-        held, most = (
-            float(desk.held_mw[index]),
-            float(max(desk.limit_mw[index], abs(desk.held_mw[index]))),
-        )
+        held = float(desk.held_mw[index])
+        most = float(max(desk.limit_mw[index], abs(desk.held_mw[index])))
         position.append(
             held + sum(float(lot_mw[n, index]) * (part.bought[n] - part.sold[n]) for n in holding)
         )

@@ -78,10 +78,8 @@ def learn_policy(params: PortfolioParams, account: Account, exchange: Exchange) 
     def ranks(rule: Rule) -> dict[str, tuple[float, float]]:
         """By risk setting: how far the rule misses the limits, and its objective."""
         position_mw = rule.positions_mw(exchange, needs)
-        cash, equal = (
-            rules.cash_of(account, exchange, position_mw),
-            np.full(len(exchange), 1 / len(exchange)),
-        )
+        cash = rules.cash_of(account, exchange, position_mw)
+        equal = np.full(len(exchange), 1 / len(exchange))
         missed, found = sum(own.miss(position_mw[0, 0]) for own in shares), {}
         for name, setting in params.risk.items():
             need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
@@ -147,10 +145,8 @@ def _within_limits(
     weights, objective_eur = best
 
     def checks() -> Iterator[LimitCheck]:
-        by_name, today_mw = (
-            {own.name: own for own in shares},
-            responses.position_mw[0] @ np.r_[1, weights],
-        )
+        by_name = {own.name: own for own in shares}
+        today_mw = responses.position_mw[0] @ np.r_[1, weights]
         for name in program.limits:
             free = program.best({**allowed, name: np.inf}) or best
             cost_eur = (

@@ -52,10 +52,8 @@ class Responses:
 
         def put(column: int, dates: Floats, moments: Floats, change_mw: Floats) -> None:
             today_eur = cost_eur_mw @ np.abs(change_mw[0, 0]) if column else 0
-            at_dates[..., column], position_mw[..., column] = (
-                dates + today_eur,
-                change_mw.mean(axis=0),
-            )
+            at_dates[..., column] = dates + today_eur
+            position_mw[..., column] = change_mw.mean(axis=0)
             if by_moment is not None:
                 by_moment[..., column] = moments + today_eur
 

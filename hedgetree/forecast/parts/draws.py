@@ -57,10 +57,8 @@ def evenly_branching(normal: Floats, lineage: Ints, loadings: Floats) -> Floats:
     spread, lead_days = normal.copy(), normal.shape[1] - lineage.shape[1]
     parents = np.zeros(len(normal), dtype=int)
     for first in range(0, lineage.shape[1], 7):
-        days, branch = (
-            slice(lead_days + first if first else 0, lead_days + first + 7),
-            lineage[:, first],
-        )
+        days = slice(lead_days + first if first else 0, lead_days + first + 7)
+        branch = lineage[:, first]
         for parent in np.unique(parents):
             siblings = np.unique(branch[parents == parent])
             if len(siblings) > 1:

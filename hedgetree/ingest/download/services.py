@@ -35,10 +35,8 @@ class Request:
     def next_page(self, reply: bytes) -> "Request | None":
         if "offset" not in self.query or reply.count(b"</TimeSeries>") < SERIES_PER_PAGE:
             return None
-        offset, (start, _, _) = (
-            int(self.query["offset"]) + SERIES_PER_PAGE,
-            self.file.partition(str(self.first)),
-        )
+        offset = int(self.query["offset"]) + SERIES_PER_PAGE
+        (start, _, _) = self.file.partition(str(self.first))
         return replace(
             self,
             file=f"{start}{self.first}_{offset}.xml",

@@ -96,10 +96,8 @@ def add_allowances(model: Stencil, case: Case) -> None:
 
 def add_allowance_need(model: Stencil, case: Case, spare_t: float) -> None:
     """after a trade, held <= the emissions that the plan expects by the end + spare"""
-    leaves, trading = (
-        np.flatnonzero(case.tree.child_count == 0),
-        np.flatnonzero(case.trades_allowances),
-    )
+    leaves = np.flatnonzero(case.tree.child_count == 0)
+    trading = np.flatnonzero(case.trades_allowances)
     model.add_to("need", leaves, model.var("emitted", leaves))
     model.add_to(
         "need", case.tree.parent[1:], model.data(case.chance) * model.var("need", case.later)

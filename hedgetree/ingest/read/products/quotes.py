@@ -96,10 +96,8 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
                 source.note(
                     "Months that only repeat the one before were left out: they are no quotes."
                 )
-            cells, before = (
-                list(np.where(repeats, np.nan, values)),
-                np.where(np.isnan(values), before, values),
-            )
+            cells = list(np.where(repeats, np.nan, values))
+            before = np.where(np.isnan(values), before, values)
         product: list[Cell] = [name] * len(cells)
         price = "price " + re.sub(r"^[Mm]3\b", "", name)  # the third month, not cubic metres
         own = replace(

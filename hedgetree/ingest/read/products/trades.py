@@ -32,10 +32,8 @@ _PRICE_FACTORS = {"eur/mwh": 1.0, "eur/t": 1.0, "ct/kwh": 10.0, "eur/kwh": 1e3}
 def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     """Like quotes, with `commodity`, `forward` and `amount`: MW, or tonnes; + if bought."""
     table = _without_cancelled(table, source)
-    price, amount = (
-        first_column(table, r"^(price|preis|kurs)", r"^(arbeits|gas|strom)preis"),
-        first_column(table, *_AMOUNT),
-    )
+    price = first_column(table, r"^(price|preis|kurs)", r"^(arbeits|gas|strom)preis")
+    amount = first_column(table, *_AMOUNT)
     if price is None or amount is None or not rows.names_products(table):
         raise source.error(
             "a deal list needs the columns date; product, or begin and end; MW, lots or quantity; "
