@@ -47,7 +47,8 @@ def network_of(params, values):
     def add(component, name, by_hour, **fixed):
         net.add(component, name, **fixed)
         for attribute, own in by_hour.items():
-            series[f"{component.lower()}s"].setdefault(attribute, {})[name] = own + 0 * spot
+            by_name = series[f"{component.lower()}s"].setdefault(attribute, {})
+            by_name[name] = np.broadcast_to(own, spot.shape)
 
     def source(name, bus, cost, mw, **more):
         add("Generator", name, {"marginal_cost": cost}, bus=bus, p_nom=mw, **more)
@@ -136,9 +137,8 @@ def main() -> None:
     study, params = load_study("utility"), project.params.utility
     spot = params.spot.model_copy(update={"imbalance_penalty_eur_mwh": params.spot.fee_eur_mwh})
     params, count = params.model_copy(update={"spot": spot}), arguments.scenarios
-    values = study.simulator(fit_folder(study, project.params, project.folder)[0], params)(
-        count
-    ).values
+    fitted = fit_folder(study, project.params, project.folder)[0]
+    values = study.simulator(fitted, params)(count).values
     labels = np.broadcast_to(np.arange(count)[:, None], values["spot_eur_mwh"].shape)
     root = {name: own[:, 0].mean() for name, own in values.items()}
     tree = tree_of_scenarios(labels, np.full(count, 1 / count), values, root)

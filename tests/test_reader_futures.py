@@ -236,3 +236,16 @@ def test_the_known_faults_are_read_or_refused(real_data, capsys):
 def test_base_and_peak_each_have_their_own_bid_and_ask(read, text):
     found = read(text).frame.set_index("shape")[["bid", "value", "ask"]]
     assert found.T.to_dict("list") == {"peak": [110, 111, 112], "base": [90, 90.5, 91]}
+
+
+@pytest.mark.parametrize(
+    ("series", "header", "missing"),
+    [
+        ("futures", "date,what,settlement", "product;"),
+        ("futures", "date,what,number", "product or the price;"),
+        ("trades", "date,product,price", "size;"),
+    ],
+)
+def test_a_refusal_names_the_missing_column(read, series, header, missing):
+    with pytest.raises(HedgetreeError, match=f"no column holds the {missing} it has date"):
+        read(f"{header}\n2025-11-04,Q1-26,90\n", series)

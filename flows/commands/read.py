@@ -16,12 +16,8 @@ def main(file: Path, series: str, **flags: str | None) -> None:
         progress(f"warning: {file}: {note}")
     frame = reading.frame
     daily = (frame["minutes"] == DAY_MINUTES).all()
-    times = (
-        frame["time"]
-        .dt.tz_convert(None)
-        .to_numpy()
-        .astype("datetime64[D]" if daily else "datetime64[m]")
-    )
+    utc = frame["time"].dt.tz_convert(None).to_numpy()
+    times = utc.astype("datetime64[D]" if daily else "datetime64[m]")
     table = frame.drop(columns="minutes").assign(
         time=[f"{time}{'' if daily else 'Z'}" for time in times]
     )

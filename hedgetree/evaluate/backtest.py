@@ -113,16 +113,12 @@ def real_exchange(planner: Planner, actual: Paths, prices_eur_mwh: Floats) -> Ex
         final = future.mean_of(actual.values[future.column][0])
         own = np.r_[marks[index][: desk.moments.at(future.expiry_step)], final]
         moves = np.diff(own) / np.maximum(np.abs(own[:-1]), LOWEST_LEVEL_EUR_MWH)
-        squares = pd.Series(
-            np.r_[planner.volatility[index][0], np.where(moves == 0, np.nan, moves)] ** 2
+        squares = np.r_[planner.volatility[index][0], np.where(moves == 0, np.nan, moves)] ** 2
+        lately = pd.Series(squares).ewm(
+            halflife=VOLATILITY_HALF_LIFE_DAYS, adjust=False, ignore_na=True
         )
         prices.append(own[None])
-        volatility.append(
-            squares.ewm(halflife=VOLATILITY_HALF_LIFE_DAYS, adjust=False, ignore_na=True)
-            .mean()
-            .to_numpy()
-            ** 0.5
-        )
+        volatility.append(np.sqrt(lately.mean().to_numpy()))
     return Exchange(desk, prices, volatility, can_trade)
 
 

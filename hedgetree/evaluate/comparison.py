@@ -81,13 +81,11 @@ def _break_even(
             low, high = np.nanmin([0, shift]), np.nanmax([0, shift])
             margin = max((high - low) / 4, abs(price) / 20, 0.5)
             shifts = np.linspace(low - margin, high + margin, LEAD_POINTS)
-            yield (
-                row,
-                [
-                    {**keys, "price_eur_mwh": price + s, "lead_eur": _lead_eur(s, *given)}
-                    for s in shifts
-                ],
-            )
+            leads: list[Row] = [
+                {**keys, "price_eur_mwh": price + s, "lead_eur": _lead_eur(s, *given)}
+                for s in shifts
+            ]
+            yield row, leads
 
 
 def _lead_eur(

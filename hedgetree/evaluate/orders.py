@@ -85,12 +85,11 @@ def order_tables(planner: Planner, hedge: Hedge) -> dict[str, pd.DataFrame]:
                 "mark_to_market_eur": float(worth_eur[own].sum()),
             }
         )
+    checks = pd.DataFrame(map(asdict, hedge.checks), columns=list(LIMIT_COLUMNS))
     return {
         "order_list": pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS),
         "orders": pd.DataFrame(by_month),
         "open_positions": pd.DataFrame(by_year),
         "hedge_weights": pd.DataFrame(hedge.weights.items(), columns=["hedge", "weight"]),
-        "limit_checks": pd.DataFrame(map(asdict, hedge.checks), columns=list(LIMIT_COLUMNS)).astype(
-            LIMIT_COLUMNS
-        ),
+        "limit_checks": checks.astype(LIMIT_COLUMNS),
     }

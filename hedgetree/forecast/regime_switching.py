@@ -11,7 +11,6 @@ from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Array, Diagnostic, Fitted, PriceModel, Row
 from hedgetree.forecast.parts import commodities, commodity_tests, regimes
 from hedgetree.forecast.parts.commodities import Commodity
-from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.forward_curve import (
     ForwardCurve,
@@ -77,7 +76,7 @@ def fit(history: History, params: ThermalParams) -> RegimeSwitching:
 
     euros = commodities.prices_in_euros(history, params.fit)
     fuels = commodities.fit_commodities(euros, params.fit)
-    power = np.log(history.series("spot").resample("W").mean().clip(LOWEST_LEVEL_EUR_MWH)).diff()
+    power = np.log(commodities.weekly_power_prices(history.series("spot"))).diff()
     errors = [
         _errors("in sample", fitted, reference, prices),
         _held_out_errors(history, hours, prices),
@@ -96,8 +95,7 @@ def fit(history: History, params: ThermalParams) -> RegimeSwitching:
                 title="Spot prices against the week-ahead curve",
                 rows=errors,
                 remark=f"The last {HELD_OUT_DAYS} days are held out of shape and regimes for the "
-                "second row. "
-                "MAPE leaves out hours within 10 EUR/MWh of zero.",
+                "second row. MAPE leaves out hours within 10 EUR/MWh of zero.",
             ),
             *commodity_tests.diagnostics(fuels, euros, power, history.series("spot")),
         ],
@@ -113,9 +111,8 @@ def _past_reference(history: History, shape: Shape, hours: Hours) -> Reference:
     for first, end in zip(starts, [*starts[1:], hours.end_day], strict=True):
         week = Hours(first, end)
         quotes = latest_quotes(history.frames["futures"], first) if "futures" in history else []
-        if quoted := curve_from_quotes(
-            [q for q in quotes if q.begin == first and q.days <= 7], shape, week
-        ):
+        of_the_week = [own for own in quotes if own.begin == first and own.days <= 7]
+        if quoted := curve_from_quotes(of_the_week, shape, week):
             curve.append(quoted.over(week))
         else:
             before = prices[: midnight_utc(first) - pd.Timedelta(hours=1)].tail(4 * HOURS_PER_WEEK)

@@ -22,10 +22,10 @@ from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.white_noise import residual_tests
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.periods import Periods
+from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.trees.tree import Paths
 
-AUCTION_LIMIT_EUR_MWH = 4_000
 # The scale is this many times the recent price, so that today's prices are on its near-linear
 # part. A small scale would turn the model's growing variance into exponentially growing prices.
 SCALE_FACTOR = 2
@@ -105,16 +105,13 @@ def fit_arima(
             sigma=sigma,
         )
 
-    is_ma = np.repeat(
-        np.arange(len(groups)) >= len(ar_lags), [len(lags) for lags in groups]
-    ).astype(float)
-    if not len(is_ma):
-        return model(is_ma, is_ma, float(model(is_ma, is_ma).residuals(y).std()))
+    ar_terms, ma_terms = (sum(map(len, lags)) for lags in (ar_lags, ma_lags))
+    if not ar_terms + ma_terms:
+        none = np.empty(0)
+        return model(none, none, float(model(none, none).residuals(y).std()))
     # Polynomials with the same lag can nearly cancel, which gives the likelihood several peaks.
-    fits = [
-        least_squares(lambda x: model(x, x).residuals(y), is_ma * start)
-        for start in (0.3, 0.6, 0.85)
-    ]
+    starts = [np.repeat([0, ma], [ar_terms, ma_terms]) for ma in (0.3, 0.6, 0.85)]
+    fits = [least_squares(lambda x: model(x, x).residuals(y), start) for start in starts]
     best = min(fits, key=lambda found: found.cost)
     variance = float(np.mean(best.fun**2))
     return model(
@@ -135,17 +132,16 @@ def continue_series(arima: Arima, values: Floats, past_shocks: Floats, shocks: F
     """`shocks` are paths by steps; `values` and `past_shocks` end where they begin."""
     left, right = arima.left(), arima.right()
     paths, steps = shocks.shape
-    y = np.hstack(
-        [np.tile(values[len(values) + 1 - len(left) :], (paths, 1)), np.zeros_like(shocks)]
-    )
-    noise = np.hstack(
-        [np.tile(past_shocks[len(past_shocks) + 1 - len(right) :], (paths, 1)), shocks]
-    )
+
+    def after(past: Floats, polynomial: Floats, future: Floats) -> Floats:
+        needed = past[len(past) + 1 - len(polynomial) :]
+        return np.hstack([np.tile(needed, (paths, 1)), future])
+
+    y, noise = after(values, left, np.zeros_like(shocks)), after(past_shocks, right, shocks)
+    # y[t] = sum of right[k] * noise[t - k] - sum over k > 0 of left[k] * y[t - k]
     for step in range(steps):
-        window = slice(step, step + len(left) - 1)
-        y[:, window.stop] = (
-            noise[:, step : step + len(right)] @ right[::-1] - y[:, window] @ left[:0:-1]
-        )
+        now = step + len(left) - 1
+        y[:, now] = noise[:, step : step + len(right)] @ right[::-1] - y[:, step:now] @ left[:0:-1]
     return y[:, -steps:]
 
 
@@ -193,12 +189,9 @@ def simulate(model: Sarima, params: ConsumerParams, draws: Draws) -> Paths:
     periods = demand.periods_of(params)
     days = (periods.hours.end_day - model.history_end).days
     shocks = model.arima.sigma * draws.normal(days, len(params.blocks)).reshape(draws.paths, -1)
-    y = continue_series(model.arima, model.last_values, model.last_shocks, shocks)[
-        :, -len(periods) :
-    ]
-    prices = np.clip(
-        model.scale_eur_mwh * np.sinh(y.clip(-20, 20)), model.floor_eur_mwh, AUCTION_LIMIT_EUR_MWH
-    )
+    y = continue_series(model.arima, model.last_values, model.last_shocks, shocks)
+    prices = model.scale_eur_mwh * np.sinh(y[:, -len(periods) :].clip(-20, 20))
+    prices = prices.clip(model.floor_eur_mwh, AUCTION_LIMITS_EUR_MWH[1])
     load = demand.demand_column(model.weekly_demand_mw, params, draws.paths)
     return Paths(periods.step_ends[:-1], {"spot_eur_mwh": prices, **load})
 

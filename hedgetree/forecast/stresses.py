@@ -46,9 +46,8 @@ def stresses(
     def paths(values: Values, levels: Values | None = None) -> Paths:
         """`levels` are by day from the day of planning, and their last value stays."""
         moved, outlook = dict(values), {}
-        for name, level in (
-            {name: np.ones(1) for name in ("spot", *model.fuels)} | dict(levels or {})
-        ).items():
+        steady = {name: np.ones(1) for name in ("spot", *model.fuels)}
+        for name, level in {**steady, **(levels or {})}.items():
             by_day = np.pad(level, (0, days), "edge")[:days]
             moved[name] = values[name] * by_day[params.lead_days + hours.day]
             factor = Factor(np.tile(np.log(by_day), (PATHS, 1)), 0)
@@ -76,15 +75,10 @@ def stresses(
 def together(parts: Sequence[Paths]) -> Paths:
     """The stresses' paths as one batch, which runs several times faster."""
     values = {name: np.concatenate([own.values[name] for own in parts]) for name in parts[0].values}
-    outlook = {
-        name: replace(
-            first,
-            factors=[
-                Factor(np.concatenate([own.outlook[name].factors[0].values for own in parts]), 0)
-            ],
-        )
-        for name, first in parts[0].outlook.items()
-    }
+    outlook = {}
+    for name, first in parts[0].outlook.items():
+        levels = np.concatenate([own.outlook[name].factors[0].values for own in parts])
+        outlook[name] = replace(first, factors=[Factor(levels, 0)])
     return Paths(parts[0].time, values, outlook)
 
 

@@ -11,7 +11,7 @@ from hedgetree.forecast import hourly_paths, market, utility_market
 from hedgetree.forecast.model import Array, PriceModel
 from hedgetree.forecast.parts import commodities, commodity_tests, fuels
 from hedgetree.forecast.parts.commodities import WEEK_YEARS, Commodity
-from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means
+from hedgetree.forecast.parts.daily import daily_means
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.level import daily_level, futures_returns
@@ -90,7 +90,7 @@ def _weekly_power_returns(history: History) -> "pd.Series[float]":
         weekly = near.groupby("time")["log_return"].mean().resample("W").last()
         if weekly.count() * WEEK_YEARS >= NEAR_YEARS:
             return weekly
-    return np.log(history.series("spot").resample("W").mean().clip(LOWEST_LEVEL_EUR_MWH)).diff()
+    return np.log(commodities.weekly_power_prices(history.series("spot"))).diff()
 
 
 def weekly_curves(model: UtilityMarket, weeks: int) -> dict[str, Floats]:

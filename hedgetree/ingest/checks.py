@@ -16,7 +16,7 @@ from hedgetree.ingest.series import SERIES
 from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
 from hedgetree.params.settings import CheckSettings, Settings
 
-MAX_IDLE_HOURS = 14 * 24
+MAX_IDLE_HOURS = FORTNIGHT_HOURS = 14 * 24
 
 
 def validate(
@@ -189,8 +189,8 @@ def _run_lengths(column: "pd.Series[Any]") -> "pd.Series[int]":
 def _steps_between_files(rows: pd.DataFrame) -> "pd.Series[float]":
     """At each file's first hour, the factor between the fortnights before and after it."""
     size = rows["value"].abs()
-    before = size.rolling(336, min_periods=48).mean().shift()
-    after = size[::-1].rolling(336, min_periods=48).mean()[::-1]
+    before = size.rolling(FORTNIGHT_HOURS, min_periods=48).mean().shift()
+    after = size[::-1].rolling(FORTNIGHT_HOURS, min_periods=48).mean()[::-1]
     changes = rows["file"] != rows["file"].shift()
     if rows["unit"].iloc[0] != "MW":
         # Real prices can collapse within days, so only files of a month or more are compared.

@@ -69,10 +69,8 @@ def read_folder(
         settings = params.of_series(series) if params else SeriesSettings()
         read_with = f"{reader} {zone} {settings.model_dump_json(exclude_defaults=True)}"
         for name, path in paths.items():
-            versions[series, name], file = (
-                (files.sha256(path), read_with),
-                known.get(series, {}).get(name),
-            )
+            versions[series, name] = files.sha256(path), read_with
+            file = known.get(series, {}).get(name)
             if file is None or (file.sha256, file.read_with) != versions[series, name]:
                 # Settings describe the user's files, but a scale makes a town of a country.
                 own = SeriesSettings(scale=settings.scale) if naming.zone_of(name) else settings

@@ -40,9 +40,8 @@ def _mismatches(quotes: pd.DataFrame) -> Iterator[str]:
             continue
         span = Hours(whole.begin, whole.end)
         hours = [int(part.delivers(span).sum()) for part in parts]
-        mean = sum(prices[part] * own for part, own in zip(parts, hours, strict=True)) / max(
-            sum(hours), 1
-        )
+        total_eur_mw = sum(prices[part] * own for part, own in zip(parts, hours, strict=True))
+        mean = total_eur_mw / max(sum(hours), 1)
         if abs(mean - price) > MAX_MISMATCH * max(abs(mean), 25):
             yield (
                 f"{whole.shape} from {whole.begin} to {whole.end} is quoted at {price:.2f}, but "

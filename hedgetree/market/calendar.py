@@ -128,3 +128,8 @@ class Hours:
 def last_steps(labels: Ints) -> Ints:
     """The step (counted from 1) at which each run of equal labels ends."""
     return np.append(np.flatnonzero(np.diff(labels)) + 1, len(labels))
+
+
+def apart(first: Ints, second: Ints | int, cycle: int) -> Ints:
+    """The shorter way round a cycle, such as the months or days of a year."""
+    return np.minimum((first - second) % cycle, (second - first) % cycle)

@@ -40,13 +40,14 @@ Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowes
 
 
 NEXT, TODAY = "next", "today"
+GERMAN_TIME = ZoneInfo("Europe/Berlin")
 MAX_LEAD_DAYS = 2 * 366
 MIN_PATHS = 20
 
 
 def next_auctioned_day(now: datetime) -> date:
     """Bids for tomorrow close at noon, German time."""
-    local = now.astimezone(ZoneInfo("Europe/Berlin"))
+    local = now.astimezone(GERMAN_TIME)
     return local.date() + timedelta(days=1 if local.hour < 12 else 2)
 
 
@@ -172,7 +173,7 @@ class StudyParams(Section):
     @field_validator("as_of", mode="before")
     @classmethod
     def _today(cls, given: Any) -> Any:
-        return datetime.now(ZoneInfo("Europe/Berlin")).date() if given == TODAY else given
+        return datetime.now(GERMAN_TIME).date() if given == TODAY else given
 
     @field_validator("start", mode="before")
     @classmethod

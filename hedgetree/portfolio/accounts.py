@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.market.calendar import HOURS_PER_WEEK, Hours
+from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, apart
 from hedgetree.portfolio.linear import Linear
 from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.statement import Decisions
@@ -43,13 +43,14 @@ def asset_results(
 def dispatch_weeks(plant: Plant, decisions: Decisions, hours: Hours, path: int) -> pd.DataFrame:
     """A winter and a summer week of one path, as far as the horizon has them."""
     market, frames = plant.hour.market, []
+    nothing = np.broadcast_to(0.0, market["spot_eur_mwh"].shape)
     for name, terms in plant.parts.items():
         columns = {
             "power_mw": plant.value(terms.power_mw, decisions),
             "heat_mw": plant.value(terms.heat_mw, decisions),
             "spot_eur_mwh": market["spot_eur_mwh"],
-            "load_mw": market.get("load_mw", 0 * market["spot_eur_mwh"]),
-            "heat_demand_mw": market.get("heat_mw", 0 * market["spot_eur_mwh"]),
+            "load_mw": market.get("load_mw", nothing),
+            "heat_demand_mw": market.get("heat_mw", nothing),
         }
         for season, week in _weeks(hours):
             keys = {"season": season, "asset": name, "time_utc": hours.utc[week]}
@@ -61,7 +62,7 @@ def _weeks(hours: Hours) -> Iterator[tuple[str, slice]]:
     mondays = [index for index, day in enumerate(hours.days[:-6]) if day.weekday() == 0] or [0]
     day_of_year = np.array([hours.days[index].timetuple().tm_yday for index in mondays])
     for season, middle in SEASON_MIDDLE_DAY.items():
-        apart = np.minimum((day_of_year - middle) % 365, (middle - day_of_year) % 365)
-        if apart.min() <= HALF_A_SEASON_DAYS:
-            first = int(hours.day_starts[mondays[int(apart.argmin())]])
+        days_apart = apart(day_of_year, middle, 365)
+        if days_apart.min() <= HALF_A_SEASON_DAYS:
+            first = int(hours.day_starts[mondays[int(days_apart.argmin())]])
             yield season, slice(first, first + HOURS_PER_WEEK)

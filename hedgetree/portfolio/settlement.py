@@ -69,11 +69,10 @@ def futures_flows_eur(
         margin = terms.initial_margin_eur_mwh * (np.abs(position) - np.abs(held))
         if future.margins == "none":
             gain = np.pad(gain.sum(axis=1, keepdims=True), ((0, 0), (trades, 0)))
-            margin = 0 * margin
+            margin = np.zeros_like(margin)
         steps = np.r_[timeline.trading_steps[:trades], future.expiry_step]
-        flows[:, np.searchsorted(timeline.futures_steps, steps)] += future.hours * (
-            gain - margin - fee
-        )
+        columns = np.searchsorted(timeline.futures_steps, steps)
+        flows[:, columns] += future.hours * (gain - margin - fee)
     return flows
 
 

@@ -104,7 +104,8 @@ def replayed(
     moments = planner.desk.moments
     days = [own.start + timedelta(days=int(day)) for day in moments.days]
     is_power = [future.product.commodity == "power" for future in planner.desk.futures]
-    unquoted = [np.isnan(own).all() for own in prices[:, is_power]]
+    lacks_quotes = np.isnan(prices[:, is_power]).all(axis=1)
+    unquoted = {days[at] for at in np.flatnonzero(lacks_quotes)}
     keys = {"year": own.start.year, "contract": next(iter(own.contracts)), "risk": own.lead_risk}
     summary = [
         {
@@ -113,13 +114,7 @@ def replayed(
             "cost_eur": np.sum(retail_eur(planner.params, actual.values)) - path[-1],
             "final_cash_eur": path[-1],
             "lowest_cash_eur": min((path + budget_eur).min(), 0),
-            "days_without_quotes": len(
-                {
-                    day
-                    for day, lacks in zip(days, unquoted, strict=True)
-                    if lacks and is_trading_day(day)
-                }
-            ),
+            "days_without_quotes": len(list(filter(is_trading_day, unquoted))),
             "as_of": pd.Timestamp(own.planning_day).as_unit("us"),
             "planned_eur": promised.loc[rule, "expected_cash_eur"],
             "planned_bad_case_eur": -promised.loc[rule, "cvar_eur"],

@@ -76,7 +76,7 @@ def _shared_start(setup: Setup, run: Runner, memo: Memo) -> Start | None:
         dispatch = load_study(setup.study, setup.params).dispatch(setup.tree, setup.params)
         if dispatch is None:
             return None
-        size = -(-len(dispatch.blocks) // BLOCK_GROUPS)
+        size = ceil(len(dispatch.blocks) / BLOCK_GROUPS)
         jobs = [
             Job(
                 f"{setup.study}: dispatch, group {first // size + 1}",

@@ -23,6 +23,8 @@ MIN_DAYS_FOR_WEEKLY_STAGES = 120
 # about three times, so each branching stands for a third of the news still to come.
 ROOT_SHARE = 0.25
 NEWS_SHARE = 1 / 3
+# Scales need only a sample. Every 53rd hour meets all hours of the day and of the week.
+SAMPLED_HOUR, SAMPLED_PATHS = 53, 200
 
 
 def hourly_tree(paths: Paths, hours: Hours, settings: TolerantTreeSettings) -> BuiltTree:
@@ -68,7 +70,7 @@ def _features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
             values[:, band].mean(axis=1)
             * WEIGHTS[name]
             * (band.sum() / in_stage.sum()) ** 0.5
-            / (float(values[:, ::53].std(axis=0).mean()) or 1)
+            / (float(values[:, ::SAMPLED_HOUR].std(axis=0).mean()) or 1)
             for name, values in paths.values.items()
             for band in bands
         ]
@@ -83,7 +85,7 @@ def _level_features(paths: Paths, hours: Hours, in_stage: np.ndarray) -> Floats:
     today, features = hours.day[[known - 1]], []
     for name, outlook in paths.outlook.items():
         prices = paths.values[name]
-        mean = prices[:200].mean(axis=0)
+        mean = prices[:SAMPLED_PATHS].mean(axis=0)
         weight = LEVEL_WEIGHTS[name] * hours.month.max(initial=1) ** 0.5 / (np.abs(mean).sum() or 1)
         for month in np.unique(hours.month[first:]):
             begin, end = np.searchsorted(hours.month, [month, month + 1])
@@ -104,7 +106,7 @@ def _assemble(paths: Paths, hours: Hours, stage: Ints, chosen: Ints) -> Tree:
     labels = chosen[first_path][:, stage]
     period = stage * (hours.month.max() + 1) + hours.month
     values = {name: own[labels, np.arange(len(hours))] for name, own in paths.values.items()}
-    for columns in _groups(2 * period + hours.peak):
+    for columns in _groups(np.where(hours.peak, 2 * period + 1, 2 * period)):
         cluster, spot = chosen[:, stage[columns[0]]], paths.values[PRICE][:, columns]
         for name, simulated in paths.values.items():
             own, block = values[name][:, columns], simulated[:, columns]

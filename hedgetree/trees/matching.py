@@ -46,8 +46,7 @@ def tilted(output: Floats, most: Floats, price: Floats, mean: Floats, earned: Fl
         return most * expit(odds + lift + tilt * dear)
 
     for _ in range(NEWTON_STEPS):
-        tilt = (tilt - step((moved() * excess).mean(axis=1), excess * dear)).clip(
-            -MAX_TILT, MAX_TILT
-        )
+        tilt = tilt - step((moved() * excess).mean(axis=1), excess * dear)
+        tilt = tilt.clip(-MAX_TILT, MAX_TILT)
         lift = lift - step(moved().mean(axis=1) - mean, 1.0)
     return scaled(moved(), mean)

@@ -65,11 +65,12 @@ class Group:
         low, high = window.row_lower[self.slacks], window.row_upper[self.slacks]
         b = np.where(np.isin(self.rows, self.slacks)[:, None, None], 0, window.row_lower[self.rows])
         b[:, 0] -= form.before[self.rows] @ first
+        anchors = np.broadcast_to(form.anchor[self.stores, None], room.shape)
         x, y = self.solver.solve(
             cost=columns(window.cost, np.zeros_like(low), np.full_like(room, OFF_ANCHOR_EUR)),
             lower=columns(window.lower, low, np.zeros_like(room)),
             upper=columns(window.upper, high, room),
-            b=np.concatenate([b.reshape(-1, paths), form.anchor[self.stores, None] + 0 * room]),
+            b=np.concatenate([b.reshape(-1, paths), anchors]),
             gap=GAP_EUR * (window.upper - window.lower)[variables, 0].sum(axis=0),
         )
         return (

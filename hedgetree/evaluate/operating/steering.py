@@ -43,7 +43,8 @@ def steer(
         targets = np.concatenate([targets, [sold_mw - window.fixed_power_mw[hours]]])
 
     # |miss| = 2 * excess - miss,  with miss - excess <= 0 <= excess
-    cost = np.concatenate([window.cost[:, hours], 2 * weights[:, None, None] + 0 * targets])
+    excess_cost = np.broadcast_to(2 * weights[:, None, None], targets.shape)
+    cost = np.concatenate([window.cost[:, hours], excess_cost])
     cost[:size] -= (weights @ tracked)[:, None, None]
     cost[form.states] += guide.cost
     nothing, wide = np.zeros_like(targets), np.full_like(targets, WIDE)

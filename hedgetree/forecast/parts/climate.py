@@ -16,7 +16,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts.daily import by_clock_hour
 from hedgetree.ingest.history import History
-from hedgetree.market.calendar import ZONE, Hours
+from hedgetree.market.calendar import ZONE, Hours, apart
 
 OUTPUTS = ("solar", "wind")
 YEAR_DAYS = 365
@@ -112,13 +112,9 @@ def _day_of_year(days: Sequence[date]) -> Ints:
     return np.array([min(day.timetuple().tm_yday, YEAR_DAYS) - 1 for day in days])
 
 
-def _days_apart(first: Ints, second: Ints) -> Ints:
-    return np.minimum((first - second) % YEAR_DAYS, (second - first) % YEAR_DAYS)
-
-
 def _normal_year(table: pd.DataFrame) -> Floats:
-    apart = _days_apart(np.arange(YEAR_DAYS)[:, None], _day_of_year(list(table.index)))
-    weights = np.exp(-0.5 * (apart / SMOOTHING_DAYS) ** 2)
+    days_apart = apart(np.arange(YEAR_DAYS)[:, None], _day_of_year(list(table.index)), YEAR_DAYS)
+    weights = np.exp(-0.5 * (days_apart / SMOOTHING_DAYS) ** 2)
     return np.asarray(weights @ table.mean(axis=1).to_numpy() / weights.sum(axis=1))
 
 
@@ -143,7 +139,7 @@ def _draw_days(
     has_next = np.array([day + timedelta(days=1) in known for day in past])
     drawn = np.empty((paths, len(days)), dtype=np.int64)
     for column, (day, day_of_year) in enumerate(zip(days, _day_of_year(days), strict=True)):
-        in_season = _days_apart(past_day_of_year, day_of_year) <= SEASON_DAYS
+        in_season = apart(past_day_of_year, day_of_year, YEAR_DAYS) <= SEASON_DAYS
         alike = np.flatnonzero(in_season & (past_weekday == day.weekday()))
         drawn[:, column] = rng.choice(alike, paths)
         if column:

@@ -9,11 +9,13 @@ from scipy.special import ndtr
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Record
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.merton import Merton, fit_merton, simulate_log_returns
 from hedgetree.ingest.history import History, Need
+from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.thermal import ThermalFit
 
-COLUMNS = {"gas": "gas_eur_mwh", "oil": "oil_eur_mwh", "coal": "coal_eur_mwh", "co2": "co2_eur_t"}
+COLUMNS = {name: PRICE_COLUMNS[name] for name in ("gas", "oil", "coal", "co2")}
 WEEK_YEARS = 7 / 365
 QUANTILES = 100_000
 
@@ -104,7 +106,13 @@ def weekly_returns(prices: Mapping[str, "pd.Series[float]"]) -> pd.DataFrame:
     return np.log(weekly).diff().dropna()
 
 
+def weekly_power_prices(spot: "pd.Series[float]") -> "pd.Series[float]":
+    """Kept clear of zero, so that they have a logarithm."""
+    return spot.resample("W").mean().clip(LOWEST_LEVEL_EUR_MWH)
+
+
 def correlation(returns: pd.DataFrame) -> Floats:
+    """Moved a little towards independence, so that it has a Cholesky factor."""
     return np.asarray(0.999 * returns.corr().fillna(0) + 0.001 * np.eye(returns.shape[1]))
 
 
@@ -118,8 +126,7 @@ def weekly_paths(
         own = commodities[name]
         table = np.sort(simulate_log_returns(own.merton, WEEK_YEARS, QUANTILES, rng))
         table += own.growth * WEEK_YEARS - np.log(np.exp(table).mean())
-        returns = table[
-            np.minimum(ndtr(normal[..., index]) * QUANTILES, QUANTILES - 1).astype(np.int64)
-        ]
+        rank = np.minimum(ndtr(normal[..., index]) * QUANTILES, QUANTILES - 1)
+        returns = table[rank.astype(np.int64)]
         paths[column] = own.price_eur * np.exp(np.cumsum(returns, axis=1))
     return paths

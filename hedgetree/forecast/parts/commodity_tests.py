@@ -13,8 +13,12 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Diagnostic, Row
-from hedgetree.forecast.parts.commodities import Commodity, steps_per_year, weekly_returns
-from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.forecast.parts.commodities import (
+    Commodity,
+    steps_per_year,
+    weekly_power_prices,
+    weekly_returns,
+)
 from hedgetree.forecast.parts.merton import NAMES, Merton, fit_merton
 
 Prices = Mapping[str, "pd.Series[float]"]
@@ -34,7 +38,7 @@ def diagnostics(
 ) -> list[Diagnostic]:
     returns = weekly_returns(prices).assign(power=power_returns).dropna()
     levels = pd.DataFrame({name: own.resample("W").last() for name, own in prices.items()})
-    levels["power"] = spot.resample("W").mean().clip(LOWEST_LEVEL_EUR_MWH)
+    levels["power"] = weekly_power_prices(spot)
     logs = np.log(levels.dropna())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of p-values beyond the tests' tables.

@@ -70,6 +70,7 @@ def evenly_branching(normal: Floats, lineage: Ints, loadings: Floats) -> Floats:
 
 
 def branching_lineage(branches_by_week: list[int]) -> Ints:
+    """Paths by days. In each week, a path follows the first of those that share its branch."""
     paths = int(np.prod(branches_by_week))
     family_sizes = paths // np.cumprod(branches_by_week)
     return np.repeat(np.arange(paths)[:, None] // family_sizes * family_sizes, 7, axis=1)

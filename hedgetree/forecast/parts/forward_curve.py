@@ -13,10 +13,9 @@ from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.shape import SHAPE_DAYS, Shape
 from hedgetree.ingest.history import History, Need
-from hedgetree.market.calendar import Hours, midnight_utc
+from hedgetree.market.calendar import HOURS_PER_YEAR, Hours, midnight_utc
 from hedgetree.market.products import Product
 
-HOURS_PER_YEAR = 8760
 MAX_QUOTE_SPREAD_DAYS = 5
 MONTH_DAYS = 28
 # A week is dropped if it leaves less than this of a month, whose few other hours would otherwise
@@ -112,8 +111,8 @@ def forward_curve(
         price_eur_mwh=(level * shape.hourly(hours)).round(6),
         repricing=[],
         warning=f"No futures quotes cover the horizon of {series}, so the price level is the "
-        "history's: "
-        f"{recent:.1f} EUR/MWh in the last four weeks, fading to the last year's {year:.1f}.",
+        f"history's: {recent:.1f} EUR/MWh in the last four weeks, fading to the last year's "
+        f"{year:.1f}.",
     )
 
 
@@ -134,12 +133,12 @@ def _rests_in_delivery(quotes: list[Quote], spot: "pd.Series[float]", start: dat
         replaced = any(
             q.shape == quote.shape and start <= q.begin < quote.end <= q.end for q in quotes
         )
-        if quote.begin < start <= quote.end - timedelta(days=7) and (
-            quote.days <= 31 or not replaced
-        ):
+        has_a_week_left = quote.begin < start <= quote.end - timedelta(days=7)
+        if has_a_week_left and (quote.days <= 31 or not replaced):
             hours = Hours(quote.begin, quote.end)
             known = spot[spot.index < midnight_utc(quote.traded + timedelta(days=2))]
             prices = known.reindex(hours.utc).to_numpy()[quote.delivers(hours)]
+            # rest = (quote * all hours - the known hours' prices) / the other hours
             low, high = (
                 (price * len(prices) - np.nansum(prices)) / np.isnan(prices).sum()
                 for price in (quote.low_eur_mwh, quote.high_eur_mwh)
@@ -165,7 +164,8 @@ def curve_from_quotes(
     hours = Hours(horizon.first_day, max(horizon.end_day, *(quote.end for quote in relevant)))
     used = _without_overlaps([quote for quote in ahead if quote.end <= hours.end_day], hours)
     delivers = np.array([quote.delivers(hours) for quote in used])
-    weights = delivers * np.exp(-discount_rate * np.arange(len(hours)) / HOURS_PER_YEAR)
+    discount = np.exp(-discount_rate * np.arange(len(hours)) / HOURS_PER_YEAR)
+    weights = np.where(delivers, discount, 0)
     weights /= weights.sum(axis=1, keepdims=True)
 
     target = shape.hourly(hours)

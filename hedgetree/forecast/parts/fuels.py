@@ -84,6 +84,7 @@ def fit_fuels(history: History, level: Level, fuels: Sequence[str]) -> dict[str,
         co2_share = co2_eur_mwh / (co2_eur_mwh + history.series("gas").iloc[-1])
 
     def moves_of(x: Floats, spread_reversion: float) -> dict[str, list[Move]]:
+        """x: CO2's volatility by the first three shocks, and the spread's by all four."""
         co2, spread, gas_share = np.r_[x[:3], 0], x[3:], 1 - co2_share
         fading, lasting = (own.volatility for own in power)
         gas = [
@@ -119,9 +120,8 @@ def fit_follower(history: History, fuel: str, gas: Sequence[Move], shock: int) -
     logs = np.log(pd.DataFrame({name: _daily(history, name) for name in ("gas", fuel)}))
     returns = logs.diff(RETURN_DAYS).dropna()
     weights = recency(returns.index.to_series())
-    beta = np.average(returns[fuel] * returns["gas"], weights=weights) / np.average(
-        returns["gas"] ** 2, weights=weights
-    )
+    covariance = np.average(returns[fuel] * returns["gas"], weights=weights)
+    beta = covariance / np.average(returns["gas"] ** 2, weights=weights)
     own_variance = np.average((returns[fuel] - beta * returns["gas"]) ** 2, weights=weights)
     volatility = np.r_[np.zeros(shock), (own_variance / (RETURN_DAYS * DAY_YEARS)) ** 0.5]
     following = [Move(volatility=beta * own.volatility, reversion=own.reversion) for own in gas]
@@ -173,9 +173,8 @@ def _spot_returns(history: History, fuels: Sequence[str]) -> tuple[pd.DataFrame,
     returns = np.log(means).diff(SPOT_LAG_DAYS).dropna().rename_axis("time").reset_index()
     lead = SPOT_LAG_DAYS / 2 * DAY_YEARS
     # Averaging hides a third of the variance of the averaged days.
-    return returns.assign(lead=lead, gas_lead=lead), (
-        SPOT_LAG_DAYS - SPOT_MEAN_DAYS / 3
-    ) * DAY_YEARS
+    years = (SPOT_LAG_DAYS - SPOT_MEAN_DAYS / 3) * DAY_YEARS
+    return returns.assign(lead=lead, gas_lead=lead), years
 
 
 def _daily(history: History, fuel: str) -> "pd.Series[float]":
@@ -189,15 +188,16 @@ def diagnostic(level: Level, fuels: Mapping[str, Sequence[Move]]) -> Diagnostic:
         power = loadings(power_moves(level), lead)
         for name, own in fuels.items():
             fuel = loadings(own, lead)
-            volatility = float(np.linalg.norm(fuel))
+            volatility, covariance = float(np.linalg.norm(fuel)), float(fuel[:SHOCKS] @ power)
             rows.append(
                 {
                     "series": name,
                     "months to delivery": months,
                     "volatility": volatility,
-                    "correlation with power": float(fuel[:SHOCKS] @ power / np.linalg.norm(power))
+                    "correlation with power": covariance
+                    / float(np.linalg.norm(power))
                     / volatility,
-                    "beta to power": float(fuel[:SHOCKS] @ power / (power @ power)),
+                    "beta to power": covariance / float(power @ power),
                 }
             )
     return Diagnostic(title="How fuels move with power", rows=rows)

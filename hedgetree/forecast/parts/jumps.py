@@ -97,7 +97,7 @@ def add_jumps(
         hit = (draw if kind.upward else 1 - draw) < kind.rate_per_day
         hit &= is_winter(days) == kind.winter
         sizes = kind.size_mean + kind.size_sd * draws.normal(len(days))
-        means += hit * sizes * (1 if kind.upward else -1)
+        means += np.where(hit, sizes if kind.upward else -sizes, 0)
         for clusters in kind.clusters:
             severity = np.searchsorted(clusters.size_limits, sizes)
             for index, members in enumerate(clusters.members):

@@ -115,7 +115,8 @@ def _from_futures(returns: pd.DataFrame) -> Level:
     lead, squares = returns["lead"].to_numpy(), returns["log_return"].to_numpy() ** 2
 
     def variance(x: Floats) -> Floats:
-        return ((x[0] * np.exp(-x[1] * lead)) ** 2 + x[2] ** 2) * RETURN_DAYS * DAY_YEARS
+        short, reversion, long = x
+        return ((short * np.exp(-reversion * lead)) ** 2 + long**2) * RETURN_DAYS * DAY_YEARS
 
     bounds = [(MIN_VOLATILITY, 3), (0.5, 12), (MIN_VOLATILITY, 2)]
     short, reversion, long = fitted = _best_fit(squares, recency(returns["time"]), variance, bounds)

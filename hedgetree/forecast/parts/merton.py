@@ -75,11 +75,10 @@ def fit_merton(returns: Floats, steps_per_year: float) -> Merton:
     def loss_at(log_m: float) -> float:
         # Every variable is scaled to be about 1.
         def unpack(x: Floats) -> Floats:
-            sigma = spread * np.exp(x[1]) / dt**0.5
-            drift = x[0] * spread / dt + sigma**2 / 2
-            return np.array(
-                [drift, sigma, np.exp(x[2]) / dt, x[3] * spread, sigma * np.exp(log_m / 2)]
-            )
+            mean, log_sigma, log_rate, jump_mean = x
+            sigma = spread * np.exp(log_sigma) / dt**0.5
+            alpha, delta = mean * spread / dt + sigma**2 / 2, sigma * np.exp(log_m / 2)
+            return np.array([alpha, sigma, np.exp(log_rate) / dt, jump_mean * spread, delta])
 
         def loss(x: Floats) -> tuple[float, Floats]:
             likelihood, slopes = _likelihood_and_slopes(unpack(x), returns, dt)
@@ -116,7 +115,8 @@ def _standard_errors(parameters: Floats, returns: Floats, dt: float) -> list[flo
     """From the curvature of the likelihood; None where it is flat or the optimum is at a bound."""
     from statsmodels.tools.numdiff import approx_hess3  # Takes seconds; only a fit needs it.
 
-    sizes = 1e-3 * parameters[[1, 1, 2, 4, 4]]
+    _, sigma, rate, _, delta = parameters
+    sizes = 1e-3 * np.array([sigma, sigma, rate, delta, delta])
     curvature = approx_hess3(parameters, log_likelihood, sizes, args=(returns, dt))
     variances = np.diag(np.linalg.pinv(-curvature * np.outer(sizes, sizes))) * sizes**2
     return [float(variance**0.5) if variance > 0 else None for variance in variances]

@@ -12,7 +12,7 @@ from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import by_clock_hour, daily_means, month_of, type_of
 from hedgetree.forecast.parts.draws import Draws
-from hedgetree.market.calendar import BRIDGE_DAY, GERMANY, SATURDAY, Hours
+from hedgetree.market.calendar import BRIDGE_DAY, GERMANY, SATURDAY, Hours, apart
 
 CLUSTER_COUNTS = (6, 12)
 
@@ -71,10 +71,9 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
     labels, month, kind = map(np.array, (profiles.cluster, profiles.month, profiles.day_type))
     ordinary = labels >= 0
     drawn = np.empty((draws.paths, len(days)), dtype=np.int64)
-    for column, (wanted_month, wanted_kind) in enumerate(
-        zip(month_of(days), type_of(days, profiles.region), strict=True)
-    ):
-        months_apart = np.minimum((month - wanted_month) % 12, (wanted_month - month) % 12)
+    wanted = zip(month_of(days), type_of(days, profiles.region), strict=True)
+    for column, (wanted_month, wanted_kind) in enumerate(wanted):
+        months_apart = apart(month, wanted_month, 12)
         alike = ordinary & (kind == wanted_kind) & (months_apart <= 1)
         if not alike.any():  # None in this season. Bridge days are most like Saturdays.
             alike = ordinary & (kind == (SATURDAY if wanted_kind == BRIDGE_DAY else wanted_kind))

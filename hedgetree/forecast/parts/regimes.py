@@ -89,14 +89,10 @@ def _fit_at(threshold: float, reference: Reference, price: Floats) -> Regimes:
     sigma = half_width * _truncated_sigma(
         total(np.where(base, distance**2, 0)) / np.maximum(total(base), 1) / half_width**2
     )
-    log_base = (
-        np.log(
-            (1 - probability.sum(axis=0))
-            / (sigma * (2 * np.pi) ** 0.5 * (2 * ndtr(half_width / sigma) - 1))
-        )[hour]
-        - (distance / sigma[hour]) ** 2 / 2
-        - np.log1p(price**2) / 2
-    )
+    # The cut normal's density of the distance, times d asinh(price) / d price.
+    within_band = 2 * ndtr(half_width / sigma) - 1
+    height = (1 - probability.sum(axis=0)) / (sigma * (2 * np.pi) ** 0.5 * within_band)
+    log_base = np.log(height)[hour] - (distance / sigma[hour]) ** 2 / 2 - np.log1p(price**2) / 2
     log_spike = np.log(probability / mean)[:, hour] - excess / mean[:, hour]
     return Regimes(
         threshold=threshold,

@@ -47,13 +47,14 @@ class Shape(Record):
 
 
 def _season_of(days: Sequence[date]) -> Ints:
-    return np.array([12 if day.month == 8 and day.day > 15 else day.month - 1 for day in days])
+    late_august = SEASONS - 1
+    return np.array([late_august if d.month == 8 and d.day > 15 else d.month - 1 for d in days])
 
 
 def day_class(days: Sequence[date], region: str) -> Ints:
     """Working days by month; Saturdays and Sundays by the four seasons."""
     month, weekday = month_of(days), weekday_of(days, region)
-    quarter = (month + 1) % 12 // 3
+    quarter = (month + 1) % 12 // 3  # Winter begins with December.
     return np.select([weekday == 5, weekday == 6], [12 + quarter, 16 + quarter], month)
 
 

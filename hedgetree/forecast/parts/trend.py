@@ -12,11 +12,13 @@ import numpy as np
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import month_of, weekday_of
-from hedgetree.market.calendar import GERMANY
+from hedgetree.market.calendar import GERMANY, apart
 
 OUTLIER_SIGMAS = 3
 MIN_DAYS_OF_A_MONTH = 28
 MAD_TO_SIGMA = 1.4826
+# A cell is a weekday of a month.
+CELLS = 12 * 7
 
 
 class Trend(Record):
@@ -68,18 +70,17 @@ def _stand_in_months(months: Ints) -> Ints:
     """For each month itself, or if the history has too little of it, the nearest that has
     enough."""
     enough = np.flatnonzero(np.bincount(months, minlength=12) >= MIN_DAYS_OF_A_MONTH)
-    apart = np.abs(np.arange(12)[:, None] - enough)
-    return enough[np.minimum(apart, 12 - apart).argmin(axis=1)]
+    return enough[apart(np.arange(12)[:, None], enough, 12).argmin(axis=1)]
 
 
 def _cell_means(cells: Ints, values: Floats) -> Floats:
-    return np.asarray(np.bincount(cells, values, 84) / np.bincount(cells, minlength=84).clip(1))
+    counts = np.bincount(cells, minlength=CELLS)
+    return np.asarray(np.bincount(cells, values, CELLS) / counts.clip(1))
 
 
 def _monthly_spread(cells: Ints, residuals: Floats) -> Floats:
     """Pooled over the month's weekdays: one weekday has only four or five days a year."""
     months = cells // 7
-    variance = np.bincount(months, residuals**2, 12) / (np.bincount(months, minlength=12) - 7).clip(
-        1
-    )
+    freedom = (np.bincount(months, minlength=12) - 7).clip(1)
+    variance = np.bincount(months, residuals**2, 12) / freedom
     return np.asarray(np.maximum(np.sqrt(variance), 1e-9))

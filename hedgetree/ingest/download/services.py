@@ -36,7 +36,7 @@ class Request:
         if "offset" not in self.query or reply.count(b"</TimeSeries>") < SERIES_PER_PAGE:
             return None
         offset = int(self.query["offset"]) + SERIES_PER_PAGE
-        (start, _, _) = self.file.partition(str(self.first))
+        start = self.file.partition(str(self.first))[0]
         return replace(
             self,
             file=f"{start}{self.first}_{offset}.xml",

@@ -31,7 +31,9 @@ def interval_starts(
             key=lambda reading: len(np.unique(reading[np.isfinite(reading)])),
         )
     if not np.isnan(offset).any():
-        start = _mend_offsets(start, times.minute - length * ends, times, source)
+        minute = times.minute.astype(float)
+        written = minute - length if ends else minute
+        start = _mend_offsets(start, written, times, source)
     if (np.isnan(start) & filled).any():
         _explain_flat_days(times, title, zone, source)
     return start, length
@@ -45,11 +47,8 @@ def _marks_ends(times: Times, source: Source) -> bool:
     if re.search(END_HEADER, times.header, re.IGNORECASE):
         return True
     first, last = times.minute.min() % 1440, times.minute.max() % 1440
-    if (
-        last != 0
-        or not 0 < first <= 60
-        or re.search(r"start|von|from|begin|anfang", times.header, re.IGNORECASE)
-    ):
+    says_start = re.search(r"start|von|from|begin|anfang", times.header, re.IGNORECASE)
+    if says_start or last != 0 or not 0 < first <= 60:
         return False
     if first < 60:
         source.note(
@@ -67,7 +66,8 @@ def _marks_ends(times: Times, source: Source) -> bool:
 def _lengths(minute: Ints, ends: bool) -> Floats:
     """An hour with one time on the full hour, next to another such hour, is an hourly value."""
     finest = int(np.gcd.reduce(np.append(minute % 60, 60)))
-    hours, hour_of_row = np.unique((minute - ends) // 60, return_inverse=True)
+    within_interval = minute - 1 if ends else minute
+    hours, hour_of_row = np.unique(within_interval // 60, return_inverse=True)
     whole = np.bincount(hour_of_row, minute % 60, len(hours)) == 0
     # The hour that the clocks skip does not part two neighbours.
     pairs = whole[:-1] & whole[1:] & (np.diff(hours) <= 2)

@@ -92,7 +92,9 @@ def _mended_xlsx(archive: zipfile.ZipFile, source: Source) -> bytes:
                 rows = columns = 0
                 for letters, row in _CELL_REFERENCE.findall(content):
                     rows = max(rows, int(row))
-                    columns = max(columns, 26 ** (len(letters) - 1) * (letters[0] - 63))
+                    # All columns that begin with this letter come before the next letter's.
+                    next_letter = letters[0] - ord("A") + 2
+                    columns = max(columns, next_letter * 26 ** (len(letters) - 1))
                 if rows * columns > limits.MAX_CELLS:
                     raise source.too_large("cells", limits.MAX_CELLS)
                 content = re.sub(rb' r="\$([A-Z]+)\$?(\d+)"', rb' r="\1\2"', content)

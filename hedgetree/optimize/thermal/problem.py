@@ -10,7 +10,7 @@ from hedgetree.errors import InfeasibleError, UnboundedError
 from hedgetree.market.calendar import HOURS_PER_WEEK, midnight_utc
 from hedgetree.optimize.guided import GuidedSolver
 from hedgetree.optimize.problem import Offer, Plan, Problem, Values, require_within_limits
-from hedgetree.optimize.thermal.case import Case
+from hedgetree.optimize.thermal.case import Case, Mode
 from hedgetree.optimize.thermal.model import thermal_part
 from hedgetree.optimize.thermal.states import States, most_borrowed_eur, replay
 from hedgetree.params.thermal import Delivery, ThermalParams
@@ -111,6 +111,9 @@ def _plan(case: Case, step_ends: pd.DatetimeIndex, values: Values) -> Plan:
         **{f"{fuel}_storage_mwh": states.storage_mwh[:, f] for f, fuel in enumerate(fuels)},
     }
 
+    def names(mode: Mode) -> dict[str, str]:
+        return {"unit": units[mode.unit], "fuel": fuels[mode.fuel]}
+
     def expected(keys: dict[str, str], **columns: Floats) -> pd.DataFrame:
         means = {name: tree.mean_by_step(column) for name, column in columns.items()}
         return pd.DataFrame(
@@ -119,10 +122,7 @@ def _plan(case: Case, step_ends: pd.DatetimeIndex, values: Values) -> Plan:
 
     tables = {
         "thermal_output": [
-            expected({"unit": units[mode.unit], "fuel": fuels[mode.fuel]}, output_mwh=output[:, m])[
-                :-1
-            ]
-            for m, mode in enumerate(modes)
+            expected(names(mode), output_mwh=output[:, m]).iloc[:-1] for m, mode in enumerate(modes)
         ],
         "thermal_fuels": [
             expected(

@@ -19,8 +19,8 @@ Unpaid = defaultdict[tuple[int, int], Any]
 
 
 @dataclass(frozen=True)
-class Desk:
-    """The nodes at which futures trade. A trade is known by its position in `nodes`."""
+class TradingNodes:
+    """Those at which futures trade. A trade is known by its position in `nodes`."""
 
     nodes: Ints
     latest: Ints
@@ -31,7 +31,7 @@ class Desk:
     """Scenarios by products."""
 
 
-def build_desk(case: Case) -> Desk:
+def trading_nodes(case: Case) -> TradingNodes:
     tree = case.tree
     nodes = np.flatnonzero(case.layout.trades)
     trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
@@ -41,14 +41,14 @@ def build_desk(case: Case) -> Desk:
         here = tree.step[nodes] == step
         prices[here] = tree.conditional_mean(final, step)[tree.scenario_through[nodes[here]]]
     latest = np.maximum.accumulate(trade_of_node[tree.scenario_nodes], axis=1)
-    return Desk(nodes, latest, prices, final)
+    return TradingNodes(nodes, latest, prices, final)
 
 
-def finance_part(case: Case, desk: Desk) -> Part:
+def finance_part(case: Case, trading: TradingNodes) -> Part:
     part = new_part()
     flows: Flows = defaultdict(list)
-    unpaid = add_futures_trades(part, case, desk, flows)
-    add_futures_expiry(part, case, desk, flows, unpaid)
+    unpaid = add_futures_trades(part, case, trading, flows)
+    add_futures_expiry(part, case, trading, flows, unpaid)
     if case.supply.total.demand_charge_eur_mw:
         add_demand_charge(part, case, flows)
     if case.supply.total.power_mw.factors:
@@ -66,7 +66,7 @@ def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
     return long - short, long + short
 
 
-def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> Unpaid:
+def add_futures_trades(part: Part, case: Case, trading: TradingNodes, flows: Flows) -> Unpaid:
     """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <= limit
 
     Forwards pay only the fee now. Returns what they have gained so far.
@@ -75,7 +75,7 @@ def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> Unpa
     tree, products = case.tree, case.timeline.futures
     open_products = [
         (trade, index)
-        for trade, step in enumerate(tree.step[desk.nodes].tolist())
+        for trade, step in enumerate(tree.step[trading.nodes].tolist())
         for index, product in enumerate(products)
         if step < product.expiry_step
     ]
@@ -85,8 +85,10 @@ def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> Unpa
     part.futures_bought = pyo.Var(open_products, bounds=(0, None))
     part.futures_sold = pyo.Var(open_products, bounds=(0, None))
     part.linking.position = pyo.ConstraintList()
-    previous = desk.latest[tree.scenario_through[desk.nodes], tree.step[desk.nodes] - 1].tolist()
-    ledgers, prices = case.layout.ledger[desk.nodes].tolist(), desk.price_eur_mwh.tolist()
+    previous = trading.latest[
+        tree.scenario_through[trading.nodes], tree.step[trading.nodes] - 1
+    ].tolist()
+    ledgers, prices = case.layout.ledger[trading.nodes].tolist(), trading.price_eur_mwh.tolist()
     for trade, index in open_products:
         before, future = previous[trade], products[index]
         position, size = _position(part, trade, index)
@@ -107,15 +109,19 @@ def add_futures_trades(part: Part, case: Case, desk: Desk, flows: Flows) -> Unpa
     return unpaid
 
 
-def add_futures_expiry(part: Part, case: Case, desk: Desk, flows: Flows, unpaid: Unpaid) -> None:
+def add_futures_expiry(
+    part: Part, case: Case, trading: TradingNodes, flows: Flows, unpaid: Unpaid
+) -> None:
     """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|)."""
     for index, product in enumerate(case.timeline.futures):
         step, margin = product.expiry_step, product.terms.initial_margin_eur_mwh
         nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
         for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
-            trade = int(desk.latest[scenario, step])
+            trade = int(trading.latest[scenario, step])
             held, held_size = _position(part, trade, index)
-            move = float(desk.final_eur_mwh[scenario, index] - desk.price_eur_mwh[trade, index])
+            move = float(
+                trading.final_eur_mwh[scenario, index] - trading.price_eur_mwh[trade, index]
+            )
             released = unpaid[trade, index] if product.margins == "none" else margin * held_size
             flows[node].append(product.hours * (move * held + released))
 

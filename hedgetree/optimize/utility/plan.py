@@ -8,7 +8,7 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.optimize.problem import Plan, Values, require_within_limits
 from hedgetree.optimize.utility.case import Case
-from hedgetree.optimize.utility.finance import Desk
+from hedgetree.optimize.utility.finance import TradingNodes
 from hedgetree.portfolio import accounts, settlement
 from hedgetree.portfolio.futures import describe
 from hedgetree.portfolio.linear import Linear
@@ -23,12 +23,12 @@ KIND_TOTALS = {
 }
 
 
-def plan_of(case: Case, desk: Desk, values: Values) -> Plan:
+def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
     tree, timeline, params = case.tree, case.timeline, case.params
     by_node = _decisions_by_node(case, values)
-    shape = desk.price_eur_mwh.shape
+    shape = trading.price_eur_mwh.shape
     position_mw = values("futures_long", *shape) - values("futures_short", *shape)
-    held_mw = position_mw[desk.latest[:, timeline.trading_steps]]
+    held_mw = position_mw[trading.latest[:, timeline.trading_steps]]
 
     nodes = tree.scenario_nodes[:, 1:]
     market = case.scenario_market
@@ -62,7 +62,7 @@ def plan_of(case: Case, desk: Desk, values: Values) -> Plan:
         decisions=pd.DataFrame({"node": case.hours, **summary, **own}),
         tables={
             "utility_dispatch": _expected_dispatch(case, summary),
-            "futures_positions": _positions_table(case, desk, position_mw),
+            "futures_positions": _positions_table(case, trading, position_mw),
             **{name: table.assign(basis="tree") for name, table in tables.items()},
         },
     )
@@ -122,11 +122,11 @@ def _expected_dispatch(case: Case, summary: Decisions) -> pd.DataFrame:
     )
 
 
-def _positions_table(case: Case, desk: Desk, position_mw: Floats) -> pd.DataFrame:
+def _positions_table(case: Case, trading: TradingNodes, position_mw: Floats) -> pd.DataFrame:
     tree, futures = case.tree, case.timeline.futures
     expiry = np.array([future.expiry_step for future in futures])
-    trade, index = np.nonzero(tree.step[desk.nodes][:, None] < expiry)
-    nodes = desk.nodes[trade]
+    trade, index = np.nonzero(tree.step[trading.nodes][:, None] < expiry)
+    nodes = trading.nodes[trade]
     names = {column: own[index] for column, own in describe(futures).items()}
     commodity = names.pop("commodity")
     return pd.DataFrame(
@@ -137,7 +137,7 @@ def _positions_table(case: Case, desk: Desk, position_mw: Floats) -> pd.DataFram
             "probability": tree.probability[nodes],
             **names,
             "position_mw": position_mw[trade, index],
-            "price_eur_mwh": desk.price_eur_mwh[trade, index],
+            "price_eur_mwh": trading.price_eur_mwh[trade, index],
             "commodity": commodity,
         }
     )

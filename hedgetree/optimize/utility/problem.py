@@ -8,7 +8,7 @@ from hedgetree.optimize.problem import Offer, Problem
 from hedgetree.optimize.program import compile_parts
 from hedgetree.optimize.sharing import Dispatch
 from hedgetree.optimize.utility.case import Case
-from hedgetree.optimize.utility.finance import build_desk, finance_part
+from hedgetree.optimize.utility.finance import finance_part, trading_nodes
 from hedgetree.optimize.utility.layout import build_layout
 from hedgetree.optimize.utility.operations import assets_part, operations_part
 from hedgetree.optimize.utility.plan import plan_of
@@ -40,12 +40,12 @@ def shared_dispatch(tree: Tree, params: PortfolioParams) -> Dispatch | None:
 def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
     case = _case(tree, params, params.contracts[contract])
     timeline = case.timeline
-    desk = build_desk(case)
+    trading = trading_nodes(case)
     return Problem(
-        parts=lambda: [operations_part(case), finance_part(case, desk)],
+        parts=lambda: [operations_part(case), finance_part(case, trading)],
         risk_steps=timeline.risk_steps,
         step_ends=timeline.hours.step_ends,
-        plan=lambda values: plan_of(case, desk, values),
+        plan=lambda values: plan_of(case, trading, values),
         fast_solver=DecomposingSolver,
         offer=_offer(case),
     )

@@ -83,9 +83,11 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
         own = replace(table, header=[*table.header, "product"], columns=[*table.columns, titled])
         return [_of_column(own, column, source) for column in prices]
     if not named:
+        has = {"product": False, "price": bool(prices or (table.find(_BID) and table.find(_ASK)))}
         raise source.error(
-            "a futures table needs the columns date; product, or begin and end; and settlement, or "
-            "bid and ask. Or name a column after each product, such as Cal-27 Base."
+            f"{rows.lacking(table, has)} A futures table needs the columns date; product, or begin "
+            "and end; and settlement, or bid and ask. Or name a column after each product, such as "
+            "Cal-27 Base."
         )
     parts, before = [], np.full(len(table.lines), np.nan)
     for column in named:
@@ -148,9 +150,8 @@ def _of_column(
         raise source.error("bid is above ask. Correct the row.", table.lines[int(crossed.argmax())])
     unit = resolve_unit(table, header or table.header[sides[0] or 0], source)
     stored, factor = source.series.units[unit]
-    value = np.where(
-        np.isnan(settled) | (settled == 0) & np.isfinite(bid + ask), (bid + ask) / 2, settled
-    )
+    middle = (bid + ask) / 2
+    value = np.where(np.isnan(settled) | ((settled == 0) & np.isfinite(middle)), middle, settled)
     quotes = rows.products(table, rows.labels(table, source, header), source)
     return quotes.assign(value=factor * value, bid=factor * bid, ask=factor * ask), stored
 
@@ -159,16 +160,19 @@ def _market(source: Source) -> str:
     return f"{source.zone} power" if source.series.commodity == "power" else source.series.commodity
 
 
+def _other_market(label: rows.Label, source: Source) -> str | None:
+    commodity = source.series.commodity
+    if label.commodity not in (None, commodity):
+        return label.commodity
+    return label.zone if commodity == "power" and label.zone != source.zone else None
+
+
 def _wanted_rows(
     table: Table, labels: list[rows.Label], source: Source, must_have: bool = True
 ) -> np.ndarray:
     """The series' commodity and the zone pick them, and `column` may name a word that they hold."""
     commodity = source.series.commodity
-    markets = [
-        own.commodity if own.commodity not in (None, commodity)
-        else own.zone if commodity == "power" and own.zone not in (None, source.zone) else None
-        for own in labels
-    ]  # fmt: skip
+    markets = [_other_market(own, source) for own in labels]
     wanted = np.array([market is None for market in markets], dtype=bool)
     word = (source.settings.column or "").casefold()
     if word and not word.isdigit() and not any(word in name.casefold() for name in table.header):

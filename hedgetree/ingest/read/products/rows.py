@@ -1,7 +1,7 @@
 """Which product each row of a table is about."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -200,3 +200,9 @@ def _plain(text: str, name: Name) -> str:
 def listing(values: Iterable[object]) -> str:
     distinct = sorted({str(value) for value in values})
     return ", ".join(distinct[:8]) + (" and more" if distinct[8:] else "")
+
+
+def lacking(table: Table, has: Mapping[str, bool]) -> str:
+    missing = " or the ".join(name for name, found in has.items() if not found)
+    present = listing(filter(None, table.header)) or "no header"
+    return f"no column holds the {missing}; it has {present}."

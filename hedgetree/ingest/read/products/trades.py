@@ -35,9 +35,14 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     price = first_column(table, r"^(price|preis|kurs)", r"^(arbeits|gas|strom)preis")
     amount = first_column(table, *_AMOUNT)
     if price is None or amount is None or not rows.names_products(table):
+        has = {
+            "product": rows.names_products(table),
+            "size": amount is not None,
+            "price": price is not None,
+        }
         raise source.error(
-            "a deal list needs the columns date; product, or begin and end; MW, lots or quantity; "
-            "and price. Rename its columns."
+            f"{rows.lacking(table, has)} A deal list needs the columns date; product, or begin and "
+            "end; MW, lots or quantity; and price. Rename its columns."
         )
     labels = rows.labels(table, source, table.header[price])
     deals = rows.products(table, labels, source).assign(
@@ -67,11 +72,12 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         raise source.error(
             "the deal lacks its size or price. Fill it in.", table.lines[int(empty.argmax())]
         )
-    return deals.assign(
+    deals = deals.assign(
         value=prices * _PRICE_FACTORS[stated[0] if stated else "eur/mwh"],
         amount=_signed(table, np.array(amounts), source),
         forward=_are_forwards(table),
-    ), "EUR"
+    )
+    return deals, "EUR"
 
 
 def _without_cancelled(table: Table, source: Source) -> Table:
@@ -123,9 +129,8 @@ def _factor(product: Product, unit: str | None, line: int, source: Source) -> fl
     if product.commodity in ("power", "gas") and unit in _PER_MW:
         return _PER_MW[unit]
     if product.commodity in ("power", "gas") and unit in _PER_MWH:
-        return _PER_MWH[unit] / max(
-            int(product.delivers(Hours(product.begin, product.end)).sum()), 1
-        )
+        hours = int(product.delivers(Hours(product.begin, product.end)).sum())
+        return _PER_MWH[unit] / max(hours, 1)
     energy, _, period = (unit or "").partition("/")
     if product.commodity == "gas" and period in ("d", "day", "tag"):
         return _PER_MWH[energy] / 24
