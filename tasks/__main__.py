@@ -47,9 +47,11 @@ def _run(project: "Project", study: str, step: str) -> str:
     if step not in ("solve", "analyse"):
         return function(project, study)
     from tasks import report, solve
-    from tasks.cluster import dask_runner
+    from tasks.cluster import dask_runner, prepare_workers, worker_count
     from tasks.pruning import MEMO_BYTES
 
+    if step == "analyse" and worker_count(project.params.solver) > 1:
+        prepare_workers(project.params.solver, "tasks.preload")
     try:
         project.memo().prune(MEMO_BYTES)
         with dask_runner(project.params.solver) as runner:

@@ -107,7 +107,8 @@ def prepare_workers(settings: SolverSettings, module: str) -> None:
     wanted, before = dask.config.get("distributed.nanny.pre-spawn-environ"), dict(os.environ)
     os.environ.update({name: str(value) for name, value in wanted.items()})
     forkserver.ensure_running()
-    os.environ.clear()
+    for name in wanted.keys() - before.keys():
+        del os.environ[name]
     os.environ.update(before)
 
 

@@ -59,21 +59,13 @@ def _with_contents(names: Iterable[str]) -> set[str]:
 def _named_anywhere() -> set[str] | None:
     """In the workspace, or in any commit, stash or experiment. None if git cannot tell."""
     patterns = ("*dvc.lock", "*.dvc")
-    commands = (
-        [
-            "git",
-            "log",
-            "--all",
-            "--reflog",
-            "-m",
-            "--patch",
-            "--text",
-            "--format=",
-            "--",
-            *patterns,
-        ],
-        ["git", "grep", "--untracked", "-h", "md5", "--", *patterns],
-    )
+    commands = [
+        [*command.split(), "--", *patterns]
+        for command in (
+            "git log --all --reflog -m --patch --text --format=",
+            "git grep --untracked -h md5",
+        )
+    ]
     try:
         found = [subprocess.run(own, capture_output=True, check=True).stdout for own in commands]
     except (OSError, subprocess.CalledProcessError):

@@ -18,22 +18,24 @@ SECONDS_BETWEEN_LINES = 15
 
 @dataclass
 class Countdown:
-    """Tells the time left from the jobs that are done."""
+    """Tells the time left from the pace since the first job was done. Before that, the jobs may
+    have waited for others."""
 
     names: Sequence[str]
     clock: Callable[[], float] = time.monotonic
-    started: float = field(init=False)
-    told: float = field(init=False)
     done: int = 0
-
-    def __post_init__(self) -> None:
-        self.started = self.told = self.clock()
+    first_done: int = 0
+    first_at: float = 0
+    told_at: float = 0
 
     def update(self, done: int) -> None:
         now, total, is_news = self.clock(), len(self.names), done > self.done
+        if is_news and not self.done:
+            self.first_done, self.first_at, self.told_at = done, now, now
         self.done = done
-        if is_news and done < total and now - self.told >= SECONDS_BETWEEN_LINES:
-            self.told, left_s = now, (now - self.started) * (total - done) / done
+        if is_news and done < total and now - self.told_at >= SECONDS_BETWEEN_LINES:
+            self.told_at = now
+            left_s = (now - self.first_at) * (total - done) / (done - self.first_done)
             left = f"{left_s:.0f} s" if left_s < 100 else f"{left_s / 60:.0f} min"
             phases = {name.partition(",")[0] for name in self.names}
             title = phases.pop() if len(phases) == 1 else self.names[0].partition(":")[0]

@@ -163,13 +163,13 @@ def test_dvcs_cache_loses_only_our_old_outputs_that_nothing_names(in_empty_folde
 
 
 def test_a_long_wave_tells_the_time_left(capsys):
-    times = iter([0, 5, 20, 22])
+    times = iter([100, 105, 120, 122])
     countdown = timing.Countdown(
         [f"utility: paths, fresh {n}" for n in range(10)], lambda: next(times)
     )
-    for done in (1, 2, 3):
+    for done in (1, 2, 3, 4):
         countdown.update(done)
-    assert capsys.readouterr().err == "  utility: paths: 2 of 10 jobs done, about 80 s left\n"
+    assert capsys.readouterr().err == "  utility: paths: 3 of 10 jobs done, about 70 s left\n"
 
 
 def test_task_times_give_the_time_with_more_workers():

@@ -1,0 +1,19 @@
+"""Imported by the process from which local workers are forked."""
+
+import gc
+from importlib import import_module
+
+from tasks.guard import OBJECTS_PER_COLLECTION
+from tasks.worker import ignore_interrupts
+
+
+def load_for_good(*modules: str) -> None:
+    """What imports leave would otherwise make each collection slow."""
+    for name in modules:
+        import_module(name)
+    gc.freeze()
+
+
+ignore_interrupts()
+gc.set_threshold(OBJECTS_PER_COLLECTION)
+load_for_good("tasks.cluster", "hedgetree.studies.on_paths", "hedgetree.studies.utility")
