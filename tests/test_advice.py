@@ -9,7 +9,7 @@ import pytest
 from hedgetree import api
 from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import merge
-from hedgetree.report import first_page
+from hedgetree.report import first_page, orders
 from hedgetree.studies import load_study
 from hedgetree.studies.jobs import run_here
 from tasks import analyse, fit, ingest, report, solve, tree, validate
@@ -70,12 +70,12 @@ def test_a_lone_dear_offer_is_not_signed_and_the_book_counts(in_empty_folder):
     assert power.held == 10 * 28 * 24
     assert power.mark_to_market_eur == pytest.approx(power.held * (price - 50), rel=0.01)
 
-    orders = pd.read_csv("reports/orders.csv")
-    assert orders["lots"].tolist() == view.rows("order_list")["lots"].tolist()
+    listed = pd.read_csv("reports/orders.csv")
+    assert listed["lots"].tolist() == view.rows("order_list")["lots"].tolist()
     found = api.advise(api.fit("utility", "data/raw", "params.yaml"))
     assert (found.contract, found.order_list["lots"].tolist()) == (
         view.best_contract,
-        orders["lots"].tolist(),
+        listed["lots"].tolist(),
     )
     stored = api.read_run(".", api.list_runs()["run_id"].item())["out_of_sample"]
     assert found.bad_case_eur == -stored.query("rule == 'plan'")["cvar_eur"].min()
@@ -140,3 +140,25 @@ def test_the_paths_and_not_the_unhedged_tree_decide_a_limit_on_the_risk(in_empty
     assert (on_the_tree["risk_eur"] > on_the_tree["limit_eur"]).all()
     assert (view.lead_risk, len(view.ranking), view.beyond_limits) == ("capped", 2, set())
     assert headline.startswith("Sign")
+
+
+def test_a_close_call_is_in_the_headline_and_a_new_price_explains_the_change(in_empty_folder):
+    def offers(price):
+        first, second = fixed_at(price)["dear"], fixed_at(50.1)["dear"]
+        return START | {"risk": CVAR, "contracts": {"first": first, "second": second}}
+
+    assert (
+        advice("utility", offers(50))[0]
+        == "Sign the contract first, though second is about as good."
+    )
+    headline, points, view = advice("utility", offers(45))
+    assert headline == "Sign the contract first."
+    gain_eur = re.search(r"From the offer's price (\S+) EUR\.", points)[1].replace(",", "")
+    assert float(gain_eur) == pytest.approx(
+        5 * view.rows("break_even")["energy_mwh"].item(), abs=50
+    )
+    (others,) = orders.of_other_offers(view)
+    unsigned = view.unsigned_contract
+    lots = view.rows("order_list", unsigned).set_index("product")["lots"]
+    shown = others.frame.set_index("product")[f"with {unsigned}"].dropna()
+    assert shown.to_dict() == lots.add_prefix("Power ").to_dict() != {}

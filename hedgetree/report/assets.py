@@ -20,7 +20,7 @@ def _best_rows(view: View, table: str) -> pd.DataFrame | None:
     return fresh if len(fresh) else view.rows(table)
 
 
-def earnings(view: View) -> Section:
+def earnings(view: View, basis: str = "before fixed costs") -> Section:
     title = "What each asset earns"
     if (rows := _best_rows(view, "asset_results")) is None:
         return Section(title)
@@ -42,12 +42,10 @@ def earnings(view: View) -> Section:
         else "These are the tree's figures, in which heat has no price: making it only costs."
     )
     heat = heat if rows["heat_mwh"].any() else ""
-    fixed = "after" if "units" in view.params else "before"
     bars = [charts.bars("earns", rows["asset"], margin_eur / MILLION)]
     return Section(
         title,
-        f"Expected over the horizon, {fixed} fixed costs. Imbalance and futures are left "
-        f"out. {heat}",
+        f"Expected over the horizon, {basis}. Imbalance and futures are left out. {heat}",
         [charts.chart("Earnings", bars, "million EUR", categories=True)],
         [Grid("By asset", table)],
     )

@@ -19,6 +19,7 @@ TABLES = (
     "limit_checks",
     "orders",
     "open_positions",
+    "break_even",
 )
 
 
@@ -47,8 +48,9 @@ def _expected_eur(view: View, contract: str) -> float | None:
 
 
 def _result_change(view: View, previous: View, change_eur: float) -> Iterator[str]:
-    """prices     = - what was open then * the move of its price
-    new trades = the change of the book's value that those moves do not explain"""
+    """prices            = - what was open then * the move of its price
+    new trades        = the change of the book's value that those moves do not explain
+    the offer's price = - its energy then * the move of that price"""
     moved = f"{'rose' if change_eur > 0 else 'fell'} by {euros(abs(change_eur))}"
     summary = f"The expected result {moved if abs(change_eur) >= SMALLEST_EUR else 'is the same'}."
     if not all("open_positions" in own.tables for own in (view, previous)):
@@ -65,12 +67,23 @@ def _result_change(view: View, previous: View, change_eur: float) -> Iterator[st
     parts_eur = {"prices": -(months["open_mw_then"] - months["held_mw_then"]) @ move_eur_mw}
     if (months["held_mw"] != months["held_mw_then"]).any():
         parts_eur["new trades"] = worth_eur - worth_then_eur - months["held_mw_then"] @ move_eur_mw
+    offer, offer_then = _offer(view, contract), _offer(previous, contract)
+    if offer is not None and offer_then is not None:
+        rise_eur_mwh = offer["price_eur_mwh"] - offer_then["price_eur_mwh"]
+        parts_eur["the offer's price"] = -offer_then["energy_mwh"] * rise_eur_mwh
     parts_eur["volumes, parameters and the rest"] = change_eur - sum(parts_eur.values())
     named = [f"{name} {euros(own)}" for name, own in parts_eur.items() if abs(own) >= SMALLEST_EUR]
     yield summary + (f" From {'; '.join(named)}." if named else "")
     for commodity, own in months.groupby("commodity", sort=False):
         if moves := list(_moves(own, "t" if commodity == "co2" else "MWh")):
             yield f"{COMMODITIES[commodity]}: {', '.join(moves)}."
+
+
+def _offer(view: View, contract: str) -> "pd.Series[Any] | None":
+    if "break_even" not in view.tables:
+        return None
+    rows = view.rows("break_even", contract)
+    return rows.iloc[0] if len(rows) else None
 
 
 def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.optimize.risk import cvar
 from hedgetree.report import charts
-from hedgetree.report.content import Grid, Section, View
+from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import MILLION, cell, risk_name
 
 LOWEST_SHOWN_EUR_MWH = 5
@@ -35,7 +35,7 @@ def comparison_table(results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).dropna(axis="columns", how="all")
 
 
-def on_the_tree(view: View) -> Section:
+def on_the_tree(report: StudyReport, view: View) -> Section:
     results = view.tables["results"]
     remark = "Guarded is the mean of the worst outcomes of what the aim looks at."
     grids = [
@@ -48,14 +48,7 @@ def on_the_tree(view: View) -> Section:
     ]
     if len(failed := results.query("message != ''")):
         grids.append(Grid("Solves without a plan", failed[["contract", "risk", "message"]]))
-    text = (
-        "A tree has few branches, on which a plan knows much of the future and hedges almost "
-        "perfectly. So it shows the least risk that could be hoped for, not what to expect."
-    )
-    if "units" in view.params:
-        text = "The tree plans fuel stores, allowances and credit, but has no futures."
-    title = "The tree's figures" if "units" in view.params else "The tree's bound"
-    return Section(title, text, grids=grids)
+    return Section(report.tree_title, report.tree_text, grids=grids)
 
 
 def tail_mean(rows: pd.DataFrame, column: str, tail: float) -> float:

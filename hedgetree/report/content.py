@@ -168,3 +168,10 @@ class StudyReport:
     to_do: Callable[[View], Iterable[str]] = lambda view: ()
     """Today, besides trading futures."""
     trader_sections: Callable[[View], Iterable[Section]] = lambda view: ()
+    tree_title: str = "The tree's bound"
+    tree_text: str = (
+        "A tree has few branches, on which a plan knows much of the future and hedges almost "
+        "perfectly. So it shows the least risk that could be hoped for, not what to expect."
+    )
+    tree_liquidity_eur: Callable[[View], float] | None = None
+    """The need of a plan that was not tested on fresh paths."""

@@ -4,10 +4,12 @@ It rests on the fresh paths wherever the plans were tested on them. More is bett
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hedgetree.forecast.stresses import UNSTRESSED
 from hedgetree.report import changes, common, limits, orders
 from hedgetree.report.content import Decision, Figure, Grid, StudyReport, View
 from hedgetree.report.picture import Histogram, histogram
@@ -16,7 +18,6 @@ from hedgetree.report.words import euros, millions, risk_name
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
 MAX_RANKED = 7
-UNSTRESSED = "no stress"
 
 
 def decision(report: StudyReport, view: View, previous: View | None = None) -> Decision:
@@ -27,15 +28,15 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
     headline = report.headline(view)
     if view.best_contract in view.beyond_limits:
         headline = f"No plan meets your limits. The nearest: {headline[0].lower()}{headline[1:]}"
+    elif is_tested and (second := _close_second(view)) is not None:
+        headline = f"{headline[:-1]}, though {_choice(view, second['contract'])} is about as good."
     left_out = [*common.data_warnings(view), *report.left_out(view)]
     return Decision(
         headline,
         basis=_basis(view),
-        figures=list(_tested_figures(view) if is_tested else _tree_figures(view)),
+        figures=list(_tested_figures(view) if is_tested else _tree_figures(report, view)),
         trades=[*orders.sentences(view), *report.to_do(view)],
-        points=[*limits.sentences(view), *_cash_under_stress(view), *_closeness(view)]
-        if is_tested
-        else [],
+        points=list(_before_signing(view)) if is_tested else [],
         changes=list(changes.reasons(view, previous)),
         left_out=left_out if is_tested else [common.IN_TREE_ONLY, *left_out],
         ranking=_ranking(view) if len(view.ranking) > 1 else None,
@@ -78,23 +79,23 @@ def _tested_figures(view: View) -> Iterator[Figure]:
     if limit_eur is not None:
         note = f"{'above' if is_above else 'within'} the limit of {euros(limit_eur)}"
     yield Figure("Liquidity need", euros(need_eur), note, is_above)
-    if "stress_tests" in view.tables:
-        rows = view.rows("stress_tests").query("rule == 'plan' and stress != @UNSTRESSED")
-        if len(rows):
-            worst = rows.loc[rows["result_eur"].idxmin()]
-            yield Figure("Worst stress test", euros(worst["result_eur"]), worst["stress"])
+    if len(rows := _stressed(view)):
+        worst = rows.loc[rows["result_eur"].idxmin()]
+        yield Figure("Worst stress test", euros(worst["result_eur"]), worst["stress"])
 
 
-def _tree_figures(view: View) -> Iterator[Figure]:
+def _stressed(view: View) -> pd.DataFrame:
+    if "stress_tests" not in view.tables:
+        return pd.DataFrame()
+    rows = view.rows("stress_tests")
+    return rows[(rows["rule"] == "plan") & (rows["stress"] != UNSTRESSED)]
+
+
+def _tree_figures(report: StudyReport, view: View) -> Iterator[Figure]:
     yield Figure("Expected result", euros(view.ranking["expected_cash_eur"].iloc[0]))
     yield Figure("Bad case", euros(common.bad_case_eur(view)), _tail(view))
-    if "thermal_final_values" in view.tables:
-        rows, tail = view.rows("thermal_final_values"), view.ranking["tail"].iloc[0]
-        yield Figure(
-            "Liquidity need", euros(max(-common.tail_mean(rows, "lowest_money_eur", tail), 0))
-        )
-    elif "retail" in view.params:
-        yield Figure("Liquidity need", euros(max(-view.rows("cash_paths")["cash_eur"].min(), 0)))
+    if report.tree_liquidity_eur:
+        yield Figure("Liquidity need", euros(max(report.tree_liquidity_eur(view), 0)))
 
 
 def _without_the_plan(view: View, table: str) -> pd.DataFrame:
@@ -153,35 +154,50 @@ def _ranking(view: View) -> Grid:
     return Grid("The offers, each with its best hedge", table.head(MAX_RANKED), remark)
 
 
+def _before_signing(view: View) -> Iterator[str]:
+    yield from limits.sentences(view)
+    yield from _cash_under_stress(view)
+    yield from _closeness(view)
+
+
 def _cash_under_stress(view: View) -> Iterator[str]:
-    if "stress_tests" in view.tables:
-        rows = view.rows("stress_tests").query("rule == 'plan' and stress != @UNSTRESSED")
-        if -rows["lowest_cash_eur"].min() > view.plans["liquidity_need_eur"].iloc[0]:
-            deepest = rows.loc[rows["lowest_cash_eur"].idxmin()]
-            need = euros(-deepest["lowest_cash_eur"])
-            yield f"The stress test '{deepest['stress']}' needs more liquidity: {need}."
+    if len(rows := _stressed(view)):
+        deepest = rows.loc[rows["lowest_cash_eur"].idxmin()]
+        if (need_eur := -deepest["lowest_cash_eur"]) > view.plans["liquidity_need_eur"].iloc[0]:
+            yield f"The stress test '{deepest['stress']}' needs more liquidity: {euros(need_eur)}."
+
+
+def _has_a_rival(view: View) -> bool:
+    return len(view.plans) > 1 and not view.beyond_limits & set(view.plans["contract"][:2])
+
+
+def _close_second(view: View) -> "pd.Series[Any] | None":
+    """The second plan, if sampling error or a day's move of the prices could make it the first."""
+    if not _has_a_rival(view):
+        return None
+    second, energy_mwh = view.plans.iloc[1], 0.0
+    if (offers := view.tables.get("break_even")) is not None:
+        of_both = offers[offers["contract"].isin(view.plans["contract"][:2])]
+        energy_mwh = of_both["energy_mwh"].abs().max()
+    is_within_error = second["behind_best_low_eur"] <= 0
+    is_within_a_move = second["behind_best_eur"] < CLOSE_CALL_EUR_MWH * energy_mwh
+    return second if is_within_error or is_within_a_move else None
+
+
+def _choice(view: View, contract: str) -> str:
+    return "not signing" if contract == view.unsigned_contract else contract
 
 
 def _closeness(view: View) -> Iterator[str]:
-    plans = view.plans
-    if len(plans) < 2 or view.beyond_limits & set(plans["contract"][:2]):
+    if not _has_a_rival(view):
         return
-    second, energy_mwh = plans.iloc[1], 0.0
-    if (offers := view.tables.get("break_even")) is not None:
-        energy_mwh = (
-            offers["energy_mwh"][offers["contract"].isin(plans["contract"][:2])].abs().max()
-        )
-    if (
-        second["behind_best_low_eur"] <= 0
-        or second["behind_best_eur"] < CLOSE_CALL_EUR_MWH * energy_mwh
-    ):
+    if (second := _close_second(view)) is not None:
         behind = euros(second["behind_best_eur"])
-        yield f"Too close to call: {second['contract']} is behind by only {behind}."
+        yield f"Too close to call: {_choice(view, second['contract'])} is behind by only {behind}."
     rows = view.tables["out_of_sample"].query("rule == 'plan' and behind_best_eur == 0")
     others = rows.drop_duplicates("risk").query(
         "contract != @view.best_contract and risk != @view.lead_risk"
     )
     for contract, own in others.groupby("contract", sort=False):
         aims = " or ".join(risk_name(view.params["risk"], k, with_key=False) for k in own["risk"])
-        choice = "not signing" if contract == view.unsigned_contract else contract
-        yield f"If the aim were {aims}, {choice} would be first."
+        yield f"If the aim were {aims}, {_choice(view, str(contract))} would be first."

@@ -8,7 +8,7 @@ from hedgetree.report.content import Grid, View
 from hedgetree.report.words import COMMODITIES
 
 SMALLEST_ORDER_MW = 0.05
-MAX_NAMED = 9
+MAX_NAMED, MAX_OTHERS = 9, 5
 CSV_COLUMNS = [
     "study",
     "contract",
@@ -87,6 +87,25 @@ def grids(view: View) -> list[Grid]:
         }
     )
     return [Grid("Order list", table, f"{LOTS} Prices are in EUR per MWh or tonne.")]
+
+
+def of_other_offers(view: View) -> list[Grid]:
+    """For a buyer who ends up signing another offer, or none."""
+    if "order_list" not in view.tables:
+        return []
+    rows, others = view.tables["order_list"], list(view.ranking["contract"][1 : 1 + MAX_OTHERS])
+    rows = rows[(rows["risk"] == view.lead_risk) & rows["contract"].isin(others)]
+    if rows.empty:
+        return []
+    rows = rows.assign(commodity=pd.Categorical(rows["commodity"], list(COMMODITIES)))
+    rows = rows.sort_values(["commodity", "shape", "begin", "end"], ascending=[True] * 3 + [False])
+    names = rows["commodity"].astype(str).map(COMMODITIES) + " " + rows["product"]
+    lots = rows.assign(product=names).pivot(index="product", columns="contract", values="lots")
+    table = lots.reindex(index=names.unique(), columns=others).astype(float)
+    table = table.rename(columns=lambda name: f"with {name}").reset_index()
+    return [
+        Grid("If you sign another offer instead", table, "Lots to buy, or to sell if negative.")
+    ]
 
 
 def by_month(view: View) -> list[Grid]:

@@ -24,7 +24,7 @@ class Chapter:
 
 
 def chapter(name: str, report: StudyReport, view: View, previous: View | None) -> Chapter:
-    parts = {"trader": list[Section](), "analyst": [common.on_the_tree(view)]}
+    parts = {"trader": list[Section](), "analyst": [common.on_the_tree(report, view)]}
     if len(view.solved):
         parts["trader"] = [*trader.sections(view), *report.trader_sections(view)]
         parts["analyst"] = [

@@ -34,6 +34,7 @@ def decision_text(decision: Decision) -> str:
     if ranking := decision.ranking:
         lines += [
             "",
+            ranking.title,
             textwrap.indent(text_table(ranking.frame), "  "),
             *_wrapped([ranking.remark], "  "),
         ]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hedgetree.report import charts
 from hedgetree.report.assets import earnings
+from hedgetree.report.common import tail_mean
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import MILLION, risk_name
 
@@ -56,6 +57,11 @@ def _left_out(view: View) -> Iterator[str]:
         ):
             yield "No credit limit is set, so it is taken to be three weeks' cost at full output."
     yield "Outages, starts, minimum loads, taxes and the default of a counterparty."
+
+
+def _tree_liquidity_eur(view: View) -> float:
+    rows, tail = view.rows("thermal_final_values"), view.ranking["tail"].iloc[0]
+    return -tail_mean(rows, "lowest_money_eur", tail)
 
 
 def _emissions(view: View) -> Section:
@@ -151,7 +157,7 @@ REPORT = StudyReport(
     _headline,
     _left_out,
     lambda view: [
-        earnings(view),
+        earnings(view, "after fixed costs"),
         _emissions(view),
         _final_values(view),
         _operations(view),
@@ -159,4 +165,7 @@ REPORT = StudyReport(
     ],
     _to_do,
     _trader_sections,
+    "The tree's figures",
+    "The tree plans fuel stores, allowances and credit, but has no futures.",
+    _tree_liquidity_eur,
 )

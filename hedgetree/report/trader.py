@@ -13,7 +13,7 @@ SOURCES = {**COMMODITIES, "volume": "Volume and the rest", "shape": "Hourly shap
 
 
 def sections(view: View) -> Iterator[Section]:
-    yield Section("Orders", grids=orders.grids(view))
+    yield Section("Orders", grids=[*orders.grids(view), *orders.of_other_offers(view)])
     if "open_positions" in view.tables:
         yield _open_position(view)
     if "risk_sources" in view.tables:
@@ -34,19 +34,19 @@ def _open_position(view: View) -> Section:
             .sum()
             for when, held in (("before", "held_mw"), ("after", "target_mw"))
         }
-        table |= {
-            f"{name} {when}, {unit}": amounts.round(2) + 0 for when, amounts in by_month.items()
-        }
+        table |= {f"{name} {when}, {unit}": amounts.round(2) for when, amounts in by_month.items()}
         traces = [charts.bars(f"{when} today's orders", v.index, v) for when, v in by_month.items()]
         figures.append(charts.chart(name, traces, unit, categories=True))
     years = view.rows("open_positions")
-    amounts = years[["needed", "held", "open", "ordered", "open_after"]].round(-1) + 0
-    book = years[["year", "unit"]].join(amounts).rename(columns={"open_after": "open after"})
+    amounts = years[["needed", "held", "open", "ordered", "open_after"]].round(-1)
+    titles = {"needed": "left to the market", "open_after": "open after"}
+    book = years[["year", "unit"]].join(amounts).rename(columns=titles)
     book.insert(0, "commodity", years["commodity"].map(COMMODITIES))
     book["mark-to-market, EUR"] = years["mark_to_market_eur"].round(-2)
     return Section(
         "Open position",
-        "What is still to be bought at market prices; what is still to be sold is negative.",
+        f"What is still to be bought at market prices with the contract {view.best_contract}. What "
+        "is still to be sold is negative.",
         figures,
         [
             Grid("By year", book.astype({"year": str})),

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import pandas as pd
+
 from hedgetree.portfolio.kind import has_constant_fuel_cost
 from hedgetree.report import charts
 from hedgetree.report.assets import dispatch, earnings
@@ -56,17 +58,14 @@ def _dearer_fuel(view: View) -> Section:
     if (rows := view.tables.get("fuel_sensitivity")) is None:
         return Section("Dearer fuel")
     unit, amounts = millions({"expected": rows["expected_cash_eur"], "guarded": -rows["risk_eur"]})
-    table = (
-        (100 * rows[["fuel_rise"]])
-        .set_axis(["fuel, + %"], axis=1)
-        .assign(
-            aim=[risk_name(view.params["risk"], name) for name in rows["risk"]],
+    table = pd.DataFrame(
+        {
+            "fuel, + %": 100 * rows["fuel_rise"],
+            "aim": [risk_name(view.params["risk"], name) for name in rows["risk"]],
             **amounts,
-            **{
-                "CHP power, MWh": rows["chp_power_mwh"].round(-1),
-                "futures, MWh": rows["futures_mwh"].round(-1),
-            },
-        )
+            "CHP power, MWh": rows["chp_power_mwh"].round(-1),
+            "futures, MWh": rows["futures_mwh"].round(-1),
+        }
     )
     text = "On the tree, without a contract, and with power prices unchanged."
     return Section("Dearer fuel", text, grids=[Grid("The plans", table, f"Money is in {unit}.")])
@@ -78,5 +77,6 @@ REPORT = StudyReport(
     _headline,
     _left_out,
     lambda view: [earnings(view), dispatch(view), _dearer_fuel(view), _first_hedge(view)],
+    tree_liquidity_eur=lambda view: -view.rows("cash_paths")["cash_eur"].min(),
 )
-BUYER_REPORT = replace(REPORT, title="Large consumer")
+BUYER_REPORT = replace(REPORT, title="Large consumer", tree_liquidity_eur=None)

@@ -36,13 +36,13 @@ def millions(amounts_eur: Mapping[str, Any], digits: int = 2) -> tuple[str, dict
         np.abs(np.nan_to_num(own)).max(initial=0) >= 3 * MILLION for own in arrays.values()
     )
     unit, size = ("million EUR", MILLION) if is_large else ("thousand EUR", 1e3)
-    return unit, {name: (own / size).round(digits) + 0 for name, own in arrays.items()}
+    return unit, {name: (own / size).round(digits) for name, own in arrays.items()}
 
 
 def euros(amount: float) -> str:
     if abs(amount) >= 1e6:
         return f"{amount / 1e6:,.2f} million EUR"
-    return f"{round(amount, -2 if abs(amount) >= 1e4 else 0) + 0:,.0f} EUR"
+    return f"{round(amount, -2 if abs(amount) >= 1e4 else 0):z,.0f} EUR"
 
 
 def cells(frame: pd.DataFrame) -> dict[str, list[str]]:
@@ -75,5 +75,5 @@ def cell(value: Any, whole: bool) -> str:
     if 1e-10 < abs(value) < 1e-3:
         return f"{value:.0e}"
     if abs(value) >= 1 or abs(value - round(value, 2)) < 1e-9:
-        return f"{round(value, 2) + 0:,.2f}"
+        return f"{value:z,.2f}"
     return f"{value:.3f}"
