@@ -132,23 +132,23 @@ def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
     So month k pays charge / K * (highest + (k - 1) * its rise during the month).
     """
     layout, tree = case.layout, case.tree
-    ledgers = layout.ledger_nodes[1:]
-    month_starts = ledgers[
-        np.isin(tree.step[layout.previous_ledger[ledgers]], case.timeline.month_end_steps)
+    stretches = layout.stretches
+    month_starts = stretches[
+        np.isin(tree.step[layout.previous_stretch[stretches]], case.timeline.month_end_steps)
     ].tolist()
-    part.highest_volume = pyo.Var(ledgers.tolist())
+    part.highest_volume = pyo.Var(stretches.tolist())
     highest = part.highest_volume
     part.opening_rise = pyo.Var(month_starts, bounds=(0, None))
     part.linking.highest_so_far = pyo.ConstraintList()
     for node in month_starts:
-        before = int(layout.previous_ledger[node])
+        before = int(layout.previous_stretch[node])
         part.linking.highest_so_far.add(highest[node] == highest[before] + part.opening_rise[node])
 
     rate_eur_mw = case.supply.total.demand_charge_eur_mw / case.params.months
     ends = np.r_[0, case.timeline.month_end_steps]
     for months_before, (opening, end) in enumerate(pairwise(ends)):
         nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)
-        firsts = layout.ledger[tree.scenario_nodes[scenarios, opening + 1]]
+        firsts = layout.stretch[tree.scenario_nodes[scenarios, opening + 1]]
         for node, first in zip(nodes.tolist(), firsts.tolist(), strict=True):
             rise = highest[node] - highest[first] + part.opening_rise[first] if opening else 0
             flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))

@@ -23,6 +23,9 @@ class Layout:
     """The next node, itself included, at which cash is booked."""
     previous_ledger: Ints
     """The last node before it at which cash is booked; -1 for the root."""
+    stretch: Ints
+    """The next node, itself included, at which the tree branches or a month ends."""
+    previous_stretch: Ints
     trades: Bools
     """Whether futures positions may change at the node."""
 
@@ -30,30 +33,41 @@ class Layout:
     def ledger_nodes(self) -> Ints:
         return np.flatnonzero(self.ledger == np.arange(len(self.ledger)))
 
+    @property
+    def stretches(self) -> Ints:
+        """The last node of each."""
+        return np.unique(self.stretch[1:])
+
 
 def build_layout(tree: Tree, timeline: Timeline) -> Layout:
     declaring = tree.ancestor(timeline.declaration_step)
     month = np.r_[-1, timeline.hours.month][tree.step]
-    booked = np.isin(tree.step, np.r_[0, timeline.risk_steps, timeline.month_end_steps])
-    booked |= tree.child_count > 1
-
-    nodes = tree.scenario_nodes
-    steps = np.arange(tree.steps + 1)
-    next_booking = np.minimum.accumulate(
-        np.where(booked[nodes], steps, tree.steps)[:, ::-1], axis=1
-    )[:, ::-1]
-    last_booking = np.maximum.accumulate(np.where(booked[nodes], steps, 0), axis=1)
-    ledger, previous_ledger = np.empty(len(tree), np.int64), np.full(len(tree), -1)
-    ledger[nodes] = np.take_along_axis(nodes, next_booking, axis=1)
-    previous_ledger[nodes[:, 1:]] = np.take_along_axis(nodes, last_booking[:, :-1], axis=1)
+    ends_stretch = np.isin(tree.step, np.r_[0, timeline.month_end_steps]) | (tree.child_count > 1)
+    booked = ends_stretch | np.isin(tree.step, timeline.risk_steps)
+    ledger, previous_ledger = _next_and_previous(tree, booked)
+    stretch, previous_stretch = _next_and_previous(tree, ends_stretch)
     return Layout(
         day_ahead=_owners(tree.ancestor(timeline.auction_step), tree.step),
         declared=_owners(declaring, tree.step),
         piece=_owners(declaring, month + 1),
         ledger=ledger,
         previous_ledger=previous_ledger,
+        stretch=stretch,
+        previous_stretch=previous_stretch,
         trades=_useful_trading_nodes(tree, timeline),
     )
+
+
+def _next_and_previous(tree: Tree, marked: Bools) -> tuple[Ints, Ints]:
+    """By node: the next marked one, itself included, and the last before it."""
+    nodes, steps = tree.scenario_nodes, np.arange(tree.steps + 1)
+    own_step = np.where(marked[nodes], steps, tree.steps)
+    next_step = np.minimum.accumulate(own_step[:, ::-1], axis=1)[:, ::-1]
+    last_step = np.maximum.accumulate(np.where(marked[nodes], steps, 0), axis=1)
+    following, previous = np.empty(len(tree), np.int64), np.full(len(tree), -1)
+    following[nodes] = np.take_along_axis(nodes, next_step, axis=1)
+    previous[nodes[:, 1:]] = np.take_along_axis(nodes, last_step[:, :-1], axis=1)
+    return following, previous
 
 
 def _owners(deciding_node: Ints, label: Ints) -> Ints:

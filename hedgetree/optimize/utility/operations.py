@@ -89,12 +89,12 @@ def add_statement(model: Stencil, case: Case, plant: Plant) -> Any:
 def add_highest_volume(model: Stencil, case: Case, volume: Any) -> None:
     """highest volume so far >= each hour's volume, and it never falls within a month."""
     layout, most_mw = case.layout, _largest_power_mw(case.supply)
-    model.require(model.var("highest_volume", layout.ledger[1:], lower=0, upper=most_mw) >= volume)
-    ledgers = layout.ledger_nodes[1:]
-    later = ledgers[layout.piece[ledgers] == layout.piece[layout.previous_ledger[ledgers]]]
+    model.require(model.var("highest_volume", layout.stretch[1:], lower=0, upper=most_mw) >= volume)
+    before = layout.previous_stretch[layout.stretches]
+    same_month = layout.piece[layout.stretches] == layout.piece[before]
     model.require(
-        model.var("highest_volume", later)
-        >= model.var("highest_volume", layout.previous_ledger[later])
+        model.var("highest_volume", layout.stretches[same_month])
+        >= model.var("highest_volume", before[same_month])
     )
 
 
