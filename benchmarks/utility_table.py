@@ -6,7 +6,6 @@ from collections import Counter
 from dataclasses import replace
 
 from benchmarks.common import Usage, metered, parser, setup_of
-from hedgetree.studies import load_study
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import solve_all
 from tasks.cluster import dask_runner
@@ -15,7 +14,7 @@ from tasks.cluster import dask_runner
 def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> tuple[Usage, bool]:
     """Model building and the workers' start count. Also returns whether it finished."""
     setup = replace(setup, solver=setup.solver.model_copy(update=solver))
-    contracts = load_study("utility").contracts(setup.params)
+    contracts = list(setup.params.contracts)
     alarm = threading.Timer(cap_s or 1e6, _thread.interrupt_main)
     solves = None
     with dask_runner(setup.solver) as runner, metered() as usage:
@@ -49,10 +48,13 @@ def main() -> None:
         "--cap", type=float, default=50, help="stop direct at this multiple of auto's time"
     )
     command.add_argument("--scenarios", type=int, help="only auto, on this many, at a gap of 1e-4")
+    command.add_argument("--without", help="with --scenarios, a contract to leave out")
     arguments = command.parse_args()
     if arguments.scenarios:
         larger = {"utility": {"tree": {"scenarios": arguments.scenarios}}}
-        solve_table(setup_of("utility", arguments, larger), gap=1e-4, indifference_prices=False)
+        setup = setup_of("utility", arguments, larger)
+        kept = {k: v for k, v in setup.params.contracts.items() if k != arguments.without}
+        solve_table(setup.with_params(contracts=kept), gap=1e-4, indifference_prices=False)
         return
     setup = setup_of("utility", arguments, {})
     fast, _ = solve_table(setup, method="auto")

@@ -11,7 +11,8 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import dask
@@ -166,8 +167,7 @@ def _run_here(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
     results: list[Result | Exception] = []
     countdown = Countdown([job.name for job in jobs])
     for job in jobs:
-        (result,) = run_here([job], announced)
-        results.append(result)
+        results += run_here([replace(job, run=partial(tidily, job))], announced)
         countdown.update(len(results))
     return results
 

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from hedgetree.errors import InfeasibleError
 from hedgetree.optimize.blocks import Block
 from hedgetree.optimize.repricing import program
-from hedgetree.optimize.repricing.program import Boxed
+from hedgetree.optimize.repricing.program import Boxed, Matrix
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
 
 
@@ -41,7 +41,13 @@ def block_of(matrix, column_bounds, row_bounds):
     linking = np.arange(columns), -sparse.eye_array(columns, format="csr")
     no_basis = np.zeros(rows + columns, bool)
     return Block(
-        np.arange(columns), np.arange(rows), matrix, column_bounds, row_bounds, *linking, no_basis
+        np.arange(columns),
+        np.arange(rows),
+        Matrix(matrix),
+        column_bounds,
+        row_bounds,
+        *linking,
+        no_basis,
     )
 
 
@@ -49,7 +55,7 @@ def block_of(matrix, column_bounds, row_bounds):
 def test_any_start_leads_to_the_optimum_at_one_cost_after_another(seed, rows, columns, marked):
     rng = np.random.default_rng(seed)
     own = random_program(rng, rows, columns)
-    boxed, basis = Boxed.of(*own), rng.random(rows + columns) < marked
+    boxed, basis = Boxed.of(Matrix(own[0]), *own[1:]), rng.random(rows + columns) < marked
     for cost in (rng.integers(-2, 3, columns), rng.normal(size=columns), np.zeros(columns)):
         x, basis = boxed.solve(cost, basis)
         assert cost @ x == pytest.approx(least_cost(cost, *own), abs=1e-6)
@@ -72,7 +78,7 @@ def test_an_answer_without_proof_is_left_to_highs(rng, monkeypatch, damage):
 
     monkeypatch.setattr(program, "optimise", faulty)
     block = block_of(*own)
-    assert Boxed.of(*own).solve(cost, block.is_basic) is None
+    assert Boxed.of(Matrix(own[0]), *own[1:]).solve(cost, block.is_basic) is None
     block.respond(cost)
     assert cost @ block.first_plan == pytest.approx(least_cost(cost, *own))
 

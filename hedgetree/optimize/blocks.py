@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.optimize import highs
 from hedgetree.optimize.program import Program
-from hedgetree.optimize.repricing.program import LARGEST_COST, Boxed
+from hedgetree.optimize.repricing.program import LARGEST_COST, Boxed, Matrix
 
 # Smaller components are packed together: each block costs a solver call and a master row.
 MIN_BLOCK_ROWS = 200
@@ -31,7 +31,7 @@ class Change(NamedTuple):
 class Block:
     columns: Ints
     rows: Ints
-    matrix: sparse.csc_array
+    matrix: Matrix
     column_bounds: tuple[Floats, Floats]
     row_bounds: tuple[Floats, Floats]
     linking_rows: Ints
@@ -47,10 +47,6 @@ class Block:
     def _boxed(self) -> Boxed | None:
         return Boxed.of(self.matrix, self.column_bounds, self.row_bounds)
 
-    @cached_property
-    def _cost_per_price(self) -> sparse.csc_array:
-        return -self.linking.T
-
     def respond(self, prices: Floats) -> tuple[Floats, Change | None]:
         """The plan that earns most at these prices of the block's linking rows.
 
@@ -62,7 +58,7 @@ class Block:
         if (known := _find(direction, self._directions, 1e-10)) is not None:
             return self._effects[known], None
 
-        cost = self._cost_per_price @ direction
+        cost = -direction @ self.linking
         solved = self._boxed and self._boxed.solve(cost, self.is_basic)
         plan, self.is_basic = solved or self._solve_in_highs(cost)
         if not self._effects:
@@ -79,7 +75,7 @@ class Block:
     def _solve_in_highs(self, cost: Floats) -> tuple[Floats, Bools]:
         solver = highs.new_solver()
         scaled = LARGEST_COST * cost / (np.abs(cost).max() or 1)
-        highs.load(solver, self.matrix, scaled, self.column_bounds, self.row_bounds)
+        highs.load(solver, self.matrix.plain, scaled, self.column_bounds, self.row_bounds)
         highs.run_to_optimum(solver)
         basis = solver.getBasis()
         is_basic = [own == BASIC for own in basis.col_status + basis.row_status]
@@ -103,24 +99,29 @@ def split_into_blocks(program: Program) -> list[Block]:
 
     position = np.empty(own.shape[1], dtype=np.int32)
     blocks = []
+    # The same month of two scenarios mostly differs only in its bounds and prices.
+    matrices: dict[tuple[bytes, ...], Matrix] = {}
     for rows, columns in zip(_groups(row_block), _groups(column_block), strict=True):
         position[columns] = np.arange(len(columns))
         piece = own[rows]
-        matrix = sparse.csr_array(
-            (piece.data, position[piece.indices], piece.indptr), shape=(len(rows), len(columns))
-        )
+        arrays = piece.data, position[piece.indices], piece.indptr
+        key = tuple(array.tobytes() for array in arrays)
+        if key not in matrices:
+            matrix = sparse.csr_array(arrays, shape=(len(rows), len(columns)))
+            matrices[key] = Matrix(matrix.tocsc())
         coupling = linking[:, columns].tocoo()
         touched, local_row = np.unique(coupling.row, return_inverse=True)
         blocks.append(
             Block(
                 columns,
                 own_rows[rows],
-                matrix.tocsc(),
+                matrices[key],
                 (program.lower[columns], program.upper[columns]),
                 (program.row_lower[own_rows[rows]], program.row_upper[own_rows[rows]]),
                 touched.astype(np.int64),
                 sparse.csr_array(
-                    (coupling.data, (local_row, coupling.col)), shape=(len(touched), len(columns))
+                    (coupling.data, (local_row.astype(np.int32), coupling.col)),
+                    shape=(len(touched), len(columns)),
                 ),
                 is_basic=np.repeat([False, True], [len(columns), len(rows)]),
             )

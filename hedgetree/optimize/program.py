@@ -61,6 +61,13 @@ class Program:
             values[exists] = solution[self.columns[name][exists]]
         return values
 
+    def without_rows(self) -> "Program":
+        nothing = np.empty(0)
+        empty = sparse.csr_array((0, len(self.cost)))
+        return replace(
+            self, matrix=empty, row_lower=nothing, row_upper=nothing, linking=np.empty(0, bool)
+        )
+
 
 def compile_parts(parts: Iterable[Part | Stencil], base: Program | None = None) -> Program:
     """Compile the parts' rows. With `base`, its columns come first, and its rows are left out."""

@@ -37,9 +37,10 @@ class Session:
         self._seconds_by_phase: defaultdict[str, float] = defaultdict(float)
         self.risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
         with self._phase("build"):
-            self._model = compile_parts(problem.parts())
+            model = compile_parts(problem.parts())
             solver = problem.fast_solver if settings.method == "auto" else DirectSolver
-            self._solver = solver(self._model)
+            self._solver = solver(model)
+        self._variables = model.without_rows()
 
     def solve(self, setting: RiskSetting) -> Outcome:
         """If no plan meets a limit on the risk, this is the one with the least risk."""
@@ -69,7 +70,7 @@ class Session:
 
     def optimise(self, part: Part, gap: float | None = None) -> tuple[Program, Solution]:
         with self._phase("build"):
-            goal = compile_parts([part], base=self._model)
+            goal = compile_parts([part], base=self._variables)
         with self._phase("solve"):
             return goal, self._solver.solve(
                 goal, gap or self._settings.gap, self._settings.time_limit_s

@@ -56,9 +56,9 @@ def solve_blocks(blocks: Sequence[Block], prices: Floats) -> list[Start]:
     """A block starts from the last one of its shape: mostly its month in another scenario."""
     by_shape: dict[tuple[int, int], Bools] = {}
     for block in blocks:
-        block.is_basic = by_shape.get(block.matrix.shape, block.is_basic)
+        block.is_basic = by_shape.get(block.matrix.plain.shape, block.is_basic)
         block.respond(prices[block.linking_rows])
-        by_shape[block.matrix.shape] = block.is_basic
+        by_shape[block.matrix.plain.shape] = block.is_basic
     return [
         Start(block.first_plan, *np.split(block.is_basic, [len(block.columns)])) for block in blocks
     ]
@@ -75,7 +75,7 @@ def extended(start: Start, block: Block) -> Bools:
     rows = np.ones(len(block.rows), bool)
     rows[shared_rows] = start.basic_rows[block.rows[shared_rows]]
 
-    matrix, (row_lower, row_upper) = block.matrix, block.row_bounds
+    matrix, (row_lower, row_upper) = block.matrix.plain, block.row_bounds
     lone = np.flatnonzero((np.diff(matrix.indptr) == 1) & ~shared_columns & (upper > lower))
     row, factor = matrix.indices[matrix.indptr[lone]], matrix.data[matrix.indptr[lone]]
     is_equation = ~shared_rows[row] & (row_lower[row] == row_upper[row])

@@ -1,7 +1,7 @@
 """A program in the form that the dual simplex needs, and the proof of its answers."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -16,47 +16,60 @@ PIVOTS_PER_ROW, SWAP_ENTRIES_PER_ROW = 10, 10
 
 
 @dataclass(frozen=True)
+class Matrix:
+    """A, and the forms of [A, -I]. Programs with the same A can share one."""
+
+    plain: sparse.csc_array
+
+    @cached_property
+    def by_columns(self) -> sparse.csc_array:
+        slacks = -sparse.eye_array(self.plain.shape[0], format="csc")
+        return sparse.hstack([self.plain, slacks], "csc")
+
+    @cached_property
+    def by_rows(self) -> sparse.csr_array:
+        return self.by_columns.tocsr()
+
+    @cached_property
+    def transposed(self) -> sparse.csr_array:
+        return self.by_columns.T
+
+
+@dataclass(frozen=True)
 class Boxed:
     """A x - s = 0, with finite bounds on x and on the slacks s."""
 
-    matrix: sparse.csr_array
-    transposed: sparse.csr_array
-    columns: Lines
-    rows: Lines
+    matrix: Matrix
     lower: Floats
     upper: Floats
 
     @classmethod
     def of(
-        cls,
-        matrix: sparse.csc_array,
-        column_bounds: tuple[Floats, Floats],
-        row_bounds: tuple[Floats, Floats],
+        cls, matrix: Matrix, column_bounds: tuple[Floats, Floats], row_bounds: tuple[Floats, Floats]
     ) -> "Boxed | None":
         """None if a variable lacks a bound."""
         lower, upper = column_bounds
         if not (np.isfinite(lower).all() and np.isfinite(upper).all()):
             return None
         # A row's own range, widened so that it never binds: A middle +- |A| half the width.
-        middle, reach = matrix @ (lower + upper) / 2, abs(matrix) @ (upper - lower) / 2 + 1
+        middle = matrix.plain @ (lower + upper) / 2
+        reach = abs(matrix.plain) @ (upper - lower) / 2 + 1
         lower = np.r_[lower, np.maximum(row_bounds[0], middle - reach)]
         upper = np.r_[upper, np.minimum(row_bounds[1], middle + reach)]
-        by_columns = sparse.hstack([matrix, -sparse.eye_array(len(middle), format="csc")], "csc")
-        by_rows = by_columns.tocsr()
-        return cls(by_rows, by_columns.T, Lines.of(by_columns), Lines.of(by_rows), lower, upper)
+        return cls(matrix, lower, upper)
 
     def solve(self, cost: Floats, start: Bools) -> tuple[Floats, Bools] | None:
         """The optimal x and its basis; None unless that is proven. A basis marks columns and then
         rows, and any marks will do as a start."""
-        rows, size = self.matrix.shape
+        rows, size = self.matrix.by_rows.shape
         scaled = np.zeros(size)
         scaled[: len(cost)] = LARGEST_COST * cost / (np.abs(cost).max() or 1)
         nudges = _nudges(size.bit_length())
         scaled[: len(cost)] += nudges[: len(cost)]
         point = Point(scaled, self.lower, self.upper, np.zeros(size, bool), *np.empty((2, size)))
         basis = Basis(
-            self.columns,
-            self.rows,
+            Lines.of(self.matrix.by_columns),
+            Lines.of(self.matrix.by_rows),
             start.copy(),
             np.empty(rows, np.uint32),
             Triangle.empty(rows, size),
@@ -70,9 +83,10 @@ class Boxed:
     def _is_optimal(self, point: Point) -> bool:
         """For any y, no x costs less than the sum of min(d lower, d upper) with d = c - A'y. The
         slacks' reduced costs are the solver's y."""
-        x, y = point.x, point.reduced_cost[-self.matrix.shape[0] :]
-        reduced = point.cost - self.transposed @ y
-        excess = max(np.abs(self.matrix @ x).max(), (self.lower - x).max(), (x - self.upper).max())
+        x, y = point.x, point.reduced_cost[self.matrix.plain.shape[1] :]
+        reduced = point.cost - self.matrix.transposed @ y
+        residual = np.abs(self.matrix.by_rows @ x).max()
+        excess = max(residual, (self.lower - x).max(), (x - self.upper).max())
         gap = reduced @ (x - np.where(reduced > 0, self.lower, self.upper))
         turnover = np.abs(point.cost) @ np.abs(x) + LARGEST_COST
         return bool(excess <= TOLERANCE and gap <= RELATIVE_GAP * turnover)
