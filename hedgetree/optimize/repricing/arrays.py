@@ -76,6 +76,8 @@ class Swaps(NamedTuple):
     """At the same place. The chain begins at `last_entry`."""
     last_entry: Indices
     is_reached: Bools
+    product: Floats
+    """Of each swap's entries with the vector that is being priced; otherwise 0."""
 
     @classmethod
     def empty(cls, rows: int, entries: int) -> "Swaps":
@@ -89,6 +91,7 @@ class Swaps(NamedTuple):
             earlier_entry,
             np.empty(rows, np.uint32),
             np.zeros(entries, np.bool_),
+            np.zeros(entries),
         )
 
 

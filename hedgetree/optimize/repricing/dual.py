@@ -15,7 +15,8 @@ from hedgetree.optimize.repricing.factor import SMALLEST_PIVOT, factorise
 from hedgetree.optimize.repricing.solves import add_column, has_room, price, solve, swap_in
 
 FEASIBLE, OPTIMAL = 1e-8, 1e-9
-LENGTH_PER_SWAP = 10
+# A new triangle pays once the swaps have grown by this much per row.
+LENGTH_PER_ROW, LENGTH_PER_SWAP = 8, 50
 TRUSTED_UPDATES = 200
 FAILED = -1
 
@@ -64,7 +65,7 @@ def optimise(basis: Basis, point: Point, work: Work, most_pivots: int) -> int:
     while pivots <= most_pivots:
         if _is_due(basis, most_length):
             factorise(basis, work.by_place, work.counts, work.candidates, work.aside)
-            most_length = 2 * _length(basis) + len(basis.variable)
+            most_length = 2 * _length(basis) + LENGTH_PER_ROW * len(basis.variable)
             for place in range(len(work.weight)):
                 work.weight[place] = 1.0
         # Computing the point anew also removes the errors that the updates have gathered.

@@ -71,33 +71,34 @@ def price(basis: Basis, vector: Vector, prices: Vector) -> int:
 
 @helper
 def _undo_swaps(swaps: Swaps, vector: Vector) -> None:
-    """Latest first, and only those that have an entry where the vector has one."""
+    """Latest first, each adds (y[place] - its entries @ y) / its pivot to y[place]."""
     for word in range(len(vector.bits)):
         bits = vector.bits[word]
         while bits:
-            _reach(swaps, 64 * word + trailing_zeros(bits), swaps.made[0])
+            place = 64 * word + trailing_zeros(bits)
+            _pass_on(swaps, place, vector.value[place], swaps.made[0])
             bits &= bits - 1  # Clears the lowest bit.
     for swap in range(swaps.made[0] - 1, -1, -1):
         if swaps.is_reached[swap]:
-            swaps.is_reached[swap] = False
             first = swaps.start[swap]
-            place = swaps.place[first]
-            rest = vector.value[place]
-            for entry in range(first + 1, swaps.start[swap + 1]):
-                rest -= swaps.value[entry] * vector.value[swaps.place[entry]]
-            if vector.value[place] == 0 and abs(rest) > TINY:
-                _reach(swaps, place, swap)
-            vector.value[place] = 0.0
-            if abs(rest) > TINY:
-                add(vector, place, rest / swaps.value[first])
+            place, pivot = swaps.place[first], swaps.value[first]
+            change = (vector.value[place] - swaps.product[swap]) / pivot
+            swaps.is_reached[swap], swaps.product[swap] = False, 0.0
+            if abs(change) > TINY:
+                add(vector, place, change)
+                _pass_on(swaps, place, change, swap)
 
 
 @helper
-def _reach(swaps: Swaps, place: int, before_swap: int) -> None:
+def _pass_on(swaps: Swaps, place: int, change: float, before_swap: int) -> None:
+    """To the products of the swaps that have an entry at this place. So a long swap costs no more
+    than a short one."""
     entry = swaps.last_entry[place]
     while entry != NOWHERE:
-        if swaps.swap_of_entry[entry] < before_swap:
-            swaps.is_reached[swaps.swap_of_entry[entry]] = True
+        swap = swaps.swap_of_entry[entry]
+        if swap < before_swap:
+            swaps.is_reached[swap] = True
+            swaps.product[swap] += swaps.value[entry] * change
         entry = swaps.earlier_entry[entry]
 
 
