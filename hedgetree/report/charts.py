@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ MAX_SCENARIO_LINES = 200
 
 def _plain(values: Iterable[Any]) -> list[Any]:
     """Local times, six digits, and text that Plotly will not take for markup."""
-    series = pd.Series(list(values))
+    series = pd.Series(values if isinstance(values, pd.Series | np.ndarray) else list(values))
+    series = series.infer_objects()
     if pd.api.types.is_datetime64_any_dtype(series):
-        local = pd.to_datetime(series, utc=True).dt.tz_convert(ZONE)
-        return [None if pd.isna(moment) else f"{moment:%Y-%m-%d %H:%M}" for moment in local]
+        local = pd.to_datetime(series, utc=True).dt.tz_convert(ZONE).dt.tz_localize(None)
+        minutes = np.datetime_as_string(local.to_numpy(), "m").tolist()
+        return [None if text == "NaT" else text.replace("T", " ") for text in minutes]
     if pd.api.types.is_numeric_dtype(series):
-        return [float(f"{value:.6g}") if np.isfinite(value) else None for value in series]
+        return [float(f"{value:.6g}") if isfinite(value) else None for value in series.tolist()]
     return [_text(str(value)) for value in series]
 
 
