@@ -167,7 +167,8 @@ def _run_here(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
     results: list[Result | Exception] = []
     countdown = Countdown([job.name for job in jobs])
     for job in jobs:
-        results += run_here([replace(job, run=partial(tidily, job))], announced)
+        (result,) = run_here([replace(job, run=partial(tidily, job))], announced)
+        results.append(result)
         countdown.update(len(results))
     return results
 

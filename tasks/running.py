@@ -108,6 +108,8 @@ class Run:
     def _begin_paths(self, study: str, run: Runner, solved: "Future[Tables]") -> "Future[Tables]":
         from dask.base import annotate
 
+        import_module("pyomo.environ")  # Two threads must not both be the first to use it.
+
         outcome: Future[Tables] = Future()
 
         def while_wanted(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:

@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 import tomllib
 from functools import reduce
 from importlib.metadata import packages_distributions
@@ -68,6 +70,14 @@ def test_imports_run_one_way():
             "distributed": "tasks",
         }.get(imported.split(".")[0])
         assert owner is None or module.startswith(owner), f"{module} imports {imported}"
+
+
+def test_a_run_with_nothing_to_do_leaves_the_slow_imports_alone():
+    modules = ["flows.commands.run", *(f"hedgetree.studies.{name}" for name in NAMES)]
+    code = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
+    assert "pandas" in loaded
+    assert not {"pyomo", "scipy.stats", "statsmodels", "prefect"} & set(loaded)
 
 
 def test_every_import_is_declared():

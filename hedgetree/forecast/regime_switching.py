@@ -4,7 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 from scipy.special import ndtr, ndtri
 
 from hedgetree.arrays import Floats
@@ -159,7 +159,8 @@ def simulate(model: RegimeSwitching, params: ThermalParams, draws: Draws) -> Pat
     for first in range(0, paths, PATHS_AT_ONCE):
         shocks = rng.standard_normal((min(PATHS_AT_ONCE, paths - first), len(hours)), np.float32)
         shocks[:, 1:] *= (1 - rho**2) ** 0.5
-        rank = np.minimum(ndtr(lfilter([1], [1, -rho], shocks)) * len(LEVELS), len(LEVELS) - 1)
+        uniform = ndtr(scipy.signal.lfilter([1], [1, -rho], shocks))
+        rank = np.minimum(uniform * len(LEVELS), len(LEVELS) - 1)
         hourly = table[np.arange(len(hours)), rank.astype(np.int64)]
         spot[first : first + PATHS_AT_ONCE] = weekly_means(hourly, params.weeks)
     normal = rng.standard_normal((paths, params.weeks, len(model.correlation)))

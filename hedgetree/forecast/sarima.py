@@ -10,8 +10,8 @@ from datetime import date
 from functools import reduce
 
 import numpy as np
+import scipy
 from scipy.optimize import least_squares
-from scipy.signal import lfilter
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
@@ -62,7 +62,8 @@ class Arima(Record):
 
     def residuals(self, y: Floats) -> Floats:
         """Conditional on the first values, for which none can be computed."""
-        return np.asarray(lfilter([1], self.right(), np.convolve(y, self.left(), "valid")))
+        moving_average = np.convolve(y, self.left(), "valid")
+        return np.asarray(scipy.signal.lfilter([1], self.right(), moving_average))
 
 
 def _product(polynomials: Sequence[Polynomial]) -> Floats:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+import scipy
 from scipy.special import expit
 
 from hedgetree import files
@@ -48,7 +48,7 @@ def _factor(name: str, memory_days: float) -> Floats:
     """A daily mean-reverting factor of unit variance, with fat tails."""
     shocks = np.random.default_rng([SEED, *name.encode()]).standard_t(6, DAYS) / 1.5**0.5
     keep = np.exp(-1 / memory_days)
-    return np.asarray(lfilter([(1 - keep**2) ** 0.5], [1, -keep], shocks))
+    return np.asarray(scipy.signal.lfilter([(1 - keep**2) ** 0.5], [1, -keep], shocks))
 
 
 def _base_eur_mwh(day_number: Ints, level: Floats) -> Floats:

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import sparse
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.errors import HedgetreeError, InfeasibleError
-from hedgetree.optimize import highs
+from hedgetree.optimize import highs, pyo
 from hedgetree.optimize.program import Part, compile_parts
 
 GROUPS = 50

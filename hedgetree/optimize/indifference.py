@@ -3,10 +3,9 @@
 from functools import partial
 from math import isnan, nan
 
-import pyomo.environ as pyo
 from scipy.optimize import brentq
 
-from hedgetree.optimize import risk
+from hedgetree.optimize import pyo, risk
 from hedgetree.optimize.highs import Status
 from hedgetree.optimize.problem import Offer, Values
 from hedgetree.optimize.session import Outcome, Session

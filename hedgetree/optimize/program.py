@@ -9,16 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
-from pyomo.repn.plugins.standard_form import (
-    BoundType,
-    LinearStandardFormCompiler,
-    StandardFormFormat,
-)
 from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.optimize import pyo
 from hedgetree.optimize.stencil import Stencil
 
 Part = Any  # Pyomo creates a model's attributes at run time, so they cannot be typed.
@@ -71,6 +65,8 @@ class Program:
 
 def compile_parts(parts: Iterable[Part | Stencil], base: Program | None = None) -> Program:
     """Compile the parts' rows. With `base`, its columns come first, and its rows are left out."""
+    from pyomo.common.gc_manager import PauseGC
+
     columns = _Columns(base)
     with PauseGC():  # Left alone, the collector would search the growing model again and again.
         compiled = [
@@ -192,6 +188,8 @@ def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
 
 
 def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:
+    from pyomo.repn.plugins import standard_form
+
     variables: list[Any] = []
     at, integer = [], []
     for family in part.component_objects(pyo.Var):
@@ -205,15 +203,16 @@ def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:
     bounds = np.array([variable.bounds for variable in variables], dtype=float)
     bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
 
-    form = LinearStandardFormCompiler().write(
-        part, format=StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM
+    form = standard_form.LinearStandardFormCompiler().write(
+        part, format=standard_form.StandardFormFormat.EXTENDED_MIXED_STANDARD_FORM
     )
     position = {id(variable): index for index, variable in enumerate(variables)}
     used = np.array([position[id(variable)] for variable in form.columns], dtype=np.int64)
     local = sparse.csr_array(form.A)
     indices = global_columns[used][local.indices].astype(np.int32)
     rhs = np.asarray(form.rhs, dtype=float)
-    at_least = np.array([row.bound_type is BoundType.LOWER for row in form.rows], dtype=bool)
+    lower_bound = standard_form.BoundType.LOWER
+    at_least = np.array([row.bound_type is lower_bound for row in form.rows], dtype=bool)
     marked = {id(row) for row in part.linking.component_data_objects(pyo.Constraint)}
     cost = np.zeros(len(variables))
     cost[used] = form.c.sum(axis=0)

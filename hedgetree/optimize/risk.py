@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats, Ints
+from hedgetree.optimize import pyo
 from hedgetree.optimize.program import Part
 from hedgetree.params.base import RiskSetting
 

@@ -9,10 +9,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.optimize import risk
+from hedgetree.optimize import pyo, risk
 from hedgetree.optimize.direct import DirectSolver
 from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
 from hedgetree.optimize.problem import Plan, Problem, Values

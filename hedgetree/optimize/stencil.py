@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.optimize import pyo
 
 Numbers = Floats | float
 
@@ -104,6 +103,8 @@ class Stencil:
             yield StampedRows(entries, -total, -total, np.ones(len(indexes), dtype=bool))
 
     def _linear(self, expression: Any) -> tuple[list[tuple[int, Numbers]], Numbers]:
+        from pyomo.repn import generate_standard_repn
+
         form = generate_standard_repn(expression, compute_values=False, quadratic=False)
         assert form.is_linear()
         terms = zip(form.linear_vars, form.linear_coefs, strict=True)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats
 from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.evaluate.hedging.limits import ShareLimit
 from hedgetree.market.products import Product
+from hedgetree.optimize import pyo
 from hedgetree.optimize.direct import run_whole
 from hedgetree.optimize.program import compile_parts, new_part
 from hedgetree.params.trading import BidAsk

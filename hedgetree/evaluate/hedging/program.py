@@ -5,13 +5,12 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats
 from hedgetree.evaluate.hedging.limits import LIQUIDITY, RISK, ShareLimit
 from hedgetree.evaluate.hedging.responses import Responses
 from hedgetree.evaluate.hedging.rules import STAGES
-from hedgetree.optimize import risk
+from hedgetree.optimize import pyo, risk
 from hedgetree.optimize.cuts import CuttingSolver, Tail
 from hedgetree.optimize.program import Part, new_part
 from hedgetree.params.base import RiskSetting

@@ -5,7 +5,7 @@ from datetime import date
 from itertools import product
 
 import numpy as np
-from scipy.stats import norm
+import scipy
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.model import Record
@@ -77,7 +77,7 @@ def _spike_clusters(
     return SpikeClusters(
         workday=workday,
         members=[group.tolist() for group in groups],
-        size_limits=(mean + sd * norm.ppf(shares)).tolist(),
+        size_limits=(mean + sd * scipy.stats.norm.ppf(shares)).tolist(),
     )
 
 

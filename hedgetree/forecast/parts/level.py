@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
+import scipy
 from scipy.optimize import minimize
-from scipy.signal import lfilter
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Diagnostic, Record, Row
@@ -157,7 +157,7 @@ def _from_spot(prices: "pd.Series[float]") -> Level:
 
 def factor_of(yearly_shocks: Floats, reversion: float) -> Factor:
     keep = np.exp(-reversion * DAY_YEARS)
-    return Factor(lfilter([DAY_YEARS**0.5], [1, -keep], yearly_shocks), reversion)
+    return Factor(scipy.signal.lfilter([DAY_YEARS**0.5], [1, -keep], yearly_shocks), reversion)
 
 
 def factor_paths(level: Level, normal: Floats) -> list[Factor]:

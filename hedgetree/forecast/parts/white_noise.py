@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import chi2, norm
+import scipy
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Row
@@ -20,7 +20,8 @@ def portmanteau(residuals: Floats, lags: int, coefficients: int) -> tuple[float,
     else:
         statistic = VAR(residuals).fit(0).test_whiteness(lags, adjusted=True).test_statistic
     # statsmodels does not know the coefficients that were fitted before.
-    return float(statistic), float(chi2.sf(statistic, max(size**2 * lags - coefficients, 1)))
+    degrees = max(size**2 * lags - coefficients, 1)
+    return float(statistic), float(scipy.stats.chi2.sf(statistic, degrees))
 
 
 # statsmodels has neither of the next two tests.
@@ -36,7 +37,7 @@ def difference_signs(series: Floats) -> tuple[float, float]:
 
 
 def _two_sided(observed: int, mean: float, variance: float) -> tuple[float, float]:
-    return observed, float(2 * norm.sf(abs(observed - mean) / variance**0.5))
+    return observed, float(2 * scipy.stats.norm.sf(abs(observed - mean) / variance**0.5))
 
 
 def residual_tests(

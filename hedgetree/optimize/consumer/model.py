@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.periods import Periods
+from hedgetree.optimize import pyo
 from hedgetree.optimize.program import Part, new_part, rows
 from hedgetree.params.consumer import BilateralContract, ConsumerParams
 from hedgetree.trees.tree import Tree

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from hedgetree.arrays import Floats, Ints
+from hedgetree.optimize import pyo
 from hedgetree.optimize.program import Part, new_part, rows
 from hedgetree.optimize.utility.case import Case
 
