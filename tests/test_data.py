@@ -14,7 +14,7 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.checks import validate
 from hedgetree.ingest.history import Need
-from hedgetree.ingest.inputs import strays
+from hedgetree.ingest.inputs import has_files, strays
 from hedgetree.market.calendar import Hours
 from hedgetree.store import database, runs
 from tasks.ingest import ingest
@@ -151,6 +151,17 @@ def test_misplaced_data_is_named_but_parameters_are_not(tmp_path):
     for name in ("spot/a.csv", "prices/a.csv", "load.csv", "params.yaml"):
         files.write_text(tmp_path / name, "x")
     assert strays(tmp_path) == ["load.csv", "prices"]
+
+
+def test_a_linked_folder_counts_as_data(tmp_path):
+    raw, elsewhere = tmp_path / "raw", tmp_path / "elsewhere"
+    raw.mkdir()
+    elsewhere.mkdir()
+    (raw / "spot").symlink_to(elsewhere)
+    (elsewhere / "README.md").touch()
+    assert not has_files(raw)
+    (elsewhere / "prices.csv").touch()
+    assert has_files(raw)
 
 
 def run_tables(run_id):

@@ -32,15 +32,24 @@ def series_files(inputs: Path, series: str) -> dict[str, Path]:
     }
 
 
+def _entries(inputs: Path) -> list[Path]:
+    return sorted(own for own in inputs.glob("*") if not is_companion(own.name))
+
+
+def _holds_data(entry: Path) -> bool:
+    """It may be a link to a folder elsewhere."""
+    return entry.is_file() or bool(series_files(entry.parent, entry.name))
+
+
 def has_files(inputs: Path) -> bool:
     """Any data at all, also misplaced: then the synthetic sample must not stand in for it."""
-    return bool(series_files(inputs, ""))
+    return any(map(_holds_data, _entries(inputs)))
 
 
 def strays(inputs: Path) -> list[str]:
     """Names in the input folder that belong to no series. Parameters and notes may lie there."""
-    names = {name.split("/")[0] for name in series_files(inputs, "")}
-    return sorted(name for name in names - SERIES.keys() if not name.endswith((".yaml", ".md")))
+    others = (own for own in _entries(inputs) if own.name not in SERIES and own.suffix != ".yaml")
+    return [own.name for own in others if _holds_data(own)]
 
 
 def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
