@@ -39,6 +39,8 @@ class Usage:
     """Of this process and all its workers together."""
     largest_gb: float = 0
     """The peak of the process that had the highest."""
+    worker_gb: float = 0
+    """The same, without this process."""
     cpu_seconds: float = 0
 
 
@@ -55,6 +57,7 @@ def metered() -> Iterator[Usage]:
                 sizes_gb = [p.memory_info().rss / 1e9 for p in family]
                 usage.peak_gb = max(usage.peak_gb, sum(sizes_gb))
                 usage.largest_gb = max(usage.largest_gb, *sizes_gb)
+                usage.worker_gb = max([usage.worker_gb, *sizes_gb[1:]])
                 cpu_by_process.update({p.pid: p.cpu_times().user for p in family})
 
     threading.Thread(target=sample, daemon=True).start()

@@ -3,10 +3,9 @@
 import pandas as pd
 
 from benchmarks.common import parser
-from hedgetree.ingest import checks
-from hedgetree.ingest.folder import merged_series
 from hedgetree.optimize.risk import cvar
 from hedgetree.studies import NAMES, on_paths
+from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.setup import Setup
 from tasks.cluster import dask_runner
 from tasks.project import Project
@@ -40,11 +39,8 @@ def main() -> None:
     arguments = command.parse_args()
     project = Project.open([], arguments.inputs, arguments.params)
     study, params = project.study(arguments.study), project.params.of_study(arguments.study)
-    needs, day = study.needs(params), params.planning_day
-    merged = merged_series(project.folder, needs, project.params, day, {})
-    frames = {name: own.frame for name, own in merged.items()}
-    history = checks.validate(frames, needs, day, project.params)[0]
-    fitted, rows = study.price_model(params).fit(history, params), []
+    fitted, _, history = fit_folder(study, project.params, project.folder)
+    rows = []
     with dask_runner(project.params.solver) as run:
         for seed in range(1, 6):
             own = params.model_copy(update={"seed": seed})
