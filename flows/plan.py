@@ -1,9 +1,8 @@
 """The main job as a Prefect flow: the pipeline's steps as tasks, and the solves on Dask."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from threading import Lock
-from typing import Any
+from typing import Any, Generic
 from uuid import uuid4
 
 import pandas as pd
@@ -27,9 +26,19 @@ _STARTING = Lock()
 _WORK_HERE: dict[str, Callable[[], Any]] = {}
 
 
+class _Parcel(Generic[Result]):
+    """A job that Dask does not look into. It would hash all of the job's data, to name it."""
+
+    def __init__(self, job: Job[Result]) -> None:
+        self.job = job
+
+    def __dask_tokenize__(self) -> str:
+        return uuid4().hex
+
+
 @task(cache_policy=NO_CACHE, persist_result=False)
-def _call(work: Callable[[], Result]) -> Result:
-    return work()
+def _call(parcel: _Parcel[Result]) -> Result:
+    return cluster.tidily(parcel.job, _watch_on_worker)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)
@@ -68,9 +77,7 @@ def run_on_dask(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
     with _STARTING:  # Two threads may be the first to need the workers.
         client = cluster.show_progress(FlowRunContext.get().task_runner.client)  # type: ignore[union-attr]
         futures = [
-            _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(
-                partial(cluster.tidily, job, _watch_on_worker)
-            )
+            _call.with_options(name=job.name, task_run_name=_literal(job.name)).submit(_Parcel(job))
             for job in jobs
         ]
     return cluster.outcomes(client, futures, [job.name for job in jobs])

@@ -85,6 +85,9 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home.resolve() / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": str(ui_port is not None),
+        # Only the UI lists the kinds of block, and finding them slows the start.
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": str(ui_port is not None),
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": str(ui_port is not None),
     }
     secret_file.unlink(missing_ok=True)
     if secret := secrets.token_urlsafe() if ui_port is None else served_password():

@@ -99,8 +99,7 @@ class Run:
         # The paths need the tree's plans only at their end, and fill the cores that those leave.
         begun = None if self._is_current(study, "solve") else self._begin_paths(study, run, solved)
         try:
-            watch(f"{study}: solve", partial(told, "solve"))
-            solved.set_result(analyse.solved_tables(study))
+            watch(f"{study}: solve", partial(told, "solve", solved.set_result))
         finally:
             solved.cancel()
         watch(f"{study}: analyse", partial(told, "analyse", begun))

@@ -1,11 +1,13 @@
 """Solve a study's tree for each contract and risk setting."""
 
+from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.studies import on_paths
+from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Runner
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import failures, result_tables, solve_all
@@ -32,7 +34,10 @@ def load_setup(project: Project, study: str) -> Setup:
     )
 
 
-def solve(project: Project, study: str, run: Runner) -> str:
+def solve(
+    project: Project, study: str, run: Runner, tell: Callable[[Tables], None] = lambda tables: None
+) -> str:
+    """If all rows are solved, `tell` gets their tables before they are written."""
     tree_file = Path(TREE.format(study))
     setup = load_setup(project, study)
     solves = solve_all(
@@ -43,11 +48,14 @@ def solve(project: Project, study: str, run: Runner) -> str:
         project.memo(),
     )
     tables = result_tables(setup, solves, files.sha256(tree_file))
+    problems = failures(tables["results"].assign(study=study))
+    if not problems:
+        tell(tables)
     by_contract = groupby((own for own in solves if own.decisions), key=lambda own: own.contract)
     plans = [[own.decisions for own in group] for _, group in by_contract]
     files.join_parquet(Path(PLANS.format(study)), plans, "node")
     files.write_tables(Path(TABLES.format(study, "solve")), tables)
-    if problems := failures(tables["results"].assign(study=study)):
+    if problems:
         # The run is reported as it stands, and an earlier run's analyses must not appear in it.
         files.write_tables(Path(TABLES.format(study, "analyse")), {})
         raise SolvesFailedError("\n".join(problems))

@@ -47,6 +47,10 @@ class Block:
     def _boxed(self) -> Boxed | None:
         return Boxed.of(self.matrix, self.column_bounds, self.row_bounds)
 
+    @cached_property
+    def _linking_by_columns(self) -> sparse.csc_array:
+        return self.linking.T
+
     def respond(self, prices: Floats) -> tuple[Floats, Change | None]:
         """The plan that earns most at these prices of the block's linking rows.
 
@@ -58,7 +62,7 @@ class Block:
         if (known := _find(direction, self._directions, 1e-10)) is not None:
             return self._effects[known], None
 
-        cost = -direction @ self.linking
+        cost = self._linking_by_columns @ -direction
         solved = self._boxed and self._boxed.solve(cost, self.is_basic)
         plan, self.is_basic = solved or self._solve_in_highs(cost)
         if not self._effects:

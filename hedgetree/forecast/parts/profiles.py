@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from datetime import date
+from functools import cache
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
@@ -70,9 +71,9 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
     """Paths by days: a cluster, as often as such days fell into it, then one of its members."""
     labels, month, kind = map(np.array, (profiles.cluster, profiles.month, profiles.day_type))
     ordinary = labels >= 0
-    drawn = np.empty((draws.paths, len(days)), dtype=np.int64)
-    wanted = zip(month_of(days), type_of(days, profiles.region), strict=True)
-    for column, (wanted_month, wanted_kind) in enumerate(wanted):
+
+    @cache
+    def cumulative_chance(wanted_month: int, wanted_kind: int) -> Floats:
         months_apart = apart(month, wanted_month, 12)
         alike = ordinary & (kind == wanted_kind) & (months_apart <= 1)
         if not alike.any():  # None in this season. Bridge days are most like Saturdays.
@@ -82,8 +83,15 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
         for label, count in zip(*np.unique(labels[models], return_counts=True), strict=True):
             members = alike & (labels == label)
             weights[members] = count / members.sum()
-        drawn[:, column] = draws.rng.choice(len(labels), draws.paths, p=weights / weights.sum())
-    return draws.shared(drawn)
+        cumulative = np.cumsum(weights)
+        return np.asarray(cumulative / cumulative[-1])
+
+    wanted = zip(month_of(days), type_of(days, profiles.region), strict=True)
+    drawn = [
+        np.searchsorted(cumulative_chance(*own), draws.rng.random(draws.paths), side="right")
+        for own in wanted
+    ]
+    return draws.shared(np.column_stack(drawn))
 
 
 def hourly_paths(profiles: Profiles, hours: Hours, means: Floats, drawn: Ints) -> Floats:
