@@ -1,6 +1,7 @@
 """The sentences of the decision, from runs of the real steps on small inputs."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -147,10 +148,13 @@ def test_a_close_call_is_in_the_headline_and_a_new_price_explains_the_change(in_
         first, second = fixed_at(price)["dear"], fixed_at(50.1)["dear"]
         return START | {"risk": CVAR, "contracts": {"first": first, "second": second}}
 
-    assert (
-        advice("utility", offers(50))[0]
-        == "Sign the contract first, though second is about as good."
-    )
+    headline, _, view = advice("utility", offers(50))
+    assert headline == "Sign the contract first, though second is about as good."
+    behind_a_third = view.tables["out_of_sample"].copy()
+    behind_a_third[["behind_best_eur", "behind_best_low_eur"]] += 1e7
+    view = replace(view, tables={**view.tables, "out_of_sample": behind_a_third})
+    assert first_page.decision(load_study("utility").report, view).headline == headline
+
     headline, points, view = advice("utility", offers(45))
     assert headline == "Sign the contract first."
     gain_eur = re.search(r"From the offer's price (\S+) EUR\.", points)[1].replace(",", "")

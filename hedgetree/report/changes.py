@@ -68,7 +68,12 @@ def _result_change(view: View, previous: View, change_eur: float) -> Iterator[st
     if (months["held_mw"] != months["held_mw_then"]).any():
         parts_eur["new trades"] = worth_eur - worth_then_eur - months["held_mw_then"] @ move_eur_mw
     offer, offer_then = _offer(view, contract), _offer(previous, contract)
-    if offer is not None and offer_then is not None:
+    # A mean of several prices also moves with the calendar.
+    is_repriced = any(
+        key.startswith(f"contracts.{contract}.") and key.endswith("_eur_mwh")
+        for key in _edits(view, previous)["key"]
+    )
+    if is_repriced and offer is not None and offer_then is not None:
         rise_eur_mwh = offer["price_eur_mwh"] - offer_then["price_eur_mwh"]
         parts_eur["the offer's price"] = -offer_then["energy_mwh"] * rise_eur_mwh
     parts_eur["volumes, parameters and the rest"] = change_eur - sum(parts_eur.values())

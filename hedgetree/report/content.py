@@ -10,6 +10,9 @@ import pandas as pd
 
 from hedgetree.report.picture import Histogram
 
+# Offers that the first page has room for.
+MAX_RANKED = 7
+
 
 @dataclass(frozen=True)
 class Chart:

@@ -3,6 +3,7 @@
 It rests on the fresh paths wherever the plans were tested on them. More is better in every table.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,13 +12,20 @@ import pandas as pd
 
 from hedgetree.forecast.stresses import UNSTRESSED
 from hedgetree.report import changes, common, limits, orders
-from hedgetree.report.content import Decision, Figure, Grid, StudyReport, View
+from hedgetree.report.content import (
+    MAX_RANKED,
+    Decision,
+    Figure,
+    Grid,
+    StudyReport,
+    View,
+    ranked_plans,
+)
 from hedgetree.report.picture import Histogram, histogram
 from hedgetree.report.words import euros, millions, risk_name
 
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
-MAX_RANKED = 7
 
 
 def decision(report: StudyReport, view: View, previous: View | None = None) -> Decision:
@@ -179,9 +187,15 @@ def _close_second(view: View) -> "pd.Series[Any] | None":
     if (offers := view.tables.get("break_even")) is not None:
         of_both = offers[offers["contract"].isin(view.plans["contract"][:2])]
         energy_mwh = of_both["energy_mwh"].abs().max()
-    is_within_error = second["behind_best_low_eur"] <= 0
-    is_within_a_move = second["behind_best_eur"] < CLOSE_CALL_EUR_MWH * energy_mwh
+    is_within_error = _lead_eur(view) <= second["behind_best_eur"] - second["behind_best_low_eur"]
+    is_within_a_move = _lead_eur(view) < CLOSE_CALL_EUR_MWH * energy_mwh
     return second if is_within_error or is_within_a_move else None
+
+
+def _lead_eur(view: View) -> float:
+    """Of the first plan over the second. `behind_best_eur` also counts plans beyond the limits."""
+    first_eur, second_eur = view.plans["objective_eur"].head(2)
+    return float(second_eur - first_eur)
 
 
 def _choice(view: View, contract: str) -> str:
@@ -192,12 +206,12 @@ def _closeness(view: View) -> Iterator[str]:
     if not _has_a_rival(view):
         return
     if (second := _close_second(view)) is not None:
-        behind = euros(second["behind_best_eur"])
+        behind = euros(_lead_eur(view))
         yield f"Too close to call: {_choice(view, second['contract'])} is behind by only {behind}."
-    rows = view.tables["out_of_sample"].query("rule == 'plan' and behind_best_eur == 0")
-    others = rows.drop_duplicates("risk").query(
-        "contract != @view.best_contract and risk != @view.lead_risk"
-    )
-    for contract, own in others.groupby("contract", sort=False):
-        aims = " or ".join(risk_name(view.params["risk"], k, with_key=False) for k in own["risk"])
-        yield f"If the aim were {aims}, {_choice(view, str(contract))} would be first."
+    aims_won = defaultdict(list)
+    for risk in view.tables["out_of_sample"]["risk"].unique():
+        first = ranked_plans(view.tables, risk)["contract"].iloc[0]
+        if first != view.best_contract and risk != view.lead_risk:
+            aims_won[first].append(risk_name(view.params["risk"], risk, with_key=False))
+    for contract, aims in aims_won.items():
+        yield f"If the aim were {' or '.join(aims)}, {_choice(view, contract)} would be first."

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from hedgetree.report.content import Grid, View
+from hedgetree.report.content import MAX_RANKED, Grid, View
 from hedgetree.report.words import COMMODITIES
 
 SMALLEST_ORDER_MW = 0.05
-MAX_NAMED, MAX_OTHERS = 9, 5
+MAX_NAMED = 9
 CSV_COLUMNS = [
     "study",
     "contract",
@@ -93,7 +93,7 @@ def of_other_offers(view: View) -> list[Grid]:
     """For a buyer who ends up signing another offer, or none."""
     if "order_list" not in view.tables:
         return []
-    rows, others = view.tables["order_list"], list(view.ranking["contract"][1 : 1 + MAX_OTHERS])
+    rows, others = view.tables["order_list"], list(view.ranking["contract"][1:MAX_RANKED])
     rows = rows[(rows["risk"] == view.lead_risk) & rows["contract"].isin(others)]
     if rows.empty:
         return []
