@@ -102,12 +102,14 @@ def prepare_workers(settings: SolverSettings, module: str) -> None:
     local_cluster_options(settings)
     from multiprocessing import forkserver  # Windows has none.
 
-    dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
     forkserver.set_forkserver_preload([module])
     # These take effect only at a process's start.
     wanted, before = dask.config.get("distributed.nanny.pre-spawn-environ"), dict(os.environ)
     os.environ.update({name: str(value) for name, value in wanted.items()})
-    forkserver.ensure_running()
+    # Its socket does not fit into a temporary folder with a long path. Workers then start afresh.
+    with suppress(OSError):
+        forkserver.ensure_running()
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
     for name in wanted.keys() - before.keys():
         del os.environ[name]
     os.environ.update(before)

@@ -1,11 +1,13 @@
 """Write down what data a study needs, and which release asks. All later steps depend on it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from hedgetree import files
+from hedgetree.ingest.inputs import series_files
 from tasks.project import NEEDS, Project, release
 
 
@@ -38,4 +40,14 @@ def _content(project: Project, study: str) -> dict[str, Any]:
         "horizon": params.model_dump(mode="json", include=set(project.study(study).horizon_keys)),
         "overrides": json.loads(json.dumps(overrides, default=str)),
         "needs": [asdict(need) | {"used_by": ""} for need in own],
+        "linked_files": _linked_files(project.inputs, [need.series for need in own]),
+    }
+
+
+def _linked_files(inputs: Path, series: Sequence[str]) -> dict[str, dict[str, str]]:
+    """The hashes of the files in linked folders, into which DVC does not look."""
+    return {
+        own: {name: files.sha256(path) for name, path in series_files(inputs, own).items()}
+        for own in series
+        if (inputs / own).is_symlink()
     }

@@ -1,6 +1,8 @@
 """The store's format, and what must end cleanly instead of hanging or crashing."""
 
 import logging
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,13 +12,14 @@ import pandas as pd
 import pytest
 
 from flows.cli import main
+from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import highs
 from hedgetree.params.load import read_yaml
 from hedgetree.store import database
 from hedgetree.studies import memory
 from hedgetree.studies.solving import solve_all
-from tasks import cluster
+from tasks import cluster, needs
 from tasks.project import Project
 from tasks.upgrade import upgraded
 from tests.helpers import command, random_tree, setup_of
@@ -123,3 +126,26 @@ def test_only_as_many_contracts_are_solved_at_once_as_fit(monkeypatch, gigabytes
 
     solve_all(setup, list(setup.params.contracts), ["cvar"], run)
     assert seen == batches
+
+
+def test_a_change_behind_a_linked_folder_outdates_the_run(in_empty_folder):
+    files.write_text(Path("elsewhere/prices.csv"), "old")
+    Path("data/raw").mkdir(parents=True)
+    Path("data/raw/spot").symlink_to(Path("elsewhere").resolve())
+    project = Project.open(["utility"])
+    needs.needs(project, "utility")
+    assert needs.is_current(project, "utility")
+    files.write_text(Path("elsewhere/prices.csv"), "new")
+    assert not needs.is_current(project, "utility")
+
+
+def test_workers_are_prepared_also_where_the_temporary_folder_has_a_long_path(tmp_path):
+    (folder := tmp_path / ("long" * 30)).mkdir()
+    script = (
+        "import dask; from tasks import cluster; from tasks.project import Project;"
+        "cluster.prepare_workers(Project.open([]).params.solver, 'tasks.preload');"
+        "print(dask.config.get('distributed.worker.multiprocessing-method'))"
+    )
+    environment = os.environ | {"TMPDIR": str(folder)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.strip() == "spawn"
