@@ -12,8 +12,9 @@ import pytest
 
 from benchmarks.whole_run import seconds_with
 from hedgetree.evaluate.dispatch import Dispatcher
+from hedgetree.evaluate.planner import Planner
 from hedgetree.optimize.repricing import program
-from hedgetree.studies import fresh_paths
+from hedgetree.studies import fresh_paths, path_parts
 from hedgetree.studies.jobs import Job, run_here
 from hedgetree.studies.memo import Memo
 from hedgetree.studies.on_paths import FRESH_STREAM, Trial
@@ -90,13 +91,32 @@ def test_a_new_offer_reuses_the_operation_and_gives_the_figures_of_a_fresh_run(
 def test_fresh_paths_give_the_same_figures_in_parts_and_no_job_gets_them_all(monkeypatch, tmp_path):
     whole, sizes, play = trial({}, memo=Memo(tmp_path)), [], fresh_paths.play
     expected = whole.planners_and_tables()[1]
-    monkeypatch.setattr(fresh_paths, "PATHS_PER_JOB", 200)
+    monkeypatch.setattr(path_parts, "PATHS_PER_JOB", 200)
     monkeypatch.setattr(
         fresh_paths, "play", lambda *own, **more: sizes.append(len(own[2])) or play(*own, **more)
     )
     for name, table in whole.planners_and_tables("another tree")[1].items():
         pd.testing.assert_frame_equal(table, expected[name], rtol=1e-7, atol=1e-3)
     assert set(sizes) == {150}
+
+
+def test_training_paths_give_the_same_hedge_in_parts_and_no_job_gets_them_all(
+    monkeypatch, tmp_path
+):
+    changes = {"evaluation": {"training_paths": 301}, "limits": {"liquidity_eur": 3e6}}
+    changes["futures"] = {
+        "held": [{"month": "2027-02", "product": "base", "mw": 60, "price_eur_mwh": 90}]
+    }
+    whole, sizes, on = trial(changes, memo=Memo(tmp_path)), [], Planner.on
+    expected = whole.planners_and_tables()[1]
+    monkeypatch.setattr(path_parts, "PATHS_PER_JOB", 200)
+    monkeypatch.setattr(Planner, "on", lambda own, part: sizes.append(len(part)) or on(own, part))
+    found = whole.planners_and_tables("another tree")[1]
+    # On so short a horizon two stages coincide, and only the sum of their weights is determined.
+    del found["hedge_weights"]
+    for name, table in found.items():
+        pd.testing.assert_frame_equal(table, expected[name], rtol=1e-5, atol=1e-3)
+    assert max(sizes) == 151
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,10 @@ from hedgetree.evaluate.course import Account, Course
 from hedgetree.evaluate.dispatch import Dispatcher
 from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.evaluate.hedging.exchange import Exchange
-from hedgetree.evaluate.hedging.plan import Policy, learn_policy
+from hedgetree.evaluate.hedging.needs import NeedsModel
+from hedgetree.evaluate.hedging.plan import Policy, best_hedges
+from hedgetree.evaluate.hedging.practice import Luck, Practice, luck_of
+from hedgetree.evaluate.hedging.rules import no_hedge
 from hedgetree.market.products import Product
 from hedgetree.portfolio.params import PortfolioParams
 
@@ -27,13 +30,14 @@ class Planner:
     quotes: Mapping[Product, float]
 
     @classmethod
-    def learn(
+    def without_hedges(
         cls,
         contract: str,
         dispatcher: Dispatcher,
         training: Course,
         quotes: Mapping[Product, float],
     ) -> "Planner":
+        """What is learnt from means and regressions alone."""
         params = dispatcher.params
         timeline = dispatcher.timeline
         account = training.accounts[contract]
@@ -41,9 +45,24 @@ class Planner:
         desk = Desk.of(params, timeline, today_eur_mwh, account.open_mw.mean(axis=0), quotes)
         exchange = Exchange.on_paths(desk, training.prices)
         budget_eur = -account.lowest_eur.mean(axis=0) if params.spends_a_budget else np.zeros(1)
-        account = _completed(account, params, contract, exchange, budget_eur)
-        policy = learn_policy(params, account, exchange)
+        needs = NeedsModel.learn(exchange, account)
+        first_path = Exchange.on_paths(
+            desk, [own[:1] for own in training.prices], exchange.volatility
+        )
+        policy = Policy(needs, needs.at(first_path).volume_mw[0, 0], {}, no_hedge(desk))
         return cls(contract, dispatcher, desk, exchange.volatility, budget_eur, policy, quotes)
+
+    def luck_on(self, training: Course) -> Luck:
+        exchange = self.on(training)[1]
+        return luck_of(exchange, self.policy.needs.at(exchange))
+
+    def practise(self, training: Course, luck: Luck | None = None) -> Practice:
+        account, exchange = self.on(training)
+        with_liquidity = self.params.limits.liquidity_eur is not None
+        return Practice.of(account, exchange, self.policy.needs.at(exchange), with_liquidity, luck)
+
+    def with_hedges(self, practice: Practice) -> "Planner":
+        return replace(self, policy=replace(self.policy, hedges=best_hedges(self.params, practice)))
 
     @property
     def params(self) -> PortfolioParams:

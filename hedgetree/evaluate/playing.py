@@ -1,7 +1,7 @@
 """Follow a contract's hedging rules on fresh paths, part by part, and keep little of each path."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -34,16 +34,12 @@ class Played:
 
     @classmethod
     def joined(cls, parts: Sequence["Played"]) -> "Played":
-        def cash(label: Label) -> Cash:
-            own = [part.cash[label] for part in parts]
-            return Cash(*(np.concatenate([getattr(c, f.name) for c in own]) for f in fields(Cash)))
-
         def sources(label: Label) -> dict[str, Floats]:
             own = [part.sources_eur[label] for part in parts]
             return {name: np.concatenate([found[name] for found in own]) for name in own[0]}
 
         return cls(
-            {label: cash(label) for label in parts[0].cash},
+            {label: Cash.joined([part.cash[label] for part in parts]) for label in parts[0].cash},
             {label: sources(label) for label in parts[0].sources_eur},
             np.concatenate([part.final_prices for part in parts]),
             np.concatenate([part.unhedged_eur for part in parts]),
@@ -68,13 +64,9 @@ def luck_on(planner: Planner, rules: Rules, course: Course) -> Luck:
 
     @cache
     def mean_gains_eur(rule: Rule) -> Floats:
-        return exchange.cash(rule.positions_mw(exchange, needs)).gains_eur.mean(axis=0)
+        return exchange.cash(rule.positions_mw(exchange, needs)).luck_eur
 
     return {label: mean_gains_eur(rule) for label, rule in rules.items()}
-
-
-def luck_on_all(parts: Sequence[Luck], paths: Sequence[int]) -> Luck:
-    return {label: np.average([own[label] for own in parts], 0, paths) for label in parts[0]}
 
 
 def play(planner: Planner, rules: Rules, course: Course, luck: Luck | None = None) -> Played:
@@ -87,7 +79,7 @@ def play(planner: Planner, rules: Rules, course: Course, luck: Luck | None = Non
         if rule not in by_rule:
             position_mw = rule.positions_mw(exchange, needs)
             cash = cash_of(account, exchange, position_mw, luck[label] if luck else None)
-            by_rule[rule] = replace(cash, by_moment_eur=cash.lowest_eur[:, None])
+            by_rule[rule] = cash.compact()
         if isinstance(label, tuple) and label[1] in RULES_WITH_SOURCES:
             position_mw = rule.positions_mw(exchange, needs)
             final_eur = by_rule[rule].at_dates_eur[:, -1]

@@ -25,7 +25,7 @@ from hedgetree.market.products import Product
 from hedgetree.params.base import StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.limits import conflict
-from hedgetree.studies import fresh_paths
+from hedgetree.studies import fresh_paths, training_paths
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.fresh_paths import Courses
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
@@ -128,15 +128,10 @@ class Trial:
             sets["stressed"] = [partial(stresses.together, list(self._stresses.values()))]
         sets |= {"blind": few, "foreseeing": few}
         courses = self._courses(sets, contracts)
-        training = Course.joined(courses.pop("training"))
-        jobs = [
-            Job(
-                f"{self.name}: {name}, hedge",
-                partial(_learnt, name, self.dispatcher.of([name]), training.of(name), self.quotes),
-            )
-            for name in contracts
-        ]
-        return dict(zip(contracts, all_of(self.run(jobs)), strict=True)), courses
+        dispatchers = {name: self.dispatcher.of([name]) for name in contracts}
+        training = courses.pop("training")
+        planners = training_paths.learnt(self.name, dispatchers, training, self.quotes, self.run)
+        return planners, courses
 
     def _courses(self, sets: Mapping[str, list[Batch]], contracts: Sequence[str]) -> Courses:
         dispatcher, jobs, names = self.dispatcher.of(contracts), [], []
@@ -185,16 +180,6 @@ def _run_batch(
     forecaster = dispatcher.forecaster
     views = {"blind": forecaster.without_news, "foreseeing": forecaster.with_foresight}
     return run_paths(dispatcher, batch(), views.get(name), recall)
-
-
-def _learnt(
-    contract: str,
-    dispatcher: Dispatcher,
-    training: Course,
-    quotes: Mapping[Product, float],
-    watch: Watch,
-) -> Planner:
-    return Planner.learn(contract, dispatcher, training, quotes)
 
 
 def is_wanted(study: Study, params: Any) -> bool:

@@ -45,6 +45,14 @@ class FuturesCash:
     gains_eur: Floats
     """The part of it that comes from price moves, and is 0 on average."""
 
+    @property
+    def luck_eur(self) -> Floats:
+        """By moment, the mean gain on these paths."""
+        return self.gains_eur.mean(axis=0)
+
+    def without_luck_eur(self, luck_eur: Floats | float | None) -> Floats:
+        return self.cash_eur - (self.luck_eur if luck_eur is None else luck_eur)
+
 
 @dataclass(frozen=True)
 class Exchange:

@@ -7,21 +7,19 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate.course import Account
 from hedgetree.evaluate.hedging import rules
-from hedgetree.evaluate.hedging.exchange import Exchange
 from hedgetree.evaluate.hedging.limits import ShareLimit, share_limits
 from hedgetree.evaluate.hedging.lots import position_after, whole_lots
 from hedgetree.evaluate.hedging.needs import NeedsModel
+from hedgetree.evaluate.hedging.practice import Practice, plain_rules
 from hedgetree.evaluate.hedging.program import HedgeProgram
 from hedgetree.evaluate.hedging.responses import Responses
-from hedgetree.evaluate.hedging.rules import Rule
+from hedgetree.evaluate.hedging.rules import Cash, Rule
 from hedgetree.market.products import Product
 from hedgetree.optimize import risk
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
 
-PLAIN_SHARES = np.arange(1, 26) / 20
 # Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
 SLACK = 1e-3
 # A share counts as met if it is so in whole per cent.
@@ -68,19 +66,16 @@ class Policy:
         }
 
 
-def learn_policy(params: PortfolioParams, account: Account, exchange: Exchange) -> Policy:
-    desk, liquidity_eur = exchange.desk, params.limits.liquidity_eur
-    model = NeedsModel.learn(exchange, account)
-    needs = model.at(exchange)
-    responses = Responses.of(account, exchange, needs, liquidity_eur is not None)
+def best_hedges(params: PortfolioParams, practice: Practice) -> dict[str, Hedge]:
+    """By risk setting."""
+    responses, liquidity_eur = practice.responses, params.limits.liquidity_eur
+    desk = responses.desk
     shares = list(share_limits(params.limits, desk, responses.volume_mw))
 
-    def ranks(rule: Rule) -> dict[str, tuple[float, float]]:
-        """By risk setting: how far the rule misses the limits, and its objective."""
-        position_mw = rule.positions_mw(exchange, needs)
-        cash = rules.cash_of(account, exchange, position_mw)
-        equal = np.full(len(exchange), 1 / len(exchange))
-        missed, found = sum(own.miss(position_mw[0, 0]) for own in shares), {}
+    def ranks(cash: Cash, today_mw: Floats) -> dict[str, tuple[float, float]]:
+        """By risk setting: how far a rule misses the limits, and its objective."""
+        equal = np.full(len(cash.at_dates_eur), 1 / len(cash.at_dates_eur))
+        missed, found = sum(own.miss(today_mw) for own in shares), {}
         for name, setting in params.risk.items():
             need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
             excess = 0 if liquidity_eur is None else max(need_eur / max(liquidity_eur, 1) - 1, 0)
@@ -89,8 +84,8 @@ def learn_policy(params: PortfolioParams, account: Account, exchange: Exchange) 
             found[name] = (missed + excess, score.objective_eur)
         return found
 
-    plain = [rules.no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
-    ranked, hedges = [ranks(rule) for rule in plain], {}
+    plain, hedges = plain_rules(desk), {}
+    ranked = list(map(ranks, practice.plain_cash, practice.plain_today_mw))
     for name, setting in params.risk.items():
         weights, checks = _within_limits(responses, setting, liquidity_eur, shares)
         lots = whole_lots(
@@ -105,7 +100,7 @@ def learn_policy(params: PortfolioParams, account: Account, exchange: Exchange) 
             plain[order.index(min(order))],
             list(_after_rounding(checks, shares, position_after(desk, lots))),
         )
-    return Policy(model, responses.volume_mw, hedges, plain[0])
+    return hedges
 
 
 def _after_rounding(

@@ -1,7 +1,7 @@
 """A hedge as a rule, which gives positions on any path from what is known at each trade."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -92,6 +92,14 @@ class Cash:
     def lowest_eur(self) -> Floats:
         return np.minimum(self.by_moment_eur.min(axis=1), 0)
 
+    def compact(self) -> "Cash":
+        """Of all moments, it keeps only each path's lowest."""
+        return replace(self, by_moment_eur=self.lowest_eur[:, None])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Cash"]) -> "Cash":
+        return cls(*(np.concatenate([getattr(p, own.name) for p in parts]) for own in fields(cls)))
+
 
 def cash_of(
     account: Account,
@@ -102,7 +110,7 @@ def cash_of(
     """Futures are fair bets, so their luck is taken out: by default, their mean gain on these
     paths."""
     futures, moments = exchange.cash(position_mw), exchange.desk.moments
-    cash_eur = futures.cash_eur - (futures.gains_eur.mean(axis=0) if luck_eur is None else luck_eur)
+    cash_eur = futures.without_luck_eur(luck_eur)
     operating_eur = moments.padded(account.at_dates_eur, len(moments.risk_dates))
     return Cash(
         operating_eur + cash_eur[:, moments.risk_dates] + exchange.paid_eur,
