@@ -149,19 +149,22 @@ def _require_workers(client: distributed.Client) -> None:
 
 def outcomes(client: distributed.Client, futures: Sequence[Any], names: Sequence[str]) -> list[Any]:
     """Each future's result, or the exception that took its place. Prefect wraps Dask's futures."""
-    own = [getattr(future, "wrapped_future", future) for future in futures]
+    waiting = {n: getattr(future, "wrapped_future", future) for n, future in enumerate(futures)}
+    results: list[Any] = [None] * len(futures)
     countdown = Countdown(names)
-    while waiting := [future for future in own if not future.done()]:
-        countdown.update(len(own) - len(waiting))
+    while waiting:
         with suppress(Exception):  # The job's own failure is taken below.
-            waiting[0].exception(timeout=POLL_S)
-        _require_workers(client)
-    results = []
-    for future in futures:
-        try:
-            results.append(future.result())
-        except Exception as error:
-            results.append(error)
+            next(iter(waiting.values())).exception(timeout=POLL_S)
+        for number in [number for number, own in waiting.items() if own.done()]:
+            try:
+                results[number] = futures[number].result()
+            except Exception as error:
+                results[number] = error
+            # Until then, the worker keeps the job's result and all its inputs.
+            waiting.pop(number).release()
+        countdown.update(len(futures) - len(waiting))
+        if waiting:
+            _require_workers(client)
     return results
 
 

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import distributed
 import duckdb
@@ -71,6 +72,26 @@ def test_a_cluster_without_workers_is_an_error(monkeypatch):
         pytest.raises(HedgetreeError, match="no workers"),
     ):
         cluster.connect(empty.scheduler_address)
+
+
+def test_a_finished_job_is_let_go_while_others_still_run():
+    class Future:
+        def __init__(self, is_done):
+            self.done, self.released, self.waits = is_done, False, 0
+
+        def exception(self, timeout):
+            self.waits += 1
+
+        def result(self):
+            assert not self.released
+            return first.released
+
+        def release(self):
+            self.released = True
+
+    slow, first = Future(lambda: slow.waits > 2), Future(lambda: True)
+    client = Mock()
+    assert cluster.outcomes(client, [slow, first], ["slow", "first"]) == [True, False]
 
 
 def test_it_solves_after_a_notebook_used_highs_with_more_threads(tmp_path):
