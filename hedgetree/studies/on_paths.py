@@ -1,4 +1,4 @@
-"""Any study's plans on hourly paths, in three waves of jobs: run batches of paths, learn each
+"""Any study's plans on hourly paths, in three phases of jobs: run batches of paths, learn each
 contract's hedge, and test it. The memo spares whatever an earlier run has done."""
 
 from collections.abc import Callable, Mapping, Sequence
