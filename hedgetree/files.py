@@ -11,12 +11,14 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hedgetree.errors import HedgetreeError
 
 FORMAT_VERSION = 1
 PARQUET_VERSION_KEY = b"hedgetree_format_version"
+ROWS_AT_A_TIME = 2**17
 
 
 def sha256(path: Path) -> str:
@@ -70,9 +72,9 @@ def arrow_table(frame: pd.DataFrame) -> pa.Table:
     return table.replace_schema_metadata({PARQUET_VERSION_KEY: str(FORMAT_VERSION)})
 
 
-def parquet_bytes(frame: pd.DataFrame) -> bytes:
+def parquet_bytes(frame: pd.DataFrame, use_dictionary: bool = True) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(arrow_table(frame), sink, compression="zstd")
+    pq.write_table(arrow_table(frame), sink, compression="zstd", use_dictionary=use_dictionary)
     return bytes(sink.getvalue())
 
 
@@ -93,7 +95,9 @@ def join_parquet(path: Path, groups: Sequence[Sequence[bytes]], key: str) -> Non
     ) as writer:
         for group in groups:
             rows = pa.concat_tables(pq.read_table(pa.BufferReader(part)) for part in group)
-            writer.write_table(rows.sort_by(key))
+            order = pc.sort_indices(rows[key])
+            for first in range(0, len(order), ROWS_AT_A_TIME):
+                writer.write_table(rows.take(order[first : first + ROWS_AT_A_TIME]))
     return write_bytes(path, bytes(sink.getvalue()))
 
 

@@ -72,10 +72,14 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
         "data": data,
         "hedgetree_version": hedgetree.__version__,
         "git_commit": _git_commit(),
-        "params_yaml": yaml_text(project.params.model_dump(mode="json")),
+        "params_yaml": params_yaml(project),
         "problems": "\n".join(problems),
     }
     return {**tables, "runs": pd.DataFrame([provenance])}
+
+
+def params_yaml(project: Project) -> str:
+    return yaml_text(project.params.model_dump(mode="json"))
 
 
 def _git_commit() -> str:

@@ -17,7 +17,7 @@ from hedgetree.ingest.series import SERIES
 from hedgetree.store.runs import Tables
 from hedgetree.studies.jobs import Job, Result, Runner, Watch, run_here, unwatched
 from tasks import STEPS, analyse, ingest, needs, report
-from tasks.project import Project, progress
+from tasks.project import RESOLVED_PARAMS, Project, progress
 from tasks.pruning import prune
 from tasks.solve import SolvesFailedError
 from tasks.timing import Times
@@ -46,7 +46,10 @@ class Run:
         return cls(project, Versioning(project))
 
     def has_work(self) -> bool:
-        with suppress(HedgetreeError):
+        """New parameters tell at once, so the server can start while DVC is asked."""
+        with suppress(HedgetreeError, OSError):
+            if RESOLVED_PARAMS.read_bytes() != report.params_yaml(self.project).encode():
+                return True
             return not all(
                 self._is_current(s, step) for s in self.project.studies for step in STEPS
             )
@@ -106,8 +109,6 @@ class Run:
 
     def _begin_paths(self, study: str, run: Runner, solved: "Future[Tables]") -> "Future[Tables]":
         from dask.base import annotate
-
-        import_module("pyomo.environ")  # Two threads must not both be the first to use it.
 
         outcome: Future[Tables] = Future()
 

@@ -1,6 +1,6 @@
 """The portfolio on paths: its assets are run once, and each contract is settled on top."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -83,18 +83,28 @@ class Dispatcher:
 
     @classmethod
     def learn(cls, params: PortfolioParams, sample: Paths) -> "Dispatcher":
+        return cls.for_assets(params, sample).with_contracts(params, lambda: sample)
+
+    @classmethod
+    def for_assets(cls, params: PortfolioParams, sample: Paths) -> "Dispatcher":
+        """What is the same under all contracts."""
         params = with_imbalance_price(params)
         timeline = build_timeline(params, sample.values[PRICE].mean(axis=0))
-        forecaster = Forecaster.learn(timeline, sample)
         market = timeline.market(sample.values)
-        prices = forecaster.expectations(sample).nomination_prices()
         state = partial(state_assets, _assets(params, market, UnservedHeat()), params)
-        return cls(
-            params,
-            forecaster,
-            Operator.of(state, timeline, params.spot.imbalance_penalty_eur_mwh or 0, market),
-            {name: own.nomination(market, *prices) for name, own in params.contracts.items()},
-        )
+        operator = Operator.of(state, timeline, params.spot.imbalance_penalty_eur_mwh or 0, market)
+        return cls(params, Forecaster.learn(timeline, sample), operator, {})
+
+    def with_contracts(self, params: PortfolioParams, sample: Callable[[], Paths]) -> "Dispatcher":
+        """The sample is drawn only if a contract has something to decide."""
+        contracts = params.contracts
+        nominations: dict[str, Nomination | None] = dict.fromkeys(contracts)
+        if deciding := {name: own for name, own in contracts.items() if own.sketch()[0].variables}:
+            paths = sample()
+            market = self.timeline.market(paths.values)
+            prices = self.forecaster.expectations(paths).nomination_prices()
+            nominations |= {name: own.nomination(market, *prices) for name, own in deciding.items()}
+        return replace(self, params=with_imbalance_price(params), nominations=nominations)
 
     @property
     def timeline(self) -> Timeline:

@@ -4,20 +4,18 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.optimize import highs
+from hedgetree.optimize.connections import connected_sets
 from hedgetree.optimize.program import Program
 from hedgetree.optimize.repricing.program import LARGEST_COST, Boxed, Matrix
 
 # Smaller components are packed together: each block costs a solver call and a master row.
 MIN_BLOCK_ROWS = 200
-BASIC = highspy.HighsBasisStatus.kBasic
 
 
 class Change(NamedTuple):
@@ -82,7 +80,7 @@ class Block:
         highs.load(solver, self.matrix.plain, scaled, self.column_bounds, self.row_bounds)
         highs.run_to_optimum(solver)
         basis = solver.getBasis()
-        is_basic = [own == BASIC for own in basis.col_status + basis.row_status]
+        is_basic = [own == highs.BASIC for own in basis.col_status + basis.row_status]
         return np.array(solver.getSolution().col_value), np.array(is_basic)
 
 
@@ -95,61 +93,36 @@ def _find(wanted: Floats, among: list[Floats], tolerance: float) -> int | None:
 
 def split_into_blocks(program: Program) -> list[Block]:
     """One block per connected set of unmarked rows. Columns outside them belong to the master."""
-    has_entries = np.diff(program.matrix.indptr) > 0
-    own_rows = np.flatnonzero(~program.linking & has_entries)
-    own = program.matrix[own_rows]
     linking = sparse.csc_array(program.matrix[np.flatnonzero(program.linking)])
-    row_block, column_block = _label(own)
-
-    position = np.empty(own.shape[1], dtype=np.int32)
+    position = np.empty(program.matrix.shape[1], dtype=np.int32)
     blocks = []
     # The same month of two scenarios mostly differs only in its bounds and prices.
     matrices: dict[tuple[bytes, ...], Matrix] = {}
-    for rows, columns in zip(_groups(row_block), _groups(column_block), strict=True):
+    for rows, columns in connected_sets(program.matrix, ~program.linking, MIN_BLOCK_ROWS):
         position[columns] = np.arange(len(columns))
-        piece = own[rows]
+        piece = program.matrix[rows]
         arrays = piece.data, position[piece.indices], piece.indptr
         key = tuple(array.tobytes() for array in arrays)
         if key not in matrices:
             matrix = sparse.csr_array(arrays, shape=(len(rows), len(columns)))
             matrices[key] = Matrix(matrix.tocsc())
-        coupling = linking[:, columns].tocoo()
-        touched, local_row = np.unique(coupling.row, return_inverse=True)
         blocks.append(
             Block(
                 columns,
-                own_rows[rows],
+                rows,
                 matrices[key],
                 (program.lower[columns], program.upper[columns]),
-                (program.row_lower[own_rows[rows]], program.row_upper[own_rows[rows]]),
-                touched.astype(np.int64),
-                sparse.csr_array(
-                    (coupling.data, (local_row.astype(np.int32), coupling.col)),
-                    shape=(len(touched), len(columns)),
-                ),
+                (program.row_lower[rows], program.row_upper[rows]),
+                *_without_empty_rows(linking[:, columns]),
                 is_basic=np.repeat([False, True], [len(columns), len(rows)]),
             )
         )
     return blocks
 
 
-def _label(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
-    """The block of each row and column; -1 for columns in no row."""
-    first_column = matrix.indices[matrix.indptr[:-1]]
-    edges = (np.repeat(first_column, np.diff(matrix.indptr)), matrix.indices)
-    graph = sparse.coo_array((np.ones(matrix.nnz, bool), edges), shape=(matrix.shape[1],) * 2)
-    count, component = connected_components(graph, directed=False)
-    rows = np.bincount(component[first_column], minlength=count)
-    block = np.full(count, -1, dtype=np.int64)
-    current, size = 0, 0
-    for index in np.flatnonzero(rows).tolist():
-        if size >= MIN_BLOCK_ROWS:
-            current, size = current + 1, 0
-        block[index] = current
-        size += rows[index]
-    return block[component[first_column]], block[component]
-
-
-def _groups(labels: Ints) -> list[Ints]:
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1)))[1:]
+def _without_empty_rows(matrix: sparse.csc_array) -> tuple[Ints, sparse.csr_array]:
+    touched = np.unique(matrix.indices)
+    arrays = matrix.data, np.searchsorted(touched, matrix.indices).astype(np.int32), matrix.indptr
+    return touched.astype(np.int64), sparse.csc_array(
+        arrays, shape=(len(touched), matrix.shape[1])
+    ).tocsr()

@@ -36,6 +36,7 @@ class DecomposingSolver:
             for block in self._blocks:
                 block.is_basic = extended(start, block)
         self._proposals: list[Proposal] = []
+        self._last_master: Master | None = None
         self._started = False
         # Variables that are fixed at 0 and in no row need no place in the master either.
         in_block = (model.lower == 0) & (model.upper == 0)
@@ -60,6 +61,9 @@ class DecomposingSolver:
             self._find_first_plans(goal)
         master = Master(self._blocks, self._linking, goal)
         master.add(self._proposals)
+        if self._last_master:
+            master.start_from(self._last_master)
+        self._last_master = master
         bound = -np.inf
         while True:
             objective, penalties = master.solve()

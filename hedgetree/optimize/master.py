@@ -87,6 +87,19 @@ class Master:
         )  # fmt: skip
         self._proposals += proposals
 
+    def start_from(self, earlier: "Master") -> None:
+        """Where the goal has the earlier one's variables and at least its rows, as the search for a
+        break-even price has, that one's optimum is a few pivots away."""
+        further_rows = self._first_block_row - earlier._first_block_row
+        if self._size != earlier._size or further_rows < 0:
+            return
+        basis, at = earlier._solver.getBasis(), earlier._first_block_row
+        rows, further_columns = basis.row_status, len(self._proposals) - len(earlier._proposals)
+        basis.row_status = rows[:at] + [highs.BASIC] * further_rows + rows[at:]
+        basis.col_status += [highs.AT_LOWER] * further_columns
+        self._solver.setBasis(basis)
+        self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
+
     def solve(self) -> tuple[float, float]:
         """The objective, and the part of it that is penalties. Without any, the plan is
         feasible."""

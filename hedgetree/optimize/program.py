@@ -13,7 +13,8 @@ from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.optimize import pyo
-from hedgetree.optimize.stencil import Stencil
+from hedgetree.optimize.assembly import matrix_of
+from hedgetree.optimize.stencil import Numbers, Stencil
 
 Part = Any  # Pyomo creates a model's attributes at run time, so they cannot be typed.
 
@@ -80,11 +81,11 @@ def compile_parts(parts: Iterable[Part | Stencil], base: Program | None = None) 
         known = slice(len(base.cost))
         lower[known], upper[known], integer[known] = base.lower, base.upper, base.integer
     for piece in compiled:
-        at = piece.columns
-        np.add.at(cost, at, piece.cost)
-        np.maximum.at(lower, at, piece.bounds[:, 0])
-        np.minimum.at(upper, at, piece.bounds[:, 1])
-        integer[at[piece.integer]] = True
+        for family in piece.families:
+            np.maximum.at(lower, family.columns, family.lower)
+            np.minimum.at(upper, family.columns, family.upper)
+        np.add.at(cost, piece.costed, piece.cost)
+        integer[piece.integer] = True
         piece.matrix.resize(piece.matrix.shape[0], count)
     return Program(
         matrix=sparse.vstack([piece.matrix for piece in compiled], format="csr"),
@@ -125,6 +126,7 @@ class _Columns:
     def of(self, name: str, indexes: Ints) -> Ints:
         table = self.by_name.get(name, np.empty((0,) * indexes.shape[1], dtype=np.int64))
         missing = np.maximum(indexes.max(axis=0, initial=0) + 1 - table.shape, 0)
+        # Padding also copies, which leaves the base's table as it is.
         self.by_name[name] = table = np.pad(
             table, [(0, extra) for extra in missing], constant_values=-1
         )
@@ -138,52 +140,42 @@ class _Columns:
 
 
 @dataclass(frozen=True)
+class _Family:
+    columns: Ints
+    lower: Numbers
+    upper: Numbers
+
+
+@dataclass(frozen=True)
 class _CompiledPart:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
     linking: Bools
-    columns: Ints
+    families: list[_Family]
+    integer: Ints
+    costed: Ints
+    """The columns of `cost`."""
     cost: Floats
     offset: float
-    bounds: Floats
-    integer: Bools
 
 
 def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
     stamped = list(stencil.stamp())
-    at = [columns.of(family.name, family.indexes) for family in stencil.variables]
+    families = [_Family(columns.of(f.name, f.indexes), f.lower, f.upper) for f in stencil.variables]
     # Variables that can only be 0 would just slow every solve down.
-    is_zero = [
-        (np.asarray(family.lower) == 0) & (np.asarray(family.upper) == 0)
-        for family in stencil.variables
-    ]
-    matrices = []
-    for family in stamped:
-        entries = [
-            np.broadcast_arrays(np.where(is_zero[k], 0.0, factor), row, at[k])
-            for k, factor, row in family.terms
-        ]
-        data, row, column = map(np.concatenate, zip(*entries, strict=True))
-        places = tuple(index[data != 0].astype(np.int32) for index in (row, column))
-        matrices.append(
-            sparse.csr_array((data[data != 0], places), shape=(len(family.lower), columns.count))
-        )
-    bounds = [
-        np.broadcast_arrays(f.lower, f.upper, own)[:2]
-        for f, own in zip(stencil.variables, at, strict=True)
-    ]
-    count = sum(map(len, at))
+    is_zero = [np.equal(own.lower, 0) & np.equal(own.upper, 0) for own in families]
+    no_columns = np.empty(0, np.int64)
     return _CompiledPart(
-        matrix=sparse.vstack(matrices, format="csr"),
+        matrix=matrix_of(stamped, [own.columns for own in families], is_zero, columns.count),
         row_lower=np.concatenate([family.lower for family in stamped]),
         row_upper=np.concatenate([family.upper for family in stamped]),
         linking=np.concatenate([family.linking for family in stamped]),
-        columns=np.concatenate(at),
-        cost=np.zeros(count),
+        families=families,
+        integer=no_columns,
+        costed=no_columns,
+        cost=np.empty(0),
         offset=0,
-        bounds=np.hstack(bounds).T,
-        integer=np.zeros(count, dtype=bool),
     )
 
 
@@ -214,8 +206,6 @@ def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:
     lower_bound = standard_form.BoundType.LOWER
     at_least = np.array([row.bound_type is lower_bound for row in form.rows], dtype=bool)
     marked = {id(row) for row in part.linking.component_data_objects(pyo.Constraint)}
-    cost = np.zeros(len(variables))
-    cost[used] = form.c.sum(axis=0)
     return _CompiledPart(
         matrix=sparse.csr_array(
             (local.data, indices, local.indptr), shape=(len(rhs), columns.count)
@@ -223,9 +213,9 @@ def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:
         row_lower=np.where(at_least, rhs, rhs - form.rhs_range),
         row_upper=np.where(at_least, np.inf, rhs),
         linking=np.array([id(row.constraint) in marked for row in form.rows], dtype=bool),
-        columns=global_columns,
-        cost=cost,
+        families=[_Family(global_columns, *bounds.T)],
+        integer=global_columns[np.concatenate(integer)],
+        costed=global_columns[used],
+        cost=form.c.sum(axis=0),
         offset=float(np.sum(form.c_offset)),
-        bounds=bounds,
-        integer=np.concatenate(integer),
     )

@@ -84,8 +84,9 @@ class Stencil:
                 np.inf if upper is None else self._numbers(upper),
             )
             low, high = (np.broadcast_to(bound - constant, count) for bound in bounds)
+            each = np.arange(count)
             yield StampedRows(
-                [(*term, np.arange(count)) for term in terms],
+                [(*term, each) for term in terms],
                 low,
                 high,
                 np.broadcast_to(linking, count),

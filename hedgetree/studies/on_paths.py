@@ -3,7 +3,7 @@ contract's hedge, and test it. The memo spares whatever an earlier run has done.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -78,8 +78,10 @@ class Trial:
     @cached_property
     def dispatcher(self) -> Dispatcher:
         seed, whole = [self.params.seed, FORECAST_STREAM], [slice(0, FORECAST_PATHS)]
-        (sample,) = self.simulate(self.fitted, self.params, seed, whole)
-        return Dispatcher.learn(self.params, sample())
+        sample = cache(lambda: self.simulate(self.fitted, self.params, seed, whole)[0]())
+        key = digest("dispatcher", self._operation_key, without(self.params, "contracts"))
+        shared = self.memo.recall(key, lambda: Dispatcher.for_assets(self.params, sample()))
+        return shared.with_contracts(self.params, sample)
 
     def planners_and_tables(
         self,

@@ -183,7 +183,8 @@ def _solve(
         seconds_by_phase=session.take_timings(),
         tables={"cash_paths": cash_paths, **outcome.plan.tables},
         decisions=files.parquet_bytes(
-            outcome.plan.decisions.round(DECIMALS).assign(contract=contract, risk=risk)
+            outcome.plan.decisions.round(DECIMALS).assign(contract=contract, risk=risk),
+            use_dictionary=False,
         ),
     )
     return solve, f"{outcome.status}, {sum(solve.seconds_by_phase.values()):.0f} s"

@@ -9,6 +9,7 @@ from scipy import sparse
 from hedgetree.arrays import Bools, Floats
 from hedgetree.optimize.repricing.arrays import Basis, Lines, Swaps, Triangle
 from hedgetree.optimize.repricing.dual import FAILED, Point, Work, optimise
+from hedgetree.optimize.repricing.proof import gap_and_turnover, largest_excess
 
 # Costs are scaled so that the largest is 100. The tolerances are those of HiGHS.
 LARGEST_COST, TOLERANCE, RELATIVE_GAP = 100, 1e-7, 1e-9
@@ -29,10 +30,6 @@ class Matrix:
     @cached_property
     def by_rows(self) -> sparse.csr_array:
         return self.by_columns.tocsr()
-
-    @cached_property
-    def transposed(self) -> sparse.csr_array:
-        return self.by_columns.T
 
 
 @dataclass(frozen=True)
@@ -76,20 +73,19 @@ class Boxed:
             Swaps.empty(rows, SWAP_ENTRIES_PER_ROW * rows),
         )
         pivots = optimise(basis, point, Work.empty(rows, size), PIVOTS_PER_ROW * rows)
-        if pivots == FAILED or not self._is_optimal(point):
+        if pivots == FAILED or not _is_optimal(basis, point):
             return None
         return point.x[: len(cost)], basis.is_basic
 
-    def _is_optimal(self, point: Point) -> bool:
-        """For any y, no x costs less than the sum of min(d lower, d upper) with d = c - A'y. The
-        slacks' reduced costs are the solver's y."""
-        x, y = point.x, point.reduced_cost[self.matrix.plain.shape[1] :]
-        reduced = point.cost - self.matrix.transposed @ y
-        residual = np.abs(self.matrix.by_rows @ x).max()
-        excess = max(residual, (self.lower - x).max(), (x - self.upper).max())
-        gap = reduced @ (x - np.where(reduced > 0, self.lower, self.upper))
-        turnover = np.abs(point.cost) @ np.abs(x) + LARGEST_COST
-        return bool(excess <= TOLERANCE and gap <= RELATIVE_GAP * turnover)
+
+def _is_optimal(basis: Basis, point: Point) -> bool:
+    """The slacks' reduced costs are the solver's prices of the rows."""
+    y = point.reduced_cost[len(point.x) - len(basis.variable) :]
+    gap, turnover = gap_and_turnover(
+        basis.columns, point.cost, point.lower, point.upper, point.x, y
+    )
+    is_feasible = largest_excess(basis.rows, point.lower, point.upper, point.x) <= TOLERANCE
+    return is_feasible and gap <= RELATIVE_GAP * (turnover + LARGEST_COST)
 
 
 @cache
