@@ -17,4 +17,4 @@ def load_for_good(*modules: str) -> None:
 ignore_interrupts()
 gc.set_threshold(OBJECTS_PER_COLLECTION)
 load_for_good("tasks.cluster", "hedgetree.studies.on_paths", "hedgetree.studies.utility")
-load_for_good("pyomo.environ", "scipy.signal")
+load_for_good("pyomo.environ")

@@ -26,11 +26,12 @@ class Versioning:
             self._knows_all = True
         return self._is_active() and stage not in self._changed and self._has(stage)
 
-    def commit(self, stage: str) -> None:
+    def commit(self, stage: str, has_same_outputs: bool = False) -> None:
         """DVC verifies nothing here, so call it only for a stage that has just run."""
         self._ask(lambda repo: repo.commit(stage, force=True))
         self._changed.discard(stage)
-        self._knows_all = False
+        if not has_same_outputs:
+            self._knows_all = False
 
     def _has(self, stage: str) -> bool:
         """The user may have removed it, and then DVC has nothing to say of it."""

@@ -44,6 +44,9 @@ class Memo:
             return None
         return self.folder / f"{digest(self.code, key)}{SUFFIX}"
 
+    def has(self, key: str) -> bool:
+        return (path := self._path(key)) is not None and path.exists()
+
     def get(self, key: str) -> Any:
         """None if it is missing or damaged."""
         if (path := self._path(key)) is None:

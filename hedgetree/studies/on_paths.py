@@ -12,7 +12,7 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.evaluate import book
 from hedgetree.evaluate.comparison import compared
-from hedgetree.evaluate.course import Course, Summary, batches, run_paths
+from hedgetree.evaluate.course import Summary, batches
 from hedgetree.evaluate.dispatch import Dispatcher
 from hedgetree.evaluate.out_of_sample import YARDSTICK_PATHS, Assessment
 from hedgetree.evaluate.planner import Planner
@@ -25,10 +25,10 @@ from hedgetree.market.products import Product
 from hedgetree.params.base import StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.limits import conflict
-from hedgetree.studies import fresh_paths, training_paths
+from hedgetree.studies import fresh_paths, path_batches, training_paths
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.fresh_paths import Courses
-from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
+from hedgetree.studies.jobs import Runner, run_here
 from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
 from hedgetree.studies.study import Study
 from hedgetree.trees.tree import Paths
@@ -136,15 +136,10 @@ class Trial:
         return planners, courses
 
     def _courses(self, sets: Mapping[str, list[Batch]], contracts: Sequence[str]) -> Courses:
-        dispatcher, jobs, names = self.dispatcher.of(contracts), [], []
-        for name, own in sets.items():
-            for number, batch in enumerate(own, 1):
-                recall = partial(self.memo.recall, digest(self._operation_key, name, number))
-                work = partial(_run_batch, dispatcher, batch, name, recall)
-                jobs.append(Job(f"{self.name}: paths, {name} {number}", work))
-                names.append(name)
-        parts = list(zip(names, all_of(self.run(jobs)), strict=True))
-        return {name: [own for key, own in parts if key == name] for name in sets}
+        dispatcher = self.dispatcher.of(contracts)
+        return path_batches.run_sets(
+            self.name, dispatcher, sets, self._operation_key, self.run, self.memo
+        )
 
     @cached_property
     def _stresses(self) -> dict[str, Paths]:
@@ -174,14 +169,6 @@ def _first_hedges(positions: pd.DataFrame | None, contract: str) -> dict[str, Fl
         return {}
     root = positions[(positions["node"] == 0) & (positions["contract"] == contract)]
     return {str(risk): own["position_mw"].to_numpy() for risk, own in root.groupby("risk")}
-
-
-def _run_batch(
-    dispatcher: Dispatcher, batch: Batch, name: str, recall: Callable[..., Any], watch: Watch
-) -> Course:
-    forecaster = dispatcher.forecaster
-    views = {"blind": forecaster.without_news, "foreseeing": forecaster.with_foresight}
-    return run_paths(dispatcher, batch(), views.get(name), recall)
 
 
 def is_wanted(study: Study, params: Any) -> bool:

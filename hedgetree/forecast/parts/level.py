@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
-import scipy
 from scipy.optimize import minimize
 
 from hedgetree.arrays import Floats
@@ -156,8 +155,12 @@ def _from_spot(prices: "pd.Series[float]") -> Level:
 
 
 def factor_of(yearly_shocks: Floats, reversion: float) -> Factor:
-    keep = np.exp(-reversion * DAY_YEARS)
-    return Factor(scipy.signal.lfilter([DAY_YEARS**0.5], [1, -keep], yearly_shocks), reversion)
+    """x = keep * yesterday's x + shock * sqrt(a day in years). scipy.signal would take longer to
+    import than this takes to run."""
+    keep, x = np.exp(-reversion * DAY_YEARS), DAY_YEARS**0.5 * yearly_shocks
+    for day in range(1, x.shape[-1]):
+        x[..., day] += keep * x[..., day - 1]
+    return Factor(x, reversion)
 
 
 def factor_paths(level: Level, normal: Floats) -> list[Factor]:
