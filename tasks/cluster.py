@@ -17,6 +17,7 @@ from typing import Any
 
 import dask
 import distributed
+import psutil
 from dask.system import CPU_COUNT
 
 from hedgetree.errors import HedgetreeError
@@ -29,6 +30,7 @@ from tasks.timing import Countdown
 MAX_DEFAULT_WORKERS = 12
 CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 2
 PROGRESS_TOPIC = "hedgetree-progress"
+KEPT_BYTES = 2**30
 
 
 def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
@@ -43,13 +45,14 @@ def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
 
 
 def tidily(job: Job[Result], watch: Watch) -> Result:
-    """Give the job's memory back to the system, or an idle worker would keep it from the next."""
+    """Give a large job's memory back to the system, or an idle worker would keep it from others.
+    Less is kept, since fresh memory is slow."""
     try:
         return job.run(watch)
     finally:
         gc.collect()
-        if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-            trim(0)
+        if sys.platform == "linux" and psutil.Process().memory_info().rss > KEPT_BYTES:
+            getattr(ctypes.CDLL(None), "malloc_trim", lambda pad: None)(0)
 
 
 def _tell(line: str) -> None:
@@ -75,7 +78,7 @@ def local_cluster_options(settings: SolverSettings) -> dict[str, Any]:
             "distributed.scheduler.worker-ttl": None,
             "distributed.worker.profile.enabled": False,
             # Dask has malloc return memory at once, which makes array arithmetic twice as slow.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": KEPT_BYTES,
             "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
         }
     )
