@@ -46,16 +46,19 @@ def _run(project: "Project", study: str, step: str) -> str:
     function = getattr(import_module(f"tasks.{step}"), step)
     if step not in ("solve", "analyse"):
         return function(project, study)
-    from tasks import report, solve
+    from tasks import analyse, report, solve
+    from tasks.alongside import solve_with_paths
     from tasks.cluster import dask_runner, prepare_workers, worker_count
     from tasks.pruning import MEMO_BYTES
 
-    if step == "analyse" and worker_count(project.params.solver) > 1:
+    project.memo().prune(MEMO_BYTES)
+    has_workers = worker_count(project.params.solver) > 1
+    does_both = step == "solve" and has_workers and analyse.remembers_operation(project, study)
+    if does_both or (step == "analyse" and has_workers):
         prepare_workers(project.params.solver, "tasks.preload")
     try:
-        project.memo().prune(MEMO_BYTES)
         with dask_runner(project.params.solver) as runner:
-            return function(project, study, runner)
+            return (solve_with_paths if does_both else function)(project, study, runner)
     except solve.SolvesFailedError as error:
         # DVC stops at a failed stage, so the rows that did succeed are stored here.
         print(report.report(project, [study], [str(error)])[1])

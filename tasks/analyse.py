@@ -9,7 +9,8 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.studies import on_paths
 from hedgetree.studies.analyses import Tables
-from hedgetree.studies.jobs import Runner, remembering
+from hedgetree.studies.jobs import Runner, remembering, run_here
+from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import describe_failure
 from hedgetree.studies.study import Findings
 from tasks.fit import load_fitted, load_history
@@ -19,13 +20,25 @@ from tasks.solve import SolvesFailedError, load_setup
 Solved = Callable[[], Tables]
 
 
+def _trial(project: Project, setup: Setup, run: Runner) -> on_paths.Trial | None:
+    bundle = project.study(setup.study)
+    if not on_paths.is_wanted(bundle, setup.params):
+        return None
+    fitted, history = load_fitted(project, setup.study), load_history(project, setup.study)
+    return on_paths.Trial.of(bundle, setup.params, fitted, history, run, project.memo())
+
+
+def remembers_operation(project: Project, study: str) -> bool:
+    """Then little is left to do on paths."""
+    trial = _trial(project, load_setup(project, study), run_here)
+    return trial is not None and trial.remembers_operation
+
+
 def on_fresh_paths(project: Project, study: str, run: Runner, solved: Solved) -> Tables:
     """`solved` gives the tables of the step `solve`, and may wait for them."""
-    bundle, setup = project.study(study), load_setup(project, study)
-    if not on_paths.is_wanted(bundle, setup.params):
+    setup = load_setup(project, study)
+    if (trial := _trial(project, setup, run)) is None:
         return {}
-    fitted, history = load_fitted(project, study), load_history(project, study)
-    trial = on_paths.Trial.of(bundle, setup.params, fitted, history, run, project.memo())
     tree_key = setup.key("contracts")
     return trial.planners_and_tables(tree_key, lambda: solved().get("futures_positions"))[1]
 

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
+from threading import Lock, current_thread
 from typing import Any
 
 import dask
@@ -183,7 +184,9 @@ def _run_here(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
 
 @contextmanager
 def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
-    """Plain Dask, for the ways in that have no Prefect server. Workers start when first needed."""
+    """Plain Dask, for the ways in that have no Prefect server. Workers start when first needed.
+    A lone job runs in this process, unless another thread asks for it."""
+    own_thread, starting = current_thread(), Lock()
     with ExitStack() as stack:
 
         @cache
@@ -197,9 +200,11 @@ def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
             )
 
         def run(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
-            if not settings.dask_address and min(len(jobs), worker_count(settings)) <= 1:
+            is_alone = min(len(jobs), worker_count(settings)) <= 1 and not settings.dask_address
+            if is_alone and (current_thread() is own_thread or not jobs):
                 return _run_here(jobs)
-            futures = [client().submit(tidily, job, announced, pure=False) for job in jobs]
+            with starting:
+                futures = [client().submit(tidily, job, announced, pure=False) for job in jobs]
             return outcomes(client(), futures, [job.name for job in jobs])
 
         yield run

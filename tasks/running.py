@@ -1,22 +1,20 @@
 """A whole run, step by step. What has not changed is reused."""
 
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, Future
+from collections.abc import Callable
 from contextlib import suppress
-from contextvars import copy_context
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
-from threading import Thread
 from typing import Any
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import strays
 from hedgetree.ingest.series import SERIES
 from hedgetree.store.runs import Tables
-from hedgetree.studies.jobs import Job, Result, Runner, Watch, run_here, unwatched
-from tasks import STEPS, analyse, ingest, needs, report
+from hedgetree.studies.jobs import Runner, Watch, run_here, unwatched
+from tasks import STEPS, ingest, needs, report
+from tasks.alongside import paths_alongside
 from tasks.project import RESOLVED_PARAMS, Project, progress
 from tasks.pruning import prune
 from tasks.solve import SolvesFailedError
@@ -98,37 +96,14 @@ class Run:
         self._step(study, "needs", run)
         for step in ("ingest", "validate", "fit", "tree"):
             watch(f"{study}: {step}", partial(told, step))
-        solved: Future[Tables] = Future()
-        # The paths need the tree's plans only at their end, and fill the cores that those leave.
-        begun = None if self._is_current(study, "solve") else self._begin_paths(study, run, solved)
-        try:
-            watch(f"{study}: solve", partial(told, "solve", solved.set_result))
-        finally:
-            solved.cancel()
-        watch(f"{study}: analyse", partial(told, "analyse", begun))
-
-    def _begin_paths(self, study: str, run: Runner, solved: "Future[Tables]") -> "Future[Tables]":
-        from dask.base import annotate
-
-        outcome: Future[Tables] = Future()
-
-        def while_wanted(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
-            if solved.cancelled():
-                raise CancelledError
-            with annotate(priority=-1):
-                return run(jobs)
-
-        def work() -> None:
-            try:
-                with self.times.phase(study, "paths", while_wanted) as timed:
-                    tables = analyse.on_fresh_paths(self.project, study, timed, solved.result)
-                outcome.set_result(tables)
-            except BaseException as error:  # It is raised where the outcome is awaited.
-                outcome.set_exception(error)
-
-        # As a daemon it cannot hold up Ctrl-C. The context lets Prefect see its jobs.
-        Thread(target=copy_context().run, args=[work], daemon=True).start()
-        return outcome
+        if self._is_current(study, "solve"):
+            for step in ("solve", "analyse"):
+                watch(f"{study}: {step}", partial(told, step))
+            return
+        timing = partial(self.times.phase, study, "paths")
+        with paths_alongside(self.project, study, run, timing) as paths:
+            watch(f"{study}: solve", partial(told, "solve", paths.solved.set_result))
+        watch(f"{study}: analyse", partial(told, "analyse", paths.outcome))
 
     def _step(self, study: str, step: str, run: Runner, *more: object) -> str:
         started = time.monotonic()

@@ -146,9 +146,8 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
     assert len(query(folder, "FROM runs")) == 3
     assert_same_results(latest_results(folder), from_flow)
 
-    experiment = command(
-        folder, "dvc", "exp", "run", "-n", "cheap", "-S", "utility.contracts.fixed.price_eur_mwh=50"
-    )
+    changes = ["-S", "utility.contracts.fixed.price_eur_mwh=50", "-S", "solver.workers=2"]
+    experiment = command(folder, "dvc", "exp", "run", "-n", "cheap", *changes)
     ran = [
         line.split("'")[1]
         for line in experiment.stdout.splitlines()
@@ -157,6 +156,7 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
     assert ran == ["needs@utility", "solve@utility", "analyse@utility", "report"]
     assert "fixed, cvar" in experiment.stderr
     assert "none, cvar" not in experiment.stderr
+    assert "and the plans on paths" in experiment.stderr
     shown = json.loads(command(folder, "dvc", "exp", "show", "--json").stdout)
     before, after = (
         row["data"]["metrics"]["reports/metrics.json"]["data"]["utility"]

@@ -8,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import connected_components
 
 from hedgetree.errors import InfeasibleError
 from hedgetree.optimize.blocks import Block
+from hedgetree.optimize.connections import connected_sets
 from hedgetree.optimize.repricing import program
 from hedgetree.optimize.repricing.program import Boxed, Matrix
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
@@ -63,14 +65,14 @@ def test_any_start_leads_to_the_optimum_at_one_cost_after_another(seed, rows, co
         assert basis.sum() == rows
 
 
-@pytest.mark.parametrize("damage", ["a broken row", "a dearer plan"])
+@pytest.mark.parametrize("damage", ["a broken row", "no number", "a dearer plan"])
 def test_an_answer_without_proof_is_left_to_highs(rng, monkeypatch, damage):
     own, cost, optimise = random_program(rng, 30, 60), rng.normal(size=60), program.optimise
 
     def faulty(basis, point, work, most_pivots):
-        if damage == "a broken row":
+        if damage != "a dearer plan":
             pivots = optimise(basis, point, work, most_pivots)
-            point.x[-1] += 1e-4
+            point.x[-1] += 1e-4 if damage == "a broken row" else np.nan
             return pivots
         optimise(basis, point._replace(cost=-point.cost), work, most_pivots)
         point.reduced_cost[:] *= -1
@@ -101,3 +103,18 @@ def test_the_towns_blocks_need_no_help_and_agree_with_the_direct_method(rng, mon
     monkeypatch.setattr(Block, "_solve_in_highs", None)
     fast, slow = (own.session("flexible").solve(own.params.risk["cvar"]) for own in (setup, direct))
     assert fast.score.objective_eur == pytest.approx(slow.score.objective_eur, rel=1e-5, abs=1)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 60), st.integers(1, 80), st.integers(1, 6))
+def test_blocks_are_whole_connected_sets_and_cover_the_counted_rows(seed, rows, columns, least):
+    rng = np.random.default_rng(seed)
+    dense, is_counted = rng.random((rows, columns)) < 1.5 / columns, rng.random(rows) < 0.8
+    counted = dense & is_counted[:, None]
+    _, component = connected_components(counted.T @ counted, directed=False)
+    found = list(connected_sets(sparse.csr_array(dense), is_counted, least))
+    assert sorted(row for own, _ in found for row in own) == np.flatnonzero(counted.any(1)).tolist()
+    for number, (own_rows, own_columns) in enumerate(found, 1):
+        assert own_columns.tolist() == np.flatnonzero(counted[own_rows].any(axis=0)).tolist()
+        assert np.isin(component, component[own_columns]).sum() == len(own_columns)
+        assert len(own_rows) >= least or number == len(found)
+        assert least > 1 or len(set(component[own_columns])) == 1

@@ -13,6 +13,9 @@ import pytest
 from benchmarks.whole_run import seconds_with
 from hedgetree.evaluate.dispatch import Dispatcher
 from hedgetree.evaluate.planner import Planner
+from hedgetree.optimize import highs
+from hedgetree.optimize.indifference import indifference_price
+from hedgetree.optimize.master import Master
 from hedgetree.optimize.repricing import program
 from hedgetree.studies import fresh_paths, path_parts
 from hedgetree.studies.jobs import Job, run_here
@@ -68,6 +71,29 @@ def test_the_shared_dispatch_saves_most_of_a_contracts_steps(rng, monkeypatch):
     assert sum(steps) < cold_steps / 3
 
 
+def test_the_break_even_price_starts_from_the_offers_optimum(rng, monkeypatch):
+    changes = SHORT | {"contracts": {"offer": OFFER}}
+    setup = setup_of(
+        "utility", utility_tree(rng, params_with({"utility": changes}).utility), changes
+    )
+    setting, pivots, run = setup.params.risk["cvar"], [], highs.run
+
+    def price_and_pivots():
+        session = setup.session("offer")
+        unsigned_eur = session.solve(setting).score.objective_eur + 10_000
+        pivots.clear()
+        return indifference_price(session, setting, unsigned_eur), pivots[0]
+
+    monkeypatch.setattr(
+        highs, "run", lambda own: run(own) or pivots.append(own.getInfo().simplex_iteration_count)
+    )
+    warm, warm_pivots = price_and_pivots()
+    monkeypatch.setattr(Master, "start_from", lambda *_: None)
+    cold, cold_pivots = price_and_pivots()
+    assert warm == pytest.approx(cold, abs=0.005) and warm > OFFER["price_eur_mwh"]
+    assert warm_pivots < cold_pivots
+
+
 def trial(changes, run=run_here, memo=None):
     counts = {"evaluation": {"paths": 300, "training_paths": 100}}
     params = params_with(*({"utility": own} for own in (TOWN, CVAR, counts, changes))).utility
@@ -82,8 +108,10 @@ def test_a_new_offer_reuses_the_operation_and_gives_the_figures_of_a_fresh_run(
     fresh = trial(changes).planners_and_tables()[1]
     with monkeypatch.context() as patch:
         patch.setattr(Dispatcher, "run", None)
+        patch.setattr(Dispatcher, "for_assets", None)
         reused = trial(changes, again, Memo(tmp_path)).planners_and_tables()[1]
     assert not [name for name in again.names if "none" in name]
+    assert again.names[0].startswith("utility: paths, training 1 to ")
     for name, table in fresh.items():
         pd.testing.assert_frame_equal(reused[name], table, check_exact=True)
 

@@ -83,6 +83,10 @@ class Trial:
         shared = self.memo.recall(key, lambda: Dispatcher.for_assets(self.params, sample()))
         return shared.with_contracts(self.params, sample)
 
+    @property
+    def remembers_operation(self) -> bool:
+        return self.memo.has(path_batches.key_of(self._operation_key, "fresh", 1))
+
     def planners_and_tables(
         self,
         tree_key: str = "",

@@ -25,6 +25,10 @@ class _Work:
     key: str
 
 
+def key_of(operation_key: str, set_name: str, number: int) -> str:
+    return digest(operation_key, set_name, number)
+
+
 def run_sets(
     study: str,
     dispatcher: Dispatcher,
@@ -35,7 +39,7 @@ def run_sets(
 ) -> Courses:
     """A batch is a job of its own, unless the memo has its operation."""
     works = [
-        _Work(name, number, batch, digest(operation_key, name, number))
+        _Work(name, number, batch, key_of(operation_key, name, number))
         for name, batches in sets.items()
         for number, batch in enumerate(batches, 1)
     ]
