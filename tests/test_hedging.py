@@ -75,7 +75,9 @@ def shared_memo():
     def recall(key, work):
         return kept[key] if key in kept else kept.setdefault(key, work())
 
-    return SimpleNamespace(recall=recall, get=lambda key: None, put=lambda key, value: None)
+    return SimpleNamespace(
+        recall=recall, has=lambda key: False, get=lambda key: None, put=lambda key, value: None
+    )
 
 
 def exchange_of(planner, paths):
