@@ -1,6 +1,7 @@
 """The main job as a Prefect flow: the pipeline's steps as tasks, and the solves on Dask."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from threading import Lock
 from typing import Any, Generic
 from uuid import uuid4
@@ -12,13 +13,13 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext, TagsContext
 from prefect_dask.task_runners import DaskTaskRunner
 
-from flows.session import as_only_run
+from flows.session import as_only_run, with_one_certificate
 from hedgetree.report import words
 from hedgetree.report.common import comparison_table
 from hedgetree.store.runs import Tables
 from hedgetree.studies.jobs import Job, Result
 from tasks import cluster
-from tasks.project import Project
+from tasks.project import PREFECT_HOME, Project
 from tasks.running import Run
 
 _STARTING = Lock()
@@ -120,5 +121,7 @@ def run_plan(run: Run) -> None:
         with TagsContext():
             run.finish(run_on_dask, as_task, _publish_artifacts)
 
-    with as_only_run():
+    is_local = not project.params.solver.dask_address
+    quick = with_one_certificate(PREFECT_HOME / "certificate.pem") if is_local else nullcontext()
+    with as_only_run(), quick:
         plan(list(project.studies))

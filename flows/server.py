@@ -5,7 +5,6 @@ Prefect's temporary server starts more slowly and loses most of a run's history.
 
 import gc
 import os
-import re
 import secrets
 import socket
 import subprocess
@@ -17,7 +16,6 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-import certifi
 import httpx
 
 from flows.origins import only_own_pages, own_origins
@@ -64,7 +62,6 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
         return
     home.mkdir(parents=True, exist_ok=True)
     os.environ["PREFECT_HOME"] = str(home.resolve())
-    _trust_one_certificate(home.resolve() / "certificate.pem")
     for name in ("NO_PROXY", "no_proxy"):
         os.environ[name] = ",".join(filter(None, [os.environ.get(name), HOST]))
     served, secret_file = home / "served_url", home / "served_password"
@@ -128,18 +125,6 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
             server.communicate(timeout=15)
         except subprocess.TimeoutExpired:
             server.kill()
-
-
-def _trust_one_certificate(path: Path) -> None:
-    """For each task, Prefect loads all known certificates twice. Loopback needs none of them, and
-    an empty file is refused."""
-    first = re.search("-----BEGIN.*?-----END CERTIFICATE-----", certifi.contents(), re.DOTALL)
-    if first and "PREFECT_API_SSL_CERT_FILE" not in os.environ:
-        if not path.exists():
-            partial = path.with_name(f".{os.getpid()}.partial")
-            partial.write_text(first[0])
-            partial.replace(path)
-        os.environ["PREFECT_API_SSL_CERT_FILE"] = str(path)
 
 
 def served_password() -> str | None:

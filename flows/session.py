@@ -2,21 +2,25 @@
 
 import hashlib
 import os
+import re
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import certifi
 from prefect import tags
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import State, StateType
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_SSL_CERT_FILE, PREFECT_API_URL, temporary_settings
 from prefect.states import Crashed
 
 from flows.server import OWN_SERVER_VARIABLE
+from hedgetree import files
 from hedgetree.errors import HedgetreeError
 
 KEPT_DAYS, FORGOTTEN_AT_ONCE = 90, 20
@@ -50,6 +54,16 @@ def as_only_run() -> Iterator[None]:
     forget_runs(tag, datetime.now(UTC) - timedelta(days=KEPT_DAYS))
     with tags(tag):
         yield
+
+
+def with_one_certificate(path: Path) -> AbstractContextManager[object]:
+    """For each task, Prefect loads all known certificates twice. Plain HTTP needs none, but an
+    empty file is refused. Every worker must be able to read `path`."""
+    first = re.search("-----BEGIN.*?-----END CERTIFICATE-----", certifi.contents(), re.DOTALL)
+    if not (first and str(PREFECT_API_URL.value()).startswith("http://")):
+        return nullcontext()
+    files.write_text(path, first[0])
+    return temporary_settings(set_defaults={PREFECT_API_SSL_CERT_FILE: str(path.resolve())})
 
 
 def forget_runs(tag: str, before: datetime) -> None:

@@ -112,8 +112,9 @@ class Run:
                 return "unchanged, reused"
             function: Any = getattr(import_module(f"tasks.{step}"), step)
             runner = [timed] if step in STEPS_WITH_JOBS else []
-            has_same_outputs = step == "needs" and needs.is_current(self.project, study)
+            needed_before = needs.written(study)
             first, *notes = function(self.project, study, *runner, *more).split("\n")
+            has_same_outputs = step == "needs" and needs.written(study) == needed_before
             self.versioning.commit(f"{step}@{study}", has_same_outputs)
         return "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
 

@@ -13,8 +13,10 @@ from scipy.sparse.csgraph import connected_components
 from hedgetree.errors import InfeasibleError
 from hedgetree.optimize.blocks import Block
 from hedgetree.optimize.connections import connected_sets
+from hedgetree.optimize.program import compile_parts
 from hedgetree.optimize.repricing import program
 from hedgetree.optimize.repricing.program import Boxed, Matrix
+from hedgetree.optimize.stencil import Stencil
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
 
 
@@ -118,3 +120,14 @@ def test_blocks_are_whole_connected_sets_and_cover_the_counted_rows(seed, rows, 
         assert np.isin(component, component[own_columns]).sum() == len(own_columns)
         assert len(own_rows) >= least or number == len(found)
         assert least > 1 or len(set(component[own_columns])) == 1
+
+
+def test_a_stencil_repeats_a_single_variable_and_refuses_other_lengths():
+    def matrix(caps):
+        model = Stencil()
+        model.require(model.var("x", np.arange(3)) - model.var("cap", np.arange(caps)) <= 0)
+        return compile_parts([model]).matrix.toarray().tolist()
+
+    assert matrix(caps=1) == [[1, 0, 0, -1], [0, 1, 0, -1], [0, 0, 1, -1]]
+    with pytest.raises(ValueError, match="broadcast"):
+        matrix(caps=2)

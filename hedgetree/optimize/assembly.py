@@ -22,8 +22,9 @@ def matrix_of(
         for family in stamped:
             rows = slice(first, first + len(family.lower))
             for k, factor, row in family.terms:
-                own = np.asarray(factor, dtype=float), is_zero[k]
-                yield rows, row, columns[k], *(np.broadcast_to(a, len(row)) for a in own)  # type: ignore[misc]
+                own = columns[k], np.asarray(factor, dtype=float), is_zero[k]
+                # Compiled code would not notice an array that is too short.
+                yield rows, row, *(np.broadcast_to(a, len(row)) for a in own)  # type: ignore[misc]
             first = rows.stop
 
     height = sum(len(family.lower) for family in stamped)
