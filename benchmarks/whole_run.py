@@ -1,5 +1,5 @@
-"""A study from an empty project to its report, then unchanged and with one offer's new price, by
-`hedgetree run` and by `dvc exp run`.
+"""A study from an empty project to its report, then unchanged and with one offer's new price or
+volume, by `hedgetree run` and by `dvc exp run`.
 
 From the first run's task times it also computes what more workers would gain.
 """
@@ -16,7 +16,13 @@ import duckdb
 from benchmarks.common import metered, parser
 from hedgetree.params.load import merge, read_yaml, yaml_text
 
-FOLDERS = {"DVC's cache": ".dvc/cache", "store": "data/hedgetree.duckdb", "Prefect": "data/prefect"}
+FOLDERS = {
+    "DVC's cache": ".dvc/cache",
+    "store": "data/hedgetree.duckdb",
+    "Prefect": "data/prefect",
+    "memo": "data/memo",
+}
+REPEATS = 3
 
 
 def megabytes(path):
@@ -59,7 +65,7 @@ def print_scaling(times):
 
 def main() -> None:
     command = parser(__doc__)
-    command.add_argument("--offer", default="fixed", help="a utility's offer with price_eur_mwh")
+    command.add_argument("--offer", default="fixed", help="a utility's offer of the kind fixed")
     command.add_argument("--cores", type=int, help="use only this many, and stop after one run")
     arguments = command.parse_args()
     if arguments.cores:
@@ -91,8 +97,12 @@ def main() -> None:
             return
         run("nothing changed", hedgetree)
         offer = params["utility"]["contracts"][arguments.offer]
-        offer["price_eur_mwh"] += 1
-        run("a new price", hedgetree)
+        for _ in range(REPEATS):
+            offer["price_eur_mwh"] += 1
+            run("a new price", hedgetree)
+        for _ in range(REPEATS):
+            offer["base_mw"] += 1
+            run("a new volume", hedgetree)
         call(["git", "add", "--all"])
         call(["git", "commit", "--message", "Baseline"])
         run("dvc exp run, nothing changed", ["dvc", "exp", "run"])

@@ -17,6 +17,7 @@ from hedgetree.optimize import highs
 from hedgetree.optimize.indifference import indifference_price
 from hedgetree.optimize.master import Master
 from hedgetree.optimize.repricing import program
+from hedgetree.optimize.session import Session
 from hedgetree.studies import fresh_paths, path_parts
 from hedgetree.studies.jobs import Job, run_here
 from hedgetree.studies.memo import Memo
@@ -42,7 +43,9 @@ class Watching:
         return run_here(jobs[::-1])[::-1]
 
 
-def test_a_new_price_solves_only_its_offer_and_gives_the_rows_of_a_fresh_run(tmp_path, rng):
+def test_a_new_price_solves_only_its_offer_and_gives_the_rows_of_a_fresh_run(
+    tmp_path, rng, monkeypatch
+):
     tree = utility_tree(rng, params_with({"utility": SHORT}).utility)
 
     def solved(price, run, memo):
@@ -52,10 +55,24 @@ def test_a_new_price_solves_only_its_offer_and_gives_the_rows_of_a_fresh_run(tmp
         return result_tables(setup, solves, "")["results"].drop(columns="seconds")
 
     before, again = solved(80, run_here, Memo(tmp_path)), Watching()
-    after = solved(70, again, Memo(tmp_path))
+    with monkeypatch.context() as patch:
+        patch.setattr(Session, "_build", None)
+        after = solved(70.37, again, Memo(tmp_path))
     assert again.names == ["utility: new"]
-    pd.testing.assert_frame_equal(after, solved(70, Watching(), Memo()), check_exact=True)
+    pd.testing.assert_frame_equal(after, solved(70.37, Watching(), Memo()), check_exact=True)
     assert (after["objective_eur"] != before["objective_eur"]).tolist() == [False, False, True]
+
+
+def test_a_new_volume_is_not_taken_for_a_new_price(tmp_path, rng):
+    tree = utility_tree(rng, params_with({"utility": SHORT}).utility)
+
+    def objective_eur(base_mw, memo):
+        contracts = {"offer": OFFER | {"base_mw": base_mw}}
+        setup = setup_of("utility", tree, SHORT | {"contracts": contracts})
+        return setup.session("offer", memo).solve(setup.params.risk["cvar"]).score.objective_eur
+
+    assert objective_eur(30, Memo(tmp_path)) != objective_eur(31, Memo(tmp_path))
+    assert objective_eur(31, Memo(tmp_path)) == objective_eur(31, Memo())
 
 
 def test_the_shared_dispatch_saves_most_of_a_contracts_steps(rng, monkeypatch):

@@ -1,6 +1,6 @@
 """The independent blocks that a program falls into without its linking rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,6 +40,10 @@ class Block:
     first_plan: Floats = field(default_factory=lambda: np.empty(0))
     _directions: list[Floats] = field(default_factory=list)
     _effects: list[Floats] = field(default_factory=list)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached, which would double its size."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @cached_property
     def _boxed(self) -> Boxed | None:

@@ -19,7 +19,7 @@ from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError, InfeasibleError
 from hedgetree.optimize.blocks import Change, split_into_blocks
 from hedgetree.optimize.highs import Solution, Status, relative_gap
-from hedgetree.optimize.master import Linking, Master, Proposal
+from hedgetree.optimize.master import Basis, Linking, Master, Proposal
 from hedgetree.optimize.program import Program
 from hedgetree.optimize.sharing import Start, extended
 
@@ -36,7 +36,7 @@ class DecomposingSolver:
             for block in self._blocks:
                 block.is_basic = extended(start, block)
         self._proposals: list[Proposal] = []
-        self._last_master: Master | None = None
+        self._last_basis: Basis | None = None
         self._started = False
         # Variables that are fixed at 0 and in no row need no place in the master either.
         in_block = (model.lower == 0) & (model.upper == 0)
@@ -61,9 +61,8 @@ class DecomposingSolver:
             self._find_first_plans(goal)
         master = Master(self._blocks, self._linking, goal)
         master.add(self._proposals)
-        if self._last_master:
-            master.start_from(self._last_master)
-        self._last_master = master
+        if self._last_basis:
+            master.start_from(self._last_basis)
         bound = -np.inf
         while True:
             objective, penalties = master.solve()
@@ -78,6 +77,7 @@ class DecomposingSolver:
             proven = relative_gap(objective, bound) <= gap
             if not penalties and (proven or late):
                 status = Status.OPTIMAL if proven else Status.TIME_LIMIT
+                self._last_basis = master.basis()
                 return Solution(status, master.plan(), objective, bound)
             if not penalties and not proposals:
                 raise HedgetreeError(

@@ -39,11 +39,12 @@ def _shift_by_one_lp(
         expr=session.objective(part, setting, part.cash) <= unsigned_eur
     )
     # The constant gives the objective the size at which the gap means what it does elsewhere.
-    part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * part.price_shift)
+    shift = part.price_shift - session.own_shift_eur_mwh
+    part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * shift)
     goal, solution = session.optimise(part)
     if solution.status is not Status.OPTIMAL:
         return nan
-    return float(goal.values(solution.x, "price_shift", 1)[0])
+    return float(goal.values(solution.x, "price_shift", 1)[0]) - session.own_shift_eur_mwh
 
 
 def _shift_by_iteration(

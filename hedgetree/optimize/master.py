@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
 from scipy import sparse
 
@@ -33,6 +34,17 @@ class Proposal:
     block: int
     change: Change
     effect: Floats
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Of a solved master, with how many variables and proposals it had."""
+
+    variables: int
+    proposals: int
+    columns: list[highspy.HighsBasisStatus]
+    rows: list[highspy.HighsBasisStatus]
+    block_rows: list[highspy.HighsBasisStatus]
 
 
 class Master:
@@ -87,17 +99,22 @@ class Master:
         )  # fmt: skip
         self._proposals += proposals
 
-    def start_from(self, earlier: "Master") -> None:
+    def basis(self) -> Basis:
+        own, at = self._solver.getBasis(), self._first_block_row
+        rows = own.row_status
+        return Basis(self._size, len(self._proposals), own.col_status, rows[:at], rows[at:])
+
+    def start_from(self, earlier: Basis) -> None:
         """Where the goal has the earlier one's variables and at least its rows, as the search for a
         break-even price has, that one's optimum is a few pivots away."""
-        further_rows = self._first_block_row - earlier._first_block_row
-        if self._size != earlier._size or further_rows < 0:
+        further_rows = self._first_block_row - len(earlier.rows)
+        if self._size != earlier.variables or further_rows < 0:
             return
-        basis, at = earlier._solver.getBasis(), earlier._first_block_row
-        rows, further_columns = basis.row_status, len(self._proposals) - len(earlier._proposals)
-        basis.row_status = rows[:at] + [highs.BASIC] * further_rows + rows[at:]
-        basis.col_status += [highs.AT_LOWER] * further_columns
-        self._solver.setBasis(basis)
+        start, further_columns = highspy.HighsBasis(), len(self._proposals) - earlier.proposals
+        start.row_status = earlier.rows + [highs.BASIC] * further_rows + earlier.block_rows
+        start.col_status = earlier.columns + [highs.AT_LOWER] * further_columns
+        start.valid, start.alien = True, False
+        self._solver.setBasis(start)
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
 
     def solve(self) -> tuple[float, float]:

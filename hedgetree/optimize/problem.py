@@ -49,6 +49,17 @@ class Offer:
 
 
 @dataclass(frozen=True)
+class Reference:
+    """The parts state the offer at a price that does not depend on its own. So what is prepared for
+    one price serves any other."""
+
+    contract: object
+    """The offer at that price."""
+    shift_eur_mwh: float
+    """From there to its own."""
+
+
+@dataclass(frozen=True)
 class Problem:
     parts: Callable[[], Iterable[Part]]
     """The constraints. They define the variable `cash` at the nodes of the risk steps."""
@@ -58,6 +69,7 @@ class Problem:
     fast_solver: Callable[[Program], Solver]
     """What the method `auto` uses."""
     offer: Offer | None = None
+    reference: Reference | None = None
 
 
 def require_within_limits(violations: Iterable[tuple[str, Floats]]) -> None:

@@ -53,7 +53,7 @@ class Contract(Kind):
     """An offer. It brings only power, and all of its cost is that power's price."""
 
     price_key: ClassVar[str] = ""
-    """The parameter that is negotiated, where that is not the energy's whole price."""
+    """The parameter that is negotiated, if there is one that is paid on each MWh."""
 
     def nomination(
         self, market: Market, month_ahead: Floats, day_ahead: Floats

@@ -12,8 +12,11 @@ from hedgetree.optimize.sharing import Start
 from hedgetree.params.base import StudyParams
 from hedgetree.params.settings import SolverSettings
 from hedgetree.studies import load_study
-from hedgetree.studies.memo import digest, without
+from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
 from hedgetree.trees.tree import Tree
+
+# A prepared solver takes up to 2 kB for each.
+MOST_KEPT_NODES = 300_000
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,15 @@ class Setup:
     start: Start | None = None
     """What the contracts' solves share, once that is known."""
 
-    def session(self, contract: str) -> Session:
+    def session(self, contract: str, memo: Memo = NO_MEMO) -> Session:
         problem = load_study(self.study, self.params).problem(self.tree, self.params, contract)
         if self.start:
             problem = replace(problem, fast_solver=partial(DecomposingSolver, start=self.start))
-        return Session(problem, self.tree, self.solver)
+        is_worth_keeping = self.solver.method == "auto" and len(self.tree) <= MOST_KEPT_NODES
+        if not (problem.reference and is_worth_keeping):
+            return Session(problem, self.tree, self.solver)
+        key = digest("prepared", self.key("contracts", "risk"), problem.reference.contract)
+        return Session(problem, self.tree, self.solver, partial(memo.recall, key))
 
     def key(self, *keys_without_effect: str) -> str:
         """For a memo: all that a solve on the tree depends on."""

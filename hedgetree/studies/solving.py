@@ -121,8 +121,9 @@ def _solve_side_by_side(
     found = {work: memo.get(key) for work, key in keys.items()}
     missing = [work for work, own in found.items() if own is None]
     started = replace(setup, start=start()) if missing else setup
+    solve_contract = partial(_solve_contract, started, unsigned_eur, memo)
     jobs = [
-        Job(f"{setup.study}: {name}", partial(_solve_contract, started, name, batch, unsigned_eur))
+        Job(f"{setup.study}: {name}", partial(solve_contract, name, batch))
         for name, batch in missing
     ]
     sizes = study.memory(setup.params)
@@ -139,9 +140,14 @@ def _solve_side_by_side(
 
 
 def _solve_contract(
-    setup: Setup, contract: str, risks: Sequence[str], unsigned_eur: Figures, watch: Watch
+    setup: Setup,
+    unsigned_eur: Figures,
+    memo: Memo,
+    contract: str,
+    risks: Sequence[str],
+    watch: Watch,
 ) -> list[Solve]:
-    session = setup.session(contract)
+    session = setup.session(contract, memo)
     solves = []
     for risk in risks:
         piece = partial(_solve, setup, session, contract, risk, unsigned_eur.get(risk))

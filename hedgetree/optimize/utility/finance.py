@@ -163,7 +163,7 @@ def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
 
 
 def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
-    """`price_shift` moves the contract's price. It is 0 unless the indifference price is sought."""
+    """`price_shift` moves the contract's price: to its own, or to where it breaks even."""
     part.price_shift = pyo.Var()
     volume_mw = case.supply.value(case.supply.total.power_mw, {})
     energy_mwh = np.bincount(case.layout.ledger[1:], volume_mw)

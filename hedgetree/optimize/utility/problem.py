@@ -1,10 +1,12 @@
 """The utility's problem for one contract: its Pyomo parts, and whether it can have a plan."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hedgetree.errors import InfeasibleError
 from hedgetree.optimize.decomposition import DecomposingSolver
-from hedgetree.optimize.problem import Offer, Problem
+from hedgetree.optimize.problem import Offer, Problem, Reference
 from hedgetree.optimize.program import compile_parts
 from hedgetree.optimize.sharing import Dispatch
 from hedgetree.optimize.utility.case import Case
@@ -20,6 +22,8 @@ from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.trees.tree import Tree
 
 TOLERANCE_MW = 1e-7
+# Purchases and sales that nearly cancel have no sensible market price.
+LARGEST_SHIFT_EUR_MWH = 1_000
 
 
 def _case(tree: Tree, params: PortfolioParams, contract: Contract) -> Case:
@@ -40,20 +44,36 @@ def shared_dispatch(tree: Tree, params: PortfolioParams) -> Dispatch | None:
 def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
     case = _case(tree, params, params.contracts[contract])
     timeline = case.timeline
-    trading = trading_nodes(case)
+    trading, offer = trading_nodes(case), _offer(case)
+    stated, reference = _at_market_price(case, offer)
     return Problem(
-        parts=lambda: [operations_part(case), finance_part(case, trading)],
+        parts=lambda: [operations_part(stated), finance_part(stated, trading)],
         risk_steps=timeline.risk_steps,
         step_ends=timeline.hours.step_ends,
         plan=lambda values: plan_of(case, trading, values),
         fast_solver=DecomposingSolver,
-        offer=_offer(case),
+        offer=offer,
+        reference=reference,
     )
 
 
 def _offer(case: Case) -> Offer | None:
     offer = mean_offer(case.contract, case.market, case.tree.probability[case.hours])
     return offer and Offer(*offer, fixed_volume=not case.supply.total.power_mw.factors)
+
+
+def _at_market_price(case: Case, offer: Offer | None) -> tuple[Case, Reference | None]:
+    """At the whole number of EUR/MWh at which a fixed volume costs what it is worth at spot."""
+    if not (offer and offer.fixed_volume and (key := case.contract.price_key)):
+        return case, None
+    terms = case.supply.total
+    worth_eur = case.supply.value(terms.power_mw * case.market["spot_eur_mwh"] - terms.cost_eur, {})
+    gain_eur_mwh = float(case.tree.probability[case.hours] @ worth_eur) / offer.bought_mwh
+    if abs(gain_eur_mwh) > LARGEST_SHIFT_EUR_MWH:
+        return case, None
+    price = float(round(offer.price_eur_mwh + gain_eur_mwh))
+    contract = case.contract.model_copy(update={key: price})
+    return replace(case, contract=contract), Reference(contract, offer.price_eur_mwh - price)
 
 
 def _require_enough_heat(case: Case) -> None:

@@ -22,6 +22,8 @@ class Scheduled(Contract):
 
 
 class FixedContract(Scheduled):
+    price_key = "price_eur_mwh"
+
     kind: Literal["fixed"]
     price_eur_mwh: Number
     """Energy price."""

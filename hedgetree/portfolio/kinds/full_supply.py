@@ -13,6 +13,8 @@ from hedgetree.portfolio.statement import Hour, Market, Terms
 
 
 class FullSupply(Contract):
+    price_key = "price_eur_mwh"
+
     kind: Literal["full_supply"]
     price_eur_mwh: Number
     """Energy price."""

@@ -10,6 +10,8 @@ from hedgetree.portfolio.statement import Hour, Terms
 
 
 class Renewable(Asset, Contract):
+    price_key = "price_eur_mwh"
+
     kind: Literal["solar", "wind"]
     annual_mwh: NonNegative
     """Output in a normal year."""
