@@ -189,7 +189,7 @@ def test_batches_together_reprice_the_curve_and_each_is_the_same_when_drawn_agai
 def test_a_memo_survives_damage_and_forgets_what_was_used_longest_ago(tmp_path):
     memo = Memo(tmp_path)
     for key in "abc":
-        memo.put(key, key * 1000)
+        memo.put(key, os.urandom(1000))
     for path in tmp_path.iterdir():
         os.utime(path, (0, 0))
     assert memo.get("b")

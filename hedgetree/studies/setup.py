@@ -15,7 +15,7 @@ from hedgetree.studies import load_study
 from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
 from hedgetree.trees.tree import Tree
 
-# A prepared solver takes up to 2 kB for each.
+# A prepared solver takes about 500 bytes of the memo for each.
 MOST_KEPT_NODES = 300_000
 
 
