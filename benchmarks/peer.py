@@ -14,7 +14,7 @@ import pypsa
 
 from benchmarks.common import parser
 from hedgetree.market.calendar import Hours, last_steps
-from hedgetree.optimize import decomposition
+from hedgetree.optimize import pricing
 from hedgetree.portfolio.kinds.chp import hull_edges
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
@@ -131,7 +131,7 @@ def main() -> None:
     command.add_argument("--scenarios", type=int, default=10)
     arguments = command.parse_args()
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-    decomposition.THREADS = 1
+    pricing.THREADS = 1
     logging.disable(logging.WARNING)
     project = Project.open([], arguments.inputs, arguments.params, {"utility": NEUTRAL})
     study, params = load_study("utility"), project.params.utility

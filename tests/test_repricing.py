@@ -61,7 +61,7 @@ def test_any_start_leads_to_the_optimum_at_one_cost_after_another(seed, rows, co
     own = random_program(rng, rows, columns)
     boxed, basis = Boxed.of(Matrix(own[0]), *own[1:]), rng.random(rows + columns) < marked
     for cost in (rng.integers(-2, 3, columns), rng.normal(size=columns), np.zeros(columns)):
-        x, basis = boxed.solve(cost, basis)
+        x, basis, _ = boxed.solve(cost, basis)
         assert cost @ x == pytest.approx(least_cost(cost, *own), abs=1e-6)
         assert (own[0] @ x <= own[2][1] + 1e-7).all() and (own[0] @ x >= own[2][0] - 1e-7).all()
         assert basis.sum() == rows

@@ -25,10 +25,19 @@ class Change(NamedTuple):
     amounts: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A block's plan and its effect on the linking rows, as differences to its first plan."""
+
+    block: int
+    change: Change
+    effect: Floats
+
+
 @dataclass
 class Block:
-    columns: Ints
-    rows: Ints
+    columns: NDArray[np.int32]
+    rows: NDArray[np.int32]
     matrix: Matrix
     column_bounds: tuple[Floats, Floats]
     row_bounds: tuple[Floats, Floats]
@@ -39,6 +48,8 @@ class Block:
     """Over its columns and then its rows: where the next solve starts."""
     first_plan: Floats = field(default_factory=lambda: np.empty(0))
     _directions: list[Floats] = field(default_factory=list)
+    _answers: list[Floats] = field(default_factory=list)
+    """The effect at each of the directions."""
     _effects: list[Floats] = field(default_factory=list)
 
     def __getstate__(self) -> dict[str, object]:
@@ -46,37 +57,49 @@ class Block:
         return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @cached_property
-    def _boxed(self) -> Boxed | None:
-        return Boxed.of(self.matrix, self.column_bounds, self.row_bounds)
+    def is_bounded(self) -> bool:
+        return all(np.isfinite(own).all() for own in self.column_bounds)
+
+    @cached_property
+    def _boxed(self) -> Boxed:
+        """Its bounds mean the same, so they replace the block's own and halve their memory."""
+        boxed = Boxed.of(self.matrix, self.column_bounds, self.row_bounds)
+        parts = (np.split(own, [len(self.columns)]) for own in (boxed.lower, boxed.upper))
+        self.column_bounds, self.row_bounds = zip(*parts, strict=True)
+        return boxed
 
     @cached_property
     def _linking_by_columns(self) -> sparse.csc_array:
         return self.linking.T
 
     def respond(self, prices: Floats) -> tuple[Floats, Change | None]:
-        """The plan that earns most at these prices of the block's linking rows.
-
-        Returns its effect on those rows and, unless it was returned before, the plan itself.
-        Both are differences to the first plan, which keeps them small and sparse.
-        """
+        """The record of the plan that earns most at these prices of the block's linking rows."""
         # Prices that only changed scale have the same best plan.
         direction = prices / (np.abs(prices).max(initial=0) or 1)
         if (known := _find(direction, self._directions, 1e-10)) is not None:
-            return self._effects[known], None
+            return self._answers[known], None
 
         cost = self._linking_by_columns @ -direction
-        solved = self._boxed and self._boxed.solve(cost, self.is_basic)
-        plan, self.is_basic = solved or self._solve_in_highs(cost)
+        solved = self._boxed.solve(cost, self.is_basic) if self.is_bounded else None
+        plan, self.is_basic = (solved.x, solved.is_basic) if solved else self._solve_in_highs(cost)
+        effect, change = self.record(plan)
+        self._directions.append(direction)
+        self._answers.append(effect)
+        return effect, change
+
+    def record(self, plan: Floats) -> tuple[Floats, Change | None]:
+        """Its effect on the linking rows and, unless it was recorded before, the plan itself. Both
+        are differences to the first plan, which keeps them small and sparse."""
         if not self._effects:
-            self.first_plan = plan
+            self.first_plan = plan.copy()
         change = plan - self.first_plan
         change[np.abs(change) < 1e-9] = 0
         effect = self.linking @ change
-        is_new = _find(effect, self._effects, 1e-7) is None
-        self._directions.append(direction)
+        if _find(effect, self._effects, 1e-7) is not None:
+            return effect, None
         self._effects.append(effect)
         changed = np.flatnonzero(change)
-        return effect, Change(changed.astype(np.int32), change[changed]) if is_new else None
+        return effect, Change(changed.astype(np.int32), change[changed])
 
     def _solve_in_highs(self, cost: Floats) -> tuple[Floats, Bools]:
         solver = highs.new_solver()
@@ -112,8 +135,8 @@ def split_into_blocks(program: Program) -> list[Block]:
             matrices[key] = Matrix(matrix.tocsc())
         blocks.append(
             Block(
-                columns,
-                rows,
+                columns.astype(np.int32),
+                rows.astype(np.int32),
                 matrices[key],
                 (program.lower[columns], program.upper[columns]),
                 (program.row_lower[rows], program.row_upper[rows]),

@@ -6,27 +6,29 @@ outlive a solve, so the next objective on the same model starts from all of them
 """
 
 import logging
-import os
-import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError, InfeasibleError
-from hedgetree.optimize.blocks import Change, split_into_blocks
-from hedgetree.optimize.highs import Solution, Status, relative_gap
-from hedgetree.optimize.master import Basis, Linking, Master, Proposal
+from hedgetree.optimize.blocks import Proposal, split_into_blocks
+from hedgetree.optimize.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
+from hedgetree.optimize.master import Basis, Linking, Master
+from hedgetree.optimize.pricing import Pricing
 from hedgetree.optimize.program import Program
 from hedgetree.optimize.sharing import Start, extended
 
 LOG = logging.getLogger(__name__)
+# The first plans ignore each other, so the master may break a linking row at a penalty. This
+# multiple of the block's dearest cost keeps the next proposals sensible.
+FIRST_PENALTY = 10
+# Once a mix meets all rows, breaking one only wastes rounds. A bad tail's prices are far higher.
+LATER_PENALTY_FACTOR = 100
 # A row that is still broken at this price cannot be met.
 MAX_PENALTY = 1e12
-THREADS = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, 4)
+NEGLIGIBLE_SHARE_OF_GAP = 0.3
 
 
 class DecomposingSolver:
@@ -35,8 +37,9 @@ class DecomposingSolver:
         if start:
             for block in self._blocks:
                 block.is_basic = extended(start, block)
-        self._proposals: list[Proposal] = []
+        self._pricing = Pricing(self._blocks)
         self._last_basis: Basis | None = None
+        self._last_used: list[Proposal] = []
         self._started = False
         # Variables that are fixed at 0 and in no row need no place in the master either.
         in_block = (model.lower == 0) & (model.upper == 0)
@@ -58,11 +61,10 @@ class DecomposingSolver:
         """
         deadline = time.monotonic() + (time_limit_s or np.inf)
         if not self._started:
-            self._find_first_plans(goal)
+            self._start(goal)
         master = Master(self._blocks, self._linking, goal)
-        master.add(self._proposals)
-        if self._last_basis:
-            master.start_from(self._last_basis)
+        if not (self._last_basis and master.start_from(self._last_basis)):
+            master.add(self._pricing.opening(self._last_used))
         bound = -np.inf
         while True:
             objective, penalties = master.solve()
@@ -71,13 +73,14 @@ class DecomposingSolver:
             has_some_bound = bound > -np.inf
             may_stop = relative_gap(objective, bound) <= gap or (late and has_some_bound)
             if penalties or not may_stop:
-                gain, proposals = self._ask_blocks(*master.prices())
-                bound = max(bound, objective - gain)
+                negligible_eur = NEGLIGIBLE_SHARE_OF_GAP * gap * max(abs(objective), GAP_FLOOR_EUR)
+                found_bound, found = self._pricing.seek(master, negligible_eur)
+                bound, proposals = max(bound, found_bound), master.lacking(found)
             LOG.debug("%.2f >= %.2f, penalties %.3g", objective, bound, penalties)
             proven = relative_gap(objective, bound) <= gap
             if not penalties and (proven or late):
+                self._keep(master)
                 status = Status.OPTIMAL if proven else Status.TIME_LIMIT
-                self._last_basis = master.basis()
                 return Solution(status, master.plan(), objective, bound)
             if not penalties and not proposals:
                 raise HedgetreeError(
@@ -87,47 +90,33 @@ class DecomposingSolver:
             # Breaking a row is too cheap once the blocks cannot win back much more than it costs.
             blocks_are_spent = objective - bound < 5 * penalties or proven or not proposals
             if penalties and (blocks_are_spent or late):
-                master.raise_penalties(4)
-                if self._linking.penalty.max() > MAX_PENALTY:
+                largest = master.raise_penalties(4)
+                if largest > MAX_PENALTY:
                     raise InfeasibleError("No plan meets the constraints that link the months.")
             master.add(proposals)
 
-    def _find_first_plans(self, goal: Program) -> None:
+    def _keep(self, solved: Master) -> None:
+        if self._last_basis is None:
+            self._linking.penalty[:] *= LATER_PENALTY_FACTOR
+        self._last_basis, self._last_used = solved.basis(), solved.used()
+
+    def _start(self, goal: Program) -> None:
         """Price the linking rows as if the blocks did nothing, and let each block answer."""
         master = Master(self._blocks, self._linking, goal)
         master.solve()
-        prices, _ = master.prices()
-        linking = self._linking
-        used, penalty = np.zeros((2, len(prices)))
-        self._responses(prices)
+        prices, linking = master.prices().rows, self._linking
+        penalty = np.zeros(len(prices))
         for block in self._blocks:
             rows = block.linking_rows
-            used[rows] += block.linking @ block.first_plan
-            # The first plans ignore each other, so the master may break a linking row at a price.
-            # One near the block's own costs keeps the next proposals sensible.
-            dearest = np.abs(block.linking.T @ prices[rows]).max()
-            penalty[rows] = np.maximum(penalty[rows], max(dearest, 1e-3))
+            dearest = np.abs(prices[rows] @ block.linking).max()
+            penalty[rows] = np.maximum(penalty[rows], FIRST_PENALTY * max(dearest, 1e-3))
         # A row with a free variable can always be met, so it never needs to be broken.
         free = (np.isinf(goal.lower) & np.isinf(goal.upper))[np.flatnonzero(~linking.in_block)]
         penalty[abs(linking.matrix) @ free > 0] = 0
+        is_level = (penalty > 0) & (linking.lower == linking.upper)
+        used = self._pricing.find_first_plans(prices, is_level)
         self._linking = replace(
             linking, lower=linking.lower - used, upper=linking.upper - used, penalty=penalty
         )
+        self._pricing.prepare(self._linking, prices, is_level)
         self._started = True
-
-    def _ask_blocks(self, prices: Floats, rents: Floats) -> tuple[float, list[Proposal]]:
-        """The most that all blocks together can gain at these prices, and their new plans."""
-        gain, proposals = 0.0, []
-        for index, (effect, change) in enumerate(self._responses(prices)):
-            gain += max(float(prices[self._blocks[index].linking_rows] @ effect + rents[index]), 0)
-            if change is not None:
-                proposals.append(Proposal(index, change, effect))
-        self._proposals += proposals
-        return gain, proposals
-
-    def _responses(self, prices: Floats) -> list[tuple[Floats, Change | None]]:
-        """In threads, so that a long solve also uses the cores that others left idle."""
-        with ThreadPoolExecutor(THREADS) as pool:
-            return list(
-                pool.map(lambda block: block.respond(prices[block.linking_rows]), self._blocks)
-            )

@@ -15,7 +15,7 @@ HighsStatus = highspy.HighsModelStatus
 GAP_FLOOR_EUR = 100_000
 DUAL_SIMPLEX, PRIMAL_SIMPLEX, DEVEX_PRICING = 1, 4, 1
 ANY_THREADS = 0
-BASIC, AT_LOWER = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+BASIC = highspy.HighsBasisStatus.kBasic
 
 
 class Status(StrEnum):

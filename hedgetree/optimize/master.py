@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats
 from hedgetree.optimize import highs
-from hedgetree.optimize.blocks import Block, Change
+from hedgetree.optimize.blocks import Block, Proposal
 from hedgetree.optimize.program import Program
 
 FEASIBILITY_TOLERANCE = 1e-6
@@ -27,21 +28,31 @@ class Linking:
     """The price of breaking each row by one unit; 0 where it cannot be broken."""
 
 
-@dataclass(frozen=True)
-class Proposal:
-    """A block's plan and its effect on the linking rows, as differences to its first plan."""
+class Variables(NamedTuple):
+    """Over the master's own."""
 
-    block: int
-    change: Change
-    effect: Floats
+    reduced_cost: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Prices:
+    """No plan's objective is below `objective`, less what the blocks gain beyond their rents."""
+
+    rows: Floats
+    """Dual values of the linking rows."""
+    rents: Floats
+    """Dual values of the blocks' rows."""
+    objective: float
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Of a solved master, with how many variables and proposals it had."""
+    """Of a solved master, with how many variables and which proposals it had."""
 
     variables: int
-    proposals: int
+    proposals: list[Proposal]
     columns: list[highspy.HighsBasisStatus]
     rows: list[highspy.HighsBasisStatus]
     block_rows: list[highspy.HighsBasisStatus]
@@ -67,14 +78,15 @@ class Master:
             (np.repeat([1.0, -1.0], slacks // 2), (self._soft_rows, np.arange(slacks))),
             shape=(rows.shape[0], slacks),
         )
+        self._bounds = goal.lower[self._columns], goal.upper[self._columns]
         self._solver = highs.new_solver()
         highs.load(
             self._solver,
             sparse.hstack([rows, slack], format="csc"),
             np.r_[goal.cost[self._columns], linking.penalty[self._soft_rows]],
             (
-                np.r_[goal.lower[self._columns], np.zeros(slacks)],
-                np.r_[goal.upper[self._columns], np.full(slacks, np.inf)],
+                np.r_[self._bounds[0], np.zeros(slacks)],
+                np.r_[self._bounds[1], np.full(slacks, np.inf)],
             ),
             (
                 np.r_[linking.lower, goal.row_lower, np.full(len(blocks), -np.inf)],
@@ -83,39 +95,39 @@ class Master:
             goal.offset,
         )
 
+    def lacking(self, proposals: Sequence[Proposal]) -> list[Proposal]:
+        present = set(self._proposals)
+        return [own for own in dict.fromkeys(proposals) if own not in present]
+
     def add(self, proposals: Sequence[Proposal]) -> None:
-        if not proposals:
-            return
-        rows = [
-            np.append(self._blocks[p.block].linking_rows, self._first_block_row + p.block)
-            for p in proposals
-        ]
-        entries = np.concatenate([np.append(p.effect, 1) for p in proposals])
-        starts = np.cumsum([0, *map(len, rows[:-1])], dtype=np.int32)
+        proposals = self.lacking(proposals)
+        columns = proposal_columns(self._blocks, proposals, self._first_block_row)
         zeros = np.zeros(len(proposals))
         self._solver.addCols(
-            len(proposals), zeros, zeros, zeros + np.inf, len(entries), starts,
-            np.concatenate(rows).astype(np.int32), entries,
+            len(proposals), zeros, zeros, zeros + np.inf, columns.nnz,
+            columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32), columns.data,
         )  # fmt: skip
         self._proposals += proposals
 
     def basis(self) -> Basis:
         own, at = self._solver.getBasis(), self._first_block_row
         rows = own.row_status
-        return Basis(self._size, len(self._proposals), own.col_status, rows[:at], rows[at:])
+        return Basis(self._size, self._proposals, own.col_status, rows[:at], rows[at:])
 
-    def start_from(self, earlier: Basis) -> None:
+    def start_from(self, earlier: Basis) -> bool:
         """Where the goal has the earlier one's variables and at least its rows, as the search for a
-        break-even price has, that one's optimum is a few pivots away."""
+        break-even price has, that one's optimum is a few pivots away. Returns whether it has."""
         further_rows = self._first_block_row - len(earlier.rows)
         if self._size != earlier.variables or further_rows < 0:
-            return
-        start, further_columns = highspy.HighsBasis(), len(self._proposals) - earlier.proposals
+            return False
+        self.add(earlier.proposals)
+        start = highspy.HighsBasis()
         start.row_status = earlier.rows + [highs.BASIC] * further_rows + earlier.block_rows
-        start.col_status = earlier.columns + [highs.AT_LOWER] * further_columns
+        start.col_status = earlier.columns
         start.valid, start.alien = True, False
         self._solver.setBasis(start)
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
+        return True
 
     def solve(self) -> tuple[float, float]:
         """The objective, and the part of it that is penalties. Without any, the plan is
@@ -130,15 +142,20 @@ class Master:
         penalties = float(self._penalty[self._soft_rows] @ np.where(self._broken, slack, 0))
         return self._solver.getInfo().objective_function_value, penalties
 
-    def prices(self) -> tuple[Floats, Floats]:
-        """Dual values of the linking rows, and of the blocks' rows."""
-        return self._duals[: len(self._penalty)], self._duals[self._first_block_row :]
+    def prices(self) -> Prices:
+        rows, rents = self._duals[: len(self._penalty)], self._duals[self._first_block_row :]
+        return Prices(rows, rents, self._solver.getInfo().objective_function_value)
 
-    def raise_penalties(self, factor: float) -> None:
-        """Of the rows that the last solution broke."""
+    def variables(self) -> Variables:
+        reduced_cost = np.array(self._solver.getSolution().col_dual[: len(self._columns)])
+        return Variables(reduced_cost, *self._bounds)
+
+    def raise_penalties(self, factor: float) -> float:
+        """Of the rows that the last solution broke. Returns their largest."""
         self._penalty[self._soft_rows[self._broken]] *= factor
         columns = self._slack_columns
         self._solver.changeColsCost(len(columns), columns, self._penalty[self._soft_rows])
+        return float(self._penalty[self._soft_rows[self._broken]].max())
 
     def plan(self) -> Floats:
         """The last solution, in the columns of the whole program."""
@@ -146,9 +163,31 @@ class Master:
         x[self._columns] = self._values[: len(self._columns)]
         for block in self._blocks:
             x[block.columns] = block.first_plan
-        weights = self._values[len(self._columns) + len(self._slack_columns) :]
-        for weight, proposal in zip(weights, self._proposals, strict=True):
-            if weight:
-                columns = self._blocks[proposal.block].columns[proposal.change.columns]
-                x[columns] += weight * proposal.change.amounts
+        for proposal, weight in self._weights().items():
+            columns = self._blocks[proposal.block].columns[proposal.change.columns]
+            x[columns] += weight * proposal.change.amounts
         return x
+
+    def used(self) -> list[Proposal]:
+        return list(self._weights())
+
+    def _weights(self) -> dict[Proposal, float]:
+        weights = self._values[len(self._columns) + len(self._slack_columns) :]
+        return {own: weight for own, weight in zip(self._proposals, weights, strict=True) if weight}
+
+
+def proposal_columns(
+    blocks: Sequence[Block], proposals: Sequence[Proposal], first_block_row: int
+) -> sparse.csc_array:
+    """Each has its effect in the linking rows, and a 1 in its block's row."""
+    shape = first_block_row + len(blocks), len(proposals)
+    if not proposals:
+        return sparse.csc_array(shape)
+    rows = [own for p in proposals for own in (blocks[p.block].linking_rows, [p.block])]
+    entries = np.concatenate([own for p in proposals for own in (p.effect, [1.0])])
+    ends = np.cumsum([len(p.effect) + 1 for p in proposals])
+    indices = np.concatenate(rows)
+    indices[ends - 1] += first_block_row
+    columns = sparse.csc_array((entries, indices, np.r_[0, ends]), shape)
+    columns.eliminate_zeros()
+    return columns

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,13 @@ class Matrix:
         return self.by_columns.tocsr()
 
 
+class Optimum(NamedTuple):
+    x: Floats
+    is_basic: Bools
+    """Over the columns and then the rows."""
+    duals: Floats
+
+
 @dataclass(frozen=True)
 class Boxed:
     """A x - s = 0, with finite bounds on x and on the slacks s."""
@@ -43,11 +51,9 @@ class Boxed:
     @classmethod
     def of(
         cls, matrix: Matrix, column_bounds: tuple[Floats, Floats], row_bounds: tuple[Floats, Floats]
-    ) -> "Boxed | None":
-        """None if a variable lacks a bound."""
+    ) -> "Boxed":
+        """The columns' bounds must be finite."""
         lower, upper = column_bounds
-        if not (np.isfinite(lower).all() and np.isfinite(upper).all()):
-            return None
         # A row's own range, widened so that it never binds: A middle +- |A| half the width.
         middle = matrix.plain @ (lower + upper) / 2
         reach = abs(matrix.plain) @ (upper - lower) / 2 + 1
@@ -55,12 +61,12 @@ class Boxed:
         upper = np.r_[upper, np.minimum(row_bounds[1], middle + reach)]
         return cls(matrix, lower, upper)
 
-    def solve(self, cost: Floats, start: Bools) -> tuple[Floats, Bools] | None:
-        """The optimal x and its basis; None unless that is proven. A basis marks columns and then
-        rows, and any marks will do as a start."""
+    def solve(self, cost: Floats, start: Bools, unit: float = 0) -> Optimum | None:
+        """None unless it is proven. Any marks will do as the basis to start from. Tolerances are
+        relative to the cost `unit`, or else to the largest."""
         rows, size = self.matrix.by_rows.shape
-        scaled = np.zeros(size)
-        scaled[: len(cost)] = LARGEST_COST * cost / (np.abs(cost).max() or 1)
+        scaled, scale = np.zeros(size), LARGEST_COST / (unit or np.abs(cost).max() or 1)
+        scaled[: len(cost)] = scale * cost
         nudges = _nudges(size.bit_length())
         scaled[: len(cost)] += nudges[: len(cost)]
         point = Point(scaled, self.lower, self.upper, np.zeros(size, bool), *np.empty((2, size)))
@@ -75,7 +81,9 @@ class Boxed:
         pivots = optimise(basis, point, Work.empty(rows, size), PIVOTS_PER_ROW * rows)
         if pivots == FAILED or not _is_optimal(basis, point):
             return None
-        return point.x[: len(cost)], basis.is_basic
+        return Optimum(
+            point.x[: len(cost)], basis.is_basic, point.reduced_cost[len(cost) :] / scale
+        )
 
 
 def _is_optimal(basis: Basis, point: Point) -> bool:

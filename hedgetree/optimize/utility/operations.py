@@ -89,7 +89,13 @@ def add_statement(model: Stencil, case: Case, plant: Plant) -> Any:
 def add_highest_volume(model: Stencil, case: Case, volume: Any) -> None:
     """highest volume so far >= each hour's volume, and it never falls within a month."""
     layout, most_mw = case.layout, _largest_power_mw(case.supply)
-    model.require(model.var("highest_volume", layout.stretch[1:], lower=0, upper=most_mw) >= volume)
+    # The rows imply this bound. Resting on it, a highest volume stays out of the simplex basis.
+    least_mw = np.zeros(len(case.tree))
+    least_mw[case.hours] = case.supply.hour.extremes(case.supply.total.power_mw)[0]
+    nodes = case.tree.scenario_nodes
+    least_mw[nodes] = np.maximum.accumulate(least_mw[nodes], axis=1)
+    highest = model.var("highest_volume", layout.stretch[1:], lower=least_mw[1:], upper=most_mw)
+    model.require(highest >= volume)
     before = layout.previous_stretch[layout.stretches]
     same_month = layout.piece[layout.stretches] == layout.piece[before]
     model.require(
