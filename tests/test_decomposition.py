@@ -8,8 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from hedgetree.optimize import decomposition
+from hedgetree.optimize import decomposition, pyo
 from hedgetree.optimize.blocks import Block
+from hedgetree.optimize.highs import relative_gap
 from hedgetree.optimize.levels import lowest_prices, plans_by_level
 from hedgetree.optimize.repricing.program import Matrix
 from hedgetree.optimize.trunk import Trunk
@@ -67,6 +68,18 @@ def test_the_trunks_bounds_hold_in_every_round_and_meet_the_direct_optimum(case,
         assert outcome.score.objective_eur == pytest.approx(expected_eur, abs=1)
         assert max(bounds_eur) == pytest.approx(expected_eur, abs=1)
     assert len(mixes) > 2 and None not in mixes
+
+
+@pytest.mark.parametrize("risk", ["expectation", "pooled_cvar"])
+def test_a_tighter_gap_gets_the_plans_that_a_looser_one_left_unused(risk):
+    setup = bushy("a slow ramp")
+    session = setup.session("offer")
+    for gap in (1e-5, 1e-5, 1e-7):
+        goal = session.goal_part()
+        cost = session.objective(goal, setup.params.risk[risk], goal.cash)
+        goal.objective = pyo.Objective(expr=cost)
+        solution = session.optimise(goal, gap)[1]
+        assert relative_gap(solution.objective, solution.bound) <= gap
 
 
 def test_a_trunk_that_fails_goes_on_as_a_plain_block(monkeypatch):

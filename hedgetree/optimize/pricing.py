@@ -52,7 +52,7 @@ class Pricing:
         """For a new master, given those in the last one's plan."""
         if self._trunk is None:
             return list(self._proposals)
-        return [*used_last, *(own for own in self._proposals if own.block == self._trunk.index)]
+        return [*used_last, *self._of_trunk()]
 
     def seek(self, master: Master, negligible_eur: float) -> tuple[float, list[Proposal]]:
         """A bound on the objective, and proposals for the master, which may have some of them.
@@ -60,7 +60,6 @@ class Pricing:
         The trunk and the other blocks take turns while these have more to gain than the master.
         """
         masters, variables, bound = master.prices(), master.variables(), -np.inf
-        trunks: list[Proposal] = []
         for _ in range(MOST_TURNS):
             mix = self._trunk.solve(masters, variables, self._proposals) if self._trunk else None
             if mix is None:
@@ -68,12 +67,14 @@ class Pricing:
                 bound = max(bound, masters.objective - self._ask_blocks(masters)[0])
                 return bound, list(self._proposals)
             self._proposals += mix.new
-            trunks += mix.new
             gain_eur, gainful = self._ask_blocks(mix.prices)
             bound, wanted = max(bound, mix.prices.objective - gain_eur), mix.others + gainful
             if gain_eur <= max(masters.objective - mix.prices.objective, negligible_eur):
                 break
-        return bound, trunks + wanted
+        return bound, self._of_trunk() + wanted
+
+    def _of_trunk(self) -> list[Proposal]:
+        return [own for own in self._proposals if self._trunk and own.block == self._trunk.index]
 
     def _ask_blocks(self, prices: Prices) -> tuple[float, list[Proposal]]:
         """The most that they can gain together, and the new plans that gain."""

@@ -106,7 +106,8 @@ class Trunk:
 
     @property
     def _far(self) -> float:
-        return FAR * max(float(np.abs(own).max()) for own in self._blocks[self.index].column_bounds)
+        bounds = self._blocks[self.index].column_bounds
+        return FAR * max(float(np.abs(own).max(initial=1)) for own in bounds)
 
     def _sides(self, masters: Prices, variables: Variables) -> Sides:
         matrix = self._linking.matrix[self._ties][:, self._side_columns].tocsc()
