@@ -29,6 +29,7 @@ LATER_PENALTY_FACTOR = 100
 # A row that is still broken at this price cannot be met.
 MAX_PENALTY = 1e12
 NEGLIGIBLE_SHARE_OF_GAP = 0.3
+MASTER_SHARE_OF_GAP = 0.001
 
 
 class DecomposingSolver:
@@ -40,7 +41,7 @@ class DecomposingSolver:
         self._pricing = Pricing(self._blocks)
         self._last_basis: Basis | None = None
         self._last_used: list[Proposal] = []
-        self._started = False
+        self._started = self._has_had_a_plan = False
         # Variables that are fixed at 0 and in no row need no place in the master either.
         in_block = (model.lower == 0) & (model.upper == 0)
         for block in self._blocks:
@@ -61,13 +62,13 @@ class DecomposingSolver:
         """
         deadline = time.monotonic() + (time_limit_s or np.inf)
         if not self._started:
-            self._start(goal)
+            self._start(goal, gap)
         master = Master(self._blocks, self._linking, goal)
         if not (self._last_basis and master.start_from(self._last_basis)):
             master.add(self._pricing.opening(self._last_used))
         bound = -np.inf
         while True:
-            objective, penalties = master.solve()
+            objective, penalties = master.solve(MASTER_SHARE_OF_GAP * gap)
             late = time.monotonic() > deadline
             proposals: list[Proposal] = []
             has_some_bound = bound > -np.inf
@@ -96,14 +97,15 @@ class DecomposingSolver:
             master.add(proposals)
 
     def _keep(self, solved: Master) -> None:
-        if self._last_basis is None:
+        if not self._has_had_a_plan:
             self._linking.penalty[:] *= LATER_PENALTY_FACTOR
+        self._has_had_a_plan = True
         self._last_basis, self._last_used = solved.basis(), solved.used()
 
-    def _start(self, goal: Program) -> None:
+    def _start(self, goal: Program, gap: float) -> None:
         """Price the linking rows as if the blocks did nothing, and let each block answer."""
         master = Master(self._blocks, self._linking, goal)
-        master.solve()
+        master.solve(MASTER_SHARE_OF_GAP * gap)
         prices, linking = master.prices().rows, self._linking
         penalty = np.zeros(len(prices))
         for block in self._blocks:

@@ -1,7 +1,7 @@
 """The master program of the decomposition: the linking rows, and a mix of the blocks' plans."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import highspy
@@ -11,9 +11,15 @@ from scipy import sparse
 from hedgetree.arrays import Bools, Floats
 from hedgetree.optimize import highs
 from hedgetree.optimize.blocks import Block, Proposal
+from hedgetree.optimize.interior import solver as interior
+from hedgetree.optimize.interior.program import Answer, LinearProgram
 from hedgetree.optimize.program import Program
 
 FEASIBILITY_TOLERANCE = 1e-6
+# With fewer rows, the simplex method is about as fast, and it can start from its last answer.
+LEAST_INTERIOR_ROWS = 20_000
+# An interior answer gives every proposal some weight. One with less than this is not used.
+LEAST_WEIGHT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -79,9 +85,7 @@ class Master:
             shape=(rows.shape[0], slacks),
         )
         self._bounds = goal.lower[self._columns], goal.upper[self._columns]
-        self._solver = highs.new_solver()
-        highs.load(
-            self._solver,
+        self._own = own = LinearProgram(
             sparse.hstack([rows, slack], format="csc"),
             np.r_[goal.cost[self._columns], linking.penalty[self._soft_rows]],
             (
@@ -94,6 +98,12 @@ class Master:
             ),
             goal.offset,
         )
+        self._solver = highs.new_solver()
+        highs.load(
+            self._solver, own.matrix, own.cost, own.column_bounds, own.row_bounds, own.offset
+        )
+        # Only the goal's rows, which are those of a risk measure, tie all scenarios together.
+        self.is_interior = len(goal.row_lower) > 0 and rows.shape[0] >= LEAST_INTERIOR_ROWS
 
     def lacking(self, proposals: Sequence[Proposal]) -> list[Proposal]:
         present = set(self._proposals)
@@ -109,7 +119,9 @@ class Master:
         )  # fmt: skip
         self._proposals += proposals
 
-    def basis(self) -> Basis:
+    def basis(self) -> Basis | None:
+        if self.is_interior:
+            return None
         own, at = self._solver.getBasis(), self._first_block_row
         rows = own.row_status
         return Basis(self._size, self._proposals, own.col_status, rows[:at], rows[at:])
@@ -118,7 +130,7 @@ class Master:
         """Where the goal has the earlier one's variables and at least its rows, as the search for a
         break-even price has, that one's optimum is a few pivots away. Returns whether it has."""
         further_rows = self._first_block_row - len(earlier.rows)
-        if self._size != earlier.variables or further_rows < 0:
+        if self.is_interior or self._size != earlier.variables or further_rows < 0:
             return False
         self.add(earlier.proposals)
         start = highspy.HighsBasis()
@@ -129,38 +141,59 @@ class Master:
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
         return True
 
-    def solve(self) -> tuple[float, float]:
+    def solve(self, gap: float) -> tuple[float, float]:
         """The objective, and the part of it that is penalties. Without any, the plan is
         feasible."""
+        answer = interior.solve(self._program(), gap) if self.is_interior else None
+        self.is_interior = answer is not None
+        self._answer = answer or self._solve_by_simplex()
+        slack = self._answer.x[self._slack_columns]
+        self._broken = slack > FEASIBILITY_TOLERANCE
+        penalties = float(self._penalty[self._soft_rows] @ np.where(self._broken, slack, 0))
+        return self._answer.objective, penalties
+
+    def _program(self) -> LinearProgram:
+        own, count = self._own, len(self._proposals)
+        columns = proposal_columns(self._blocks, self._proposals, self._first_block_row)
+        lower, upper = own.column_bounds
+        return replace(
+            own,
+            matrix=sparse.hstack([own.matrix, columns], format="csc"),
+            cost=np.pad(own.cost, (0, count)),
+            column_bounds=(np.pad(lower, (0, count)), np.r_[upper, np.full(count, np.inf)]),
+        )
+
+    def _solve_by_simplex(self) -> Answer:
         highs.run_to_optimum(self._solver)
         # New columns leave the basis feasible, which suits the primal simplex.
         self._solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)
-        solution = self._solver.getSolution()
-        self._values, self._duals = np.array(solution.col_value), np.array(solution.row_dual)
-        slack = self._values[self._slack_columns]
-        self._broken = slack > FEASIBILITY_TOLERANCE
-        penalties = float(self._penalty[self._soft_rows] @ np.where(self._broken, slack, 0))
-        return self._solver.getInfo().objective_function_value, penalties
+        solution, objective = self._solver.getSolution(), self._solver.getObjectiveValue()
+        return Answer(
+            np.array(solution.col_value), np.array(solution.row_dual), objective, objective
+        )
 
     def prices(self) -> Prices:
-        rows, rents = self._duals[: len(self._penalty)], self._duals[self._first_block_row :]
-        return Prices(rows, rents, self._solver.getInfo().objective_function_value)
+        duals = self._answer.duals
+        return Prices(
+            duals[: len(self._penalty)], duals[self._first_block_row :], self._answer.bound
+        )
 
     def variables(self) -> Variables:
-        reduced_cost = np.array(self._solver.getSolution().col_dual[: len(self._columns)])
-        return Variables(reduced_cost, *self._bounds)
+        reduced_cost = self._own.cost - self._answer.duals @ self._own.matrix
+        return Variables(reduced_cost[: len(self._columns)], *self._bounds)
 
     def raise_penalties(self, factor: float) -> float:
         """Of the rows that the last solution broke. Returns their largest."""
         self._penalty[self._soft_rows[self._broken]] *= factor
         columns = self._slack_columns
-        self._solver.changeColsCost(len(columns), columns, self._penalty[self._soft_rows])
+        self._own.cost[columns] = self._penalty[self._soft_rows]
+        self._solver.changeColsCost(len(columns), columns, self._own.cost[columns])
         return float(self._penalty[self._soft_rows[self._broken]].max())
 
     def plan(self) -> Floats:
         """The last solution, in the columns of the whole program."""
         x = np.zeros(self._size)
-        x[self._columns] = self._values[: len(self._columns)]
+        x[self._columns] = self._answer.x[: len(self._columns)]
         for block in self._blocks:
             x[block.columns] = block.first_plan
         for proposal, weight in self._weights().items():
@@ -169,10 +202,11 @@ class Master:
         return x
 
     def used(self) -> list[Proposal]:
-        return list(self._weights())
+        least = LEAST_WEIGHT if self.is_interior else -np.inf
+        return [own for own, weight in self._weights().items() if weight > least]
 
     def _weights(self) -> dict[Proposal, float]:
-        weights = self._values[len(self._columns) + len(self._slack_columns) :]
+        weights = self._answer.x[len(self._columns) + len(self._slack_columns) :]
         return {own: weight for own, weight in zip(self._proposals, weights, strict=True) if weight}
 
 

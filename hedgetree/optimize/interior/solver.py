@@ -1,0 +1,46 @@
+"""From a program to a proven answer: shrink it, scale it, solve it and judge the result."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from hedgetree.optimize.highs import GAP_FLOOR_EUR
+from hedgetree.optimize.interior.elimination import without_accounts, without_fixed
+from hedgetree.optimize.interior.mehrotra import Point, iterates
+from hedgetree.optimize.interior.program import Answer, LinearProgram, dot
+from hedgetree.optimize.interior.scaling import Units
+
+MOST_EXCESS = 1e-8
+# Once the method's own gap is this share of the tolerance, further steps only add rounding.
+SPENT_SHARE = 1e-6
+
+
+def solve(program: LinearProgram, gap: float) -> Answer | None:
+    """None unless the objective is proven to within this relative gap."""
+    whole = program.with_slacks()
+    smaller, eliminations = without_accounts(without_fixed(whole))
+    units = Units.of(smaller)
+    scaled = units.scaled(smaller)
+
+    def judged(point: Point) -> Answer:
+        x, y = units.undo(point.x, point.y)
+        for elimination in eliminations:
+            x, y = elimination.undo(x, y)
+        with_fixed = whole.lower.copy()
+        with_fixed[whole.lower < whole.upper] = x
+        return program.judge(with_fixed[: len(program.cost)], y)
+
+    # A program without an optimum ends in NaN. QDLDL refuses an empty or singular system.
+    with np.errstate(all="ignore"), suppress(ValueError, RuntimeError):
+        for point in iterates(scaled):
+            objective = units.cost * (dot(scaled.cost, point.x) + scaled.offset)
+            tolerance = gap * max(abs(objective), GAP_FLOOR_EUR)
+            own_gap = units.cost * dot(point.s, point.z)
+            if own_gap <= tolerance:
+                answer = judged(point)
+                is_proven = abs(answer.objective - answer.bound) <= tolerance
+                if is_proven and answer.excess <= MOST_EXCESS:
+                    return answer
+            if not own_gap > SPENT_SHARE * tolerance:
+                break
+    return None
