@@ -70,9 +70,9 @@ def test_the_system_is_solved_whichever_columns_count_as_long(rng, most_entries,
     matrix = np.c_[rng.normal(size=(8, 12)) * (rng.random((8, 12)) < 0.4), np.eye(8)]
     weights, top, bottom = rng.uniform(0.1, 10, 20), rng.normal(size=20), rng.normal(size=8)
     own = system.System(sparse.csc_array(matrix))
-    own.factorise(np.ones(20))
-    own.factorise(weights)
-    whole = np.block([[-np.diag(weights), matrix.T], [matrix, np.zeros((8, 8))]])
+    own.factorise(np.ones(20), 0)
+    own.factorise(weights, 0.1)
+    whole = np.block([[-np.diag(weights), matrix.T], [matrix, 0.1 * np.eye(8)]])
     expected = np.linalg.solve(whole, np.r_[top, bottom])
     assert np.concatenate(own.solve(top, bottom)) == pytest.approx(expected)
 

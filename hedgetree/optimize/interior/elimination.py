@@ -1,6 +1,6 @@
-"""Remove fixed variables, and free ones that only carry a sum from one equation to the next.
+"""Remove fixed variables, and solve for free ones, such as the cash at each date.
 
-Most of a master's rows are such accounts. Free variables also make the factors less accurate.
+Most of a master's rows only keep such accounts. Free variables also make the factors inaccurate.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,9 @@ from scipy import sparse
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.optimize.interior.program import Equations, dot
 
-# Solving for a variable in more equations would copy the terms of one into several others.
-MOST_ENTRIES = 2
+# The root's cash and the value at risk stand in too many rows to be worth solving for.
+MOST_COPIES = 5_000
+LEAST_PIVOT_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -60,24 +61,31 @@ def without_accounts(program: Equations) -> tuple[Equations, list[Elimination]]:
 
 
 def _pivots(program: Equations) -> tuple[Ints, Ints]:
-    """Rows and columns, of which no two columns share a row. A random order of precedence takes a
-    third of a chain at once."""
-    matrix, entries = program.matrix, np.diff(program.matrix.indptr)
-    is_free = np.isinf(program.lower) & np.isinf(program.upper)
-    columns = np.flatnonzero(is_free & (entries > 0) & (entries <= MOST_ENTRIES))
-    first, last = (
-        matrix.indices[at] for at in (matrix.indptr[columns], matrix.indptr[columns + 1] - 1)
-    )
-    rank = np.random.default_rng(0).permutation(len(columns))
-    highest = np.full(matrix.shape[0], -1)
-    for rows in (first, last):
-        np.maximum.at(highest, rows, rank)
-    wins = (highest[first] == rank) & (highest[last] == rank)
-    first, last, columns = first[wins], last[wins], columns[wins]
-    if not len(columns):
-        return first, columns
-    is_first_larger = np.abs(matrix[first, columns]) >= np.abs(matrix[last, columns])
-    return np.where(is_first_larger, first, last), columns
+    """Rows and columns, of which no row has another's column. Among those that copy about as many
+    terms, a random order takes a third of a chain at once."""
+    rows, columns, copies = _candidates(program)
+    rank = np.log2(1 + copies).round() + np.random.default_rng(0).random(len(columns))
+    own, other = program.matrix[:, columns][rows].nonzero()
+    loses = np.zeros(len(columns), bool)
+    loses[own[rank[own] > rank[other]]] = True
+    loses[other[rank[other] > rank[own]]] = True
+    return rows[~loses], columns[~loses]
+
+
+def _candidates(program: Equations) -> tuple[Ints, Ints, Ints]:
+    """For each free column, the shortest row in which its entry is large. Also returns how many
+    terms that would copy into its other rows."""
+    matrix = program.matrix
+    free = np.flatnonzero(np.isinf(program.lower) & np.isinf(program.upper))
+    entries, largest = sparse.coo_array(abs(matrix[:, free])), np.zeros(len(free))
+    np.maximum.at(largest, entries.col, entries.data)
+    is_large = entries.data > LEAST_PIVOT_SHARE * largest[entries.col]
+    rows, columns = entries.row[is_large], free[entries.col[is_large]]
+    copies = (np.bincount(matrix.indices)[rows] - 1) * (np.diff(matrix.indptr)[columns] - 1)
+    order = np.argsort(copies, kind="stable")
+    best = order[np.unique(columns[order], return_index=True)[1]]
+    best = best[copies[best] <= MOST_COPIES]
+    return rows[best], columns[best], copies[best]
 
 
 def _eliminate(program: Equations, rows: Ints, columns: Ints) -> tuple[Equations, Elimination]:

@@ -20,8 +20,12 @@ from hedgetree.optimize.interior.system import System
 MAX_ITERATIONS = 250
 TO_THE_BOUNDARY = 0.95
 # The cost of a step of 1, as a share of the objective's size. Without it, variables far from any
-# bound would swamp the others in the factors. Ten times more or less works as well.
-BOUNDED_DAMPING, FREE_DAMPING = 1e-12, 1e-7
+# bound would swamp the others in the factors.
+BOUNDED_DAMPING, FREE_DAMPING = 1e-12, 1e-9
+# A step may miss a row by this much, if it moves the row's price by the objective's size.
+ROW_DAMPING = 1e-6
+# Near the optimum, rounding can spoil the factors all the same. These are tried in turn.
+DAMPING_FACTORS = (1, 30, 1_000, 30_000)
 
 
 class Point(NamedTuple):
@@ -47,9 +51,9 @@ class Newton:
         self._system = System(program.matrix)
 
     def start(self) -> Point:
-        """The mean cost is 1, and so are the variables' sizes."""
+        """The variables are of about size 1."""
         rows, columns = self._program.matrix.shape
-        z = np.maximum(self._g @ self._program.cost, 0) + 1
+        z = np.maximum(self._g @ self._program.cost, 0) + (np.abs(self._program.cost).mean() or 1)
         return Point(np.zeros(columns), np.zeros(rows), np.maximum(-self._h, 1), z)
 
     def move_to(self, point: Point) -> None:
@@ -60,7 +64,10 @@ class Newton:
         self._lacking_c = own.cost - self._a_transposed @ y - self._g_transposed @ z
         self._weights = np.bincount(self._g.indices, self._z_per_s, len(x))
         size = max(dot(np.abs(own.cost), np.abs(x)), 1)
-        self._system.factorise(self._weights + size * self._damping)
+        for factor in DAMPING_FACTORS:
+            weights = self._weights + factor * size * self._damping
+            if self._system.factorise(weights, factor * ROW_DAMPING / size):
+                break
 
     def step(self, change: Floats, is_refined: bool) -> Point:
         """That meets the three equations, and has z ds + s dz = `change`. Refining it makes up for

@@ -18,14 +18,15 @@ SPENT_SHARE = 1e-6
 def solve(program: LinearProgram, gap: float) -> Answer | None:
     """None unless the objective is proven to within this relative gap."""
     whole = program.with_slacks()
-    smaller, eliminations = without_accounts(without_fixed(whole))
-    units = Units.of(smaller)
-    scaled = units.scaled(smaller)
+    moving = without_fixed(whole)
+    units = Units.of(moving)
+    scaled, eliminations = without_accounts(units.scaled(moving))
 
     def judged(point: Point) -> Answer:
-        x, y = units.undo(point.x, point.y)
+        x, y = point.x, point.y
         for elimination in eliminations:
             x, y = elimination.undo(x, y)
+        x, y = units.undo(x, y)
         with_fixed = whole.lower.copy()
         with_fixed[whole.lower < whole.upper] = x
         return program.judge(with_fixed[: len(program.cost)], y)

@@ -10,8 +10,8 @@ from hedgetree.arrays import Bools, Floats, Ints
 
 # A column with more entries, such as one of the root's, would join all its rows in the factors.
 MOST_ENTRIES = 40
-# Each row's diagonal grows by this share and this amount, so that rows may depend on each other.
-DAMPING_SHARE, DAMPING = 1e-13, 1e-16
+# Each row's diagonal grows by this share, so that rows may depend on each other.
+DAMPING_SHARE = 1e-13
 
 
 class Pairs(NamedTuple):
@@ -24,11 +24,11 @@ class Pairs(NamedTuple):
 
 
 class System:
-    """A'dy - weights dx = top,  A dx = bottom
+    """A'dy - weights dx = top,  A dx + damping dy = bottom
 
     The short columns S are solved for, and the long ones L stay. With T = 1 / weights:
 
-        [-weights, L'; L, S T S'] [dx; dy] = [top; bottom + S T top]
+        [-weights, L'; L, S T S' + damping] [dx; dy] = [top; bottom + S T top]
     """
 
     def __init__(self, matrix: sparse.csc_array) -> None:
@@ -59,17 +59,21 @@ class System:
         )
         self._factors: qdldl.Solver | None = None
 
-    def factorise(self, weights: Floats) -> None:
+    def factorise(self, weights: Floats, damping: float) -> bool:
+        """Returns whether the pivots have the signs that they would have without rounding."""
         self._inverse = 1 / weights
         self._inverse[self._long] = 0
         entries = self._products @ self._inverse + self._long_entries
         entries[self._long_diagonal] = -weights[self._long]
-        entries[self._row_diagonal] = (1 + DAMPING_SHARE) * entries[self._row_diagonal] + DAMPING
+        entries[self._row_diagonal] = (1 + DAMPING_SHARE) * entries[self._row_diagonal] + damping
         self._triangle.data[:] = entries
         if self._factors is None:
             self._factors = qdldl.Solver(self._triangle, upper=True)
         else:
             self._factors.update(self._triangle, upper=True)
+        pivots = self._factors.factors()[1]
+        negative, positive = np.count_nonzero(pivots < 0), np.count_nonzero(pivots > 0)
+        return bool(negative == len(self._long) and positive == len(self._row_diagonal))
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         assert self._factors
