@@ -7,7 +7,7 @@ from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hedgetree.arrays import Bools, Floats, Indices
+from hedgetree.arrays import Bools, Floats, Indices, Ints
 from hedgetree.optimize.compiling import helper
 
 Bits = NDArray[np.int64]
@@ -68,6 +68,8 @@ class Swaps(NamedTuple):
 
     made: Indices
     """One number: how many there are."""
+    visits: Ints
+    """One number: how often solves have gone through an entry of theirs."""
     start: Indices
     place: Indices
     value: Floats
@@ -84,6 +86,7 @@ class Swaps(NamedTuple):
         place, swap_of_entry, earlier_entry = np.empty((3, entries), np.uint32)
         return cls(
             np.zeros(1, np.uint32),
+            np.zeros(1, np.int64),
             np.zeros(entries + 1, np.uint32),
             place,
             np.empty(entries),

@@ -17,6 +17,8 @@ from hedgetree.optimize.repricing.solves import add_column, has_room, price, sol
 FEASIBLE, OPTIMAL = 1e-8, 1e-9
 # A new triangle pays once the swaps have grown by this much per row.
 LENGTH_PER_ROW, LENGTH_PER_SWAP = 8, 50
+# Or once going through them has taken about as long as making it does.
+VISITS_PER_ROW = 120
 TRUSTED_UPDATES = 200
 FAILED = -1
 
@@ -65,6 +67,7 @@ def optimise(basis: Basis, point: Point, work: Work, most_pivots: int) -> int:
     while pivots <= most_pivots:
         if _is_due(basis, most_length):
             factorise(basis, work.by_place, work.counts, work.candidates, work.aside)
+            basis.swaps.visits[0] = 0
             most_length = 2 * _length(basis) + LENGTH_PER_ROW * len(basis.variable)
             for place in range(len(work.weight)):
                 work.weight[place] = 1.0
@@ -90,7 +93,8 @@ def _length(basis: Basis) -> int:
 
 @helper
 def _is_due(basis: Basis, most_length: int) -> bool:
-    return _length(basis) > most_length or not has_room(basis)
+    is_slow = basis.swaps.visits[0] > VISITS_PER_ROW * len(basis.variable)
+    return _length(basis) > most_length or is_slow or not has_room(basis)
 
 
 @helper

@@ -41,6 +41,7 @@ def solve(basis: Basis, vector: Vector) -> int:
         if abs(vector.value[swaps.place[first]]) > TINY:
             x = vector.value[swaps.place[first]] / swaps.value[first]
             vector.value[swaps.place[first]] = x
+            swaps.visits[0] += swaps.start[swap + 1] - first
             for entry in range(first + 1, swaps.start[swap + 1]):
                 add(vector, swaps.place[entry], -x * swaps.value[entry])
     return list_places(vector, TINY)
@@ -93,13 +94,15 @@ def _undo_swaps(swaps: Swaps, vector: Vector) -> None:
 def _pass_on(swaps: Swaps, place: int, change: float, before_swap: int) -> None:
     """To the products of the swaps that have an entry at this place. So a long swap costs no more
     than a short one."""
-    entry = swaps.last_entry[place]
+    entry, visits = swaps.last_entry[place], 0
     while entry != NOWHERE:
+        visits += 1
         swap = swaps.swap_of_entry[entry]
         if swap < before_swap:
             swaps.is_reached[swap] = True
             swaps.product[swap] += swaps.value[entry] * change
         entry = swaps.earlier_entry[entry]
+    swaps.visits[0] += visits
 
 
 @helper
