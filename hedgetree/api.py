@@ -25,8 +25,9 @@ from hedgetree.studies import NAMES, load_study, on_paths
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.params import Params, resolve
+from hedgetree.studies.results import result_tables
 from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import result_tables, solve_all
+from hedgetree.studies.solving import solve_all
 from hedgetree.studies.study import Study
 from hedgetree.trees.reduction import reduce_scenarios
 from hedgetree.trees.storage import TreeShape, tree_of_frame

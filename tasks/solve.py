@@ -9,8 +9,9 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.studies import on_paths
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Runner
+from hedgetree.studies.results import failures, result_tables
 from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import failures, result_tables, solve_all
+from hedgetree.studies.solving import solve_all
 from hedgetree.trees.storage import read_tree
 from tasks.fit import load_history
 from tasks.project import PLANS, TABLES, TREE, Project

@@ -22,7 +22,8 @@ from hedgetree.studies import fresh_paths, path_parts
 from hedgetree.studies.jobs import Job, run_here
 from hedgetree.studies.memo import Memo
 from hedgetree.studies.on_paths import FRESH_STREAM, Trial
-from hedgetree.studies.solving import result_tables, solve_all
+from hedgetree.studies.results import result_tables
+from hedgetree.studies.solving import solve_all
 from hedgetree.studies.utility import STUDY
 from tasks import pruning, timing
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
@@ -61,6 +62,23 @@ def test_a_new_price_solves_only_its_offer_and_gives_the_rows_of_a_fresh_run(
     assert again.names == ["utility: new"]
     pd.testing.assert_frame_equal(after, solved(70.37, Watching(), Memo()), check_exact=True)
     assert (after["objective_eur"] != before["objective_eur"]).tolist() == [False, False, True]
+
+
+def test_an_offers_solver_is_prepared_while_not_signing_is_solved(tmp_path, rng, monkeypatch):
+    contracts, waves, built = NONE | {"offer": OFFER}, [], []
+    tree = utility_tree(rng, params_with({"utility": SHORT}).utility)
+    setup, build = setup_of("utility", tree, SHORT | {"contracts": contracts}), Session._build
+    expected = solve_all(setup, list(contracts), ["cvar"], run_here)
+
+    def run(jobs):
+        waves.append([job.name for job in jobs])
+        return run_here(jobs)
+
+    monkeypatch.setattr(Session, "_build", lambda own: built.append(waves[-1]) or build(own))
+    solves = solve_all(setup, list(contracts), ["cvar"], run, Memo(tmp_path))
+    assert built == [["utility: none", "utility: offer, preparing"]] * 2
+    assert waves[-1] == ["utility: offer"]
+    assert [own.figures for own in solves] == [own.figures for own in expected]
 
 
 def test_a_new_volume_is_not_taken_for_a_new_price(tmp_path, rng):

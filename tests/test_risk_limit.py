@@ -7,7 +7,7 @@ from hedgetree import api
 from hedgetree.errors import HedgetreeError
 from hedgetree.optimize import risk
 from hedgetree.params.base import RiskSetting
-from hedgetree.studies.solving import failures
+from hedgetree.studies.results import failures
 from hedgetree.studies.utility import with_dearer_fuel
 from tests.helpers import params_with, setup_of, utility_tree
 from tests.test_hedging import CVAR, plan_row, planned

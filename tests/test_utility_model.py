@@ -10,7 +10,8 @@ from hedgetree.market.calendar import Hours
 from hedgetree.optimize.utility import plan
 from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.studies.jobs import run_here
-from hedgetree.studies.solving import result_tables, solve_all
+from hedgetree.studies.results import result_tables
+from hedgetree.studies.solving import solve_all
 from tests.helpers import MEASURES, params_with, setup_of, utility_tree
 from tests.literal_utility import literal_optimum
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.report.terminal import comparison_text
+from hedgetree.studies.results import failures, result_tables
 from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import failures, result_tables, solve_all
+from hedgetree.studies.solving import solve_all
 from hedgetree.trees.storage import read_tree
 from tasks.cluster import dask_runner
 from tasks.project import Project

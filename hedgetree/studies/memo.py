@@ -42,8 +42,12 @@ class Memo:
     code: str = ""
     """Changes with hedgetree's sources."""
 
+    @property
+    def is_usable(self) -> bool:
+        return self.folder is not None and self.folder.is_dir()
+
     def _path(self, key: str) -> Path | None:
-        if self.folder is None or not self.folder.is_dir():
+        if self.folder is None or not self.is_usable:
             return None
         return self.folder / f"{digest(self.code, key)}{SUFFIX}"
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from hedgetree.optimize.decomposition import DecomposingSolver
+from hedgetree.optimize.problem import Problem
 from hedgetree.optimize.session import Session
 from hedgetree.optimize.sharing import Start
 from hedgetree.params.base import StudyParams
@@ -30,15 +31,35 @@ class Setup:
     start: Start | None = None
     """What the contracts' solves share, once that is known."""
 
+    @property
+    def keeps_solvers(self) -> bool:
+        """Whether a memo keeps what was prepared for an offer at its reference price."""
+        return self.solver.method == "auto" and len(self.tree) <= MOST_KEPT_NODES
+
     def session(self, contract: str, memo: Memo = NO_MEMO) -> Session:
+        return self._session(self._problem(contract), memo)
+
+    def prepare(self, contract: str, memo: Memo) -> None:
+        """Do as much of a session's work as the memo can keep."""
+        problem = self._problem(contract)
+        if (key := self._prepared_key(problem)) and memo.is_usable and not memo.has(key):
+            self._session(problem, memo)
+
+    def _problem(self, contract: str) -> Problem:
         problem = load_study(self.study, self.params).problem(self.tree, self.params, contract)
-        if self.start:
-            problem = replace(problem, fast_solver=partial(DecomposingSolver, start=self.start))
-        is_worth_keeping = self.solver.method == "auto" and len(self.tree) <= MOST_KEPT_NODES
-        if not (problem.reference and is_worth_keeping):
+        if self.start is None:
+            return problem
+        return replace(problem, fast_solver=partial(DecomposingSolver, start=self.start))
+
+    def _session(self, problem: Problem, memo: Memo) -> Session:
+        if (key := self._prepared_key(problem)) is None:
             return Session(problem, self.tree, self.solver)
-        key = digest("prepared", self.key("contracts", "risk"), problem.reference.contract)
         return Session(problem, self.tree, self.solver, partial(memo.recall, key))
+
+    def _prepared_key(self, problem: Problem) -> str | None:
+        if not (problem.reference and self.keeps_solvers):
+            return None
+        return digest("prepared", self.key("contracts", "risk"), problem.reference.contract)
 
     def key(self, *keys_without_effect: str) -> str:
         """For a memo: all that a solve on the tree depends on."""

@@ -1,9 +1,10 @@
-"""Solve a study for each contract and risk setting, and gather the result tables."""
+"""Solve a study for each contract and risk setting."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from math import ceil
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,6 @@ from hedgetree.trees.summary import scenario_table
 BLOCK_GROUPS = 16
 # Stored decisions are exact to the kW.
 DECIMALS = 3
-FIGURES = ("objective_eur", "expected_cash_eur", "risk_eur", "gap", "indifference_eur_mwh")
 Figures = Mapping[str, float | None]
 
 
@@ -48,7 +48,8 @@ class Solve:
 def solve_all(
     setup: Setup, contracts: Sequence[str], risks: Sequence[str], run: Runner, memo: Memo = NO_MEMO
 ) -> list[Solve]:
-    """Not signing is solved first, since each offer's indifference price is measured against it."""
+    """Not signing is solved first, since each offer's indifference price is measured against it.
+    Meanwhile the offers' solvers are prepared, which is half of their work."""
     study = load_study(setup.study, setup.params)
     start = cache(partial(_shared_start, setup, run, memo))
     solve = partial(_solve_side_by_side, risks=risks, run=run, memo=memo, start=start)
@@ -57,7 +58,8 @@ def solve_all(
         return solve(setup, contracts, {})
     others = [name for name in contracts if name not in offers]
     alone = setup if others else setup.with_params(contracts={"no contract": study.unsigned})
-    unsigned = solve(alone, others or ["no contract"], {})
+    prepare = partial(_preparing_jobs, setup, offers, memo, start)
+    unsigned = solve(alone, others or ["no contract"], {}, beside=prepare)
     unsigned_eur = {
         s.risk: s.figures["objective_eur"]
         for s in unsigned
@@ -106,7 +108,9 @@ def _solve_side_by_side(
     run: Runner,
     memo: Memo,
     start: Callable[[], Start | None],
+    beside: Callable[[], list[Job[Any]]] = list,
 ) -> list[Solve]:
+    """If anything is to be solved, the jobs `beside` run with it. Their outcomes are dropped."""
     # The fast solvers carry their work over from one risk setting to the next; direct does not.
     batches = [tuple(risks)] if setup.solver.method == "auto" else [(risk,) for risk in risks]
     # A study that can leave an offer unsigned solves each on its own. The others solve all at once.
@@ -126,10 +130,11 @@ def _solve_side_by_side(
         Job(f"{setup.study}: {name}", partial(solve_contract, name, batch))
         for name, batch in missing
     ]
+    jobs += beside() if jobs else []
     sizes = study.memory(setup.params)
     count = memory.jobs_at_once(0 if setup.solver.dask_address else sizes.get("tree.scenarios", 0))
     results = [own for at in range(0, len(jobs), count) for own in run(jobs[at : at + count])]
-    for (name, batch), result in zip(missing, results, strict=True):
+    for (name, batch), result in zip(missing, results[: len(missing)], strict=True):
         if isinstance(result, Exception):
             result = [_failed(name, risk, result) for risk in batch]
         found[name, batch] = result
@@ -137,6 +142,23 @@ def _solve_side_by_side(
             memo.put(keys[name, batch], result)
     solves = [solve for own in found.values() for solve in own]
     return sorted(solves, key=lambda solve: contracts.index(solve.contract))
+
+
+def _preparing_jobs(
+    setup: Setup, offers: Sequence[str], memo: Memo, start: Callable[[], Start | None]
+) -> list[Job[None]]:
+    """For the offers whose solvers the memo will keep. If one fails, its solve will say why."""
+    if not (memo.is_usable and setup.keeps_solvers):
+        return []
+    started = replace(setup, start=start())
+    return [
+        Job(f"{setup.study}: {name}, preparing", partial(_prepare, started, name, memo))
+        for name in offers
+    ]
+
+
+def _prepare(setup: Setup, contract: str, memo: Memo, watch: Watch) -> None:
+    setup.prepare(contract, memo)
 
 
 def _solve_contract(
@@ -218,51 +240,3 @@ def _failed(contract: str, risk: str, error: Exception) -> Solve:
         UnboundedError: Status.UNBOUNDED,
     }
     return Solve(contract, risk, statuses.get(type(error), Status.ERROR), describe_failure(error))
-
-
-def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict[str, pd.DataFrame]:
-    rows = [
-        {
-            "contract": solve.contract,
-            "risk": solve.risk,
-            **setup.params.risk[solve.risk].model_dump(exclude={"limit_eur"}),
-            "status": str(solve.status),
-            **{name: solve.figures.get(name) for name in FIGURES},
-            "scenarios": setup.tree.scenarios,
-            "nodes": len(setup.tree),
-            "seconds": float(sum(solve.seconds_by_phase.values())),
-            "tree_hash": tree_hash,
-            "message": solve.message,
-            "var_eur": solve.figures.get("var_eur"),
-            "limit_eur": setup.params.risk[solve.risk].limit_eur,
-        }
-        for solve in solves
-    ]
-    tables = {
-        "results": pd.DataFrame(rows).astype(
-            dict.fromkeys([*FIGURES, "weight", "var_eur", "limit_eur"], float)
-        )
-    }
-    for name in dict.fromkeys(name for solve in solves for name in solve.tables):
-        parts = {(s.contract, s.risk): s.tables[name] for s in solves if name in s.tables}
-        joined = pd.concat(parts, names=["contract", "risk"]).reset_index(["contract", "risk"])
-        tables[name] = joined.reset_index(drop=True)
-    return tables
-
-
-def failures(results: pd.DataFrame) -> list[str]:
-    """One line per distinct cause. A contract that misses a limit on the risk, which another one
-    meets, has only lost."""
-    has_plan = results["objective_eur"].notna()
-    lost = (
-        results["limit_eur"].notna()
-        & (results["status"] == Status.INFEASIBLE)
-        & has_plan.groupby(results["risk"]).transform("any")
-        & results["message"].str.contains("limit_eur")
-    )
-    failed = results[(results["message"] != "") & ~lost]
-    return [
-        f"{study}: failed for {', '.join(rows['contract'].unique())} "
-        f"({', '.join(rows['risk'].unique())}). {message}"
-        for (study, message), rows in failed.groupby(["study", "message"], sort=False)
-    ]
