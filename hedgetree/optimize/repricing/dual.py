@@ -20,6 +20,7 @@ LENGTH_PER_ROW, LENGTH_PER_SWAP = 8, 50
 # Or once going through them has taken about as long as making it does.
 VISITS_PER_ROW = 120
 TRUSTED_UPDATES = 200
+SWEEP_RATIO = 1.3
 FAILED = -1
 
 
@@ -150,7 +151,7 @@ def _mend_suspects(
         while at < suspects:
             place = work.suspects[at]
             excess = _excess(point, basis.variable[place])
-            merit = excess * excess / work.weight[place]
+            merit = _merit(basis, work, place, excess)
             if excess <= FEASIBLE or np.isnan(merit):
                 suspects -= 1
                 work.is_suspect[place], work.suspects[at] = False, work.suspects[suspects]
@@ -165,8 +166,17 @@ def _mend_suspects(
             else:
                 worst = max(worst, merit)
             at += 1
-        threshold = worst / 2
+        threshold = worst / SWEEP_RATIO
     return pivots, True
+
+
+@helper
+def _merit(basis: Basis, work: Work, place: int, excess: float) -> float:
+    """Devex's, for the excess in all the variable's rows. One that stands in many, such as a
+    decision at the root, goes first, since its pivot undoes the work on the others."""
+    variable = basis.variable[place]
+    entries = float(basis.columns.start[variable + 1] - basis.columns.start[variable])
+    return float((excess * entries) ** 2 / work.weight[place])
 
 
 @helper
