@@ -12,6 +12,7 @@ from hedgetree.optimize import decomposition, master
 from hedgetree.optimize.interior import solver, system
 from hedgetree.optimize.interior.elimination import without_accounts
 from hedgetree.optimize.interior.program import LinearProgram
+from hedgetree.params.base import RiskSetting
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.solving import solve_all
 from tests.helpers import MEASURES, params_with
@@ -107,7 +108,7 @@ def answers(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("case", "measures"), [("a slow ramp", MEASURES[1:]), ("starts and stores", ["cvar"])]
+    ("case", "measures"), [("a slow ramp", MEASURES), ("starts and stores", ["cvar"])]
 )
 def test_interior_masters_keep_their_bounds_and_meet_the_direct_optimum(
     case, measures, answers, caplog
@@ -115,7 +116,7 @@ def test_interior_masters_keep_their_bounds_and_meet_the_direct_optimum(
     setup, direct = bushy(case), bushy(case, method="direct")
     session = setup.session("offer")
     for measure in measures:
-        setting = setup.params.risk["cvar"].model_copy(update={"measure": measure})
+        setting = RiskSetting(measure=measure, weight=0 if measure == "expectation" else 0.9)
         caplog.clear()
         with caplog.at_level(logging.DEBUG, decomposition.LOG.name):
             outcome = session.solve(setting)
@@ -124,6 +125,29 @@ def test_interior_masters_keep_their_bounds_and_meet_the_direct_optimum(
         assert outcome.score.objective_eur == pytest.approx(expected_eur, rel=1e-5, abs=1)
         assert max(bounds_eur) <= expected_eur + 0.01
     assert len(answers) > len(measures) and None not in answers
+
+
+def test_interior_masters_meet_a_limit_close_to_the_least_risk(answers):
+    session, direct = (
+        bushy("a slow ramp", method=own).session("offer") for own in ("auto", "direct")
+    )
+    least, most = (
+        direct.solve(RiskSetting(measure="pooled_cvar", weight=own)).score.risk_eur
+        for own in (0.999, 0.001)
+    )
+    setting = RiskSetting(measure="pooled_cvar", limit_eur=least + (most - least) / 100)
+    score, expected = (own.solve(setting).score for own in (session, direct))
+    assert score.risk_eur <= setting.limit_eur + 1
+    assert score.objective_eur == pytest.approx(expected.objective_eur, rel=2e-5)
+    assert answers and None not in answers
+
+
+def test_it_goes_on_until_the_answer_is_sharp_and_else_keeps_the_last_proven(rng):
+    program = with_accounts(rng, 10, 20, 5)
+    first, seen = solver.solve(program, gap=1e-2), []
+    last = solver.solve(program, 1e-2, lambda x: seen.append(x))
+    assert (seen[0] == first.x).all() and (seen[-1] == last.x).all()
+    assert abs(last.objective - last.bound) < (first.objective - first.bound) / 2
 
 
 @pytest.mark.parametrize("kind", ["flexible", "fixed"])

@@ -104,7 +104,8 @@ class DecomposingSolver:
 
     def _start(self, goal: Program, gap: float) -> None:
         """Price the linking rows as if the blocks did nothing, and let each block answer."""
-        master = Master(self._blocks, self._linking, goal)
+        # Without plans most prices are open, and interior ones would be needlessly large.
+        master = Master(self._blocks, self._linking, goal, may_be_interior=False)
         master.solve(MASTER_SHARE_OF_GAP * gap)
         prices, linking = master.prices().rows, self._linking
         penalty = np.zeros(len(prices))

@@ -1,5 +1,6 @@
 """The master program of the decomposition: the linking rows, and a mix of the blocks' plans."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,7 +16,9 @@ from hedgetree.optimize.interior import solver as interior
 from hedgetree.optimize.interior.program import Answer, LinearProgram
 from hedgetree.optimize.program import Program
 
-FEASIBILITY_TOLERANCE = 1e-6
+LOG = logging.getLogger(__name__)
+FEASIBILITY_TOLERANCE, SURELY_BROKEN = 1e-6, 1e-2
+LOOSEST_INTERIOR_GAP = 1e-7
 # With fewer rows, the simplex method is about as fast, and it can start from its last answer.
 LEAST_INTERIOR_ROWS = 20_000
 # An interior answer gives every proposal some weight. One with less than this is not used.
@@ -67,7 +70,9 @@ class Basis:
 class Master:
     """Rows: linking, the goal's, one per block. Columns: variables, slacks, proposals' weights."""
 
-    def __init__(self, blocks: Sequence[Block], linking: Linking, goal: Program) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], linking: Linking, goal: Program, may_be_interior: bool = True
+    ) -> None:
         self._blocks, self._penalty, self._size = blocks, linking.penalty, len(goal.cost)
         self._columns = np.r_[np.flatnonzero(~linking.in_block), len(linking.in_block) : self._size]
         self._proposals: list[Proposal] = []
@@ -102,8 +107,7 @@ class Master:
         highs.load(
             self._solver, own.matrix, own.cost, own.column_bounds, own.row_bounds, own.offset
         )
-        # Only the goal's rows, which are those of a risk measure, tie all scenarios together.
-        self.is_interior = len(goal.row_lower) > 0 and rows.shape[0] >= LEAST_INTERIOR_ROWS
+        self._is_interior = may_be_interior and rows.shape[0] >= LEAST_INTERIOR_ROWS
 
     def lacking(self, proposals: Sequence[Proposal]) -> list[Proposal]:
         present = set(self._proposals)
@@ -120,7 +124,7 @@ class Master:
         self._proposals += proposals
 
     def basis(self) -> Basis | None:
-        if self.is_interior:
+        if self._is_interior:
             return None
         own, at = self._solver.getBasis(), self._first_block_row
         rows = own.row_status
@@ -130,7 +134,7 @@ class Master:
         """Where the goal has the earlier one's variables and at least its rows, as the search for a
         break-even price has, that one's optimum is a few pivots away. Returns whether it has."""
         further_rows = self._first_block_row - len(earlier.rows)
-        if self.is_interior or self._size != earlier.variables or further_rows < 0:
+        if self._is_interior or self._size != earlier.variables or further_rows < 0:
             return False
         self.add(earlier.proposals)
         start = highspy.HighsBasis()
@@ -144,13 +148,25 @@ class Master:
     def solve(self, gap: float) -> tuple[float, float]:
         """The objective, and the part of it that is penalties. Without any, the plan is
         feasible."""
-        answer = interior.solve(self._program(), gap) if self.is_interior else None
-        self.is_interior = answer is not None
+        answer = self._solve_from_inside(gap) if self._is_interior else None
+        self._is_interior = answer is not None
         self._answer = answer or self._solve_by_simplex()
         slack = self._answer.x[self._slack_columns]
         self._broken = slack > FEASIBILITY_TOLERANCE
         penalties = float(self._penalty[self._soft_rows] @ np.where(self._broken, slack, 0))
         return self._answer.objective, penalties
+
+    def _solve_from_inside(self, gap: float) -> Answer | None:
+        """Its slacks only approach 0, and must not be mistaken for broken rows."""
+
+        def is_sharp(x: Floats) -> bool:
+            slack = x[self._slack_columns]
+            return not np.any((slack > FEASIBILITY_TOLERANCE) & (slack < SURELY_BROKEN))
+
+        answer = interior.solve(self._program(), min(gap, LOOSEST_INTERIOR_GAP), is_sharp)
+        if answer is None:
+            LOG.info("The interior point method found no proven answer. The simplex takes over.")
+        return answer
 
     def _program(self) -> LinearProgram:
         own, count = self._own, len(self._proposals)
@@ -202,7 +218,7 @@ class Master:
         return x
 
     def used(self) -> list[Proposal]:
-        least = LEAST_WEIGHT if self.is_interior else -np.inf
+        least = LEAST_WEIGHT if self._is_interior else -np.inf
         return [own for own, weight in self._weights().items() if weight > least]
 
     def _weights(self) -> dict[Proposal, float]:

@@ -22,7 +22,8 @@ TO_THE_BOUNDARY = 0.95
 # The cost of a step of 1, as a share of the objective's size. Without it, variables far from any
 # bound would swamp the others in the factors.
 BOUNDED_DAMPING, FREE_DAMPING = 1e-12, 1e-9
-# A step may miss a row by this much, if it moves the row's price by the objective's size.
+# A step may miss a row by this much, if it moves its price by the objective's size or the
+# largest price.
 ROW_DAMPING = 1e-6
 # Near the optimum, rounding can spoil the factors all the same. These are tried in turn.
 DAMPING_FACTORS = (1, 30, 1_000, 30_000)
@@ -64,9 +65,10 @@ class Newton:
         self._lacking_c = own.cost - self._a_transposed @ y - self._g_transposed @ z
         self._weights = np.bincount(self._g.indices, self._z_per_s, len(x))
         size = max(dot(np.abs(own.cost), np.abs(x)), 1)
+        price_size = max(size, np.abs(y).max(initial=0))
         for factor in DAMPING_FACTORS:
             weights = self._weights + factor * size * self._damping
-            if self._system.factorise(weights, factor * ROW_DAMPING / size):
+            if self._system.factorise(weights, factor * ROW_DAMPING / price_size):
                 break
 
     def step(self, change: Floats, is_refined: bool) -> Point:

@@ -1,9 +1,11 @@
 """From a program to a proven answer: shrink it, scale it, solve it and judge the result."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
+from hedgetree.arrays import Floats
 from hedgetree.optimize.highs import GAP_FLOOR_EUR
 from hedgetree.optimize.interior.elimination import without_accounts, without_fixed
 from hedgetree.optimize.interior.mehrotra import Point, iterates
@@ -15,8 +17,11 @@ MOST_EXCESS = 1e-8
 SPENT_SHARE = 1e-6
 
 
-def solve(program: LinearProgram, gap: float) -> Answer | None:
-    """None unless the objective is proven to within this relative gap."""
+def solve(
+    program: LinearProgram, gap: float, is_sharp: Callable[[Floats], bool] = lambda x: True
+) -> Answer | None:
+    """None unless the objective is proven to within this relative gap. While it can, it goes on
+    until x is also sharp enough for the caller."""
     whole = program.with_slacks()
     moving = without_fixed(whole)
     units = Units.of(moving)
@@ -31,6 +36,7 @@ def solve(program: LinearProgram, gap: float) -> Answer | None:
         with_fixed[whole.lower < whole.upper] = x
         return program.judge(with_fixed[: len(program.cost)], y)
 
+    proven = None
     # A program without an optimum ends in NaN. QDLDL refuses an empty or singular system.
     with np.errstate(all="ignore"), suppress(ValueError, RuntimeError):
         for point in iterates(scaled):
@@ -41,7 +47,9 @@ def solve(program: LinearProgram, gap: float) -> Answer | None:
                 answer = judged(point)
                 is_proven = abs(answer.objective - answer.bound) <= tolerance
                 if is_proven and answer.excess <= MOST_EXCESS:
-                    return answer
+                    proven = answer
+                    if is_sharp(answer.x):
+                        break
             if not own_gap > SPENT_SHARE * tolerance:
                 break
-    return None
+    return proven
