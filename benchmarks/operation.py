@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import parser
-from hedgetree.evaluate.dispatch import Dispatcher, with_imbalance_price
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.market.calendar import Hours
+from hedgetree.operate.dispatch import Dispatcher, with_imbalance_price
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.store import Store
 from hedgetree.studies import backtest, load_study
 from hedgetree.studies.params import Params
 from hedgetree.studies.setup import Setup
-from hedgetree.trees.tree import tree_of_scenarios
+from hedgetree.tree.tree import tree_of_scenarios
 from tasks.project import Project
 
 STUDY = load_study("utility")

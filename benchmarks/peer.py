@@ -14,14 +14,14 @@ import pypsa
 
 from benchmarks.common import parser
 from hedgetree.market.calendar import Hours, last_steps
-from hedgetree.optimize import pricing
 from hedgetree.portfolio.kinds.chp import hull_edges
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import solve_all
-from hedgetree.trees.tree import tree_of_scenarios
+from hedgetree.tree.solvers import pricing
+from hedgetree.tree.tree import tree_of_scenarios
 from tasks.project import Project
 
 WIDE_MW = 1e4

@@ -14,7 +14,7 @@ from hedgetree.forecast.parts.draws import branching_lineage
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.trees.reduction import reduce_scenarios
+from hedgetree.tree.build.reduction import reduce_scenarios
 from tasks.project import Project
 
 KEPT = 200

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from benchmarks.common import parser
-from hedgetree.optimize.risk import cvar
+from hedgetree.lp.risk import cvar
 from hedgetree.studies import NAMES, on_paths
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.setup import Setup

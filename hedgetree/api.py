@@ -29,9 +29,9 @@ from hedgetree.studies.results import result_tables
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import solve_all
 from hedgetree.studies.study import Study
-from hedgetree.trees.reduction import reduce_scenarios
-from hedgetree.trees.storage import TreeShape, tree_of_frame
-from hedgetree.trees.tree import STRUCTURE_COLUMNS, tree_of_scenarios
+from hedgetree.tree.build.reduction import reduce_scenarios
+from hedgetree.tree.storage import TreeShape, tree_of_frame
+from hedgetree.tree.tree import STRUCTURE_COLUMNS, tree_of_scenarios
 
 __all__ = [
     "Advice",

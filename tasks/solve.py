@@ -12,7 +12,7 @@ from hedgetree.studies.jobs import Runner
 from hedgetree.studies.results import failures, result_tables
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import solve_all
-from hedgetree.trees.storage import read_tree
+from hedgetree.tree.storage import read_tree
 from tasks.fit import load_history
 from tasks.project import PLANS, TABLES, TREE, Project
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hedgetree import files
-from hedgetree.trees.summary import summary_tables
+from hedgetree.tree.summary import summary_tables
 from tasks.fit import load_fitted
 from tasks.project import TABLES, TREE, Project
 

@@ -16,7 +16,7 @@ from hedgetree.market.calendar import Hours
 from hedgetree.params.load import Layer, yaml_text
 from hedgetree.studies.params import resolve
 from hedgetree.studies.setup import Setup
-from hedgetree.trees.tree import Tree
+from hedgetree.tree.tree import Tree
 
 ROOT = Path(__file__).parent.parent
 MEASURES = ["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from hedgetree.advice.course import run_paths
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate.course import run_paths
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.consumer import ConsumerParams

@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from hedgetree.optimize import decomposition, pyo
-from hedgetree.optimize.blocks import Block
-from hedgetree.optimize.highs import relative_gap
-from hedgetree.optimize.levels import lowest_prices, plans_by_level
-from hedgetree.optimize.repricing.program import Matrix
-from hedgetree.optimize.trunk import Trunk
+from hedgetree.lp import pyo
+from hedgetree.lp.highs import relative_gap
+from hedgetree.tree.solvers import decomposition
+from hedgetree.tree.solvers.blocks import Block
+from hedgetree.tree.solvers.levels import lowest_prices, plans_by_level
+from hedgetree.tree.solvers.repricing.program import Matrix
+from hedgetree.tree.solvers.trunk import Trunk
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
 
 FLEXIBLE = {

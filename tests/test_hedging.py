@@ -11,22 +11,22 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
+from hedgetree.advice import backtest, book
+from hedgetree.advice.course import run_paths
+from hedgetree.advice.figures import controls, figures
+from hedgetree.advice.stress_tests import stress_table
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate import backtest, book
-from hedgetree.evaluate.course import run_paths
-from hedgetree.evaluate.figures import controls, figures
-from hedgetree.evaluate.hedging.exchange import Exchange, futures_prices
-from hedgetree.evaluate.hedging.rules import Cash, Rule
-from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.forecast.parts.forward_curve import forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.stresses import stresses, together
+from hedgetree.hedge.exchange import Exchange, futures_prices
+from hedgetree.hedge.rules import Cash, Rule
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
+from hedgetree.lp.cuts import CuttingSolver, Tail
+from hedgetree.lp.program import new_part
 from hedgetree.market.calendar import Hours
 from hedgetree.market.listing import listed, name_of
-from hedgetree.optimize.cuts import CuttingSolver, Tail
-from hedgetree.optimize.program import new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
 from hedgetree.report.limits import conflict

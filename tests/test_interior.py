@@ -8,13 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from hedgetree.optimize import decomposition, master
-from hedgetree.optimize.interior import solver, system
-from hedgetree.optimize.interior.elimination import without_accounts
-from hedgetree.optimize.interior.program import LinearProgram
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.solving import solve_all
+from hedgetree.tree.solvers import decomposition, master
+from hedgetree.tree.solvers.interior import solver, system
+from hedgetree.tree.solvers.interior.elimination import without_accounts
+from hedgetree.tree.solvers.interior.program import LinearProgram
 from tests.helpers import MEASURES, params_with
 from tests.test_decomposition import bushy, optimum_eur
 from tests.test_repricing import least_cost, random_program

@@ -11,15 +11,15 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from benchmarks.operation import results_eur
-from hedgetree.evaluate.dispatch import Dispatcher
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.folder import merged_series
-from hedgetree.optimize.batched.interior import InteriorPoint
-from hedgetree.optimize.batched.simplex import solve_chains
+from hedgetree.operate.dispatch import Dispatcher
+from hedgetree.operate.kernels.interior import InteriorPoint
+from hedgetree.operate.kernels.simplex import solve_chains
 from hedgetree.params.load import read_yaml
 from hedgetree.portfolio.plant import state_contract
 from hedgetree.studies import backtest, load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.trees.tree import Paths
 from tests.helpers import TOWN_ASSETS, params_with
 
 STUDY = load_study("utility")

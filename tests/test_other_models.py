@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from hedgetree.errors import HedgetreeError, InfeasibleError, UnboundedError
-from hedgetree.optimize import highs
-from hedgetree.optimize.indifference import indifference_price
+from hedgetree.lp import highs
 from hedgetree.params.base import RiskSetting
+from hedgetree.tree.indifference import indifference_price
 from tests.helpers import MEASURES, Literal, params_with, random_tree, setup_of
 
 

@@ -8,16 +8,16 @@ import pandas as pd
 import pytest
 
 from hedgetree import api
+from hedgetree.advice.course import run_paths
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate.course import run_paths
-from hedgetree.evaluate.dispatch import Dispatcher
+from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import Hours
+from hedgetree.operate.dispatch import Dispatcher
 from hedgetree.params.load import Layer
 from hedgetree.portfolio import kind
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.params import resolve
-from hedgetree.trees.tree import Paths
 from tests.helpers import (
     FUEL_FUTURES,
     MEASURES,

@@ -17,8 +17,8 @@ from hedgetree.studies import backtest, on_paths
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.thermal import STUDY
-from hedgetree.trees.bands import with_bands
-from hedgetree.trees.tree import tree_of_scenarios
+from hedgetree.tree.build.bands import with_bands
+from hedgetree.tree.tree import tree_of_scenarios
 from tests.helpers import SMALL, params_with, setup_of
 from tests.test_other_models import thermal_tree
 

@@ -11,12 +11,12 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components
 
 from hedgetree.errors import InfeasibleError
-from hedgetree.optimize.blocks import Block
-from hedgetree.optimize.connections import connected_sets
-from hedgetree.optimize.program import compile_parts
-from hedgetree.optimize.repricing import program
-from hedgetree.optimize.repricing.program import Boxed, Matrix
-from hedgetree.optimize.stencil import Stencil
+from hedgetree.lp.program import compile_parts
+from hedgetree.lp.stencil import Stencil
+from hedgetree.tree.solvers.blocks import Block
+from hedgetree.tree.solvers.connections import connected_sets
+from hedgetree.tree.solvers.repricing import program
+from hedgetree.tree.solvers.repricing.program import Boxed, Matrix
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
 
 

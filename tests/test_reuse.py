@@ -11,13 +11,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.whole_run import seconds_with
-from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.evaluate.planner import Planner
-from hedgetree.optimize import highs
-from hedgetree.optimize.indifference import indifference_price
-from hedgetree.optimize.master import Master
-from hedgetree.optimize.repricing import program
-from hedgetree.optimize.session import Session
+from hedgetree.advice.planner import Planner
+from hedgetree.lp import highs
+from hedgetree.operate.dispatch import Dispatcher
 from hedgetree.studies import fresh_paths, path_parts
 from hedgetree.studies.jobs import Job, run_here
 from hedgetree.studies.memo import Memo
@@ -25,6 +21,10 @@ from hedgetree.studies.on_paths import FRESH_STREAM, Trial
 from hedgetree.studies.results import result_tables
 from hedgetree.studies.solving import solve_all
 from hedgetree.studies.utility import STUDY
+from hedgetree.tree.indifference import indifference_price
+from hedgetree.tree.session import Session
+from hedgetree.tree.solvers.master import Master
+from hedgetree.tree.solvers.repricing import program
 from tasks import pruning, timing
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
 from tests.test_hedging import CVAR, TOWN, world

@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hedgetree.optimize import risk
-from hedgetree.optimize.direct import run_whole
-from hedgetree.optimize.program import compile_parts, new_part
+from hedgetree.lp import risk
+from hedgetree.lp.direct import run_whole
+from hedgetree.lp.program import compile_parts, new_part
 from hedgetree.params.base import RiskSetting
-from hedgetree.trees.tree import Tree
+from hedgetree.tree.tree import Tree
 from tests.helpers import MEASURES, random_tree
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from hedgetree import api
 from hedgetree.errors import HedgetreeError
-from hedgetree.optimize import risk
+from hedgetree.lp import risk
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies.results import failures
 from hedgetree.studies.utility import with_dearer_fuel

@@ -15,7 +15,7 @@ import pytest
 from flows.cli import main
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.optimize import highs
+from hedgetree.lp import highs
 from hedgetree.params.load import read_yaml
 from hedgetree.store import database
 from hedgetree.studies import memory

@@ -11,7 +11,7 @@ from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import read_yaml
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.trees.storage import tree_of_frame
+from hedgetree.tree.storage import tree_of_frame
 from tests.helpers import SMALL, params_with
 
 MODELS = [

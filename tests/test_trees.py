@@ -10,15 +10,16 @@ from scipy.spatial.distance import cdist
 
 from hedgetree import api, files
 from hedgetree.errors import HedgetreeError
+from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import TolerantTreeSettings
-from hedgetree.trees.forward import representatives
-from hedgetree.trees.hourly import hourly_tree
-from hedgetree.trees.nested import nested_distance
-from hedgetree.trees.nested_reduction import improve
-from hedgetree.trees.reduction import reduce_scenarios
-from hedgetree.trees.storage import TreeShape, read_tree, tree_of_frame
-from hedgetree.trees.tree import Paths, Tree
+from hedgetree.tree.build.forward import representatives
+from hedgetree.tree.build.hourly import hourly_tree
+from hedgetree.tree.build.nested import nested_distance
+from hedgetree.tree.build.nested_reduction import improve
+from hedgetree.tree.build.reduction import reduce_scenarios
+from hedgetree.tree.storage import TreeShape, read_tree, tree_of_frame
+from hedgetree.tree.tree import Tree
 from tests.helpers import Literal, random_tree
 
 

@@ -7,11 +7,11 @@ import pytest
 
 from hedgetree.errors import HedgetreeError, InfeasibleError
 from hedgetree.market.calendar import Hours
-from hedgetree.optimize.utility import plan
 from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.studies.jobs import run_here
 from hedgetree.studies.results import result_tables
 from hedgetree.studies.solving import solve_all
+from hedgetree.tree.utility import plan
 from tests.helpers import MEASURES, params_with, setup_of, utility_tree
 from tests.literal_utility import literal_optimum
 

@@ -9,7 +9,7 @@ from hedgetree.report.terminal import comparison_text
 from hedgetree.studies.results import failures, result_tables
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import solve_all
-from hedgetree.trees.storage import read_tree
+from hedgetree.tree.storage import read_tree
 from tasks.cluster import dask_runner
 from tasks.project import Project
 

@@ -9,10 +9,10 @@ from hedgetree.forecast.parts.draws import Draws, evenly_branching
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.level import daily_level, factor_paths
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.params.consumer import ConsumerParams
-from hedgetree.trees.tree import Paths
 
 
 def _hourly_prices(model: Market, hours: Hours, lead_days: int, draws: Draws) -> Floats:

@@ -10,15 +10,15 @@ import numpy as np
 from hedgetree.arrays import Floats
 from hedgetree.forecast import market
 from hedgetree.forecast.model import Batch, PriceModel, batch_draws
+from hedgetree.forecast.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.forecast.parts import climate, fuels
 from hedgetree.forecast.parts.draws import Draws, evenly_spread
 from hedgetree.forecast.parts.level import daily_level, factor_of, factor_paths
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
+from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket, fit, needs
 from hedgetree.market.calendar import Hours
 from hedgetree.params.hourly import COLUMNS, HourlyParams
-from hedgetree.trees.outlook import DAY_YEARS, Factor, Outlook
-from hedgetree.trees.tree import Paths
 
 
 def _weather(

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
-from hedgetree.trees.tree import Paths
 
 Array = Annotated[
     Floats,

@@ -21,10 +21,10 @@ from hedgetree.forecast.parts.forward_curve import (
 )
 from hedgetree.forecast.parts.regimes import Reference, Regimes
 from hedgetree.forecast.parts.shape import Shape, fit_shape
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, midnight_utc
 from hedgetree.params.thermal import ThermalParams
-from hedgetree.trees.tree import Paths
 
 HELD_OUT_DAYS = 91
 LEVELS = (np.arange(400) + 0.5) / 400

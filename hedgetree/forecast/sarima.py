@@ -20,11 +20,11 @@ from hedgetree.forecast.parts import demand
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.white_noise import residual_tests
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.periods import Periods
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
 from hedgetree.params.consumer import ConsumerParams
-from hedgetree.trees.tree import Paths
 
 # The scale is this many times the recent price, so that today's prices are on its near-linear
 # part. A small scale would turn the model's growing variance into exponentially growing prices.

@@ -12,11 +12,11 @@ from hedgetree.forecast.model import Batch, Fitted, PriceModel, batch_draws
 from hedgetree.forecast.parts.demand import lacking_load
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.seasonal import ALL_YEAR, Seasonal, fit_seasonal, simulate_seasonal
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import within_auction_limits
 from hedgetree.params.hourly import COLUMNS, HourlyParams
-from hedgetree.trees.tree import Paths
 
 SERIES = ("spot", "load", "heat")
 HEAT_SEASONS = ([1, 2, 3, 4], [5, 6, 7, 8, 9], [10, 11, 12])

@@ -10,14 +10,14 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.hourly_paths import calm_values
+from hedgetree.forecast.outlook import Factor, Outlook
 from hedgetree.forecast.parts.daily import daily_means, level_around
 from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
 from hedgetree.params.hourly import COLUMNS, HourlyParams
-from hedgetree.trees.outlook import Factor, Outlook
-from hedgetree.trees.tree import Paths
 
 PATHS = 16
 UNSTRESSED = "no stress"

@@ -16,12 +16,12 @@ from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.level import daily_level, futures_returns
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_days
+from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.regime_switching import week_hours, week_starts, weekly_means
 from hedgetree.forecast.utility_market import ALL_DAYS, QUOTE_DAYS, Fuel, UtilityMarket
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.params.thermal import ThermalParams
-from hedgetree.trees.tree import Paths
 
 # Fuels are compared with the power futures that deliver within this time.
 NEAR_YEARS = 0.5

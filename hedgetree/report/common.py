@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from hedgetree.lp.risk import cvar
 from hedgetree.market.calendar import HOURS_PER_WEEK
-from hedgetree.optimize.risk import cvar
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import MILLION, cell, risk_name

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
-from hedgetree.optimize.session import Outcome
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies.jobs import Job, Watch
 from hedgetree.studies.memo import digest
 from hedgetree.studies.setup import Setup
+from hedgetree.tree.session import Outcome
 
 Tables = Mapping[str, pd.DataFrame]
 

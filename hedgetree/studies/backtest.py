@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedgetree.advice import backtest
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.evaluate import backtest
-from hedgetree.evaluate.hedging.desk import Desk
 from hedgetree.forecast.parts import climate
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.shape import Shape, fit_shape
+from hedgetree.forecast.paths import Paths
+from hedgetree.hedge.desk import Desk
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import History, Need
 from hedgetree.ingest.series import SERIES
@@ -28,7 +29,6 @@ from hedgetree.studies.jobs import Job, Runner, Watch, all_of
 from hedgetree.studies.on_paths import Trial
 from hedgetree.studies.params import Params
 from hedgetree.studies.study import Study
-from hedgetree.trees.tree import Paths
 
 # Arguments typed Any are the study's own parameters.
 Frames = Mapping[str, pd.DataFrame]

@@ -11,7 +11,6 @@ from hedgetree.forecast import consumer_market, sarima
 from hedgetree.forecast.model import Fitted
 from hedgetree.forecast.parts.demand import periods_of
 from hedgetree.forecast.parts.draws import branching_lineage
-from hedgetree.optimize.consumer.problem import PORTFOLIO, consumer_problem
 from hedgetree.params.consumer import ConsumerParams
 from hedgetree.report.consumer import REPORT
 from hedgetree.studies import analyses, memory
@@ -19,9 +18,10 @@ from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import Findings, Simulator, Study
-from hedgetree.trees.branching import branches_by_week, reduced_tree
-from hedgetree.trees.storage import TreeShape
-from hedgetree.trees.tree import BuiltTree
+from hedgetree.tree.build.branching import branches_by_week, reduced_tree
+from hedgetree.tree.consumer.problem import PORTFOLIO, consumer_problem
+from hedgetree.tree.storage import TreeShape
+from hedgetree.tree.tree import BuiltTree
 
 
 def _tree_shape(params: ConsumerParams) -> TreeShape:

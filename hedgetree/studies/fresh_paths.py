@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from hedgetree.advice.course import Course
+from hedgetree.advice.out_of_sample import Assessment, assess
+from hedgetree.advice.planner import Planner
+from hedgetree.advice.playing import Luck, Played, Rules, luck_on, play, rules_to_play
+from hedgetree.advice.stress_tests import stress_table
 from hedgetree.arrays import Floats
-from hedgetree.evaluate.course import Course
-from hedgetree.evaluate.out_of_sample import Assessment, assess
-from hedgetree.evaluate.planner import Planner
-from hedgetree.evaluate.playing import Luck, Played, Rules, luck_on, play, rules_to_play
-from hedgetree.evaluate.stress_tests import stress_table
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of
 from hedgetree.studies.path_parts import on_each, over_all_paths, parts_of
 

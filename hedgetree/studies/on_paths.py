@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedgetree.advice import book
+from hedgetree.advice.comparison import compared
+from hedgetree.advice.course import Summary, batches
+from hedgetree.advice.out_of_sample import YARDSTICK_PATHS, Assessment
+from hedgetree.advice.planner import Planner
 from hedgetree.arrays import Floats
-from hedgetree.evaluate import book
-from hedgetree.evaluate.comparison import compared
-from hedgetree.evaluate.course import Summary, batches
-from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.evaluate.out_of_sample import YARDSTICK_PATHS, Assessment
-from hedgetree.evaluate.planner import Planner
 from hedgetree.forecast import stresses
 from hedgetree.forecast.model import Batch, Batches, Fitted
+from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
+from hedgetree.operate.dispatch import Dispatcher
 from hedgetree.params.base import StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.limits import conflict
@@ -31,7 +32,6 @@ from hedgetree.studies.fresh_paths import Courses
 from hedgetree.studies.jobs import Runner, run_here
 from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
 from hedgetree.studies.study import Study
-from hedgetree.trees.tree import Paths
 
 # The tree is built from stream 0.
 TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM = 1, 2, 3, 4

@@ -4,14 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from hedgetree.evaluate.course import Course, run_paths
-from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.evaluate.forecasts import Expectations
+from hedgetree.advice.course import Course, run_paths
 from hedgetree.forecast.model import Batch
+from hedgetree.forecast.paths import Paths
+from hedgetree.operate.dispatch import Dispatcher
+from hedgetree.operate.forecasts import Expectations
 from hedgetree.studies.fresh_paths import Courses
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of
 from hedgetree.studies.memo import Memo, digest
-from hedgetree.trees.tree import Paths
 
 # Settling one batch takes little longer than sending a job does.
 REMEMBERED_PER_JOB = 5

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hedgetree.advice.course import Course
 from hedgetree.arrays import Floats
-from hedgetree.evaluate.course import Course
 from hedgetree.studies.jobs import Job, Result, Runner, Watch, all_of
 
 PATHS_PER_JOB = 1_000

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hedgetree.optimize.highs import Status
+from hedgetree.lp.highs import Status
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.solving import Solve
 

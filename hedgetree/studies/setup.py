@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from hedgetree.optimize.decomposition import DecomposingSolver
-from hedgetree.optimize.problem import Problem
-from hedgetree.optimize.session import Session
-from hedgetree.optimize.sharing import Start
 from hedgetree.params.base import StudyParams
 from hedgetree.params.settings import SolverSettings
 from hedgetree.studies import load_study
 from hedgetree.studies.memo import NO_MEMO, Memo, digest, without
-from hedgetree.trees.tree import Tree
+from hedgetree.tree.problem import Problem
+from hedgetree.tree.session import Session
+from hedgetree.tree.solvers.decomposition import DecomposingSolver
+from hedgetree.tree.solvers.sharing import Start
+from hedgetree.tree.tree import Tree
 
 # A prepared solver takes about 500 bytes of the memo for each.
 MOST_KEPT_NODES = 300_000

@@ -12,18 +12,18 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError, InfeasibleError, RiskLimitError, UnboundedError
-from hedgetree.optimize.blocks import Block
-from hedgetree.optimize.highs import Status
-from hedgetree.optimize.indifference import indifference_price
-from hedgetree.optimize.risk import misses_limit, var
-from hedgetree.optimize.session import Outcome, Session
-from hedgetree.optimize.sharing import Start, solve_blocks
+from hedgetree.lp.highs import Status
+from hedgetree.lp.risk import misses_limit, var
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies import load_study, memory
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of
 from hedgetree.studies.memo import NO_MEMO, Memo, digest
 from hedgetree.studies.setup import Setup
-from hedgetree.trees.summary import scenario_table
+from hedgetree.tree.indifference import indifference_price
+from hedgetree.tree.session import Outcome, Session
+from hedgetree.tree.solvers.blocks import Block
+from hedgetree.tree.solvers.sharing import Start, solve_blocks
+from hedgetree.tree.summary import scenario_table
 
 BLOCK_GROUPS = 16
 # Stored decisions are exact to the kW.

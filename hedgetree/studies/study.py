@@ -9,9 +9,8 @@ import numpy as np
 from hedgetree.arrays import Ints
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
-from hedgetree.optimize.problem import Problem
-from hedgetree.optimize.sharing import Dispatch
 from hedgetree.params.base import Section, StudyParams
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.content import StudyReport
@@ -19,8 +18,10 @@ from hedgetree.studies import memory
 from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
-from hedgetree.trees.storage import TreeShape
-from hedgetree.trees.tree import BuiltTree, Paths, Tree
+from hedgetree.tree.problem import Problem
+from hedgetree.tree.solvers.sharing import Dispatch
+from hedgetree.tree.storage import TreeShape
+from hedgetree.tree.tree import BuiltTree, Tree
 
 UNSIGNED = "no contract"
 

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hedgetree.advice import book
 from hedgetree.arrays import Floats
-from hedgetree.evaluate import book
 from hedgetree.forecast import regime_switching, thermal_market
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.market import CROWD
@@ -17,8 +17,6 @@ from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket
 from hedgetree.ingest.history import History
-from hedgetree.optimize.indifference import indifference_price
-from hedgetree.optimize.thermal.problem import thermal_problem
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
 from hedgetree.portfolio.params import PortfolioParams
@@ -28,10 +26,12 @@ from hedgetree.studies.analyses import Tables
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import Findings, OnPaths, Simulator, Study
-from hedgetree.trees.bands import BANDS, PEAK, with_bands
-from hedgetree.trees.storage import TreeShape
-from hedgetree.trees.tree import BuiltTree
-from hedgetree.trees.weekly import weekly_tree
+from hedgetree.tree.build.bands import BANDS, PEAK, with_bands
+from hedgetree.tree.build.weekly import weekly_tree
+from hedgetree.tree.indifference import indifference_price
+from hedgetree.tree.storage import TreeShape
+from hedgetree.tree.thermal.problem import thermal_problem
+from hedgetree.tree.tree import BuiltTree
 
 UNSIGNED = NoDelivery(kind="none")
 # Roughly what one unit of each price does to the margin on a MWh of a mixed fleet. Oil is rarely

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from hedgetree.evaluate.course import Course
-from hedgetree.evaluate.dispatch import Dispatcher
-from hedgetree.evaluate.hedging.practice import Practice
-from hedgetree.evaluate.planner import Planner
+from hedgetree.advice.course import Course
+from hedgetree.advice.planner import Planner
+from hedgetree.hedge.practice import Practice
 from hedgetree.market.products import Product
+from hedgetree.operate.dispatch import Dispatcher
 from hedgetree.studies.jobs import Job, Runner, Watch, all_of
 from hedgetree.studies.path_parts import on_each, over_all_paths, parts_of
 

@@ -6,11 +6,10 @@ from functools import partial
 
 import pandas as pd
 
-from hedgetree.evaluate import book
+from hedgetree.advice import book
 from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted
 from hedgetree.market.calendar import Hours
-from hedgetree.optimize.utility.problem import shared_dispatch, utility_problem
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
@@ -21,9 +20,10 @@ from hedgetree.studies.analyses import Tables, analysis
 from hedgetree.studies.jobs import Job
 from hedgetree.studies.setup import Setup
 from hedgetree.studies.study import Findings, OnPaths, Simulator, Study
-from hedgetree.trees.hourly import hourly_tree
-from hedgetree.trees.storage import TreeShape
-from hedgetree.trees.tree import BuiltTree
+from hedgetree.tree.build.hourly import hourly_tree
+from hedgetree.tree.storage import TreeShape
+from hedgetree.tree.tree import BuiltTree
+from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
 
 UNSIGNED = NoContract(kind="none")
 

@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
+from hedgetree.forecast.outlook import DAY_YEARS, Factor
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.level import (
     MIN_TRADING_DAYS,
@@ -27,7 +28,6 @@ from hedgetree.forecast.parts.level import (
     recency,
 )
 from hedgetree.ingest.history import History
-from hedgetree.trees.outlook import DAY_YEARS, Factor
 
 # Power's fading and lasting one, then CO2's own and gas's own.
 SHOCKS = 4

@@ -12,10 +12,10 @@ from scipy.optimize import minimize
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Diagnostic, Record, Row
+from hedgetree.forecast.outlook import DAY_YEARS, Factor
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
-from hedgetree.trees.outlook import DAY_YEARS, Factor
 
 # Settlements of illiquid products lag, so returns over a fortnight show their risk better than
 # daily ones.

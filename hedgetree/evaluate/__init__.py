@@ -1,1 +1,0 @@
-"""Plans on paths that they were not fitted to: fresh simulations, and the real past."""

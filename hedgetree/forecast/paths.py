@@ -1,0 +1,38 @@
+"""Simulated paths, which both the advice and the tree start from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.outlook import Outlook
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Equally likely paths. Each value is an array of paths by steps, without the root."""
+
+    time: pd.DatetimeIndex
+    values: Mapping[str, Floats]
+    outlook: Mapping[str, Outlook] = field(default_factory=dict)
+    """For each price with a lasting level."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def take(self, paths: slice) -> "Paths":
+        return Paths(
+            self.time,
+            {name: column[paths] for name, column in self.values.items()},
+            {name: level.take(paths) for name, level in self.outlook.items()},
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        steps = len(self.time)
+        columns = {
+            "path": np.repeat(np.arange(len(self)), steps),
+            "time": self.time[np.tile(np.arange(steps), len(self))],
+        }
+        return pd.DataFrame(columns | {name: v.ravel() for name, v in self.values.items()})

@@ -1,0 +1,71 @@
+"""Today's orders: the whole lots that come nearest to a wanted position, at the least cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.limits import ShareLimit
+from hedgetree.lp import pyo
+from hedgetree.lp.direct import run_whole
+from hedgetree.lp.program import compile_parts, new_part
+from hedgetree.market.products import Product
+from hedgetree.params.trading import BidAsk
+from hedgetree.portfolio.futures import half_spread
+
+# As shares of the price: a MWh away from the wanted position, and one outside a limit.
+MISS, BREACH = 0.1, 100.0
+
+
+def whole_lots(
+    desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit], bid_ask: BidAsk
+) -> dict[Product, int]:
+    products, today = desk.boards[0].products, desk.moments.trade_days[0]
+    if not products or np.allclose(wanted_mw, desk.held_mw):
+        return {}
+    lot_mw = np.array(list(products.values()))
+    worth = desk.hours * np.maximum(np.abs(desk.price_eur_mwh), 1)
+    worth /= worth.mean()
+    part, numbers, futures = new_part(), range(len(products)), range(len(desk.futures))
+    part.bought = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
+    part.sold = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
+    part.miss = pyo.Var(futures, bounds=(0, None))
+    part.breach = pyo.Var(range(len(shares)), bounds=(0, None))
+    part.rows, position = pyo.ConstraintList(), []
+    for index in futures:
+        holding = np.flatnonzero(lot_mw[:, index]).tolist()
+        held = float(desk.held_mw[index])
+        most = float(max(desk.limit_mw[index], abs(desk.held_mw[index])))
+        position.append(
+            held + sum(float(lot_mw[n, index]) * (part.bought[n] - part.sold[n]) for n in holding)
+        )
+        part.rows.add(part.miss[index] >= position[index] - float(wanted_mw[index]))
+        part.rows.add(part.miss[index] >= float(wanted_mw[index]) - position[index])
+        if holding:
+            part.rows.add((-most, position[index], most))
+    cost = MISS * sum(float(worth[index]) * part.miss[index] for index in futures)
+    for number, own in enumerate(shares):
+        share = sum(float(own.share_per_mw[index]) * position[index] for index in futures)
+        part.rows.add(share + part.breach[number] >= own.low)
+        part.rows.add(share - part.breach[number] <= own.high)
+        cost += BREACH * worth.max() * part.breach[number] / np.abs(own.share_per_mw).max()
+    for number, product in enumerate(products):
+        # Even without a spread, one order is better than two that cancel.
+        per_lot = (
+            float(lot_mw[number] @ worth) * (half_spread(bid_ask, product, today) + 1e-4) + 1e-5
+        )
+        cost += per_lot * (part.bought[number] + part.sold[number])
+    part.objective = pyo.Objective(expr=cost)
+    program = compile_parts([part])
+    x = run_whole(program, 1e-10, None).x
+    lots = program.values(x, "bought", len(products)) - program.values(x, "sold", len(products))
+    return {
+        product: round(own)
+        for product, own in zip(products, lots.tolist(), strict=True)
+        if round(own)
+    }
+
+
+def position_after(desk: Desk, lots: dict[Product, int]) -> Floats:
+    return desk.held_mw + sum(count * desk.boards[0].products[own] for own, count in lots.items())

@@ -1,0 +1,1 @@
+"""From Pyomo to HiGHS, risk measures, and cutting planes."""

@@ -1,0 +1,186 @@
+"""What can be known on a path at each moment. Only a day's own prices are read ahead of time."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.forecast.outlook import Factor, Outlook
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means, level_around
+from hedgetree.forecast.paths import Paths
+from hedgetree.market.products import PRICE_COLUMNS
+from hedgetree.operate.operator import Views
+from hedgetree.portfolio.timeline import Timeline
+
+PRICE = "spot_eur_mwh"
+LEARNING_PATHS = 100
+LEVEL_HALF_LIFE_DAYS = 10
+# At each hour's auction, at that of the day before, and before the auction's result is known.
+TODAY, TOMORROW, BLIND = "today", "tomorrow", "blind"
+
+
+@dataclass(frozen=True)
+class Expectations:
+    views: Views
+    nomination_prices: Callable[[], tuple[Floats, Floats]]
+    """Those expected when a contract's month is declared, and when its day is nominated, which is
+    before the auction's result."""
+
+
+class OnDemand(Mapping[str, Floats]):
+    """Columns that are computed when first read. A new offer reads few of them."""
+
+    def __init__(self, names: Collection[str], column: Callable[[str], Floats]) -> None:
+        self._names, self._column = names, cache(column)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._column(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """A forecast is what was expected, plus a regression on the surprises seen so far."""
+
+    timeline: Timeline
+    mean: Mapping[str, Floats]
+    """By hour, as expected at the start."""
+    slopes: Mapping[tuple[str, str], Floats]
+    """By column and view."""
+
+    @classmethod
+    def learn(cls, timeline: Timeline, training: Paths) -> "Forecaster":
+        mean = {name: values.mean(axis=0) for name, values in training.values.items()}
+        sample, slopes = training.take(slice(LEARNING_PATHS)), {}
+        known = Clues(cls(timeline, mean, {}), sample)
+        # Fuel prices need no forecast: tomorrow's are today's.
+        volumes = [name for name in mean if name not in PRICE_COLUMNS.values()]
+        for key in [(PRICE, BLIND), (PRICE, TOMORROW), *product(volumes, (TODAY, TOMORROW))]:
+            base, clues = known.of(*key)
+            design = np.array([np.broadcast_to(own, base.shape).ravel() for own in clues])
+            surprise = (sample.values[key[0]] - base).ravel()
+            slopes[key] = np.linalg.lstsq(design @ design.T, design @ surprise, rcond=1e-10)[0]
+        return cls(timeline, mean, slopes)
+
+    def expected_prices(self, paths: Paths, as_of_step: Ints) -> Floats:
+        """Paths by hours, each hour as seen from its entry in `as_of_step`."""
+        hours = self.timeline.hours
+        if PRICE not in paths.outlook:
+            return np.tile(self.mean[PRICE], (len(paths), 1))
+        days = np.where(as_of_step > 0, hours.day[as_of_step - 1], -1)
+        pairs, of_hour = np.unique([days, hours.month], axis=1, return_inverse=True)
+        return self.mean[PRICE] * paths.outlook[PRICE].level(*pairs)[:, of_hour]
+
+    def with_recent_level(self, real: Paths) -> Paths:
+        """A real path has no model's level, so that of its last weeks' prices stands in."""
+        hours = self.timeline.hours
+        recent, expected = (
+            pd.DataFrame(daily_means(hours, own).T).ewm(halflife=LEVEL_HALF_LIFE_DAYS).mean()
+            for own in (real.values[PRICE], self.mean[PRICE][None])
+        )
+        level = recent.to_numpy().clip(LOWEST_LEVEL_EUR_MWH) / expected.to_numpy().clip(
+            LOWEST_LEVEL_EUR_MWH
+        )
+        return replace(real, outlook={PRICE: Outlook.given([Factor(np.log(level.T), 0)], hours)})
+
+    def without_news(self, paths: Paths) -> Expectations:
+        """Expect the mean path, whatever happens."""
+        mean = {k: np.broadcast_to(self.mean[k], own.shape) for k, own in paths.values.items()}
+        views = (self.timeline.market(own) for own in (paths.values, mean, mean))
+        return Expectations(Views(*views), lambda: (mean[PRICE], mean[PRICE]))
+
+    def with_foresight(self, paths: Paths) -> Expectations:
+        market = self.timeline.market(paths.values)
+        return Expectations(Views(market, market, market), lambda: (market[PRICE], market[PRICE]))
+
+    def expectations(self, paths: Paths) -> Expectations:
+        actual, known = self.timeline.market(paths.values), Clues(self, paths)
+
+        def expected(name: str, view: str) -> Floats:
+            if (name, view) in self.slopes:
+                base, clues = known.of(name, view)
+                terms = zip(self.slopes[name, view], clues, strict=True)
+                forecast = sum((slope * clue for slope, clue in terms), base)
+                return forecast if name == PRICE else np.maximum(forecast, 0)
+            is_yesterdays = view == TOMORROW and name in paths.values
+            return actual[name][:, known.yesterday] if is_yesterdays else actual[name]
+
+        def nomination_prices() -> tuple[Floats, Floats]:
+            month_ahead = self.expected_prices(paths, self.timeline.declaration_step[1:])
+            return month_ahead, expected(PRICE, BLIND)
+
+        today, tomorrow = (OnDemand(actual, partial(expected, view=v)) for v in (TODAY, TOMORROW))
+        return Expectations(Views(actual, today, tomorrow), nomination_prices)
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What the auctions know of some paths."""
+
+    forecaster: Forecaster
+    paths: Paths
+
+    def of(self, name: str, view: str) -> tuple[Floats, list[Floats]]:
+        """A forecast's base and regressors."""
+        auction, yesterday = self._auction, self.yesterday
+        if name == PRICE:
+            base, surprise, daily, recent = self._prices
+            if view == BLIND:
+                return base, [recent]
+            earlier = self.forecaster.expected_prices(self.paths, auction[yesterday])
+            return earlier, [surprise[:, yesterday], daily[:, yesterday]]
+        values, mean = self.paths.values[name], self.forecaster.mean[name]
+        above = _sum_of_last_day(values - mean, auction)
+        share_above = above / np.maximum(_sum_of_last_day(mean, auction), 1e-9)
+        hourly, daily, recent = self._price_signs
+        known = [share_above, hourly, daily, recent]
+        if view == TOMORROW:
+            known = [share_above[:, yesterday], daily[:, yesterday]]
+        return np.broadcast_to(mean, values.shape), [mean * own for own in known]
+
+    @cached_property
+    def yesterday(self) -> Ints:
+        """The same hour of the day before. On the first day, the hour itself."""
+        hours = self.forecaster.timeline.hours
+        yesterday = hours.day_starts[hours.day - 1] + hours.clock_hour
+        before_today = np.minimum(yesterday, hours.day_starts[hours.day] - 1)
+        return np.where(hours.day > 0, before_today, np.arange(len(hours)))
+
+    @property
+    def _auction(self) -> Ints:
+        return self.forecaster.timeline.auction_step[1:]
+
+    @cached_property
+    def _prices(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """What the auction expected, and the surprise of the hour, its day, and the day before."""
+        hours = self.forecaster.timeline.hours
+        base = self.forecaster.expected_prices(self.paths, self._auction)
+        surprise = self.paths.values[PRICE] - base
+        daily = daily_means(hours, surprise)[:, hours.day]
+        return base, surprise, daily, _sum_of_last_day(surprise, self._auction) / 24
+
+    @cached_property
+    def _price_signs(self) -> list[Floats]:
+        """Cheap hours tell of sun and wind, and dear days of cold."""
+        hours, (base, *surprises) = self.forecaster.timeline.hours, self._prices
+        least = level_around(self.forecaster.mean[PRICE], 24) / 10
+        level = np.maximum(daily_means(hours, np.abs(base))[:, hours.day], least)
+        return [np.tanh(own / level) for own in surprises]
+
+
+def _sum_of_last_day(values: Floats, as_of_step: Ints) -> Floats:
+    """For each hour, over the 24 hours up to its entry in `as_of_step`."""
+    total = np.concatenate([np.zeros_like(values[..., :1]), np.cumsum(values, axis=-1)], axis=-1)
+    steps, of_hour = np.unique(as_of_step, return_inverse=True)
+    return (total[..., steps] - total[..., np.maximum(steps - 24, 0)])[..., of_hour]

@@ -1,1 +1,0 @@
-"""Risk measures, one Pyomo model per study, and the solver."""

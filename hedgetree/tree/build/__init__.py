@@ -1,0 +1,1 @@
+"""From simulated paths to a tree: construction and reduction."""

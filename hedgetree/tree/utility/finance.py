@@ -1,0 +1,194 @@
+"""The part of the utility's model that spans the year: futures, demand charge and cash."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.lp import pyo
+from hedgetree.lp.program import Part, new_part, rows
+from hedgetree.tree.utility.case import Case
+
+# Per ledger node, the terms that add up to the cash earned since the previous one.
+Flows = defaultdict[int, list[Any]]
+# Per trade and product, in EUR per hour of delivery.
+Unpaid = defaultdict[tuple[int, int], Any]
+
+
+@dataclass(frozen=True)
+class TradingNodes:
+    """Those at which futures trade. A trade is known by its position in `nodes`."""
+
+    nodes: Ints
+    latest: Ints
+    """Scenarios by steps: the latest trade at or before the step."""
+    price_eur_mwh: Floats
+    """Trades by products: the conditional expectation of the product's mean spot price."""
+    final_eur_mwh: Floats
+    """Scenarios by products."""
+
+
+def trading_nodes(case: Case) -> TradingNodes:
+    tree = case.tree
+    nodes = np.flatnonzero(case.layout.trades)
+    trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
+    final = case.timeline.final_prices(case.scenario_market)
+    prices = np.empty((len(nodes), final.shape[1]))
+    for step in np.unique(tree.step[nodes]):
+        here = tree.step[nodes] == step
+        prices[here] = tree.conditional_mean(final, step)[tree.scenario_through[nodes[here]]]
+    latest = np.maximum.accumulate(trade_of_node[tree.scenario_nodes], axis=1)
+    return TradingNodes(nodes, latest, prices, final)
+
+
+def finance_part(case: Case, trading: TradingNodes) -> Part:
+    part = new_part()
+    flows: Flows = defaultdict(list)
+    unpaid = add_futures_trades(part, case, trading, flows)
+    add_futures_expiry(part, case, trading, flows, unpaid)
+    if case.supply.total.demand_charge_eur_mw:
+        add_demand_charge(part, case, flows)
+    if case.supply.total.power_mw.factors:
+        add_delivered_energy(part, case)
+    else:
+        add_price_shift(part, case, flows)
+        add_true_ups(part, case, flows)
+    add_cash(part, case, flows)
+    return part
+
+
+def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
+    """The position x and its size |x|."""
+    long, short = part.futures_long[trade, product], part.futures_short[trade, product]
+    return long - short, long + short
+
+
+def add_futures_trades(part: Part, case: Case, trading: TradingNodes, flows: Flows) -> Unpaid:
+    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <= limit
+
+    Forwards pay only the fee now. Returns what they have gained so far.
+    """
+    unpaid: Unpaid = defaultdict(float)
+    tree, products = case.tree, case.timeline.futures
+    open_products = [
+        (trade, index)
+        for trade, step in enumerate(tree.step[trading.nodes].tolist())
+        for index, product in enumerate(products)
+        if step < product.expiry_step
+    ]
+    within_limit = {key: (0, products[key[1]].terms.limit_mw) for key in open_products}
+    part.futures_long = pyo.Var(open_products, bounds=within_limit)
+    part.futures_short = pyo.Var(open_products, bounds=within_limit)
+    part.futures_bought = pyo.Var(open_products, bounds=(0, None))
+    part.futures_sold = pyo.Var(open_products, bounds=(0, None))
+    part.linking.position = pyo.ConstraintList()
+    previous = trading.latest[
+        tree.scenario_through[trading.nodes], tree.step[trading.nodes] - 1
+    ].tolist()
+    ledgers, prices = case.layout.ledger[trading.nodes].tolist(), trading.price_eur_mwh.tolist()
+    for trade, index in open_products:
+        before, future = previous[trade], products[index]
+        position, size = _position(part, trade, index)
+        held, held_size = _position(part, before, index) if trade else (future.held_mw, 0)
+        gain = (
+            (prices[trade][index] - prices[before][index]) * held
+            if trade
+            else prices[0][index] * held - future.held_cost_eur_h
+        )
+        bought, sold = part.futures_bought[trade, index], part.futures_sold[trade, index]
+        part.linking.position.add(position - held == bought - sold)
+        margin = future.terms.initial_margin_eur_mwh * (size - held_size)
+        fee = future.terms.fee_eur_mwh * (bought + sold)
+        if future.margins == "none":
+            unpaid[trade, index] = gain + (unpaid[before, index] if trade else 0)
+            gain = margin = 0
+        flows[ledgers[trade]].append(future.hours * (gain - margin - fee))
+    return unpaid
+
+
+def add_futures_expiry(
+    part: Part, case: Case, trading: TradingNodes, flows: Flows, unpaid: Unpaid
+) -> None:
+    """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|)."""
+    for index, product in enumerate(case.timeline.futures):
+        step, margin = product.expiry_step, product.terms.initial_margin_eur_mwh
+        nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
+        for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
+            trade = int(trading.latest[scenario, step])
+            held, held_size = _position(part, trade, index)
+            move = float(
+                trading.final_eur_mwh[scenario, index] - trading.price_eur_mwh[trade, index]
+            )
+            released = unpaid[trade, index] if product.margins == "none" else margin * held_size
+            flows[node].append(product.hours * (move * held + released))
+
+
+def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
+    """By the end of month k of K, charge * k / K * highest volume has been paid.
+
+    So month k pays charge / K * (highest + (k - 1) * its rise during the month).
+    """
+    layout, tree = case.layout, case.tree
+    stretches = layout.stretches
+    month_starts = stretches[
+        np.isin(tree.step[layout.previous_stretch[stretches]], case.timeline.month_end_steps)
+    ].tolist()
+    part.highest_volume = pyo.Var(stretches.tolist())
+    highest = part.highest_volume
+    part.opening_rise = pyo.Var(month_starts, bounds=(0, None))
+    part.linking.highest_so_far = pyo.ConstraintList()
+    for node in month_starts:
+        before = int(layout.previous_stretch[node])
+        part.linking.highest_so_far.add(highest[node] == highest[before] + part.opening_rise[node])
+
+    rate_eur_mw = case.supply.total.demand_charge_eur_mw / case.params.months
+    ends = np.r_[0, case.timeline.month_end_steps]
+    for months_before, (opening, end) in enumerate(pairwise(ends)):
+        nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)
+        firsts = layout.stretch[tree.scenario_nodes[scenarios, opening + 1]]
+        for node, first in zip(nodes.tolist(), firsts.tolist(), strict=True):
+            rise = highest[node] - highest[first] + part.opening_rise[first] if opening else 0
+            flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))
+
+
+def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
+    for step, own in case.contract.true_ups(case.timeline.hours, case.scenario_market).items():
+        nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
+        for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
+            spared = float(own.unpriced_mwh[scenario]) * part.price_shift
+            flows[node].append(spared - float(own.bill_eur[scenario]))
+
+
+def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
+    """`price_shift` moves the contract's price: to its own, or to where it breaks even."""
+    part.price_shift = pyo.Var()
+    volume_mw = case.supply.value(case.supply.total.power_mw, {})
+    energy_mwh = np.bincount(case.layout.ledger[1:], volume_mw)
+    for node in case.layout.ledger_nodes[1:].tolist():
+        flows[node].append(-float(energy_mwh[node]) * part.price_shift)
+
+
+def add_delivered_energy(part: Part, case: Case) -> None:
+    """delivered = previously delivered + the contract's energy since then"""
+    ledgers = case.layout.ledger_nodes[1:].tolist()
+    previous = case.layout.previous_ledger[ledgers].tolist()
+    part.delivered, part.taken = pyo.Var(ledgers), pyo.Var(ledgers)
+    part.linking.delivery = rows(
+        part.delivered[node] == (part.delivered[before] if before else 0) + part.taken[node]
+        for node, before in zip(ledgers, previous, strict=True)
+    )
+
+
+def add_cash(part: Part, case: Case, flows: Flows) -> None:
+    """cash = previous cash + operating cash + futures and demand charge since then"""
+    ledgers = case.layout.ledger_nodes.tolist()
+    part.cash = pyo.Var(ledgers)
+    part.operating_cash = pyo.Var(ledgers[1:])
+    part.linking.accounts = pyo.ConstraintList()
+    for node in ledgers:
+        before = int(case.layout.previous_ledger[node])
+        carried = part.cash[before] + part.operating_cash[node] if node else 0
+        part.linking.accounts.add(part.cash[node] == carried + pyo.quicksum(flows[node]))

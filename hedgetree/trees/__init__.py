@@ -1,1 +1,0 @@
-"""Scenario trees: the type, reduction and construction."""
