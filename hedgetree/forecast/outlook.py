@@ -55,7 +55,8 @@ class Outlook:
         known = np.maximum(days - self.first_day, 0)
         lead_years = self.lead_years[known, months]
         logs = sum(
-            own.values[:, known] * np.exp(-own.reversion * lead_years) for own in self.factors
+            factor.values[:, known] * np.exp(-factor.reversion * lead_years)
+            for factor in self.factors
         )
         return np.where(days >= self.first_day, np.exp(logs) / self.mean[known, months], 1.0)
 

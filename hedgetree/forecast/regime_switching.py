@@ -111,7 +111,7 @@ def _past_reference(history: History, shape: Shape, hours: Hours) -> Reference:
     for first, end in zip(starts, [*starts[1:], hours.end_day], strict=True):
         week = Hours(first, end)
         quotes = latest_quotes(history.frames["futures"], first) if "futures" in history else []
-        of_the_week = [own for own in quotes if own.begin == first and own.days <= 7]
+        of_the_week = [quote for quote in quotes if quote.begin == first and quote.days <= 7]
         if quoted := curve_from_quotes(of_the_week, shape, week):
             curve.append(quoted.over(week))
         else:

@@ -46,7 +46,7 @@ def fit(history: History, params: HourlyParams) -> SeasonalArma:
     if params.price_model == "seasonal_arma_split" and "heat" in names:
         others = [name for name in names if name != "heat"]
         groups = [(others, ALL_YEAR), *((["heat"], months) for months in HEAT_SEASONS)]
-    values = {series: own for series, (_, own) in past.items()}
+    values = {series: hourly for series, (_, hourly) in past.items()}
     seasonal, diagnostics = fit_seasonal(
         past["spot"][0], values, groups, params.fit, history.region
     )

@@ -42,15 +42,15 @@ class ThermalMarket(UtilityMarket):
         years = np.arange(len(stored["curve"]["price_eur_mwh"]) // 24 + 1) / 365
         level = stored["level"]
         power = np.array([level["short_volatility"], level["long_volatility"]])
-        root, own_fuels = np.linalg.cholesky(stored["correlation"])[1:], {}
+        root, converted_fuels = np.linalg.cholesky(stored["correlation"])[1:], {}
         for (name, entry), row in zip(stored["commodities"].items(), root, strict=True):
-            own = Commodity.model_validate(entry)
+            commodity = Commodity.model_validate(entry)
             shocks = np.r_[row[0] * power / np.linalg.norm(power), row[1:]]
-            own_fuels[name] = Fuel(
-                curve_eur=own.price_eur * np.exp(own.growth * years),
-                moves=[fuels.Move(volatility=own.merton.volatility * shocks, reversion=0)],
+            converted_fuels[name] = Fuel(
+                curve_eur=commodity.price_eur * np.exp(commodity.growth * years),
+                moves=[fuels.Move(volatility=commodity.merton.volatility * shocks, reversion=0)],
             )
-        return {**stored, "fuels": own_fuels}
+        return {**stored, "fuels": converted_fuels}
 
 
 def needs(params: ThermalParams) -> list[Need]:
@@ -71,7 +71,7 @@ def fit(history: History, params: ThermalParams) -> ThermalMarket:
         History(commodities.frames_in_euros(history.frames, settings), history.region),
         params.hourly,
         week_hours(params),
-        {name: own.growth for name, own in jumps.items()},
+        {name: commodity.growth for name, commodity in jumps.items()},
         settings.discount_rate,
     )
     returns = commodities.weekly_returns(euros)
@@ -96,8 +96,8 @@ def _weekly_power_returns(history: History) -> "pd.Series[float]":
 def weekly_curves(model: UtilityMarket, weeks: int) -> dict[str, Floats]:
     """Of the fuels and CO2, by value column."""
     return {
-        commodities.COLUMNS[name]: _by_week(own.curve_eur[: 7 * weeks])
-        for name, own in model.fuels.items()
+        commodities.COLUMNS[name]: _by_week(fuel.curve_eur[: 7 * weeks])
+        for name, fuel in model.fuels.items()
     }
 
 

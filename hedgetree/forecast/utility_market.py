@@ -46,10 +46,10 @@ class UtilityMarket(Market):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
-            pd.DataFrame({"commodity": name, "price_eur": own.curve_eur}).assign(
-                day=pd.date_range(self.curve.first_day, periods=len(own.curve_eur), unit="us")
+            pd.DataFrame({"commodity": name, "price_eur": fuel.curve_eur}).assign(
+                day=pd.date_range(self.curve.first_day, periods=len(fuel.curve_eur), unit="us")
             )
-            for name, own in self.fuels.items()
+            for name, fuel in self.fuels.items()
         ]
         return super().tables() | ({"fuel_curves": pd.concat(curves)} if curves else {})
 
@@ -93,7 +93,7 @@ def fit_over(
     }
     effects, shape, weather, tables = {}, fit_shape(history, PRICE), None, []
     for name in past:
-        causes = {k: own for k, own in drivers.items() if name == PRICE or k == "heat"}
+        causes = {k: driver for k, driver in drivers.items() if name == PRICE or k == "heat"}
         effects[name], past[name] = climate.weather_effects(past_hours, past[name], causes)
     if drivers:
         weather, years = climate.fit_climate(history, list(drivers))
@@ -108,7 +108,7 @@ def fit_over(
     power = market.market_of(
         history, PRICE, hours, shape, past_hours, past, params.fit, discount_rate
     )
-    burnt, warnings, own_fuels = [name for name in FUELS if name in used], power.warnings, {}
+    burnt, warnings, fitted_fuels = [name for name in FUELS if name in used], power.warnings, {}
     if burnt:
         moves = fuels.fit_fuels(history, power.level, burnt)
         for shock, name in enumerate((name for name in FOLLOWERS if name in used), fuels.SHOCKS):
@@ -116,7 +116,7 @@ def fit_over(
         tables.append(fuels.diagnostic(power.level, moves))
         for name in moves:
             curve, warning = fuel_curve(history, name, hours, growth.get(name, 0))
-            own_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves[name])
+            fitted_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves[name])
             warnings = [*warnings, warning] if warning else warnings
     warnings = [*warnings, *lacking_load(history, params)]
     power = power.model_copy(
@@ -126,8 +126,8 @@ def fit_over(
         **dict(power),
         climate=weather,
         effects=effects,
-        fuels=own_fuels,
-        replays=replays(history, [PRICE, *own_fuels]),
+        fuels=fitted_fuels,
+        replays=replays(history, [PRICE, *fitted_fuels]),
     )
 
 

@@ -164,22 +164,28 @@ def _check_deals(
 
 
 def _of_all_rows(series: str, settings: CheckSettings) -> list[Expectation]:
-    given = next((own for name, own in settings.expectations.items() if name == series), [])
+    given = next((suite for name, suite in settings.expectations.items() if name == series), [])
     return [*suites.of_all_rows(series), *of_user(series, given)]
 
 
 def _apply(rows: pd.DataFrame, series: str, suite: Iterable[Expectation]) -> Iterator[Finding]:
     for outcome in run_suite(rows, list(suite)) if len(rows) else ():
-        own = outcome.expectation
+        expectation = outcome.expectation
         if outcome.success:
-            yield Finding(series, own.name, "passed", f"{len(rows):,} rows", outcome)
+            yield Finding(series, expectation.name, "passed", f"{len(rows):,} rows", outcome)
             continue
         if outcome.unexpected:
             where = f"for {_describe(rows, outcome.unexpected)}"
         else:
             where = f"with {outcome.observed} (from {rows['file'].iloc[0]} on)"
-        detail = f"the check '{own.name}' fails {where}. {own.advice}"
-        yield Finding(series, own.name, "failed" if own.stops_the_run else "note", detail, outcome)
+        detail = f"the check '{expectation.name}' fails {where}. {expectation.advice}"
+        yield Finding(
+            series,
+            expectation.name,
+            "failed" if expectation.stops_the_run else "note",
+            detail,
+            outcome,
+        )
 
 
 def _run_lengths(column: "pd.Series[Any]") -> "pd.Series[int]":

@@ -52,8 +52,8 @@ class Outcome:
 
 
 def of_user(series: str, given: Sequence[Mapping[str, Any]]) -> Iterator[Expectation]:
-    for number, own in enumerate(given):
-        key, arguments = f"checks.expectations.{series}.{number}", dict(own)
+    for number, definition in enumerate(given):
+        key, arguments = f"checks.expectations.{series}.{number}", dict(definition)
         name = str(arguments.pop("type", ""))
         yield Expectation(name, name, arguments, f"Correct the data, or change {key}.", key)
 
@@ -77,40 +77,45 @@ def run_suite(frame: pd.DataFrame, expectations: Sequence[Expectation]) -> list[
     batch = _batches().get_batch({"dataframe": rows})
     import great_expectations as gx
 
-    built = [_built(own, number) for number, own in enumerate(expectations)]
+    built = [_built(expectation, number) for number, expectation in enumerate(expectations)]
     found = batch.validate(gx.ExpectationSuite("suite", built), result_format="COMPLETE").results
-    by_number = {own.expectation_config.meta["number"]: own for own in found}
+    by_number = {validation.expectation_config.meta["number"]: validation for validation in found}
     outcomes = []
-    for number, own in enumerate(expectations):
+    for number, expectation in enumerate(expectations):
         # The library drops an expectation that stands twice.
         found = by_number.get(number) or batch.validate(built[number], result_format="COMPLETE")
         if not (found.success or found.result):
             # It also reports its own errors, such as a missing column, as a failed expectation.
             raise HedgetreeError(
-                f"{own.key or own.name}: the expectation could not run. The columns are "
-                f"{', '.join(rows)}; check its column and the type of its values."
+                f"{expectation.key or expectation.name}: the expectation could not run. "
+                f"The columns are {', '.join(rows)}; check its column and the type of its values."
             )
         unexpected = list(found.result.get("unexpected_index_list") or [])
         observed = str(found.result.get("observed_value", ""))
-        outcomes.append(Outcome(own, bool(found.success), len(rows), unexpected, observed))
+        outcomes.append(Outcome(expectation, bool(found.success), len(rows), unexpected, observed))
     return outcomes
 
 
-def _built(own: Expectation, number: int) -> Any:
+def _built(expectation: Expectation, number: int) -> Any:
     from great_expectations.expectations import registry
 
     known = [
         k for k in registry.list_registered_expectation_implementations() if k.startswith("expect_")
     ]
-    if own.type not in known:
-        close = get_close_matches(own.type, known, n=1) or ["expect_column_values_to_be_between"]
+    if expectation.type not in known:
+        close = get_close_matches(expectation.type, known, n=1) or [
+            "expect_column_values_to_be_between"
+        ]
         raise HedgetreeError(
-            f"{own.key}: Great Expectations has no type {own.type!r}. Give one such as {close[0]}."
+            f"{expectation.key}: Great Expectations has no type {expectation.type!r}. "
+            f"Give one such as {close[0]}."
         )
-    kind = registry.get_expectation_impl(own.type)
+    kind = registry.get_expectation_impl(expectation.type)
     usual = {"column": "value"} if "column" in kind.__fields__ else {}
     try:
-        return kind(**{**usual, **own.arguments, "meta": {"number": number}})
+        return kind(**{**usual, **expectation.arguments, "meta": {"number": number}})
     except (ValueError, TypeError) as error:
         cause = " ".join(str(error).split("\n")[1:3]).split(" (type=")[0] or error
-        raise HedgetreeError(f"{own.key}: {' '.join(str(cause).split())}. Correct it.") from error
+        raise HedgetreeError(
+            f"{expectation.key}: {' '.join(str(cause).split())}. Correct it."
+        ) from error

@@ -41,7 +41,7 @@ ReadAll = Callable[[Sequence[Request]], list[Reading]]
 
 
 def read_each(requests: Sequence[Request]) -> list[Reading]:
-    return [read_file(*own) for own in requests]
+    return [read_file(*request) for request in requests]
 
 
 def read_folder(
@@ -73,8 +73,10 @@ def read_folder(
             file = known.get(series, {}).get(name)
             if file is None or (file.sha256, file.read_with) != versions[series, name]:
                 # Settings describe the user's files, but a scale makes a town of a country.
-                own = SeriesSettings(scale=settings.scale) if naming.zone_of(name) else settings
-                requests[series, name] = Request(path, series, own, zone)
+                file_settings = (
+                    SeriesSettings(scale=settings.scale) if naming.zone_of(name) else settings
+                )
+                requests[series, name] = Request(path, series, file_settings, zone)
     fresh = dict(zip(requests, read_all(list(requests.values())), strict=True))
     current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
     for (series, name), version in versions.items():
@@ -83,9 +85,11 @@ def read_folder(
             InputFile(*version, fresh[series, name]) if is_fresh else known[series][name]
         )
     readings = {
-        s: {name: file.reading for name, file in own.items()} for s, own in current.items() if own
+        s: {name: file.reading for name, file in by_name.items()}
+        for s, by_name in current.items()
+        if by_name
     }
-    merged = {series: inputs.merge(series, own) for series, own in readings.items()}
+    merged = {series: inputs.merge(series, by_name) for series, by_name in readings.items()}
     for series in (name for name in merged if unused[name]):
         merged[series].notes.append(
             f"{unused[series]} downloads were left out: they are another zone's, or would mix "

@@ -33,7 +33,7 @@ def series_files(inputs: Path, series: str) -> dict[str, Path]:
 
 
 def _entries(inputs: Path) -> list[Path]:
-    return sorted(own for own in inputs.glob("*") if not is_companion(own.name))
+    return sorted(path for path in inputs.glob("*") if not is_companion(path.name))
 
 
 def _holds_data(entry: Path) -> bool:
@@ -48,8 +48,10 @@ def has_files(inputs: Path) -> bool:
 
 def strays(inputs: Path) -> list[str]:
     """Names in the input folder that belong to no series. Parameters and notes may lie there."""
-    others = (own for own in _entries(inputs) if own.name not in SERIES and own.suffix != ".yaml")
-    return [own.name for own in others if _holds_data(own)]
+    others = (
+        path for path in _entries(inputs) if path.name not in SERIES and path.suffix != ".yaml"
+    )
+    return [path.name for path in others if _holds_data(path)]
 
 
 def merge(series: str, readings: Mapping[str, Reading]) -> Merged:

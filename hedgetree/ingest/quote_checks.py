@@ -40,7 +40,9 @@ def _mismatches(quotes: pd.DataFrame) -> Iterator[str]:
             continue
         span = Hours(whole.begin, whole.end)
         hours = [int(part.delivers(span).sum()) for part in parts]
-        total_eur_mw = sum(prices[part] * own for part, own in zip(parts, hours, strict=True))
+        total_eur_mw = sum(
+            prices[part] * part_hours for part, part_hours in zip(parts, hours, strict=True)
+        )
         mean = total_eur_mw / max(sum(hours), 1)
         if abs(mean - price) > MAX_MISMATCH * max(abs(mean), 25):
             yield (

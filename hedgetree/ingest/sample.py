@@ -32,7 +32,7 @@ MAX_YEARS = 4
 
 def write_sample(folder: Path, needs: Sequence[Need], start: date) -> None:
     """One file per series and year. A year's content does not depend on what is asked for."""
-    for need in (own for own in needs if own.series != "trades"):
+    for need in (need for need in needs if need.series != "trades"):
         days = max(need.days, min(need.days + need.earlier_days, 365 * MAX_YEARS))
         last_year = (start - timedelta(days=1)).year
         for year in range((start - timedelta(days=days)).year, last_year + 1):
@@ -72,8 +72,8 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
         return _fuel_futures(series.removesuffix("_futures"), hours)
     if series in QUOTED:
         typical, unit, share, volatility = QUOTED[series]
-        own = volatility * (LEVEL_DAYS / 730) ** 0.5 * _factor(series, LEVEL_DAYS)[days]
-        price = typical * np.exp(0.3 * share * level + own)
+        idiosyncratic = volatility * (LEVEL_DAYS / 730) ** 0.5 * _factor(series, LEVEL_DAYS)[days]
+        price = typical * np.exp(0.3 * share * level + idiosyncratic)
         return pd.DataFrame({"date": hours.days, f"price [{unit}]": price})[trading]
 
     day, hour = hours.day, hours.clock_hour

@@ -29,15 +29,15 @@ def _at_most(name: str, column: str, most: float, advice: str) -> Expectation:
 
 def of_all_rows(series: str) -> Iterator[Expectation]:
     """Of everything that a study sees of the series."""
-    own, twice = SERIES[series], "A time occurs twice. Remove one."
-    low, high = own.plausible
+    definition, twice = SERIES[series], "A time occurs twice. Remove one."
+    low, high = definition.plausible
     yield Expectation(
         "plausible range",
         BETWEEN,
         {"column": "value", "min_value": low, "max_value": high},
         f"Values must lie between {low:g} and {high:g}. Correct them, or check unit and scale.",
     )
-    if not own.product_columns:
+    if not definition.product_columns:
         yield Expectation(
             "unique times", "expect_column_values_to_be_unique", {"column": "time"}, twice
         )
@@ -54,7 +54,7 @@ def of_all_rows(series: str) -> Iterator[Expectation]:
         {"column": "shape", "value_set": ["base", "peak"]},
         "Only base and peak products are understood. Remove the others.",
     )
-    if own.commodity:
+    if definition.commodity:
         key = {"column_list": ["time", "begin", "end", "shape"]}
         yield Expectation("unique times", "expect_compound_columns_to_be_unique", key, twice)
 

@@ -45,7 +45,7 @@ def with_capture_rates(
 ) -> tuple[Prices, Diagnostic]:
     """Meet the `wanted` rates, and keep the others near `last_year`. `weather` has paths."""
     names = list(last_year)
-    usual = {name: own.mean(axis=0) for name, own in weather.items()}
+    usual = {name: paths.mean(axis=0) for name, paths in weather.items()}
     covariance = {
         (name, other): (weather[name] * weather[other]).mean(axis=0) - usual[name] * usual[other]
         for name in names
@@ -55,7 +55,9 @@ def with_capture_rates(
 
     def deepened(depths: Floats) -> Prices:
         intraday = fitted.shape.intraday - np.tensordot(depths, patterns, 1)
-        moved = {name: fitted.effects[name] - own for name, own in zip(names, depths, strict=True)}
+        moved = {
+            name: fitted.effects[name] - depth for name, depth in zip(names, depths, strict=True)
+        }
         return Prices(
             fitted.shape.model_copy(update={"intraday": intraday}), fitted.effects | moved
         )
@@ -67,15 +69,17 @@ def with_capture_rates(
         level = level_around(curve, 24)
         earned = [
             curve @ usual[name]
-            + sum(own * level @ covariance[name, other] for other, own in prices.effects.items())
+            + sum(
+                effect * level @ covariance[name, other] for other, effect in prices.effects.items()
+            )
             for name in names
         ]
         return np.array(earned) / [usual[name].sum() for name in names] / curve.mean()
 
     unmoved = rates(np.zeros(len(names)))
     targets = [
-        wanted.get(name, np.clip(own, last_year[name] - TOLERANCE, last_year[name] + TOLERANCE))
-        for name, own in zip(names, unmoved, strict=True)
+        wanted.get(name, np.clip(rate, last_year[name] - TOLERANCE, last_year[name] + TOLERANCE))
+        for name, rate in zip(names, unmoved, strict=True)
     ]
     # The rates are almost linear in the depths, and the curve is rounded, so steps must be large.
     found = least_squares(lambda x: rates(x - 1) - targets, np.ones(len(names)), diff_step=0.01)
@@ -85,8 +89,8 @@ def with_capture_rates(
             "asked for. Check its files and utility.fit.capture_rate."
         )
     rows: list[Row] = [
-        {"series": name, "last year": last_year[name], "as fitted": own, "on the paths": target}
-        for name, own, target in zip(names, unmoved, targets, strict=True)
+        {"series": name, "last year": last_year[name], "as fitted": rate, "on the paths": target}
+        for name, rate, target in zip(names, unmoved, targets, strict=True)
     ]
     remark = "The output-weighted price over the mean price, in the twelve months from the start."
     return deepened(found.x - 1), Diagnostic(title="Capture rates", rows=rows, remark=remark)

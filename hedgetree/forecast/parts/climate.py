@@ -50,8 +50,8 @@ def fit_climate(history: History, names: Sequence[str]) -> tuple[Climate, Diagno
     series = {}
     for name, table in tables.items():
         shared = table.loc[days]
-        own_normal = _normal_year(shared)[_day_of_year(days), None]
-        ratios = shared.to_numpy() / np.maximum(own_normal, 1e-9)
+        shared_normal = _normal_year(shared)[_day_of_year(days), None]
+        ratios = shared.to_numpy() / np.maximum(shared_normal, 1e-9)
         series[name] = Weather(normal=_normal_year(table).round(5), ratios=ratios.round(3))
     remark = "Heat counts as it was. Sun and wind count without the trend of their capacity."
     diagnostic = Diagnostic(title="The years behind the normal year", rows=rows, remark=remark)
@@ -68,12 +68,16 @@ def comparable_days(history: History, name: str) -> tuple[pd.DataFrame, list[Row
     like_last = _normal_year(table[year == 0])[_day_of_year(list(table.index))]
     levels, rows = {0: 1.0}, []
     for earlier in np.unique(year).tolist():
-        own = year == earlier
-        level = means[own].sum() / max(like_last[own].sum(), 1e-9)
+        in_year = year == earlier
+        level = means[in_year].sum() / max(like_last[in_year].sum(), 1e-9)
         step = level / levels[max(levels)]
-        if own.sum() >= MIN_DAYS_OF_A_YEAR and 1 / MAX_YEARLY_STEP < step < MAX_YEARLY_STEP:
+        if in_year.sum() >= MIN_DAYS_OF_A_YEAR and 1 / MAX_YEARLY_STEP < step < MAX_YEARLY_STEP:
             levels[earlier] = level
-        row: Row = {"series": name, "year to": str(table.index[own][-1]), "days": int(own.sum())}
+        row: Row = {
+            "series": name,
+            "year to": str(table.index[in_year][-1]),
+            "days": int(in_year.sum()),
+        }
         used = "yes" if earlier in levels else "no"
         rows.append(row | {"against the last year": level, "used": used})
     kept = np.isin(year, list(levels))
@@ -125,8 +129,8 @@ def simulate_climate(
     drawn = _draw_days(climate.days, hours.days, paths, rng)[:, hours.day]
     day_of_year = _day_of_year(hours.days)[hours.day]
     return {
-        name: own.normal[day_of_year] * own.ratios[drawn, hours.clock_hour]
-        for name, own in climate.series.items()
+        name: weather.normal[day_of_year] * weather.ratios[drawn, hours.clock_hour]
+        for name, weather in climate.series.items()
     }
 
 

@@ -123,10 +123,10 @@ def weekly_paths(
     that draw, so that jumps too happen together."""
     paths = {}
     for index, (name, column) in enumerate(COLUMNS.items()):
-        own = commodities[name]
-        table = np.sort(simulate_log_returns(own.merton, WEEK_YEARS, QUANTILES, rng))
-        table += own.growth * WEEK_YEARS - np.log(np.exp(table).mean())
+        commodity = commodities[name]
+        table = np.sort(simulate_log_returns(commodity.merton, WEEK_YEARS, QUANTILES, rng))
+        table += commodity.growth * WEEK_YEARS - np.log(np.exp(table).mean())
         rank = np.minimum(ndtr(normal[..., index]) * QUANTILES, QUANTILES - 1)
         returns = table[rank.astype(np.int64)]
-        paths[column] = own.price_eur * np.exp(np.cumsum(returns, axis=1))
+        paths[column] = commodity.price_eur * np.exp(np.cumsum(returns, axis=1))
     return paths

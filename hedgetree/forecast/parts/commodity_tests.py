@@ -37,7 +37,7 @@ def diagnostics(
     spot: "pd.Series[float]",
 ) -> list[Diagnostic]:
     returns = weekly_returns(prices).assign(power=power_returns).dropna()
-    levels = pd.DataFrame({name: own.resample("W").last() for name, own in prices.items()})
+    levels = pd.DataFrame({name: daily.resample("W").last() for name, daily in prices.items()})
     levels["power"] = weekly_power_prices(spot)
     logs = np.log(levels.dropna())
     with warnings.catch_warnings():
@@ -45,14 +45,14 @@ def diagnostics(
         return [
             Diagnostic(
                 title="Jump diffusions (standard errors in brackets)",
-                rows=[_commodity_row(*own) for own in commodities.items()],
+                rows=[_commodity_row(name, commodity) for name, commodity in commodities.items()],
                 remark=ROLL_REMARK,
             ),
             Diagnostic(
                 title="The same on a shorter sample",
                 rows=[
-                    _shorter_row(name, own.merton, prices[name])
-                    for name, own in commodities.items()
+                    _shorter_row(name, commodity.merton, prices[name])
+                    for name, commodity in commodities.items()
                 ],
                 remark="Without the last quarter of the days. A shift of more than two standard "
                 "errors means that the estimates depend on the sample.",
@@ -61,14 +61,21 @@ def diagnostics(
                 title="Commodity statistics",
                 rows=[
                     _describe(f"{name} {kind}", values)
-                    for name, own in prices.items()
-                    for kind, values in (("price", own.to_numpy()), ("log return", _returns(own)))
+                    for name, daily in prices.items()
+                    for kind, values in (
+                        ("price", daily.to_numpy()),
+                        ("log return", _returns(daily)),
+                    )
                 ],
                 remark="Prices are in EUR/MWh, CO2 in EUR/t.",
             ),
             Diagnostic(
                 title="Unit root tests of log prices (p-values)",
-                rows=[_unit_root_row(*own, trend) for own in prices.items() for trend in TRENDS],
+                rows=[
+                    _unit_root_row(name, daily, trend)
+                    for name, daily in prices.items()
+                    for trend in TRENDS
+                ],
                 remark="ADF and Phillips-Perron test for a unit root, KPSS for stationarity.",
             ),
             Diagnostic(
@@ -128,9 +135,14 @@ def _merton_row(fit: Merton) -> Row:
     return {**estimates, "volatility": fit.volatility, "log-likelihood": fit.log_likelihood}
 
 
-def _commodity_row(name: str, own: Commodity) -> Row:
-    estimates = _merton_row(own.merton)
-    return {"series": name, "last price": own.price_eur, **estimates, "growth used": own.growth}
+def _commodity_row(name: str, commodity: Commodity) -> Row:
+    estimates = _merton_row(commodity.merton)
+    return {
+        "series": name,
+        "last price": commodity.price_eur,
+        **estimates,
+        "growth used": commodity.growth,
+    }
 
 
 def _shorter_row(name: str, whole: Merton, prices: "pd.Series[float]") -> Row:

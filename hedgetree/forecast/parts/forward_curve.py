@@ -212,14 +212,14 @@ def _without_overlaps(quotes: list[Quote], hours: Hours) -> list[Quote]:
     """Months, then the quarters and years that they leave open, then the weeks that fit in."""
     used: list[Quote] = []
     for shape in ("base", "peak"):
-        own = sorted(
+        of_shape = sorted(
             (q for q in quotes if q.shape == shape),
             key=lambda q: (q.days < MONTH_DAYS, q.days, q.begin),
         )
         covered, covered_by_weeks = np.zeros((2, len(hours)), dtype=bool)
         # Per long product, the hours that only it prices.
         remainders: list[Bools] = []
-        for quote in own:
+        for quote in of_shape:
             delivers = quote.delivers(hours)
             if not delivers.any():
                 continue

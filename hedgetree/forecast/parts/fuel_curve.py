@@ -24,7 +24,7 @@ def fuel_curve(history: History, fuel: str, hours: Hours, growth: float = 0) -> 
     frame = history.frames.get(f"{fuel}_futures")
     quotes = [] if frame is None else [q for q in current_quotes(frame) if q.begin > q.traded]
     whole = with_whole_products(hours, quotes)
-    quotes = [own for own in quotes if own.begin >= whole.first_day]
+    quotes = [quote for quote in quotes if quote.begin >= whole.first_day]
     if not quotes:
         years = ((hours.first_day - history.end_day(fuel)).days + np.arange(len(hours.days))) / 365
         course = f"grows by {growth:.1%} a year from" if growth else "stays flat at"
@@ -75,9 +75,9 @@ def daily_prices(quotes: list[Quote], hours: Hours, before_eur: float) -> Floats
     day_hours, prices = np.bincount(span.day), np.full(len(span.days), np.nan)
     for quote in sorted(quotes, key=lambda quote: quote.days):
         days = slice((quote.begin - span.first_day).days, (quote.end - span.first_day).days)
-        own, weights = prices[days], day_hours[days]
-        if (is_open := np.isnan(own)).any():
-            rest_eur = quote.middle_eur_mwh * weights.sum() - np.nansum(own * weights)
-            own[is_open] = rest_eur / weights[is_open].sum()
+        day_prices, weights = prices[days], day_hours[days]
+        if (is_open := np.isnan(day_prices)).any():
+            rest_eur = quote.middle_eur_mwh * weights.sum() - np.nansum(day_prices * weights)
+            day_prices[is_open] = rest_eur / weights[is_open].sum()
     quoted = np.flatnonzero(np.isfinite(prices))
     return np.interp(range(len(hours.days)), np.r_[-1, quoted], np.r_[before_eur, prices[quoted]])

@@ -35,7 +35,7 @@ MARKET_CO2_T_MWH = 0.202
 FRONT_MONTH_YEARS = 1 / 12
 NEAR_YEARS = 0.3
 SPOT_MEAN_DAYS, SPOT_LAG_DAYS = 28, 91
-MIN_OWN_VOLATILITY = 0.02
+MIN_IDIOSYNCRATIC_VOLATILITY = 0.02
 MIN_SPREAD_DEVIATION = 0.1
 SPREAD_DAYS = 5 * 365
 MIN_RETURNS = 30
@@ -58,8 +58,8 @@ class Move(Record):
 
 
 def loadings(moves: Sequence[Move], lead_years: Floats) -> Floats:
-    shocks = max(len(own.volatility) for own in moves)
-    parts = [np.exp(-own.reversion * lead_years)[..., None] * own.on(shocks) for own in moves]
+    shocks = max(len(move.volatility) for move in moves)
+    parts = [np.exp(-move.reversion * lead_years)[..., None] * move.on(shocks) for move in moves]
     return np.asarray(np.sum(parts, axis=0))
 
 
@@ -86,7 +86,7 @@ def fit_fuels(history: History, level: Level, fuels: Sequence[str]) -> dict[str,
     def moves_of(x: Floats, spread_reversion: float) -> dict[str, list[Move]]:
         """x: CO2's volatility by the first three shocks, and the spread's by all four."""
         co2, spread, gas_share = np.r_[x[:3], 0], x[3:], 1 - co2_share
-        fading, lasting = (own.volatility for own in power)
+        fading, lasting = (move.volatility for move in power)
         gas = [
             Move(volatility=fading / gas_share, reversion=level.reversion),
             Move(volatility=(lasting - co2_share * co2) / gas_share, reversion=0),
@@ -99,15 +99,17 @@ def fit_fuels(history: History, level: Level, fuels: Sequence[str]) -> dict[str,
     leads = {name: returns["gas_lead" if name == "gas" else "lead"].to_numpy() for name in names}
 
     def loss(x: Floats) -> float:
-        own = moves_of(x, level.reversion)
-        root = np.stack([loadings(own[name], leads[name]) for name in names], axis=1)
+        moves = moves_of(x, level.reversion)
+        root = np.stack([loadings(moves[name], leads[name]) for name in names], axis=1)
         covariance = root @ root.mT
         squares = (outcomes * np.linalg.solve(covariance, outcomes)).sum(axis=(1, 2))
         return float(np.average(squares + np.linalg.slogdet(covariance)[1], weights=weights))
 
-    shared, own = (-3, 3), (MIN_OWN_VOLATILITY, 3)
+    shared, idiosyncratic = (-3, 3), (MIN_IDIOSYNCRATIC_VOLATILITY, 3)
     start = np.array([0.1, 0.1, 0.3, 0, 0, 0, 0.2])
-    best = minimize(loss, start, bounds=[shared, shared, own, shared, shared, shared, own])
+    best = minimize(
+        loss, start, bounds=[shared, shared, idiosyncratic, shared, shared, shared, idiosyncratic]
+    )
     reversion = level.reversion
     if "gas" in fuels:
         # In the long run, the spread's variance is volatility^2 / (2 * reversion).
@@ -122,9 +124,9 @@ def fit_follower(history: History, fuel: str, gas: Sequence[Move], shock: int) -
     weights = recency(returns.index.to_series())
     covariance = np.average(returns[fuel] * returns["gas"], weights=weights)
     beta = covariance / np.average(returns["gas"] ** 2, weights=weights)
-    own_variance = np.average((returns[fuel] - beta * returns["gas"]) ** 2, weights=weights)
-    volatility = np.r_[np.zeros(shock), (own_variance / (RETURN_DAYS * DAY_YEARS)) ** 0.5]
-    following = [Move(volatility=beta * own.volatility, reversion=own.reversion) for own in gas]
+    residual_variance = np.average((returns[fuel] - beta * returns["gas"]) ** 2, weights=weights)
+    volatility = np.r_[np.zeros(shock), (residual_variance / (RETURN_DAYS * DAY_YEARS)) ** 0.5]
+    following = [Move(volatility=beta * move.volatility, reversion=move.reversion) for move in gas]
     return [*following, Move(volatility=volatility, reversion=0)]
 
 
@@ -186,8 +188,8 @@ def diagnostic(level: Level, fuels: Mapping[str, Sequence[Move]]) -> Diagnostic:
     for months in (1, 6, 12):
         lead = np.array(months / 12)
         power = loadings(power_moves(level), lead)
-        for name, own in fuels.items():
-            fuel = loadings(own, lead)
+        for name, moves in fuels.items():
+            fuel = loadings(moves, lead)
             volatility, covariance = float(np.linalg.norm(fuel)), float(fuel[:SHOCKS] @ power)
             rows.append(
                 {

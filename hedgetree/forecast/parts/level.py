@@ -173,5 +173,5 @@ def factor_paths(level: Level, normal: Floats) -> list[Factor]:
 
 def daily_level(factors: Sequence[Factor], hours: Hours) -> Floats:
     """Paths by the horizon's days, relative to the curve, which the paths' mean reprices."""
-    ratio = np.exp(sum(own.values[:, -len(hours.days) :] for own in factors))
+    ratio = np.exp(sum(factor.values[:, -len(hours.days) :] for factor in factors))
     return np.asarray(ratio / ratio.mean(axis=0))

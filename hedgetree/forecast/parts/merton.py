@@ -62,7 +62,8 @@ def _likelihood_and_slopes(parameters: Floats, returns: Floats, dt: float) -> tu
     by_return = np.logaddexp.reduce(terms, axis=0)
     chance, pull = np.exp(terms - by_return), residual / variance
     slopes = [
-        np.sum(chance * own) for own in (pull, pull * residual - 1, jumps - rate * dt, pull * jumps)
+        np.sum(chance * score)
+        for score in (pull, pull * residual - 1, jumps - rate * dt, pull * jumps)
     ]
     return float(by_return.sum()), np.array(slopes)
 

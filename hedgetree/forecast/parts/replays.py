@@ -32,9 +32,9 @@ def replays(history: History, series: Sequence[str]) -> dict[str, Replay]:
     means["spot"] = means["spot"].clip(lower=LOWEST_LEVEL_EUR_MWH)
     found = {}
     for name, (first, end) in EPISODES.items():
-        own = means.reindex(pd.date_range(first, end, tz="UTC"))
-        own = own[np.logical_and.accumulate(own.notna().all(axis=1).to_numpy())]
-        if len(own) >= MIN_DAYS:
-            ratios = (own / own.iloc[0]).round(4)
+        episode = means.reindex(pd.date_range(first, end, tz="UTC"))
+        episode = episode[np.logical_and.accumulate(episode.notna().all(axis=1).to_numpy())]
+        if len(episode) >= MIN_DAYS:
+            ratios = (episode / episode.iloc[0]).round(4)
             found[name] = Replay(levels={column: ratios[column].to_numpy() for column in series})
     return found

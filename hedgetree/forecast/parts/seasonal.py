@@ -132,7 +132,10 @@ def _profile_table(profiles: dict[str, Profiles]) -> Diagnostic:
 def simulate_seasonal(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, Floats]:
     """Paths by hours, for each series."""
     days = simulate_days(model, hours, draws)
-    return {name: hourly_paths(model.profiles[name], hours, *own) for name, own in days.items()}
+    return {
+        name: hourly_paths(model.profiles[name], hours, means, drawn)
+        for name, (means, drawn) in days.items()
+    }
 
 
 def simulate_days(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, tuple[Floats, Ints]]:

@@ -120,7 +120,10 @@ def _refine(x: Floats, start: Floats, p: int) -> Floats:
             found = model.fit(given, disp=False, maxiter=MAX_ITERATIONS, return_params=True)
         except np.linalg.LinAlgError:  # A step led outside the stationary region.
             return start
-    ar, ma = (own.reshape(size, -1).T for own in np.split(found[: start.size], [ar.size]))
+    ar, ma = (
+        coefficients.reshape(size, -1).T
+        for coefficients in np.split(found[: start.size], [ar.size])
+    )
     refined = np.vstack([ar, ma])
     return refined if np.isfinite(refined).all() and _is_admissible(refined, p) else start
 

@@ -97,7 +97,7 @@ def _download(
 
 def _save(path: Path, body: bytes, times: pd.Series, series: str, zone: str) -> bool:
     supplement = path.with_stem(f"{path.stem}_later")
-    if any(own.exists() and own.read_bytes() == body for own in (path, supplement)):
+    if any(saved.exists() and saved.read_bytes() == body for saved in (path, supplement)):
         return False
     # During an outage, or for a shorter range, a reply lacks values that its file already has.
     if (

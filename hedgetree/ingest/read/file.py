@@ -88,9 +88,9 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
     if unread := [name for name, tables in found if not is_read(tables)]:
         source.note(f"Further sheets with other headings were not read: {listing(unread)}.")
     return [
-        _read_table(layouts.plain_table(table, own), own)
+        _read_table(layouts.plain_table(table, table_source), table_source)
         for tables in same
-        for table, own in tables
+        for table, table_source in tables
     ]
 
 
@@ -115,14 +115,16 @@ def _tables(sheet: Sheet, source: Source) -> list[tuple[Table, Source]]:
     if source.series.commodity:
         sheet = with_day_of_title(sheet)
     blocks, column = side_by_side(sheet), source.settings.column or ""
-    chosen = [(span, own) for span, own in blocks if column.isdigit() and int(column) - 1 in span]
+    chosen = [
+        (span, block) for span, block in blocks if column.isdigit() and int(column) - 1 in span
+    ]
     if chosen and len(blocks) > 1:
         source.note(f"{len(blocks) - 1} further blocks beside column {column} were not read.")
         within = source.settings.model_copy(
             update={"column": str(int(column) - chosen[0][0].start)}
         )
         blocks, source = chosen, replace(source, settings=within)
-    return [(table, source) for _, own in blocks if (table := find_table(own, source))]
+    return [(table, source) for _, block in blocks if (table := find_table(block, source))]
 
 
 def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:

@@ -62,10 +62,10 @@ def note_other_quantity(header: str, title: str, source: Source) -> None:
 def without_days_of_zeros(day: Floats, minutes: Floats, values: Floats, source: Source) -> Floats:
     """Some services fill a day with zeros until its prices are published."""
     zero_days = [
-        own
-        for own in np.unique(day[values == 0])
-        if not np.nan_to_num(values[day == own]).any()
-        and minutes[day == own].sum() >= ZERO_DAY_MINUTES
+        candidate_day
+        for candidate_day in np.unique(day[values == 0])
+        if not np.nan_to_num(values[day == candidate_day]).any()
+        and minutes[day == candidate_day].sum() >= ZERO_DAY_MINUTES
     ]
     if zero_days:
         last = np.datetime64(int(zero_days[-1]), "D")

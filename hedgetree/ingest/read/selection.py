@@ -27,7 +27,7 @@ def selected(table: Table, source: Source) -> tuple[Table, Source]:
                     source, settings=source.settings.model_copy(update={"column": None})
                 )
                 break
-    for rule in (_without_totals, _one_register, _own_zone, _day_ahead, _one_maturity):
+    for rule in (_without_totals, _one_register, _one_zone, _day_ahead, _one_maturity):
         table = rule(table, source)
     return table, source
 
@@ -64,7 +64,9 @@ def _one_register(table: Table, source: Source) -> Table:
         fitting = {
             code: found[2] for code, found in codes.items() if found and found[1] == quantity
         }
-        best = next((own for own in _PROCESSINGS if own in fitting.values()), None)
+        best = next(
+            (processing for processing in _PROCESSINGS if processing in fitting.values()), None
+        )
         chosen = [code for code, processing in fitting.items() if processing == best]
         if len(codes) == 1 and not chosen:
             source.note(f"Its register {listing(codes)} is no {direction} of active power.")
@@ -82,7 +84,7 @@ def _one_register(table: Table, source: Source) -> Table:
     return table
 
 
-def _own_zone(table: Table, source: Source) -> Table:
+def _one_zone(table: Table, source: Source) -> Table:
     if not (zone := source.price_zone):
         return table
     for column in table.find(AREA_COLUMN):

@@ -34,7 +34,9 @@ class Table:
         return [
             index
             for index, name in enumerate(self.header)
-            if any(re.search(pattern, own, re.IGNORECASE) for own in (name, self.words(name)))
+            if any(
+                re.search(pattern, spelling, re.IGNORECASE) for spelling in (name, self.words(name))
+            )
         ]
 
     @staticmethod

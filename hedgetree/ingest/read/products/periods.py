@@ -58,8 +58,8 @@ def _single(text: str, tenor: str | None) -> Period | None:
     part = {key: value for key, value in found.groupdict().items() if value}
     year, letter = 2000 + int(part["year"]) % 100, part.get("letter", "")
     number = MONTHS.get(part.get("name", "")) or int(part.get("number", 1))
-    own = "season" if "season" in part else _TENOR_OF.get(letter)
-    if own and tenor and own != tenor:
+    named_tenor = "season" if "season" in part else _TENOR_OF.get(letter)
+    if named_tenor and tenor and named_tenor != tenor:
         raise ValueError(text)
     if letter == "w":
         monday = date.fromisocalendar(year, number, 1)
@@ -72,7 +72,7 @@ def _single(text: str, tenor: str | None) -> Period | None:
     if letter or not part.keys() & {"name", "number"}:
         if not letter and tenor not in (None, "year"):
             raise ValueError(text)
-        months = 6 if letter == "h" else MONTHS_OF[own or "year"]
+        months = 6 if letter == "h" else MONTHS_OF[named_tenor or "year"]
         begin = date(year, (number - 1) * months + 1, 1)
         return begin, month_start(begin, months)
     # A month or day, which may stand for the longer product that begins with it.

@@ -80,8 +80,10 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
     if prices and re.search(r"\d", understand(table.title).rest):
         # The title names the product, as above each of several blocks.
         titled: list[Cell] = [table.title] * len(table.lines)
-        own = replace(table, header=[*table.header, "product"], columns=[*table.columns, titled])
-        return [_of_column(own, column, source) for column in prices]
+        product_table = replace(
+            table, header=[*table.header, "product"], columns=[*table.columns, titled]
+        )
+        return [_of_column(product_table, column, source) for column in prices]
     if not named:
         has = {"product": False, "price": bool(prices or (table.find(_BID) and table.find(_ASK)))}
         raise source.error(
@@ -102,14 +104,16 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
             before = np.where(np.isnan(values), before, values)
         product: list[Cell] = [name] * len(cells)
         price = "price " + re.sub(r"^[Mm]3\b", "", name)  # the third month, not cubic metres
-        own = replace(
+        product_table = replace(
             table,
             header=[table.header[table.date_column] or "date", "product", price],
             columns=[table.columns[table.date_column], product, cells],
             date_column=0,
         )
-        if _wanted_rows(own, rows.labels(own, source), source, must_have=False).any():
-            parts.append(_of_column(own, 2, source))
+        if _wanted_rows(
+            product_table, rows.labels(product_table, source), source, must_have=False
+        ).any():
+            parts.append(_of_column(product_table, 2, source))
     if not parts:
         raise source.error(
             f"no column is {_market(source)}. Check the file's folder and market.zone."
@@ -136,12 +140,14 @@ def _of_column(
     header = bid_header if column is None else table.header[column]
     table = table.keep(_wanted_rows(table, rows.labels(table, source, header), source).tolist())
     offered = _by_shape(table, _BID), _by_shape(table, _ASK)
-    sides = [own.get(_shape(header), own.get(frozenset())) for own in offered]
+    sides = [by_shape.get(_shape(header), by_shape.get(frozenset())) for by_shape in offered]
     if column is None and None in sides:
         raise source.error("it has no column of prices. Name one settlement, or two bid and ask.")
     settled, bid, ask = (
-        np.full(len(table.lines), np.nan) if own is None else table.numbers(own, source)
-        for own in (column, *sides)
+        np.full(len(table.lines), np.nan)
+        if price_column is None
+        else table.numbers(price_column, source)
+        for price_column in (column, *sides)
     )
     bid, ask = (np.where(side == 0, np.nan, side) for side in (bid, ask))
     if (one_sided := (np.isnan(bid) != np.isnan(ask)) & (np.nan_to_num(settled) == 0)).any():
@@ -172,7 +178,7 @@ def _wanted_rows(
 ) -> np.ndarray:
     """The series' commodity and the zone pick them, and `column` may name a word that they hold."""
     commodity = source.series.commodity
-    markets = [_other_market(own, source) for own in labels]
+    markets = [_other_market(label, source) for label in labels]
     wanted = np.array([market is None for market in markets], dtype=bool)
     word = (source.settings.column or "").casefold()
     if word and not word.isdigit() and not any(word in name.casefold() for name in table.header):
@@ -199,7 +205,10 @@ def _of_one_hub(table: Table, wanted: np.ndarray, source: Source) -> np.ndarray:
     hubs = np.array([found[0].upper() if (found := _HUB.search(text)) else "" for text in texts])
     if len(named := set(hubs[wanted]) - {""}) < 2:
         return wanted
-    hub = next((own for own in (_ZONE_HUBS.get(source.zone), "TTF") if own in named), None)
+    hub = next(
+        (preferred for preferred in (_ZONE_HUBS.get(source.zone), "TTF") if preferred in named),
+        None,
+    )
     if hub is None:
         raise source.error(
             f"it has several hubs. Set {source.setting('column')} to one of: {rows.listing(named)}."
@@ -215,12 +224,12 @@ def sheets_of_market(sheets: list[Sheet], source: Source) -> list[Sheet]:
         facts, commodity = in_prose(sheet.name).facts, source.series.commodity
         zones = facts["zone"] if commodity == "power" else set()
         return any(
-            said and own not in said
-            for said, own in ((facts["commodity"], commodity), (zones, source.zone))
+            said and wanted not in said
+            for said, wanted in ((facts["commodity"], commodity), (zones, source.zone))
         )
 
-    own = [sheet for sheet in sheets if not is_foreign(sheet)]
-    if own and len(own) < len(sheets):
+    of_market = [sheet for sheet in sheets if not is_foreign(sheet)]
+    if of_market and len(of_market) < len(sheets):
         others = rows.listing(sheet.name for sheet in sheets if is_foreign(sheet))
         source.note(f"Only {_market(source)} was read, not the sheets {others}.")
-    return own or sheets
+    return of_market or sheets

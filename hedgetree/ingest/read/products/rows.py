@@ -65,7 +65,7 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
     """`heading` is the value column's header, which may name the hours."""
     named = [column for pattern in _NAMES for column in table.find(pattern)]
     described, areas = [*named, *table.find(_LABELS)], table.find(AREA_COLUMN)
-    around = [in_prose(own).facts for own in (heading, table.title, table.sheet)]
+    around = [in_prose(text).facts for text in (heading, table.title, table.sheet)]
     known: dict[tuple[str, ...], Label] = {}
 
     def label(cells: tuple[str, ...], line: int) -> Label:
@@ -74,8 +74,8 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
         for kind in ("commodity", "zone", "shape", "tenor"):
             said = {fact for name in names for fact in name.facts[kind]}
             if kind != "tenor" and not said:
-                headings = (own[kind] - {"other"} for own in around)
-                said = next((own for own in headings if len(own) == 1), set())
+                headings = (heading_facts[kind] - {"other"} for heading_facts in around)
+                said = next((stated for stated in headings if len(stated) == 1), set())
             if kind == "commodity" and "other" in said:
                 said = {"other"}
             if len(said) > 1 and (kind != "zone" or facts["commodity"] in (None, "power")):
@@ -103,7 +103,7 @@ def _words_of(table: Table, column: int) -> list[str]:
     return cells
 
 
-def products(table: Table, own: Sequence[Label], source: Source) -> pd.DataFrame:
+def products(table: Table, row_labels: Sequence[Label], source: Source) -> pd.DataFrame:
     """Columns time (the trading day), begin, end (exclusive), shape and line."""
     begin, end = _period_columns(table)
     traded = first_column(table, *_TRADED)
@@ -117,11 +117,14 @@ def products(table: Table, own: Sequence[Label], source: Source) -> pd.DataFrame
             _days(table, begin, source), _days(table, end, source, is_end=True), strict=True
         )
         periods = [
-            _exclusive(*pair, label.tenor, source) for pair, label in zip(edges, own, strict=True)
+            _exclusive(*pair, label.tenor, source)
+            for pair, label in zip(edges, row_labels, strict=True)
         ]
     else:
-        periods = [_named_period(*row, source) for row in zip(own, days, table.lines, strict=True)]
-    for (first, last), label, line in zip(periods, own, table.lines, strict=True):
+        periods = [
+            _named_period(*row, source) for row in zip(row_labels, days, table.lines, strict=True)
+        ]
+    for (first, last), label, line in zip(periods, row_labels, table.lines, strict=True):
         if last <= first:
             raise source.error("its delivery ends before it begins. Correct the row.", line)
         if label.shape == "offpeak":
@@ -137,7 +140,7 @@ def products(table: Table, own: Sequence[Label], source: Source) -> pd.DataFrame
             "time": pd.to_datetime(days, utc=True),
             "begin": pd.to_datetime([period[0] for period in periods]),
             "end": pd.to_datetime([period[1] for period in periods]),
-            "shape": [label.shape or "base" for label in own],
+            "shape": [label.shape or "base" for label in row_labels],
             "line": table.lines,
         }
     )

@@ -46,7 +46,7 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         )
     labels = rows.labels(table, source, table.header[price])
     deals = rows.products(table, labels, source).assign(
-        commodity=[own.commodity or "power" for own in labels]
+        commodity=[label.commodity or "power" for label in labels]
     )
     sizes, prices = table.numbers(amount, source), table.numbers(price, source)
     unit_cells = _cells(table, r"^(unit|einheit)$")
@@ -88,7 +88,7 @@ def _without_cancelled(table: Table, source: Source) -> Table:
     ]
     if any(cancelled):
         source.note(f"{cancelled.count(True)} cancelled deals were left out.")
-    return table.keep([not own for own in cancelled])
+    return table.keep([not is_cancelled for is_cancelled in cancelled])
 
 
 def _are_forwards(table: Table) -> list[bool]:
