@@ -22,12 +22,12 @@ def only_own_pages(app: App, port: int) -> App:
     async def guarded(scope: Message, receive: Receive, send: Send) -> None:
         headers = {key: value.decode("latin-1") for key, value in scope.get("headers", ())}
         host = headers.get(b"host", "")
-        is_own = host.partition(":")[0] in NAMES and headers.get(b"origin") in (
+        is_allowed = host.partition(":")[0] in NAMES and headers.get(b"origin") in (
             None,
             f"http://{host}",
             *own_origins(port),
         )
-        if is_own or scope["type"] == "lifespan":
+        if is_allowed or scope["type"] == "lifespan":
             await app(scope, receive, send)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})

@@ -23,10 +23,10 @@ def params_text(example: str | None) -> str:
     text = DEFAULTS_FILE.read_text(encoding="utf-8")
     if example is None:
         return text
-    own = (TEMPLATES / f"examples/{example}.yaml").read_text(encoding="utf-8")
-    (study,) = parse_yaml(own, example)
+    section = (TEMPLATES / f"examples/{example}.yaml").read_text(encoding="utf-8")
+    (study,) = parse_yaml(section, example)
     text = text.replace("studies: [utility]", f"studies: [{study}]")
-    return re.sub(rf"(?m)(^#.*\n)*^{study}:\n(^ .*\n)+", lambda _: own, text)
+    return re.sub(rf"(?m)(^#.*\n)*^{study}:\n(^ .*\n)+", lambda _: section, text)
 
 
 def main(folder: Path, example: str | None) -> None:

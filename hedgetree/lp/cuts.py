@@ -58,15 +58,15 @@ class CuttingSolver:
 
     def __init__(self, part: Part, tails: Sequence[Tail]) -> None:
         self._program, self._tails, self._solver = compile_parts([part]), tails, highs.new_solver()
-        own = self._program
+        program = self._program
         highs.load(
             self._solver,
-            own.matrix.tocsc(),
-            own.cost,
-            (own.lower, own.upper),
-            (own.row_lower, own.row_upper),
+            program.matrix.tocsc(),
+            program.cost,
+            (program.lower, program.upper),
+            (program.row_lower, program.row_upper),
         )
-        self._x = np.zeros(len(own.cost))
+        self._x = np.zeros(len(program.cost))
         for tail in tails:  # With all outcomes in the tail, the program is bounded.
             self._add(tail, *tail.cuts(self.values("weight"), -np.inf), np.arange(GROUPS))
 
@@ -79,11 +79,13 @@ class CuttingSolver:
     def solve(self, costs: Mapping[str, Floats | float], upper: Mapping[str, Floats]) -> bool:
         """By variable name. Returns whether there is a solution."""
         cost, size = np.zeros_like(self._x), len(self._x)
-        for name, own in costs.items():
-            cost[self.columns(name)] = own
+        for name, coefficients in costs.items():
+            cost[self.columns(name)] = coefficients
         self._solver.changeColsCost(size, np.arange(size, dtype=np.int32), cost)
-        for name, own in upper.items():
-            self._solver.changeColsBounds(len(own), self.columns(name), np.zeros(len(own)), own)
+        for name, bounds in upper.items():
+            self._solver.changeColsBounds(
+                len(bounds), self.columns(name), np.zeros(len(bounds)), bounds
+            )
         for _ in range(MAX_ROUNDS):
             try:
                 highs.run_to_optimum(self._solver)

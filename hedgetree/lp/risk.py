@@ -93,20 +93,20 @@ def score(setting: RiskSetting, cash_eur: Floats, probability: Floats) -> Score:
     return Score(setting.weight * risk - (1 - setting.weight) * expected, expected, risk)
 
 
-def excess_eur(setting: RiskSetting, own: Score) -> float:
+def excess_eur(setting: RiskSetting, plan_score: Score) -> float:
     """Of the risk over its limit."""
-    if setting.limit_eur is None or own.risk_eur is None:
+    if setting.limit_eur is None or plan_score.risk_eur is None:
         return 0.0
-    return max(own.risk_eur - setting.limit_eur, 0)
+    return max(plan_score.risk_eur - setting.limit_eur, 0)
 
 
-def misses_limit(setting: RiskSetting, own: Score) -> bool:
-    return excess_eur(setting, own) > max(1e-6 * abs(own.risk_eur or 0), 1)
+def misses_limit(setting: RiskSetting, plan_score: Score) -> bool:
+    return excess_eur(setting, plan_score) > max(1e-6 * abs(plan_score.risk_eur or 0), 1)
 
 
-def penalised_eur(setting: RiskSetting, own: Score) -> float:
+def penalised_eur(setting: RiskSetting, plan_score: Score) -> float:
     """What the solver minimises."""
-    return own.objective_eur + EXCESS_PENALTY * excess_eur(setting, own)
+    return plan_score.objective_eur + EXCESS_PENALTY * excess_eur(setting, plan_score)
 
 
 def add_objective_terms(

@@ -79,10 +79,10 @@ def _week_charts(title: str, week: pd.DataFrame, colours: dict[str, str]) -> lis
         ("heat", "heat_mw", "heat_demand_mw"),
     ):
         traces = [
-            charts.bars(str(name), own["time_utc"], own[column])
+            charts.bars(str(name), dispatch["time_utc"], dispatch[column])
             | {"marker": {"color": colours[name]}}
-            for name, own in week.groupby("asset", sort=False)
-            if own[column].abs().max() > IDLE_MW
+            for name, dispatch in week.groupby("asset", sort=False)
+            if dispatch[column].abs().max() > IDLE_MW
         ]
         if hours[demand].any():
             traces.append(

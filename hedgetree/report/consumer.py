@@ -61,8 +61,8 @@ def _next_week(view: View) -> Section:
     )
     week = week.assign(period=days + ", " + week["block"], mw=week["energy_mwh"] / week["hours"])
     traces = [
-        charts.bars(str(source), own["period"], own["mw"])
-        for source, own in week.groupby("source", sort=False)
+        charts.bars(str(source), supply["period"], supply["mw"])
+        for source, supply in week.groupby("source", sort=False)
     ]
     table = week.pivot_table("mw", "period", "source", sort=False).round(1).reset_index()
     return Section(
@@ -77,9 +77,11 @@ def _analyses(view: View) -> Iterator[Section]:
     if (mix := view.tables.get("consumer_supply_mix")) is not None:
         traces = [
             charts.bars(
-                str(source), [f"{weight:.2g}" for weight in own["weight"]], own["energy_mwh"] / 1e3
+                str(source),
+                [f"{weight:.2g}" for weight in supply["weight"]],
+                supply["energy_mwh"] / 1e3,
             )
-            for source, own in mix.groupby("source", sort=False)
+            for source, supply in mix.groupby("source", sort=False)
         ]
         figure = charts.chart(
             "Expected energy", traces, "GWh", "weight of risk", categories=True, barmode="relative"

@@ -26,22 +26,22 @@ class Histogram:
 
 def histogram(outcomes: Mapping[str, Outcomes]) -> Histogram:
     """The outermost bars also hold the hundredth of the outcomes that lies beyond them."""
-    unit, scaled = millions({name: own for name, (own, _) in outcomes.items()}, digits=9)
-    weights = {name: np.asarray(own) for name, (_, own) in outcomes.items()}
+    unit, scaled = millions({name: cash_eur for name, (cash_eur, _) in outcomes.items()}, digits=9)
+    weights = {name: np.asarray(probability) for name, (_, probability) in outcomes.items()}
     ends = [
-        np.quantile(own, [0.01, 0.99], weights=weights[name], method="inverted_cdf")
-        for name, own in scaled.items()
+        np.quantile(cash, [0.01, 0.99], weights=weights[name], method="inverted_cdf")
+        for name, cash in scaled.items()
     ]
     low, high = float(np.min(ends)), float(np.max(ends))
     margin = max((high - low) / BINS, abs(high) / 100, 1e-3)
     low, high = low - margin, high + margin
     chances = {
-        name: 100 * np.histogram(own.clip(low, high), BINS, (low, high), weights=weights[name])[0]
-        for name, own in scaled.items()
+        name: 100 * np.histogram(cash.clip(low, high), BINS, (low, high), weights=weights[name])[0]
+        for name, cash in scaled.items()
     }
-    top = 1.05 * max(own.max() for own in chances.values())
+    top = 1.05 * max(percent.max() for percent in chances.values())
     return Histogram(
-        {name: (own / top).round(4).tolist() for name, own in chances.items()},
+        {name: (percent / top).round(4).tolist() for name, percent in chances.items()},
         _ticks(low, high),
         _ticks(0, top),
         unit,
@@ -54,4 +54,4 @@ def _ticks(low: float, high: float) -> dict[str, float]:
     size = 10.0 ** np.floor(np.log10(rough))
     step = next(size * factor for factor in (1, 2, 5, 10) if size * factor >= rough)
     values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
-    return {cell(float(own), step >= 1): round((own - low) / (high - low), 4) for own in values}
+    return {cell(float(tick), step >= 1): round((tick - low) / (high - low), 4) for tick in values}

@@ -46,7 +46,7 @@ def decision_text(decision: Decision) -> str:
 
 def _wrapped(sentences: Sequence[str], indent: str) -> list[str]:
     return [
-        textwrap.fill(own, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
-        for own in sentences
-        if own
+        textwrap.fill(sentence, 100, initial_indent=indent, subsequent_indent=" " * len(indent))
+        for sentence in sentences
+        if sentence
     ]

@@ -26,11 +26,11 @@ def sections(view: View) -> Iterator[Section]:
 
 def _open_position(view: View) -> Section:
     rows, figures, table = view.rows("orders"), [], dict[str, pd.Series]()
-    for commodity, own in rows.groupby("commodity", sort=False):
+    for commodity, positions in rows.groupby("commodity", sort=False):
         name, unit = COMMODITIES[commodity], "kt" if commodity == "co2" else "GWh"
         by_month = {
-            when: ((own["open_mw"] - own[held]) * own["hours"] / 1e3)
-            .groupby(own["delivery_month"])
+            when: ((positions["open_mw"] - positions[held]) * positions["hours"] / 1e3)
+            .groupby(positions["delivery_month"])
             .sum()
             for when, held in (("before", "held_mw"), ("after", "target_mw"))
         }
@@ -58,8 +58,8 @@ def _open_position(view: View) -> Section:
 def _risk_sources(view: View) -> Section:
     rows = view.rows("risk_sources")
     traces = [
-        charts.bars(RULES[rule], own["source"].map(SOURCES), own["bad_case_eur"] / MILLION)
-        for rule, own in rows.groupby("rule", sort=False)
+        charts.bars(RULES[rule], risks["source"].map(SOURCES), risks["bad_case_eur"] / MILLION)
+        for rule, risks in rows.groupby("rule", sort=False)
     ]
     return Section(
         "Where the risk comes from",
@@ -73,14 +73,16 @@ def _risk_sources(view: View) -> Section:
 def _offer_leads(view: View) -> Section:
     rows, figures = view.tables["offer_leads"].query("risk == @view.lead_risk"), []
     offers = view.tables["break_even"].query("risk == @view.lead_risk").set_index("contract")
-    for contract, own in rows.groupby("contract", sort=False):
+    for contract, leads in rows.groupby("contract", sort=False):
         offer = offers.loc[contract]
         marks = {
             "offered": (offer["price_eur_mwh"], offer["lead_eur"]),
             "break-even": (offer["break_even_eur_mwh"], 0),
         }
         traces = [
-            charts.line("lead", own["price_eur_mwh"], own["lead_eur"] / MILLION, showlegend=False)
+            charts.line(
+                "lead", leads["price_eur_mwh"], leads["lead_eur"] / MILLION, showlegend=False
+            )
         ]
         traces += [
             charts.line(

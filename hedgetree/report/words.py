@@ -21,22 +21,23 @@ AIMS = {
 
 def risk_name(settings: Mapping[str, Mapping[str, Any]], key: str, with_key: bool = True) -> str:
     """What a risk setting aims at. Its key tells it from others of the same measure."""
-    own = settings[key]
-    aim = AIMS[own["measure"]]
-    if own.get("limit_eur") is not None:
+    setting = settings[key]
+    aim = AIMS[setting["measure"]]
+    if setting.get("limit_eur") is not None:
         aim = f"the best average that leaves {aim}"
-    is_ambiguous = sum(other["measure"] == own["measure"] for other in settings.values()) > 1
+    is_ambiguous = sum(other["measure"] == setting["measure"] for other in settings.values()) > 1
     return f"{aim} ({key})" if with_key or is_ambiguous else aim
 
 
 def millions(amounts_eur: Mapping[str, Any], digits: int = 2) -> tuple[str, dict[str, np.ndarray]]:
     """A table's columns in one unit: millions, or thousands if all are small."""
-    arrays = {name: np.asarray(own, dtype=float) for name, own in amounts_eur.items()}
+    arrays = {name: np.asarray(column_eur, dtype=float) for name, column_eur in amounts_eur.items()}
     is_large = any(
-        np.abs(np.nan_to_num(own)).max(initial=0) >= 3 * MILLION for own in arrays.values()
+        np.abs(np.nan_to_num(column_eur)).max(initial=0) >= 3 * MILLION
+        for column_eur in arrays.values()
     )
     unit, size = ("million EUR", MILLION) if is_large else ("thousand EUR", 1e3)
-    return unit, {name: (own / size).round(digits) for name, own in arrays.items()}
+    return unit, {name: (column_eur / size).round(digits) for name, column_eur in arrays.items()}
 
 
 def euros(amount: float) -> str:

@@ -27,7 +27,7 @@ class Tree:
 
     def __getstate__(self) -> dict[str, object]:
         """Send the fields to workers, and not the larger arrays derived from them."""
-        return {own.name: getattr(self, own.name) for own in fields(self)}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @cached_property
     def steps(self) -> int:

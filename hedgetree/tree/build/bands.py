@@ -30,7 +30,7 @@ def with_bands(tree: Tree, hourly_eur_mwh: Floats, peak: Bools) -> Tree:
             [*dearest_first.reshape(len(BANDS), -1).mean(axis=1), prices[:, is_peak].mean()]
         )
     week, spot = np.maximum(tree.step - 1, 0), tree.values["spot_eur_mwh"]
-    mean = np.array([own.mean() for own in weeks])[week]
+    mean = np.array([prices.mean() for prices in weeks])[week]
     level = spot.clip(LOWEST_SCALE_EUR_MWH) / mean.clip(LOWEST_SCALE_EUR_MWH)
     columns = spot + level * (np.array(rows)[week].T - mean)
     return replace(tree, values={**tree.values, **dict(zip((*BANDS, PEAK), columns, strict=True))})

@@ -106,22 +106,24 @@ def _assemble(paths: Paths, hours: Hours, stage: Ints, chosen: Ints) -> Tree:
     _, first_path, sizes = np.unique(chosen[:, -1], return_index=True, return_counts=True)
     labels = chosen[first_path][:, stage]
     period = stage * (hours.month.max() + 1) + hours.month
-    values = {name: own[labels, np.arange(len(hours))] for name, own in paths.values.items()}
+    values = {
+        name: simulated[labels, np.arange(len(hours))] for name, simulated in paths.values.items()
+    }
     for columns in _groups(np.where(hours.peak, 2 * period + 1, 2 * period)):
         cluster, spot = chosen[:, stage[columns[0]]], paths.values[PRICE][:, columns]
         for name, simulated in paths.values.items():
-            own, block = values[name][:, columns], simulated[:, columns]
+            scenarios, block = values[name][:, columns], simulated[:, columns]
             mean = cluster_means(block.mean(axis=1), cluster)[first_path]
             if name == PRICE:
-                own = matching.shifted(own, mean)
+                scenarios = matching.shifted(scenarios, mean)
             elif name.endswith("_index"):
                 earned = cluster_means((block * spot).mean(axis=1), cluster)[first_path]
-                own = matching.tilted(
-                    own, block.max(axis=0), values[PRICE][:, columns], mean, earned
+                scenarios = matching.tilted(
+                    scenarios, block.max(axis=0), values[PRICE][:, columns], mean, earned
                 )
             else:
-                own = matching.scaled(own, mean)
-            values[name][:, columns] = own
+                scenarios = matching.scaled(scenarios, mean)
+            values[name][:, columns] = scenarios
     root = {name: float(simulated[:, 0].mean()) for name, simulated in paths.values.items()}
     return tree_of_scenarios(labels, sizes / len(paths), values, root)
 

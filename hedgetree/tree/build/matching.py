@@ -21,8 +21,8 @@ def shifted(price_eur_mwh: Floats, mean: Floats) -> Floats:
 
 def scaled(values: Floats, mean: Floats) -> Floats:
     """For what must stay positive."""
-    own = values.mean(axis=1, keepdims=True)
-    return np.divide(values, own, np.ones_like(values), where=own > 0) * mean[:, None]
+    old_mean = values.mean(axis=1, keepdims=True)
+    return np.divide(values, old_mean, np.ones_like(values), where=old_mean > 0) * mean[:, None]
 
 
 def tilted(output: Floats, most: Floats, price: Floats, mean: Floats, earned: Floats) -> Floats:

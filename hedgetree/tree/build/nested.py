@@ -103,10 +103,10 @@ def _transport_plans(a: Level, b: Level, cost: Floats) -> Floats:
     for rows in a.children():
         if len(rows) == 1:
             continue
-        supply, own_cost = a.conditional[rows], cost[rows]
+        supply, supply_cost = a.conditional[rows], cost[rows]
         # With two targets the optimum is greedy, for all such nodes at once: the first target
         # takes the sources that prefer it most.
-        ranking = np.argsort(own_cost[:, pairs[:, 0]] - own_cost[:, pairs[:, 1]], axis=0)
+        ranking = np.argsort(supply_cost[:, pairs[:, 0]] - supply_cost[:, pairs[:, 1]], axis=0)
         taken = np.diff(
             np.minimum(np.cumsum(supply[ranking], axis=0), b.conditional[pairs[:, 0]]),
             axis=0,
@@ -116,7 +116,7 @@ def _transport_plans(a: Level, b: Level, cost: Floats) -> Floats:
         plans[rows[ranking], pairs[:, 1]] = np.maximum(supply[ranking] - taken, 0)
         for columns, demand in wider:
             plans[rows[:, None], columns] = ot.emd(
-                supply, demand, own_cost[:, columns], center_dual=False, check_marginals=False
+                supply, demand, supply_cost[:, columns], center_dual=False, check_marginals=False
             )
     return plans
 

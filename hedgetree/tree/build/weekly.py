@@ -55,9 +55,10 @@ def weekly_tree(
     reduced, distances = improve(big, start, scale)
     tree = _without_free_lunch(reduced, stage, expected)
 
-    def scaled(own: Tree) -> Tree:
+    def scaled(unscaled: Tree) -> Tree:
         return replace(
-            own, values={name: own.values[name] * factor for name, factor in scale.items()}
+            unscaled,
+            values={name: unscaled.values[name] * factor for name, factor in scale.items()},
         )
 
     figures = {

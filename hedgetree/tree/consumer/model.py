@@ -56,15 +56,17 @@ class Case:
         prices = np.zeros((len(self.contracts), len(self.periods)))
         for index, contract in enumerate(self.contracts):
             for kind, name in enumerate(self.params.classes):
-                own = self.periods_of(contract, kind)
-                prices[index, own] = np.array(contract.price_eur_mwh[name])[
-                    np.searchsorted(contract.weeks, self.week[own])
+                periods = self.periods_of(contract, kind)
+                prices[index, periods] = np.array(contract.price_eur_mwh[name])[
+                    np.searchsorted(contract.weeks, self.week[periods])
                 ]
                 if contract.quoted_at_eur_mwh:
-                    level = np.average(forecast[own], weights=self.periods.length_hours[own])
+                    level = np.average(
+                        forecast[periods], weights=self.periods.length_hours[periods]
+                    )
                     # The premium keeps its sign, also where the forecast is negative.
-                    prices[index, own] = level + abs(level) * (
-                        prices[index, own] / contract.quoted_at_eur_mwh[name] - 1
+                    prices[index, periods] = level + abs(level) * (
+                        prices[index, periods] / contract.quoted_at_eur_mwh[name] - 1
                     )
         return prices
 
@@ -134,9 +136,9 @@ def add_signing(part: Part, case: Case) -> None:
         for path in np.unique(case.week_nodes[:, : contract.weeks[-1]], axis=0).tolist():
             signed = part.signed[path[contract.weeks[0] - 1], index]
             for kind, name in enumerate(case.params.classes):
-                own = case.periods_of(contract, kind).tolist()
+                periods = case.periods_of(contract, kind).tolist()
                 total = sum(
-                    part.energy[path[case.week[period] - 1], index, period] for period in own
+                    part.energy[path[case.week[period] - 1], index, period] for period in periods
                 )
                 least, most = contract.energy_mwh[name]
                 limits += [total >= least * signed, total <= most * signed]
@@ -153,7 +155,7 @@ def add_cash(part: Part, case: Case) -> None:
     part.cash = pyo.Var(np.unique(case.week_nodes[:, 1:]).tolist())
     accounts = []
     for week in range(1, case.params.weeks + 1):
-        own = np.flatnonzero(case.week == week).tolist()
+        periods = np.flatnonzero(case.week == week).tolist()
         for scenario in np.unique(case.week_nodes[:, week], return_index=True)[1]:
             begin, end = case.week_nodes[scenario, week - 1 : week + 1].tolist()
             premium = sum(
@@ -164,8 +166,8 @@ def add_cash(part: Part, case: Case) -> None:
                 * part.energy[begin, index, period]
                 for index, contract in enumerate(case.contracts)
                 if week in contract.weeks
-                for period in own
+                for period in periods
             )
-            cost = float(uncontracted_eur[scenario, own].sum()) + premium
+            cost = float(uncontracted_eur[scenario, periods].sum()) + premium
             accounts.append(part.cash[end] == (part.cash[begin] if week > 1 else 0) - cost)
     part.accounts = rows(accounts)

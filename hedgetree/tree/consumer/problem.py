@@ -76,11 +76,12 @@ def _violations_mw(case: Case, energy: Floats, signed: Floats) -> Iterator[tuple
     for contract, taken, is_signed in zip(case.contracts, energy, signed, strict=True):
         yield "contract limit", np.maximum(taken / hours - contract.limit_mw, -taken / hours)
         for kind, name in enumerate(case.params.classes):
-            own, (least, most) = case.periods_of(contract, kind), contract.energy_mwh[name]
-            total = taken[:, own].sum(axis=1)
+            periods, (least, most) = case.periods_of(contract, kind), contract.energy_mwh[name]
+            total = taken[:, periods].sum(axis=1)
             yield (
                 "contract energy",
-                np.maximum(least * is_signed - total, total - most * is_signed) / hours[own].sum(),
+                np.maximum(least * is_signed - total, total - most * is_signed)
+                / hours[periods].sum(),
             )
 
 

@@ -46,7 +46,7 @@ class Pricing:
             return [Proposal(index, change, effect) for effect, change in found]
 
         self._trunk = Trunk.among(self._blocks, linking)
-        self._proposals += [own for found in self._ask_each(by_level) for own in found]
+        self._proposals += [proposal for found in self._ask_each(by_level) for proposal in found]
 
     def opening(self, used_last: Sequence[Proposal]) -> list[Proposal]:
         """For a new master, given those in the last one's plan."""
@@ -74,15 +74,19 @@ class Pricing:
         return bound, self._of_trunk() + wanted
 
     def _of_trunk(self) -> list[Proposal]:
-        return [own for own in self._proposals if self._trunk and own.block == self._trunk.index]
+        return [
+            proposal
+            for proposal in self._proposals
+            if self._trunk and proposal.block == self._trunk.index
+        ]
 
     def _ask_blocks(self, prices: Prices) -> tuple[float, list[Proposal]]:
         """The most that they can gain together, and the new plans that gain."""
 
         def best(index: int, block: Block) -> tuple[float, Proposal | None]:
-            own = prices.rows[block.linking_rows]
-            effect, change = block.respond(own)
-            gain_eur = max(float(own @ effect + prices.rents[index]), 0)
+            block_prices = prices.rows[block.linking_rows]
+            effect, change = block.respond(block_prices)
+            gain_eur = max(float(block_prices @ effect + prices.rents[index]), 0)
             return gain_eur, change and Proposal(index, change, effect)
 
         answers = self._ask_each(best)

@@ -45,10 +45,10 @@ class Dispatch:
         whole = Start(
             np.zeros(self.columns), np.zeros(self.columns, bool), np.ones(self.rows, bool)
         )
-        for block, own in zip(self.blocks, solved, strict=True):
-            whole.x[block.columns] = own.x
-            whole.basic_columns[block.columns] = own.basic_columns
-            whole.basic_rows[block.rows] = own.basic_rows
+        for block, block_start in zip(self.blocks, solved, strict=True):
+            whole.x[block.columns] = block_start.x
+            whole.basic_columns[block.columns] = block_start.basic_columns
+            whole.basic_rows[block.rows] = block_start.basic_rows
         return whole
 
 

@@ -102,14 +102,16 @@ class Case:
         if not isinstance(self.contract, Delivery):
             return np.zeros(len(self.tree))
         hours, count = week_hours(self.params), self.params.weeks * HOURS_PER_WEEK
-        own = delivers(self.contract, hours.first_day.toordinal() + hours.day, hours.peak)[:count]
-        weekly_hours = np.r_[0, own.reshape(-1, HOURS_PER_WEEK).sum(axis=1)]
+        is_delivered = delivers(self.contract, hours.first_day.toordinal() + hours.day, hours.peak)
+        weekly_hours = np.r_[0, is_delivered[:count].reshape(-1, HOURS_PER_WEEK).sum(axis=1)]
         return self.contract.mw * weekly_hours[self.tree.step]
 
     @cached_property
     def sure_flows_eur(self) -> Floats:
         """By node, what no decision changes: the contract's gain, less the fixed costs."""
-        fixed_eur = HOURS_PER_WEEK * sum(own.fixed_cost_eur_h for own in self.params.units.values())
+        fixed_eur = HOURS_PER_WEEK * sum(
+            unit.fixed_cost_eur_h for unit in self.params.units.values()
+        )
         flows = np.where(self.tree.step > 0, -fixed_eur, self.params.cash_eur)
         if not isinstance(self.contract, Delivery):
             return flows

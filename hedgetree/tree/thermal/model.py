@@ -56,11 +56,11 @@ def add_storage(model: Stencil, case: Case) -> None:
     """storage = previous storage - use + purchase, within the capacity;  planned use <= storage"""
     tree, root, parents = case.tree, np.zeros(1, dtype=np.int64), case.tree.parent[1:]
     for f, (name, fuel) in enumerate(case.params.fuels.items()):
-        used = sum(mwh / own.efficiency for own, mwh in _produced(model, case) if own.fuel == f)
+        used = sum(mwh / mode.efficiency for mode, mwh in _produced(model, case) if mode.fuel == f)
         most_used = sum(
-            model.data(case.most_runs(own)[case.deciding] / own.efficiency) * mwh
-            for own, mwh in _offered(model, case, case.deciding)
-            if own.fuel == f
+            model.data(case.most_runs(mode)[case.deciding] / mode.efficiency) * mwh
+            for mode, mwh in _offered(model, case, case.deciding)
+            if mode.fuel == f
         )
         stored = model.var("storage", case.later, f, lower=0, upper=fuel.storage_mwh)
         before = model.var("storage", parents, f)

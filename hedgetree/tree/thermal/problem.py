@@ -72,7 +72,7 @@ def _violations(
     yield "capacity", by_unit - [unit.mw * HOURS_PER_WEEK for unit in params.units.values()]
     yield (
         "storage capacity",
-        states.storage_mwh - [own.storage_mwh for own in params.fuels.values()],
+        states.storage_mwh - [fuel.storage_mwh for fuel in params.fuels.values()],
     )
     yield "fuel in storage", most_used - states.storage_mwh
     yield "no negative amounts", -np.c_[offered, purchase, held]

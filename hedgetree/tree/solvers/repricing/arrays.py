@@ -28,8 +28,8 @@ class Lines(NamedTuple):
     def of(cls, matrix: sparse.csc_array | sparse.csr_array) -> "Lines":
         """It shares the matrix's memory."""
         start, index = (
-            own.astype(np.int32, copy=False).view(np.uint32)
-            for own in (matrix.indptr, matrix.indices)
+            positions.astype(np.int32, copy=False).view(np.uint32)
+            for positions in (matrix.indptr, matrix.indices)
         )
         return cls(start, index, matrix.data)
 
