@@ -6,7 +6,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks needs ${item}
-      deps: [params.yaml, tasks/needs.py, hedgetree/portfolio]
+      deps: [params.yaml, hedgetree, tasks]
       params:
       - data/run.yaml: [release, overrides]
       outs: ['data/work/${item}/needs.json']
@@ -14,8 +14,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks ingest ${item}
-      deps: ['${inputs}', 'data/work/${item}/needs.json', tasks/ingest.py, 
-          hedgetree/ingest]
+      deps: ['${inputs}', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - series
       - ${item}.start
@@ -28,7 +27,7 @@ stages:
     do:
       cmd: python -m tasks validate ${item}
       deps: ['data/work/${item}/ingested', 'data/work/${item}/needs.json', 
-          tasks/validate.py, hedgetree/ingest]
+          hedgetree, tasks]
       params:
       - checks
       - ${item}.start
@@ -41,19 +40,29 @@ stages:
     do:
       cmd: python -m tasks fit ${item}
       deps: ['data/work/${item}/validated', 'data/work/${item}/needs.json', 
-          tasks/fit.py, hedgetree/forecast]
+          hedgetree, tasks]
       params:
       - ${item}.start
       - ${item}.price_model
       - ${item}.fit
       - data/run.yaml: [release]
       outs: ['data/models/${item}.json', 'data/results/${item}/fit']
+  advise:
+    foreach: ${studies}
+    do:
+      cmd: python -m tasks advise ${item}
+      deps: ['data/models/${item}.json', 'data/work/${item}/validated', 'data/work/${item}/needs.json',
+        hedgetree, tasks]
+      params:
+      - ${item}
+      - data/run.yaml: [release, overrides]
+      outs: ['data/results/${item}/advise']
   tree:
     foreach: ${studies}
     do:
       cmd: python -m tasks tree ${item}
       deps: ['data/models/${item}.json', 'data/work/${item}/needs.json', 
-          tasks/tree.py, hedgetree/forecast, hedgetree/trees, hedgetree/studies]
+          hedgetree, tasks]
       params:
       - ${item}.start
       - ${item}.fit
@@ -66,8 +75,7 @@ stages:
     do:
       cmd: python -m tasks solve ${item}
       deps: ['data/trees/${item}.parquet', 'data/work/${item}/validated', 'data/work/${item}/needs.json',
-        tasks/solve.py, hedgetree/portfolio, hedgetree/optimize, 
-          hedgetree/studies]
+        hedgetree, tasks]
       params:
       - ${item}
       - solver
@@ -78,9 +86,8 @@ stages:
     do:
       cmd: python -m tasks analyse ${item}
       deps: ['data/work/${item}/validated', 'data/models/${item}.json', 'data/trees/${item}.parquet',
-        'data/results/${item}/solve', 'data/work/${item}/needs.json', 
-          tasks/analyse.py, hedgetree/evaluate, hedgetree/forecast, 
-          hedgetree/optimize, hedgetree/portfolio, hedgetree/studies]
+        'data/results/${item}/advise', 'data/results/${item}/solve', 'data/work/${item}/needs.json',
+        hedgetree, tasks]
       params:
       - ${item}
       - solver
@@ -88,7 +95,7 @@ stages:
       outs: ['data/results/${item}/analyse']
   report:
     cmd: python -m tasks report
-    deps: [data/results, tasks/report.py, hedgetree/report]
+    deps: [data/results, hedgetree, tasks]
     params:
     - data/run.yaml: [release, overrides, studies]
     outs: [reports/index.html, reports/params.yaml, reports/orders.csv]

@@ -13,7 +13,7 @@ import psutil
 
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.studies.setup import Setup
+from hedgetree.tree.setup import Setup
 from tasks.project import Project
 
 
@@ -28,8 +28,7 @@ def setup_of(study: str, arguments: argparse.Namespace, changes: Mapping[str, An
     project = Project.open([study], arguments.inputs, arguments.params, changes)
     bundle, params = load_study(study), project.params.of_study(study)
     fitted = fit_folder(bundle, project.params, project.folder)[0]
-    tree = bundle.build_tree(fitted, params, bundle.simulator(fitted, params)).tree
-    return Setup(study, tree, params, project.params.solver)
+    return bundle.setup(bundle.tree(fitted, params).tree, params, project.params.solver)
 
 
 @dataclass

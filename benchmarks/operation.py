@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import parser
+from hedgetree.executor import Cache
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.market.calendar import Hours
-from hedgetree.operate.dispatch import Dispatcher, with_imbalance_price
+from hedgetree.operate.settlement import Settler
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.store import Store
 from hedgetree.studies import backtest, load_study
 from hedgetree.studies.params import Params
-from hedgetree.studies.setup import Setup
 from hedgetree.tree.tree import tree_of_scenarios
 from tasks.project import Project
 
@@ -24,8 +24,8 @@ STUDY = load_study("utility")
 
 def results_eur(params: Params, merged: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Over the horizon, with forecasts that were learnt before it, and without futures."""
-    full = with_imbalance_price(params.utility)
-    full = full.model_copy(update={"contracts": {"none": NoContract(kind="none")}})
+    changes = {"contracts": {"none": NoContract(kind="none")}, "spot": params.utility.spot_on_paths}
+    full = params.utility.model_copy(update=changes)
     history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
     training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(200)
     real = backtest.what_happened(STUDY, params, full, Hours(full.start, full.end_day), merged)
@@ -38,14 +38,18 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame]) -> pd.DataFr
         "with stores": full,
         "without": full.model_copy(update={"assets": bare}),
     }.items():
-        dispatcher = Dispatcher.learn(own, training)
-        seen = dispatcher.forecaster.expectations(dispatcher.forecaster.with_recent_level(real))
-        settled = dict(dispatcher.settle(dispatcher.run(seen.views).flows, seen))["none"]
-        session = Setup("utility", tree, own, params.solver).session("none")
+        settler = Settler.learn(own, lambda: training, Cache())
+        forecaster = settler.dispatcher.forecaster
+        seen = forecaster.expectations(forecaster.with_recent_level(real))
+        settled = settler.settle("none", settler.dispatcher.run(seen.views), seen)
+        surplus_mw = (
+            sum(booking.power_mw for booking in settled.bookings.values()) - settled.sold_mw
+        )
+        session = STUDY.setup(tree, own, params.solver).session("none")
         rows[label] = {
             "operation": settled.cash_eur.sum(),
-            "of which imbalance penalty": -dispatcher.operator.penalty_eur_mwh
-            * np.abs(settled.imbalance_mw).sum(),
+            "of which imbalance penalty": -own.spot.imbalance_penalty_eur_mwh
+            * np.abs(surplus_mw).sum(),
             "perfect foresight": session.solve(
                 RiskSetting(measure="expectation")
             ).score.expected_cash_eur,

@@ -17,10 +17,8 @@ from hedgetree.market.calendar import Hours, last_steps
 from hedgetree.portfolio.kinds.chp import hull_edges
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.studies.jobs import run_here
-from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import solve_all
 from hedgetree.tree.solvers import pricing
+from hedgetree.tree.solving import solve_all
 from hedgetree.tree.tree import tree_of_scenarios
 from tasks.project import Project
 
@@ -145,7 +143,7 @@ def main() -> None:
 
     started = time.perf_counter()
     solver = project.params.solver.model_copy(update={"gap": 1e-6})
-    (ours,) = solve_all(Setup("utility", tree, params, solver), ["none"], ["neutral"], run_here)
+    (ours,) = solve_all(load_study("utility").setup(tree, params, solver), ["none"], ["neutral"])
     our_s, started = time.perf_counter() - started, time.perf_counter()
     print(f"hedgetree: {ours.figures['objective_eur']:,.0f} EUR in {our_s:.0f} s", flush=True)
     net = network_of(params, values)

@@ -3,16 +3,16 @@
 import pandas as pd
 
 from benchmarks.common import parser
+from hedgetree.advice.advise import advise
+from hedgetree.executor import Executor
 from hedgetree.lp.risk import cvar
-from hedgetree.studies import NAMES, on_paths
+from hedgetree.studies import NAMES
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.studies.setup import Setup
 from tasks.cluster import dask_runner
 from tasks.project import Project
 
 
-def on_fresh_paths(trial):
-    tables = trial.planners_and_tables()[1]
+def on_fresh_paths(tables):
     for row in tables["out_of_sample"].query("rule == 'plan'").itertuples():
         yield row.risk, "bad case, million EUR", -row.cvar_eur / 1e6
         yield row.risk, "liquidity need, million EUR", row.liquidity_need_eur / 1e6
@@ -22,11 +22,10 @@ def on_fresh_paths(trial):
 
 
 def on_the_tree(study, params, fitted, solver):
-    tree = study.build_tree(fitted, params, study.simulator(fitted, params)).tree
+    tree = study.tree(fitted, params).tree
+    setup = study.setup(tree, params, solver)
     setting = params.risk[params.lead_risk]
-    outcome = (
-        Setup(study.name, tree, params, solver).session(study.contracts(params)[0]).solve(setting)
-    )
+    outcome = setup.session(setup.contracts[0]).solve(setting)
     bad_eur = -cvar(outcome.plan.cash_eur[:, -1], tree.scenario_probability, setting.tail)
     yield params.lead_risk, "bad case, million EUR", bad_eur / 1e6
     yield params.lead_risk, "expected, million EUR", outcome.score.expected_cash_eur / 1e6
@@ -44,10 +43,12 @@ def main() -> None:
     with dask_runner(project.params.solver) as run:
         for seed in range(1, 6):
             own = params.model_copy(update={"seed": seed})
-            if on_paths.is_wanted(study, own):
+            if own.has_paths:
                 contracts = {arguments.contract: own.contracts[arguments.contract]}
                 own = own.model_copy(update={"contracts": contracts})
-                rows += on_fresh_paths(on_paths.Trial.of(study, own, fitted, history, run))
+                rows += on_fresh_paths(
+                    advise(study.case(own, fitted, history), Executor(run)).tables
+                )
             else:
                 rows += on_the_tree(study, own, fitted, project.params.solver)
     table = pd.DataFrame(rows, columns=["risk", "figure", "value"])

@@ -6,9 +6,11 @@ from collections import Counter
 from dataclasses import replace
 
 from benchmarks.common import Usage, metered, parser, setup_of
-from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import solve_all
+from hedgetree.executor import Executor
+from hedgetree.tree.setup import Setup
+from hedgetree.tree.solving import solve_all
 from tasks.cluster import dask_runner
+from tasks.project import Project
 
 
 def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> tuple[Usage, bool]:
@@ -17,10 +19,10 @@ def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> t
     contracts = list(setup.params.contracts)
     alarm = threading.Timer(cap_s or 1e6, _thread.interrupt_main)
     solves = None
-    with dask_runner(setup.solver) as runner, metered() as usage:
+    with dask_runner(Project.open([]).params.solver) as runner, metered() as usage:
         alarm.start()
         try:
-            solves = solve_all(setup, contracts, list(setup.params.risk), runner)
+            solves = solve_all(setup, contracts, list(setup.params.risk), Executor(runner))
         except KeyboardInterrupt:
             print(f"Stopped at the cap of {cap_s:.0f} s.")
         alarm.cancel()

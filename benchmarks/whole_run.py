@@ -30,18 +30,6 @@ def megabytes(path):
 
 
 def seconds_with(times, workers):
-    """The paths run beside the tree's solves, except for their last wave, which needs those."""
-    solve, paths = (times["phase"] == phase for phase in ("solve", "paths"))
-    paths &= ~times["wave"].isin(times["wave"][paths].nlargest(1))
-    side_by_side_s = max(
-        seconds_in_turn(times[solve], workers),
-        seconds_in_turn(times[paths], workers),
-        times["seconds"][solve | paths].sum() / workers,
-    )
-    return side_by_side_s + seconds_in_turn(times[~(solve | paths)], workers)
-
-
-def seconds_in_turn(times, workers):
     """Each wave's jobs go, longest first, to the worker that is free first."""
     total_s = times["seconds"][times["wave"].isna()].sum()
     for _, wave in times.groupby("wave"):

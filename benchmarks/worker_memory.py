@@ -1,9 +1,10 @@
 """The peak memory of a worker while the utility is planned on paths, and on ten times as many."""
 
 from benchmarks.common import metered, parser
+from hedgetree.advice.advise import advise
+from hedgetree.executor import Executor
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.studies.on_paths import Trial
 from tasks.cluster import dask_runner
 from tasks.project import Project
 
@@ -22,7 +23,7 @@ def main() -> None:
     for counts in (params.evaluation, params.evaluation.model_copy(update=more)):
         own = params.model_copy(update={"evaluation": counts})
         with dask_runner(project.params.solver) as runner, metered() as usage:
-            Trial.of(study, own, fitted, history, runner).planners_and_tables()
+            advise(study.case(own, fitted, history), Executor(runner))
         print(
             f"{counts.training_paths:,} training and {counts.paths:,} fresh paths: "
             f"{usage.seconds:.0f} s, {usage.worker_gb:.2f} GB in a worker, "

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 
 from prefect import flow
+from prefect.artifacts import create_markdown_artifact
 
-from flows.plan import as_task, run_on_dask, table_artifact, task_runner
-from flows.session import as_only_run
+from flows.plan import prefect_runner
+from flows.session import claim_project
+from hedgetree.executor import Executor
+from hedgetree.report import markdown
 from hedgetree.report.terminal import text_table
 from tasks.backtest import backtest
 from tasks.project import STORE, Project
@@ -26,23 +29,21 @@ COLUMNS = {
 
 
 def run_backtest(project: Project, years: Sequence[int], contract: str | None) -> None:
-    @flow(
-        name="backtest",
-        flow_run_name=project.run_id,
-        task_runner=task_runner(project),
-        persist_result=False,
-    )
-    def replay(years: list[int]) -> None:
-        summary = as_task(
-            "replay", lambda: (backtest(project, years, contract, run_on_dask), "stored")
-        )
-        table = summary[list(COLUMNS)].rename(columns=COLUMNS)
-        title = (
-            f"Backtest ({project.data} data), planned under the risk setting "
-            f"{summary['risk'].iloc[0]}"
-        )
-        table_artifact("backtest", title, table)
-        print(f"\n{title}\n{text_table(table)}\n\nTables: backtests and backtest_cash in {STORE}")
+    """As a flow run of its own."""
 
-    with as_only_run():
-        replay(list(years))
+    @flow(name="backtest", flow_run_name=project.run_id, persist_result=False)
+    def replay(years: list[int]) -> None:
+        backtest_in_this_flow(project, years, contract)
+
+    replay(list(years))
+
+
+def backtest_in_this_flow(project: Project, years: Sequence[int], contract: str | None) -> None:
+    claim_project()
+    with prefect_runner(project.params.solver) as runner:
+        summary = backtest(project, years, contract, Executor(runner))
+    table = summary[list(COLUMNS)].rename(columns=COLUMNS)
+    risk = summary["risk"].iloc[0]
+    title = f"Backtest ({project.data} data), planned under the risk setting {risk}"
+    create_markdown_artifact(markdown.table(table), key="backtest", description=title)
+    print(f"\n{title}\n{text_table(table)}\n\nTables: backtests and backtest_cash in {STORE}")

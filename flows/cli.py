@@ -96,6 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
     read.add_argument(
         "--stamp", choices=["start", "end"], help="which end of its interval a time marks"
     )
+    read.add_argument("--encoding", help="of text that is neither Unicode nor Windows-1252")
 
     simulate = command(
         "simulate", "fit the price model and write paths", "study", "inputs", "params"

@@ -8,8 +8,8 @@ from prefect.runtime import flow_run
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from flows.backtest import run_backtest
-from flows.plan import as_task, run_plan
+from flows.backtest import backtest_in_this_flow
+from flows.plan import PrefectWatcher, plan_in_this_flow
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.settings import ScheduleSettings
 from tasks.fetch import fetch
@@ -28,11 +28,11 @@ def _open(inputs: str | None, params: str | None, studies: list[str] | None = No
 
 
 def _fetch_task(project: Project) -> None:
-    def work() -> tuple[None, str]:
-        progress(f"fetch: {(remark := fetch(project))}")
-        return None, remark
+    def work() -> str:
+        progress(line := f"fetch: {fetch(project)}")
+        return line
 
-    as_task("fetch", work)
+    PrefectWatcher(project.data).step("fetch", work)
 
 
 @flow(name="daily")
@@ -48,7 +48,7 @@ def daily(inputs: str | None = None, params: str | None = None) -> None:
                 raise  # The sample must not stand in for a download.
             problem = error
         try:
-            run_plan(Run.begin(project))
+            plan_in_this_flow(Run.begin(project))
         except HedgetreeError as error:
             progress(f"error: {error}")
             raise
@@ -71,7 +71,7 @@ def replay(
 ) -> None:
     """Backtest the utility study."""
     with exclusive():
-        run_backtest(_open(inputs, params, ["utility"]), years, contract)
+        backtest_in_this_flow(_open(inputs, params, ["utility"]), years, contract)
 
 
 def deployments(schedule: ScheduleSettings, inputs: Path | None, params: Path | None) -> list[Any]:

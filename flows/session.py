@@ -10,12 +10,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import certifi
-from prefect import tags
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import State, StateType
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
+from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_SSL_CERT_FILE, PREFECT_API_URL, temporary_settings
 from prefect.states import Crashed
 
@@ -44,16 +44,15 @@ def reporting_to(api_url: str) -> Iterator[None]:
         APILogWorker.drain_all(timeout=10)
 
 
-@contextmanager
-def as_only_run() -> Iterator[None]:
-    """Enter it with the project's lock held: any other run of the project was then killed."""
-    tag = (
-        f"project-{hashlib.sha256(f'{socket.gethostname()}{Path.cwd()}'.encode()).hexdigest()[:8]}"
-    )
+def claim_project() -> None:
+    """Tag the present flow run. Call it with the project's lock held: any other run of the project
+    was then killed."""
+    place = f"{socket.gethostname()}{Path.cwd()}"
+    tag = f"project-{hashlib.sha256(place.encode()).hexdigest()[:8]}"
     _mark_crashed(tag)
     forget_runs(tag, datetime.now(UTC) - timedelta(days=KEPT_DAYS))
-    with tags(tag):
-        yield
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(flow_run.id, tags={*flow_run.tags, tag})
 
 
 def with_one_certificate(path: Path) -> AbstractContextManager[object]:

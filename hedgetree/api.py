@@ -14,22 +14,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hedgetree.advice.advise import advise as _advise
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.params.load import Layer
-from hedgetree.report.content import beyond_limits, ranked_plans
 from hedgetree.store import runs
-from hedgetree.studies import NAMES, load_study, on_paths
+from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.studies.jobs import run_here
 from hedgetree.studies.params import Params, resolve
-from hedgetree.studies.results import result_tables
-from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import solve_all
-from hedgetree.studies.study import Study
+from hedgetree.studies.study import PathStudy, Study
 from hedgetree.tree.build.reduction import reduce_scenarios
+from hedgetree.tree.results import result_tables
+from hedgetree.tree.solving import solve_all
 from hedgetree.tree.storage import TreeShape, tree_of_frame
 from hedgetree.tree.tree import STRUCTURE_COLUMNS, tree_of_scenarios
 
@@ -84,8 +82,8 @@ class Advice:
 
 def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
     """A file as understood: `time` in UTC and `value`. `settings` are the keys of `series.NAME`."""
-    own = _resolve({"series": {series: settings}}).of_series(series)
-    reading = read_file(Path(file), series, own)
+    section = _resolve({"series": {series: settings}}).of_series(series)
+    reading = read_file(Path(file), series, section)
     for note in reading.notes:
         warnings.warn(f"{file}: {note}", stacklevel=2)
     return reading.frame.drop(columns="minutes")
@@ -115,9 +113,7 @@ def build_tree(model: Model) -> pd.DataFrame:
     """Columns `node`, `parent`, `step`, `probability`, and the study's values."""
     study, params = _study(model.study, model._params), model._params.of_study(model.study)
     study.require_memory(params)
-    return study.build_tree(
-        model._fitted, params, study.simulator(model._fitted, params)
-    ).tree.to_frame()
+    return study.tree(model._fitted, params).tree.to_frame()
 
 
 def reduce_tree(tree: pd.DataFrame, scenarios: int) -> pd.DataFrame:
@@ -142,41 +138,38 @@ def solve(study: str, tree: pd.DataFrame, params: _Params = None) -> dict[str, p
     A solve that fails has its `status` and `message` in `results`.
     """
     resolved = _resolve(params)
-    bundle, own = _study(study, resolved), resolved.of_study(study)
-    setup = Setup(study, tree_of_frame(tree, "tree", bundle.tree_shape(own)), own, resolved.solver)
-    return result_tables(
-        setup, solve_all(setup, bundle.contracts(own), list(own.risk), run_here), ""
-    )
+    chosen, section = _study(study, resolved), resolved.of_study(study)
+    nodes = tree_of_frame(tree, "tree", chosen.tree_shape(section))
+    setup = chosen.setup(nodes, section, resolved.solver)
+    return result_tables(setup, solve_all(setup, setup.contracts, list(section.risk)), "")
 
 
 def advise(model: Model) -> Advice:
     """Learn each contract's hedge, test it on fresh paths, and choose. It needs no tree."""
-    study = _study(model.study, model._params)
-    own = study.with_unsigned(model._params.of_study(model.study))
-    if not on_paths.is_wanted(study, own):
+    study, params = _study(model.study, model._params), model._params.of_study(model.study)
+    if not (isinstance(study, PathStudy) and params.has_paths):
         raise HedgetreeError(
             f"{model.study}: these parameters have no fresh paths. They need the `market` model, "
             "evaluation.paths above 0, and for a consumer `months`."
         )
-    study.require_memory(own)
-    trial = on_paths.Trial.of(
-        study, study.with_history(own, model._history), model._fitted, model._history
-    )
-    tables, risk = dict(trial.planners_and_tables()[1]), own.lead_risk
-    best = ranked_plans(tables, risk).iloc[0]
+    study.require_memory(params)
+    case = study.case(study.candidates(params, model._history), model._fitted, model._history)
+    tables = dict(_advise(case).tables)
+    best = tables["ranking"].query("advised").iloc[0]
 
     def of_best(name: str) -> pd.DataFrame:
         rows = tables.get(name, pd.DataFrame(columns=["contract", "risk"]))
-        rows = rows[(rows["contract"] == best["contract"]) & (rows["risk"] == risk)]
+        rows = rows[(rows["contract"] == best["contract"]) & (rows["risk"] == best["risk"])]
         return rows.drop(columns=["contract", "risk"]).reset_index(drop=True)
 
+    plan = of_best("out_of_sample").query("rule == 'plan'").iloc[0]
     return Advice(
         best["contract"],
-        risk,
-        best["contract"] not in beyond_limits(tables, risk),
-        float(best["expected_cash_eur"]),
-        -float(best["cvar_eur"]),
-        float(best["liquidity_need_eur"]),
+        best["risk"],
+        bool(best["meets_limits"]),
+        float(plan["expected_cash_eur"]),
+        -float(plan["cvar_eur"]),
+        float(plan["liquidity_need_eur"]),
         of_best("order_list"),
         of_best("stress_tests"),
         tables,

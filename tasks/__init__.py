@@ -1,3 +1,6 @@
 """The pipeline's steps. Prefect runs them as tasks, DVC by `python -m tasks STEP`."""
 
-STEPS = ("needs", "ingest", "validate", "fit", "tree", "solve", "analyse")
+PREPARING = ("needs", "ingest", "validate", "fit")
+# Both start from the fitted model, and a failure of one does not stop the other.
+ENGINES = (("advise",), ("tree", "solve", "analyse"))
+STEPS = (*PREPARING, *(step for engine in ENGINES for step in engine))

@@ -6,30 +6,34 @@ from datetime import date
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Executor
 from hedgetree.ingest.folder import merged_series
 from hedgetree.params.load import yaml_text
 from hedgetree.studies import backtest as replay
-from hedgetree.studies.jobs import Runner
+from hedgetree.studies.study import PathStudy
 from tasks.ingest import stored_inputs
 from tasks.project import Project, progress
 from tasks.report import store_run
 
 
 def backtest(
-    project: Project, years: Sequence[int], contract: str | None, run: Runner
+    project: Project, years: Sequence[int], contract: str | None, executor: Executor
 ) -> pd.DataFrame:
     (study,) = project.studies
-    bundle, own = project.study(study), project.params.of_study(study)
-    bundle.require_memory(own)
-    years = sorted(set(years)) or [own.start.year - 1]
-    needs = replay.needs(bundle, own, years[-1] - years[0] + 1)
+    chosen, params = project.study(study), project.params.of_study(study)
+    chosen.require_memory(params)
+    years = sorted(set(years)) or [params.start.year - 1]
+    needs = replay.needs(chosen, params, years[-1] - years[0] + 1)
+    assert isinstance(chosen, PathStudy)
     known = stored_inputs(needs, project.synthetic)
     series = merged_series(project.folder, needs, project.params, date(years[-1] + 1, 1, 1), known)
     merged = {name: found.frame for name, found in series.items()}
     summaries, problems = [], []
     for year in years:
         try:
-            result, remarks = replay.replayed(bundle, project.params, merged, year, contract, run)
+            result, remarks = replay.replayed(
+                chosen, project.params, merged, year, contract, executor
+            )
         except HedgetreeError as error:
             problems.append(f"{study}: {year}: {error}")
             continue

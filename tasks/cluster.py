@@ -9,58 +9,63 @@ import logging
 import os
 import sys
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
-from threading import Lock, current_thread
 from typing import Any
 
 import dask
 import distributed
 import psutil
 from dask.system import CPU_COUNT
+from tqdm import tqdm
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import PROGRESS, Job, Result, Runner, run_here
 from hedgetree.params.settings import SolverSettings
-from hedgetree.studies.jobs import Job, Result, Runner, Watch, run_here
+from hedgetree.studies import memory
 from tasks.project import progress
-from tasks.timing import Countdown
 
 # More would idle: a study has about this many solves.
 MAX_DEFAULT_WORKERS = 12
 CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 2
 PROGRESS_TOPIC = "hedgetree-progress"
 KEPT_BYTES = 2**30
+# A solve at its peak, with its results on their way, over the estimate for its model.
+PEAK_PER_ESTIMATE = 2.5
 
 
-def announced(name: str, piece: Callable[[], tuple[Result, str]]) -> Result:
-    """Run a piece of a job, and print a line on the user's terminal, also from a worker."""
+class _Forwarding(logging.Handler):
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        super().__init__()
+        self.tell = tell
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.tell(record.getMessage())
+
+
+def to_terminal(line: str) -> None:
+    """The user's, also from a worker."""
     try:
-        result, remark = piece()
-    except Exception:
-        _tell(f"  {name}: failed")
-        raise
-    _tell(f"  {name}: {remark}")
-    return result
+        distributed.get_worker().log_event(PROGRESS_TOPIC, f"  {line}")
+    except ValueError:  # Not on a worker.
+        progress(f"  {line}")
 
 
-def tidily(job: Job[Result], watch: Watch) -> Result:
-    """Give a large job's memory back to the system, or an idle worker would keep it from others.
-    Less is kept, since fresh memory is slow."""
+def do_job(call: Callable[[], Result], tell: Callable[[str], None] = to_terminal) -> Result:
+    """Passes on its progress lines. Afterwards a large job's memory goes back to the system, or an
+    idle worker would keep it from others. Less is kept, since fresh memory is slow."""
+    PROGRESS.setLevel(logging.INFO)
+    PROGRESS.addHandler(handler := _Forwarding(tell))
     try:
-        return job.run(watch)
+        return call()
     finally:
+        PROGRESS.removeHandler(handler)
         gc.collect()
         if sys.platform == "linux" and psutil.Process().memory_info().rss > KEPT_BYTES:
             getattr(ctypes.CDLL(None), "malloc_trim", lambda pad: None)(0)
-
-
-def _tell(line: str) -> None:
-    try:
-        distributed.get_worker().log_event(PROGRESS_TOPIC, line)
-    except ValueError:  # Not on a worker.
-        progress(line)
 
 
 def show_progress(client: distributed.Client) -> distributed.Client:
@@ -151,42 +156,49 @@ def _require_workers(client: distributed.Client) -> None:
         ) from None
 
 
-def outcomes(client: distributed.Client, futures: Sequence[Any], names: Sequence[str]) -> list[Any]:
-    """Each future's result, or the exception that took its place. Prefect wraps Dask's futures."""
-    waiting = {n: getattr(future, "wrapped_future", future) for n, future in enumerate(futures)}
-    results: list[Any] = [None] * len(futures)
-    countdown = Countdown(names)
-    while waiting:
-        with suppress(Exception):  # The job's own failure is taken below.
-            next(iter(waiting.values())).exception(timeout=POLL_S)
-        for number in [number for number, own in waiting.items() if own.done()]:
-            try:
-                results[number] = futures[number].result()
-            except Exception as error:
-                results[number] = error
-            # Until then, the worker keeps the job's result and all its inputs.
-            waiting.pop(number).release()
-        countdown.update(len(futures) - len(waiting))
-        if waiting:
-            _require_workers(client)
-    return results
+def _bar(jobs: Sequence[Job[Result]]) -> tqdm:
+    """Only on a terminal, and once the jobs have taken a while."""
+    title = jobs[0].name.partition(",")[0]
+    return tqdm(total=len(jobs), desc=f"  {title}", unit="job", delay=3, leave=False, disable=None)
 
 
-def _run_here(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
-    results: list[Result | Exception] = []
-    countdown = Countdown([job.name for job in jobs])
-    for job in jobs:
-        (result,) = run_here([replace(job, run=partial(tidily, job))], announced)
-        results.append(result)
-        countdown.update(len(results))
-    return results
+def run_on(
+    client: distributed.Client,
+    submit: Callable[[Job[Result]], Any],
+    settings: SolverSettings,
+    jobs: Sequence[Job[Result]],
+) -> list[Result | Exception]:
+    """`submit` gives a future of Dask, or one of Prefect, which wraps that. Local workers get only
+    as many jobs at once as fit into half the memory."""
+    largest_bytes = 0 if settings.dask_address else max(job.memory_bytes for job in jobs)
+    at_once = max(int(memory.total_bytes() / 2 / max(PEAK_PER_ESTIMATE * largest_bytes, 1)), 1)
+    queued, results = deque(enumerate(jobs)), {}
+    running: dict[distributed.Future, tuple[int, Any]] = {}
+    with _bar(jobs) as bar:
+        while queued or running:
+            while queued and len(running) < at_once:
+                number, job = queued.popleft()
+                future = submit(job)
+                running[getattr(future, "wrapped_future", future)] = number, future
+            with suppress(Exception):  # The job's own failure is taken below.
+                next(iter(running)).exception(timeout=POLL_S)
+            for finished in [waited for waited in running if waited.done()]:
+                number, future = running.pop(finished)
+                try:
+                    results[number] = future.result()
+                except Exception as error:
+                    results[number] = error
+                finished.release()  # Until then, the worker keeps the job's result and inputs.
+                bar.update()
+            if running:
+                _require_workers(client)
+    return [results[number] for number in range(len(jobs))]
 
 
 @contextmanager
 def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
-    """Plain Dask, for the ways in that have no Prefect server. Workers start when first needed.
-    A lone job runs in this process, unless another thread asks for it."""
-    own_thread, starting = current_thread(), Lock()
+    """Plain Dask, for the ways in that have no Prefect server. Workers start when first needed, and
+    a lone job runs in this process."""
     with ExitStack() as stack:
 
         @cache
@@ -194,17 +206,24 @@ def dask_runner(settings: SolverSettings) -> Iterator[Runner]:
             options = local_cluster_options(settings)
             if settings.dask_address:
                 return show_progress(stack.enter_context(connect(settings.dask_address)))
+            prepare_workers(settings, "tasks.preload")
             cluster = stack.enter_context(distributed.LocalCluster(**options))
             return show_progress(
                 stack.enter_context(distributed.Client(cluster, set_as_default=False))
             )
 
+        def submit(job: Job[Result]) -> distributed.Future:
+            return client().submit(do_job, job.call, pure=False)
+
         def run(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
-            is_alone = min(len(jobs), worker_count(settings)) <= 1 and not settings.dask_address
-            if is_alone and (current_thread() is own_thread or not jobs):
-                return _run_here(jobs)
-            with starting:
-                futures = [client().submit(tidily, job, announced, pure=False) for job in jobs]
-            return outcomes(client(), futures, [job.name for job in jobs])
+            if settings.dask_address or min(len(jobs), worker_count(settings)) > 1:
+                return run_on(client(), submit, settings, jobs)
+            results: list[Result | Exception] = []
+            with _bar(jobs) as bar:
+                for job in jobs:
+                    (result,) = run_here([replace(job, call=partial(do_job, job.call))])
+                    results.append(result)
+                    bar.update()
+            return results
 
         yield run

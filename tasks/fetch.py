@@ -17,16 +17,18 @@ MAX_PROBLEMS_SHOWN = 6
 
 def fetch(project: Project) -> str:
     settings, today = project.params.fetch, pd.Timestamp.now(ZONE).date()
-    own = [
+    users_series = [
         name for name in settings.series if is_users_own(name, series_files(project.inputs, name))
     ]
-    needs = [Need(series, 0, optional=True) for series in settings.series if series not in own]
+    needs = [
+        Need(series, 0, optional=True) for series in settings.series if series not in users_series
+    ]
     merged = read_folder(
         project.inputs, needs, project.params, stored_inputs(needs, synthetic=False)
     )[1]
     remarks = [
         f"{series}: not downloaded, since {project.inputs / series} holds your own files"
-        for series in own
+        for series in users_series
     ]
     problems, zone = [], project.params.market.zone
     for series in (need.series for need in needs):

@@ -8,7 +8,7 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.history import History
-from tasks.project import MODEL, TABLES, VALIDATED, Project
+from tasks.project import MODEL, VALIDATED, Project, write_step_tables
 
 WEEKS_OF_HISTORY_SHOWN = 52
 # Version 2 added fields whose defaults give version 1 its old meaning.
@@ -39,7 +39,7 @@ def fit(project: Project, study: str) -> str:
             columns=["title", "rows", "remark"],
         ),
     }
-    files.write_tables(Path(TABLES.format(study, "fit")), tables | fitted.tables())
+    write_step_tables(study, "fit", tables | fitted.tables())
     return "\n  ".join([params.price_model, *fitted.warnings])
 
 

@@ -4,45 +4,50 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from hedgetree import files
+from hedgetree.executor import HERE, Executor, Job
 from hedgetree.ingest.folder import InputFile, Inputs, Request, read_each, read_folder
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.read.file import Reading
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
 from hedgetree.store.history import replace_series, stored_files, stored_hashes
-from hedgetree.studies.jobs import Job, Runner, Watch, all_of, run_here
-from tasks.project import INGESTED, SAMPLE, STORE, TABLES, Project, progress
+from tasks.project import (
+    INGESTED,
+    SAMPLE,
+    STORE,
+    Project,
+    progress,
+    read_step_tables,
+    write_step_tables,
+)
 
 # Reading a file costs as much as this many of its bytes do, besides them.
 FILE_BYTES, JOB_BYTES = 5_000, 2_000_000
 
 
-def _read_in_jobs(run: Runner, study: str, requests: Sequence[Request]) -> list[Reading]:
-    sizes = np.cumsum([FILE_BYTES + own.path.stat().st_size for own in requests])
+def _read_in_jobs(executor: Executor, study: str, requests: Sequence[Request]) -> list[Reading]:
+    sizes = np.cumsum([FILE_BYTES + request.path.stat().st_size for request in requests])
     groups = [
-        list(g)
-        for _, g in groupby(zip(sizes // JOB_BYTES, requests, strict=True), lambda own: own[0])
+        [request for _, request in group]
+        for _, group in groupby(zip(sizes // JOB_BYTES, requests, strict=True), itemgetter(0))
     ]
     if len(groups) < 2:
         return read_each(requests)
     jobs = [
-        Job(f"{study}: files, group {number}", partial(_read, [own for _, own in group]))
+        Job(f"{study}: files, group {number}", partial(read_each, group))
         for number, group in enumerate(groups, 1)
     ]
-    return [reading for readings in all_of(run(jobs)) for reading in readings]
+    return [reading for readings in executor.map_or_raise(jobs) for reading in readings]
 
 
-def _read(requests: Sequence[Request], watch: Watch) -> list[Reading]:
-    return read_each(requests)
-
-
-def ingest(project: Project, study: str, run: Runner = run_here) -> str:
+def ingest(project: Project, study: str, executor: Executor = HERE) -> str:
     params = project.params.of_study(study)
     needs = project.study(study).needs(params)
     folder = project.folder or Path(SAMPLE.format(study))
@@ -53,7 +58,7 @@ def ingest(project: Project, study: str, run: Runner = run_here) -> str:
     settings = None if project.synthetic else project.params
     # Workers on other machines cannot see the files.
     read_all = partial(
-        _read_in_jobs, run_here if project.params.solver.dask_address else run, study
+        _read_in_jobs, HERE if project.params.solver.dask_address else executor, study
     )
     current, merged = read_folder(folder, needs, settings, known, read_all)
 
@@ -77,8 +82,9 @@ def ingest(project: Project, study: str, run: Runner = run_here) -> str:
         (series, "reading", "note", note) for series in merged for note in merged[series].notes
     ]
     files.write_tables(Path(INGESTED.format(study)), {name: m.frame for name, m in merged.items()})
-    files.write_tables(
-        Path(TABLES.format(study, "ingest")),
+    write_step_tables(
+        study,
+        "ingest",
         {
             "run_inputs": pd.DataFrame(listing, columns=["series", "file", "sha256"]),
             "data_checks": pd.DataFrame(
@@ -94,7 +100,7 @@ def ingest(project: Project, study: str, run: Runner = run_here) -> str:
 
 def is_stored(project: Project, study: str) -> bool:
     """Whether the store holds the files that the last ingest read."""
-    read = files.read_tables(Path(TABLES.format(study, "ingest")))["run_inputs"]
+    read = read_step_tables(study, "ingest")["run_inputs"]
     with suppress(database.StoreBusyError):
         if STORE.exists():
             with database.reading(STORE) as connection:
@@ -110,5 +116,5 @@ def stored_inputs(needs: Sequence[Need], synthetic: bool) -> Inputs:
     return {}
 
 
-def _versions(own: Mapping[str, InputFile]) -> dict[str, tuple[str, str]]:
-    return {name: (file.sha256, file.read_with) for name, file in own.items()}
+def _versions(by_name: Mapping[str, InputFile]) -> dict[str, tuple[str, str]]:
+    return {name: (file.sha256, file.read_with) for name, file in by_name.items()}

@@ -30,7 +30,7 @@ def written(study: str) -> bytes:
 
 def _content(project: Project, study: str) -> dict[str, Any]:
     params = project.params.of_study(study)
-    own = project.study(study).needs(params)
+    wanted = project.study(study).needs(params)
     given, early = project.overrides, ("start", "price_model", "fit", "tree", "seed")
     overrides = [
         given.get("series"),
@@ -44,15 +44,15 @@ def _content(project: Project, study: str) -> dict[str, Any]:
         "as_of": str(params.planning_day),
         "horizon": params.model_dump(mode="json", include=set(project.study(study).horizon_keys)),
         "overrides": json.loads(json.dumps(overrides, default=str)),
-        "needs": [asdict(need) | {"used_by": ""} for need in own],
-        "linked_files": _linked_files(project.inputs, [need.series for need in own]),
+        "needs": [asdict(need) | {"used_by": ""} for need in wanted],
+        "linked_files": _linked_files(project.inputs, [need.series for need in wanted]),
     }
 
 
 def _linked_files(inputs: Path, series: Sequence[str]) -> dict[str, dict[str, str]]:
     """The hashes of the files in linked folders, into which DVC does not look."""
     return {
-        own: {name: files.sha256(path) for name, path in series_files(inputs, own).items()}
-        for own in series
-        if (inputs / own).is_symlink()
+        folder: {name: files.sha256(path) for name, path in series_files(inputs, folder).items()}
+        for folder in series
+        if (inputs / folder).is_symlink()
     }

@@ -16,5 +16,5 @@ def load_for_good(*modules: str) -> None:
 
 ignore_interrupts()
 gc.set_threshold(OBJECTS_PER_COLLECTION)
-load_for_good("tasks.cluster", "hedgetree.studies.on_paths", "hedgetree.studies.utility")
+load_for_good("tasks.cluster", "tasks.memo", "hedgetree.advice.advise", "hedgetree.studies.utility")
 load_for_good("pyomo.environ")

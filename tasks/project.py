@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from tqdm import tqdm
 
 import hedgetree
 from hedgetree import files
@@ -25,9 +26,9 @@ from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_
 from hedgetree.portfolio.utility_params import SHORT_FORM
 from hedgetree.store import runs
 from hedgetree.studies import NAMES, load_study
-from hedgetree.studies.memo import Memo
 from hedgetree.studies.params import Params, resolve
 from hedgetree.studies.study import Study
+from tasks.memo import Memo
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
 PARAMS = Path("params.yaml")
@@ -54,8 +55,20 @@ TABLES = "data/results/{}/{}"
 RUN_FILE_HEADER = "# Written by `hedgetree run`, so that `dvc repro` repeats that run.\n"
 
 
+class StepFailedError(HedgetreeError):
+    """Raised after the step has written its tables, failed rows included."""
+
+
+def write_step_tables(study: str, step: str, tables: runs.Tables) -> None:
+    files.write_tables(Path(TABLES.format(study, step)), tables)
+
+
+def read_step_tables(study: str, step: str) -> runs.Tables:
+    return files.read_tables(Path(TABLES.format(study, step)))
+
+
 def progress(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    tqdm.write(message, file=sys.stderr)  # Above any bar.
 
 
 def current_params_text() -> bytes:
@@ -161,9 +174,9 @@ def _project_layer() -> list[Layer]:
 def _overridden_digest(overrides: Mapping[str, Any]) -> dict[str, str]:
     """Per overridden key, a hash of the project's own value."""
 
-    def walk(over: Mapping[str, Any], own: Any, prefix: str) -> Iterator[tuple[str, str]]:
+    def walk(over: Mapping[str, Any], project: Any, prefix: str) -> Iterator[tuple[str, str]]:
         for key, value in over.items():
-            below = own.get(key) if isinstance(own, dict) else None
+            below = project.get(key) if isinstance(project, dict) else None
             if isinstance(value, dict) and key not in REPLACED_WHOLE:
                 yield from walk(value, below, f"{prefix}{key}.")
             else:

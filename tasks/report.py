@@ -12,6 +12,7 @@ import pandas as pd
 
 import hedgetree
 from hedgetree import files
+from hedgetree.advice.ranking import with_ranking
 from hedgetree.params.load import parse_yaml, yaml_text
 from hedgetree.report import changes, orders, page
 from hedgetree.report.content import View
@@ -19,10 +20,17 @@ from hedgetree.report.terminal import decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
-from hedgetree.studies import load_study
-from tasks.project import METRICS, ORDERS, REPORT, RESOLVED_PARAMS, STORE, TABLES, Project, progress
-
-STEPS_WITH_TABLES = ("ingest", "validate", "fit", "tree", "solve", "analyse")
+from tasks import STEPS
+from tasks.project import (
+    METRICS,
+    ORDERS,
+    REPORT,
+    RESOLVED_PARAMS,
+    STORE,
+    Project,
+    progress,
+    read_step_tables,
+)
 
 
 def report(
@@ -30,15 +38,15 @@ def report(
     studies: Sequence[str],
     problems: Sequence[str] = (),
     times: pd.DataFrame | None = None,
-) -> tuple[Tables, str]:
-    """Returns the run, and its first pages in short."""
+) -> list[page.Chapter]:
     run = _gather(project, studies, problems)
     if times is not None:
         run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
-    store_run(run["runs"]["run_id"].iloc[0], run)
+    store_run(project.run_id, run)
     files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
-    files.write_json(METRICS, _metrics(run))
-    return run, _summary_text(write_page(run, REPORT, ORDERS), project.data)
+    chapters = write_page(run, REPORT, ORDERS)
+    files.write_json(METRICS, _metrics(chapters, project.data))
+    return chapters
 
 
 def store_run(run_id: str, tables: Tables) -> None:
@@ -56,16 +64,14 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
     now, run_id, data = pd.Timestamp.now("UTC"), project.run_id, project.data
     parts = defaultdict(list)
     for study in studies:
-        for step in STEPS_WITH_TABLES:
-            for name, frame in files.read_tables(Path(TABLES.format(study, step))).items():
-                if len(frame):
-                    parts[name].append(
-                        frame.assign(run_id=run_id, study=study)[
-                            ["run_id", "study", *frame.columns]
-                        ]
-                    )
+        settings = project.params.of_study(study).model_dump()["risk"]
+        for name, frame in with_ranking(_tables_of(study), settings).items():
+            parts[name].append(
+                frame.assign(run_id=run_id, study=study)[["run_id", "study", *frame]]
+            )
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    tables["results"]["data"] = data
+    if "results" in tables:
+        tables["results"]["data"] = data
     provenance = {
         "run_id": run_id,
         "finished_utc": now.tz_localize(None),
@@ -76,6 +82,15 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
         "problems": "\n".join(problems),
     }
     return {**tables, "runs": pd.DataFrame([provenance])}
+
+
+def _tables_of(study: str) -> Tables:
+    parts = defaultdict(list)
+    for step in (step for step in STEPS if step != "needs"):
+        for name, frame in read_step_tables(study, step).items():
+            if len(frame):
+                parts[name].append(frame)
+    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
 
 
 def params_yaml(project: Project) -> str:
@@ -96,46 +111,43 @@ def view_of(run: Tables, study: str) -> View:
 
 def chapters_of(run: Tables) -> list[page.Chapter]:
     chapters = []
-    for study in run["results"]["study"].unique():
+    for study in run["run_inputs"]["study"].unique():
         previous = None
         with suppress(StoreBusyError):
             if previous_id := runs.previous_run_id(STORE, run["runs"].iloc[0], study):
                 previous = view_of(runs.load_run(STORE, previous_id, changes.TABLES), study)
-        view = view_of(run, study)
-        chapters.append(page.chapter(study, load_study(study, view.params).report, view, previous))
+        chapters.append(page.chapter(study, view_of(run, study), previous))
     return chapters
 
 
 def write_page(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
     chapters = chapters_of(run)
     files.write_text(path, page.render(run["runs"].iloc[0].to_dict(), chapters))
-    files.write_text(
-        orders_path, orders.csv_text({own.name: view_of(run, own.name) for own in chapters})
-    )
+    files.write_text(orders_path, orders.csv_text({c.name: c.view for c in chapters}))
     return chapters
 
 
-def _summary_text(chapters: Sequence[page.Chapter], data: str) -> str:
-    texts = [f"{own.title} ({data} data)\n{decision_text(own.decision)}" for own in chapters]
+def summary_text(chapters: Sequence[page.Chapter], data: str) -> str:
+    texts = [f"{c.title} ({data} data)\n{decision_text(c.decision)}" for c in chapters]
     return "\n" + "\n\n".join([*texts, f"Orders: {ORDERS}\nReport: {REPORT}"])
 
 
-def _metrics(run: Tables) -> dict[str, Any]:
+def _metrics(chapters: Sequence[page.Chapter], data: str) -> dict[str, Any]:
     """By study, contract and risk setting, the tree's objective; and the plans on fresh paths."""
-    metrics: dict[str, Any] = {"data": run["runs"]["data"].iloc[0]}
-    for row in _records(run["results"]):
-        of_contract = metrics.setdefault(row["study"], {}).setdefault(row["contract"], {})
-        of_contract[row["risk"]] = row["objective_eur"]
-    for study in run["out_of_sample"]["study"].unique() if "out_of_sample" in run else ():
-        if len((view := view_of(run, study)).solved):
-            metrics.setdefault("fresh_paths", {})[study] = {
-                row["contract"]: {
-                    "expected_eur": row["expected_cash_eur"],
-                    "bad_case_eur": -row["cvar_eur"],
-                    "liquidity_need_eur": row["liquidity_need_eur"],
-                }
-                for row in _records(view.plans)
+    metrics: dict[str, Any] = {"data": data}
+    for chapter in chapters:
+        for row in _records(chapter.view.tables.get("results", pd.DataFrame())):
+            of_contract = metrics.setdefault(chapter.name, {}).setdefault(row["contract"], {})
+            of_contract[row["risk"]] = row["objective_eur"]
+    for chapter in (chapter for chapter in chapters if chapter.view.is_on_paths):
+        metrics.setdefault("fresh_paths", {})[chapter.name] = {
+            row["contract"]: {
+                "expected_eur": row["expected_cash_eur"],
+                "bad_case_eur": -row["cvar_eur"],
+                "liquidity_need_eur": row["liquidity_need_eur"],
             }
+            for row in _records(chapter.view.plans)
+        }
     return metrics
 
 

@@ -1,7 +1,11 @@
-"""A whole run, step by step. What has not changed is reused."""
+"""The one place that puts the steps together: for a whole run, and for one stage of DVC.
+
+needs -> ingest -> validate -> fit -+-> advise --------------------+-> report
+                                    +-> tree -> solve -> analyse --+
+"""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,26 +13,36 @@ from importlib import import_module
 from typing import Any
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Executor, Runner, describe_failure, run_here
 from hedgetree.ingest.inputs import strays
 from hedgetree.ingest.series import SERIES
-from hedgetree.store.runs import Tables
-from hedgetree.studies.jobs import Runner, Watch, run_here, unwatched
-from tasks import STEPS, ingest, needs, report
-from tasks.alongside import paths_alongside
-from tasks.project import RESOLVED_PARAMS, Project, progress
-from tasks.pruning import prune
-from tasks.solve import SolvesFailedError
+from hedgetree.report.page import Chapter
+from tasks import ENGINES, PREPARING, STEPS, ingest, needs, report
+from tasks.project import RESOLVED_PARAMS, Project, StepFailedError, progress, write_step_tables
 from tasks.timing import Times
-from tasks.upgrade import upgraded
+from tasks.upgrade import upgrade_dvc_file, upgraded
 from tasks.versioning import Versioning
 
-STEPS_WITH_JOBS = ("ingest", "solve", "analyse")
+STEPS_WITH_JOBS = ("ingest", "advise", "solve", "analyse")
+
+
+class Watcher:
+    """Told of a run as it goes. The Prefect flow has its own."""
+
+    def step(self, name: str, work: Callable[[], str]) -> None:
+        """`work` returns a line on its outcome."""
+        work()
+
+    def publish(self, chapters: Sequence[Chapter]) -> None:
+        pass
 
 
 @dataclass(frozen=True)
 class Run:
     project: Project
     versioning: Versioning
+    runner: Runner = run_here
+    watcher: Watcher = field(default_factory=Watcher)
     times: Times = field(default_factory=Times)
 
     @classmethod
@@ -53,31 +67,47 @@ class Run:
             )
         return True
 
-    def finish(
-        self,
-        run: Runner = run_here,
-        watch: Watch = unwatched,
-        publish: Callable[[Tables], None] = lambda tables: None,
-    ) -> None:
-        """A study that fails stops no other, and fails the run at the end."""
-        solved, problems = [], []
+    def finish(self) -> None:
+        """What has not changed is reused. A study that fails stops no other, and fails the run at
+        the end."""
+        planned, problems = [], []
         for study in self.project.studies:
             try:
-                self._study(study, run, watch)
-                solved.append(study)
-            except SolvesFailedError as error:
-                solved.append(study)
-                problems.append(str(error))
+                problems += self.steps(study, STEPS)
+                planned.append(study)
             except HedgetreeError as error:
                 problems.append(f"The {study} study stopped.\n{error}")
-        if solved:
-            stored = partial(report.report, self.project, solved, problems, self.times.table())
-            tables, summary = watch("report", lambda: (stored(), "stored"))
+        self.report(planned, problems)
+
+    def steps(self, study: str, wanted: Sequence[str]) -> list[str]:
+        """Returns what went wrong in the engines."""
+        for step in (step for step in PREPARING if step in wanted):
+            self._step(study, step)
+        problems = []
+        for engine in ENGINES:
+            for step in (step for step in engine if step in wanted):
+                try:
+                    self._step(study, step)
+                except OSError:
+                    raise
+                except Exception as error:
+                    problems.append(_failure(study, step, engine, error))
+                    break
+        return problems
+
+    def report(self, studies: Sequence[str], problems: Sequence[str]) -> None:
+        def store() -> str:
+            chapters.extend(report.report(self.project, studies, problems, self.times.table()))
+            return f"report: run {self.project.run_id} is stored"
+
+        chapters: list[Chapter] = []
+        if studies:
+            self.watcher.step("report", store)
             if not problems:
                 self.versioning.commit("report")
-                prune(self.project, [*_stages(self.project), "report"])
-            publish(tables)
-            print(summary, flush=True)
+            self.watcher.publish(chapters)
+            print(report.summary_text(chapters, self.project.data), flush=True)
+        self.project.memo().prune()
         if problems:
             raise HedgetreeError("\n".join(problems))
 
@@ -88,36 +118,58 @@ class Run:
             return False
         return unwatched_ok is None or unwatched_ok(self.project, study)
 
-    def _study(self, study: str, run: Runner, watch: Watch) -> None:
-        def told(step: str, *more: object) -> tuple[None, str]:
-            progress(f"{study}: {step}: {(remark := self._step(study, step, run, *more))}")
-            return None, remark
+    def _step(self, study: str, step: str) -> None:
+        def told() -> str:
+            progress(line := f"{study}: {step}: {self._do(study, step)}")
+            return line
 
-        self._step(study, "needs", run)
-        for step in ("ingest", "validate", "fit", "tree"):
-            watch(f"{study}: {step}", partial(told, step))
-        if self._is_current(study, "solve"):
-            for step in ("solve", "analyse"):
-                watch(f"{study}: {step}", partial(told, step))
-            return
-        timing = partial(self.times.phase, study, "paths")
-        with paths_alongside(self.project, study, run, timing) as paths:
-            watch(f"{study}: solve", partial(told, "solve", paths.solved.set_result))
-        watch(f"{study}: analyse", partial(told, "analyse", paths.outcome))
+        if step == "needs":  # Bookkeeping for DVC, and no news to anyone.
+            self._do(study, step)
+        else:
+            self.watcher.step(f"{study}: {step}", told)
 
-    def _step(self, study: str, step: str, run: Runner, *more: object) -> str:
+    def _do(self, study: str, step: str) -> str:
+        """The module `tasks.STEP` has the function of that name."""
         started = time.monotonic()
-        with self.times.phase(study, step, run) as timed:
+        with self.times.phase(study, step, self.runner) as timed:
             if self._is_current(study, step):
                 return "unchanged, reused"
-            function: Any = getattr(import_module(f"tasks.{step}"), step)
-            runner = [timed] if step in STEPS_WITH_JOBS else []
+            function: Any = partial(
+                getattr(import_module(f"tasks.{step}"), step), self.project, study
+            )
+            if step in STEPS_WITH_JOBS:
+                function = partial(function, Executor(timed, self.project.memo()))
             needed_before = needs.written(study)
-            first, *notes = function(self.project, study, *runner, *more).split("\n")
+            first, *notes = function().split("\n")
             has_same_outputs = step == "needs" and needs.written(study) == needed_before
             self.versioning.commit(f"{step}@{study}", has_same_outputs)
         return "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
 
 
-def _stages(project: Project) -> list[str]:
-    return [f"{step}@{study}" for study in project.studies for step in STEPS]
+def _failure(study: str, step: str, engine: Sequence[str], error: Exception) -> str:
+    """The run is reported as it stands, so what an earlier one left must not appear in it."""
+    has_tables = isinstance(error, StepFailedError)
+    for unfinished in engine[engine.index(step) + has_tables :]:
+        write_step_tables(study, unfinished, {})
+    return str(error) if has_tables else f"{study}: {step}: no result. {describe_failure(error)}"
+
+
+def run_stage(project: Project, step: str, studies: Sequence[str]) -> None:
+    """One step, because DVC asks for it."""
+    from tasks.cluster import dask_runner
+
+    upgrade_dvc_file()
+    with dask_runner(project.params.solver) as runner:
+        run = Run(project, Versioning(project, is_wanted=False), runner)
+        for study in studies:
+            # An older dvc.yaml, or a script written for it, expects the advice from `analyse`.
+            wanted = ["advise", step] if step == "analyse" else [step]
+            if step != "needs" and not needs.is_current(project, study):
+                # DVC has followed an older dvc.yaml, and may have skipped stages that are stale.
+                wanted = list(STEPS if step == "report" else STEPS[: STEPS.index(step) + 1])
+            if problems := run.steps(study, wanted):
+                # DVC stops at a failed stage, so the other engine is run and reported here.
+                others = [s for engine in ENGINES if set(engine).isdisjoint(wanted) for s in engine]
+                run.report([study], problems + run.steps(study, others))
+        if step == "report":
+            run.report(studies, [])

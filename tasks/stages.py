@@ -11,16 +11,7 @@ HEADER = """\
 # `hedgetree run`, which records them in data/run.yaml and runs the same functions.
 """
 UP_TO_THE_TREE = ("ingest", "validate", "fit", "tree")
-SOURCES = {
-    "needs": ["portfolio"],
-    "ingest": ["ingest"],
-    "validate": ["ingest"],
-    "fit": ["forecast"],
-    "tree": ["forecast", "trees", "studies"],
-    "solve": ["portfolio", "optimize", "studies"],
-    "analyse": ["evaluate", "forecast", "optimize", "portfolio", "studies"],
-    "report": ["report"],
-}
+SOURCES = ["hedgetree", "tasks"]
 
 
 def dvc_yaml(watch_sources: bool) -> str:
@@ -28,18 +19,18 @@ def dvc_yaml(watch_sources: bool) -> str:
 
 
 def pipeline(watch_sources: bool) -> dict[str, Any]:
-    """With `watch_sources`, for the checkout, a change of code also reruns its stages."""
+    """With `watch_sources`, for the checkout, a change of code also reruns them. Installed, the
+    `release` in data/run.yaml does that."""
 
-    def own(*keys: str) -> list[str]:
+    def of_study(*keys: str) -> list[str]:
         return [f"{STUDY}.{key}" for key in keys]
 
     def stage(step: str, deps: list[str], params: list[str], outs: list[str]) -> dict[str, Any]:
-        sources = [f"tasks/{step}.py", *(f"hedgetree/{folder}" for folder in SOURCES[step])]
         # The stage `needs` passes on those overrides that the steps up to the tree read.
         recorded = ["release"] if step in UP_TO_THE_TREE else ["release", "overrides"]
         return {
             "cmd": f"python -m tasks {step}",
-            "deps": deps + sources if watch_sources else deps,
+            "deps": deps + SOURCES if watch_sources else deps,
             "params": [*params, {at.RUN_FILE.as_posix(): recorded}],
             "outs": outs,
         }
@@ -53,7 +44,7 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
         body = stage(step, deps, params, outs)
         return {"foreach": "${studies}", "do": body | {"cmd": f"{body['cmd']} {STUDY}"}}
 
-    history = own("start", "price_model", "fit")
+    history = of_study("start", "price_model", "fit")
     stages = {
         # DVC cannot watch a key that may be absent. So this stage watches the whole file, and what
         # it writes changes only if the study needs other data.
@@ -61,11 +52,19 @@ def pipeline(watch_sources: bool) -> dict[str, Any]:
         "ingest": for_each_study("ingest", ["${inputs}"], ["series", *history], [at.INGESTED]),
         "validate": for_each_study("validate", [at.INGESTED], ["checks", *history], [at.VALIDATED]),
         "fit": for_each_study("fit", [at.VALIDATED], history, [at.MODEL]),
-        "tree": for_each_study("tree", [at.MODEL], own("start", "fit", "tree", "seed"), [at.TREE]),
+        "advise": for_each_study("advise", [at.MODEL, at.VALIDATED], [STUDY], []),
+        "tree": for_each_study(
+            "tree", [at.MODEL], of_study("start", "fit", "tree", "seed"), [at.TREE]
+        ),
         "solve": for_each_study("solve", [at.TREE, at.VALIDATED], [STUDY, "solver"], [at.PLANS]),
         "analyse": for_each_study(
             "analyse",
-            [at.VALIDATED, at.MODEL, at.TREE, at.TABLES.format(STUDY, "solve")],
+            [
+                at.VALIDATED,
+                at.MODEL,
+                at.TREE,
+                *(at.TABLES.format(STUDY, s) for s in ("advise", "solve")),
+            ],
             [STUDY, "solver"],
             [],
         ),

@@ -9,7 +9,8 @@ from typing import Any
 from ruamel.yaml import YAML
 
 from hedgetree import files
-from hedgetree.params.load import decoded, read_yaml
+from hedgetree.decoding import decode
+from hedgetree.params.load import read_yaml
 from tasks.project import DVC_FILE, PARAMS, Project, current_params_text, progress
 from tasks.stages import pipeline
 
@@ -22,7 +23,7 @@ def upgraded(project: Project) -> Project:
     upgrade_dvc_file()
     if not DVC_FILE.exists() or project.params_text != current_params_text():
         return project
-    text, count = decoded(project.params_text), 1
+    text, count = decode(project.params_text), 1
     while count:
         text, count = _BARE_DATE.subn(r'\1"\2"', text)
     if text.encode() == project.params_text.removeprefix(codecs.BOM_UTF8):
@@ -42,13 +43,16 @@ def upgrade_dvc_file() -> None:
     stages, wanted = content["stages"], pipeline(watch_sources=False)["stages"]
     if not stages.keys() & wanted.keys():
         return
-    changed = "needs" not in stages
-    if changed:
-        stages.insert(0, "needs", wanted["needs"])
+    changed = False
+    for name, following in {"needs": "ingest", "advise": "tree"}.items():
+        if name not in stages:
+            place = list(stages).index(following) if following in stages else 0
+            stages.insert(place, name, wanted[name])
+            changed = True
     for name in stages.keys() & wanted.keys():
-        own, new = stages[name], wanted[name]
-        if isinstance(own, dict) and ("do" in own) == ("do" in new):
-            changed |= _watch_more(own.get("do", own), new.get("do", new))
+        present, new = stages[name], wanted[name]
+        if isinstance(present, dict) and ("do" in present) == ("do" in new):
+            changed |= _watch_more(present.get("do", present), new.get("do", new))
     if changed:
         text = io.StringIO()
         editor.dump(content, text)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hedgetree import files
 from hedgetree.ingest import checks
-from tasks.project import INGESTED, TABLES, VALIDATED, Project
+from tasks.project import INGESTED, VALIDATED, Project, write_step_tables
 
 
 def validate(project: Project, study: str) -> str:
@@ -21,6 +21,6 @@ def validate(project: Project, study: str) -> str:
         "data_checks": pd.DataFrame(map(vars, findings)).drop(columns="outcome"),
         "expectation_results": pd.DataFrame(outcomes),
     }
-    files.write_tables(Path(TABLES.format(study, "validate")), tables)
+    write_step_tables(study, "validate", tables)
     remarks = [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
     return "\n  ".join([f"{len(findings) - len(remarks)} checks passed", *remarks])

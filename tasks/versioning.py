@@ -13,9 +13,9 @@ from tasks.project import DVC_FILE, Project, current_params_text, progress
 class Versioning:
     """Does nothing outside a DVC project. DVC's own troubles never cost a run its results."""
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Project, is_wanted: bool = True) -> None:
         self._params_text = project.params_text
-        self._active = Path(".dvc").is_dir() and DVC_FILE.is_file()
+        self._active = is_wanted and Path(".dvc").is_dir() and DVC_FILE.is_file()
         self._changed: set[str] = set()
         self._knows_all = False
 

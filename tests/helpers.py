@@ -12,11 +12,15 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from hedgetree.advice.operating import operate_batch
+from hedgetree.executor import Cache
 from hedgetree.market.calendar import Hours
+from hedgetree.operate.settlement import Settler
 from hedgetree.params.load import Layer, yaml_text
+from hedgetree.studies import load_study
 from hedgetree.studies.params import resolve
-from hedgetree.studies.setup import Setup
 from hedgetree.tree.tree import Tree
+from tasks.memo import fingerprint
 
 ROOT = Path(__file__).parent.parent
 MEASURES = ["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]
@@ -88,7 +92,28 @@ def params_with(*changes):
 
 def setup_of(study, tree, changes, **solver):
     params = params_with({study: changes, "solver": solver})
-    return Setup(study, tree, params.of_study(study), params.solver)
+    section = params.of_study(study)
+    return load_study(study, section).setup(tree, section, params.solver)
+
+
+class MemoInMemory(Cache):
+    def __init__(self):
+        self.kept = {}
+
+    def get(self, call):
+        return self.kept.get(fingerprint(call))
+
+    def put(self, call, result):
+        self.kept[fingerprint(call)] = result
+
+
+def settler_of(params, paths):
+    return Settler.learn(params, lambda: paths, Cache())
+
+
+def scenarios_of(settler, paths, foresight="forecasts"):
+    """By contract."""
+    return operate_batch(settler, lambda: paths, foresight, Cache()).scenarios
 
 
 def random_tree(rng, steps, branchings, draw, branching_steps=None):

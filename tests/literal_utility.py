@@ -144,7 +144,10 @@ def literal_optimum(tree, params, contract, setting):
                     for h in market.held
                     if (h.month, h.product) == (f"{local[month[0]]:%Y-%m}", shape)
                 ]
+                forwards = [h for h in opening if h.forward]
+                opening = [h for h in opening if not h.forward]
                 held, size, price = sum(h.mw for h in opening), 0, None
+                aside = sum(h.mw for h in forwards)
                 forward = market.margins == "none"
                 for k in [
                     0,
@@ -157,7 +160,9 @@ def literal_optimum(tree, params, contract, setting):
                         weights=tree.scenario_probability[same],
                     )
                     key = (path[k], number, shape)
-                    position = lp.var(("x", key), -limit, limit) if k < expiry else 0
+                    position = (
+                        lp.var(("x", key), -limit - aside, limit - aside) if k < expiry else 0
+                    )
                     new_size = lp.size(("x", key), position) if k < expiry else 0
                     fee = fee_eur * lp.size(("trade", key), position - held) if k < expiry else 0
                     gain = (
@@ -169,6 +174,9 @@ def literal_optimum(tree, params, contract, setting):
                     flows[k] = flows[k] - len(hours) * (margin + fee)
                     paid_at = expiry if forward else k
                     flows[paid_at] = flows[paid_at] + len(hours) * gain
+                    if k == expiry:
+                        gains = sum(h.mw * (now - h.price_eur_mwh) for h in forwards)
+                        flows[k] = flows[k] + len(hours) * gains
                     held, size, price = position, new_size, now
         booked, total = [], 0
         for k, flow in enumerate(flows):

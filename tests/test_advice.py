@@ -8,13 +8,17 @@ import pandas as pd
 import pytest
 
 from hedgetree import api
+from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import merge
 from hedgetree.report import first_page, orders
+from hedgetree.report.utility import REPORT
 from hedgetree.studies import load_study
-from hedgetree.studies.jobs import run_here
-from tasks import analyse, fit, ingest, report, solve, tree, validate
+from hedgetree.tree.session import Session
+from tasks import STEPS, report
 from tasks.project import Project
+from tasks.running import Run, run_stage
+from tasks.versioning import Versioning
 from tests.helpers import SMALL, params_with, write_params
 
 pytestmark = pytest.mark.slow
@@ -22,7 +26,7 @@ START = {"start": "2027-02-01", "as_of": "2026-12-15"}
 CVAR = {"cvar": {"measure": "cvar"}}
 
 
-def advice(study, changes, edit=lambda folder: None):
+def advice(study, changes, edit=lambda folder: None, fails=False):
     settings = merge(SMALL, {study: changes})
     if "risk" in changes:
         settings[study]["risk"] = changes["risk"]
@@ -31,14 +35,13 @@ def advice(study, changes, edit=lambda folder: None):
     write_sample(Path("data/raw"), load_study(study).needs(own), own.planning_day)
     edit(Path("data/raw"))
     project = Project.open([study])
-    for step in (ingest.ingest, validate.validate, fit.fit, tree.tree):
-        step(project, study)
-    for step in (solve.solve, analyse.analyse):
-        step(project, study, run_here)
-    run = report.report(project, [study])[0]
-    (decision,) = (chapter.decision for chapter in report.chapters_of(run))
-    sentences = [sentence for own in decision.lists.values() for sentence in own]
-    return decision.headline, "\n".join(sentences), report.view_of(run, study)
+    project.record()
+    run = Run(project, Versioning(project))
+    problems = run.steps(study, STEPS)
+    assert bool(problems) == fails, problems
+    (chapter,) = report.report(project, [study], problems)
+    sentences = [sentence for own in chapter.decision.lists.values() for sentence in own]
+    return chapter.decision.headline, "\n".join(sentences), chapter.view
 
 
 def fixed_at(price):
@@ -57,7 +60,7 @@ def test_a_lone_dear_offer_is_not_signed_and_the_book_counts(in_empty_folder):
     headline, points, view = advice("utility", changes, add_deal)
     assert headline == "Sign no supply contract."
     break_even = view.tables["break_even"]["break_even_eur_mwh"].max()
-    ranking = first_page.decision(load_study("utility").report, view).ranking.frame
+    ranking = first_page.decision(REPORT, view).ranking.frame
     assert ranking.iloc[1][["offer", "price", "break-even"]].tolist() == [
         "dear",
         200,
@@ -80,6 +83,36 @@ def test_a_lone_dear_offer_is_not_signed_and_the_book_counts(in_empty_folder):
     )
     stored = api.read_run(".", api.list_runs()["run_id"].item())["out_of_sample"]
     assert found.bad_case_eur == -stored.query("rule == 'plan'")["cvar_eur"].min()
+
+
+@pytest.mark.parametrize("study", ["utility", "thermal"])
+def test_the_advice_is_the_same_with_a_failed_tree_and_without_one(
+    in_empty_folder, monkeypatch, study
+):
+    def outcome(changes, fails=False):
+        headline, points, view = advice(study, changes, fails=fails)
+        assert headline in Path("reports/index.html").read_text(encoding="utf-8")
+        return (headline, Path("reports/orders.csv").read_text()), points, view
+
+    whole, _, view = outcome({})
+    assert len(whole[1].splitlines()) > 1
+    assert ("tree_hedge" in set(view.tables["out_of_sample"]["rule"])) == (study == "utility")
+
+    monkeypatch.setattr(Session, "solve", lambda *_: 1 / 0)
+    found, points, view = outcome({"tree": {"scenarios": 5}}, fails=True)
+    assert (found, set(view.tables["results"]["status"])) == (whole, {"error"})
+    assert "The tree has no plan" in points
+    assert "tree_hedge" not in set(view.tables["out_of_sample"]["rule"])
+
+    Path("reports/orders.csv").unlink()
+    with pytest.raises(HedgetreeError, match="division by zero"):
+        run_stage(Project.of_last_run(), "solve", [study])
+    assert Path("reports/orders.csv").read_text() == whole[1]
+
+    found, points, view = outcome({"tree": {"scenarios": 0}})
+    assert found == whole
+    assert not {"results", "cash_paths", "tree_outline"} & view.tables.keys()
+    assert "The expected result is the same" in points
 
 
 def test_the_first_page_tells_a_price_move_from_a_new_trade(in_empty_folder):
@@ -137,9 +170,9 @@ def test_the_paths_and_not_the_unhedged_tree_decide_a_limit_on_the_risk(in_empty
     capped = {"capped": {"measure": "cvar", "limit_eur": 1e7}, **CVAR}
     changes = {"cash_eur": -3e7, "credit_limit_eur": 1e9, "risk": capped}
     headline, _, view = advice("thermal", changes)
-    on_the_tree = view.solved.query("risk == 'capped'")
+    on_the_tree = view.tables["results"].query("risk == 'capped'")
     assert (on_the_tree["risk_eur"] > on_the_tree["limit_eur"]).all()
-    assert (view.lead_risk, len(view.ranking), view.beyond_limits) == ("capped", 2, set())
+    assert (view.lead_risk, len(view.plans), view.beyond_limits) == ("capped", 2, set())
     assert headline.startswith("Sign")
 
 
@@ -153,7 +186,7 @@ def test_a_close_call_is_in_the_headline_and_a_new_price_explains_the_change(in_
     behind_a_third = view.tables["out_of_sample"].copy()
     behind_a_third[["behind_best_eur", "behind_best_low_eur"]] += 1e7
     view = replace(view, tables={**view.tables, "out_of_sample": behind_a_third})
-    assert first_page.decision(load_study("utility").report, view).headline == headline
+    assert first_page.decision(REPORT, view).headline == headline
 
     headline, points, view = advice("utility", offers(45))
     assert headline == "Sign the contract first."

@@ -6,14 +6,15 @@ from functools import cache
 import numpy as np
 import pytest
 
-from hedgetree.advice.course import run_paths
+from hedgetree.advice.advise import advise
+from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.errors import HedgetreeError
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.consumer import ConsumerParams
-from hedgetree.studies import backtest, load_study, on_paths
-from hedgetree.studies.buyer import STUDY
+from hedgetree.studies import backtest, load_study
 from hedgetree.studies.fitting import fit_folder
+from hedgetree.studies.utility import BUYER as STUDY
 from tests.helpers import params_with, setup_of, utility_tree
 
 OFFERS = {
@@ -71,26 +72,24 @@ def planned():
     params = params_with({"consumer": BUYER})
     own = params.consumer
     fitted, _, history = fit_folder(STUDY, params, None)
-    trial = on_paths.Trial.of(STUDY, own, fitted, history)
-    (fresh,) = trial.batches(on_paths.FRESH_STREAM, 250)
-    planners, tables = trial.planners_and_tables()
-    return dict(zip(OFFERS, planners, strict=True)), fresh(), tables
+    case = STUDY.case(own, fitted, history)
+    (fresh,), advice = case.batches(FRESH_STREAM, 250), advise(case)
+    return advice.assessments, fresh(), advice.tables
 
 
 def test_on_paths_each_offer_costs_its_bill():
-    planners, fresh, _ = planned()
-    planner = planners["parts"]
-    found = {name: own.on(run_paths(own.dispatcher, fresh)) for name, own in planners.items()}
-    exchange, hours = found["parts"][1], planner.dispatcher.timeline.hours
+    assessments, fresh, _ = planned()
+    found = {name: own.policy.on(own.fresh) for name, own in assessments.items()}
+    exchange, hours = found["parts"].exchange, Hours.of_months(date(2027, 1, 1), 2)
     spot, load = fresh.values["spot_eur_mwh"], fresh.values["load_mw"]
     # The tranches are priced today and on 22 December, from the news up to the day before.
-    (moment,) = np.flatnonzero(planner.desk.moments.days == -11)
+    moment = [own.day for own in exchange.desk.schedule.moments].index(date(2026, 12, 21))
     bills = bills_eur(hours, spot, load, spot.mean(axis=0))
-    for future, prices in zip(planner.desk.futures, exchange.prices, strict=True):
+    for future, prices in zip(exchange.desk.instruments, exchange.prices, strict=True):
         mw = {"base": 80, "peak": 10}[future.product.shape]
         bills["parts"] += future.hours * mw / 2 * (prices[:, moment] - prices[:, 0])
     for name, bill_eur in bills.items():
-        assert found[name][0].at_dates_eur[:, -1] == pytest.approx(-bill_eur), name
+        assert found[name].unhedged.at_dates_eur[:, -1] == pytest.approx(-bill_eur), name
 
 
 def test_only_what_is_left_at_market_prices_is_hedged():

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,28 +10,35 @@ import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
-from hedgetree.advice import backtest, book
-from hedgetree.advice.course import run_paths
+from hedgetree.advice import backtest
+from hedgetree.advice.advise import advise
 from hedgetree.advice.figures import controls, figures
 from hedgetree.advice.stress_tests import stress_table
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Executor
 from hedgetree.forecast.parts.forward_curve import forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.stresses import stresses, together
-from hedgetree.hedge.exchange import Exchange, futures_prices
-from hedgetree.hedge.rules import Cash, Rule
+from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.scenarios import Prices
+from hedgetree.hedge.simulation import Cash
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.lp.cuts import CuttingSolver, Tail
 from hedgetree.lp.program import new_part
 from hedgetree.market.calendar import Hours
 from hedgetree.market.listing import listed, name_of
+from hedgetree.operate.settlement import Settler
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
+from hedgetree.portfolio import book
+from hedgetree.portfolio.instruments import final_prices
 from hedgetree.report.limits import conflict
-from hedgetree.studies.on_paths import Trial, unmet_limits
+from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.utility import STUDY
-from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with
+from tasks.advise import unmet_limits
+from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, MemoInMemory, params_with, scenarios_of
 from tests.test_forecast import SHAPE
 from tests.test_portfolio_paths import history_of
 
@@ -58,32 +64,27 @@ def world():
     return history, fitted, STUDY.simulator(fitted, params.utility, 2)(400)
 
 
-def planned(*changes):
+MEMO = MemoInMemory()
+
+
+def case_of(*changes):
     history, fitted, _ = world()
     params = params_with(*({"utility": own} for own in (TOWN, *changes))).utility
-    planners, tables = Trial.of(
-        STUDY, params, fitted, history, memo=shared_memo()
-    ).planners_and_tables()
-    return planners[0], tables
+    return STUDY.case(params, fitted, history)
 
 
-@cache
-def shared_memo():
-    """It keeps only the operation, which takes most of the time."""
-    kept = {}
-
-    def recall(key, work):
-        return kept[key] if key in kept else kept.setdefault(key, work())
-
-    return SimpleNamespace(
-        recall=recall, has=lambda key: False, get=lambda key: None, put=lambda key, value: None
-    )
+def planned(*changes):
+    """The first contract's policy, the tables, and what settles it on paths."""
+    case = case_of(*changes)
+    advice = advise(case, Executor(cache=MEMO))
+    policy = next(iter(advice.assessments.values())).policy
+    return policy, advice.tables, Settler.learn(case.params, case.forecast_sample(), MEMO)
 
 
-def exchange_of(planner, paths):
-    desk, mean = planner.desk, planner.dispatcher.forecaster.mean
-    prices = futures_prices(desk.futures, desk.moments, mean, paths)
-    return Exchange.on_paths(desk, prices, planner.volatility)
+def exchange_of(plan, paths):
+    desk, mean = plan[0].desk, plan[2].dispatcher.forecaster.mean
+    prices = Prices.on(paths, mean, desk.instruments, desk.schedule)
+    return Exchange.on_paths(desk, prices.marks_eur_mwh, plan[0].volatility)
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +142,7 @@ def test_bands_widen_with_the_lead_from_the_day_of_planning():
 
 
 def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free):
-    planner, tables = free
+    policy, tables, _ = free
     orders, months = (tables[name].query("risk == 'cvar'") for name in ("order_list", "orders"))
     power = orders[orders["commodity"] == "power"]
     assert set(orders["commodity"]) == {"power", "gas", "co2"}
@@ -166,8 +167,10 @@ def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free)
     )
     assert "expectation" not in set(tables["order_list"]["risk"])
 
-    exchange, policy = exchange_of(planner, world()[2]), planner.policy
-    held = policy.hedges["cvar"].plan.positions_mw(exchange, policy.needs.at(exchange))[..., :6]
+    exchange = exchange_of(free, world()[2])
+    held = policy.hedges["cvar"].plan.positions_mw(exchange, policy.open_position.at(exchange))[
+        ..., :6
+    ]
     assert np.array_equal(held, held.round())
     # January is last traded in December.
     assert np.array_equal(held[:, 3, 0], held[:, -1, 0])
@@ -180,18 +183,18 @@ def test_the_plan_is_no_worse_than_its_yardsticks(free):
 
 
 def test_futures_are_fair_bets_and_trades_know_no_later_price(free):
-    planner, fresh = free[0], world()[2]
-    exchange, policy = exchange_of(planner, fresh), planner.policy
+    policy, exchange = free[0], exchange_of(free, world()[2])
     march = exchange.prices[4]
     assert march.mean(axis=0) == pytest.approx(march[0, 0], rel=2e-3)
     assert np.polyfit(march[:, 60], march[:, -1], 1)[0] == pytest.approx(1, abs=0.15)
-    now = planner.desk.moments.trades[2]
+    now = policy.desk.schedule.trades[2].moment
     other = replace(
         exchange,
         prices=[np.where(np.arange(own.shape[1]) > now, own[::-1], own) for own in exchange.prices],
     )
     first, second = (
-        Rule(delta_share=1).positions_mw(own, policy.needs.at(own)) for own in (exchange, other)
+        Rule(delta_share=1).positions_mw(own, policy.open_position.at(own))
+        for own in (exchange, other)
     )
     assert np.array_equal(first[:, :3], second[:, :3])
     assert not np.array_equal(first, second)
@@ -199,9 +202,9 @@ def test_futures_are_fair_bets_and_trades_know_no_later_price(free):
 
 @pytest.mark.parametrize("margins", ["fixed", "volatility", "none"])
 def test_a_held_future_moves_cash_as_by_hand(free, margins):
-    exchange = exchange_of(free[0], world()[2].take(slice(3)))
-    futures = [replace(own, margins=margins) for own in exchange.desk.futures]
-    exchange = replace(exchange, desk=replace(exchange.desk, futures=futures))
+    exchange = exchange_of(free, world()[2].take(slice(3)))
+    futures = [replace(own, margins=margins) for own in exchange.desk.instruments]
+    exchange = replace(exchange, desk=replace(exchange.desk, instruments=futures))
     position = np.zeros((3, len(exchange.desk.boards), len(futures)))
     position[..., 2] = 10
     cash, price = exchange.cash(position).cash_eur / (10 * 672), exchange.prices[2]
@@ -211,8 +214,8 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
     if margins == "volatility":
         two_days = np.quantile(
             np.abs(
-                exchange_of(free[0], world()[2]).prices[2][:, 31]
-                / exchange_of(free[0], world()[2]).prices[2][:, 29]
+                exchange_of(free, world()[2]).prices[2][:, 31]
+                / exchange_of(free, world()[2]).prices[2][:, 29]
                 - 1
             ),
             0.98,
@@ -225,13 +228,13 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
 
 
 def test_a_forward_pays_as_it_delivers(free):
-    exchange = exchange_of(free[0], world()[2].take(slice(3)))
-    futures = [replace(own, margins="none") for own in exchange.desk.futures]
-    exchange = replace(exchange, desk=replace(exchange.desk, futures=futures))
+    exchange = exchange_of(free, world()[2].take(slice(3)))
+    futures = [replace(own, margins="none") for own in exchange.desk.instruments]
+    exchange = replace(exchange, desk=replace(exchange.desk, instruments=futures))
     position = np.zeros((3, len(exchange.desk.boards), len(futures)))
     position[..., 2] = 10
-    middle = exchange.desk.moments.at((31 + 15) * 24)
-    hours = exchange.desk.moments.steps[middle] - 31 * 24
+    middle = exchange.desk.schedule.at_step((31 + 15) * 24)
+    hours = exchange.desk.schedule.steps[middle] - 31 * 24
     price = exchange.prices[2]
     assert 0 < hours < 672
     assert exchange.cash(position).gains_eur[:, middle] == pytest.approx(
@@ -265,6 +268,44 @@ def test_margin_already_paid_is_no_liquidity_need():
         60 * 672 * (february["price_eur_mwh"] - 200)
     )
     assert february["target_mw"] == pytest.approx(dear["orders"]["open_mw"].iloc[2], rel=0.3)
+
+
+def test_the_exposures_of_sales_assets_contract_and_book_add_up_to_what_is_open():
+    held = [{"month": "2027-02", "product": "base", "mw": 7, "price_eur_mwh": 90}]
+    offers = {"fixed": {"kind": "fixed", "base_mw": 30, "peak_mw": 5, "price_eur_mwh": 80}}
+    tables = planned(CVAR, {"futures": {"held": held}, "contracts": offers})[1]
+    rows, months = tables["exposure"].set_index(["delivery_month", "product"]), tables["orders"]
+    february = rows.loc["2027-02"]
+    assert february["contract_mw"].tolist() == pytest.approx([30, 5, 0, 0])
+    assert february["book_mw"].tolist() == [7, 0, 0, 0]
+    load_mwh = world()[2].values["load_mw"][:, 744:1416].sum(axis=1).mean()
+    assert february["sales_mw"] @ february["hours"] == pytest.approx(-load_mwh, rel=0.01)
+    assert february["assets_mw"]["co2"] == pytest.approx(0.202 * february["assets_mw"]["gas"])
+    assert rows["total_mw"].tolist() == pytest.approx(
+        (months["held_mw"] - months["open_mw"]).tolist()
+    )
+    assert february["total_mw"]["gas"] < -50
+
+
+def test_an_offer_that_can_be_refused_has_no_break_even_price():
+    sun = {"kind": "wind", "annual_mwh": 5e4, "price_eur_mwh": 60}
+    params = params_with(
+        {"utility": TOWN | CVAR | {"assets": {}, "months": 1, "futures": {}}},
+        {
+            "utility": {
+                "evaluation": {"paths": 100, "training_paths": 100},
+                "contracts": {
+                    "none": {"kind": "none"},
+                    "firm": sun,
+                    "free": sun | {"curtail": True},
+                },
+            }
+        },
+    )
+    fitted, _, history = fit_folder(STUDY, params, None)
+    rows = advise(STUDY.case(params.utility, fitted, history)).tables["break_even"]
+    assert rows["break_even_eur_mwh"].isna().tolist() == [False, True]
+    assert rows["lead_eur"].is_monotonic_increasing
 
 
 def test_a_liquidity_limit_holds_on_fresh_paths_and_has_a_cost(free):
@@ -335,20 +376,22 @@ def test_the_sources_of_risk_add_up_and_the_hedge_removes_those_of_prices(free):
 
 
 def test_each_stress_does_what_it_says(free):
-    planner, fitted = free[0], world()[1]
-    paths = dict(stresses(fitted, planner.params, np.random.default_rng(0)))
+    (policy, _, settler), fitted = free, world()[1]
+    paths = dict(stresses(fitted, settler.params.horizon, np.random.default_rng(0)))
     calm = paths["no stress"]
     table = (
         stress_table(
-            planner, list(paths), run_paths(planner.dispatcher, together(list(paths.values())))
+            policy,
+            "none",
+            list(paths),
+            scenarios_of(settler, together(list(paths.values())))["none"],
         )
         .query("risk == 'cvar'")
         .set_index(["stress", "rule"])
     )
     change = table["result_eur"] - table["result_eur"]["no stress"]
     gas_eur = (
-        run_paths(planner.dispatcher, calm).accounts["none"].open_eur_h[:, 6:9]
-        @ planner.desk.hours[6:9]
+        -scenarios_of(settler, calm)["none"].exposure.worth_eur_h[:, 6:9] @ policy.desk.hours[6:9]
     )
     assert change["gas doubles, power stays", "no_hedge"] == pytest.approx(-gas_eur.mean(), rel=0.1)
     assert abs(change["gas doubles, power stays", "rolling_hedge"]) < 0.15 * gas_eur.mean()
@@ -365,7 +408,7 @@ def test_each_stress_does_what_it_says(free):
 
 
 def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some():
-    planner = planned(CVAR, {"futures": {"gas": None, "co2": None}})[0]
+    policy, _, settler = planned(CVAR, {"futures": {"gas": None, "co2": None}})
     actual, hours = world()[2].take(slice(1)), Hours.of_months(date(2027, 1, 1), 3)
     quotes = pd.DataFrame(
         {
@@ -376,16 +419,17 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     ).assign(
         begin=pd.Timestamp("2027-01-01"), end=pd.Timestamp("2027-04-01"), bid=np.nan, ask=np.nan
     )
-    days = backtest.price_days(planner.desk, hours)
-    by_day = backtest.prices_on(days, planner.desk, hours, {"futures": quotes}, SHAPE)
-    prices = backtest.real_prices(planner.desk, hours, by_day)
+    days = backtest.price_days(policy.desk)
+    by_day = backtest.prices_on(days, policy.desk, hours, {"futures": quotes}, SHAPE)
+    prices = backtest.real_prices(policy.desk, hours, by_day)
     assert np.isfinite(prices).any(axis=1).sum() == 3
-    assert np.average(prices[0, ::2], weights=planner.desk.hours[::2]) == pytest.approx(120)
-    cash, _ = backtest.replay(planner, actual, backtest.real_exchange(planner, actual, prices))
-    energy_mwh = planner.desk.hours * planner.policy.hedges["cvar"].plan.today_mw
+    assert np.average(prices[0, ::2], weights=policy.desk.hours[::2]) == pytest.approx(120)
+    cash, _ = backtest.replay(
+        settler, policy, actual, backtest.real_exchange(policy, actual, prices)
+    )
+    energy_mwh = policy.desk.hours * policy.hedges["cvar"].plan.today_mw
     gain_eur = (
-        energy_mwh[::2]
-        @ (planner.dispatcher.timeline.final_prices(actual.values)[0] - prices[0])[::2]
+        energy_mwh[::2] @ (final_prices(policy.desk.instruments, actual.values)[0] - prices[0])[::2]
     )
     assert (cash["plan"] - cash["no_hedge"])[-1] == pytest.approx(
         gain_eur, abs=0.3 * energy_mwh.sum()
@@ -395,13 +439,13 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
 
 def test_in_a_backtest_a_stand_in_stays_while_its_month_has_no_price(free):
     desk = free[0].desk
-    is_march = np.array([own.product.begin.month == 3 for own in desk.futures])
+    is_march = np.array([own.product.begin.month == 3 for own in desk.instruments])
     is_base = np.array(
-        [(f.product.commodity, f.product.shape) == ("power", "base") for f in desk.futures]
+        [(f.product.commodity, f.product.shape) == ("power", "base") for f in desk.instruments]
     )
     can_trade = np.tile(~is_march, (len(desk.boards), 1))
     wanted_mw = np.tile(np.where(is_base, 30.0, 0), (1, len(desk.boards), 1))
-    held_mw = desk.with_only(can_trade, free[0].params).trade(wanted_mw, can_trade)[0, 1]
+    held_mw = desk.with_only(can_trade).trade(wanted_mw, can_trade)[0, 1]
     worth = desk.hours * desk.price_eur_mwh
     assert not held_mw[is_march].any()
     assert held_mw @ worth == pytest.approx(wanted_mw[0, 0] @ worth, rel=0.02)

@@ -139,7 +139,7 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
     assert "up to date" in command(folder, "dvc", "status").stdout
     from_flow = latest_results(folder).query("study == 'utility'")
     again = command(folder, "hedgetree", "run", "utility")
-    assert again.stderr.count("unchanged, reused") == 6
+    assert again.stderr.count("unchanged, reused") == 7
     shutil.rmtree(folder / "data/memo")
     command(folder, "dvc", "repro", "--force", "--downstream", "fit@utility")
     assert "up to date" in command(folder, "dvc", "status").stdout
@@ -153,10 +153,15 @@ def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
         for line in experiment.stdout.splitlines()
         if line.startswith("Running stage")
     ]
-    assert ran == ["needs@utility", "solve@utility", "analyse@utility", "report"]
+    assert sorted(ran) == [
+        "advise@utility",
+        "analyse@utility",
+        "needs@utility",
+        "report",
+        "solve@utility",
+    ]
     assert "fixed, cvar" in experiment.stderr
     assert "none, cvar" not in experiment.stderr
-    assert "and the plans on paths" in experiment.stderr
     shown = json.loads(command(folder, "dvc", "exp", "show", "--json").stdout)
     before, after = (
         row["data"]["metrics"]["reports/metrics.json"]["data"]["utility"]

@@ -8,11 +8,9 @@ import pandas as pd
 import pytest
 
 from hedgetree import api
-from hedgetree.advice.course import run_paths
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import Hours
-from hedgetree.operate.dispatch import Dispatcher
 from hedgetree.params.load import Layer
 from hedgetree.portfolio import kind
 from hedgetree.studies import load_study
@@ -24,6 +22,8 @@ from tests.helpers import (
     ROOT,
     TOWN_ASSETS,
     params_with,
+    scenarios_of,
+    settler_of,
     setup_of,
     utility_tree,
 )
@@ -164,9 +164,8 @@ def test_one_scenario_has_the_optimum_of_oemof():
     )
 
 
-@pytest.mark.parametrize("curtail", [False, True])
-def test_at_its_break_even_price_a_solar_offer_equals_not_signing(curtail):
-    offer = {"kind": "solar", "annual_mwh": 2e5, "price_eur_mwh": 40, "curtail": curtail}
+def test_at_its_break_even_price_a_solar_offer_equals_not_signing_unless_it_can_be_refused():
+    offer = {"kind": "solar", "annual_mwh": 2e5, "price_eur_mwh": 40}
     changes = SHORT | {"assets": TOWN_ASSETS, "risk": {"cvar": {"measure": "cvar"}}}
     changes["contracts"] = {"none": {"kind": "none"}, "sun": offer}
     tree = utility_tree(np.random.default_rng(1), params_with({"utility": changes}).utility)
@@ -178,6 +177,10 @@ def test_at_its_break_even_price_a_solar_offer_equals_not_signing(curtail):
     unsigned, signed = results()["objective_eur"]
     assert abs(offer["price_eur_mwh"] - 40) > 5
     assert signed == pytest.approx(unsigned, abs=50)
+    for price in (20, 150):
+        offer |= {"curtail": True, "price_eur_mwh": price}
+        assert results()["indifference_eur_mwh"].isna().all()
+        assert results()["objective_eur"][1] < unsigned
 
 
 def test_the_manuals_new_kind_is_solved_and_run_on_paths(monkeypatch):
@@ -199,8 +202,9 @@ def test_the_manuals_new_kind_is_solved_and_run_on_paths(monkeypatch):
     assert tables["results"]["expected_cash_eur"][0] == pytest.approx(earns_eur)
     assert set(tables["asset_results"]["asset"]) == {"h2"}
     paths = Paths(Hours.of_months(params.start, 1).utc, {"spot_eur_mwh": spot[None]})
-    course = run_paths(Dispatcher.learn(params, paths), paths)
-    assert course.accounts["none"].at_dates_eur[0, -1] == pytest.approx(earns_eur)
+    assert scenarios_of(settler_of(params, paths), paths)["none"].at_dates_eur[
+        0, -1
+    ] == pytest.approx(earns_eur)
 
 
 def test_the_last_layer_chooses_the_form_of_the_plant():
@@ -221,6 +225,10 @@ def test_the_last_layer_chooses_the_form_of_the_plant():
             {"assets": {"old": TOWN_ASSETS["engine"] | {"ramp_mw_h": 5}}},
             "my.yaml: utility.assets.old: .*cannot ramp .* raise ramp_mw_h to 6",
         ),
+        ({"assets": TOWN_ASSETS, "opening": {"tnak": {"mwh": 1}}}, "opening.tnak is no asset"),
+        ({"assets": TOWN_ASSETS, "opening": {"tank": {"mw": 1}}}, "has no mw; use mwh"),
+        ({"assets": TOWN_ASSETS, "opening": {"tank": {"mwh": 401}}}, "must lie from 0 to 400"),
+        ({"tree": {"scenarios": 0}, "evaluation": {"paths": 0}}, "no paths either"),
         ({"assets": {"a": {"kind": "nuclear"}}}, "utility.assets.a: give it a `kind`, one of chp"),
         ({"contracts": {"a": TOWN_ASSETS["pump"]}}, "utility.contracts.a: .* not 'heat_pump'"),
         ({"assets": {"a": TOWN_ASSETS["pump"] | {"copp": 3}}}, "assets.a.copp: .*mean `cop`"),

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hedgetree.advice.advise import advise
+from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.regime_switching import week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket, weekly_curves
 from hedgetree.ingest.folder import merged_series
 from hedgetree.params.base import RiskSetting
-from hedgetree.studies import backtest, on_paths
+from hedgetree.studies import backtest
 from hedgetree.studies.fitting import fit_folder
-from hedgetree.studies.jobs import run_here
 from hedgetree.studies.thermal import STUDY
 from hedgetree.tree.build.bands import with_bands
 from hedgetree.tree.tree import tree_of_scenarios
@@ -134,9 +135,9 @@ def test_the_tree_follows_the_fuel_curves():
 def planned(**changes):
     history, fitted, _ = world()
     own = params_with({"thermal": FLEET | changes}).thermal
-    trial = on_paths.Trial.of(STUDY, own, fitted, history)
-    (fresh,) = trial.batches(on_paths.FRESH_STREAM, own.evaluation.paths)
-    return own, fresh(), trial.planners_and_tables()[1]
+    case = STUDY.case(own, fitted, history)
+    (fresh,) = case.batches(FRESH_STREAM, own.evaluation.paths)
+    return own, fresh(), advise(case).tables
 
 
 def test_on_paths_the_fleet_earns_its_hourly_margin_and_sells_what_it_makes():
@@ -195,7 +196,7 @@ def test_the_backtest_pays_the_years_real_fuel():
     needs = backtest.needs(STUDY, params.thermal, 1)
     series = merged_series(None, needs, params, date(2027, 1, 1), {})
     merged = {name: own.frame for name, own in series.items()}
-    rows = backtest.replayed(STUDY, params, merged, 2026, None, run_here)[0]["backtests"]
+    rows = backtest.replayed(STUDY, params, merged, 2026, None)[0]["backtests"]
     hours = pd.date_range("2025-12-31 23:00", periods=52 * 168, freq="h", tz="UTC")
     eves = (hours.tz_convert("Europe/Berlin").tz_localize(None).normalize()).tz_localize("UTC")
 

@@ -24,17 +24,22 @@ LAYERS = [
     "hedgetree.errors",
     "hedgetree.arrays",
     "hedgetree.files",
+    "hedgetree.decoding",
+    "hedgetree.compiling",
+    "hedgetree.executor",
     "hedgetree.params",
     "hedgetree.market",
     "hedgetree.ingest",
     "hedgetree.store",
-    "hedgetree.tree",
     "hedgetree.forecast",
     "hedgetree.portfolio",
-    "hedgetree.tree.solvers",
+    "hedgetree.lp",
+    "hedgetree.operate",
+    "hedgetree.hedge",
     "hedgetree.advice",
-    "hedgetree.report",
+    "hedgetree.tree",
     "hedgetree.studies",
+    "hedgetree.report",
     "hedgetree.api",
     "tasks",
     "flows",
@@ -70,6 +75,21 @@ def test_imports_run_one_way():
             "distributed": "tasks",
         }.get(imported.split(".")[0])
         assert owner is None or module.startswith(owner), f"{module} imports {imported}"
+
+
+def test_neither_engine_imports_the_other():
+    paths = tuple(f"hedgetree.{name}." for name in ("operate", "hedge", "advice"))
+    code = "import sys, hedgetree.advice.advise, hedgetree.advice.backtest; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
+    assert "hedgetree.hedge.policy" in loaded
+    assert not [name for name in loaded if name.startswith("hedgetree.tree")]
+    for module, imported in imports():
+        assert not (module.startswith("hedgetree.tree.") and imported.startswith(paths)), module
+
+
+def test_in_the_checkout_every_stage_watches_all_the_code_that_it_can_import():
+    for stage in read_yaml(ROOT / "dvc.yaml")["stages"].values():
+        assert {"hedgetree", "tasks"} <= set(stage.get("do", stage)["deps"])
 
 
 def test_a_run_with_nothing_to_do_leaves_the_slow_imports_alone():

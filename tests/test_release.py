@@ -31,14 +31,18 @@ print(json.dumps([optima, api.__all__]))
 """
 
 
+def unpacked(release, work):
+    (code := work / "code").mkdir()
+    archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "x", "-C", code], input=archive.stdout, check=True)
+    return code
+
+
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """A project that the release has run, and what its API gave."""
     work = tmp_path_factory.mktemp("release")
-    (code := work / "code").mkdir()
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True)
-    subprocess.run(["tar", "x", "-C", code], input=archive.stdout, check=True)
-    folder = work / "project"
+    code, folder = unpacked(RELEASE, work), work / "project"
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(code))
         assert command(work, "hedgetree", "--version").stdout.split() == ["hedgetree", "0.1.0"]

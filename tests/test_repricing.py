@@ -13,8 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from hedgetree.errors import InfeasibleError
 from hedgetree.lp.program import compile_parts
 from hedgetree.lp.stencil import Stencil
-from hedgetree.tree.solvers.blocks import Block
-from hedgetree.tree.solvers.connections import connected_sets
+from hedgetree.tree.solvers.blocks import Block, connected_sets
 from hedgetree.tree.solvers.repricing import program
 from hedgetree.tree.solvers.repricing.program import Boxed, Matrix
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree

@@ -7,8 +7,8 @@ from hedgetree import api
 from hedgetree.errors import HedgetreeError
 from hedgetree.lp import risk
 from hedgetree.params.base import RiskSetting
-from hedgetree.studies.results import failures
 from hedgetree.studies.utility import with_dearer_fuel
+from hedgetree.tree.results import failures
 from tests.helpers import params_with, setup_of, utility_tree
 from tests.test_hedging import CVAR, plan_row, planned
 from tests.test_other_models import thermal_tree
@@ -79,7 +79,7 @@ def test_dearer_fuel_is_the_plant_with_dearer_costs(rng):
     changes = UTILITY | {"risk": {"neutral": {"measure": "expectation"}}}
     tree = utility_tree(rng, params_with({"utility": changes}).utility)
     setup = setup_of("utility", tree, changes)
-    same, dear = (with_dearer_fuel(setup, setup.params, r)["fuel_sensitivity"] for r in (0, 0.5))
+    same, dear = (with_dearer_fuel(setup, r)["fuel_sensitivity"] for r in (0, 0.5))
     costs = {
         "chp": {"power_cost_eur_mwh": 157.5, "heat_cost_eur_mwh": 36},
         "boiler": {"cost_eur_mwh": 82.5},

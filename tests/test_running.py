@@ -13,17 +13,17 @@ import pandas as pd
 import pytest
 
 from flows.cli import main
-from hedgetree import files
+from hedgetree import api, files
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Job
 from hedgetree.lp import highs
 from hedgetree.params.load import read_yaml
 from hedgetree.store import database
 from hedgetree.studies import memory
-from hedgetree.studies.solving import solve_all
 from tasks import cluster, needs
 from tasks.project import Project
 from tasks.upgrade import upgraded
-from tests.helpers import command, random_tree, setup_of
+from tests.helpers import command, params_with
 
 # A DuckDB file has its storage version in the eight bytes after the checksum and the magic word.
 VERSION_BYTES, STORAGE_OF_DUCKDB_1_0 = slice(12, 20), 64
@@ -74,24 +74,43 @@ def test_a_cluster_without_workers_is_an_error(monkeypatch):
         cluster.connect(empty.scheduler_address)
 
 
-def test_a_finished_job_is_let_go_while_others_still_run():
-    class Future:
-        def __init__(self, is_done):
-            self.done, self.released, self.waits = is_done, False, 0
+class Future:
+    """It is done when it has been waited for so often."""
 
-        def exception(self, timeout):
-            self.waits += 1
+    def __init__(self, waits):
+        self.waits, self.released = waits, False
 
-        def result(self):
-            assert not self.released
-            return first.released
+    def exception(self, timeout):
+        self.waits -= 1
 
-        def release(self):
-            self.released = True
+    def done(self):
+        return self.waits <= 0
 
-    slow, first = Future(lambda: slow.waits > 2), Future(lambda: True)
-    client = Mock()
-    assert cluster.outcomes(client, [slow, first], ["slow", "first"]) == [True, False]
+    def result(self):
+        assert not self.released
+        return self
+
+    def release(self):
+        self.released = True
+
+
+@pytest.mark.parametrize(
+    ("gigabytes", "unreleased"), [(64, [0, 1, 2]), (6, [0, 0, 0]), (11, [0, 1, 1])]
+)
+def test_only_as_many_jobs_run_at_once_as_fit_and_each_is_let_go(
+    monkeypatch, gigabytes, unreleased
+):
+    monkeypatch.setattr(memory, "total_bytes", lambda: gigabytes * 1e9)
+    futures, seen = [], []
+
+    def submit(job):
+        seen.append(sum(not future.released for future in futures))
+        futures.append(Future(job.call()))
+        return futures[-1]
+
+    jobs = [Job("job", lambda waits=waits: waits, memory_bytes=1e9) for waits in (3, 0, 1)]
+    assert cluster.run_on(Mock(), submit, params_with().solver, jobs) == futures
+    assert seen == unreleased
 
 
 def test_it_solves_after_a_notebook_used_highs_with_more_threads(tmp_path):
@@ -135,18 +154,28 @@ def test_windows_1252_and_a_bare_date_are_read_and_saved_as_dvc_needs_them(in_em
     assert read_yaml(Path("params.yaml"))["utility"]["start"] == "2027-01-01"
 
 
-@pytest.mark.parametrize(("gigabytes", "batches"), [(64, [3]), (0.1, [1, 1, 1])])
-def test_only_as_many_contracts_are_solved_at_once_as_fit(monkeypatch, gigabytes, batches, rng):
-    monkeypatch.setattr(memory, "total_bytes", lambda: gigabytes * 1e9)
-    tree = random_tree(rng, 2, 1, lambda step, level: {})
-    setup, seen = setup_of("utility", tree, {}, indifference_prices=False, method="direct"), []
-
-    def run(jobs):
-        seen.append(len(jobs))
-        return [[] for _ in jobs]
-
-    solve_all(setup, list(setup.params.contracts), ["cvar"], run)
-    assert seen == batches
+@pytest.mark.filterwarnings("ignore:.*Further columns")
+def test_one_windows_1252_byte_garbles_nothing_else_and_another_encoding_can_be_set(
+    in_empty_folder,
+):
+    Path("params.yaml").write_bytes(
+        b"# S\xfcd\n" + "utility: {contracts: {Müller: {kind: none}}}".encode()
+    )
+    assert list(Project.open([]).params.utility.contracts) == ["Müller"]
+    text, path = (
+        "Zeit;Kälte [MW];Wärme [MW]\n15.01.2026 00:00;1;2\n15.01.2026 01:00;1;3\n",
+        Path("a.csv"),
+    )
+    path.write_bytes(b"Werk S\xfcd\n" + text.encode())
+    assert api.read_series(path, "heat", column="Wärme")["value"].tolist() == [2, 3]
+    path.write_bytes(text.encode("cp850"))
+    assert api.read_series(path, "heat", column="Wärme", encoding="cp850")["value"].tolist() == [
+        2,
+        3,
+    ]
+    for encoding, message in {"utf-8": "a.csv: not utf-8 .*heat.encoding", "x": "such as"}.items():
+        with pytest.raises(HedgetreeError, match=message):
+            api.read_series(path, "heat", encoding=encoding)
 
 
 def test_a_change_behind_a_linked_folder_outdates_the_run(in_empty_folder):

@@ -8,9 +8,9 @@ import pytest
 from hedgetree.errors import HedgetreeError, InfeasibleError
 from hedgetree.market.calendar import Hours
 from hedgetree.portfolio.timeline import build_timeline
-from hedgetree.studies.jobs import run_here
-from hedgetree.studies.results import result_tables
-from hedgetree.studies.solving import solve_all
+from hedgetree.tree.results import result_tables
+from hedgetree.tree.session import Session
+from hedgetree.tree.solving import solve_all
 from hedgetree.tree.utility import plan
 from tests.helpers import MEASURES, params_with, setup_of, utility_tree
 from tests.literal_utility import literal_optimum
@@ -19,6 +19,7 @@ SHORT = {"start": "2024-03-27", "months": 1}
 
 
 def random_changes(rng, seed):
+    mw = [-30, 120][seed % 2]
     schedule = {"base_mw": rng.uniform(0, 60), "peak_mw": rng.uniform(0, 30)}
     flexible = {
         "kind": "flexible",
@@ -44,7 +45,17 @@ def random_changes(rng, seed):
             "margins": "none" if seed in (1, 4, 7) else "fixed",
             "limit_mw": rng.uniform(10, 100),
             "held": [{"month": "2024-03", "product": "base", "mw": 15, "price_eur_mwh": 60}]
-            * (seed % 3),
+            * (seed % 3)
+            + [
+                {
+                    "month": "2024-03",
+                    "product": "base",
+                    "mw": mw,
+                    "price_eur_mwh": 95,
+                    "forward": True,
+                }
+            ]
+            * (seed % 5 in (0, 1)),
         },
         "contracts": {
             "offer": [
@@ -97,7 +108,7 @@ def test_at_the_indifference_price_signing_equals_not_signing(tree, contract, ri
     offers = params_with().utility.model_dump()["contracts"]
     offers["flexible"]["demand_charge_eur_mw"] = 300
     setup = setup_of("utility", tree, SHORT | {"contracts": offers})
-    (solve,) = solve_all(setup, [contract], [risk], run_here)
+    (solve,) = solve_all(setup, [contract], [risk])
     shift = (
         solve.figures["indifference_eur_mwh"] - setup.session(contract).problem.offer.price_eur_mwh
     )
@@ -155,16 +166,17 @@ def test_the_audit_discards_a_plan_that_breaks_a_constraint(tree, monkeypatch):
         setup.session("none").solve(setup.params.risk["cvar"])
 
 
-def test_one_failed_solve_keeps_the_other_rows(tree):
-    def watch(name, piece):
-        if name.endswith("fixed, cvar"):
-            raise MemoryError("no room")
-        return piece()[0]
+def test_one_failed_solve_keeps_the_other_rows(tree, monkeypatch):
+    solve = Session.solve
 
+    def failing(session, setting):
+        if session.problem.offer and setting.is_averse:
+            raise MemoryError("no room")
+        return solve(session, setting)
+
+    monkeypatch.setattr(Session, "solve", failing)
     setup = setup_of("utility", tree, SHORT)
-    solves = solve_all(
-        setup, ["none", "fixed"], ["cvar", "expectation"], lambda jobs: run_here(jobs, watch)
-    )
+    solves = solve_all(setup, ["none", "fixed"], ["cvar", "expectation"])
     results = result_tables(setup, solves, "")["results"]
     assert results["status"].tolist() == ["optimal", "optimal", "error", "optimal"]
     assert "no room" in results["message"][2]
@@ -172,7 +184,7 @@ def test_one_failed_solve_keeps_the_other_rows(tree):
 
 def test_the_calendar_of_2024():
     timeline = build_timeline(
-        params_with({"utility": {"start": "2024-01-01"}}).utility, np.zeros(8784)
+        Hours.of_months(date(2024, 1, 1), 12), "daily", "weekly", np.zeros(8784)
     )
     assert len(timeline.hours) == 8784
     assert timeline.hours.peak.sum() == 262 * 12

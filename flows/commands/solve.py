@@ -5,10 +5,11 @@ from pathlib import Path
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Executor
+from hedgetree.report.page import report_of
 from hedgetree.report.terminal import comparison_text
-from hedgetree.studies.results import failures, result_tables
-from hedgetree.studies.setup import Setup
-from hedgetree.studies.solving import solve_all
+from hedgetree.tree.results import failures, result_tables
+from hedgetree.tree.solving import solve_all
 from hedgetree.tree.storage import read_tree
 from tasks.cluster import dask_runner
 from tasks.project import Project
@@ -25,19 +26,22 @@ def main(
 ) -> None:
     flags = {"solver": {"method": method}} if method else {}
     project = Project.open([study], None, params, flags)
-    given, bundle = project.params, project.study(study)
-    own = given.of_study(study)
-    setup = Setup(study, read_tree(tree, bundle.tree_shape(own)), own, given.solver)
-    contracts = _chosen("--contract", contract, bundle.contracts(setup.params))
-    risks = _chosen("--risk", risk, list(setup.params.risk))
-    with dask_runner(setup.solver) as runner:
-        solves = solve_all(setup, contracts, risks, runner)
+    chosen, section, solver = (
+        project.study(study),
+        project.params.of_study(study),
+        project.params.solver,
+    )
+    setup = chosen.setup(read_tree(tree, chosen.tree_shape(section)), section, solver)
+    contracts = _chosen("--contract", contract, setup.contracts)
+    risks = _chosen("--risk", risk, list(section.risk))
+    with dask_runner(solver) as runner:
+        solves = solve_all(setup, contracts, risks, Executor(runner))
     results = result_tables(setup, solves, files.sha256(tree))["results"]
     results.insert(0, "study", study)
     print(
         results.to_json(orient="records", indent=1, double_precision=15)
         if json
-        else comparison_text(bundle.report.title, results)
+        else comparison_text(report_of(study, dict(section)).title, results)
     )
     if problems := failures(results):
         raise HedgetreeError("\n".join(problems))

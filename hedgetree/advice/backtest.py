@@ -7,7 +7,6 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from hedgetree.advice.planner import Planner, fixing_gains_eur
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
@@ -17,26 +16,28 @@ from hedgetree.forecast.parts.shape import Shape
 from hedgetree.forecast.paths import Paths
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.policy import Policy
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import Product
+from hedgetree.operate.settlement import Settler
 
 Frames = Mapping[str, pd.DataFrame]
 VOLATILITY_HALF_LIFE_DAYS = 15
 DAYS_TO_PLACE_ORDERS = 7
 
 
-def price_days(desk: Desk, hours: Hours) -> list[date]:
+def price_days(desk: Desk) -> list[date]:
     """The week in which today's orders are placed, and then each later moment's day."""
-    week = Hours.of_days(desk.moments.trade_days[0], DAYS_TO_PLACE_ORDERS).days
-    return [*week, *(hours.first_day + timedelta(days=int(day)) for day in desk.moments.days[1:])]
+    week = Hours.of_days(desk.schedule.today, DAYS_TO_PLACE_ORDERS).days
+    return [*week, *(moment.day for moment in desk.schedule.moments[1:])]
 
 
 def real_prices(desk: Desk, hours: Hours, prices: Floats) -> Floats:
     """Moments by futures, from the prices on the `price_days`. Today's orders get each future's
     first settlement of their week."""
-    week = price_days(desk, hours)[:DAYS_TO_PLACE_ORDERS]
+    week = price_days(desk)[:DAYS_TO_PLACE_ORDERS]
     today = pd.DataFrame(prices[: len(week)]).bfill().to_numpy()[:1]
-    if np.isnan(today[0, [own.product.commodity == "power" for own in desk.futures]]).all():
+    if np.isnan(today[0, [product.commodity == "power" for product in desk.products]]).all():
         raise HedgetreeError(
             f"futures: there are no settlements for {hours.first_day.year} from {week[0]} to "
             f"{week[-1]}, when its orders would be placed. Add them, or change as_of."
@@ -46,27 +47,25 @@ def real_prices(desk: Desk, hours: Hours, prices: Floats) -> Floats:
 
 def prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
     """Days by futures; NaN where that day has no price."""
-    prices = np.full((len(days), len(desk.futures)), np.nan)
+    prices = np.full((len(days), len(desk.products)), np.nan)
     months = {month_start(day, 1) for day in days}
     spans = {first: Hours(first, hours.end_day) for first in months if first < hours.end_day}
     for commodity in dict.fromkeys(commodity for commodity, _ in desk.years):
         name = "futures" if commodity == "power" else f"{commodity}_futures"
         quoted = _by_day(merged[name], days) if name in merged else {}
-        columns = {
-            f.product: i for i, f in enumerate(desk.futures) if f.product.commodity == commodity
-        }
+        columns = {p: i for i, p in enumerate(desk.products) if p.commodity == commodity}
         for row, day in enumerate(days):
             quotes = latest_quotes(quoted[day], day + timedelta(days=1)) if day in quoted else []
-            own, later = {}, spans.get(month_start(day, 1))
+            found, later = {}, spans.get(month_start(day, 1))
             if later and commodity == "power":
-                own = _power_prices(
+                found = _power_prices(
                     [q for q in quotes if q.days >= 28], shape, later, list(columns)
                 )
             elif later and (quotes or name not in merged):
-                own = _fuel_prices(quotes, merged[commodity], day, later, list(columns))
-            own |= {Product(commodity, q.begin, q.end, q.shape): q.middle_eur_mwh for q in quotes}
-            for product in own.keys() & columns.keys():
-                prices[row, columns[product]] = own[product]
+                found = _fuel_prices(quotes, merged[commodity], day, later, list(columns))
+            found |= {Product(commodity, q.begin, q.end, q.shape): q.middle_eur_mwh for q in quotes}
+            for product in found.keys() & columns.keys():
+                prices[row, columns[product]] = found[product]
     return prices
 
 
@@ -104,20 +103,20 @@ def _fuel_prices(
     return prices | {month: last_eur for month in months if month.begin <= day < month.end}
 
 
-def real_exchange(planner: Planner, actual: Paths, prices_eur_mwh: Floats) -> Exchange:
+def real_exchange(policy: Policy, actual: Paths, prices_eur_mwh: Floats) -> Exchange:
     """Without a price, a future keeps its last one. Margins follow its recent moves."""
-    can_trade = np.isfinite(prices_eur_mwh[planner.desk.moments.trades])
-    desk, prices, volatility = planner.desk.with_only(can_trade, planner.params), [], []
+    can_trade = np.isfinite(prices_eur_mwh[policy.desk.schedule.trade_moments])
+    desk, prices, volatility = policy.desk.with_only(can_trade), [], []
     marks = _marks(desk, prices_eur_mwh)
-    for index, future in enumerate(desk.futures):
-        final = future.mean_of(actual.values[future.column][0])
-        own = np.r_[marks[index][: desk.moments.at(future.expiry_step)], final]
-        moves = np.diff(own) / np.maximum(np.abs(own[:-1]), LOWEST_LEVEL_EUR_MWH)
-        squares = np.r_[planner.volatility[index][0], np.where(moves == 0, np.nan, moves)] ** 2
+    for index, instrument in enumerate(desk.instruments):
+        alive = marks[index][: desk.schedule.at_step(instrument.expiry_step)]
+        price = np.r_[alive, instrument.final_price_eur_mwh(actual.values)]
+        moves = np.diff(price) / np.maximum(np.abs(price[:-1]), LOWEST_LEVEL_EUR_MWH)
+        squares = np.r_[policy.volatility[index][0], np.where(moves == 0, np.nan, moves)] ** 2
         lately = pd.Series(squares).ewm(
             halflife=VOLATILITY_HALF_LIFE_DAYS, adjust=False, ignore_na=True
         )
-        prices.append(own[None])
+        prices.append(price[None])
         volatility.append(np.sqrt(lately.mean().to_numpy()))
     return Exchange(desk, prices, volatility, can_trade)
 
@@ -125,32 +124,28 @@ def real_exchange(planner: Planner, actual: Paths, prices_eur_mwh: Floats) -> Ex
 def _marks(desk: Desk, prices_eur_mwh: Floats) -> pd.DataFrame:
     """A future that has had no price yet is as far from its planned one as the future before."""
     marks, planned = pd.DataFrame(prices_eur_mwh).ffill(), np.maximum(desk.price_eur_mwh, 1)
-    commodities = np.array([own.product.commodity for own in desk.futures])
+    commodities = np.array([product.commodity for product in desk.products])
     levels = (marks / planned).T.groupby(commodities).ffill().T
     return marks.fillna(levels.fillna(1) * planned)
 
 
-def replay(planner: Planner, actual: Paths, exchange: Exchange) -> tuple[dict[str, Floats], Floats]:
+def replay(
+    settler: Settler, policy: Policy, actual: Paths, exchange: Exchange
+) -> tuple[dict[str, Floats], Floats]:
     """By rule, the cash at each moment up to the start and then after each hour; and the budget up
-    to then. The planner has one risk setting."""
-    dispatcher, moments = planner.dispatcher, planner.desk.moments
-    seen = dispatcher.forecaster.expectations(dispatcher.forecaster.with_recent_level(actual))
-    ((_, settled),) = dispatcher.settle(dispatcher.run(seen.views).flows, seen)
-    operating_eur = np.r_[np.zeros(moments.before_start + 1), np.cumsum(settled.cash_eur[0])]
-    latest = np.searchsorted(moments.steps, np.arange(1, len(actual.time) + 1), "right") - 1
-    in_force, policy = np.r_[: moments.before_start + 1, latest], planner.policy
-    fixed_eur, budget_eur = (
-        moments.padded(own, len(moments))[0, in_force]
-        for own in (
-            fixing_gains_eur(planner.params, planner.contract, exchange),
-            planner.budget_eur[None],
-        )
-    )
-    needs = policy.needs.at(exchange)
+    to then. There is one contract, and one risk setting."""
+    forecaster, schedule = settler.dispatcher.forecaster, policy.desk.schedule
+    (contract,), (risk,) = settler.params.contracts, policy.hedges
+    seen = forecaster.expectations(forecaster.with_recent_level(actual))
+    settled = settler.settle(contract, settler.dispatcher.run(seen.views), seen)
+    before = np.arange(schedule.start_moment + 1)
+    latest = np.searchsorted(schedule.steps, np.arange(1, len(actual.time) + 1), "right") - 1
+    in_force, position = np.r_[before, latest], policy.open_position.at(exchange)
+    unhedged_eur = np.r_[np.zeros(len(before)), np.cumsum(settled.cash_eur[0])]
+    unhedged_eur += exchange.fixings_eur(policy.contract)[0, in_force]
     cash_eur = {
-        name: operating_eur
-        + fixed_eur
-        + exchange.cash(rule.positions_mw(exchange, needs)).cash_eur[0, in_force]
-        for name, rule in policy.rules(planner.params.lead_risk).items()
+        name: unhedged_eur
+        + exchange.cash(rule.positions_mw(exchange, position)).cash_eur[0, in_force]
+        for name, rule in policy.rules(risk).items()
     }
-    return cash_eur, budget_eur
+    return cash_eur, policy.budget_eur[in_force]

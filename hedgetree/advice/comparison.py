@@ -1,94 +1,112 @@
 """The contracts side by side on the same fresh paths, and the prices at which they draw level."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from hedgetree.advice.course import Summary
-from hedgetree.advice.figures import objective_eur
-from hedgetree.advice.out_of_sample import QUANTILES, Assessment
+from hedgetree.advice.assessment import QUANTILES, Assessment
+from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
+from hedgetree.arrays import Floats
+from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.schedule import from_today
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.tree.indifference import MAX_SHIFT_EUR_MWH
+from hedgetree.portfolio.plant import MAX_SHIFT_EUR_MWH
 
 LEAD_POINTS = 21
 Row = dict[str, object]
+Assessments = Mapping[str, Assessment]
+Scores = Mapping[tuple[str, str], Figures]
 
 
-def compared(
-    params: PortfolioParams, assessments: Mapping[str, Assessment], summary: Summary
-) -> dict[str, pd.DataFrame]:
-    table = pd.DataFrame(_rows(assessments)).assign(
-        paths=len(summary.emitted_t), unserved_heat_hours=summary.unserved_heat_hours.mean()
-    )
-    offers = list(_break_even(params, assessments))
-    own_tables = [own.tables for own in assessments.values()]
+def compared(params: PortfolioParams, assessments: Assessments) -> dict[str, pd.DataFrame]:
+    first, offers = next(iter(assessments.values())), list(_break_even(params, assessments))
+    scores = {contract: assessment.scores for contract, assessment in assessments.items()}
+    emitted_t = np.quantile(first.assets.emitted_t, QUANTILES)
     return {
-        # Later columns come last, so that earlier ones keep their places.
-        "out_of_sample": table[sorted(table, key=lambda name: name.startswith("var_"))],
+        "out_of_sample": out_of_sample(scores, assessments),
         "break_even": pd.DataFrame([row for row, _ in offers]),
         "offer_leads": pd.DataFrame([point for _, curve in offers for point in curve]),
         **{
-            name: pd.concat([own[name] for own in own_tables], ignore_index=True)
-            for name in own_tables[0]
+            name: pd.concat([a.tables[name] for a in assessments.values()], ignore_index=True)
+            for name in first.tables
         },
-        "emission_quantiles": pd.DataFrame(
-            {"quantile": QUANTILES, "emitted_t": np.quantile(summary.emitted_t, QUANTILES)}
-        ),
-        "asset_results": summary.asset_results.assign(basis="fresh paths"),
-        "dispatch_weeks": summary.dispatch_weeks.assign(basis="fresh paths"),
+        "emission_quantiles": pd.DataFrame({"quantile": QUANTILES, "emitted_t": emitted_t}),
+        "asset_results": first.assets.asset_results.assign(basis="fresh paths"),
+        "dispatch_weeks": first.assets.dispatch_weeks.assign(basis="fresh paths"),
     }
 
 
-def _rows(assessments: Mapping[str, Assessment]) -> Iterator[dict[str, object]]:
-    for contract, assessment in assessments.items():
-        for (name, rule), own in assessment.scores.items():
-            rivals = [other.scores[name, "plan"]["objective"] for other in assessments.values()]
-            behind = own["objective"] - min(rivals, key=lambda objective: objective.value)
-            row: dict[str, object] = {"contract": contract, "risk": name, "rule": rule}
-            for label, estimate in {**own, "behind_best": behind}.items():
-                row |= estimate.columns(label)
-            yield row
+def out_of_sample(scores: Mapping[str, Scores], assessments: Assessments) -> pd.DataFrame:
+    """A row for each of `scores`, by contract, with its distance to the best plan."""
+    rows = []
+    for contract, by_rule in scores.items():
+        for (risk, rule), estimates in by_rule.items():
+            plans = [rival.scores[risk, "plan"]["objective"] for rival in assessments.values()]
+            behind = estimates["objective"] - min(plans, key=lambda objective: objective.value)
+            row: Row = {"contract": contract, "risk": risk, "rule": rule}
+            for name, estimate in {**estimates, "behind_best": behind}.items():
+                row |= estimate.columns(name)
+            rows.append(row)
+    unserved_h = next(iter(assessments.values())).assets.unserved_heat_hours
+    table = pd.DataFrame(rows).assign(paths=len(unserved_h), unserved_heat_hours=unserved_h.mean())
+    # Later columns come last, so that earlier ones keep their places.
+    return table[sorted(table, key=lambda name: name.startswith("var_"))]
+
+
+def scores_of_holding(
+    params: PortfolioParams, assessment: Assessment, rule: str, position_mw: Mapping[str, Floats]
+) -> Scores:
+    """Of a hedge from elsewhere, which is bought today and held. Positions are by risk setting."""
+    fresh = assessment.policy.on(assessment.fresh)
+    forced, scores = forced_prices(params, assessment.fresh), {}
+    for risk, held_mw in position_mw.items():
+        cash = fresh.cash(fresh.positions_mw(Rule(static_mw=held_mw, once=True)))
+        scores[risk, rule] = figures(params.risk[risk], cash, forced)
+    return scores
 
 
 def _break_even(
-    params: PortfolioParams, assessments: Mapping[str, Assessment]
+    params: PortfolioParams, assessments: Assessments
 ) -> Iterator[tuple[Row, list[Row]]]:
     """The price at which an offer's plan is as good as not signing, with its volumes and hedges
     held as they are. All of the offer's energy prices move together. With it comes the offer's
     lead at the prices around."""
-    unsigned = next((name for name, own in params.contracts.items() if own.kind == "none"), None)
-    for contract, own in assessments.items():
-        if unsigned is None or own.offer is None or not own.delivered_mwh.any():
+    unsigned = next(
+        (name for name, offer in params.contracts.items() if offer.kind == "none"), None
+    )
+    for contract, signed in assessments.items():
+        if unsigned is None or signed.offer is None or not signed.fresh.priced_mwh.any():
             continue
-        for name, setting in params.risk.items():
-            unsigned_eur = objective_eur(setting, assessments[unsigned].plans_eur[name])
-            given = (own, name, setting, unsigned_eur)
-            cheap, dear = (_lead_eur(sign * MAX_SHIFT_EUR_MWH, *given) for sign in (-1, 1))
-            shift = np.nan
-            if cheap * dear < 0:
-                shift = brentq(_lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH, given)
-            keys, price = {"contract": contract, "risk": name}, own.offer[0]
+        for risk, setting in params.risk.items():
+            unsigned_eur = objective_eur(setting, assessments[unsigned].plans_eur[risk])
+            lead_eur = partial(_lead_eur, signed, risk, setting, unsigned_eur)
+            shift, is_optional = np.nan, signed.offer.is_optional
+            if not is_optional and lead_eur(-MAX_SHIFT_EUR_MWH) * lead_eur(MAX_SHIFT_EUR_MWH) < 0:
+                shift = brentq(lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH)
+            keys, price = {"contract": contract, "risk": risk}, signed.offer.price_eur_mwh
             row: Row = {
                 **keys,
                 "price_eur_mwh": price,
                 "break_even_eur_mwh": price + shift,
-                "lead_eur": _lead_eur(0, *given),
-                "energy_mwh": own.delivered_mwh[:, -1].mean(),
+                "lead_eur": lead_eur(0),
+                "energy_mwh": signed.fresh.priced_mwh[:, -1].mean(),
             }
             low, high = np.nanmin([0, shift]), np.nanmax([0, shift])
             margin = max((high - low) / 4, abs(price) / 20, 0.5)
-            shifts = np.linspace(low - margin, high + margin, LEAD_POINTS)
-            leads: list[Row] = [
-                {**keys, "price_eur_mwh": price + s, "lead_eur": _lead_eur(s, *given)}
-                for s in shifts
-            ]
-            yield row, leads
+            shifts = np.linspace(low - margin, high + margin, 0 if is_optional else LEAD_POINTS)
+            yield (
+                row,
+                [{**keys, "price_eur_mwh": price + s, "lead_eur": lead_eur(s)} for s in shifts],
+            )
 
 
 def _lead_eur(
-    shift: float, own: Assessment, risk: str, setting: RiskSetting, unsigned_eur: float
+    signed: Assessment, risk: str, setting: RiskSetting, unsigned_eur: float, shift_eur_mwh: float
 ) -> float:
-    return unsigned_eur - objective_eur(setting, own.plans_eur[risk] - shift * own.delivered_mwh)
+    plan_eur = signed.plans_eur[risk]
+    dearer_eur = shift_eur_mwh * from_today(signed.fresh.priced_mwh, plan_eur.shape[1])
+    return unsigned_eur - objective_eur(setting, plan_eur - dearer_eur)

@@ -10,9 +10,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from hedgetree.arrays import Floats
-from hedgetree.hedge.rules import Cash
+from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.hedge.simulation import Cash
 from hedgetree.lp import risk
 from hedgetree.params.base import RiskSetting
+from hedgetree.portfolio.params import PortfolioParams
 
 DEVIATIONS = float(ndtri(0.975))
 PATHS_PER_CONTROL = 10
@@ -37,6 +39,16 @@ class Estimate:
         }
 
 
+Figures = dict[str, Estimate]
+
+
+def forced_prices(params: PortfolioParams, fresh: Scenarios) -> Floats:
+    """Only a model with a curve forces its paths' mean prices."""
+    if params.price_model != "market":
+        return np.empty((len(fresh), 0))
+    return controls(fresh.prices.final_eur_mwh)
+
+
 def controls(forced: Floats) -> Floats:
     """The main directions of quantities whose mean over the paths is exact."""
     centred = forced - forced.mean(axis=0)
@@ -44,7 +56,7 @@ def controls(forced: Floats) -> Floats:
     return directions[:, sizes > 1e-9 * sizes.max(initial=1)][:, : len(forced) // PATHS_PER_CONTROL]
 
 
-def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> dict[str, Estimate]:
+def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> Figures:
     """The liquidity need is the deepest cash, averaged over the worst paths."""
     final = cash.at_dates_eur[:, -1]
     known = np.column_stack(

@@ -1,14 +1,17 @@
 """What to trade today and what is open then, as tables."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from hedgetree.advice.planner import Planner
-from hedgetree.hedge.plan import Hedge
+from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.lots import position_after
+from hedgetree.hedge.policy import Policy
 from hedgetree.market.listing import name_of
-from hedgetree.portfolio.futures import describe
+from hedgetree.market.products import Product
+from hedgetree.portfolio.instruments import describe
 
 ORDER_COLUMNS = {
     "commodity": str,
@@ -30,29 +33,21 @@ LIMIT_COLUMNS = {
 }
 
 
-def order_tables(planner: Planner, hedge: Hedge) -> dict[str, pd.DataFrame]:
-    desk, target_mw = planner.desk, hedge.plan.today_mw
-    open_mw = planner.policy.open_mw
-    assert target_mw is not None
+def order_tables(
+    policy: Policy, risk: str, quotes: Mapping[Product, float]
+) -> dict[str, pd.DataFrame]:
+    desk, hedge, open_mw = policy.desk, policy.hedges[risk], policy.open_mw
+    target_mw = position_after(desk, hedge.lots)
     commodities = [commodity for commodity, _ in desk.years]
     products = sorted(
         hedge.lots,
         key=lambda p: (commodities.index(p.commodity), p.shape, p.begin, -p.end.toordinal()),
     )
     orders = [
-        (
-            p.commodity,
-            name_of(p),
-            p.begin,
-            p.end,
-            p.shape,
-            hedge.lots[p],
-            planner.price_eur(p),
-            p in planner.quotes,
-        )
+        (p.commodity, name_of(p), p.begin, p.end, p.shape, hedge.lots[p], *_price(desk, quotes, p))
         for p in products
     ]
-    names = describe(desk.futures)
+    names = describe(desk.instruments)
     commodity = names.pop("commodity")
     by_month = {
         **names,
@@ -64,13 +59,13 @@ def order_tables(planner: Planner, hedge: Hedge) -> dict[str, pd.DataFrame]:
         "commodity": commodity,
     }
     worth_eur = np.array(
-        [f.worth_eur(price) for f, price in zip(desk.futures, desk.price_eur_mwh, strict=True)]
+        [i.worth_eur(price) for i, price in zip(desk.instruments, desk.price_eur_mwh, strict=True)]
     )
     by_year = []
     for name, year in desk.years:
-        own = desk.of_year(name, year)
+        in_year = desk.of_year(name, year)
         needed, held, after = (
-            float(desk.hours[own] @ mw[own]) for mw in (open_mw, desk.held_mw, target_mw)
+            float(desk.hours[in_year] @ mw[in_year]) for mw in (open_mw, desk.held_mw, target_mw)
         )
         by_year.append(
             {
@@ -82,7 +77,7 @@ def order_tables(planner: Planner, hedge: Hedge) -> dict[str, pd.DataFrame]:
                 "ordered": after - held,
                 "open_after": needed - after,
                 "unit": "t" if name == "co2" else "MWh",
-                "mark_to_market_eur": float(worth_eur[own].sum()),
+                "mark_to_market_eur": float(worth_eur[in_year].sum()),
             }
         )
     checks = pd.DataFrame(map(asdict, hedge.checks), columns=list(LIMIT_COLUMNS))
@@ -93,3 +88,19 @@ def order_tables(planner: Planner, hedge: Hedge) -> dict[str, pd.DataFrame]:
         "hedge_weights": pd.DataFrame(hedge.weights.items(), columns=["hedge", "weight"]),
         "limit_checks": checks.astype(LIMIT_COLUMNS),
     }
+
+
+def _price(desk: Desk, quotes: Mapping[Product, float], product: Product) -> tuple[float, bool]:
+    """Its last settlement, or else the model's, and which. Coal's and CO2's are per tonne."""
+    volume = desk.boards[0].products[product] * desk.hours
+    modelled = float(np.average(desk.price_eur_mwh, weights=volume))
+    month = desk.instruments[int(volume.argmax())]
+    return quotes.get(product, modelled) * month.mwh_per_quoted_unit, product in quotes
+
+
+def exposure_table(policy: Policy) -> pd.DataFrame:
+    """Long is positive."""
+    by_source = {**policy.exposure_mw, "book": policy.desk.held_mw}
+    columns = {f"{source}_mw": mw for source, mw in by_source.items()}
+    total_mw = np.sum(list(by_source.values()), axis=0)
+    return pd.DataFrame(describe(policy.desk.instruments) | columns | {"total_mw": total_mw})

@@ -18,11 +18,11 @@ from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket, fit, needs
 from hedgetree.market.calendar import Hours
-from hedgetree.params.hourly import COLUMNS, HourlyParams
+from hedgetree.params.hourly import COLUMNS, Horizon, HourlyParams
 
 
 def _weather(
-    model: UtilityMarket, params: HourlyParams, hours: Hours, draws: Draws
+    model: UtilityMarket, horizon: Horizon, hours: Hours, draws: Draws
 ) -> dict[str, Floats]:
     """By series. The price is in units of its level."""
     values = simulate_seasonal(model.weather, hours, draws)
@@ -33,19 +33,17 @@ def _weather(
             values[name] += effect * (values[cause] - values[cause].mean(axis=0))
     if "load" in values:
         values["load"] = np.maximum(values["load"], 0)
-        values["load"] *= np.exp(
-            params.fit.load_growth * (params.lead_days + hours.day) * DAY_YEARS
-        )
+        values["load"] *= np.exp(horizon.load_growth * (horizon.lead_days + hours.day) * DAY_YEARS)
     return values
 
 
 def calm_values(
-    model: UtilityMarket, params: HourlyParams, hours: Hours, draws: Draws
+    model: UtilityMarket, horizon: Horizon, hours: Hours, draws: Draws
 ) -> dict[str, Floats]:
     """By series: weather around levels that never move."""
-    values = _weather(model, params, hours, draws)
+    values = _weather(model, horizon, hours, draws)
     values[PRICE] = market.prices_around(model.curve.over(hours), np.ones(1), values[PRICE])
-    curves = {name: own.curve_eur[hours.day] for name, own in model.fuels.items()}
+    curves = {name: fuel.curve_eur[hours.day] for name, fuel in model.fuels.items()}
     return values | {name: np.tile(curve, (draws.paths, 1)) for name, curve in curves.items()}
 
 
@@ -59,26 +57,26 @@ def _main_risks(model: UtilityMarket, lead_days: int, days: int, shocks: int) ->
     def effect(moves: Sequence[fuels.Move], delivery: slice) -> Floats:
         years = ahead_years[:, delivery]
         fading = [
-            np.where(years >= 0, np.exp(-own.reversion * np.abs(years)), 0).mean(axis=1)
-            for own in moves
+            np.where(years >= 0, np.exp(-move.reversion * np.abs(years)), 0).mean(axis=1)
+            for move in moves
         ]
-        return np.transpose(fading) @ [own.on(shocks) for own in moves]
+        return np.transpose(fading) @ [move.on(shocks) for move in moves]
 
     power, third = fuels.power_moves(model.level), ceil(days / 3)
     risks = [effect(power, part) for part in (slice(None), slice(third), slice(-third, None))]
-    return np.array([*risks, *(effect(own.moves, slice(None)) for own in model.fuels.values())])
+    return np.array([*risks, *(effect(fuel.moves, slice(None)) for fuel in model.fuels.values())])
 
 
 def level_factors(
     model: UtilityMarket, lead_days: int, hours: Hours, draws: Draws
 ) -> dict[str, list[Factor]]:
     """Of power and each fuel, from the day of planning on."""
-    moves = [own for fuel in model.fuels.values() for own in fuel.moves]
-    days, shocks = len(hours.days), max([fuels.SHOCKS, *(len(own.volatility) for own in moves)])
+    moves = [move for fuel in model.fuels.values() for move in fuel.moves]
+    days, shocks = len(hours.days), max([fuels.SHOCKS, *(len(move.volatility) for move in moves)])
     normal = draws.normal(lead_days + days, shocks)
     normal = evenly_spread(normal, _main_risks(model, lead_days, days, shocks))
     factors = {
-        name: [own.factor(normal) for own in fuel.moves] for name, fuel in model.fuels.items()
+        name: [move.factor(normal) for move in fuel.moves] for name, fuel in model.fuels.items()
     }
     return {PRICE: factor_paths(model.level, normal), **factors}
 
@@ -93,25 +91,25 @@ class Levels:
 
     def take(self, paths: slice) -> "Levels":
         return Levels(
-            {name: own[paths] for name, own in self.daily.items()},
-            {name: own.take(paths) for name, own in self.outlook.items()},
+            {name: level[paths] for name, level in self.daily.items()},
+            {name: outlook.take(paths) for name, outlook in self.outlook.items()},
         )
 
 
-def _levels(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Levels:
+def _levels(model: UtilityMarket, horizon: Horizon, draws: Draws) -> Levels:
     """The load's is a random walk, independent of prices."""
-    hours = Hours(params.start, params.end_day)
-    factors = level_factors(model, params.lead_days, hours, draws)
-    outlook = {COLUMNS[name]: Outlook.around_curve(own, hours) for name, own in factors.items()}
-    if volatility := params.fit.load_volatility:
-        normal = draws.normal(params.lead_days + len(hours.days))
+    hours = Hours(horizon.start, horizon.end_day)
+    factors = level_factors(model, horizon.lead_days, hours, draws)
+    outlook = {COLUMNS[name]: Outlook.around_curve(factors[name], hours) for name in factors}
+    if volatility := horizon.load_volatility:
+        normal = draws.normal(horizon.lead_days + len(hours.days))
         factors["load"] = [factor_of(volatility * normal, reversion=0)]
-    return Levels({name: daily_level(own, hours) for name, own in factors.items()}, outlook)
+    return Levels({name: daily_level(factors[name], hours) for name in factors}, outlook)
 
 
-def _around(model: UtilityMarket, params: HourlyParams, levels: Levels, draws: Draws) -> Paths:
-    hours = Hours(params.start, params.end_day)
-    values, level = _weather(model, params, hours, draws), levels.daily[PRICE][:, hours.day]
+def _around(model: UtilityMarket, horizon: Horizon, levels: Levels, draws: Draws) -> Paths:
+    hours = Hours(horizon.start, horizon.end_day)
+    values, level = _weather(model, horizon, hours, draws), levels.daily[PRICE][:, hours.day]
     values[PRICE] = market.prices_around(model.curve.over(hours), level, values[PRICE])
     for name, fuel in model.fuels.items():
         values[name] = (fuel.curve_eur[: len(hours.days)] * levels.daily[name])[:, hours.day]
@@ -122,22 +120,22 @@ def _around(model: UtilityMarket, params: HourlyParams, levels: Levels, draws: D
 
 
 def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
-    crowd = market.crowded(draws)
-    return _around(model, params, _levels(model, params, crowd), crowd).take(slice(draws.paths))
+    crowd, horizon = market.crowded(draws), params.horizon
+    return _around(model, horizon, _levels(model, horizon, crowd), crowd).take(slice(draws.paths))
 
 
 def _batch(
-    model: UtilityMarket, params: HourlyParams, levels: Levels, seed: list[int], part: slice
+    model: UtilityMarket, horizon: Horizon, levels: Levels, seed: list[int], part: slice
 ) -> Paths:
-    return _around(model, params, levels, batch_draws(seed, part))
+    return _around(model, horizon, levels, batch_draws(seed, part))
 
 
 def batches(
-    model: UtilityMarket, params: HourlyParams, seed: list[int], parts: Sequence[slice]
+    model: UtilityMarket, horizon: Horizon, seed: list[int], parts: Sequence[slice]
 ) -> list[Batch]:
     """The levels, which take little memory, are drawn for all paths together."""
-    levels = _levels(model, params, Draws(np.random.default_rng(seed), parts[-1].stop))
-    return [partial(_batch, model, params, levels.take(part), seed, part) for part in parts]
+    levels = _levels(model, horizon, Draws(np.random.default_rng(seed), parts[-1].stop))
+    return [partial(_batch, model, horizon, levels.take(part), seed, part) for part in parts]
 
 
 MODEL = PriceModel(UtilityMarket, needs, fit, simulate, hourly=batches)

@@ -12,6 +12,7 @@ from hedgetree.arrays import Floats
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
+from hedgetree.params.hourly import Horizon
 
 Array = Annotated[
     Floats,
@@ -46,8 +47,8 @@ class Fitted(Record):
 
 Batch = Callable[[], Paths]
 """Gives the same paths wherever and whenever it is called."""
-Batches = Callable[[Any, Any, list[int], Sequence[slice]], list[Batch]]
-"""From the fitted model, the study's portfolio, a seed, and the parts of all paths."""
+Batches = Callable[[Any, Horizon, list[int], Sequence[slice]], list[Batch]]
+"""From the fitted model, the horizon, a seed, and the parts of all paths."""
 
 
 def batch_draws(seed: list[int], part: slice) -> Draws:

@@ -16,7 +16,7 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import within_auction_limits
-from hedgetree.params.hourly import COLUMNS, HourlyParams
+from hedgetree.params.hourly import COLUMNS, Horizon, HourlyParams
 
 SERIES = ("spot", "load", "heat")
 HEAT_SEASONS = ([1, 2, 3, 4], [5, 6, 7, 8, 9], [10, 11, 12])
@@ -56,20 +56,24 @@ def fit(history: History, params: HourlyParams) -> SeasonalArma:
 
 
 def simulate(model: SeasonalArma, params: HourlyParams, draws: Draws) -> Paths:
-    hours = Hours(params.start, params.end_day)
+    return _paths(model, params.horizon, draws)
+
+
+def _paths(model: SeasonalArma, horizon: Horizon, draws: Draws) -> Paths:
+    hours = Hours(horizon.start, horizon.end_day)
     paths = simulate_seasonal(model.seasonal, hours, draws)
     paths["spot"] = within_auction_limits(paths["spot"])
     return Paths(hours.utc, {COLUMNS[series]: values for series, values in paths.items()})
 
 
-def _batch(model: SeasonalArma, params: HourlyParams, seed: list[int], part: slice) -> Paths:
-    return simulate(model, params, batch_draws(seed, part))
+def _batch(model: SeasonalArma, horizon: Horizon, seed: list[int], part: slice) -> Paths:
+    return _paths(model, horizon, batch_draws(seed, part))
 
 
 def batches(
-    model: SeasonalArma, params: HourlyParams, seed: list[int], parts: Sequence[slice]
+    model: SeasonalArma, horizon: Horizon, seed: list[int], parts: Sequence[slice]
 ) -> list[Batch]:
-    return [partial(_batch, model, params, seed, part) for part in parts]
+    return [partial(_batch, model, horizon, seed, part) for part in parts]
 
 
 MODEL = PriceModel(SeasonalArma, needs, fit, simulate, hourly=batches)

@@ -17,7 +17,7 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
-from hedgetree.params.hourly import COLUMNS, HourlyParams
+from hedgetree.params.hourly import COLUMNS, Horizon
 
 PATHS = 16
 UNSTRESSED = "no stress"
@@ -25,7 +25,7 @@ DOUBLING_DAYS = 30
 WINTER_MONTHS = (11, 12, 1, 2)
 COLD_AND_DARK = {"heat": 1.2, "solar": 0.7, "wind": 0.7}
 CUSTOMERS_LEAVE = {"a tenth of the customers leave": 0.9}
-OWN_DEMAND = {"demand falls by a fifth": 0.8, "demand rises by a fifth": 1.2}
+BUYERS_DEMAND = {"demand falls by a fifth": 0.8, "demand rises by a fifth": 1.2}
 POWER_LEFT = 0.75
 CAPTURE_LOST = 0.1
 
@@ -34,14 +34,14 @@ Values = Mapping[str, Floats]
 
 def stresses(
     model: UtilityMarket,
-    params: HourlyParams,
+    horizon: Horizon,
     rng: np.random.Generator,
     demand_changes: Mapping[str, float] = CUSTOMERS_LEAVE,
 ) -> Iterator[tuple[str, Paths]]:
     """Those that the portfolio and the history allow."""
-    hours = Hours(params.start, params.end_day)
-    calm = calm_values(model, params, hours, Draws(rng, PATHS))
-    days = params.lead_days + len(hours.days)
+    hours = Hours(horizon.start, horizon.end_day)
+    calm = calm_values(model, horizon, hours, Draws(rng, PATHS))
+    days = horizon.lead_days + len(hours.days)
 
     def paths(values: Values, levels: Values | None = None) -> Paths:
         """`levels` are by day from the day of planning, and their last value stays."""
@@ -49,11 +49,11 @@ def stresses(
         steady = {name: np.ones(1) for name in ("spot", *model.fuels)}
         for name, level in {**steady, **(levels or {})}.items():
             by_day = np.pad(level, (0, days), "edge")[:days]
-            moved[name] = values[name] * by_day[params.lead_days + hours.day]
+            moved[name] = values[name] * by_day[horizon.lead_days + hours.day]
             factor = Factor(np.tile(np.log(by_day), (PATHS, 1)), 0)
             outlook[COLUMNS[name]] = Outlook.given([factor], hours)
         moved["spot"] = moved["spot"].clip(*AUCTION_LIMITS_EUR_MWH)
-        return Paths(hours.utc, {COLUMNS[name]: own for name, own in moved.items()}, outlook)
+        return Paths(hours.utc, {COLUMNS[name]: moved[name] for name in moved}, outlook)
 
     yield UNSTRESSED, paths(calm)
     for name, replay in model.replays.items():
@@ -64,7 +64,7 @@ def stresses(
         yield "a cold, dark winter", paths(_cold_and_dark(model, hours, calm))
     if demands := [name for name in ("load", "heat") if name in calm]:
         for name, factor in demand_changes.items():
-            yield name, paths({**calm, **{own: factor * calm[own] for own in demands}})
+            yield name, paths({**calm, **{demand: factor * calm[demand] for demand in demands}})
     else:
         falling = np.linspace(1, POWER_LEFT, DOUBLING_DAYS)
         yield "power falls by a quarter, fuels stay", paths(calm, {"spot": falling})
@@ -74,10 +74,12 @@ def stresses(
 
 def together(parts: Sequence[Paths]) -> Paths:
     """The stresses' paths as one batch, which runs several times faster."""
-    values = {name: np.concatenate([own.values[name] for own in parts]) for name in parts[0].values}
+    values = {
+        name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values
+    }
     outlook = {}
     for name, first in parts[0].outlook.items():
-        levels = np.concatenate([own.outlook[name].factors[0].values for own in parts])
+        levels = np.concatenate([part.outlook[name].factors[0].values for part in parts])
         outlook[name] = replace(first, factors=[Factor(levels, 0)])
     return Paths(parts[0].time, values, outlook)
 

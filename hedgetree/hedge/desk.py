@@ -1,7 +1,7 @@
 """Turn wanted positions, month by month, into lots of the products that are listed at the time.
 
-Positions are MW (for CO2, tonnes an hour) in each month's future: a year or quarter is held as the
-months that it cascades into. Arrays are paths by trades by futures.
+Positions are MW (for CO2, tonnes an hour) in each month: a year or quarter is held as the
+months that it cascades into. Arrays are paths by trades by instruments.
 """
 
 from collections.abc import Collection, Mapping
@@ -12,13 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats
-from hedgetree.hedge.moments import Moments
+from hedgetree.hedge.schedule import Schedule
 from hedgetree.market import listing
 from hedgetree.market.products import Product
 from hedgetree.params.trading import BidAsk
-from hedgetree.portfolio.futures import Future, half_spread
-from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.timeline import Timeline
+from hedgetree.portfolio.instruments import Instrument, half_spread
 
 
 @dataclass(frozen=True)
@@ -26,82 +24,83 @@ class Board:
     """What can be traded on one day. A block is a product less the shorter ones inside it."""
 
     products: Mapping[Product, Floats]
-    """By future, what one lot holds."""
+    """By instrument, what one lot holds."""
     block_mw: Floats
-    """Blocks by futures: what one lot holds."""
+    """Blocks by instruments: what one lot holds."""
     lots_per_mw: Floats
-    """Futures by blocks: the lots that stand for one more MW."""
+    """Instruments by blocks: the lots that stand for one more MW."""
     half_spread: Floats
-    """By future, as a share of the price."""
+    """By instrument, as a share of the price."""
 
 
 @dataclass(frozen=True)
 class Desk:
-    futures: list[Future]
-    moments: Moments
+    instruments: list[Instrument]
+    schedule: Schedule
     boards: list[Board]
     price_eur_mwh: Floats
-    """By future, today."""
+    """By instrument, today."""
+    bid_ask: BidAsk
 
     @classmethod
     def of(
         cls,
-        params: PortfolioParams,
-        timeline: Timeline,
+        instruments: list[Instrument],
+        schedule: Schedule,
         price_eur_mwh: Floats,
         emissions: Floats,
         quoted: Collection[Product],
+        bid_ask: BidAsk,
     ) -> "Desk":
-        """`emissions` are by future, and spread a year's allowances over its months.
+        """`emissions` are by instrument, and spread a year's allowances over its months.
 
         If power has quotes, only quoted power is ordered today, and peak never without them.
         """
-        moments, futures = Moments.of(params, timeline), timeline.futures
         boards: list[Board] = []
         power = [product for product in quoted if product.commodity == "power"]
         shapes = {product.shape for product in power} or {"base", "peak"}
-        for day in moments.trade_days:
-            products = _products(futures, day, shapes, emissions)
+        for _, day in schedule.trades:
+            products = _products(instruments, day, shapes, emissions)
             if power and not boards:
                 products = {
                     p: mw for p, mw in products.items() if p.commodity != "power" or p in power
                 }
-            boards.append(_board(futures, day, products, price_eur_mwh, params.futures.bid_ask))
-        return cls(futures, moments, boards, price_eur_mwh)
+            boards.append(_board(instruments, day, products, price_eur_mwh, bid_ask))
+        return cls(instruments, schedule, boards, price_eur_mwh, bid_ask)
 
-    def with_only(self, can_trade: Bools, params: PortfolioParams) -> "Desk":
+    def with_only(self, can_trade: Bools) -> "Desk":
         """After today, only products with a price are listed, and they stand in for the others."""
         boards = self.boards[:1]
-        for trade, day in enumerate(self.moments.trade_days[1:], 1):
+        for trade, (_, day) in enumerate(self.schedule.trades[1:], 1):
             listed = self.boards[trade].products
-            priced = {own: mw for own, mw in listed.items() if can_trade[trade, mw > 0].all()}
-            boards.append(
-                _board(self.futures, day, priced, self.price_eur_mwh, params.futures.bid_ask)
-            )
+            priced = {
+                product: mw for product, mw in listed.items() if can_trade[trade, mw > 0].all()
+            }
+            boards.append(_board(self.instruments, day, priced, self.price_eur_mwh, self.bid_ask))
         return replace(self, boards=boards)
 
     @cached_property
+    def products(self) -> list[Product]:
+        return [instrument.product for instrument in self.instruments]
+
+    @cached_property
     def hours(self) -> Floats:
-        return np.array([own.hours for own in self.futures], dtype=float)
+        return np.array([instrument.hours for instrument in self.instruments], dtype=float)
 
     @cached_property
     def held_mw(self) -> Floats:
-        return np.array([own.held_mw for own in self.futures], dtype=float)
+        return np.array([instrument.held_mw for instrument in self.instruments], dtype=float)
 
     @cached_property
     def limit_mw(self) -> Floats:
-        return np.array([own.terms.limit_mw for own in self.futures], dtype=float)
+        return np.array([instrument.terms.limit_mw for instrument in self.instruments], dtype=float)
 
     def of_year(self, commodity: str, year: int) -> Bools:
-        return np.array(
-            [(f.product.commodity, f.product.begin.year) == (commodity, year) for f in self.futures]
-        )
+        return np.array([(p.commodity, p.begin.year) == (commodity, year) for p in self.products])
 
     @cached_property
     def years(self) -> list[tuple[str, int]]:
-        return list(
-            dict.fromkeys((f.product.commodity, f.product.begin.year) for f in self.futures)
-        )
+        return list(dict.fromkeys((p.commodity, p.begin.year) for p in self.products))
 
     def follow(self, wanted_mw: Floats, held_mw: Floats) -> Floats:
         """In fractions of lots and without limits, which is linear in both arguments."""
@@ -112,15 +111,15 @@ class Desk:
         return positions
 
     def trade(self, wanted_mw: Floats, can_trade: Bools, today_mw: Floats | None = None) -> Floats:
-        """In whole lots and within the limits. `can_trade` is trades by futures."""
+        """In whole lots and within the limits. `can_trade` is trades by instruments."""
         positions, held_mw = np.empty_like(wanted_mw), np.tile(self.held_mw, (len(wanted_mw), 1))
         for trade, board in enumerate(self.boards):
             lots = np.round((wanted_mw[:, trade] - held_mw) @ board.lots_per_mw)
             for block, lot_mw in enumerate(board.block_mw):
-                own = lot_mw > 0
-                limit, held = self.limit_mw[own], held_mw[:, own]
+                inside = lot_mw > 0
+                limit, held = self.limit_mw[inside], held_mw[:, inside]
                 most, least = (
-                    np.floor((room / lot_mw[own]).min(axis=1)).clip(0)
+                    np.floor((room / lot_mw[inside]).min(axis=1)).clip(0)
                     for room in (limit - held, limit + held)
                 )
                 lots[:, block] = lots[:, block].clip(-least, most)
@@ -134,38 +133,39 @@ class Desk:
         return positions
 
 
-def _lot_mw(future: Future) -> float:
-    if future.product.commodity != "coal":
+def _lot_mw(instrument: Instrument) -> float:
+    if instrument.product.commodity != "coal":
         return 1.0
-    month_hours = 24 * (future.product.end - future.product.begin).days
-    return listing.COAL_LOT_T_MONTH * future.mwh_per_quoted_unit / month_hours
+    month_hours = 24 * (instrument.product.end - instrument.product.begin).days
+    return listing.COAL_LOT_T_MONTH * instrument.mwh_per_quoted_unit / month_hours
 
 
 def _products(
-    futures: list[Future], day: date, shapes: Collection[str], emissions: Floats
+    instruments: list[Instrument], day: date, shapes: Collection[str], emissions: Floats
 ) -> dict[Product, Floats]:
     """Those that lie wholly inside the horizon, short ones first."""
-    months, products = [own.product for own in futures], {}
-    whole = {own.product for own in futures if own.is_whole}
-    lot_mw = np.array([_lot_mw(own) for own in futures])
-    for commodity, shape in dict.fromkeys((own.commodity, own.shape) for own in months):
+    months, products = [instrument.product for instrument in instruments], {}
+    whole = {i.product for i in instruments if i.is_whole}
+    lot_mw = np.array([_lot_mw(instrument) for instrument in instruments])
+    for commodity, shape in dict.fromkeys((month.commodity, month.shape) for month in months):
         if commodity == "co2":
             continue
         for product in listing.listed(day, commodity, shape):
-            inside = np.array([own in whole and product.covers(own) for own in months])
+            inside = np.array([month in whole and product.covers(month) for month in months])
             days = sum(
-                (own.end - own.begin).days
-                for own, chosen in zip(months, inside, strict=True)
+                (month.end - month.begin).days
+                for month, chosen in zip(months, inside, strict=True)
                 if chosen
             )
             if days == (product.end - product.begin).days and (
                 commodity != "power" or shape in shapes
             ):
                 products[product] = np.where(inside, lot_mw, 0.0)
-    hours = np.array([own.hours for own in futures])
-    for year in sorted({own.begin.year for own in months if own.commodity == "co2"}):
+    hours = np.array([instrument.hours for instrument in instruments])
+    for year in sorted({month.begin.year for month in months if month.commodity == "co2"}):
         ahead = [
-            own.commodity == "co2" and own.begin.year == year and own.begin >= day for own in months
+            month.commodity == "co2" and month.begin.year == year and month.begin >= day
+            for month in months
         ]
         if any(ahead):
             pattern = np.where(ahead, np.maximum(emissions, 1e-9), 0)
@@ -176,20 +176,27 @@ def _products(
 
 
 def _board(
-    futures: list[Future],
+    instruments: list[Instrument],
     day: date,
     products: Mapping[Product, Floats],
     price_eur_mwh: Floats,
     bid_ask: BidAsk,
 ) -> Board:
-    months, hours = [own.product for own in futures], np.array([own.hours for own in futures])
-    blocks, half_spreads, taken = [], np.zeros(len(futures)), np.zeros(len(futures), dtype=bool)
+    months, hours = (
+        [instrument.product for instrument in instruments],
+        np.array([instrument.hours for instrument in instruments]),
+    )
+    blocks, half_spreads, taken = (
+        [],
+        np.zeros(len(instruments)),
+        np.zeros(len(instruments), dtype=bool),
+    )
     for product, lot_mw in products.items():
-        if (own := (lot_mw > 0) & ~taken).any():
-            blocks.append(np.where(own, lot_mw, 0))
-            half_spreads[own] = half_spread(bid_ask, product, day)
-            taken |= own
-    block_mw = np.reshape(blocks, (len(blocks), len(futures)))
+        if (rest := (lot_mw > 0) & ~taken).any():
+            blocks.append(np.where(rest, lot_mw, 0))
+            half_spreads[rest] = half_spread(bid_ask, product, day)
+            taken |= rest
+    block_mw = np.reshape(blocks, (len(blocks), len(instruments)))
     lots_per_mw = (block_mw > 0).T * hours[:, None] / (block_mw @ hours)
     for index, month in enumerate(months):
         if (
@@ -207,10 +214,10 @@ def _stand_in(months: list[Product], tradable: Bools, month: Product) -> int | N
     for like in (month, replace(month, shape="base")):
         earlier = [
             index
-            for index, own in enumerate(months)
+            for index, other in enumerate(months)
             if tradable[index]
-            and (own.commodity, own.shape) == (like.commodity, like.shape)
-            and own.begin <= like.begin
+            and (other.commodity, other.shape) == (like.commodity, like.shape)
+            and other.begin <= like.begin
         ]
         if earlier:
             return earlier[-1]

@@ -40,8 +40,8 @@ def share_limits(limits: Limits, desk: Desk, volume_mw: Floats) -> Iterator[Shar
     """
     held_as = desk.boards[0].lots_per_mw @ desk.boards[0].block_mw > 0
     for commodity, year in desk.years:
-        own = desk.of_year(commodity, year)
-        counted = np.where(held_as.any(axis=1), held_as[:, own].any(axis=1), own)
+        in_year = desk.of_year(commodity, year)
+        counted = np.where(held_as.any(axis=1), held_as[:, in_year].any(axis=1), in_year)
         hours = np.where(counted, desk.hours, 0)
         open_mwh = hours @ volume_mw
         if year in limits.hedged_share and abs(open_mwh) > MIN_NET_SHARE * hours @ np.abs(

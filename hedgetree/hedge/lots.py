@@ -1,6 +1,6 @@
 """Today's orders: the whole lots that come nearest to a wanted position, at the least cost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,29 +11,26 @@ from hedgetree.lp import pyo
 from hedgetree.lp.direct import run_whole
 from hedgetree.lp.program import compile_parts, new_part
 from hedgetree.market.products import Product
-from hedgetree.params.trading import BidAsk
-from hedgetree.portfolio.futures import half_spread
+from hedgetree.portfolio.instruments import half_spread
 
 # As shares of the price: a MWh away from the wanted position, and one outside a limit.
 MISS, BREACH = 0.1, 100.0
 
 
-def whole_lots(
-    desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit], bid_ask: BidAsk
-) -> dict[Product, int]:
-    products, today = desk.boards[0].products, desk.moments.trade_days[0]
+def whole_lots(desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit]) -> dict[Product, int]:
+    products, today = desk.boards[0].products, desk.schedule.today
     if not products or np.allclose(wanted_mw, desk.held_mw):
         return {}
     lot_mw = np.array(list(products.values()))
     worth = desk.hours * np.maximum(np.abs(desk.price_eur_mwh), 1)
     worth /= worth.mean()
-    part, numbers, futures = new_part(), range(len(products)), range(len(desk.futures))
+    part, numbers, months = new_part(), range(len(products)), range(len(desk.instruments))
     part.bought = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
     part.sold = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
-    part.miss = pyo.Var(futures, bounds=(0, None))
+    part.miss = pyo.Var(months, bounds=(0, None))
     part.breach = pyo.Var(range(len(shares)), bounds=(0, None))
     part.rows, position = pyo.ConstraintList(), []
-    for index in futures:
+    for index in months:
         holding = np.flatnonzero(lot_mw[:, index]).tolist()
         held = float(desk.held_mw[index])
         most = float(max(desk.limit_mw[index], abs(desk.held_mw[index])))
@@ -44,16 +41,17 @@ def whole_lots(
         part.rows.add(part.miss[index] >= float(wanted_mw[index]) - position[index])
         if holding:
             part.rows.add((-most, position[index], most))
-    cost = MISS * sum(float(worth[index]) * part.miss[index] for index in futures)
-    for number, own in enumerate(shares):
-        share = sum(float(own.share_per_mw[index]) * position[index] for index in futures)
-        part.rows.add(share + part.breach[number] >= own.low)
-        part.rows.add(share - part.breach[number] <= own.high)
-        cost += BREACH * worth.max() * part.breach[number] / np.abs(own.share_per_mw).max()
+    cost = MISS * sum(float(worth[index]) * part.miss[index] for index in months)
+    for number, limit in enumerate(shares):
+        share = sum(float(limit.share_per_mw[index]) * position[index] for index in months)
+        part.rows.add(share + part.breach[number] >= limit.low)
+        part.rows.add(share - part.breach[number] <= limit.high)
+        cost += BREACH * worth.max() * part.breach[number] / np.abs(limit.share_per_mw).max()
     for number, product in enumerate(products):
         # Even without a spread, one order is better than two that cancel.
         per_lot = (
-            float(lot_mw[number] @ worth) * (half_spread(bid_ask, product, today) + 1e-4) + 1e-5
+            float(lot_mw[number] @ worth) * (half_spread(desk.bid_ask, product, today) + 1e-4)
+            + 1e-5
         )
         cost += per_lot * (part.bought[number] + part.sold[number])
     part.objective = pyo.Objective(expr=cost)
@@ -61,11 +59,11 @@ def whole_lots(
     x = run_whole(program, 1e-10, None).x
     lots = program.values(x, "bought", len(products)) - program.values(x, "sold", len(products))
     return {
-        product: round(own)
-        for product, own in zip(products, lots.tolist(), strict=True)
-        if round(own)
+        product: round(count)
+        for product, count in zip(products, lots.tolist(), strict=True)
+        if round(count)
     }
 
 
-def position_after(desk: Desk, lots: dict[Product, int]) -> Floats:
-    return desk.held_mw + sum(count * desk.boards[0].products[own] for own, count in lots.items())
+def position_after(desk: Desk, lots: Mapping[Product, int]) -> Floats:
+    return desk.held_mw + sum(count * desk.boards[0].products[p] for p, count in lots.items())

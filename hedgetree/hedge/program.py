@@ -1,6 +1,7 @@
 """The hedge program: the weights of the rule that is best on the training paths, within limits."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.hedge.limits import LIQUIDITY, RISK, ShareLimit
-from hedgetree.hedge.responses import Responses
+from hedgetree.hedge.responses import Responses, Weights
 from hedgetree.hedge.rules import STAGES
 from hedgetree.lp import pyo, risk
 from hedgetree.lp.cuts import CuttingSolver, Tail
@@ -22,7 +23,7 @@ DOUBT = 0.1
 
 
 class HedgeProgram:
-    """`weight[0]` is 1, then come the rule's weights, and last what today's trades cost.
+    """Its variables `weight` are in the order of `Weights.flat`.
 
     Each limit can be missed by its `miss` as far as a solve allows. That of a ceiling, a limit in
     EUR, is a share of its `size_eur`.
@@ -36,21 +37,20 @@ class HedgeProgram:
         shares: Sequence[ShareLimit],
     ) -> None:
         given = {LIQUIDITY: liquidity_eur, RISK: setting.limit_eur}
-        self.ceilings_eur = {name: own for name, own in given.items() if own is not None}
-        self.limits = [*(own.name for own in shares), *self.ceilings_eur]
+        self.ceilings_eur = {name: eur for name, eur in given.items() if eur is not None}
+        self.limits = [*(limit.name for limit in shares), *self.ceilings_eur]
         final_eur = responses.at_dates_eur[:, -1]
         self.unit_eur = max(float(final_eur.std(axis=0).max()), 1.0)
-        self._count = final_eur.shape[1]
         part, tails = new_part(), []
-        part.weight = pyo.Var(range(self._count + 1), bounds=(0, None))
+        part.weight = pyo.Var(range(final_eur.shape[1]), bounds=(0, None))
+        part.trading_cost = pyo.Var(bounds=(0, None))
         part.miss = pyo.Var(range(len(self.limits)), bounds=(0, None))
         part.loss, part.rows = pyo.Var(), pyo.ConstraintList()
-        part.rows.add(part.weight[0] == 1)
         _add_share_bounds(part, responses)
         _add_trading_cost(part, responses, self.unit_eur)
         _add_position_limits(part, responses, shares)
 
-        costs = part.weight[self._count]
+        costs = part.trading_cost
         loss = (1 - setting.weight) * (
             costs - _weighted(part, final_eur.mean(axis=0) / self.unit_eur)
         )
@@ -59,10 +59,11 @@ class HedgeProgram:
             outcomes = risk.MEASURES[setting.measure].outcomes(responses.at_dates_eur)
             tails.append(Tail("risk", outcomes, self.unit_eur, setting.tail))
             deviations = outcomes[:, :, -1].std(axis=0).max(axis=0) / self.unit_eur
-            amounts[RISK] = tails[0].add_to(part) + costs + _add_doubt(part, responses, deviations)
+            doubt = _add_doubt(part, responses, Weights.of(deviations.tolist()))
+            amounts[RISK] = tails[0].add_to(part) + costs + doubt
             loss += setting.weight * amounts[RISK]
         part.rows.add(part.loss == loss)
-        if responses.by_moment_eur is not None:
+        if liquidity_eur is not None:
             lowest = responses.by_moment_eur[:, None]
             tails.append(Tail("liquidity", lowest, self.unit_eur, setting.tail, at_most_zero=True))
             amounts[LIQUIDITY] = tails[-1].add_to(part) + costs
@@ -75,12 +76,12 @@ class HedgeProgram:
     def size_eur(self, ceiling: str) -> float:
         return max(abs(self.ceilings_eur[ceiling]), self.unit_eur / 100)
 
-    def best(self, allowed: Mapping[str, float]) -> tuple[Floats, float] | None:
+    def best(self, allowed: Mapping[str, float]) -> tuple[Weights[float], float] | None:
         """The weights and their objective in EUR, if the limits can be met with these misses."""
         if not self._solve(allowed, {"loss": 1.0}):
             return None
-        weights = self._solver.values("weight")[1 : self._count]
-        return weights.round(6), float(self._solver.values("loss")[0]) * self.unit_eur
+        weights = Weights.of(self._solver.values("weight").round(6).tolist())
+        return weights, float(self._solver.values("loss")[0]) * self.unit_eur
 
     def least_misses(
         self, of: Sequence[str], allowed: Mapping[str, float]
@@ -99,7 +100,11 @@ class HedgeProgram:
         return self._solver.solve(costs, {"miss": upper} if self.limits else {})
 
 
-def _weighted(part: Part, factors: Floats) -> Any:
+def _weights(part: Part) -> Weights[Any]:
+    return Weights.of(list(part.weight.values()))
+
+
+def _weighted(part: Part, factors: Iterable[float]) -> Any:
     return pyo.quicksum(
         float(factor) * part.weight[i]
         for i, factor in enumerate(factors)
@@ -109,54 +114,52 @@ def _weighted(part: Part, factors: Floats) -> Any:
 
 def _add_share_bounds(part: Part, responses: Responses) -> None:
     """A period's shares of the delta and that of the volume add up to at most MAX_SHARE."""
-    count = len(responses.shares)
-    part.rows.add(part.weight[count + 2] <= float(responses.desk.held_mw.any()))
-    for key in dict.fromkeys((own.commodity, own.period) for own in responses.shares):
-        own = [
-            i
-            for i, share in enumerate(responses.shares, 1)
-            if (share.commodity, share.period) == key
-        ]
-        part.rows.add(sum(part.weight[i] for i in own) + part.weight[count + 1] <= MAX_SHARE)
+    weights, by_period = _weights(part), defaultdict(list)
+    part.rows.add(weights.book == 1)
+    part.rows.add(weights.unwound <= float(responses.desk.held_mw.any()))
+    for weight, share in zip(weights.delta, responses.shares, strict=True):
+        by_period[share.commodity, share.period].append(weight)
+    for of_delta in by_period.values():
+        part.rows.add(sum(of_delta) + weights.volume <= MAX_SHARE)
 
 
 def _add_trading_cost(part: Part, responses: Responses, unit_eur: float) -> None:
     """cost = sum of cost per MW * |today's position - held|"""
-    futures = range(len(responses.desk.futures))
-    part.traded = pyo.Var(futures, bounds=(0, None))
-    for index in futures:
-        change = _weighted(part, np.r_[0, responses.position_mw[0, index, 1:]])
-        part.rows.add(part.traded[index] >= change)
-        part.rows.add(part.traded[index] >= -change)
-    cost = sum(
-        float(responses.cost_eur_mw[index]) / unit_eur * part.traded[index] for index in futures
-    )
-    part.rows.add(part.weight[responses.position_mw.shape[2]] == cost)
+    months = range(len(responses.desk.instruments))
+    part.traded = pyo.Var(months, bounds=(0, None))
+    for month in months:
+        change = _weighted(
+            part, Weights.of(responses.position_mw[0, month])._replace(book=0).flat()
+        )
+        part.rows.add(part.traded[month] >= change)
+        part.rows.add(part.traded[month] >= -change)
+    cost = sum(float(responses.cost_eur_mw[m]) / unit_eur * part.traded[m] for m in months)
+    part.rows.add(part.trading_cost == cost)
 
 
 def _add_position_limits(part: Part, responses: Responses, shares: Sequence[ShareLimit]) -> None:
     """Today, and for the expected positions later: a year's share until that year begins."""
     desk = responses.desk
     most_mw = np.maximum(desk.limit_mw, np.abs(desk.held_mw))
-    for position_mw, day in zip(responses.position_mw, desk.moments.trade_days, strict=True):
+    for position_mw, (_, day) in zip(responses.position_mw, desk.schedule.trades, strict=True):
         could_exceed = MAX_SHARE * np.abs(position_mw).sum(axis=1) > most_mw
-        for factors, limit in zip(
+        for factors, limit_mw in zip(
             position_mw[could_exceed], most_mw[could_exceed].tolist(), strict=True
         ):
-            part.rows.add((-limit, _weighted(part, factors), limit))
-        for index, own in enumerate(shares):
-            if day == desk.moments.trade_days[0] or day < date(own.year, 1, 1):
-                share = _weighted(part, own.share_per_mw @ position_mw)
-                part.rows.add(share + part.miss[index] >= own.low)
-                part.rows.add(share - part.miss[index] <= own.high)
+            part.rows.add((-limit_mw, _weighted(part, factors), limit_mw))
+        for index, limit in enumerate(shares):
+            if day == desk.schedule.today or day < date(limit.year, 1, 1):
+                share = _weighted(part, limit.share_per_mw @ position_mw)
+                part.rows.add(share + part.miss[index] >= limit.low)
+                part.rows.add(share - part.miss[index] <= limit.high)
 
 
-def _add_doubt(part: Part, responses: Responses, deviations: Floats) -> Any:
+def _add_doubt(part: Part, responses: Responses, deviations: Weights[float]) -> Any:
     """DOUBT * sum of the deviation that a weight moves * |weight - its stage's common weight|"""
-    stages, numbers = list(STAGES), range(1, len(responses.shares) + 1)
+    stages, numbers = list(STAGES), range(len(responses.shares))
     part.common, part.apart = pyo.Var(range(len(stages))), pyo.Var(numbers, bounds=(0, None))
-    for number, share in zip(numbers, responses.shares, strict=True):
-        difference = part.weight[number] - part.common[stages.index(share.stage)]
+    for number, weight, share in zip(numbers, _weights(part).delta, responses.shares, strict=True):
+        difference = weight - part.common[stages.index(share.stage)]
         part.rows.add(part.apart[number] >= difference)
         part.rows.add(part.apart[number] >= -difference)
-    return DOUBT * sum(float(deviations[number]) * part.apart[number] for number in numbers)
+    return DOUBT * sum(deviations.delta[number] * part.apart[number] for number in numbers)

@@ -13,8 +13,7 @@ from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.lp import pyo
-from hedgetree.lp.assembly import matrix_of
-from hedgetree.lp.stencil import Numbers, Stencil
+from hedgetree.lp.stencil import Numbers, StampedRows, Stencil
 
 Part = Any  # Pyomo creates a model's attributes at run time, so they cannot be typed.
 
@@ -103,9 +102,9 @@ def compile_parts(parts: Iterable[Part | Stencil], base: Program | None = None) 
 
 def joined(model: Program, goal: Program) -> Program:
     """The model's rows and the goal's, with the goal's objective."""
-    own = model.matrix
+    narrow = model.matrix
     widened = sparse.csr_array(
-        (own.data, own.indices, own.indptr), shape=(own.shape[0], len(goal.cost))
+        (narrow.data, narrow.indices, narrow.indptr), shape=(narrow.shape[0], len(goal.cost))
     )
     return replace(
         goal,
@@ -163,11 +162,9 @@ class _CompiledPart:
 def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
     stamped = list(stencil.stamp())
     families = [_Family(columns.of(f.name, f.indexes), f.lower, f.upper) for f in stencil.variables]
-    # Variables that can only be 0 would just slow every solve down.
-    is_zero = [np.equal(own.lower, 0) & np.equal(own.upper, 0) for own in families]
     no_columns = np.empty(0, np.int64)
     return _CompiledPart(
-        matrix=matrix_of(stamped, [own.columns for own in families], is_zero, columns.count),
+        matrix=sparse.vstack([_matrix(rows, families, columns.count) for rows in stamped], "csr"),
         row_lower=np.concatenate([family.lower for family in stamped]),
         row_upper=np.concatenate([family.upper for family in stamped]),
         linking=np.concatenate([family.linking for family in stamped]),
@@ -177,6 +174,20 @@ def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
         cost=np.empty(0),
         offset=0,
     )
+
+
+def _matrix(stamped: StampedRows, families: list[_Family], width: int) -> sparse.csr_array:
+    terms = []
+    for index, factors, rows in stamped.terms:
+        family = families[index]
+        # Variables that can only be 0 would just slow every solve down.
+        is_zero = np.equal(family.lower, 0) & np.equal(family.upper, 0)
+        factors = np.broadcast_to(np.where(is_zero, 0.0, factors), len(rows))
+        kept = factors != 0
+        terms.append((factors[kept], rows[kept], np.broadcast_to(family.columns, len(rows))[kept]))
+    factors, rows, columns = (np.concatenate(part) for part in zip(*terms, strict=True))
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    return sparse.csr_array((factors, places), shape=(len(stamped.lower), width))
 
 
 def _compile_part(part: Part, columns: _Columns) -> _CompiledPart:

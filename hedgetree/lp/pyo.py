@@ -3,15 +3,10 @@ solve should not wait for it."""
 
 import typing  # Pyomo has an `Any` of its own.
 from importlib import import_module
-from threading import Lock
-
-# Its modules import each other, so two threads must not both be the first to use it.
-_IMPORTING = Lock()
 
 
 def __getattr__(name: str) -> typing.Any:
     if name.startswith("__"):
         raise AttributeError(name)
-    with _IMPORTING:
-        found = globals()[name] = getattr(import_module("pyomo.environ"), name)
+    found = globals()[name] = getattr(import_module("pyomo.environ"), name)
     return found

@@ -63,12 +63,12 @@ class Forecaster:
     def learn(cls, timeline: Timeline, training: Paths) -> "Forecaster":
         mean = {name: values.mean(axis=0) for name, values in training.values.items()}
         sample, slopes = training.take(slice(LEARNING_PATHS)), {}
-        known = Clues(cls(timeline, mean, {}), sample)
+        known = Regressors(cls(timeline, mean, {}), sample)
         # Fuel prices need no forecast: tomorrow's are today's.
         volumes = [name for name in mean if name not in PRICE_COLUMNS.values()]
         for key in [(PRICE, BLIND), (PRICE, TOMORROW), *product(volumes, (TODAY, TOMORROW))]:
-            base, clues = known.of(*key)
-            design = np.array([np.broadcast_to(own, base.shape).ravel() for own in clues])
+            base, regressors = known.of(*key)
+            design = np.array([np.broadcast_to(row, base.shape).ravel() for row in regressors])
             surprise = (sample.values[key[0]] - base).ravel()
             slopes[key] = np.linalg.lstsq(design @ design.T, design @ surprise, rcond=1e-10)[0]
         return cls(timeline, mean, slopes)
@@ -86,8 +86,8 @@ class Forecaster:
         """A real path has no model's level, so that of its last weeks' prices stands in."""
         hours = self.timeline.hours
         recent, expected = (
-            pd.DataFrame(daily_means(hours, own).T).ewm(halflife=LEVEL_HALF_LIFE_DAYS).mean()
-            for own in (real.values[PRICE], self.mean[PRICE][None])
+            pd.DataFrame(daily_means(hours, prices).T).ewm(halflife=LEVEL_HALF_LIFE_DAYS).mean()
+            for prices in (real.values[PRICE], self.mean[PRICE][None])
         )
         level = recent.to_numpy().clip(LOWEST_LEVEL_EUR_MWH) / expected.to_numpy().clip(
             LOWEST_LEVEL_EUR_MWH
@@ -96,8 +96,8 @@ class Forecaster:
 
     def without_news(self, paths: Paths) -> Expectations:
         """Expect the mean path, whatever happens."""
-        mean = {k: np.broadcast_to(self.mean[k], own.shape) for k, own in paths.values.items()}
-        views = (self.timeline.market(own) for own in (paths.values, mean, mean))
+        mean = {k: np.broadcast_to(self.mean[k], v.shape) for k, v in paths.values.items()}
+        views = (self.timeline.market(values) for values in (paths.values, mean, mean))
         return Expectations(Views(*views), lambda: (mean[PRICE], mean[PRICE]))
 
     def with_foresight(self, paths: Paths) -> Expectations:
@@ -105,13 +105,13 @@ class Forecaster:
         return Expectations(Views(market, market, market), lambda: (market[PRICE], market[PRICE]))
 
     def expectations(self, paths: Paths) -> Expectations:
-        actual, known = self.timeline.market(paths.values), Clues(self, paths)
+        actual, known = self.timeline.market(paths.values), Regressors(self, paths)
 
         def expected(name: str, view: str) -> Floats:
             if (name, view) in self.slopes:
-                base, clues = known.of(name, view)
-                terms = zip(self.slopes[name, view], clues, strict=True)
-                forecast = sum((slope * clue for slope, clue in terms), base)
+                base, regressors = known.of(name, view)
+                terms = zip(self.slopes[name, view], regressors, strict=True)
+                forecast = sum((slope * regressor for slope, regressor in terms), base)
                 return forecast if name == PRICE else np.maximum(forecast, 0)
             is_yesterdays = view == TOMORROW and name in paths.values
             return actual[name][:, known.yesterday] if is_yesterdays else actual[name]
@@ -125,7 +125,7 @@ class Forecaster:
 
 
 @dataclass(frozen=True)
-class Clues:
+class Regressors:
     """What the auctions know of some paths."""
 
     forecaster: Forecaster
@@ -147,7 +147,7 @@ class Clues:
         known = [share_above, hourly, daily, recent]
         if view == TOMORROW:
             known = [share_above[:, yesterday], daily[:, yesterday]]
-        return np.broadcast_to(mean, values.shape), [mean * own for own in known]
+        return np.broadcast_to(mean, values.shape), [mean * regressor for regressor in known]
 
     @cached_property
     def yesterday(self) -> Ints:
@@ -176,7 +176,7 @@ class Clues:
         hours, (base, *surprises) = self.forecaster.timeline.hours, self._prices
         least = level_around(self.forecaster.mean[PRICE], 24) / 10
         level = np.maximum(daily_means(hours, np.abs(base))[:, hours.day], least)
-        return [np.tanh(own / level) for own in surprises]
+        return [np.tanh(surprise / level) for surprise in surprises]
 
 
 def _sum_of_last_day(values: Floats, as_of_step: Ints) -> Floats:

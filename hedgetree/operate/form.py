@@ -1,4 +1,4 @@
-"""A statement as matrices, which are the same in every hour, and numbers, which are not."""
+"""A statement as matrices, which are the same in every step, and numbers, which are not."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,59 +13,69 @@ from hedgetree.portfolio.plant import Plant
 
 @dataclass(frozen=True)
 class Form:
-    """Each row is now @ x + before @ previous x, and the net power is power @ x + a constant."""
+    """Each row is the sum over k of by_lag[k] @ x(t - k), and the net power is power @ x + a
+    constant. A past is variables by `lags` steps by paths, the latest step last."""
 
     names: list[str]
-    now: Floats
-    before: Floats
+    by_lag: Floats
     power: Floats
     whole: Ints
     anchor: Floats
     """NaN where a variable has none."""
-    free_at_first: Bools
+    free_steps: Ints
+    """By row."""
     is_equation: Bools
 
     @classmethod
     def of(cls, plant: Plant) -> "Form":
-        hour, names = plant.hour, list(plant.hour.variables)
+        step, names = plant.step, list(plant.step.variables)
 
-        def factors(amount: Linear, what: str, previous: bool = False) -> list[Numbers]:
-            own = [amount.factors.get(Key(name, previous), 0.0) for name in names]
-            if any(map(np.ndim, own)):
-                raise HedgetreeError(f"{what}: its factors vary by hour. Only costs may.")
-            return own
+        def factors(amount: Linear, what: str, lag: int = 0) -> list[Numbers]:
+            by_name = [amount.factors.get(Key(name, lag), 0.0) for name in names]
+            if any(map(np.ndim, by_name)):
+                raise HedgetreeError(f"{what}: its factors vary by step. Only costs may.")
+            return by_name
 
-        now, before = (
-            np.reshape(
-                [factors(row.body, row.name, back) for row in hour.rows],
-                (len(hour.rows), len(names)),
-            )
-            for back in (False, True)
-        )
-        variables = hour.variables.values()
+        lags = max([1, *(key.lag for row in step.rows for key in row.body.factors)])
+        by_lag = [[factors(row.body, row.name, k) for row in step.rows] for k in range(lags + 1)]
+        variables = step.variables.values()
         return cls(
             names,
-            now,
-            before,
+            by_lag=np.array(by_lag).reshape(lags + 1, len(step.rows), len(names)),
             power=np.array(factors(plant.total.power_mw, "net power")),
-            whole=np.flatnonzero([own.whole for own in variables]),
-            anchor=np.array([own.anchor for own in variables], dtype=float),
-            free_at_first=np.array([hour.is_free_at_first(row) for row in hour.rows], dtype=bool),
-            is_equation=np.array([row.low == row.high for row in hour.rows], dtype=bool),
+            whole=np.flatnonzero([variable.whole for variable in variables]),
+            anchor=np.array([variable.anchor for variable in variables], dtype=float),
+            free_steps=np.array([step.free_steps(row) for row in step.rows], dtype=np.int64),
+            is_equation=np.array([row.low == row.high for row in step.rows], dtype=bool),
         )
+
+    @property
+    def lags(self) -> int:
+        return len(self.by_lag) - 1
 
     @cached_property
     def states(self) -> Ints:
-        """The variables that the next hour looks back at."""
-        return np.flatnonzero(self.before.any(axis=0))
+        """The variables that later steps look back at."""
+        return np.flatnonzero(self.by_lag[1:].any(axis=(0, 1)))
+
+    def opening(self, plant: Plant) -> Floats:
+        """The past of the first step. No row that holds reads the parts that are unknown."""
+        paths = plant.step.market["spot_eur_mwh"].shape[1]
+        past = [variable.past(self.lags) for variable in plant.step.variables.values()]
+        return np.reshape(past, (-1, self.lags, 1)).repeat(paths, axis=2)
+
+    def after(self, past: Floats, x: Floats) -> Floats:
+        """The past of the step that follows x."""
+        return np.concatenate([past, x], axis=1)[:, -self.lags :]
 
 
 @dataclass(frozen=True)
 class Window:
-    """The numbers of some hours. Arrays are variables or rows, by hours, by paths."""
+    """The numbers of some steps. Arrays are variables or rows, by steps, by paths."""
 
+    past: Floats
     cost: Floats
-    """With the net power sold at the spot price."""
+    """By the hour, with the net power sold at the spot price."""
     lower: Floats
     upper: Floats
     row_lower: Floats
@@ -73,34 +83,45 @@ class Window:
     fixed_power_mw: Floats
 
     @classmethod
-    def of(cls, plant: Plant, form: Form, is_first: bool) -> "Window":
-        """`plant` is stated on hours by paths. Every bound is made finite."""
-        hour, spot = plant.hour, plant.hour.market["spot_eur_mwh"]
+    def of(cls, plant: Plant, form: Form, past: Floats, steps_before: int) -> "Window":
+        """`plant` is stated on steps by paths. Every row's bounds are made finite."""
+        step, spot = plant.step, plant.step.market["spot_eur_mwh"]
 
         def stacked(parts: list[Numbers]) -> Floats:
             table = np.empty((len(parts), *spot.shape))
-            for own, part in zip(table, parts, strict=True):
-                own[...] = part
+            for place, part in zip(table, parts, strict=True):
+                place[...] = part
             return table
 
-        net_cost = plant.total.cost_eur - spot * plant.total.power_mw
-        reach = [hour.extremes(row.body - row.body.constant) for row in hour.rows]
-        row_lower, row_upper = (stacked([own[side] for own in reach]) for side in (0, 1))
-        for row, low, high, free in zip(
-            hour.rows, row_lower, row_upper, form.free_at_first, strict=True
-        ):
-            bound = slice(1 if is_first and free else 0, None)
-            low[bound] = np.maximum(low, row.low - row.body.constant)[bound]
-            high[bound] = np.minimum(high, row.high - row.body.constant)[bound]
-        return cls(
-            stacked([net_cost.factors.get(Key(name), 0.0) for name in form.names]),
-            stacked([own.low for own in hour.variables.values()]),
-            stacked([own.high for own in hour.variables.values()]),
-            row_lower,
-            row_upper,
-            np.broadcast_to(plant.total.power_mw.constant, spot.shape),
-        )
+        lower = stacked([variable.low for variable in step.variables.values()])
+        upper = stacked([variable.high for variable in step.variables.values()])
+        row_lower, row_upper = _reach(form, lower, upper, past)
+        for index, row in enumerate(step.rows):
+            low, high = row_lower[index], row_upper[index]
+            holds = slice(max(form.free_steps[index] - steps_before, 0), None)
+            low[holds] = np.maximum(low, row.low - row.body.constant)[holds]
+            high[holds] = np.minimum(high, row.high - row.body.constant)[holds]
+        net_cost = plant.total.cost_eur_h - spot * plant.total.power_mw
+        cost = stacked([net_cost.factors.get(Key(name), 0.0) for name in form.names])
+        fixed_power_mw = np.broadcast_to(plant.total.power_mw.constant, spot.shape)
+        return cls(past, cost, lower, upper, row_lower, row_upper, fixed_power_mw)
 
     def power_mw(self, form: Form, x: Floats) -> Floats:
-        hours = x.shape[1]
-        return self.fixed_power_mw[:hours] + np.einsum("j,jhp->hp", form.power, x)
+        steps = x.shape[1]
+        return self.fixed_power_mw[:steps] + np.einsum("j,jsp->sp", form.power, x)
+
+
+def _reach(form: Form, lower: Floats, upper: Floats, past: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row can be. An earlier value is one of the past, or lies
+    within some step's bounds."""
+    ever_lower = np.minimum(lower.min(axis=1), past.min(axis=1))
+    ever_upper = np.maximum(upper.max(axis=1), past.max(axis=1))
+    rising, falling = form.by_lag.clip(min=0), form.by_lag.clip(max=0)
+
+    def extreme(low: Floats, high: Floats, ever_low: Floats, ever_high: Floats) -> Floats:
+        now = np.tensordot(rising[0], low, 1) + np.tensordot(falling[0], high, 1)
+        earlier = rising[1:].sum(axis=0) @ ever_low + falling[1:].sum(axis=0) @ ever_high
+        return now + earlier[:, None]
+
+    least = extreme(lower, upper, ever_lower, ever_upper)
+    return least, extreme(upper, lower, ever_upper, ever_lower)

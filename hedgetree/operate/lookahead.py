@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.operate.form import Form, Window
+from hedgetree.operate.kernels.answers import require_optimal
 from hedgetree.operate.kernels.interior import InteriorPoint
 
-HOURS = 36
+STEPS = 36
 # The LP stops this near its optimum, for each MW or MWh that its variables can move in an hour.
 GAP_EUR = 0.05
 # For each MWh that a store ends away from its anchor: dear, but cheaper than unserved heat.
@@ -20,11 +21,11 @@ OFF_ANCHOR_EUR = 500.0
 
 @dataclass(frozen=True)
 class Guide:
-    """States by hours by paths."""
+    """States by steps by paths."""
 
     target: Floats
     cost: Floats
-    """What one more unit of the state costs the later hours."""
+    """What one more unit of the state costs the later steps."""
 
 
 @dataclass(frozen=True)
@@ -40,42 +41,48 @@ class Group:
 
     @classmethod
     def of(cls, form: Form, variables: Ints) -> "Group":
-        now, before = form.now[:, variables], form.before[:, variables]
-        rows = np.flatnonzero(now.any(axis=1) | before.any(axis=1))
-        has_slack = ~form.is_equation[rows] | form.free_at_first[rows]
+        by_lag = form.by_lag[..., variables]
+        rows = np.flatnonzero(by_lag.any(axis=(0, 2)))
+        has_slack = ~form.is_equation[rows] | (form.free_steps[rows] > 0)
         is_store = np.isfinite(form.anchor[variables])
-        same_hour, hour_before = sparse.eye(HOURS), sparse.eye(HOURS, k=-1)
-        hourly = sparse.kron(now[rows], same_hour) + sparse.kron(before[rows], hour_before)
-        slack = sparse.kron(-np.eye(len(rows))[:, has_slack], same_hour)
-        last_level = sparse.kron(np.eye(len(variables))[is_store], np.eye(HOURS)[-1:])
+        in_rows = sum(
+            sparse.kron(matrix[rows], sparse.eye(STEPS, k=-lag))
+            for lag, matrix in enumerate(by_lag[:STEPS])
+        )
+        slack = sparse.kron(-np.eye(len(rows))[:, has_slack], sparse.eye(STEPS))
+        last_level = sparse.kron(np.eye(len(variables))[is_store], np.eye(STEPS)[-1:])
         misses = sparse.kron([[1, -1]], np.eye(is_store.sum()))
-        matrix = sparse.csr_array(sparse.bmat([[hourly, slack, None], [last_level, None, misses]]))
+        matrix = sparse.csr_array(sparse.bmat([[in_rows, slack, None], [last_level, None, misses]]))
         matrix.eliminate_zeros()
         return cls(variables, rows, rows[has_slack], variables[is_store], InteriorPoint.of(matrix))
 
-    def solve(self, form: Form, window: Window, first: Floats) -> tuple[Floats, Floats]:
+    def solve(self, form: Form, window: Window) -> tuple[Floats, Floats]:
         """The variables' values and the rows' multipliers."""
-        paths, variables = first.shape[1], self.variables
+        paths, variables = window.cost.shape[2], self.variables
 
         def columns(of_variables: Floats, of_slacks: Floats, of_misses: Floats) -> Floats:
-            hourly = np.concatenate([of_variables[variables], of_slacks]).reshape(-1, paths)
-            return np.concatenate([hourly, of_misses, of_misses])
+            by_step = np.concatenate([of_variables[variables], of_slacks]).reshape(-1, paths)
+            return np.concatenate([by_step, of_misses, of_misses])
 
-        room = (window.upper - window.lower)[self.stores, -1] if len(self.stores) else first[:0]
+        room = (window.upper - window.lower)[self.stores, -1]
         low, high = window.row_lower[self.slacks], window.row_upper[self.slacks]
         b = np.where(np.isin(self.rows, self.slacks)[:, None, None], 0, window.row_lower[self.rows])
-        b[:, 0] -= form.before[self.rows] @ first
+        for lag in range(1, form.lags + 1):
+            # The first `lag` steps look back at the last `lag` of the past.
+            known = np.tensordot(form.by_lag[lag, self.rows], window.past[:, -lag:], 1)
+            b[:, :lag] -= known[:, :STEPS]
         anchors = np.broadcast_to(form.anchor[self.stores, None], room.shape)
-        x, y = self.solver.solve(
+        x, y, status = self.solver.solve(
             cost=columns(window.cost, np.zeros_like(low), np.full_like(room, OFF_ANCHOR_EUR)),
             lower=columns(window.lower, low, np.zeros_like(room)),
             upper=columns(window.upper, high, room),
             b=np.concatenate([b.reshape(-1, paths), anchors]),
             gap=GAP_EUR * (window.upper - window.lower)[variables, 0].sum(axis=0),
         )
+        require_optimal(status)
         return (
-            x[: len(variables) * HOURS].reshape(-1, HOURS, paths),
-            y[: len(self.rows) * HOURS].reshape(-1, HOURS, paths),
+            x[: len(variables) * STEPS].reshape(-1, STEPS, paths),
+            y[: len(self.rows) * STEPS].reshape(-1, STEPS, paths),
         )
 
 
@@ -83,15 +90,23 @@ def groups_with_states(form: Form) -> list[Group]:
     """The others need no look ahead."""
     if not len(form.states):
         return []
-    in_row = (form.now != 0) | (form.before != 0)
+    in_row = np.abs(form.by_lag).sum(axis=0)
     _, label = connected_components(in_row.T @ in_row, directed=False)
-    return [Group.of(form, np.flatnonzero(label == own)) for own in np.unique(label[form.states])]
+    return [
+        Group.of(form, np.flatnonzero(label == group)) for group in np.unique(label[form.states])
+    ]
 
 
-def look_ahead(form: Form, groups: list[Group], window: Window, first: Floats, hours: int) -> Guide:
-    """For the first `hours` of the window, from the variables' values `first` before it."""
+def look_ahead(form: Form, groups: list[Group], window: Window, steps: int) -> Guide:
+    """For the window's first `steps`. A state costs what it does to the rows that look back at it:
+
+    cost(t) = - the sum over k >= 1 of by_lag[k]' y(t + k)
+    """
     x, y = np.zeros_like(window.cost), np.zeros_like(window.row_lower)
     for group in groups:
-        x[group.variables], y[group.rows] = group.solve(form, window, first)
-    cost = -np.einsum("rs,rhp->shp", form.before[:, form.states], y[:, 1 : hours + 1])
-    return Guide(x[form.states, :hours], cost)
+        x[group.variables], y[group.rows] = group.solve(form, window)
+    cost = np.zeros_like(x[form.states, :steps])
+    for lag in range(1, form.lags + 1):
+        later = y[:, lag : lag + steps]
+        cost[:, : later.shape[1]] -= np.tensordot(form.by_lag[lag].T[form.states], later, 1)
+    return Guide(x[form.states, :steps], cost)

@@ -6,18 +6,20 @@ prices it knows only forecasts, and of the stores only what they held at the auc
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.errors import InfeasibleError
 from hedgetree.operate import lookahead
 from hedgetree.operate.form import Form, Window
 from hedgetree.operate.lookahead import Group, Guide
 from hedgetree.operate.steering import Stiffness, steer
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.plant import HEAT_BALANCE, Plant
-from hedgetree.portfolio.statement import Hour, Market, Terms
+from hedgetree.portfolio.statement import Market, Step, Terms
 from hedgetree.portfolio.timeline import Timeline
 
 WHEN_BIDDING = Stiffness(level=1, switch=20)
@@ -32,9 +34,9 @@ class UnservedHeat(Asset):
     kind: Literal["unserved"] = "unserved"
     cost_eur_mwh: float = 2_000
 
-    def state(self, hour: Hour) -> Terms:
-        heat = hour.variable("heat_mw", 0, hour.market["heat_mw"])
-        return Terms(heat_mw=heat, cost_eur=self.cost_eur_mwh * heat)
+    def state(self, step: Step) -> Terms:
+        heat = step.variable("heat_mw", 0, step.market["heat_mw"])
+        return Terms(heat_mw=heat, cost_eur_h=self.cost_eur_mwh * heat)
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Operator:
         sample: Market,
     ) -> "Operator":
         plant = state(sample)
-        form, rows = Form.of(plant), [row.name for row in plant.hour.rows]
+        form, rows = Form.of(plant), [row.name for row in plant.step.rows]
         heat_row = rows.index(HEAT_BALANCE) if HEAT_BALANCE in rows else None
         groups = lookahead.groups_with_states(form)
         return cls(state, timeline, penalty_eur_mwh, form, groups, heat_row)
@@ -87,58 +89,59 @@ class Operator:
         paths, starts = len(views.actual["spot_eur_mwh"]), np.r_[hours.day_starts, len(hours)]
         x = np.empty((len(form.names), paths, len(hours)))
         scheduled_mw, heat_eur_mwh = np.zeros((2, paths, len(hours)))
-        firmly = Stiffness(
-            max(PENALTY_SHARE * self.penalty_eur_mwh, WHEN_BIDDING.level), SWITCH_EUR
-        )
-        real = expected = None
-        for begin, end in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
-            ahead = Window.of(self.state(self._expected(views, begin, end)), form, begin == 0)
-            if real is None or expected is None:
-                real = expected = np.where(
-                    np.isnan(form.anchor[:, None]), ahead.lower[:, 0], form.anchor[:, None]
+        # The past as it was, and as the auction expects it to be.
+        real = expected = form.opening(self.state(self._expected(views, 0, starts[1])))
+        for day, (begin, end) in zip(hours.days, pairwise(starts.tolist()), strict=True):
+            ahead = Window.of(self.state(self._expected(views, begin, end)), form, expected, begin)
+            try:
+                guide = lookahead.look_ahead(form, self.groups, ahead, end - begin)
+                plan, multipliers = steer(form, ahead, guide, WHEN_BIDDING)
+                sold_mw = ahead.power_mw(form, plan)
+                done = self._deliver(
+                    views, begin, real, Guide(plan[form.states], guide.cost), sold_mw
                 )
-            guide = lookahead.look_ahead(form, self.groups, ahead, expected, end - begin)
-            plan, multipliers = steer(form, ahead, guide, expected, WHEN_BIDDING)
-            sold_mw = ahead.power_mw(form, plan)
-
-            market = {name: own[..., begin:end].T for name, own in views.actual.items()}
-            today = Window.of(self.state(market), form, begin == 0)
-            # Power that the load takes beyond its forecast is missing like power not made.
-            wanted_mw = sold_mw + self._load_surprise_mw(views, begin, end)
-            guide = Guide(plan[form.states], guide.cost)
-            done, _ = steer(form, today, guide, real, firmly, wanted_mw, self.penalty_eur_mwh)
-
-            real, expected = done[:, -1], self._expected_end(ahead, plan, done, begin, end)
+            except InfeasibleError as error:
+                raise InfeasibleError(f"{day}: {error}. Check the assets' limits.") from error
+            real = form.after(real, done)
+            expected = self._expected_past(ahead, plan, done, begin)
             x[..., begin:end], scheduled_mw[:, begin:end] = done.mT, sold_mw.T
             if self.heat_row is not None:
                 heat_eur_mwh[:, begin:end] = multipliers[self.heat_row].T
         return Operation(dict(zip(form.names, x, strict=True)), scheduled_mw, heat_eur_mwh)
 
+    def _deliver(
+        self, views: Views, begin: int, past: Floats, guide: Guide, sold_mw: Floats
+    ) -> Floats:
+        """Follow a day's schedule through what really comes."""
+        day = slice(begin, begin + len(sold_mw))
+        market = {name: column[..., day].T for name, column in views.actual.items()}
+        if "load_mw" in market:
+            # Power that the load takes beyond its forecast is missing like power not made.
+            sold_mw = sold_mw + (market["load_mw"] - views.today["load_mw"][:, day].T)
+        level_eur = max(PENALTY_SHARE * self.penalty_eur_mwh, WHEN_BIDDING.level)
+        window = Window.of(self.state(market), self.form, past, begin)
+        firmly = Stiffness(level_eur, SWITCH_EUR)
+        return steer(self.form, window, guide, firmly, sold_mw, self.penalty_eur_mwh)[0]
+
     def _expected(self, views: Views, begin: int, end: int) -> Market:
         """Hours by paths. Beyond the horizon, its last day comes again."""
-        later = np.arange(end, begin + lookahead.HOURS)
+        later = np.arange(end, begin + lookahead.STEPS)
         if end == len(self.timeline.hours):
             source, later = views.today, begin + (later - end) % (end - begin)
         else:
             source, later = views.tomorrow, later.clip(max=len(self.timeline.hours) - 1)
         return {
-            name: np.concatenate([own[:, begin:end].T, source[name][:, later].T])
-            for name, own in views.today.items()
+            name: np.concatenate([column[:, begin:end].T, source[name][:, later].T])
+            for name, column in views.today.items()
         }
 
-    def _load_surprise_mw(self, views: Views, begin: int, end: int) -> Floats | float:
-        if "load_mw" not in views.actual:
-            return 0.0
-        return (views.actual["load_mw"][:, begin:end] - views.today["load_mw"][:, begin:end]).T
-
-    def _expected_end(
-        self, ahead: Window, plan: Floats, done: Floats, begin: int, end: int
-    ) -> Floats:
-        """The day's last hour as the next day's auction sees it: as planned, but with the stores
-        as far from their plan as they are at that auction."""
-        expected, steps = plan[:, -1].copy(), self.timeline.auction_step
-        if end + 1 < len(steps) and (known := steps[end + 1] - 1 - begin) >= 0:
+    def _expected_past(self, ahead: Window, plan: Floats, done: Floats, begin: int) -> Floats:
+        """The next day's past as its auction sees it: as planned, but with the stores as far from
+        their plan as they are at that auction."""
+        expected, steps = plan.copy(), plan.shape[1]
+        auctions, next_step = self.timeline.auction_step, begin + steps + 1
+        if next_step < len(auctions) and (known := auctions[next_step] - 1 - begin) >= 0:
             stores = np.isfinite(self.form.anchor)
-            expected[stores] += (done[:, known] - plan[:, known])[stores]
-        last = end - begin - 1
-        return expected.clip(ahead.lower[:, last], ahead.upper[:, last])
+            expected[stores] += (done[stores, known] - plan[stores, known])[:, None]
+        within_bounds = expected.clip(ahead.lower[:, :steps], ahead.upper[:, :steps])
+        return self.form.after(ahead.past, within_bounds)

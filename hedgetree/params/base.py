@@ -60,6 +60,14 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
     )
 
+    def without(self, *keys: str) -> Self:
+        """For a job that does not depend on them, so that its result outlasts their change. If it
+        reads one after all, it fails."""
+        narrowed = self.model_copy()
+        for key in keys:
+            vars(narrowed).pop(key, None)
+        return narrowed
+
 
 class RiskSetting(Section):
     measure: Measure
@@ -114,8 +122,8 @@ class Limits(Section):
 class TreeSettings(Section):
     paths: Annotated[Count, Field(ge=MIN_PATHS)]
     """Simulated paths that the tree is built from."""
-    scenarios: Count
-    """Leaves of the tree; with a tolerance, the most allowed."""
+    scenarios: Whole
+    """Leaves of the tree; with a tolerance, the most allowed. 0 leaves the tree out."""
 
     @model_validator(mode="after")
     def _enough_paths(self) -> Self:
@@ -145,13 +153,23 @@ class StudyParams(Section):
     def lead_risk(self) -> str:
         """The risk setting that advice and analyses follow: the first that minds risk at all."""
         return next(
-            (name for name, own in self.risk.items() if own.is_averse), next(iter(self.risk))
+            (name for name, setting in self.risk.items() if setting.is_averse),
+            next(iter(self.risk)),
         )
 
     @property
     def has_limits(self) -> bool:
         given = getattr(self, "limits", Limits()) != Limits()
         return given or self.risk[self.lead_risk].limit_eur is not None
+
+    @property
+    def has_tree(self) -> bool:
+        return bool(dict(self)["tree"].scenarios)
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether the advice comes from simulated paths."""
+        return "evaluation" in dict(self) and dict(self)["evaluation"].paths > 0
 
     @property
     def planning_day(self) -> date:
@@ -167,6 +185,15 @@ class StudyParams(Section):
             raise ValueError(
                 f"as_of, {self.as_of}, must lie in the two years up to start, {self.start}; move "
                 "one of them, or use `start: next`"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _has_an_engine(self) -> Self:
+        if not (self.has_tree or self.has_paths):
+            raise ValueError(
+                "tree.scenarios is 0, and there are no paths either; raise it, or use "
+                "price_model: market with evaluation.paths above 0"
             )
         return self
 

@@ -63,6 +63,17 @@ class HourlyFit(ArmaOrders):
     """Yearly deviation of the load's lasting moves, as orders or customers come and go."""
 
 
+@dataclass(frozen=True)
+class Horizon:
+    """All that hourly paths depend on, besides their model and seed."""
+
+    start: date
+    end_day: date
+    lead_days: int
+    load_growth: float
+    load_volatility: float
+
+
 class HourlyParams(StudyParams):
     months: Annotated[Count, Field(le=36)]
     """Calendar months planned, the month of `start` counting as the first."""
@@ -81,6 +92,11 @@ class HourlyParams(StudyParams):
     def end_day(self) -> date:
         """The first day after the horizon."""
         return self.start + relativedelta(months=self.months, day=1)
+
+    @property
+    def horizon(self) -> Horizon:
+        load = self.fit.load_growth, self.fit.load_volatility
+        return Horizon(self.start, self.end_day, self.lead_days, *load)
 
     @property
     def uses(self) -> dict[str, Use]:

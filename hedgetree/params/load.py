@@ -1,6 +1,5 @@
 """Read parameter files, merge them over the defaults, and explain what is wrong with them."""
 
-import codecs
 import difflib
 import io
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -15,6 +14,7 @@ from pydantic_core import ErrorDetails
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+from hedgetree.decoding import decode
 from hedgetree.errors import HedgetreeError
 
 DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
@@ -40,17 +40,7 @@ class Layer:
 def read_yaml(path: Path) -> dict[str, Any]:
     if not path.exists():
         raise HedgetreeError(f"{path} does not exist. Check the path.")
-    return parse_yaml(decoded(path.read_bytes()), str(path))
-
-
-def decoded(content: bytes) -> str:
-    """As editors on Windows save it, too."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return parse_yaml(decode(path.read_bytes()), str(path))
 
 
 @lru_cache(maxsize=16)

@@ -39,6 +39,14 @@ def _known_zone(name: str) -> str:
 Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError("give an encoding such as cp850, iso-8859-15 or utf-8") from None
+    return name
+
+
 class SeriesSettings(Section):
     column: str | None = None
     """The value column's header, a part of it that only this column has, or its number. A word that
@@ -57,6 +65,8 @@ class SeriesSettings(Section):
     """The decimal mark, for numbers like 1.234."""
     stamp: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its interval."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """Of text files that are neither Unicode nor Windows-1252, such as cp850."""
 
 
 def _known_region(name: str) -> str:

@@ -156,6 +156,10 @@ class ThermalParams(StudyParams):
     limits: Limits = Limits()
 
     @property
+    def has_paths(self) -> bool:
+        return super().has_paths and self.price_model == "market"
+
+    @property
     def has_limits(self) -> bool:
         return super().has_limits or self.credit_limit_eur is not None
 
@@ -189,10 +193,10 @@ class ThermalParams(StudyParams):
 
     @model_validator(mode="after")
     def _offers_deliver(self) -> Self:
-        for name, own in self.contracts.items():
+        for name, offer in self.contracts.items():
             end = self.end_day
-            if isinstance(own, Delivery) and not (
-                max(own.begin or self.start, self.start) < min(own.end or end, end)
+            if isinstance(offer, Delivery) and not (
+                max(offer.begin or self.start, self.start) < min(offer.end or end, end)
             ):
                 raise ValueError(
                     f"contracts.{name} delivers on no day from {self.start} to {end}; correct its "

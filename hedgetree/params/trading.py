@@ -74,9 +74,9 @@ class FuturesMarket(EnergyFutures):
 
     @model_validator(mode="after")
     def _held_fuels_are_traded(self) -> Self:
-        for own in self.held:
-            if own.product not in ("base", "peak", *self.by_commodity()):
-                raise ValueError(f"held has {own.product}; add futures.{own.product} beside it")
+        for deal in self.held:
+            if deal.product not in ("base", "peak", *self.by_commodity()):
+                raise ValueError(f"held has {deal.product}; add futures.{deal.product} beside it")
         return self
 
     def by_commodity(self) -> dict[str, EnergyFutures]:

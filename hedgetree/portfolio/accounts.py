@@ -1,4 +1,4 @@
-"""What each asset does and earns, as tables. Arrays are paths by hours."""
+"""What each asset does and earns, as tables. Arrays are paths by steps."""
 
 from collections.abc import Iterator
 
@@ -20,21 +20,21 @@ def asset_results(
 ) -> pd.DataFrame:
     """Expected totals. Power counts at the spot price, and heat at its marginal cost, if given."""
 
-    def total(hourly: Floats) -> float:
-        return float(probability @ hourly.sum(axis=1))
+    def total(rate: Floats) -> float:
+        return plant.step.length_h * float(probability @ rate.sum(axis=1))
 
     rows = []
     for name, terms in plant.parts.items():
-        power, heat = (plant.value(own, decisions) for own in (terms.power_mw, terms.heat_mw))
+        power, heat = (plant.value(mw, decisions) for mw in (terms.power_mw, terms.heat_mw))
         rows.append(
             {
                 "asset": name,
                 "power_mwh": total(power),
                 "heat_mwh": total(heat),
                 "gas_mwh": total(plant.value(terms.bought.get("gas", Linear()), decisions)),
-                "power_value_eur": total(power * plant.hour.market["spot_eur_mwh"]),
+                "power_value_eur": total(power * plant.step.market["spot_eur_mwh"]),
                 "heat_value_eur": np.nan if heat_eur_mwh is None else total(heat * heat_eur_mwh),
-                "cost_eur": total(plant.value(terms.cost_eur, decisions)),
+                "cost_eur": total(plant.value(terms.cost_eur_h, decisions)),
             }
         )
     return pd.DataFrame(rows)
@@ -42,7 +42,7 @@ def asset_results(
 
 def dispatch_weeks(plant: Plant, decisions: Decisions, hours: Hours, path: int) -> pd.DataFrame:
     """A winter and a summer week of one path, as far as the horizon has them."""
-    market, frames = plant.hour.market, []
+    market, frames = plant.step.market, []
     nothing = np.broadcast_to(0.0, market["spot_eur_mwh"].shape)
     for name, terms in plant.parts.items():
         columns = {
@@ -54,7 +54,7 @@ def dispatch_weeks(plant: Plant, decisions: Decisions, hours: Hours, path: int) 
         }
         for season, week in _weeks(hours):
             keys = {"season": season, "asset": name, "time_utc": hours.utc[week]}
-            frames.append(pd.DataFrame(keys | {c: own[path, week] for c, own in columns.items()}))
+            frames.append(pd.DataFrame(keys | {c: mw[path, week] for c, mw in columns.items()}))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 

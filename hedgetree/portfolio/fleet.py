@@ -25,7 +25,7 @@ from hedgetree.portfolio.kind import Asset, Contract
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.linear import linear
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.statement import Hour, Market, Terms
+from hedgetree.portfolio.statement import Market, Step, Terms
 
 CREDIT_WEEKS = 3
 
@@ -50,12 +50,12 @@ def credit_limit_eur(params: ThermalParams, today: Market) -> float:
 
 def delivers(offer: Delivery, day_number: np.ndarray, peak: Bools) -> Bools:
     """Days are numbered as by `date.toordinal`."""
-    own = peak.copy() if offer.shape == "peak" else np.ones_like(peak, dtype=bool)
+    delivering = peak.copy() if offer.shape == "peak" else np.ones_like(peak, dtype=bool)
     if offer.begin:
-        own &= day_number >= offer.begin.toordinal()
+        delivering &= day_number >= offer.begin.toordinal()
     if offer.end:
-        own &= day_number < offer.end.toordinal()
-    return own
+        delivering &= day_number < offer.end.toordinal()
+    return delivering
 
 
 class Generator(Asset):
@@ -65,23 +65,23 @@ class Generator(Asset):
     unit: Unit
     fuels: Mapping[str, Fuel]
 
-    def state(self, hour: Hour) -> Terms:
+    def state(self, step: Step) -> Terms:
         unit, outputs = self.unit, {}
         costs = {
-            f: running_cost_eur_mwh(unit, f, self.fuels[f], hour.market) for f in unit.efficiency
+            f: running_cost_eur_mwh(unit, f, self.fuels[f], step.market) for f in unit.efficiency
         }
         cheapest = np.minimum.reduce(list(costs.values()))
-        left_mw = np.where(hour.market["spot_eur_mwh"] > cheapest, unit.mw, 0.0)
+        left_mw = np.where(step.market["spot_eur_mwh"] > cheapest, unit.mw, 0.0)
         output_mw = left_mw
         for name, cost in costs.items():
             outputs[name] = np.where(cost == cheapest, left_mw, 0.0)
             left_mw = left_mw - outputs[name]
-        burnt_mw = {name: own / unit.efficiency[name] for name, own in outputs.items()}
-        emitted_t = sum(self.fuels[name].co2_t_mwh * own for name, own in burnt_mw.items())
+        burnt_mw = {name: mw / unit.efficiency[name] for name, mw in outputs.items()}
+        emitted_t = sum(self.fuels[name].co2_t_mwh * mw for name, mw in burnt_mw.items())
         return Terms(
             power_mw=linear(output_mw),
-            cost_eur=linear(unit.variable_cost_eur_mwh * output_mw + unit.fixed_cost_eur_h),
-            bought={name: linear(own) for name, own in (burnt_mw | {"co2": emitted_t}).items()},
+            cost_eur_h=linear(unit.variable_cost_eur_mwh * output_mw + unit.fixed_cost_eur_h),
+            bought={name: linear(mw) for name, mw in (burnt_mw | {"co2": emitted_t}).items()},
         )
 
 
@@ -89,12 +89,12 @@ class Sale(Contract):
     kind: Literal["delivery"] = "delivery"
     offer: Delivery
 
-    def state(self, hour: Hour) -> Terms:
-        market = hour.market
+    def state(self, step: Step) -> Terms:
+        market = step.market
         sold = linear(
             np.where(delivers(self.offer, market["day"], market["peak"]), self.offer.mw, 0)
         )
-        return Terms(power_mw=-sold, cost_eur=-self.offer.price_eur_mwh * sold)
+        return Terms(power_mw=-sold, cost_eur_h=-self.offer.price_eur_mwh * sold)
 
 
 class FleetParams(FleetHorizon, PortfolioParams):
@@ -121,14 +121,14 @@ def fleet_of(params: ThermalParams, curves: Market) -> FleetParams:
         evaluation=Evaluation(**params.evaluation.model_dump(), imbalance_penalty_eur_mwh=0),
         risk_dates="weekly",
         assets={
-            name: Generator(unit=own, fuels=params.fuels) for name, own in params.units.items()
+            name: Generator(unit=unit, fuels=params.fuels) for name, unit in params.units.items()
         },
         spot=SpotMarket(fee_eur_mwh=0, auction_days="daily", imbalance_penalty_eur_mwh=0),
         futures=futures,
         limits=_limits(params, curves),
         contracts={
-            name: Sale(offer=own) if isinstance(own, Delivery) else NoContract(kind="none")
-            for name, own in params.contracts.items()
+            name: Sale(offer=offer) if isinstance(offer, Delivery) else NoContract(kind="none")
+            for name, offer in params.contracts.items()
         },
     )
 

@@ -13,14 +13,14 @@ from hedgetree.arrays import Floats
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
 from hedgetree.params.base import Section
-from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
+from hedgetree.portfolio.statement import Decisions, Market, Opening, Step, Terms
 
 Nomination = Callable[[Floats, Floats], Decisions]
 """A contract's decisions on paths, from the prices expected at its declarations and auctions."""
 
 
 class TrueUp(NamedTuple):
-    """What is settled besides the hours' cost. Arrays are by path."""
+    """What is settled besides the steps' cost. Arrays are by path."""
 
     bill_eur: Floats
     unpriced_mwh: Floats
@@ -29,18 +29,20 @@ class TrueUp(NamedTuple):
 
 class Kind(Section):
     kind: str
+    opening_keys: ClassVar[tuple[str, ...]] = ()
+    """What `state` reads of `step.opening`."""
 
-    def state(self, hour: Hour) -> Terms:
+    def state(self, step: Step) -> Terms:
         raise NotImplementedError
 
-    def sketch(self) -> tuple[Hour, Terms]:
+    def sketch(self, opening: Opening | None = None) -> tuple[Step, Terms]:
         """The statement on made-up data. Its market then holds the columns that were read."""
-        hour = Hour(defaultdict(lambda: np.ones(1)))
-        return hour, self.state(hour)
+        step = Step(defaultdict(lambda: np.ones(1)), opening=opening or {})
+        return step, self.state(step)
 
 
 class Asset(Kind):
-    """Decided in the hour."""
+    """Decided in the step."""
 
     burns_fuel: ClassVar[bool] = False
 
@@ -50,7 +52,7 @@ class Asset(Kind):
 
 
 class Contract(Kind):
-    """An offer. It brings only power, and all of its cost is that power's price."""
+    """An offer. It brings no heat."""
 
     price_key: ClassVar[str] = ""
     """The parameter that is negotiated, if there is one that is paid on each MWh."""
@@ -58,7 +60,7 @@ class Contract(Kind):
     def nomination(
         self, market: Market, month_ahead: Floats, day_ahead: Floats
     ) -> Nomination | None:
-        """For a kind that decides before the hour: a rule learnt on these training paths."""
+        """For a kind that decides before the step: a rule learnt on these training paths."""
         return None
 
     def true_ups(self, hours: Hours, market: Market) -> dict[int, TrueUp]:

@@ -1,4 +1,4 @@
-"""Linear expressions whose numbers are arrays, so that one stands for all hours at once."""
+"""Linear expressions whose numbers are arrays, so that one stands for all steps at once."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,8 +13,8 @@ Numbers = Floats | float
 
 class Key(NamedTuple):
     name: str
-    previous: bool = False
-    """Whether the variable's value of the hour before is meant."""
+    lag: int = 0
+    """The variable's value of this many steps before is meant."""
 
 
 @dataclass(frozen=True)

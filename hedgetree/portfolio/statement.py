@@ -1,34 +1,48 @@
-"""How a kind of asset or contract states one hour: its variables, its rows and what it gives.
+"""How a kind of asset or contract states one step: its variables, its rows and what it gives.
 
-The tree model, the operation on paths, the settlement and the checks all read this statement.
+The tree model, the operation on paths, the ledger and the checks all read this statement.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
 from hedgetree.portfolio.linear import Key, Linear, Numbers, linear
 
 Market = Mapping[str, np.ndarray]
-"""The value columns, and the timeline's `peak`, `day` and `forward_eur_mwh`."""
+"""The value columns, and the timeline's `step_h`, `peak`, `day` and `forward_eur_mwh`."""
 Decisions = Mapping[str, Floats]
-"""By variable name, with the hours on the last axis."""
-Moment = Literal["hour", "auction", "month"]
+"""By variable name, with the steps on the last axis."""
+Opening = Mapping[str, float]
+"""What the past left to one asset, under the keys that its kind reads."""
+Decided = Literal["step", "auction", "month"]
+
+
+def step_length_h(market: Market) -> float:
+    return float(market["step_h"].flat[0])
 
 
 @dataclass(frozen=True)
 class Variable:
     low: Numbers
     high: Numbers
-    decided: Moment = "hour"
+    decided: Decided = "step"
     whole: bool = False
-    """0 or 1 on paths; a tree relaxes it."""
+    """On paths; a tree relaxes it."""
+    opening: tuple[float, ...] = ()
+    """Its values before the first step, the latest last. The earliest stands for all before it.
+    Without any, a row that looks back at it holds only once it has steps to look back at."""
     anchor: float | None = None
-    """Its value before the first hour and, on a tree, after each month. Without one, rows that
-    look back leave out the first hour."""
+    """Where it returns to: on a tree after each month, and on paths after each look ahead."""
+
+    def past(self, steps: int) -> Floats:
+        """The last `steps` opening values; 0 if it has none."""
+        known = np.array(self.opening or [0.0], dtype=float)
+        return np.pad(known, (steps, 0), "edge")[len(known) :]
 
 
 @dataclass(frozen=True)
@@ -43,47 +57,63 @@ class Row:
 
 @dataclass(frozen=True)
 class Terms:
-    """What an asset or contract gives and costs in an hour."""
+    """What an asset or contract gives and costs during a step. All are rates, whatever the step's
+    length, and none may look back."""
 
     power_mw: Linear = field(default_factory=Linear)
     heat_mw: Linear = field(default_factory=Linear)
     gas_mw: Linear = field(default_factory=Linear)
     """Burnt. The portfolio pays for it and for its CO2."""
-    cost_eur: Linear = field(default_factory=Linear)
-    demand_charge_eur_mw: float = 0
-    """Of a contract: for the whole horizon, on its highest hourly power."""
+    cost_eur_h: Linear = field(default_factory=Linear)
     bought: Mapping[str, Linear] = field(default_factory=dict)
-    """By commodity, what else it pays the market's price for. Futures can hedge that."""
+    """By commodity, what else it pays the market's price for, or earns that for if negative."""
+    priced_mw: Linear | None = None
+    """Of a contract: what its price is paid on, if that is not its power."""
+    demand_charge_eur_mw: float = 0
+    """Of a contract: for the whole horizon, on its highest power."""
+
+    @property
+    def volume_mw(self) -> Linear:
+        return self.power_mw if self.priced_mw is None else self.priced_mw
 
 
 @dataclass(frozen=True)
-class Hour:
+class Step:
     """Collects the variables and rows of any number of owners."""
 
     market: Market
     owner: str = ""
+    opening: Opening = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
 
-    def of(self, owner: str) -> "Hour":
-        return Hour(self.market, owner, self.variables, self.rows)
+    def of(self, owner: str, opening: Opening | None = None) -> "Step":
+        return replace(self, owner=owner, opening=opening or {})
+
+    @property
+    def length_h(self) -> float:
+        return step_length_h(self.market)
 
     def variable(
         self,
         name: str,
         low: Numbers,
         high: Numbers,
-        decided: Moment = "hour",
+        decided: Decided = "step",
         whole: bool = False,
+        opening: Sequence[float] | float | None = None,
         anchor: float | None = None,
     ) -> Linear:
         """Both bounds must be finite."""
-        self.variables[f"{self.owner}.{name}"] = Variable(low, high, decided, whole, anchor)
+        past = () if opening is None else tuple(np.ravel(opening).tolist())
+        self.variables[f"{self.owner}.{name}"] = Variable(low, high, decided, whole, past, anchor)
         return Linear({Key(f"{self.owner}.{name}"): 1.0})
 
-    def previous(self, amount: Linear) -> Linear:
-        """The same in the hour before. Only rows may use it."""
-        factors = {Key(key.name, previous=True): f for key, f in amount.factors.items()}
+    def previous(self, amount: Linear, steps: int = 1) -> Linear:
+        """The same, this many steps before."""
+        if any(map(np.ndim, [amount.constant, *amount.factors.values()])):
+            raise HedgetreeError(f"{self.owner}: only variables can be looked back at, not data.")
+        factors = {Key(key.name, key.lag + steps): f for key, f in amount.factors.items()}
         return Linear(factors, amount.constant)
 
     def at_most(self, name: str, left: Linear | Numbers, right: Linear | Numbers) -> None:
@@ -104,24 +134,26 @@ class Hour:
             least, most = least + np.minimum(*ends), most + np.maximum(*ends)
         return least, most
 
-    def is_free_at_first(self, row: Row) -> bool:
-        return any(k.previous and self.variables[k.name].anchor is None for k in row.body.factors)
+    def free_steps(self, row: Row) -> int:
+        """At first, in which the row would look back at an unknown past, and is left out."""
+        unknown = (key.lag for key in row.body.factors if not self.variables[key.name].opening)
+        return max(unknown, default=0)
 
     def value(self, amount: Linear, decisions: Decisions) -> Numbers:
         def of(key: Key) -> Floats:
             values = decisions[key.name]
-            if not key.previous:
+            if not key.lag:
                 return values
-            first = np.full_like(values[..., :1], self.variables[key.name].anchor or 0)
-            return np.concatenate([first, values[..., :-1]], axis=-1)
+            past = self.variables[key.name].past(key.lag)
+            past = np.broadcast_to(past, (*values.shape[:-1], key.lag))
+            return np.concatenate([past, values], axis=-1)[..., : values.shape[-1]]
 
         return amount.value(of)
 
     def violations(self, decisions: Decisions) -> Iterator[tuple[str, Floats]]:
         """Each bound's and row's name, and by how much it is exceeded."""
-        for name, own in self.variables.items():
-            yield name, np.maximum(own.low - decisions[name], decisions[name] - own.high)
+        for name, variable in self.variables.items():
+            yield name, np.maximum(variable.low - decisions[name], decisions[name] - variable.high)
         for row in self.rows:
             body = np.asarray(self.value(row.body, decisions))
-            excess = np.maximum(row.low - body, body - row.high)
-            yield row.name, excess[..., 1:] if self.is_free_at_first(row) else excess
+            yield row.name, np.maximum(row.low - body, body - row.high)[..., self.free_steps(row) :]

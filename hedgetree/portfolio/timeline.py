@@ -1,4 +1,4 @@
-"""When a portfolio decides what, as steps of an hourly tree. Step k is the k-th hour."""
+"""When a portfolio decides what. Step k is the k-th hour, and step 0 the start."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,6 @@ import numpy as np
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours, is_trading_day, last_steps
-from hedgetree.portfolio.futures import Future, month_futures
-from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.statement import Market
 
 
@@ -22,7 +20,6 @@ class Timeline:
     trading_steps: Ints
     month_end_steps: Ints
     risk_steps: Ints
-    futures: list[Future]
     forward_eur_mwh: Floats
     """By hour, the spot price that is expected today."""
 
@@ -31,14 +28,11 @@ class Timeline:
         """When futures move cash: at trading steps and at expiries."""
         return np.union1d(self.trading_steps, self.month_end_steps)
 
-    def final_prices(self, market: Market) -> Floats:
-        """Paths by futures: the mean price at which each settles."""
-        return np.stack([own.mean_of(market[own.column]) for own in self.futures], axis=-1)
-
     @cached_property
     def columns(self) -> Market:
         """By hour, what is the same on all paths."""
         return {
+            "step_h": np.ones(len(self.hours)),
             "peak": self.hours.peak,
             "day": self.hours.first_day.toordinal() + self.hours.day,
             "forward_eur_mwh": self.forward_eur_mwh,
@@ -47,14 +41,15 @@ class Timeline:
     def market(self, values: Market) -> Market:
         """From value columns that are paths by hours."""
         shape = values["spot_eur_mwh"].shape
-        return {**values, **{k: np.broadcast_to(own, shape) for k, own in self.columns.items()}}
+        return {**values, **{k: np.broadcast_to(row, shape) for k, row in self.columns.items()}}
 
 
-def build_timeline(params: PortfolioParams, forward_eur_mwh: Floats) -> Timeline:
-    hours = Hours(params.start, params.end_day)
+def build_timeline(
+    hours: Hours, auction_days: str, risk_dates: str, forward_eur_mwh: Floats
+) -> Timeline:
     noon_steps = np.flatnonzero(hours.clock_hour == 11) + 1
     trading = np.array([is_trading_day(day) for day in hours.days])
-    auction = trading | (params.spot.auction_days == "daily")
+    auction = trading | (auction_days == "daily")
     last_auction = np.maximum.accumulate(np.where(auction, noon_steps, 0))
     auction_step = np.r_[0, last_auction[:-1]][hours.day]
     month_ends = last_steps(hours.month)
@@ -66,7 +61,6 @@ def build_timeline(params: PortfolioParams, forward_eur_mwh: Floats) -> Timeline
         declaration_step=np.r_[0, auction_step[first_hour_of_month]],
         trading_steps=np.r_[0, noon_steps[trading]],
         month_end_steps=month_ends,
-        risk_steps=week_ends if params.risk_dates == "weekly" else month_ends,
-        futures=month_futures(params.futures, hours),
+        risk_steps=week_ends if risk_dates == "weekly" else month_ends,
         forward_eur_mwh=forward_eur_mwh,
     )

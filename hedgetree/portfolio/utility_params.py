@@ -92,9 +92,9 @@ def in_one_form(section: Any, layers: Sequence[Layer]) -> Any:
         return section
     has_assets = named_assets = False
     for layer in layers:
-        own = layer.content.get("utility")
+        keys = layer.content.get("utility")
         given = (
-            {k for k, value in own.items() if value is not None} if isinstance(own, dict) else ()
+            {k for k, value in keys.items() if value is not None} if isinstance(keys, dict) else ()
         )
         short = [key for key in SHORT_FORM if key in given]
         if short and "assets" in given:

@@ -55,6 +55,8 @@ def dispatch(view: View) -> Section:
     if view.params.get("assets") == {}:
         return Section("Dispatch")
     if (rows := _best_rows(view, "dispatch_weeks")) is None:
+        if not view.has_tree_plan:
+            return Section("Dispatch")
         rows, source = _first_week(view), "Expected over the tree's scenarios"
     elif rows["basis"].iloc[0] == "tree":
         source = "In the tree's likeliest scenario, where units may run in part"

@@ -14,6 +14,7 @@ MAX_KEYS_NAMED = 3
 TABLES = (
     "runs",
     "results",
+    "ranking",
     "run_inputs",
     "out_of_sample",
     "limit_checks",
@@ -25,14 +26,14 @@ TABLES = (
 
 def reasons(view: View, previous: View | None) -> Iterator[str]:
     """For the first page. The recommended contract is compared with itself in the last run."""
-    if previous is None or not len(previous.solved):
+    if previous is None or not previous.has_advice:
         yield "There is no earlier run of this study on this kind of data."
         return
     now, then = view.best_contract, previous.best_contract
     if now != then:
         yield f"The best choice was {then}, and is now {now}."
     before = _expected_eur(previous, now)
-    is_alike = ("out_of_sample" in view.tables) == ("out_of_sample" in previous.tables)
+    is_alike = view.is_on_paths == previous.is_on_paths
     edits = _edits(view, previous)["key"].tolist()
     if before is not None and is_alike:
         yield from _result_change(view, previous, (_expected_eur(view, now) or 0) - before)
@@ -42,9 +43,8 @@ def reasons(view: View, previous: View | None) -> Iterator[str]:
 
 
 def _expected_eur(view: View, contract: str) -> float | None:
-    rows = view.plans if "out_of_sample" in view.tables else view.ranking
-    own = rows["expected_cash_eur"][rows["contract"] == contract]
-    return float(own.iloc[0]) if len(own) else None
+    expected_eur = view.plans["expected_cash_eur"][view.plans["contract"] == contract]
+    return float(expected_eur.iloc[0]) if len(expected_eur) else None
 
 
 def _result_change(view: View, previous: View, change_eur: float) -> Iterator[str]:
@@ -53,7 +53,7 @@ def _result_change(view: View, previous: View, change_eur: float) -> Iterator[st
     the offer's price = - its energy then * the move of that price"""
     moved = f"{'rose' if change_eur > 0 else 'fell'} by {euros(abs(change_eur))}"
     summary = f"The expected result {moved if abs(change_eur) >= SMALLEST_EUR else 'is the same'}."
-    if not all("open_positions" in own.tables for own in (view, previous)):
+    if not all("open_positions" in run.tables for run in (view, previous)):
         yield summary
         return
     contract = view.best_contract
@@ -62,7 +62,7 @@ def _result_change(view: View, previous: View, change_eur: float) -> Iterator[st
     )
     move_eur_mw = months["hours"] * (months["price_eur_mwh"] - months["price_eur_mwh_then"])
     worth_eur, worth_then_eur = (
-        own.rows("open_positions", contract)["mark_to_market_eur"].sum() for own in (view, previous)
+        run.rows("open_positions", contract)["mark_to_market_eur"].sum() for run in (view, previous)
     )
     parts_eur = {"prices": -(months["open_mw_then"] - months["held_mw_then"]) @ move_eur_mw}
     if (months["held_mw"] != months["held_mw_then"]).any():
@@ -77,10 +77,10 @@ def _result_change(view: View, previous: View, change_eur: float) -> Iterator[st
         rise_eur_mwh = offer["price_eur_mwh"] - offer_then["price_eur_mwh"]
         parts_eur["the offer's price"] = -offer_then["energy_mwh"] * rise_eur_mwh
     parts_eur["volumes, parameters and the rest"] = change_eur - sum(parts_eur.values())
-    named = [f"{name} {euros(own)}" for name, own in parts_eur.items() if abs(own) >= SMALLEST_EUR]
+    named = [f"{name} {euros(eur)}" for name, eur in parts_eur.items() if abs(eur) >= SMALLEST_EUR]
     yield summary + (f" From {'; '.join(named)}." if named else "")
-    for commodity, own in months.groupby("commodity", sort=False):
-        if moves := list(_moves(own, "t" if commodity == "co2" else "MWh")):
+    for commodity, rows in months.groupby("commodity", sort=False):
+        if moves := list(_moves(rows, "t" if commodity == "co2" else "MWh")):
             yield f"{COMMODITIES[commodity]}: {', '.join(moves)}."
 
 
@@ -125,7 +125,7 @@ def details(view: View, previous: View | None) -> Section:
     edits = _edits(view, previous)
     return Section(
         title,
-        f"Compared with run {previous.tables['results']['run_id'].iloc[0]}. {inputs}",
+        f"Compared with run {previous.tables['run_inputs']['run_id'].iloc[0]}. {inputs}",
         grids=[Grid("Parameters", edits)] if len(edits) else [],
     )
 

@@ -36,7 +36,9 @@ def comparison_table(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def on_the_tree(report: StudyReport, view: View) -> Section:
-    results = view.tables["results"]
+    title = "The tree's figures"
+    if (results := view.tables.get("results")) is None:
+        return Section(title)
     remark = "Guarded is the mean of the worst outcomes of what the aim looks at."
     grids = [
         Grid(
@@ -48,7 +50,7 @@ def on_the_tree(report: StudyReport, view: View) -> Section:
     ]
     if len(failed := results.query("message != ''")):
         grids.append(Grid("Solves without a plan", failed[["contract", "risk", "message"]]))
-    return Section(report.tree_title, report.tree_text, grids=grids)
+    return Section(title, report.tree_text, grids=grids)
 
 
 def tail_mean(rows: pd.DataFrame, column: str, tail: float) -> float:
@@ -59,7 +61,7 @@ def bad_case_eur(view: View, contract: str | None = None) -> float:
     """A plan's mean final result in the tree's worst scenarios; by default the best plan's."""
     paths = view.rows("cash_paths", contract)
     return tail_mean(
-        paths[paths["step"] == paths["step"].max()], "cash_eur", view.ranking["tail"].iloc[0]
+        paths[paths["step"] == paths["step"].max()], "cash_eur", view.lead_setting["tail"]
     )
 
 
@@ -107,58 +109,52 @@ def cash_fans(view: View, cash_name: str) -> Section:
     return Section(f"The {cash_name} over time", text, figures)
 
 
-def prices_and_tree(view: View) -> Section:
-    fan, past = view.tables["price_fan"], view.tables["price_history"]
-    past = past.tail(max(len(fan) // 2, 1) if len(fan) < 30 else len(past))
-    time, blue = list(fan["time_utc"]), charts.COLOURS[0]
-    traces = [
-        charts.band("90 %", time, fan["p05_eur_mwh"], fan["p95_eur_mwh"], blue, 0.15),
-        charts.band("50 %", time, fan["p25_eur_mwh"], fan["p75_eur_mwh"], blue, 0.3),
-        charts.line("mean of the paths", time, fan["mean_eur_mwh"], line={"color": blue}),
-        charts.line(
-            "history", past["time_utc"], past["spot_eur_mwh"], line={"color": "#333", "width": 1}
-        ),
-    ]
-    figures, curves = view.tables["tree_figures"][["figure", "value"]], []
+def prices(view: View) -> Section:
+    fan, past, figures = view.tables.get("price_fan"), view.tables["price_history"], []
+    traces, blue = [], charts.COLOURS[0]
+    if fan is not None:
+        past, time = (
+            past.tail(max(len(fan) // 2, 1) if len(fan) < 30 else len(past)),
+            list(fan["time_utc"]),
+        )
+        traces += [
+            charts.band("90 %", time, fan["p05_eur_mwh"], fan["p95_eur_mwh"], blue, 0.15),
+            charts.band("50 %", time, fan["p25_eur_mwh"], fan["p75_eur_mwh"], blue, 0.3),
+            charts.line("mean of the paths", time, fan["mean_eur_mwh"], line={"color": blue}),
+        ]
+    thin = {"color": "#333", "width": 1}
+    traces.append(charts.line("history", past["time_utc"], past["spot_eur_mwh"], line=thin))
     if (curve := view.tables.get("forward_curve")) is not None:
-        quoted = curve.groupby(np.arange(len(curve)) // HOURS_PER_WEEK).agg(
+        weekly = curve.groupby(np.arange(len(curve)) // HOURS_PER_WEEK).agg(
             {"time_utc": "first", "price_eur_mwh": "mean"}
         )
+        dotted = {"color": charts.COLOURS[1], "dash": "dot"}
         traces.append(
-            charts.line(
-                "forward curve",
-                quoted["time_utc"],
-                quoted["price_eur_mwh"],
-                line={"color": charts.COLOURS[1], "dash": "dot"},
-            )
+            charts.line("forward curve", weekly["time_utc"], weekly["price_eur_mwh"], line=dotted)
         )
         hourly = charts.line(
             "forward curve", curve["time_utc"], curve["price_eur_mwh"], line={"width": 0.6}
         )
-        curves.append(charts.chart("The hourly forward curve", [hourly], "EUR/MWh"))
-    outline = view.tables["tree_outline"]
-    lifted = outline.assign(price=outline["spot_eur_mwh"].clip(lower=LOWEST_SHOWN_EUR_MWH))
-    lines = [charts.scenario_lines("scenarios", lifted, "price")]
-    tree = charts.chart(
-        "The scenario tree", lines, f"EUR/MWh from {LOWEST_SHOWN_EUR_MWH}, in ratios"
-    )
-    tree.figure["layout"]["yaxis"] |= {"type": "log", "dtick": "D2", "tickformat": ",d"}
+        figures.append(charts.chart("The hourly forward curve", [hourly], "EUR/MWh"))
     return Section(
-        "Prices and the tree",
+        "Prices",
         f"Price model: {view.params['price_model']}. Prices are weekly means, or daily ones "
         "on a short horizon.",
-        [
-            charts.chart("Simulated prices against history", traces, "EUR/MWh"),
-            tree,
-            *curves,
-        ],
-        [
-            Grid(
-                "How well the tree stands for the paths",
-                figures.assign(value=[cell(v, v.is_integer()) for v in figures["value"]]),
-            )
-        ],
+        [charts.chart("Expected prices against history", traces, "EUR/MWh"), *figures],
     )
+
+
+def scenario_tree(view: View) -> Section:
+    title = "The scenario tree"
+    if (outline := view.tables.get("tree_outline")) is None:
+        return Section(title)
+    lifted = outline.assign(price=outline["spot_eur_mwh"].clip(lower=LOWEST_SHOWN_EUR_MWH))
+    lines = [charts.scenario_lines("scenarios", lifted, "price")]
+    tree = charts.chart("Its prices", lines, f"EUR/MWh from {LOWEST_SHOWN_EUR_MWH}, in ratios")
+    tree.figure["layout"]["yaxis"] |= {"type": "log", "dtick": "D2", "tickformat": ",d"}
+    figures = view.tables["tree_figures"][["figure", "value"]]
+    figures = figures.assign(value=[cell(v, v.is_integer()) for v in figures["value"]])
+    return Section(title, "", [tree], [Grid("How well the tree stands for the paths", figures)])
 
 
 def diagnostics(view: View) -> Section:
@@ -187,10 +183,10 @@ def data_checks(view: View) -> Section:
     files = inputs.agg(files=("file", "size"), last=("file", "last"), hash=("sha256", "last"))
     files["hash"] = files["hash"].str[:12]
     files = files.rename(columns={"last": "last file", "hash": "its SHA-256"}).reset_index()
-    if (own := view.tables.get("expectation_results")) is not None:
-        own = own[own["check"] == own["expectation"]]
+    if (outcomes := view.tables.get("expectation_results")) is not None:
+        users = outcomes[outcomes["check"] == outcomes["expectation"]]
         columns = ["series", "expectation", "arguments", "success", "unexpected_count", "observed"]
-        grids += [Grid("Your own expectations", own[columns])] if len(own) else []
+        grids += [Grid("Your own expectations", users[columns])] if len(users) else []
     return Section("Data checks", grids=[*grids, Grid("Input files", files)])
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from hedgetree.advice.ranking import with_ranking
 from hedgetree.report.picture import Histogram
 
 # Offers that the first page has room for.
@@ -67,27 +67,12 @@ class Decision:
             "Since the last run": self.changes,
             "Assumed or left out": self.left_out,
         }
-        return {title: own for title, own in lists.items() if own}
-
-
-def beyond_limits(tables: Mapping[str, pd.DataFrame], risk: str) -> set[str]:
-    """The contracts whose plan cannot meet the limits."""
-    if (checks := tables.get("limit_checks")) is None:
-        return set()
-    return set(checks["contract"][(checks["risk"] == risk) & ~checks["met"].astype(bool)])
-
-
-def ranked_plans(tables: Mapping[str, pd.DataFrame], risk: str) -> pd.DataFrame:
-    """The plans' rows of `out_of_sample`, best first. Those beyond the limits rank last."""
-    rows = tables["out_of_sample"]
-    plans = rows[(rows["risk"] == risk) & (rows["rule"] == "plan")]
-    is_beyond = plans["contract"].isin(beyond_limits(tables, risk))
-    return plans.iloc[np.lexsort([plans["objective_eur"], is_beyond])].reset_index(drop=True)
+        return {title: sentences for title, sentences in lists.items() if sentences}
 
 
 @dataclass(frozen=True)
 class View:
-    """One study's rows of a run's tables."""
+    """One study's rows of a run's tables. What is advised stands in the table `ranking`."""
 
     tables: Mapping[str, pd.DataFrame]
     params: Mapping[str, Any]
@@ -96,59 +81,66 @@ class View:
     @classmethod
     def of(cls, run: Mapping[str, pd.DataFrame], study: str, params: Mapping[str, Any]) -> "View":
         rows = {name: t[t["study"] == study] for name, t in run.items() if "study" in t}
-        return cls({name: frame for name, frame in rows.items() if len(frame)}, params)
+        tables = {name: frame for name, frame in rows.items() if len(frame)}
+        return cls(with_ranking(tables, params["risk"]), params)
+
+    @property
+    def has_advice(self) -> bool:
+        return "ranking" in self.tables
+
+    @property
+    def is_on_paths(self) -> bool:
+        return "out_of_sample" in self.tables
+
+    @property
+    def has_tree_plan(self) -> bool:
+        """For the advised contract."""
+        return "cash_paths" in self.tables and len(self.rows("cash_paths")) > 0
 
     @cached_property
-    def solved(self) -> pd.DataFrame:
-        return self.tables["results"].dropna(subset="objective_eur")
+    def _advised(self) -> "pd.Series[Any]":
+        ranking = self.tables["ranking"]
+        return ranking[ranking["advised"]].iloc[0]
 
-    @cached_property
+    @property
+    def best_contract(self) -> str:
+        return str(self._advised["contract"])
+
+    @property
     def lead_risk(self) -> str:
-        """The risk setting that the advice follows: the first that weighs risk at all."""
-        solved = {k: own for k, own in self.params["risk"].items() if k in set(self.solved["risk"])}
-        averse = [
-            k for k, own in solved.items() if own["weight"] or own.get("limit_eur") is not None
-        ]
-        return str((averse or list(solved))[0])
+        return str(self._advised["risk"])
 
-    @cached_property
-    def ranking(self) -> pd.DataFrame:
-        """The contracts under the lead risk setting, best first: on fresh paths, if tested
-        there."""
-        rows = self.solved[self.solved["risk"] == self.lead_risk].sort_values(
-            "objective_eur", kind="stable"
-        )
-        if "out_of_sample" not in self.tables:
-            return rows
-        order = [name for name in self.plans["contract"] if name in set(rows["contract"])]
-        return rows.set_index("contract").loc[order].reset_index()
+    @property
+    def lead_setting(self) -> Mapping[str, Any]:
+        return self.params["risk"][self.lead_risk]
+
+    def ranking(self, risk: str) -> pd.DataFrame:
+        return self.tables["ranking"].query("risk == @risk").sort_values("place")
 
     @cached_property
     def plans(self) -> pd.DataFrame:
-        """The plans on fresh paths of the contracts that have a solve, best first."""
-        solved = self.solved["contract"][self.solved["risk"] == self.lead_risk]
-        plans = ranked_plans(self.tables, self.lead_risk)
-        return plans[plans["contract"].isin(solved)]
+        """The contracts' figures under the lead risk setting, best first."""
+        if self.is_on_paths:
+            rows = self.tables["out_of_sample"].query("rule == 'plan'")
+        else:
+            rows = self.tables["results"]
+        return self.ranking(self.lead_risk)[["contract", "risk"]].merge(rows)
 
     @property
     def beyond_limits(self) -> set[str]:
-        return beyond_limits(self.tables, self.lead_risk)
+        return set(self.ranking(self.lead_risk).query("~meets_limits")["contract"])
 
     @property
     def unsigned_contract(self) -> str | None:
         """A contract that the parameters lack is the one that stands for not signing."""
-        kinds = {name: own.get("kind") for name, own in self.params["contracts"].items()}
-        names = self.solved["contract"].unique()
+        kinds = {name: offer.get("kind") for name, offer in self.params["contracts"].items()}
+        names = self.tables["ranking"]["contract"].unique()
         return next((name for name in names if kinds.get(name, "none") == "none"), None)
 
     @property
     def signs(self) -> bool:
-        own = self.params["contracts"].get(self.best_contract, {"kind": "none"})
-        return bool(own["kind"] != "none")
-
-    @property
-    def best_contract(self) -> str:
-        return str(self.ranking["contract"].iloc[0])
+        offer = self.params["contracts"].get(self.best_contract, {"kind": "none"})
+        return bool(offer["kind"] != "none")
 
     def rows(
         self, table: str, contract: str | None = None, risk: str | None = None
@@ -168,13 +160,15 @@ class StudyReport:
     left_out: Callable[[View], Iterable[str]]
     sections: Callable[[View], Iterable[Section]]
     """For the analyst."""
+    tree_sections: Callable[[View], Iterable[Section]] = lambda view: ()
+    """The same, where the tree has a plan."""
     to_do: Callable[[View], Iterable[str]] = lambda view: ()
     """Today, besides trading futures."""
     trader_sections: Callable[[View], Iterable[Section]] = lambda view: ()
-    tree_title: str = "The tree's bound"
     tree_text: str = (
         "A tree has few branches, on which a plan knows much of the future and hedges almost "
-        "perfectly. So it shows the least risk that could be hoped for, not what to expect."
+        "perfectly, and it runs the assets by other rules than the paths do. So its figures can "
+        "lie on either side of theirs."
     )
     tree_liquidity_eur: Callable[[View], float] | None = None
     """The need of a plan that was not tested on fresh paths."""

@@ -54,11 +54,11 @@ def _frontier(view: View) -> Chart:
     lines = [
         charts.points(
             str(contract),
-            -own["liquidity_need_eur"] / MILLION,
-            -own["cvar_eur"] / MILLION,
-            [f"{share:.0%} hedged" for share in own["hedged_share"]],
+            -shares["liquidity_need_eur"] / MILLION,
+            -shares["cvar_eur"] / MILLION,
+            [f"{share:.0%} hedged" for share in shares["hedged_share"]],
         )
-        for contract, own in view.tables["hedge_frontier"].groupby("contract", sort=False)
+        for contract, shares in view.tables["hedge_frontier"].groupby("contract", sort=False)
     ]
     title = "Hedging a constant share, from 0 to 125 %"
     return charts.chart(title, lines, "bad case, million EUR", "lowest cash, million EUR")
@@ -69,9 +69,9 @@ def aims(view: View) -> Section:
     if "out_of_sample" not in view.tables:
         return Section(title)
     plans, grids = view.tables["out_of_sample"].query("rule == 'plan'"), []
-    for risk, own in plans.groupby("risk", sort=False):
+    for risk, rows in plans.groupby("risk", sort=False):
         name = risk_name(view.params["risk"], str(risk))
-        grids.append(_grid(name[0].upper() + name[1:], own[["contract"]], own))
+        grids.append(_grid(name[0].upper() + name[1:], rows[["contract"]], rows))
     information = view.rows("information_value").iloc[0]
     text = (
         f"Each offer's plan on fresh paths. {SCORE} Planning for uncertainty adds "

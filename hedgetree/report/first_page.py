@@ -19,7 +19,6 @@ from hedgetree.report.content import (
     Grid,
     StudyReport,
     View,
-    ranked_plans,
 )
 from hedgetree.report.picture import Histogram, histogram
 from hedgetree.report.words import euros, millions, risk_name
@@ -29,10 +28,9 @@ CLOSE_CALL_EUR_MWH = 0.25
 
 
 def decision(report: StudyReport, view: View, previous: View | None = None) -> Decision:
-    if not len(view.solved):
-        causes = view.tables["results"]["message"].unique().tolist()
-        return Decision("No advice: every solve failed.", points=causes)
-    is_tested = "out_of_sample" in view.tables
+    if not view.has_advice:
+        return Decision("No advice: no plan was found.", points=list(_tree_failures(view)))
+    is_tested = view.is_on_paths
     headline = report.headline(view)
     if view.best_contract in view.beyond_limits:
         headline = f"No plan meets your limits. The nearest: {headline[0].lower()}{headline[1:]}"
@@ -47,7 +45,7 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
         points=list(_before_signing(view)) if is_tested else [],
         changes=list(changes.reasons(view, previous)),
         left_out=left_out if is_tested else [common.IN_TREE_ONLY, *left_out],
-        ranking=_ranking(view) if len(view.ranking) > 1 else None,
+        ranking=_ranking(view) if len(view.plans) > 1 else None,
         picture=_picture(view),
     )
 
@@ -55,9 +53,10 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
 def _basis(view: View) -> str:
     params = view.params
     length = f"{params['months']} months" if "months" in params else f"{params['weeks']} weeks"
-    source = f"a tree of {view.ranking['scenarios'].iloc[0]:,} scenarios"
-    if "out_of_sample" in view.tables:
+    if view.is_on_paths:
         source = f"{view.plans['paths'].iloc[0]:,} simulated courses of prices and weather"
+    else:
+        source = f"a tree of {view.plans['scenarios'].iloc[0]:,} scenarios"
     return (
         f"{length} from {params['start']}, planned on {params.get('as_of') or params['start']} "
         f"with {source}. Aim: {risk_name(params['risk'], view.lead_risk, with_key=False)}."
@@ -65,7 +64,7 @@ def _basis(view: View) -> str:
 
 
 def _tail(view: View) -> str:
-    return f"mean of the worst {100 * view.ranking['tail'].iloc[0]:g} %"
+    return f"mean of the worst {100 * view.lead_setting['tail']:g} %"
 
 
 def _tested_figures(view: View) -> Iterator[Figure]:
@@ -100,7 +99,7 @@ def _stressed(view: View) -> pd.DataFrame:
 
 
 def _tree_figures(report: StudyReport, view: View) -> Iterator[Figure]:
-    yield Figure("Expected result", euros(view.ranking["expected_cash_eur"].iloc[0]))
+    yield Figure("Expected result", euros(view.plans["expected_cash_eur"].iloc[0]))
     yield Figure("Bad case", euros(common.bad_case_eur(view)), _tail(view))
     if report.tree_liquidity_eur:
         yield Figure("Liquidity need", euros(max(report.tree_liquidity_eur(view), 0)))
@@ -119,20 +118,19 @@ def _picture(view: View) -> Histogram | None:
                 "no_hedge_eur"
             ],
         }
-        return histogram({k: (own, np.full(len(own), 1 / len(own))) for k, own in results.items()})
-    if "out_of_sample" in view.tables:
+        return histogram({k: (eur, np.full(len(eur), 1 / len(eur))) for k, eur in results.items()})
+    if view.is_on_paths:
         return None
     rows = {"with the plan": view.rows("cash_paths")}
     if view.signs and view.unsigned_contract:
         rows["without the contract"] = view.rows("cash_paths", view.unsigned_contract)
-    final = {k: own[own["step"] == own["step"].max()] for k, own in rows.items() if len(own)}
-    return histogram({k: (own["cash_eur"], own["probability"]) for k, own in final.items()})
+    final = {k: cash[cash["step"] == cash["step"].max()] for k, cash in rows.items() if len(cash)}
+    return histogram({k: (cash["cash_eur"], cash["probability"]) for k, cash in final.items()})
 
 
 def _ranking(view: View) -> Grid:
-    rows, table = view.ranking, pd.DataFrame({"offer": view.ranking["contract"].to_numpy()})
-    if "out_of_sample" in view.tables:
-        rows = view.plans
+    rows, table = view.plans, pd.DataFrame({"offer": view.plans["contract"].to_numpy()})
+    if view.is_on_paths:
         amounts = {
             "expected": rows["expected_cash_eur"],
             "bad case": -rows["cvar_eur"],
@@ -149,23 +147,32 @@ def _ranking(view: View) -> Grid:
         table["price"] = table["offer"].map(prices["price_eur_mwh"]).round(2)
         table["break-even"] = table["offer"].map(prices["break_even_eur_mwh"]).round(2)
     else:
-        table["break-even"] = view.ranking["indifference_eur_mwh"].to_numpy()
+        table["break-even"] = view.plans["indifference_eur_mwh"].to_numpy()
     table = table.dropna(axis="columns", how="all")
-    weight = view.ranking["weight"].iloc[0]
+    weight = view.lead_setting["weight"]
     order = f"counts safety {weight:.0%} and the expected result {1 - weight:.0%}"
     order = order if weight else "follows the expected result"
     remark = f"In {unit}; more is better. The order {order}."
     if "break-even" in table:
         remark += " At its break-even price or fee, in EUR/MWh, an offer is as good as not signing."
+    if any(offer.get("curtail") for offer in view.params["contracts"].values()):
+        remark += " One that can be curtailed for free has no such price."
     if len(table) > MAX_RANKED:
         remark += f" {len(table) - MAX_RANKED} more rank lower."
     return Grid("The offers, each with its best hedge", table.head(MAX_RANKED), remark)
 
 
 def _before_signing(view: View) -> Iterator[str]:
+    yield from _tree_failures(view)
     yield from limits.sentences(view)
     yield from _cash_under_stress(view)
     yield from _closeness(view)
+
+
+def _tree_failures(view: View) -> Iterator[str]:
+    if (results := view.tables.get("results")) is not None:
+        for message, rows in results.query("message != ''").groupby("message", sort=False):
+            yield f"The tree has no plan for {', '.join(rows['contract'].unique())}. {message}"
 
 
 def _cash_under_stress(view: View) -> Iterator[str]:
@@ -210,7 +217,7 @@ def _closeness(view: View) -> Iterator[str]:
         yield f"Too close to call: {_choice(view, second['contract'])} is behind by only {behind}."
     aims_won = defaultdict(list)
     for risk in view.tables["out_of_sample"]["risk"].unique():
-        first = ranked_plans(view.tables, risk)["contract"].iloc[0]
+        first = view.ranking(risk)["contract"].iloc[0]
         if first != view.best_contract and risk != view.lead_risk:
             aims_won[first].append(risk_name(view.params["risk"], risk, with_key=False))
     for contract, aims in aims_won.items():

@@ -24,7 +24,7 @@ def conflict(checks: pd.DataFrame) -> str:
         return f"{names} cannot be met. With any other limits kept, the nearest is {nearest[0]}."
     forced = [text for text, met in zip(nearest, rows["met"], strict=True) if not met]
     instead = [text for text in nearest if text not in forced]
-    choices = ", or else ".join(" with ".join(own) for own in (forced, instead) if own)
+    choices = ", or else ".join(" with ".join(texts) for texts in (forced, instead) if texts)
     return f"{names} cannot be met together. The nearest that can is {choices}."
 
 
@@ -33,9 +33,9 @@ def sentences(view: View) -> Iterator[str]:
     if "limit_checks" not in view.tables:
         return
     checks = view.tables["limit_checks"]
-    for contract, own in checks[checks["risk"] == view.lead_risk].groupby("contract", sort=False):
-        if not own["met"].all():
-            yield f"With the contract {contract}, {conflict(own)}"
+    for contract, rows in checks[checks["risk"] == view.lead_risk].groupby("contract", sort=False):
+        if not rows["met"].all():
+            yield f"With the contract {contract}, {conflict(rows)}"
     for row in view.rows("limit_checks").query("cost_eur > 0").itertuples():
         name = PLAIN.get(row.limit, row.limit)
         yield f"The limit on {name} holds the plan back by {euros(row.cost_eur)}."

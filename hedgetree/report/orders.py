@@ -26,7 +26,7 @@ LOTS = "A lot is 1 MW, 1,000 t of CO2, or 1,000 t of coal a month."
 
 def order_list(view: View) -> pd.DataFrame:
     """The recommended plan's."""
-    if "order_list" not in view.tables or not len(view.solved):
+    if "order_list" not in view.tables:
         return pd.DataFrame(columns=CSV_COLUMNS)
     return view.rows("order_list")[CSV_COLUMNS]
 
@@ -53,9 +53,9 @@ def sentences(view: View) -> Iterator[str]:
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
         return
-    for commodity, own in orders.groupby("commodity", sort=False):
+    for commodity, of_commodity in orders.groupby("commodity", sort=False):
         needed, held, ordered = positions.loc[commodity, ["needed", "held", "ordered"]]
-        sides = {"buy": own[own["lots"] > 0], "sell": own[own["lots"] < 0]}
+        sides = {"buy": of_commodity.query("lots > 0"), "sell": of_commodity.query("lots < 0")}
         deals = "; ".join(f"{side} {_named(rows)}" for side, rows in sides.items() if len(rows))
         share = (held + ordered) / needed if abs(needed) > 1 else -1
         cover = "With what you hold, that covers" if held else "That covers"
@@ -93,7 +93,7 @@ def of_other_offers(view: View) -> list[Grid]:
     """For a buyer who ends up signing another offer, or none."""
     if "order_list" not in view.tables:
         return []
-    rows, others = view.tables["order_list"], list(view.ranking["contract"][1:MAX_RANKED])
+    rows, others = view.tables["order_list"], list(view.plans["contract"][1:MAX_RANKED])
     rows = rows[(rows["risk"] == view.lead_risk) & rows["contract"].isin(others)]
     if rows.empty:
         return []

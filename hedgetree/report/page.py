@@ -9,7 +9,18 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hedgetree.report import changes, common, evidence, first_page, orders, trader, words
+from hedgetree.report import (
+    changes,
+    common,
+    consumer,
+    evidence,
+    first_page,
+    orders,
+    thermal,
+    trader,
+    utility,
+    words,
+)
 from hedgetree.report.content import Decision, Section, StudyReport, View
 
 
@@ -21,34 +32,41 @@ class Chapter:
     parts: Mapping[str, Sequence[Section]]
     """By reader."""
     orders_csv: str
+    view: View
 
 
-def chapter(name: str, report: StudyReport, view: View, previous: View | None) -> Chapter:
-    parts = {"trader": list[Section](), "analyst": [common.on_the_tree(report, view)]}
-    if len(view.solved):
-        parts["trader"] = [*trader.sections(view), *report.trader_sections(view)]
-        parts["analyst"] = [
-            evidence.rules(view),
-            evidence.aims(view),
-            *report.sections(view),
-            *parts["analyst"],
-            common.frontier(view),
-            common.cash_fans(view, report.cash_name),
-        ]
-    parts["analyst"] += [
-        common.prices_and_tree(view),
+def report_of(study: str, params: Mapping[str, Any]) -> StudyReport:
+    """The consumer has two forms, and its parameters tell which."""
+    if study == "consumer" and "months" in params:
+        return utility.BUYER_REPORT
+    return {"utility": utility, "consumer": consumer, "thermal": thermal}[study].REPORT
+
+
+def chapter(name: str, view: View, previous: View | None) -> Chapter:
+    report = report_of(name, view.params)
+    for_trader, for_analyst = [], []
+    if view.has_advice:
+        for_trader += [*trader.sections(view), *report.trader_sections(view)]
+        for_analyst += [evidence.rules(view), evidence.aims(view), *report.sections(view)]
+    for_analyst.append(common.on_the_tree(report, view))
+    if view.has_advice and view.has_tree_plan:
+        for_analyst += report.tree_sections(view)
+        for_analyst += [common.frontier(view), common.cash_fans(view, report.cash_name)]
+    for_analyst += [
+        common.prices(view),
+        common.scenario_tree(view),
         common.diagnostics(view),
         common.data_checks(view),
         changes.details(view, previous),
     ]
-    filled = {k: [s for s in own if s.charts or s.grids or s.text] for k, own in parts.items()}
-    return Chapter(
-        name,
-        report.title,
-        first_page.decision(report, view, previous),
-        {reader: own for reader, own in filled.items() if own},
-        orders.csv_text({name: view}) if len(orders.order_list(view)) else "",
-    )
+    parts = {
+        reader: filled
+        for reader, sections in {"trader": for_trader, "analyst": for_analyst}.items()
+        if (filled := [s for s in sections if s.charts or s.grids or s.text])
+    }
+    orders_csv = orders.csv_text({name: view}) if len(orders.order_list(view)) else ""
+    decision = first_page.decision(report, view, previous)
+    return Chapter(name, report.title, decision, parts, orders_csv, view)
 
 
 def render(run: Mapping[str, Any], chapters: Sequence[Chapter]) -> str:

@@ -43,7 +43,7 @@ def _to_do(view: View) -> Iterator[str]:
 
 
 def _trader_sections(view: View) -> Iterator[Section]:
-    if len(rows := _first_week(view)):
+    if view.has_tree_plan and len(rows := _first_week(view)):
         grid = Grid("Fuel to store, and the expected output", rows)
         yield Section("The first week", "From the tree, which plans the stores.", grids=[grid])
 
@@ -60,15 +60,16 @@ def _left_out(view: View) -> Iterator[str]:
 
 
 def _tree_liquidity_eur(view: View) -> float:
-    rows, tail = view.rows("thermal_final_values"), view.ranking["tail"].iloc[0]
+    rows, tail = view.rows("thermal_final_values"), view.lead_setting["tail"]
     return -tail_mean(rows, "lowest_money_eur", tail)
 
 
 def _emissions(view: View) -> Section:
-    rows = view.rows("thermal_final_values").sort_values("emitted_t")
-    traces = [
-        charts.line("on the tree", rows["emitted_t"] / MILLION, 100 * rows["probability"].cumsum())
-    ]
+    traces = []
+    if view.has_tree_plan:
+        rows = view.rows("thermal_final_values").sort_values("emitted_t")
+        chance = 100 * rows["probability"].cumsum()
+        traces.append(charts.line("on the tree", rows["emitted_t"] / MILLION, chance))
     if (fresh := view.tables.get("emission_quantiles")) is not None:
         traces.append(
             charts.line("on fresh paths", fresh["emitted_t"] / MILLION, 100 * fresh["quantile"])
@@ -108,8 +109,8 @@ def _operations(view: View) -> Section:
         view.rows("thermal_output").groupby(["unit", "time_utc"], sort=False)["output_mwh"].sum()
     )
     units = [
-        charts.bars(str(unit), own.index.get_level_values(1), own / 1e3)
-        for unit, own in output.groupby("unit", sort=False)
+        charts.bars(str(unit), mwh.index.get_level_values(1), mwh / 1e3)
+        for unit, mwh in output.groupby("unit", sort=False)
     ]
     accounts = view.rows("thermal_accounts")
     tonnes = [
@@ -156,16 +157,10 @@ REPORT = StudyReport(
     "asset value",
     _headline,
     _left_out,
-    lambda view: [
-        earnings(view, "after fixed costs"),
-        _emissions(view),
-        _final_values(view),
-        _operations(view),
-        *_analyses(view),
-    ],
+    lambda view: [earnings(view, "after fixed costs"), _emissions(view)],
+    lambda view: [_final_values(view), _operations(view), *_analyses(view)],
     _to_do,
     _trader_sections,
-    "The tree's figures",
     "The tree plans fuel stores, allowances and credit, but has no futures.",
     _tree_liquidity_eur,
 )

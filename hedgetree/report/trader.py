@@ -16,6 +16,8 @@ def sections(view: View) -> Iterator[Section]:
     yield Section("Orders", grids=[*orders.grids(view), *orders.of_other_offers(view)])
     if "open_positions" in view.tables:
         yield _open_position(view)
+    if "exposure" in view.tables:
+        yield _exposure(view)
     if "risk_sources" in view.tables:
         yield _risk_sources(view)
     if "offer_leads" in view.tables:
@@ -53,6 +55,23 @@ def _open_position(view: View) -> Section:
             Grid("By month", pd.DataFrame(table).reset_index(names="month")),
         ],
     )
+
+
+def _exposure(view: View) -> Section:
+    rows, grids = view.tables["exposure"].query("contract == @view.best_contract"), []
+    titles = {f"{name}_mw": name for name in ("sales", "assets", "contract", "book")}
+    for commodity, products in rows.groupby("commodity", sort=False):
+        amounts = products[[*titles, "total_mw"]].mul(products["hours"] / 1e3, axis="index")
+        table = (
+            amounts.groupby(products["delivery_month"]).sum().round(2).reset_index(names="month")
+        )
+        title = f"{COMMODITIES[commodity]}, in {'kt' if commodity == 'co2' else 'GWh'}"
+        grids.append(Grid(title, table.rename(columns=titles | {"total_mw": "open"})))
+    text = (
+        f"With the contract {view.best_contract}, before today's orders. Each figure is also what "
+        "the result gains, in thousand EUR, if that month's price rises by 1 EUR."
+    )
+    return Section("Exposure", text, grids=grids)
 
 
 def _risk_sources(view: View) -> Section:

@@ -20,17 +20,17 @@ def _headline(view: View) -> str:
 
 def _left_out(view: View) -> Iterator[str]:
     params, assets = view.params, view.params.get("assets")
-    for name, own in params["contracts"].items():
-        if own.get("demand_charge_eur_mw"):
+    for name, offer in params["contracts"].items():
+        if offer.get("demand_charge_eur_mw"):
             yield (
-                f"The demand charge of {name}, {own['demand_charge_eur_mw']:,.0f} EUR/MW, is taken "
-                f"to be for the whole horizon of {params['months']} months, not for a year."
+                f"The demand charge of {name}, {offer['demand_charge_eur_mw']:,.0f} EUR/MW, is "
+                f"taken to be for the whole horizon of {params['months']} months, not for a year."
             )
     if assets is None:
         yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
-    elif constant := [name for name, own in assets.items() if has_constant_fuel_cost(own)]:
+    elif constant := [name for name, asset in assets.items() if has_constant_fuel_cost(asset)]:
         yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
-    if assets and any(own["kind"] in WHOLE_LOAD for own in params["contracts"].values()):
+    if assets and any(offer["kind"] in WHOLE_LOAD for offer in params["contracts"].values()):
         yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
     if (
         "out_of_sample" in view.tables
@@ -43,8 +43,8 @@ def _left_out(view: View) -> Iterator[str]:
 def _first_hedge(view: View) -> Section:
     rows = view.rows("futures_positions").query("node == 0 and product != 'co2'")
     traces = [
-        charts.bars(str(product), own["delivery_month"], own["position_mw"])
-        for product, own in rows.groupby("product", sort=False)
+        charts.bars(str(product), months["delivery_month"], months["position_mw"])
+        for product, months in rows.groupby("product", sort=False)
     ]
     return Section(
         "The tree's first hedge",
@@ -76,7 +76,8 @@ REPORT = StudyReport(
     "cash",
     _headline,
     _left_out,
-    lambda view: [earnings(view), dispatch(view), _dearer_fuel(view), _first_hedge(view)],
+    lambda view: [earnings(view), dispatch(view)],
+    lambda view: [_dearer_fuel(view), _first_hedge(view)],
     tree_liquidity_eur=lambda view: -view.rows("cash_paths")["cash_eur"].min(),
 )
 BUYER_REPORT = replace(REPORT, title="Large consumer", tree_liquidity_eur=None)

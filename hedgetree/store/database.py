@@ -1,12 +1,12 @@
 """Short connections to the DuckDB file, which has a schema version."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 import pandas as pd
+from tenacity import RetryError, Retrying, retry_if_exception, stop_after_delay, wait_fixed
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
@@ -95,24 +95,23 @@ def _migrate(path: Path) -> None:
     partial.replace(path)
 
 
+def _is_busy(error: BaseException) -> bool:
+    signs = ("lock on file", "another process")
+    return isinstance(error, duckdb.IOException) and any(sign in str(error) for sign in signs)
+
+
 @contextmanager
 def _connection(path: Path, read_only: bool) -> Iterator[Connection]:
-    deadline = time.monotonic() + LOCK_WAIT_S
+    while_busy = Retrying(
+        stop=stop_after_delay(LOCK_WAIT_S),
+        wait=wait_fixed(0.25),
+        retry=retry_if_exception(_is_busy),
+    )
     try:
-        while True:
-            try:
-                connection = duckdb.connect(path, read_only=read_only, config=_CONFIG)
-                break
-            except duckdb.IOException as error:
-                if not any(sign in str(error) for sign in ("lock on file", "another process")):
-                    raise
-                if time.monotonic() > deadline:
-                    raise StoreBusyError(
-                        f"{path} is open in another program. Close it there."
-                    ) from error
-                time.sleep(0.25)
-        with connection:
+        with while_busy(duckdb.connect, path, read_only=read_only, config=_CONFIG) as connection:
             yield connection
+    except RetryError as error:
+        raise StoreBusyError(f"{path} is open in another program. Close it there.") from error
     except (duckdb.OperationalError, duckdb.FatalException) as error:
         raise HedgetreeError(
             f"{path}: {str(error).splitlines()[0]}. Check the free disk space and the file's "

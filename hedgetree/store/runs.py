@@ -85,7 +85,7 @@ def previous_run_id(store: Path, run: pd.Series, study: str) -> str | None:
     with database.reading(store) as connection:
         if not _run_ids(connection):
             return None
-        query = """SELECT run_id FROM runs JOIN results USING (run_id)
+        query = """SELECT run_id FROM runs JOIN run_inputs USING (run_id)
             WHERE study = ? AND runs.data = ? AND finished_utc < ?
             ORDER BY finished_utc DESC LIMIT 1"""
         found = connection.execute(query, [study, run["data"], run["finished_utc"]]).fetchall()

@@ -9,8 +9,8 @@ _DECLARED = {
         product remark result risk rows rule run_id season series sha256 shape source status stress
         study title tree_hash unit warning arguments expectation observed phase task""",
     "BIGINT": """days_without_quotes first_week hours lots minutes node nodes paths scenario
-        scenarios step week year wave element_count unexpected_count""",
-    "BOOLEAN": "forward met quoted signed success within_bad_case",
+        scenarios step place week year wave element_count unexpected_count""",
+    "BOOLEAN": "advised forward meets_limits met quoted signed success within_bad_case",
     "TIMESTAMP": "finished_utc time_utc",
     "DATE": "as_of begin day end",
 }

@@ -1,9 +1,8 @@
 """The studies. To add one: write its module, name it here, and give it a section in the
 parameters."""
 
-from collections.abc import Mapping
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hedgetree.params.base import StudyParams
@@ -12,9 +11,9 @@ if TYPE_CHECKING:
 NAMES = ("utility", "consumer", "thermal")
 
 
-def load_study(name: str, params: "StudyParams | Mapping[str, Any] | None" = None) -> "Study":
+def load_study(name: str, params: "StudyParams | None" = None) -> "Study":
     """Imported on demand, so that listing the names costs nothing. The consumer has two forms, and
-    its parameters, also as they were stored, tell which."""
-    is_buyer = name == "consumer" and "months" in dict(params or {})
-    study: Study = import_module(f"{__name__}.{'buyer' if is_buyer else name}").STUDY
-    return study
+    its parameters tell which."""
+    if name == "consumer" and "months" in dict(params or {}):
+        return import_module(f"{__name__}.utility").BUYER
+    return import_module(f"{__name__}.{name}").STUDY

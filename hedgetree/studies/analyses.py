@@ -1,27 +1,19 @@
 """Helpers for a study's further analyses, which solve variants of its problem."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
+from hedgetree.executor import Job
 from hedgetree.params.base import RiskSetting
-from hedgetree.studies.jobs import Job, Watch
-from hedgetree.studies.memo import digest
-from hedgetree.studies.setup import Setup
+from hedgetree.studies.study import Tables
 from hedgetree.tree.session import Outcome
+from hedgetree.tree.setup import Setup
 
-Tables = Mapping[str, pd.DataFrame]
 
-
-def analysis(setup: Setup, name: str, work: Callable[[], Tables]) -> Job[Tables]:
-    """Tables of the same name from several jobs are joined. The name must tell the variant."""
-    title = f"{setup.study}: {name}"
-
-    def run(watch: Watch) -> Tables:
-        tables: Tables = watch(title, lambda: (work(), "done"))
-        return tables
-
-    return Job(title, run, digest(setup.key(), name))
+def analysis(name: str, work: Callable[..., Tables], setup: Setup, *more: object) -> Job[Tables]:
+    return Job(f"{setup.study}: analyse, {name}", partial(work, setup, *more), keep_if=bool)
 
 
 def lead_setting(setup: Setup) -> RiskSetting:

@@ -15,11 +15,11 @@ def fit_folder(
 ) -> tuple[Fitted, list[str], History]:
     """Without a folder, on the synthetic sample. Also returns what the user should know, and the
     checked history."""
-    own = params.of_study(study.name)
-    merged = merged_series(folder, study.needs(own), params, own.planning_day, known={})
+    section = params.of_study(study.name)
+    merged = merged_series(folder, study.needs(section), params, section.planning_day, known={})
     frames = {series: series_data.frame for series, series_data in merged.items()}
-    history, findings = checks.validate(frames, study.needs(own), own.planning_day, params)
-    fitted = study.price_model(own).fit(history, own)
+    history, findings = checks.validate(frames, study.needs(section), section.planning_day, params)
+    fitted = study.price_model(section).fit(history, section)
     notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
     notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
     return fitted, notes + fitted.warnings, history

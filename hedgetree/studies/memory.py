@@ -12,8 +12,6 @@ NUMBER_BYTES, MONTH_HOURS = 8, 730
 # Arrays that simulating holds besides the columns themselves.
 WORKING_COLUMNS = 3
 MODEL_BYTES_PER_VARIABLE = 300
-# A solve at its peak, with its results on their way, over the estimate for its model.
-SOLVE_PER_MODEL = 2.5
 CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
@@ -55,8 +53,3 @@ def require(size_bytes: float, key: str) -> None:
             f"{key}: this size needs at least {size_bytes / 1e9:,.0f} GB, and the machine has "
             f"{total / 1e9:,.0f}. Lower it, or shorten the horizon."
         )
-
-
-def jobs_at_once(model_bytes: float) -> int:
-    """As many solves as fit into half the memory."""
-    return max(int(total_bytes() / 2 / max(SOLVE_PER_MODEL * model_bytes, 1)), 1)

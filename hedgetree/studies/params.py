@@ -29,7 +29,7 @@ class Params(Settings):
     utility: UtilityParams
     consumer: Annotated[
         Annotated[ConsumerParams, Tag("by blocks")] | Annotated[BuyerParams, Tag("by hours")],
-        Discriminator(lambda own: "by hours" if _has_months(own) else "by blocks"),
+        Discriminator(lambda section: "by hours" if _has_months(section) else "by blocks"),
     ]
     thermal: ThermalParams
 
@@ -60,25 +60,27 @@ def _consumer_section(layers: Sequence[Layer]) -> Any:
     blocks, portfolio = (read_yaml(path) for path in (DEFAULTS_FILE, BUYER_DEFAULTS_FILE))
     content, kept = blocks, dict[str, Any]()
     for layer in layers:
-        own = layer.content.get("consumer")
-        if isinstance(own, dict):
-            if "months" in own and "weeks" in own:
+        given = layer.content.get("consumer")
+        if isinstance(given, dict):
+            if "months" in given and "weeks" in given:
                 raise HedgetreeError(
                     f"{layer.origin}: consumer has both months and weeks. Keep months for a "
                     "portfolio, or weeks for the model by blocks."
                 )
             is_portfolio = _has_months(content["consumer"])
-            if ("weeks" if is_portfolio else "months") in own:
+            if ("weeks" if is_portfolio else "months") in given:
                 content = merge(blocks if is_portfolio else portfolio, {"consumer": kept})
-            kept |= {key: own[key] for key in KEPT_ACROSS_FORMS if key in own}
-        content = merge(content, {"consumer": own})
+            kept |= {key: given[key] for key in KEPT_ACROSS_FORMS if key in given}
+        content = merge(content, {"consumer": given})
     return content["consumer"]
 
 
 def _without_lapsed_as_of(study: str, section: Any, layers: Sequence[Layer]) -> Any:
     """A file that moves `start` back to before an earlier file's `as_of` means another plan."""
-    own = [layer.content.get(study) for layer in layers]
-    dated = [keys for keys in own if isinstance(keys, dict) and keys.keys() & {"start", "as_of"}]
+    sections = [layer.content.get(study) for layer in layers]
+    dated = [
+        keys for keys in sections if isinstance(keys, dict) and keys.keys() & {"start", "as_of"}
+    ]
     if not isinstance(section, dict) or len(dated) < 2 or "as_of" in dated[-1]:
         return section
     start, as_of = str(section["start"]), str(section.get("as_of"))

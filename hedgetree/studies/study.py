@@ -1,29 +1,32 @@
 """A study: the few things that the shared pipeline needs to know about it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
+import pandas as pd
 
+from hedgetree.advice.case import Case
 from hedgetree.arrays import Ints
+from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Job
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History, Need
-from hedgetree.params.base import Section, StudyParams
+from hedgetree.params.base import StudyParams
+from hedgetree.params.settings import SolverSettings
+from hedgetree.portfolio import book
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.report.content import StudyReport
 from hedgetree.studies import memory
-from hedgetree.studies.analyses import Tables
-from hedgetree.studies.jobs import Job
-from hedgetree.studies.setup import Setup
-from hedgetree.tree.problem import Problem
-from hedgetree.tree.solvers.sharing import Dispatch
+from hedgetree.tree.setup import Model, Setup
+from hedgetree.tree.solving import UNSIGNED
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.tree import BuiltTree, Tree
 
-UNSIGNED = "no contract"
+Params = TypeVar("Params", bound=StudyParams)
+Tables = Mapping[str, pd.DataFrame]
 
 
 class Simulator(Protocol):
@@ -31,80 +34,104 @@ class Simulator(Protocol):
         """Independent paths, or with a lineage, paths that share the branches of a tree."""
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a study's analyses can start from."""
+class Study(ABC, Generic[Params]):
+    """Planned on a tree. `Params` is its section of the parameters."""
 
-    setup: Setup
-    params: Any
-    fitted: Any
-    tables: Tables
-
-
-@dataclass(frozen=True)
-class OnPaths:
-    """How a study's plans are run on hourly paths and on a past year."""
-
-    portfolio: Callable[[Any, History, Any], PortfolioParams]
-    """From the study's parameters, the checked history with its book, and the fitted model."""
-    whole_year: Callable[[Any], Mapping[str, Any]]
-    """The changes that make the parameters those of a year without a past."""
-    in_euros: Callable[[Any, Tables], Tables] = lambda params, frames: frames
-    """The series in the units of the paths."""
-
-
-@dataclass(frozen=True)
-class Study:
-    """Arguments typed Any are the study's own section of the parameters."""
-
-    name: str
-    price_models: Mapping[str, PriceModel]
-    horizon_keys: tuple[str, ...]
+    name: ClassVar[str]
+    price_models: ClassVar[Mapping[str, PriceModel]]
+    horizon_keys: ClassVar[tuple[str, ...]]
     """The parameters that set the tree's steps, besides `start`."""
-    tree_shape: Callable[[Any], TreeShape]
-    build_tree: Callable[[Any, Any, Simulator], BuiltTree]
-    """From the fitted model and the parameters."""
-    contracts: Callable[[Any], Sequence[str]]
-    problem: Callable[[Tree, Any, str], Problem]
-    report: StudyReport
-    analyses: Callable[[Findings], Iterable[Job[Tables]]] = lambda findings: ()
-    on_paths: OnPaths | None = None
-    dispatch: Callable[[Tree, Any], Dispatch | None] = lambda tree, params: None
-    """The part of the problem that all contracts share."""
-    unsigned: Section | None = None
-    """The contract that means not signing. With it, offers get indifference prices."""
-    memory: Callable[[Any], Mapping[str, float]] = lambda params: {}
-    """By the key that sets it, the bytes that a step needs."""
-    with_history: Callable[[Any, History], StudyParams] = lambda params, history: params
-    """The parameters, with what the input files add to them."""
+    model: ClassVar[Model]
 
-    def require_memory(self, params: StudyParams) -> None:
-        for key, size in self.memory(params).items():
-            memory.require(size, f"{self.name}.{key}")
+    @abstractmethod
+    def tree_shape(self, params: Params) -> TreeShape: ...
 
-    def require_memory_for_paths(self, params: StudyParams, paths: int, key: str) -> None:
-        shape = self.tree_shape(params)
-        memory.require(memory.of_frame(paths, shape.steps or 0, len(shape.columns)), key)
+    @abstractmethod
+    def build_tree(self, fitted: Any, params: Params, simulate: Simulator) -> BuiltTree: ...
 
-    def with_unsigned(self, params: Any) -> Any:
-        """Not signing is always a candidate."""
-        if self.unsigned is None or self.unsigned in params.contracts.values():
-            return params
-        name = f"{UNSIGNED} at all" if UNSIGNED in params.contracts else UNSIGNED
-        return params.model_copy(update={"contracts": {**params.contracts, name: self.unsigned}})
+    @abstractmethod
+    def memory(self, params: Params) -> Mapping[str, float]:
+        """By the key that sets it, the bytes that a step needs."""
 
-    def is_offer(self, params: Any, contract: str) -> bool:
-        return self.unsigned is not None and params.contracts[contract] != self.unsigned
+    def analyses(
+        self, params: Params, setup: Setup, fitted: Fitted, results: pd.DataFrame
+    ) -> Iterable[Job[Tables]]:
+        """Variants of its problem on the tree. Tables of the same name are joined."""
+        return ()
 
-    def price_model(self, params: StudyParams) -> PriceModel:
+    def candidates(self, params: Params, history: History) -> Params:
+        """The parameters, with what the input files add to them."""
+        return params
+
+    def price_model(self, params: Params) -> PriceModel:
         return self.price_models[params.price_model]
 
-    def needs(self, params: StudyParams) -> Sequence[Need]:
-        deals = [Need("trades", 0, optional=True)] if self.on_paths else []
-        return [*self.price_model(params).needs(params), *deals]
+    def needs(self, params: Params) -> Sequence[Need]:
+        return self.price_model(params).needs(params)
 
-    def simulator(self, fitted: Fitted, params: StudyParams, stream: int = 0) -> Simulator:
+    def simulator(self, fitted: Fitted, params: Params, stream: int = 0) -> Simulator:
         """Different streams give independent paths for the same seed."""
         rng = np.random.default_rng([params.seed, stream])
         simulate = self.price_model(params).simulate
         return lambda paths, lineage=None: simulate(fitted, params, Draws(rng, paths, lineage))
+
+    def tree(self, fitted: Fitted, params: Params) -> BuiltTree:
+        if not params.has_tree:
+            raise HedgetreeError(f"{self.name}.tree.scenarios is 0, so there is no tree. Raise it.")
+        return self.build_tree(fitted, params, self.simulator(fitted, params))
+
+    def setup(
+        self, tree: Tree, params: Params, solver: SolverSettings, is_tested_on_paths: bool = False
+    ) -> Setup:
+        return Setup(
+            self.name,
+            self.model,
+            tree,
+            params.without("evaluation", "limits", "analyses"),
+            solver.without("workers", "dask_address"),
+            is_tested_on_paths,
+            model_bytes=self.memory(params).get("tree.scenarios", 0),
+        )
+
+    def require_memory(self, params: Params) -> None:
+        for key, size in self.memory(params).items():
+            if params.has_tree or not key.startswith("tree."):
+                memory.require(size, f"{self.name}.{key}")
+
+    def require_memory_for_paths(self, params: Params, paths: int, key: str) -> None:
+        shape = self.tree_shape(params)
+        memory.require(memory.of_frame(paths, shape.steps or 0, len(shape.columns)), key)
+
+
+class PathStudy(Study[Params]):
+    """Also a portfolio on hourly paths, which give its advice and its backtest."""
+
+    @abstractmethod
+    def portfolio(self, params: Params, history: History, fitted: Any) -> PortfolioParams: ...
+
+    @abstractmethod
+    def whole_year(self, params: Params) -> Mapping[str, Any]:
+        """The changes that make the parameters those of a year without a past."""
+
+    def in_euros(self, params: Params, frames: Tables) -> Tables:
+        """The series in the units of the paths."""
+        return frames
+
+    def needs(self, params: Params) -> Sequence[Need]:
+        return [*super().needs(params), Need("trades", 0, optional=True)]
+
+    def candidates(self, params: Params, history: History) -> Params:
+        """Not signing is always one."""
+        contracts = dict(params)["contracts"]
+        if self.model.unsigned in contracts.values():
+            return params
+        name = f"{UNSIGNED} at all" if UNSIGNED in contracts else UNSIGNED
+        return params.model_copy(update={"contracts": {**contracts, name: self.model.unsigned}})
+
+    def case(self, params: Params, fitted: Fitted, history: History) -> Case:
+        """What `advise` needs."""
+        draw = self.price_model(params).hourly
+        assert draw
+        history = History(self.in_euros(params, history.frames), history.region)
+        portfolio = self.portfolio(params, history, fitted).without("tree", "analyses")
+        return Case(self.name, portfolio, fitted, draw, book.settlements(history, portfolio))

@@ -1,34 +1,34 @@
 """A thermal producer: fuel, output, allowances, and the price of a delivery contract."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from hedgetree.advice import book
 from hedgetree.arrays import Floats
+from hedgetree.executor import Job
 from hedgetree.forecast import regime_switching, thermal_market
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.market import CROWD
+from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts import commodities
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket
 from hedgetree.ingest.history import History
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
+from hedgetree.portfolio import book
 from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.report.thermal import REPORT
 from hedgetree.studies import analyses, memory
-from hedgetree.studies.analyses import Tables
-from hedgetree.studies.jobs import Job
-from hedgetree.studies.setup import Setup
-from hedgetree.studies.study import Findings, OnPaths, Simulator, Study
+from hedgetree.studies.analyses import analysis
+from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.bands import BANDS, PEAK, with_bands
 from hedgetree.tree.build.weekly import weekly_tree
 from hedgetree.tree.indifference import indifference_price
+from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.thermal.problem import thermal_problem
 from hedgetree.tree.tree import BuiltTree
@@ -45,86 +45,92 @@ MARGIN_EFFECT = {
 }
 
 
-def _build_tree(
-    fitted: RegimeSwitching | ThermalMarket, params: ThermalParams, simulate: Simulator
-) -> BuiltTree:
-    require_simulated_fuels(params)
-    hours, paths = week_hours(params), simulate(params.tree.paths)
-    expected = {"spot_eur_mwh": weekly_means(fitted.curve.over(hours), params.weeks)}
-    if isinstance(fitted, RegimeSwitching):
-        last = {commodities.COLUMNS[k]: own.price_eur for k, own in fitted.commodities.items()}
-        expected |= _growing_prices(fitted, params.weeks)
-        return weekly_tree(
-            paths, params.tree, _first_week(expected) | last, expected, MARGIN_EFFECT
+class Producer(PathStudy[ThermalParams]):
+    name = "thermal"
+    price_models: ClassVar[Mapping[str, PriceModel]] = {
+        "market": thermal_market.MODEL,
+        "regime_switching": regime_switching.MODEL,
+    }
+    horizon_keys = ("weeks",)
+    model = Model(thermal_problem, UNSIGNED)
+
+    def tree_shape(self, params: ThermalParams) -> TreeShape:
+        fuels = [f"{fuel}_eur_mwh" for fuel in params.fuels]
+        return TreeShape(["spot_eur_mwh", "co2_eur_t", *fuels], params.weeks, [*BANDS, PEAK])
+
+    def build_tree(
+        self, fitted: RegimeSwitching | ThermalMarket, params: ThermalParams, simulate: Simulator
+    ) -> BuiltTree:
+        require_simulated_fuels(params)
+        hours, paths = week_hours(params), simulate(params.tree.paths)
+        expected = {"spot_eur_mwh": weekly_means(fitted.curve.over(hours), params.weeks)}
+        if isinstance(fitted, RegimeSwitching):
+            last = {commodities.COLUMNS[k]: c.price_eur for k, c in fitted.commodities.items()}
+            expected |= _growing_prices(fitted, params.weeks)
+            return weekly_tree(
+                paths, params.tree, _first_week(expected) | last, expected, MARGIN_EFFECT
+            )
+        expected |= thermal_market.weekly_curves(fitted, params.weeks)
+        built = weekly_tree(paths, params.tree, _first_week(expected), expected, MARGIN_EFFECT)
+        calm = calm_values(
+            fitted, params.hourly.horizon, hours, Draws(np.random.default_rng(params.seed), CROWD)
         )
-    expected |= thermal_market.weekly_curves(fitted, params.weeks)
-    built = weekly_tree(paths, params.tree, _first_week(expected), expected, MARGIN_EFFECT)
-    calm = calm_values(
-        fitted, params.hourly, hours, Draws(np.random.default_rng(params.seed), CROWD)
-    )
-    return replace(built, tree=with_bands(built.tree, calm["spot"], hours.peak))
+        return replace(built, tree=with_bands(built.tree, calm["spot"], hours.peak))
+
+    def portfolio(
+        self, params: ThermalParams, history: History, fitted: ThermalMarket
+    ) -> PortfolioParams:
+        in_hand_t = params.allowances.initial_t - params.allowances.emitted_t
+        fleet = book.with_trades(
+            fleet_of(params, thermal_market.weekly_curves(fitted, params.weeks)), history
+        )
+        return book.with_allowances(fleet, in_hand_t, float(history.series("co2").iloc[-1]))
+
+    def whole_year(self, params: ThermalParams) -> dict[str, object]:
+        allowances = params.allowances.model_copy(update={"initial_t": 0, "emitted_t": 0})
+        return {"weeks": 52, "allowances": allowances}
+
+    def memory(self, params: ThermalParams) -> dict[str, float]:
+        tree = params.tree
+        return {
+            "tree.paths": memory.of_paths(tree.paths, 7 * params.weeks, 5)
+            + memory.of_distances(tree.paths),
+            "tree.big_scenarios": 4 * memory.of_distances(tree.big_scenarios),
+            **memory.of_evaluation(params.evaluation, 168 * params.weeks),
+        }
+
+    def in_euros(self, params: ThermalParams, frames: Tables) -> Tables:
+        return commodities.frames_in_euros(frames, params.fit)
+
+    def analyses(
+        self, params: ThermalParams, setup: Setup, fitted: Fitted, results: pd.DataFrame
+    ) -> Iterator[Job[Tables]]:
+        """All without a contract, and under the lead risk setting."""
+        rows = results[
+            (results["risk"] == params.lead_risk) & ~results["contract"].map(setup.is_offer)
+        ]
+        # Against a plan that breaks its limit, no price breaks even.
+        rows = rows[rows["objective_eur"].notna() & ~(rows["risk_eur"] > rows["limit_eur"] + 1)]
+        setup, wanted = setup.with_params(contracts={"none": UNSIGNED}), params.analyses
+        for mw in wanted.contract_sizes_mw if len(rows) else ():
+            unsigned_eur = float(rows["objective_eur"].iloc[0])
+            yield analysis(f"break-even at {mw:g} MW", _price_at_size, setup, mw, unsigned_eur)
+        if weights := wanted.frontier_weights:
+            yield analysis(f"frontier at weights {weights}", _frontier, setup, weights)
+        for rise in dict.fromkeys([0.0, *wanted.co2_rises]) if wanted.co2_rises else ():
+            yield analysis(f"CO2 prices {100 * rise:+g}%", _with_dearer_co2, setup, rise)
 
 
 def _growing_prices(fitted: RegimeSwitching, weeks: int) -> dict[str, Floats]:
     years = commodities.WEEK_YEARS * np.arange(1, weeks + 1)
     return {
-        commodities.COLUMNS[name]: own.price_eur * np.exp(own.growth * years)
-        for name, own in fitted.commodities.items()
+        commodities.COLUMNS[name]: commodity.price_eur * np.exp(commodity.growth * years)
+        for name, commodity in fitted.commodities.items()
     }
 
 
 def _first_week(expected: dict[str, Floats]) -> dict[str, float]:
-    return {name: float(own[0]) for name, own in expected.items()}
-
-
-def _portfolio(params: ThermalParams, history: History, fitted: ThermalMarket) -> PortfolioParams:
-    in_hand_t = params.allowances.initial_t - params.allowances.emitted_t
-    fleet = book.with_trades(
-        fleet_of(params, thermal_market.weekly_curves(fitted, params.weeks)), history
-    )
-    return book.with_allowances(fleet, in_hand_t, float(history.series("co2").iloc[-1]))
-
-
-def _whole_year(params: ThermalParams) -> dict[str, object]:
-    allowances = params.allowances.model_copy(update={"initial_t": 0, "emitted_t": 0})
-    return {"weeks": 52, "allowances": allowances}
-
-
-def _memory(params: ThermalParams) -> dict[str, float]:
-    tree = params.tree
-    return {
-        "tree.paths": memory.of_paths(tree.paths, 7 * params.weeks, 5)
-        + memory.of_distances(tree.paths),
-        "tree.big_scenarios": 4 * memory.of_distances(tree.big_scenarios),
-        **memory.of_evaluation(params.evaluation, 168 * params.weeks),
-    }
-
-
-def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
-    """All without a contract, and under the lead risk setting."""
-    setup = findings.setup.with_params(contracts={"none": UNSIGNED})
-    wanted = findings.params.analyses
-    rows = findings.tables["results"].query("risk == @setup.params.lead_risk").set_index("contract")
-    unsigned = rows.loc[[name for name in rows.index if not STUDY.is_offer(findings.params, name)]]
-    # Against a plan that breaks its limit, no price breaks even.
-    unsigned = unsigned[
-        unsigned["objective_eur"].notna() & ~(unsigned["risk_eur"] > unsigned["limit_eur"] + 1)
-    ]
-    for mw in wanted.contract_sizes_mw if len(unsigned) else ():
-        unsigned_eur = float(unsigned["objective_eur"].iloc[0])
-        yield analyses.analysis(
-            setup, f"break-even at {mw:g} MW", partial(_price_at_size, setup, mw, unsigned_eur)
-        )
-    if wanted.frontier_weights:
-        yield analyses.analysis(
-            setup,
-            f"frontier at weights {wanted.frontier_weights}",
-            partial(_frontier, setup, wanted.frontier_weights),
-        )
-    for rise in dict.fromkeys([0.0, *wanted.co2_rises]) if wanted.co2_rises else ():
-        yield analyses.analysis(
-            setup, f"CO2 prices {100 * rise:+g}%", partial(_with_dearer_co2, setup, rise)
-        )
+    return {name: float(weekly[0]) for name, weekly in expected.items()}
 
 
 def _frontier(setup: Setup, weights: list[float]) -> Tables:
@@ -165,25 +171,4 @@ def _price_at_size(setup: Setup, mw: float, unsigned_eur: float) -> Tables:
     }
 
 
-STUDY = Study(
-    name="thermal",
-    price_models={"market": thermal_market.MODEL, "regime_switching": regime_switching.MODEL},
-    horizon_keys=("weeks",),
-    tree_shape=lambda params: TreeShape(
-        ["spot_eur_mwh", "co2_eur_t", *(f"{fuel}_eur_mwh" for fuel in params.fuels)],
-        params.weeks,
-        [*BANDS, PEAK],
-    ),
-    build_tree=_build_tree,
-    contracts=lambda params: list(params.contracts),
-    problem=thermal_problem,
-    report=REPORT,
-    unsigned=UNSIGNED,
-    analyses=_analyses,
-    on_paths=OnPaths(
-        _portfolio,
-        _whole_year,
-        lambda params, frames: commodities.frames_in_euros(frames, params.fit),
-    ),
-    memory=_memory,
-)
+STUDY = Producer()

@@ -1,26 +1,27 @@
-"""A municipal utility with a CHP plant: which supply contract, and which futures?"""
+"""A municipal utility with its own plant, or a consumer with a meter file: which supply contract,
+and which futures?"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from typing import ClassVar
 
 import pandas as pd
 
-from hedgetree.advice import book
+from hedgetree.executor import Job
 from hedgetree.forecast import hourly_paths, seasonal_arma
-from hedgetree.forecast.model import Fitted
+from hedgetree.forecast.model import Fitted, PriceModel
+from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
+from hedgetree.portfolio import book
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.utility_params import UtilityParams
-from hedgetree.report.utility import REPORT
 from hedgetree.studies import memory
-from hedgetree.studies.analyses import Tables, analysis
-from hedgetree.studies.jobs import Job
-from hedgetree.studies.setup import Setup
-from hedgetree.studies.study import Findings, OnPaths, Simulator, Study
+from hedgetree.studies.analyses import analysis
+from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.hourly import hourly_tree
+from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.tree import BuiltTree
 from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
@@ -28,40 +29,64 @@ from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
 UNSIGNED = NoContract(kind="none")
 
 
+class Buyer(PathStudy[PortfolioParams]):
+    name = "consumer"
+    price_models: ClassVar[Mapping[str, PriceModel]] = {
+        "market": hourly_paths.MODEL,
+        "seasonal_arma": seasonal_arma.MODEL,
+        "seasonal_arma_split": seasonal_arma.MODEL,
+    }
+    horizon_keys = ("months",)
+    model = Model(utility_problem, UNSIGNED, dispatch=shared_dispatch)
+
+    def tree_shape(self, params: PortfolioParams) -> TreeShape:
+        uses = params.uses
+        required = [column for column, use in uses.items() if not use.may_lack]
+        return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
+
+    def build_tree(self, fitted: Fitted, params: PortfolioParams, simulate: Simulator) -> BuiltTree:
+        return hourly_tree(simulate(params.tree.paths), _hours(params), params.tree)
+
+    def memory(self, params: PortfolioParams) -> dict[str, float]:
+        hours, columns = len(_hours(params)), len(params.uses)
+        variables = sum(len(asset.sketch()[0].variables) for asset in params.portfolio.values())
+        return {
+            "tree.paths": memory.of_paths(params.tree.paths, hours, columns)
+            + memory.of_distances(params.tree.paths),
+            "tree.scenarios": memory.of_model(params.tree.scenarios * hours / 2, variables + 4),
+            **memory.of_evaluation(params.evaluation, hours),
+        }
+
+    def candidates(self, params: PortfolioParams, history: History) -> PortfolioParams:
+        return book.with_trades(super().candidates(params, history), history)
+
+    def portfolio(
+        self, params: PortfolioParams, history: History, fitted: Fitted
+    ) -> PortfolioParams:
+        return params
+
+    def whole_year(self, params: PortfolioParams) -> dict[str, object]:
+        fit = params.fit.model_copy(update={"capture_rate": {}})
+        return {"months": 12, "fit": fit, "opening": {}}
+
+
+class Utility(Buyer):
+    name = "utility"
+
+    def analyses(
+        self, params: PortfolioParams, setup: Setup, fitted: Fitted, results: pd.DataFrame
+    ) -> Iterator[Job[Tables]]:
+        assert isinstance(params, UtilityParams)
+        unsigned = setup.with_params(contracts={"none": UNSIGNED})
+        for rise in params.analyses.fuel_rises:
+            yield analysis(f"fuel {100 * rise:+g}%", with_dearer_fuel, unsigned, rise)
+
+
 def _hours(params: PortfolioParams) -> Hours:
     return Hours(params.start, params.end_day)
 
 
-def _tree_shape(params: PortfolioParams) -> TreeShape:
-    uses = params.uses
-    required = [column for column, use in uses.items() if not use.may_lack]
-    return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
-
-
-def _memory(params: PortfolioParams) -> dict[str, float]:
-    hours, columns = len(_hours(params)), len(params.uses)
-    variables = sum(len(asset.sketch()[0].variables) for asset in params.portfolio.values())
-    return {
-        "tree.paths": memory.of_paths(params.tree.paths, hours, columns)
-        + memory.of_distances(params.tree.paths),
-        "tree.scenarios": memory.of_model(params.tree.scenarios * hours / 2, variables + 4),
-        **memory.of_evaluation(params.evaluation, hours),
-    }
-
-
-def _build_tree(fitted: Fitted, params: PortfolioParams, simulate: Simulator) -> BuiltTree:
-    return hourly_tree(simulate(params.tree.paths), _hours(params), params.tree)
-
-
-def _analyses(findings: Findings) -> Iterator[Job[Tables]]:
-    for rise in findings.params.analyses.fuel_rises:
-        setup = findings.setup.with_params(contracts={"none": UNSIGNED})
-        yield analysis(
-            setup, f"fuel {100 * rise:+g}%", partial(with_dearer_fuel, setup, findings.params, rise)
-        )
-
-
-def with_dearer_fuel(setup: Setup, params: UtilityParams, rise: float) -> Tables:
+def with_dearer_fuel(setup: Setup, rise: float) -> Tables:
     """Gas rises, and so do the costs of assets that burn fuel at a constant cost."""
 
     def dearer(asset: Asset) -> Asset:
@@ -72,11 +97,11 @@ def with_dearer_fuel(setup: Setup, params: UtilityParams, rise: float) -> Tables
     if "gas_eur_mwh" in values:
         values["gas_eur_mwh"] = values["gas_eur_mwh"] * (1 + rise)
     changed = setup.with_params(
-        assets={name: dearer(own) for name, own in params.portfolio.items()},
+        assets={name: dearer(asset) for name, asset in setup.params.portfolio.items()},
         contracts={"none": UNSIGNED},
     )
     session, rows = replace(changed, tree=replace(setup.tree, values=values)).session("none"), []
-    for name, setting in params.risk.items():
+    for name, setting in setup.params.risk.items():
         outcome = session.solve(setting)
         today = outcome.plan.tables["futures_positions"].query("node == 0 and commodity == 'power'")
         amounts = {
@@ -87,27 +112,4 @@ def with_dearer_fuel(setup: Setup, params: UtilityParams, rise: float) -> Tables
     return {"fuel_sensitivity": pd.DataFrame(rows).astype({"risk_eur": float})}
 
 
-def _whole_year(params: PortfolioParams) -> dict[str, object]:
-    return {"months": 12, "fit": params.fit.model_copy(update={"capture_rate": {}})}
-
-
-STUDY = Study(
-    name="utility",
-    price_models={
-        "market": hourly_paths.MODEL,
-        "seasonal_arma": seasonal_arma.MODEL,
-        "seasonal_arma_split": seasonal_arma.MODEL,
-    },
-    horizon_keys=("months",),
-    tree_shape=_tree_shape,
-    build_tree=_build_tree,
-    contracts=lambda params: list(params.contracts),
-    problem=utility_problem,
-    report=REPORT,
-    unsigned=UNSIGNED,
-    analyses=_analyses,
-    on_paths=OnPaths(lambda params, history, fitted: params, _whole_year),
-    dispatch=shared_dispatch,
-    memory=_memory,
-    with_history=book.with_trades,
-)
+STUDY, BUYER = Utility(), Buyer()

@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 from hedgetree.lp import pyo, risk
 from hedgetree.lp.highs import Status
 from hedgetree.params.base import RiskSetting
-from hedgetree.tree.problem import Offer, Values
+from hedgetree.portfolio.plant import MAX_SHIFT_EUR_MWH, Offer
+from hedgetree.tree.problem import Values
 from hedgetree.tree.session import Outcome, Session
 
 MAX_ITERATIONS = 12
-MAX_SHIFT_EUR_MWH = 1e5
 # Added to an objective, it turns a relative gap into an absolute one.
 LARGE_EUR = 1e10
 
@@ -22,7 +22,7 @@ def indifference_price(
 ) -> float:
     """The price at which the optimal objective equals `unsigned_eur`; NaN if none was found.
     `signed`, the solve at the offer's own price, can save a step."""
-    if (offer := session.problem.offer) is None:
+    if (offer := session.problem.offer) is None or offer.is_optional:
         return nan
     if offer.fixed_volume:
         return offer.price_eur_mwh + _shift_by_one_lp(session, setting, unsigned_eur, offer)
@@ -39,12 +39,11 @@ def _shift_by_one_lp(
         expr=session.objective(part, setting, part.cash) <= unsigned_eur
     )
     # The constant gives the objective the size at which the gap means what it does elsewhere.
-    shift = part.price_shift - session.own_shift_eur_mwh
-    part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * shift)
+    part.objective = pyo.Objective(expr=unsigned_eur - offer.bought_mwh * part.price_shift)
     goal, solution = session.optimise(part)
     if solution.status is not Status.OPTIMAL:
         return nan
-    return float(goal.values(solution.x, "price_shift", 1)[0]) - session.own_shift_eur_mwh
+    return float(goal.values(solution.x, "price_shift", 1)[0])
 
 
 def _shift_by_iteration(

@@ -10,6 +10,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.errors import HedgetreeError
 from hedgetree.lp.highs import Solution
 from hedgetree.lp.program import Part, Program
+from hedgetree.portfolio.plant import Offer
 
 AUDIT_TOLERANCE = 1e-4
 
@@ -37,29 +38,6 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Offer:
-    """A contract whose energy price can be varied to find where signing equals not signing."""
-
-    price_eur_mwh: float
-    bought_mwh: float
-    """About this much; negative for a sale."""
-    fixed_volume: bool = True
-    """If so, the model has the variable `price_shift`. If not, price times volume is not linear,
-    and it has `delivered`, the energy so far at each risk node."""
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The parts state the offer at a price that does not depend on its own. So what is prepared for
-    one price serves any other."""
-
-    contract: object
-    """The offer at that price."""
-    shift_eur_mwh: float
-    """From there to its own."""
-
-
-@dataclass(frozen=True)
 class Problem:
     parts: Callable[[], Iterable[Part]]
     """The constraints. They define the variable `cash` at the nodes of the risk steps."""
@@ -69,7 +47,8 @@ class Problem:
     fast_solver: Callable[[Program], Solver]
     """What the method `auto` uses."""
     offer: Offer | None = None
-    reference: Reference | None = None
+    """With a fixed volume, the model has the variable `price_shift`. Otherwise price times volume
+    is not linear, and it has `delivered`, the energy so far at each risk node."""
 
 
 def require_within_limits(violations: Iterable[tuple[str, Floats]]) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -17,11 +17,8 @@ from hedgetree.lp.highs import GAP_FLOOR_EUR, Solution, Status, relative_gap
 from hedgetree.lp.program import Part, Program, compile_parts, new_part
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SolverSettings
-from hedgetree.tree.problem import Plan, Problem, Solver, Values
+from hedgetree.tree.problem import Plan, Problem, Values
 from hedgetree.tree.tree import Tree
-
-Prepared = tuple[Solver, Program]
-"""A solver, and its model's variables."""
 
 
 @dataclass(frozen=True)
@@ -34,44 +31,21 @@ class Outcome:
 
 
 class Session:
-    def __init__(
-        self,
-        problem: Problem,
-        tree: Tree,
-        settings: SolverSettings,
-        recall: Callable[[Callable[[], Prepared]], Prepared] = lambda prepare: prepare(),
-    ) -> None:
-        """`recall` may know what was prepared for the problem's reference."""
+    def __init__(self, problem: Problem, tree: Tree, settings: SolverSettings) -> None:
         self.problem, self.tree, self._settings = problem, tree, settings
         self._seconds_by_phase: defaultdict[str, float] = defaultdict(float)
         self.risk_nodes = tree.scenario_nodes[:, problem.risk_steps]
-        self.own_shift_eur_mwh = problem.reference.shift_eur_mwh if problem.reference else 0.0
         with self._phase("build"):
-            self._solver, self._variables = recall(self._prepare)
-
-    def _prepare(self) -> Prepared:
-        """The plans that are found at the reference price are most of the work at any other."""
-        solver, variables = self._build()
-        settings = self._settings
-        if self.problem.reference and settings.method == "auto" and not settings.time_limit_s:
-            goal = self._goal(RiskSetting(measure="expectation"), shift_eur_mwh=0)
-            solver.solve(compile_parts([goal], base=variables), settings.gap, None)
-        return solver, variables
-
-    def _build(self) -> Prepared:
-        model = compile_parts(self.problem.parts())
-        solver = self.problem.fast_solver if self._settings.method == "auto" else DirectSolver
-        return solver(model), model.without_rows()
-
-    def _goal(self, setting: RiskSetting, shift_eur_mwh: float) -> Part:
-        part = self.goal_part()
-        part.price_shift = pyo.Var(bounds=(shift_eur_mwh, shift_eur_mwh))
-        part.objective = pyo.Objective(expr=self.objective(part, setting, part.cash))
-        return part
+            model = compile_parts(problem.parts())
+            solver = problem.fast_solver if settings.method == "auto" else DirectSolver
+            self._solver, self._variables = solver(model), model.without_rows()
 
     def solve(self, setting: RiskSetting) -> Outcome:
         """If no plan meets a limit on the risk, this is the one with the least risk."""
-        goal, solution = self.optimise(self._goal(setting, self.own_shift_eur_mwh))
+        part = self.goal_part()
+        part.price_shift = pyo.Var(bounds=(0, 0))
+        part.objective = pyo.Objective(expr=self.objective(part, setting, part.cash))
+        goal, solution = self.optimise(part)
         with self._phase("audit"):
             values = partial(goal.values, solution.x)
             plan = self.problem.plan(values)

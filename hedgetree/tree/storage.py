@@ -38,7 +38,7 @@ def read_tree(path: Path, shape: TreeShape) -> Tree:
 
 def _read_csv(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
     source = Source(str(path), SERIES["spot"], SeriesSettings())
-    sheet = text.delimited_sheet(text.decode(path.read_bytes(), source), source)
+    sheet = text.delimited_sheet(text.text_content(path.read_bytes(), source), source)
     rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if any(row)]
     names = [[text_of(cell).lower() for cell in row] for _, row in rows[:20]]
     top = next((index for index, row in enumerate(names) if "node" in row), 0)

@@ -70,7 +70,7 @@ def _sheets(content: bytes, source: Source) -> list[Sheet]:
         return _workbook_sheets(content)
     if content.startswith(b"PAR1"):
         return [_parquet_sheet(content, source)]
-    decoded = text.decode(content, source)
+    decoded = text.text_content(content, source)
     opening = decoded.lstrip()[:200]
     if re.match(r'\{|\[\s*([\[{\]]|")', opening):
         return [replies.json_sheet(decoded, source)]

@@ -1,35 +1,24 @@
 """Bytes to text, and delimited text to rows."""
 
-import codecs
 import csv
 import io
 from collections import Counter
 
+from hedgetree.decoding import decode
 from hedgetree.ingest.read.source import MAX_CELLS, Rows, Sheet, Source
 from hedgetree.ingest.read.stamps import is_stamp
 
 SEPARATORS = "\t;|,"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
-def decode(content: bytes, source: Source) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    head = content[:400]
-    if encoding == "utf-8" and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+def text_content(content: bytes, source: Source) -> str:
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # Times and numbers are ASCII in every code page; at worst a header's umlaut is wrong.
-        text = content.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a").lstrip("\ufeff")
-    if "\0" in text:
+        text = decode(content, source.settings.encoding).rstrip("\0\x1a").lstrip("\ufeff")
+    except UnicodeError as error:
+        raise source.error(
+            f"not {source.settings.encoding} ({error}). Correct {source.setting('encoding')}."
+        ) from error
+    if "\0" in text or "\1" in text:
         raise source.error("neither text nor a known format. Export it as CSV, xlsx or Parquet.")
     return text
 

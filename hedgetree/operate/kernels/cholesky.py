@@ -34,7 +34,7 @@ class Lists(NamedTuple):
 
     @classmethod
     def of(cls, lists: Sequence[Sequence[tuple[int, float]]], kind: type) -> "Lists":
-        pairs = np.array([pair for own in lists for pair in own]).reshape(-1, 2)
+        pairs = np.array([pair for listed in lists for pair in listed]).reshape(-1, 2)
         start = np.cumsum([0, *map(len, lists)], dtype=np.uint32)
         return cls(start, pairs[:, 0].astype(np.uint32), pairs[:, 1].astype(kind))
 
@@ -67,7 +67,7 @@ def analyse(matrix: sparse.csr_array) -> Pattern:
     neighbours = {row: set(gram[[row]].indices.tolist()) - {row} for row in range(count)}
     later: dict[int, set[int]] = {}
     while neighbours:
-        row = min(neighbours, key=lambda own: len(neighbours[own]))
+        row = min(neighbours, key=lambda candidate: len(neighbours[candidate]))
         later[row] = neighbours.pop(row)
         for other in later[row]:
             neighbours[other] = (neighbours[other] | later[row]) - {other, row}
@@ -78,7 +78,7 @@ def analyse(matrix: sparse.csr_array) -> Pattern:
     updates: list[list[tuple[int, int]]] = [[] for _ in places]
     left: list[list[tuple[int, int]]] = [[] for _ in range(count)]
     for pivot, rows in later.items():
-        ranked = sorted(rows, key=lambda own: rank[own])
+        ranked = sorted(rows, key=rank.__getitem__)
         for early, late in [*zip(ranked, ranked, strict=True), *combinations(ranked, 2)]:
             updates[entry[late, early]].append((entry[late, pivot], entry[early, pivot]))
         for row in rows:

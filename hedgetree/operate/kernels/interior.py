@@ -14,7 +14,9 @@ from scipy import sparse
 
 from hedgetree.arrays import Floats
 from hedgetree.compiling import compiled, helper
+from hedgetree.lp.highs import Status
 from hedgetree.operate.kernels import cholesky
+from hedgetree.operate.kernels.answers import Answers, solve_in_highs
 from hedgetree.operate.kernels.cholesky import Lists, Pattern, product
 from hedgetree.operate.kernels.lanes import (
     LANES,
@@ -33,6 +35,8 @@ NARROWEST = 1e-5
 SMALLEST_GAP = 1e-3
 FIRST_PRODUCT = 1000.0
 TO_THE_BOUNDARY = 0.995
+# A row counts as met within this share of how far the start missed it, and of 1.
+RESIDUAL_SHARE = 1e-4
 
 
 class Matrix(NamedTuple):
@@ -70,47 +74,81 @@ class Work(NamedTuple):
     factor: Floats
     residual: Floats
     """b - A x at the start."""
+    proven: Floats
+    """1 or 0."""
 
 
 @dataclass(frozen=True)
 class InteriorPoint:
+    plain: sparse.csc_array
     matrix: Matrix
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> "InteriorPoint":
-        return cls(Matrix(Lists.of_rows(matrix), Lists.of_rows(matrix.T), cholesky.analyse(matrix)))
+        lists = Lists.of_rows(matrix), Lists.of_rows(matrix.T)
+        return cls(matrix.tocsc(), Matrix(*lists, cholesky.analyse(matrix)))
 
-    def solve(
-        self, cost: Floats, lower: Floats, upper: Floats, b: Floats, gap: Floats
-    ) -> tuple[Floats, Floats]:
-        """x and y, to this absolute gap. The last axis is over the programs."""
+    def solve(self, cost: Floats, lower: Floats, upper: Floats, b: Floats, gap: Floats) -> Answers:
+        """To this absolute gap. The last axis is over the programs."""
         size, rows, entries = len(cost), len(b), len(self.matrix.pattern.pivot_of_entry)
         programs = Programs(*map(np.ascontiguousarray, (cost, lower, upper, b, gap[None])))
-        some = Programs(*(zeros(len(own)) for own in programs))
+        some = Programs(*(zeros(len(numbers)) for numbers in programs))
         now = Point(*map(zeros, (size, size, size, size, rows)))
-        work = Work(*map(zeros, (size, size, size, rows, size, entries, rows)))
-        x, y = np.empty(cost.shape), np.empty(b.shape)
-        _solve_all(self.matrix, programs, some, now, work, x, y)
-        return np.minimum(lower + x, upper), y
+        work = Work(*map(zeros, (size, size, size, rows, size, entries, rows, 1)))
+        x, y, proven = np.empty(cost.shape), np.empty(b.shape), np.empty((1, len(gap)))
+        _solve_all(self.matrix, programs, some, now, work, (x, y, proven))
+        status, no_columns = [Status.OPTIMAL] * len(gap), np.empty(0, np.int64)
+        for k in np.flatnonzero(proven[0] == 0):
+            x[:, k], y[:, k], status[k] = solve_in_highs(
+                self.plain, cost[:, k], (lower[:, k], upper[:, k]), (b[:, k], b[:, k]), no_columns
+            )
+        return Answers(x, y, status)
 
 
 @compiled
 def _solve_all(
-    matrix: Matrix, programs: Programs, some: Programs, now: Point, work: Work, x: Floats, y: Floats
+    matrix: Matrix,
+    programs: Programs,
+    some: Programs,
+    now: Point,
+    work: Work,
+    found: tuple[Floats, Floats, Floats],
 ) -> None:
-    count = x.shape[1]
+    count = programs.cost.shape[1]
     for first in range(0, count, LANES):
         for kind in range(len(programs)):
             whole, part = programs[kind], some[kind]
             for row in range(len(whole)):
                 for lane in range(LANES):  # The last program is repeated until the lanes are full.
                     part[row, lane] = whole[row, min(first + lane, count - 1)]
+        gap = larger(get(some.gap, 0), SMALLEST_GAP)
         _start(matrix, some, now, work)
-        _solve(matrix, larger(get(some.gap, 0), SMALLEST_GAP), now, work)
-        for whole, part in ((x, now.x), (y, now.y)):
+        _solve(matrix, gap, now, work)
+        _prove(matrix, some, gap, now, work)
+        for whole, part in ((found[0], now.x), (found[1], now.y), (found[2], work.proven)):
             for row in range(len(whole)):
                 for lane in range(min(LANES, count - first)):
                     whole[row, first + lane] = part[row, lane]
+
+
+@helper
+def _prove(matrix: Matrix, programs: Programs, gap: Lanes, now: Point, work: Work) -> None:
+    """Puts x back within its own bounds. With d = c - A'y, no x that meets the rows as this one
+    does costs less than it by more than the sum of d x - min(d lower, d upper)."""
+    proven, possible_gain = spread(1), spread(0)
+    for j in range(len(now.x)):
+        lower, upper = get(programs.lower, j), get(programs.upper, j)
+        x = lower + get(now.x, j)
+        x = where_above(x, upper, upper, x)
+        put(now.x, j, x)
+        reduced = get(programs.cost, j) - product(matrix.columns, j, now.y)
+        possible_gain += larger(reduced * (x - lower), reduced * (x - upper))
+        proven = where_above(lower, upper + NARROWEST, 0, proven)
+    for row in range(len(now.y)):
+        miss, at_first = get(programs.b, row) - product(matrix.rows, row, now.x), work.residual
+        allowed = RESIDUAL_SHARE * (1 + larger(get(at_first, row), 0 - get(at_first, row)))
+        proven = where_above(allowed, larger(miss, 0 - miss), proven, 0)
+    put(work.proven, 0, where_above(gap + SMALLEST_GAP, possible_gain, proven, 0))
 
 
 @helper

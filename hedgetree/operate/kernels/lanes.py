@@ -59,7 +59,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 def _lane_by_lane(emit: Callable[..., Any], result: Any, *kinds: Any) -> tuple[Any, Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_as_vector(context, builder, *own) for own in pairs))
+        return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
 
     return result(*kinds), generate
 
@@ -146,8 +146,8 @@ def _define(instruction: str, *operators: Callable[..., Any]) -> None:
     def implementation(left, right):  # type: ignore[no-untyped-def]  # numba compares signatures.
         return (lambda left, right: apply(left, right)) if LANES_TYPE in (left, right) else None
 
-    for own in operators:
-        overload(own)(implementation)
+    for function in operators:
+        overload(function)(implementation)
 
 
 _define("fadd", operator.add, operator.iadd)

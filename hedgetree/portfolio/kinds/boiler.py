@@ -4,7 +4,7 @@ from typing import Literal
 
 from hedgetree.params.base import NonNegative, Number
 from hedgetree.portfolio.kind import Asset
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 
 class Boiler(Asset):
@@ -18,8 +18,8 @@ class Boiler(Asset):
     gas_per_heat: NonNegative = 0
     """MWh of gas per MWh of heat."""
 
-    def state(self, hour: Hour) -> Terms:
-        heat = hour.variable("heat_mw", 0, self.mw)
+    def state(self, step: Step) -> Terms:
+        heat = step.variable("heat_mw", 0, self.mw)
         return Terms(
-            heat_mw=heat, gas_mw=self.gas_per_heat * heat, cost_eur=self.cost_eur_mwh * heat
+            heat_mw=heat, gas_mw=self.gas_per_heat * heat, cost_eur_h=self.cost_eur_mwh * heat
         )

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from hedgetree.params.base import NonNegative, Number
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.linear import Linear, linear
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 TOLERANCE_MW = 1e-7
 Corners = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
@@ -18,6 +18,7 @@ Corners = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
 
 class Chp(Asset):
     burns_fuel = True
+    opening_keys = ("mw",)
 
     kind: Literal["chp"]
     corners_mw: Corners
@@ -49,38 +50,42 @@ class Chp(Asset):
             )
         return self
 
-    def state(self, hour: Hour) -> Terms:
-        """(power, heat) lies in on * the corners' hull,  |power - previous power| <= ramp"""
+    def state(self, step: Step) -> Terms:
+        """(power, heat) lies in on * the corners' hull,  |power - previous power| <= ramp * d"""
         corners = np.array(self.corners_mw)
         least = np.zeros(2) if self.can_stop else corners.min(axis=0)
         most = corners.max(axis=0)
-        power = hour.variable("power_mw", least[0], most[0])
-        heat = hour.variable("heat_mw", least[1], most[1])
-        on = hour.variable("on", 0, 1, whole=True) if self.can_stop else linear(1.0)
+        opening_mw = step.opening.get("mw")
+        power = step.variable("power_mw", least[0], most[0], opening=opening_mw)
+        heat = step.variable("heat_mw", least[1], most[1])
+        on = linear(1.0)
+        if self.can_stop:
+            was_on = None if opening_mw is None else float(opening_mw > 0)
+            on = step.variable("on", 0, 1, whole=True, opening=was_on)
         for a, b, limit in hull_edges(tuple(self.corners_mw)):
             # The bounds already hold the axes, and the whole box of a unit that is always on.
             is_a_bound = (a == 0 or b == 0) and (limit == 0 or not self.can_stop)
             if not is_a_bound:
-                hour.at_most("operating region", a * power + b * heat, limit * on)
-        if self.ramp_mw_h < most[0] - least[0]:
-            hour.within("ramp", -self.ramp_mw_h, power - hour.previous(power), self.ramp_mw_h)
+                step.at_most("operating region", a * power + b * heat, limit * on)
+        if (ramp_mw := self.ramp_mw_h * step.length_h) < most[0] - least[0]:
+            step.within("ramp", -ramp_mw, power - step.previous(power), ramp_mw)
 
-        bonus = np.where(hour.market["spot_eur_mwh"] > 0, self.bonus_eur_mwh, 0.0)
-        running_eur = (self.power_cost_eur_mwh - bonus) * power + self.heat_cost_eur_mwh * heat
+        bonus = np.where(step.market["spot_eur_mwh"] > 0, self.bonus_eur_mwh, 0.0)
+        running_eur_h = (self.power_cost_eur_mwh - bonus) * power + self.heat_cost_eur_mwh * heat
         return Terms(
             power_mw=power,
             heat_mw=heat,
             gas_mw=self.gas_per_power * power + self.gas_per_heat * heat,
-            cost_eur=running_eur + self._start_cost_eur(hour, on),
+            cost_eur_h=running_eur_h + self._start_cost_eur_h(step, on),
         )
 
-    def _start_cost_eur(self, hour: Hour, on: Linear) -> Linear:
+    def _start_cost_eur_h(self, step: Step, on: Linear) -> Linear:
         """start >= on - previous on"""
         if not (self.can_stop and self.start_cost_eur):
             return Linear()
-        start = hour.variable("start", 0, 1)
-        hour.at_most("start", on - hour.previous(on), start)
-        return self.start_cost_eur * start
+        start = step.variable("start", 0, 1)
+        step.at_most("start", on - step.previous(on), start)
+        return self.start_cost_eur / step.length_h * start
 
 
 @cache

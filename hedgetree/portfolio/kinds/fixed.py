@@ -8,7 +8,7 @@ from hedgetree.arrays import Floats
 from hedgetree.params.base import NonNegative, Number
 from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.linear import linear
-from hedgetree.portfolio.statement import Hour, Market, Terms
+from hedgetree.portfolio.statement import Market, Step, Terms
 
 
 class Scheduled(Contract):
@@ -28,6 +28,6 @@ class FixedContract(Scheduled):
     price_eur_mwh: Number
     """Energy price."""
 
-    def state(self, hour: Hour) -> Terms:
-        volume = linear(self.schedule_mw(hour.market))
-        return Terms(power_mw=volume, cost_eur=self.price_eur_mwh * volume)
+    def state(self, step: Step) -> Terms:
+        volume = linear(self.schedule_mw(step.market))
+        return Terms(power_mw=volume, cost_eur_h=self.price_eur_mwh * volume)

@@ -9,7 +9,7 @@ from hedgetree.arrays import Floats
 from hedgetree.params.base import NonNegative, Number, Share
 from hedgetree.portfolio.kind import Nomination
 from hedgetree.portfolio.kinds.fixed import Scheduled
-from hedgetree.portfolio.statement import Decisions, Hour, Market, Terms
+from hedgetree.portfolio.statement import Decisions, Market, Step, Terms
 
 CAPS_TRIED = 5
 
@@ -27,17 +27,17 @@ class FlexibleContract(Scheduled):
     daily_band: Share
     """The day's volume may differ from the declaration by this share."""
 
-    def state(self, hour: Hour) -> Terms:
+    def state(self, step: Step) -> Terms:
         """declared within schedule * (1 +- monthly band),  volume within declared * (1 +- daily)"""
-        low, high = self._declarable_mw(hour.market)
+        low, high = self._declarable_mw(step.market)
         less, more = 1 - self.daily_band, 1 + self.daily_band
-        declared = hour.variable("declared_mw", low, high, decided="month")
-        volume = hour.variable("volume_mw", less * low, more * high, decided="auction")
-        hour.at_most("lower daily band", less * declared, volume)
-        hour.at_most("upper daily band", volume, more * declared)
+        declared = step.variable("declared_mw", low, high, decided="month")
+        volume = step.variable("volume_mw", less * low, more * high, decided="auction")
+        step.at_most("lower daily band", less * declared, volume)
+        step.at_most("upper daily band", volume, more * declared)
         return Terms(
             power_mw=volume,
-            cost_eur=self._price_eur_mwh(hour.market) * volume,
+            cost_eur_h=self._price_eur_mwh(step.market) * volume,
             demand_charge_eur_mw=self.demand_charge_eur_mw,
         )
 

@@ -9,7 +9,7 @@ from hedgetree.market.calendar import HOURS_PER_YEAR, Hours, last_steps
 from hedgetree.params.base import NonNegative, Number, Positive, Share
 from hedgetree.portfolio.kind import Contract, TrueUp
 from hedgetree.portfolio.linear import linear
-from hedgetree.portfolio.statement import Hour, Market, Terms
+from hedgetree.portfolio.statement import Market, Step, Terms
 
 
 class FullSupply(Contract):
@@ -34,9 +34,9 @@ class FullSupply(Contract):
             raise ValueError("penalty_eur_mwh needs annual_mwh and band; add them, or remove it")
         return self
 
-    def state(self, hour: Hour) -> Terms:
-        volume = linear(hour.market["load_mw"])
-        return Terms(power_mw=volume, cost_eur=self.price_eur_mwh * volume)
+    def state(self, step: Step) -> Terms:
+        volume = linear(step.market["load_mw"])
+        return Terms(power_mw=volume, cost_eur_h=self.price_eur_mwh * volume)
 
     def true_ups(self, hours: Hours, market: Market) -> dict[int, TrueUp]:
         """beyond * (mean spot - price) + penalty * |beyond|,  with beyond = volume - the nearest
@@ -45,12 +45,12 @@ class FullSupply(Contract):
             return {}
         years, bills = np.asarray(hours.local.year), {}
         for last in last_steps(years).tolist():
-            own = years == years[last - 1]
-            agreed_mwh = self.annual_mwh * min(own.sum() / HOURS_PER_YEAR, 1)
-            volume_mwh = market["load_mw"][:, own].sum(axis=1)
+            in_year = years == years[last - 1]
+            agreed_mwh = self.annual_mwh * min(in_year.sum() / HOURS_PER_YEAR, 1)
+            volume_mwh = market["load_mw"][:, in_year].sum(axis=1)
             within_mwh = volume_mwh.clip((1 - self.band) * agreed_mwh, (1 + self.band) * agreed_mwh)
             beyond_mwh = volume_mwh - within_mwh
-            dearer_eur_mwh = market["spot_eur_mwh"][:, own].mean(axis=1) - self.price_eur_mwh
+            dearer_eur_mwh = market["spot_eur_mwh"][:, in_year].mean(axis=1) - self.price_eur_mwh
             bill_eur = beyond_mwh * dearer_eur_mwh + self.penalty_eur_mwh * np.abs(beyond_mwh)
             bills[last] = TrueUp(bill_eur, beyond_mwh)
         return bills

@@ -4,7 +4,7 @@ from typing import Literal
 
 from hedgetree.params.base import NonNegative, Number, Positive
 from hedgetree.portfolio.kind import Asset
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 
 class HeatPump(Asset):
@@ -16,6 +16,6 @@ class HeatPump(Asset):
     cost_eur_mwh: Number
     """Cost per MWh of heat, besides the power's market price."""
 
-    def state(self, hour: Hour) -> Terms:
-        heat = hour.variable("heat_mw", 0, self.mw)
-        return Terms(power_mw=-heat / self.cop, heat_mw=heat, cost_eur=self.cost_eur_mwh * heat)
+    def state(self, step: Step) -> Terms:
+        heat = step.variable("heat_mw", 0, self.mw)
+        return Terms(power_mw=-heat / self.cop, heat_mw=heat, cost_eur_h=self.cost_eur_mwh * heat)

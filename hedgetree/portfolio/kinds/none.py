@@ -3,11 +3,11 @@
 from typing import Literal
 
 from hedgetree.portfolio.kind import Contract
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 
 class NoContract(Contract):
     kind: Literal["none"]
 
-    def state(self, hour: Hour) -> Terms:
+    def state(self, step: Step) -> Terms:
         return Terms()

@@ -5,7 +5,7 @@ from typing import Literal
 from hedgetree.params.base import Number
 from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.linear import linear
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 
 class SpotIndexed(Contract):
@@ -15,6 +15,8 @@ class SpotIndexed(Contract):
     fee_eur_mwh: Number
     """Paid on each MWh of the load, besides its market price."""
 
-    def state(self, hour: Hour) -> Terms:
-        volume = linear(hour.market["load_mw"])
-        return Terms(power_mw=volume, cost_eur=self.fee_eur_mwh * volume, bought={"power": volume})
+    def state(self, step: Step) -> Terms:
+        volume = linear(step.market["load_mw"])
+        return Terms(
+            power_mw=volume, cost_eur_h=self.fee_eur_mwh * volume, bought={"power": volume}
+        )

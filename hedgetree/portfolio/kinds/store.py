@@ -6,15 +6,17 @@ from pydantic import Field, model_validator
 
 from hedgetree.params.base import NonNegative, Number, Share
 from hedgetree.portfolio.kind import Asset
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 
 class Store(Asset):
+    opening_keys = ("mwh",)
+
     kind: Literal["heat_store", "battery"]
     mwh: NonNegative
     """Capacity."""
     mw: NonNegative
-    """The most that goes in and out in an hour, together."""
+    """The most that goes in and out, together."""
     efficiency: Annotated[Number, Field(gt=0, le=1)] = 1
     """The share of what goes in that is stored."""
     loss_per_h: Share = 0
@@ -32,14 +34,16 @@ class Store(Asset):
             )
         return self
 
-    def state(self, hour: Hour) -> Terms:
-        """level = (1 - loss) * previous level + efficiency * in - out,  in + out <= mw"""
-        put = hour.variable("in_mw", 0, self.mw)
-        taken = hour.variable("out_mw", 0, self.mw)
-        level = hour.variable("level_mwh", 0, self.mwh, anchor=self.mwh / 2)
-        kept = (1 - self.loss_per_h) * hour.previous(level)
-        hour.equal("level", level, kept + self.efficiency * put - taken)
-        hour.at_most("rate", put + taken, self.mw)
+    def state(self, step: Step) -> Terms:
+        """level = (1 - loss)^d * previous level + d * (efficiency * in - out),  in + out <= mw"""
+        put = step.variable("in_mw", 0, self.mw)
+        taken = step.variable("out_mw", 0, self.mw)
+        half_mwh = self.mwh / 2
+        opening_mwh = step.opening.get("mwh", half_mwh)
+        level = step.variable("level_mwh", 0, self.mwh, opening=opening_mwh, anchor=half_mwh)
+        kept = (1 - self.loss_per_h) ** step.length_h * step.previous(level)
+        step.equal("level", level, kept + step.length_h * (self.efficiency * put - taken))
+        step.at_most("rate", put + taken, self.mw)
         if self.kind == "battery":
-            return Terms(power_mw=taken - put, cost_eur=self.cost_eur_mwh * taken)
-        return Terms(heat_mw=taken - put, cost_eur=self.cost_eur_mwh * taken)
+            return Terms(power_mw=taken - put, cost_eur_h=self.cost_eur_mwh * taken)
+        return Terms(heat_mw=taken - put, cost_eur_h=self.cost_eur_mwh * taken)

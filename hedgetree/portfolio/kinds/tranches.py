@@ -9,7 +9,7 @@ from hedgetree.market.products import Product
 from hedgetree.params.base import Count, Number
 from hedgetree.portfolio.kinds.fixed import Scheduled
 from hedgetree.portfolio.linear import linear
-from hedgetree.portfolio.statement import Hour, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 BUYING_DAYS = 365
 # Years stop trading a few days before their delivery.
@@ -25,12 +25,12 @@ class Tranches(Scheduled):
     tranches: Annotated[Count, Field(le=52)] = 4
     """Equal parts in which each calendar year's schedule is priced, evenly over the year before."""
 
-    def state(self, hour: Hour) -> Terms:
+    def state(self, step: Step) -> Terms:
         """At today's forward prices. `fixings` adds how these move until each tranche's day."""
-        volume, schedule_mw = linear(hour.market["load_mw"]), self.schedule_mw(hour.market)
+        volume, schedule_mw = linear(step.market["load_mw"]), self.schedule_mw(step.market)
         return Terms(
             power_mw=volume,
-            cost_eur=self.fee_eur_mwh * volume + schedule_mw * hour.market["forward_eur_mwh"],
+            cost_eur_h=self.fee_eur_mwh * volume + schedule_mw * step.market["forward_eur_mwh"],
             bought={"power": volume - schedule_mw},
         )
 

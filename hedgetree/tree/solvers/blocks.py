@@ -1,17 +1,18 @@
 """The independent blocks that a program falls into without its linking rows."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.lp import highs
 from hedgetree.lp.program import Program
-from hedgetree.tree.solvers.connections import connected_sets
 from hedgetree.tree.solvers.repricing.program import LARGEST_COST, Boxed, Matrix
 
 # Smaller components are packed together: each block costs a solver call and a master row.
@@ -52,19 +53,15 @@ class Block:
     """The effect at each of the directions."""
     _effects: list[Floats] = field(default_factory=list)
 
-    def __getstate__(self) -> dict[str, object]:
-        """Without what is cached, which would double its size."""
-        return {own.name: getattr(self, own.name) for own in fields(self)}
-
     @cached_property
     def is_bounded(self) -> bool:
-        return all(np.isfinite(own).all() for own in self.column_bounds)
+        return all(np.isfinite(bound).all() for bound in self.column_bounds)
 
     @cached_property
     def _boxed(self) -> Boxed:
         """Its bounds mean the same, so they replace the block's own and halve their memory."""
         boxed = Boxed.of(self.matrix, self.column_bounds, self.row_bounds)
-        parts = (np.split(own, [len(self.columns)]) for own in (boxed.lower, boxed.upper))
+        parts = (np.split(bound, [len(self.columns)]) for bound in (boxed.lower, boxed.upper))
         self.column_bounds, self.row_bounds = zip(*parts, strict=True)
         return boxed
 
@@ -107,7 +104,7 @@ class Block:
         highs.load(solver, self.matrix.plain, scaled, self.column_bounds, self.row_bounds)
         highs.run_to_optimum(solver)
         basis = solver.getBasis()
-        is_basic = [own == highs.BASIC for own in basis.col_status + basis.row_status]
+        is_basic = [status == highs.BASIC for status in basis.col_status + basis.row_status]
         return np.array(solver.getSolution().col_value), np.array(is_basic)
 
 
@@ -145,6 +142,36 @@ def split_into_blocks(program: Program) -> list[Block]:
             )
         )
     return blocks
+
+
+def connected_sets(
+    matrix: sparse.csr_array, is_counted: Bools, least_rows: int
+) -> Iterator[tuple[Ints, Ints]]:
+    """The rows and the columns of each, in the order of their first columns. Only counted rows with
+    entries take part. Sets are packed together until they have `least_rows`."""
+    rows = np.flatnonzero(is_counted & (np.diff(matrix.indptr) > 0))
+    counted, width = matrix[rows], matrix.shape[1]
+    # The graph's nodes are the columns and then the rows, which point to their columns.
+    graph = sparse.csr_array(
+        (counted.data, counted.indices, np.pad(counted.indptr, (width, 0))),
+        shape=(width + len(rows),) * 2,
+    )
+    count, component = connected_components(graph, connection="weak")
+    of_column, of_row = component[:width], component[width:]
+    sizes = np.bincount(of_row, minlength=count)
+    pack, packs, filled = np.full(count, -1), 0, least_rows
+    for index in np.flatnonzero(sizes).tolist():
+        if filled >= least_rows:
+            packs, filled = packs + 1, 0
+        pack[index], filled = packs - 1, filled + sizes[index]
+    by_row, by_column = (_members(pack[labels], packs) for labels in (of_row, of_column))
+    return zip((rows[members] for members in by_row), by_column, strict=True)
+
+
+def _members(labels: Ints, count: int) -> list[Ints]:
+    """Of each label from 0 on."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.searchsorted(labels[order], np.arange(count)))[1:]
 
 
 def _without_empty_rows(matrix: sparse.csc_array) -> tuple[Ints, sparse.csr_array]:

@@ -29,7 +29,6 @@ LATER_PENALTY_FACTOR = 100
 # A row that is still broken at this price cannot be met.
 MAX_PENALTY = 1e12
 NEGLIGIBLE_SHARE_OF_GAP = 0.3
-MASTER_SHARE_OF_GAP = 0.001
 
 
 class DecomposingSolver:
@@ -62,13 +61,13 @@ class DecomposingSolver:
         """
         deadline = time.monotonic() + (time_limit_s or np.inf)
         if not self._started:
-            self._start(goal, gap)
+            self._start(goal)
         master = Master(self._blocks, self._linking, goal)
         if not (self._last_basis and master.start_from(self._last_basis)):
             master.add(self._pricing.opening(self._last_used))
         bound = -np.inf
         while True:
-            objective, penalties = master.solve(MASTER_SHARE_OF_GAP * gap)
+            objective, penalties = master.solve()
             late = time.monotonic() > deadline
             proposals: list[Proposal] = []
             has_some_bound = bound > -np.inf
@@ -102,11 +101,10 @@ class DecomposingSolver:
         self._has_had_a_plan = True
         self._last_basis, self._last_used = solved.basis(), solved.used()
 
-    def _start(self, goal: Program, gap: float) -> None:
+    def _start(self, goal: Program) -> None:
         """Price the linking rows as if the blocks did nothing, and let each block answer."""
-        # Without plans most prices are open, and interior ones would be needlessly large.
-        master = Master(self._blocks, self._linking, goal, may_be_interior=False)
-        master.solve(MASTER_SHARE_OF_GAP * gap)
+        master = Master(self._blocks, self._linking, goal)
+        master.solve()
         prices, linking = master.prices().rows, self._linking
         penalty = np.zeros(len(prices))
         for block in self._blocks:

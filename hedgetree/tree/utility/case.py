@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from hedgetree.arrays import Ints
+from hedgetree.portfolio.instruments import Instrument, month_instruments
 from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.plant import Plant, state_assets, state_contract
+from hedgetree.portfolio.plant import Plant, state_contract
 from hedgetree.portfolio.statement import Market, Variable
 from hedgetree.portfolio.timeline import Timeline
 from hedgetree.tree.tree import Tree
@@ -33,25 +34,31 @@ class Case:
     @cached_property
     def market(self) -> Market:
         hour = self.tree.step[self.hours] - 1
-        shared = {name: own[hour] for name, own in self.timeline.columns.items()}
-        return {name: own[self.hours] for name, own in self.tree.values.items()} | shared
+        shared = {name: column[hour] for name, column in self.timeline.columns.items()}
+        return {name: column[self.hours] for name, column in self.tree.values.items()} | shared
 
     @cached_property
     def scenario_market(self) -> Market:
         """Scenarios by hours."""
         nodes = self.tree.scenario_nodes[:, 1:]
-        return self.timeline.market({name: own[nodes] for name, own in self.tree.values.items()})
+        return self.timeline.market(
+            {name: column[nodes] for name, column in self.tree.values.items()}
+        )
 
     @cached_property
     def assets(self) -> Plant:
-        return state_assets(self.params.portfolio, self.params, self.market)
+        return self.params.site.state(self.market)
 
     @cached_property
     def supply(self) -> Plant:
-        return state_contract(self.contract, self.market)
+        return state_contract(self.contract, self.params.gas, self.market)
+
+    @cached_property
+    def instruments(self) -> list[Instrument]:
+        return month_instruments(self.params.futures, self.timeline.hours, "at expiry")
 
     def owners(self, variable: Variable) -> Ints:
         """By node, the node that holds this decision."""
-        if variable.decided == "hour":
+        if variable.decided == "step":
             return np.arange(len(self.tree))
         return self.layout.day_ahead if variable.decided == "auction" else self.layout.declared

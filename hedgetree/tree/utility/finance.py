@@ -10,12 +10,14 @@ import numpy as np
 from hedgetree.arrays import Floats, Ints
 from hedgetree.lp import pyo
 from hedgetree.lp.program import Part, new_part, rows
+from hedgetree.portfolio.instruments import Instrument, final_prices
 from hedgetree.tree.utility.case import Case
 
 # Per ledger node, the terms that add up to the cash earned since the previous one.
 Flows = defaultdict[int, list[Any]]
 # Per trade and product, in EUR per hour of delivery.
 Unpaid = defaultdict[tuple[int, int], Any]
+Bounds = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def trading_nodes(case: Case) -> TradingNodes:
     tree = case.tree
     nodes = np.flatnonzero(case.layout.trades)
     trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
-    final = case.timeline.final_prices(case.scenario_market)
+    final = final_prices(case.instruments, case.scenario_market)
     prices = np.empty((len(nodes), final.shape[1]))
     for step in np.unique(tree.step[nodes]):
         here = tree.step[nodes] == step
@@ -51,7 +53,7 @@ def finance_part(case: Case, trading: TradingNodes) -> Part:
     add_futures_expiry(part, case, trading, flows, unpaid)
     if case.supply.total.demand_charge_eur_mw:
         add_demand_charge(part, case, flows)
-    if case.supply.total.power_mw.factors:
+    if case.supply.total.volume_mw.factors:
         add_delivered_energy(part, case)
     else:
         add_price_shift(part, case, flows)
@@ -60,70 +62,80 @@ def finance_part(case: Case, trading: TradingNodes) -> Part:
     return part
 
 
-def _position(part: Part, trade: int, product: int) -> tuple[Any, Any]:
-    """The position x and its size |x|."""
-    long, short = part.futures_long[trade, product], part.futures_short[trade, product]
+def _position(part: Part, trade: int, instrument: int) -> tuple[Any, Any]:
+    """The position x, beside the forwards that are held, and its size |x|."""
+    long, short = part.futures_long[trade, instrument], part.futures_short[trade, instrument]
     return long - short, long + short
 
 
+def _sides_mw(instrument: Instrument) -> tuple[Bounds, Bounds]:
+    """The bounds on the long and the short side, from  |x + forwards held| <= limit"""
+    limit_mw, forward_mw = instrument.terms.limit_mw, instrument.forwards.held_mw
+    low, high = -limit_mw - forward_mw, limit_mw - forward_mw
+    return (max(low, 0), max(high, 0)), (max(-high, 0), max(-low, 0))
+
+
 def add_futures_trades(part: Part, case: Case, trading: TradingNodes, flows: Flows) -> Unpaid:
-    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|),  |x| <= limit
+    """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|)
 
     Forwards pay only the fee now. Returns what they have gained so far.
     """
     unpaid: Unpaid = defaultdict(float)
-    tree, products = case.tree, case.timeline.futures
-    open_products = [
+    tree, instruments = case.tree, case.instruments
+    unexpired = [
         (trade, index)
         for trade, step in enumerate(tree.step[trading.nodes].tolist())
-        for index, product in enumerate(products)
-        if step < product.expiry_step
+        for index, instrument in enumerate(instruments)
+        if step < instrument.expiry_step
     ]
-    within_limit = {key: (0, products[key[1]].terms.limit_mw) for key in open_products}
-    part.futures_long = pyo.Var(open_products, bounds=within_limit)
-    part.futures_short = pyo.Var(open_products, bounds=within_limit)
-    part.futures_bought = pyo.Var(open_products, bounds=(0, None))
-    part.futures_sold = pyo.Var(open_products, bounds=(0, None))
+    long_mw, short_mw = zip(*map(_sides_mw, instruments), strict=True)
+    part.futures_long = pyo.Var(unexpired, bounds={key: long_mw[key[1]] for key in unexpired})
+    part.futures_short = pyo.Var(unexpired, bounds={key: short_mw[key[1]] for key in unexpired})
+    part.futures_bought = pyo.Var(unexpired, bounds=(0, None))
+    part.futures_sold = pyo.Var(unexpired, bounds=(0, None))
     part.linking.position = pyo.ConstraintList()
     previous = trading.latest[
         tree.scenario_through[trading.nodes], tree.step[trading.nodes] - 1
     ].tolist()
     ledgers, prices = case.layout.ledger[trading.nodes].tolist(), trading.price_eur_mwh.tolist()
-    for trade, index in open_products:
-        before, future = previous[trade], products[index]
+    for trade, index in unexpired:
+        before, instrument = previous[trade], instruments[index].traded
         position, size = _position(part, trade, index)
-        held, held_size = _position(part, before, index) if trade else (future.held_mw, 0)
-        gain = (
-            (prices[trade][index] - prices[before][index]) * held
-            if trade
-            else prices[0][index] * held - future.held_cost_eur_h
-        )
+        if trade:
+            held, held_size = _position(part, before, index)
+            gain = (prices[trade][index] - prices[before][index]) * held
+        else:
+            held, held_size = instrument.held_mw, 0
+            gain = instrument.worth_eur(prices[0][index]) / instrument.hours
         bought, sold = part.futures_bought[trade, index], part.futures_sold[trade, index]
         part.linking.position.add(position - held == bought - sold)
-        margin = future.terms.initial_margin_eur_mwh * (size - held_size)
-        fee = future.terms.fee_eur_mwh * (bought + sold)
-        if future.margins == "none":
+        margin = instrument.terms.initial_margin_eur_mwh * (size - held_size)
+        fee = instrument.terms.fee_eur_mwh * (bought + sold)
+        if instrument.is_forward:
             unpaid[trade, index] = gain + (unpaid[before, index] if trade else 0)
             gain = margin = 0
-        flows[ledgers[trade]].append(future.hours * (gain - margin - fee))
+        flows[ledgers[trade]].append(instrument.hours * (gain - margin - fee))
     return unpaid
 
 
 def add_futures_expiry(
     part: Part, case: Case, trading: TradingNodes, flows: Flows, unpaid: Unpaid
 ) -> None:
-    """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|)."""
-    for index, product in enumerate(case.timeline.futures):
-        step, margin = product.expiry_step, product.terms.initial_margin_eur_mwh
+    """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|), and by what
+    the forwards that were held from the start are then worth."""
+    for index, instrument in enumerate(case.instruments):
+        step, margin = instrument.expiry_step, instrument.terms.initial_margin_eur_mwh
         nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
         for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
-            trade = int(trading.latest[scenario, step])
-            held, held_size = _position(part, trade, index)
-            move = float(
-                trading.final_eur_mwh[scenario, index] - trading.price_eur_mwh[trade, index]
+            trade, final = (
+                int(trading.latest[scenario, step]),
+                float(trading.final_eur_mwh[scenario, index]),
             )
-            released = unpaid[trade, index] if product.margins == "none" else margin * held_size
-            flows[node].append(product.hours * (move * held + released))
+            held, held_size = _position(part, trade, index)
+            move = final - float(trading.price_eur_mwh[trade, index])
+            released = unpaid[trade, index] if instrument.is_forward else margin * held_size
+            flows[node].append(instrument.hours * (move * held + released))
+            flows[node].append(instrument.forwards.worth_eur(final))
 
 
 def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
@@ -155,17 +167,17 @@ def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
 
 
 def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
-    for step, own in case.contract.true_ups(case.timeline.hours, case.scenario_market).items():
+    for step, true_up in case.contract.true_ups(case.timeline.hours, case.scenario_market).items():
         nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
         for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
-            spared = float(own.unpriced_mwh[scenario]) * part.price_shift
-            flows[node].append(spared - float(own.bill_eur[scenario]))
+            spared = float(true_up.unpriced_mwh[scenario]) * part.price_shift
+            flows[node].append(spared - float(true_up.bill_eur[scenario]))
 
 
 def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
-    """`price_shift` moves the contract's price: to its own, or to where it breaks even."""
+    """`price_shift` moves the contract's price to where it breaks even. Otherwise it is 0."""
     part.price_shift = pyo.Var()
-    volume_mw = case.supply.value(case.supply.total.power_mw, {})
+    volume_mw = case.supply.value(case.supply.total.volume_mw, {})
     energy_mwh = np.bincount(case.layout.ledger[1:], volume_mw)
     for node in case.layout.ledger_nodes[1:].tolist():
         flows[node].append(-float(energy_mwh[node]) * part.price_shift)

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from hedgetree.arrays import Bools, Floats
 from hedgetree.lp.stencil import Stencil
-from hedgetree.portfolio.linear import Linear
+from hedgetree.portfolio.ledger.delivery import revenue_eur
+from hedgetree.portfolio.linear import Key, Linear
 from hedgetree.portfolio.plant import Plant
-from hedgetree.portfolio.settlement import retail_eur
 from hedgetree.tree.utility.case import Case
 
 
@@ -15,41 +16,61 @@ class Stamper:
     """Turns a statement's expressions into the stencil's, for all nodes but the root."""
 
     def __init__(self, model: Stencil, case: Case, plant: Plant) -> None:
-        self._model, self._case, self._variables = model, case, plant.hour.variables
-        step, month_ends = case.tree.step[case.hours], case.timeline.month_end_steps
-        self.is_first, self.opens_month = step == 1, np.isin(step, month_ends + 1)
+        self._model, self._case, self._variables = model, case, plant.step.variables
+        self.step, self._month_ends = case.tree.step[case.hours], case.timeline.month_end_steps
         self._now = {}
-        for name, own in self._variables.items():
-            low, high = own.low, own.high
-            if own.anchor is not None:
-                low, high = (
-                    np.where(np.isin(step, month_ends), own.anchor, b) for b in (low, high)
-                )
-            self._now[name] = model.var(name, case.owners(own)[case.hours], lower=low, upper=high)
+        for name, variable in self._variables.items():
+            low, high = variable.low, variable.high
+            if variable.anchor is not None:
+                is_anchored = np.isin(self.step, self._month_ends)
+                low, high = (np.where(is_anchored, variable.anchor, b) for b in (low, high))
+            owners = case.owners(variable)[case.hours]
+            self._now[name] = model.var(name, owners, lower=low, upper=high)
 
     def expression(self, amount: Linear) -> Any:
         terms, constant = [], amount.constant
         for key, factor in amount.factors.items():
-            own, variable = self._variables[key.name], self._now[key.name]
-            if key.previous:
-                # An anchor stands in for the variable, which keeps the months apart.
-                is_known = self.is_first | (self.opens_month & (own.anchor is not None))
-                constant = constant + np.where(is_known, factor * (own.anchor or 0), 0)
-                factor = np.where(is_known, 0, factor)
-                before = np.where(self.is_first, self._case.hours, self._case.tree.parent[1:])
-                variable = self._model.var(key.name, self._case.owners(own)[before])
+            variable = self._now[key.name]
+            if key.lag:
+                known = self._known(key)
+                constant = constant + factor * np.nan_to_num(known)
+                factor, variable = np.where(np.isnan(known), factor, 0), self._earlier(key)
             terms.append(self._model.data(factor) * variable)
         return sum(terms) + self._model.data(constant)
+
+    def links_months(self, amount: Linear) -> Bools:
+        """By node, whether it looks back at a variable of an earlier month."""
+        links = np.zeros(len(self.step), bool)
+        for key in (key for key in amount.factors if key.lag):
+            month, then = np.searchsorted(self._month_ends, [self.step, self.step - key.lag])
+            links |= (then < month) & np.isnan(self._known(key))
+        return links
+
+    def _known(self, key: Key) -> Floats:
+        """By node, the opening value or anchor that stands in for the variable; else NaN. An anchor
+        keeps the months apart."""
+        variable, then = self._variables[key.name], self.step - key.lag
+        known = np.full(len(then), np.nan)
+        if variable.anchor is not None:
+            known[np.isin(then, self._month_ends)] = variable.anchor
+        is_opening = then <= 0
+        known[is_opening] = variable.past(key.lag)[self.step[is_opening] - 1]
+        return known
+
+    def _earlier(self, key: Key) -> Any:
+        tree, owners = self._case.tree, self._case.owners(self._variables[key.name])
+        nodes = tree.ancestor((np.arange(tree.steps + 1) - key.lag).clip(min=1))
+        return self._model.var(key.name, owners[nodes[self._case.hours]])
 
 
 def operations_part(case: Case) -> Stencil:
     model = Stencil()
-    assets_mw = add_statement(model, case, case.assets)
-    contract_mw = add_statement(model, case, case.supply)
+    assets_mw, _ = add_statement(model, case, case.assets)
+    contract_mw, priced_mw = add_statement(model, case, case.supply)
     add_balance(model, case, assets_mw + contract_mw)
-    _book(model, case, model.data(retail_eur(case.params, case.market)))
-    if case.supply.total.power_mw.factors:
-        model.add_to("taken", case.layout.ledger[1:], contract_mw)
+    _book(model, case, model.data(revenue_eur(case.params.revenue, case.market)))
+    if case.supply.total.volume_mw.factors:
+        model.add_to("taken", case.layout.ledger[1:], priced_mw)
     if case.supply.total.demand_charge_eur_mw:
         add_highest_volume(model, case, contract_mw)
     return model
@@ -61,7 +82,7 @@ def assets_part(case: Case) -> Stencil:
     _book(
         model,
         case,
-        model.data(case.market["spot_eur_mwh"]) * add_statement(model, case, case.assets),
+        model.data(case.market["spot_eur_mwh"]) * add_statement(model, case, case.assets)[0],
     )
     return model
 
@@ -70,20 +91,17 @@ def _book(model: Stencil, case: Case, amount_eur: Any) -> None:
     model.add_to("operating_cash", case.layout.ledger[1:], amount_eur)
 
 
-def add_statement(model: Stencil, case: Case, plant: Plant) -> Any:
-    """Its rows and its cost. Returns its net power. A row that looks back links the months."""
+def add_statement(model: Stencil, case: Case, plant: Plant) -> tuple[Any, Any]:
+    """Its rows and its cost. Returns its net power, and the volume that its price is paid on."""
     stamper = Stamper(model, case, plant)
-    for row in plant.hour.rows:
-        body = stamper.expression(row.body)
-        if plant.hour.is_free_at_first(row):
-            low = model.data(np.where(stamper.is_first, -np.inf, row.low))
-            high = model.data(np.where(stamper.is_first, np.inf, row.high))
-            model.require((low, body, high), linking=stamper.opens_month)
-        else:
-            low, high = (bound if np.isfinite(bound) else None for bound in (row.low, row.high))
-            model.require((low, body, high))
-    _book(model, case, -stamper.expression(plant.total.cost_eur))
-    return stamper.expression(plant.total.power_mw)
+    for row in plant.step.rows:
+        low, high = (bound if np.isfinite(bound) else None for bound in (row.low, row.high))
+        if free_steps := plant.step.free_steps(row):
+            low = model.data(np.where(stamper.step <= free_steps, -np.inf, row.low))
+            high = model.data(np.where(stamper.step <= free_steps, np.inf, row.high))
+        model.require((low, stamper.expression(row.body), high), stamper.links_months(row.body))
+    _book(model, case, -stamper.expression(plant.total.cost_eur_h))
+    return stamper.expression(plant.total.power_mw), stamper.expression(plant.total.volume_mw)
 
 
 def add_highest_volume(model: Stencil, case: Case, volume: Any) -> None:
@@ -91,7 +109,7 @@ def add_highest_volume(model: Stencil, case: Case, volume: Any) -> None:
     layout, most_mw = case.layout, _largest_power_mw(case.supply)
     # The rows imply this bound. Resting on it, a highest volume stays out of the simplex basis.
     least_mw = np.zeros(len(case.tree))
-    least_mw[case.hours] = case.supply.hour.extremes(case.supply.total.power_mw)[0]
+    least_mw[case.hours] = case.supply.step.extremes(case.supply.total.power_mw)[0]
     nodes = case.tree.scenario_nodes
     least_mw[nodes] = np.maximum.accumulate(least_mw[nodes], axis=1)
     highest = model.var("highest_volume", layout.stretch[1:], lower=least_mw[1:], upper=most_mw)
@@ -104,7 +122,7 @@ def add_highest_volume(model: Stencil, case: Case, volume: Any) -> None:
     )
 
 
-def add_balance(model: Stencil, case: Case, own_mw: Any) -> None:
+def add_balance(model: Stencil, case: Case, supplied_mw: Any) -> None:
     """bought - sold + the assets' net power + contract + shortfall - surplus = load"""
     fee, penalty = case.params.spot.fee_eur_mwh, case.params.spot.imbalance_penalty_eur_mwh
     hours, owners, spot = case.hours, case.layout.day_ahead[1:], case.market["spot_eur_mwh"]
@@ -119,7 +137,7 @@ def add_balance(model: Stencil, case: Case, own_mw: Any) -> None:
     )
     shortfall = model.var("shortfall", hours, lower=0, upper=0 if penalty is None else deviation_mw)
     surplus = model.var("surplus", hours, lower=0, upper=deviation_mw)
-    model.require(bought - sold + own_mw + shortfall - surplus == model.data(load_mw))
+    model.require(bought - sold + supplied_mw + shortfall - surplus == model.data(load_mw))
 
     price = model.data(spot)
     surplus_price = model.data(np.minimum(spot, 0)) if penalty is None else price - penalty
@@ -128,4 +146,4 @@ def add_balance(model: Stencil, case: Case, own_mw: Any) -> None:
 
 
 def _largest_power_mw(plant: Plant) -> float:
-    return max(float(np.abs(end).max()) for end in plant.hour.extremes(plant.total.power_mw))
+    return max(float(np.abs(end).max()) for end in plant.step.extremes(plant.total.power_mw))

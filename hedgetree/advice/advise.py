@@ -1,0 +1,108 @@
+"""The advice, from first to last. The flow, DVC, the API and the backtest all call `advise`.
+
+1. operate  run the assets on training and fresh paths, and settle each contract on top
+2. hedge    learn each contract's policy on the training paths, which gives today's orders
+3. assess   follow it on the fresh paths and under stress
+4. compare  rank the contracts
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from hedgetree.advice.assessment import Assessment, assess
+from hedgetree.advice.case import FRESH_STREAM, TRAINING_STREAM, Case
+from hedgetree.advice.comparison import compared
+from hedgetree.advice.operating import PathSet, operate_sets
+from hedgetree.advice.ranking import ranking_on_paths
+from hedgetree.executor import HERE, Executor, Job
+from hedgetree.forecast.model import Batch
+from hedgetree.forecast.paths import Paths
+from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.policy import Policy
+from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.hedge.schedule import Schedule
+from hedgetree.operate.dispatch import AssetSummary
+from hedgetree.operate.forecasts import Forecaster
+from hedgetree.operate.settlement import Settler
+from hedgetree.portfolio.instruments import final_prices, month_instruments
+
+# On which the worth of forecasts is measured.
+YARDSTICK_PATHS = 32
+
+
+@dataclass(frozen=True)
+class Advice:
+    assessments: Mapping[str, Assessment]
+    """By contract."""
+    tables: Mapping[str, pd.DataFrame]
+
+
+def advise(case: Case, executor: Executor = HERE) -> Advice:
+    assessments = assess_contracts(case, executor)
+    tables = compared(case.params, assessments)
+    tables["ranking"] = ranking_on_paths(tables, case.params.lead_risk)
+    return Advice(assessments, tables)
+
+
+def assess_contracts(case: Case, executor: Executor) -> dict[str, Assessment]:
+    """A contract's assessment depends on no other contract, so only new ones are worked out."""
+    calls = {name: (assess, case.with_only([name])) for name in case.params.contracts}
+    assessments = {name: executor.cache.get(call) for name, call in calls.items()}
+    if new := [name for name, assessment in assessments.items() if assessment is None]:
+        for name, assessment in zip(new, _assess_anew(case.with_only(new), executor), strict=True):
+            assessments[name] = assessment
+            executor.cache.put(calls[name], assessment)
+    return assessments
+
+
+def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
+    counts, (stresses, stressed) = case.params.evaluation, case.stresses()
+    # A backtest has them even where a run leaves them out.
+    fresh = case.batches(FRESH_STREAM, counts.paths or counts.training_paths)
+    few: list[Batch] = [partial(_first_paths, fresh[0])]
+    sets = {
+        "training": PathSet(case.batches(TRAINING_STREAM, counts.training_paths)),
+        "fresh": PathSet(fresh),
+        "stressed": PathSet(stressed),
+        "blind": PathSet(few, foresight="none"),
+        "foreseeing": PathSet(few, foresight="perfect"),
+    }
+    settler = Settler.learn(case.params, case.forecast_sample(), executor.cache)
+    operated = operate_sets(case.study, settler, sets, executor)
+    assets = AssetSummary.joined([batch.assets for batch in operated["fresh"]])
+    jobs = []
+    for name in case.params.contracts:
+        batches = {k: [batch.scenarios[name] for batch in operated[k]] for k in sets}
+        given = case.with_only([name]), settler.dispatcher.forecaster, batches, stresses, assets
+        jobs.append(Job(f"{case.study}: hedge, {name}", partial(_hedge_and_assess, *given)))
+    return executor.map_or_raise(jobs)
+
+
+def _hedge_and_assess(
+    case: Case,
+    forecaster: Forecaster,
+    batches: Mapping[str, Sequence[Scenarios]],
+    stresses: Sequence[str],
+    assets: AssetSummary,
+) -> Assessment:
+    """The case has one contract, and `batches` are its scenarios by the name of their set."""
+    params, (contract,) = case.params, case.params.contracts.values()
+    scenarios = {name: Scenarios.joined(parts) for name, parts in batches.items() if parts}
+    training, instruments = scenarios.pop("training"), month_instruments(params.futures, case.hours)
+    desk = Desk.of(
+        instruments,
+        Schedule.of(params, forecaster.timeline),
+        price_eur_mwh=final_prices(instruments, forecaster.mean),
+        emissions=-training.exposure.mw.mean(axis=0),
+        quoted=case.quotes,
+        bid_ask=params.futures.bid_ask,
+    )
+    policy = Policy.learn(params, contract, desk, training)
+    return assess(case, policy, forecaster, scenarios, stresses, assets)
+
+
+def _first_paths(batch: Batch) -> Paths:
+    return batch().take(slice(YARDSTICK_PATHS))

@@ -1,0 +1,109 @@
+"""One contract's policy on fresh paths, beside plain rules, with its sampling errors."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.advice.case import Case
+from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
+from hedgetree.advice.orders import exposure_table, order_tables
+from hedgetree.advice.sources import sources_table
+from hedgetree.advice.stress_tests import stress_table
+from hedgetree.arrays import Floats
+from hedgetree.hedge.policy import Policy
+from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.hedge.simulation import Cash
+from hedgetree.operate.dispatch import AssetSummary
+from hedgetree.operate.forecasts import Forecaster
+from hedgetree.portfolio.plant import Offer, offer_of, state_contract
+
+HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
+QUANTILES = np.arange(0.5, 100) / 100
+
+
+@dataclass(frozen=True)
+class Assessment:
+    policy: Policy
+    fresh: Scenarios
+    scores: Mapping[tuple[str, str], Figures]
+    """By risk setting and rule."""
+    plans_eur: Mapping[str, Floats]
+    """By risk setting: paths by risk dates."""
+    offer: Offer | None
+    assets: AssetSummary
+    tables: Mapping[str, pd.DataFrame]
+
+
+def assess(
+    case: Case,
+    policy: Policy,
+    forecaster: Forecaster,
+    scenarios: Mapping[str, Scenarios],
+    stresses: Sequence[str],
+    assets: AssetSummary,
+) -> Assessment:
+    """The case has one contract. `blind` and `foreseeing` are the first of the `fresh` scenarios,
+    run without forecasts and with exact ones."""
+    params, (contract,) = case.params, case.params.contracts
+    fresh, forced = policy.on(scenarios["fresh"]), forced_prices(params, scenarios["fresh"])
+
+    @cache
+    def cash_of(rule: Rule) -> Cash:
+        return fresh.cash(fresh.positions_mw(rule))
+
+    def mean_gain_eur(name: str) -> Floats:
+        """By risk date, over the same paths with the usual forecasts."""
+        other_eur = policy.on(scenarios[name]).unhedged.at_dates_eur
+        return (other_eur - fresh.unhedged.at_dates_eur[: len(other_eur)]).mean(axis=0)
+
+    blind_eur, foresight_eur = mean_gain_eur("blind"), mean_gain_eur("foreseeing")
+    scores: dict[tuple[str, str], Figures] = {}
+    plans_eur, parts = {}, defaultdict(list)
+    for risk, setting in params.risk.items():
+        cash = {name: cash_of(rule) for name, rule in policy.rules(risk).items()}
+        scores |= {(risk, name): figures(setting, cash[name], forced) for name in cash}
+        plans_eur[risk] = cash["plan"].at_dates_eur
+        rigid_eur = min(
+            objective_eur(setting, cash[rule].at_dates_eur + blind_eur)
+            for rule in ("no_hedge", "volume_hedge")
+        )
+        information = {
+            "stochastic_solution_eur": rigid_eur - scores[risk, "plan"]["objective"].value,
+            "perfect_information_eur": foresight_eur[-1],
+        }
+        quantiles = {
+            f"{rule}_eur": np.quantile(cash[rule].at_dates_eur[:, -1], QUANTILES)
+            for rule in ("plan", "no_hedge")
+        }
+        tables = order_tables(policy, risk, case.quotes) | {
+            "information_value": pd.DataFrame([information]),
+            "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
+            "risk_sources": sources_table(policy, fresh, risk, setting.tail),
+        }
+        for table, frame in tables.items():
+            parts[table].append(frame.assign(contract=contract, risk=risk))
+    for share in HEDGED_SHARES:
+        estimates = figures(
+            params.risk[params.lead_risk], cash_of(Rule(volume_share=share)), forced
+        )
+        row = {f"{name}_eur": estimates[name].value for name in estimates if name != "var"}
+        parts["hedge_frontier"].append(
+            pd.DataFrame([row | {"hedged_share": share, "contract": contract}])
+        )
+    parts["exposure"].append(exposure_table(policy).assign(contract=contract))
+    if stresses:
+        parts["stress_tests"].append(
+            stress_table(policy, contract, stresses, scenarios["stressed"])
+        )
+
+    supply = state_contract(
+        policy.contract, params.gas, forecaster.timeline.market(forecaster.mean)
+    )
+    tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    offer = offer_of(policy.contract, supply)
+    return Assessment(policy, fresh.scenarios, scores, plans_eur, offer, assets, tables)

@@ -1,0 +1,66 @@
+"""What the advice is asked about, and the paths that are drawn for it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from math import ceil
+
+import numpy as np
+
+from hedgetree.forecast import stresses
+from hedgetree.forecast.model import Batch, Batches, Fitted
+from hedgetree.forecast.paths import Paths
+from hedgetree.forecast.utility_market import UtilityMarket
+from hedgetree.market.calendar import Hours
+from hedgetree.market.products import Product
+from hedgetree.portfolio.params import PortfolioParams
+
+# The tree is built from stream 0.
+TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM = 1, 2, 3, 4
+FORECAST_PATHS = 250
+PATH_HOURS_AT_A_TIME = 1_200_000
+SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
+
+
+@dataclass(frozen=True)
+class Case:
+    study: str
+    params: PortfolioParams
+    """With the deals that are held."""
+    fitted: Fitted
+    draw: Batches
+    quotes: Mapping[Product, float]
+    """The last settlements."""
+
+    def with_only(self, contracts: Sequence[str]) -> "Case":
+        offers = {name: self.params.contracts[name] for name in contracts}
+        return replace(self, params=self.params.model_copy(update={"contracts": offers}))
+
+    @cached_property
+    def hours(self) -> Hours:
+        return Hours(self.params.start, self.params.end_day)
+
+    def batches(self, stream: int, paths: int) -> list[Batch]:
+        """Their size bounds the memory, and is the same on any machine."""
+        fitting = PATH_HOURS_AT_A_TIME // len(self.hours) // BATCH_STEP * BATCH_STEP
+        size = int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
+        parts = np.array_split(np.arange(paths), ceil(paths / size))
+        return self._draw(stream, [slice(int(part[0]), int(part[-1]) + 1) for part in parts])
+
+    def forecast_sample(self) -> Batch:
+        """The paths that forecasts and nominations are learnt on."""
+        return self._draw(FORECAST_STREAM, [slice(0, FORECAST_PATHS)])[0]
+
+    def _draw(self, stream: int, parts: Sequence[slice]) -> list[Batch]:
+        return self.draw(self.fitted, self.params.horizon, [self.params.seed, stream], parts)
+
+    def stresses(self) -> tuple[list[str], list[Batch]]:
+        """Their names, and one batch with the paths of all."""
+        if not isinstance(self.fitted, UtilityMarket):
+            return [], []
+        rng = np.random.default_rng([self.params.seed, STRESS_STREAM])
+        demand = stresses.BUYERS_DEMAND if self.params.spends_a_budget else stresses.CUSTOMERS_LEAVE
+        paths: dict[str, Paths] = dict(
+            stresses.stresses(self.fitted, self.params.horizon, rng, demand)
+        )
+        return list(paths), [partial(stresses.together, list(paths.values()))]

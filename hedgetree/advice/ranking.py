@@ -1,0 +1,47 @@
+"""Which contract to sign. The table `ranking` says it, and reports only show that."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+def ranking_on_paths(tables: Tables, lead_risk: str) -> pd.DataFrame:
+    """A plan that cannot meet the limits comes after all that can."""
+    plans = tables["out_of_sample"].query("rule == 'plan'")
+    checks = tables.get("limit_checks", pd.DataFrame(columns=["contract", "risk", "met"]))
+    missed = set(checks.loc[~checks["met"].astype(bool), ["contract", "risk"]].itertuples(False))
+    meets = [key not in missed for key in plans[["contract", "risk"]].itertuples(False)]
+    return _ranked(plans.assign(meets_limits=meets, basis="fresh paths"), lead_risk)
+
+
+def with_ranking(tables: Tables, settings: Mapping[str, Mapping[str, Any]]) -> Tables:
+    """For a study without paths, whose tree decides, and for runs that were stored without one.
+    The advice follows the first of the risk `settings` that weighs risk at all, and has a plan."""
+    plans = tables.get("out_of_sample", tables.get("results"))
+    if (
+        "ranking" in tables
+        or plans is None
+        or not len(plans := plans.dropna(subset="objective_eur"))
+    ):
+        return tables
+    solved = [name for name in settings if name in set(plans["risk"])]
+    averse = [
+        k for k in solved if settings[k]["weight"] or settings[k].get("limit_eur") is not None
+    ]
+    lead_risk = (averse or solved)[0]
+    if "out_of_sample" in tables:
+        return {**tables, "ranking": ranking_on_paths(tables, lead_risk)}
+    return {**tables, "ranking": _ranked(plans.assign(meets_limits=True, basis="tree"), lead_risk)}
+
+
+def _ranked(plans: pd.DataFrame, lead_risk: str) -> pd.DataFrame:
+    risks = pd.factorize(plans["risk"])[0]
+    plans = plans.iloc[np.lexsort([plans["objective_eur"], ~plans["meets_limits"], risks])]
+    place = plans.groupby("risk").cumcount() + 1
+    ranking = plans.assign(place=place, advised=(place == 1) & (plans["risk"] == lead_risk))
+    columns = ["contract", "risk", "place", "advised", "meets_limits", "basis"]
+    return ranking[columns].reset_index(drop=True)

@@ -1,0 +1,91 @@
+"""Where work runs, and what is kept of it. The library is handed an executor, and knows no more."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+from hedgetree.errors import HedgetreeError
+
+Result = TypeVar("Result")
+# A line for the user, also from a worker.
+PROGRESS = logging.getLogger("hedgetree.progress")
+
+
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    """It may be sent to another machine, so its call carries all that it needs."""
+
+    name: str
+    call: Callable[[], Result]
+    keep_if: Callable[[Result], bool] | None = None
+    """With it, the cache answers the same call from then on."""
+    memory_bytes: float = 0
+
+
+class Runner(Protocol):
+    def __call__(self, jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+        """Results in the jobs' order. A job that fails gives its exception and stops no other."""
+
+
+def run_here(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+    results: list[Result | Exception] = []
+    for job in jobs:
+        try:
+            results.append(job.call())
+        except Exception as error:
+            results.append(error)
+    return results
+
+
+class Cache:
+    """Results by the function and the arguments that gave them. This one keeps nothing."""
+
+    def get(self, call: object) -> Any:
+        """None if it is not there."""
+
+    def put(self, call: object, result: object) -> None:
+        pass
+
+    def call(self, function: Callable[..., Result], *arguments: object, **means: object) -> Result:
+        """`means`, such as an executor, are passed on but must not change the result."""
+        if (result := self.get((function, arguments))) is None:
+            result = function(*arguments, **means)
+            self.put((function, arguments), result)
+        return result
+
+
+@dataclass(frozen=True)
+class Executor:
+    """By default, it runs everything in this process."""
+
+    run: Runner = run_here
+    cache: Cache = field(default_factory=Cache)
+
+    def map(self, jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
+        results: list[Any] = [self.cache.get(job.call) if job.keep_if else None for job in jobs]
+        missing = {number: job for number, job in enumerate(jobs) if results[number] is None}
+        done = self.run(list(missing.values())) if missing else []
+        for (number, job), result in zip(missing.items(), done, strict=True):
+            results[number] = result
+            if job.keep_if and not isinstance(result, Exception) and job.keep_if(result):
+                self.cache.put(job.call, result)
+        return results
+
+    def map_or_raise(self, jobs: Sequence[Job[Result]]) -> list[Result]:
+        """For jobs that are of no use unless all succeed."""
+        results = []
+        for result in self.map(jobs):
+            if isinstance(result, Exception):
+                raise result
+            results.append(result)
+        return results
+
+
+HERE = Executor()
+
+
+def describe_failure(error: Exception) -> str:
+    if isinstance(error, HedgetreeError):
+        return str(error)
+    return f"It stopped with {type(error).__name__}: {error}"

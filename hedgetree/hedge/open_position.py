@@ -1,0 +1,77 @@
+"""How much of each month is still to be bought, as the prices at a trade let one expect.
+
+Both answers are regressions of the exposure on the month's power level and on each fuel's level
+against it. Arrays are paths by trades by instruments.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.portfolio.exposure import as_positions
+
+
+@dataclass(frozen=True)
+class OpenPosition:
+    """Positive where the portfolio is short."""
+
+    volume_mw: Floats
+    """The expected purchase."""
+    delta_mw: Floats
+    """The position whose value moves as the purchase's cost does. Dear hours weigh more."""
+
+
+@dataclass(frozen=True)
+class OpenPositionModel:
+    """Coefficients are by instrument: trades by terms."""
+
+    volume: list[Floats]
+    delta: list[Floats]
+
+    @classmethod
+    def learn(cls, exchange: Exchange, training: Scenarios) -> "OpenPositionModel":
+        """volume: E[terms * (MW bought - volume)] = 0
+        delta:  E[terms * (their cost - delta * price) / level] = 0
+
+        Dividing by the level keeps the dearest paths from deciding alone.
+        """
+        volume, delta, exposure = [], [], training.exposure
+        for index in range(len(exposure.products)):
+            terms = _terms(exchange, index)
+            weighted = terms / exchange.levels[..., index, None]
+            price = training.prices.block_eur_mwh[:, index, None, None]
+            volume.append(_solve(terms, terms, 0 - exposure.mw[:, index]))
+            delta.append(_solve(weighted, terms * price, 0 - exposure.worth_eur_h[:, index]))
+        return cls(volume, delta)
+
+    def at(self, exchange: Exchange) -> OpenPosition:
+        volume, delta = np.empty((2, *exchange.levels.shape))
+        products = exchange.desk.products
+        for index in range(len(products)):
+            terms = _terms(exchange, index)
+            volume[..., index] = np.einsum("pkt,kt->pk", terms, self.volume[index])
+            delta[..., index] = np.einsum("pkt,kt->pk", terms, self.delta[index])
+        return OpenPosition(as_positions(products, volume), as_positions(products, delta))
+
+
+def _solve(weights: Floats, regressors: Floats, outcome: Floats) -> Floats:
+    by_trade = weights.transpose(1, 2, 0)
+    inverse = np.linalg.pinv(by_trade @ regressors.transpose(1, 0, 2), rcond=1e-7)
+    return np.einsum("kts,ks->kt", inverse, by_trade @ outcome)
+
+
+def _terms(exchange: Exchange, index: int) -> Floats:
+    """Paths by trades by terms. They are bounded, so an unseen level gets a sane position."""
+    products = exchange.desk.products
+    logs = {
+        product.commodity: np.log(exchange.levels[..., other])
+        for other, product in enumerate(products)
+        if product.begin == products[index].begin and product.shape == "base"
+    }
+    power = logs.pop("power")
+    level, spreads = np.tanh(power), [np.tanh(fuel - power) for fuel in logs.values()]
+    crossed = [level * spread for spread in spreads[:1]]
+    return np.stack([np.ones_like(level), level, level**2, level**3, *spreads, *crossed], axis=-1)

@@ -1,0 +1,87 @@
+"""All that is learnt for one contract on the training paths, above all its hedges."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.hedge import rules
+from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.open_position import OpenPositionModel
+from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.hedge.schedule import from_today
+from hedgetree.hedge.search import Hedge, best_hedges
+from hedgetree.hedge.simulation import Cash, Simulation
+from hedgetree.portfolio.exposure import as_positions
+from hedgetree.portfolio.kind import Contract
+from hedgetree.portfolio.params import PortfolioParams
+
+
+@dataclass(frozen=True)
+class Policy:
+    contract: Contract
+    desk: Desk
+    volatility: Sequence[Floats]
+    open_position: OpenPositionModel
+    exposure_mw: Mapping[str, Floats]
+    """By source and instrument, as expected today."""
+    budget_eur: Floats
+    """By moment, the spending so far that needs no liquidity."""
+    hedges: Mapping[str, Hedge]
+    """By risk setting."""
+
+    @classmethod
+    def learn(
+        cls, params: PortfolioParams, contract: Contract, desk: Desk, training: Scenarios
+    ) -> "Policy":
+        exchange = Exchange.on_paths(desk, training.prices.marks_eur_mwh)
+        spent_eur = -from_today(training.lowest_eur, len(desk.schedule.moments)).mean(axis=0)
+        exposure_mw = {
+            source: as_positions(desk.products, exposure.mw.mean(axis=0))
+            for source, exposure in training.exposures.items()
+        }
+        unhedged = cls(
+            contract,
+            desk,
+            exchange.volatility,
+            OpenPositionModel.learn(exchange, training),
+            exposure_mw,
+            budget_eur=spent_eur if params.spends_a_budget else np.zeros_like(spent_eur),
+            hedges={},
+        )
+        return replace(unhedged, hedges=best_hedges(params, unhedged.on(training)))
+
+    @property
+    def open_mw(self) -> Floats:
+        """By instrument, the purchase that is expected today."""
+        return 0 - np.sum(list(self.exposure_mw.values()), axis=0)
+
+    @cached_property
+    def no_hedge(self) -> Rule:
+        return rules.no_hedge(self.desk)
+
+    def rules(self, risk: str) -> dict[str, Rule]:
+        """The plan, and the plain rules that it is measured against."""
+        return {
+            "plan": self.hedges[risk].plan,
+            "no_hedge": self.no_hedge,
+            "volume_hedge": rules.VOLUME_HEDGE,
+            "rolling_hedge": rules.ROLLING_HEDGE,
+            "best_share": self.hedges[risk].best_share,
+        }
+
+    def on(self, scenarios: Scenarios) -> Simulation:
+        exchange = Exchange.on_paths(self.desk, scenarios.prices.marks_eur_mwh, self.volatility)
+        schedule, fixings_eur = self.desk.schedule, exchange.fixings_eur(self.contract)
+        at_dates_eur = from_today(scenarios.at_dates_eur, len(schedule.risk_moments))
+        lowest_eur = from_today(scenarios.lowest_eur, len(schedule.moments))
+        unhedged = Cash(
+            at_dates_eur + fixings_eur[:, schedule.risk_moments],
+            lowest_eur + fixings_eur + self.budget_eur,
+            gains_eur=np.zeros(len(scenarios)),
+        )
+        return Simulation(scenarios, exchange, self.open_position.at(exchange), unhedged)

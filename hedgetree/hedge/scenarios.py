@@ -1,0 +1,114 @@
+"""What a hedge needs to know of some paths: the cash flows and exposure before it, and the prices
+of the instruments."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.paths import Paths
+from hedgetree.hedge.schedule import Schedule
+from hedgetree.operate.settlement import Settled
+from hedgetree.portfolio.exposure import Exposure
+from hedgetree.portfolio.instruments import Instrument
+from hedgetree.portfolio.statement import Market
+from hedgetree.portfolio.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Of the instruments, on some paths."""
+
+    marks_eur_mwh: Sequence[Floats]
+    """By instrument: paths by moments, up to its expiry."""
+    block_eur_mwh: Floats
+    """Paths by instruments: the mean price of its block of hours."""
+
+    @property
+    def final_eur_mwh(self) -> Floats:
+        """Paths by instruments."""
+        return np.column_stack([marks[:, -1] for marks in self.marks_eur_mwh])
+
+    @classmethod
+    def on(
+        cls, paths: Paths, mean: Market, instruments: Sequence[Instrument], schedule: Schedule
+    ) -> "Prices":
+        """`mean` is what was expected today."""
+        marks = [_marks(instrument, schedule, mean, paths) for instrument in instruments]
+        blocks = [paths.values[i.column][:, i.block].mean(axis=1) for i in instruments]
+        return cls(marks, np.column_stack(blocks))
+
+    @classmethod
+    def joined(cls, batches: Sequence["Prices"]) -> "Prices":
+        by_instrument = zip(*(batch.marks_eur_mwh for batch in batches), strict=True)
+        blocks = np.concatenate([batch.block_eur_mwh for batch in batches])
+        return cls([np.concatenate(marks) for marks in by_instrument], blocks)
+
+
+def _marks(instrument: Instrument, schedule: Schedule, mean: Market, paths: Paths) -> Floats:
+    """The mean of its hours so far as they were, and of the rest as expected."""
+    steps, column = np.flatnonzero(instrument.delivers), instrument.column
+    alive = slice(schedule.at_step(instrument.expiry_step) + 1)
+    done = np.searchsorted(steps, schedule.steps[alive])
+    delivered = np.pad(np.cumsum(paths.values[column][:, steps], axis=1), ((0, 0), (1, 0)))
+    remaining = np.r_[np.cumsum(mean[column][steps][::-1])[::-1], 0][done]
+    if column in paths.outlook:
+        level = paths.outlook[column].level(schedule.days_from_start[alive], instrument.month)
+        remaining = remaining * level
+    return np.ascontiguousarray((delivered[:, done] + remaining) / instrument.hours)
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """With one contract. The first axis is over the paths, and time begins with delivery."""
+
+    at_dates_eur: Floats
+    """Cash at the risk dates."""
+    lowest_eur: Floats
+    """The lowest cash from each moment to the next."""
+    priced_mwh: Floats
+    """The energy at the contract's price, up to each risk date."""
+    exposures: Mapping[str, Exposure]
+    """By source."""
+    prices: Prices
+
+    @classmethod
+    def of(
+        cls,
+        settled: Settled,
+        market: Market,
+        timeline: Timeline,
+        instruments: Sequence[Instrument],
+        prices: Prices,
+    ) -> "Scenarios":
+        cash_eur = np.cumsum(np.pad(settled.cash_eur, ((0, 0), (1, 0))), axis=1)
+        return cls(
+            cash_eur[:, timeline.risk_steps],
+            np.minimum.reduceat(cash_eur, timeline.futures_steps, axis=1),
+            np.cumsum(settled.priced_mwh, axis=1)[:, timeline.risk_steps - 1],
+            {
+                k: Exposure.of(booking, market, instruments)
+                for k, booking in settled.bookings.items()
+            },
+            prices,
+        )
+
+    @classmethod
+    def joined(cls, batches: Sequence["Scenarios"]) -> "Scenarios":
+        return cls(
+            np.concatenate([batch.at_dates_eur for batch in batches]),
+            np.concatenate([batch.lowest_eur for batch in batches]),
+            np.concatenate([batch.priced_mwh for batch in batches]),
+            {k: Exposure.joined([b.exposures[k] for b in batches]) for k in batches[0].exposures},
+            Prices.joined([batch.prices for batch in batches]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.at_dates_eur)
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        return reduce(add, self.exposures.values())

@@ -1,0 +1,110 @@
+"""When futures are marked to market and traded, from the day of planning to the horizon's end."""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hedgetree.arrays import Floats, Ints
+from hedgetree.market.calendar import days_between, is_trading_day
+from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.timeline import Timeline
+
+# Late enough to know much about the next month, and before any product cascades.
+ADJUSTING_DAY = 15
+MIN_DAYS_BETWEEN_TRADES = 10
+DAY = timedelta(days=1)
+
+
+class Moment(NamedTuple):
+    """One for each trading day, for the start, and for each month's end."""
+
+    step: int
+    """Delivered so far."""
+    day: date
+    """The last whose news is known."""
+
+
+class Trade(NamedTuple):
+    moment: int
+    day: date
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Moments are known by their number. The first is that of planning."""
+
+    start: date
+    moments: list[Moment]
+    trades: list[Trade]
+    """Today, and then once a month."""
+    risk_moments: list[int]
+    """At which cash counts towards risk."""
+
+    @classmethod
+    def of(cls, params: PortfolioParams, timeline: Timeline) -> "Schedule":
+        start, today, hours = params.start, params.planning_day, timeline.hours
+        waiting = [day for day in days_between(today + DAY, start) if is_trading_day(day)]
+        lead = [Moment(0, day) for day in (today - DAY, *waiting)] if today < start else []
+        delivered = timeline.futures_steps[1:].tolist()
+        delivery = [Moment(step, hours.days[hours.day[step - 1]]) for step in delivered]
+        moments = [*lead, Moment(0, start - DAY), *delivery]
+        # Weeks and months end before the start too.
+        ends = days_between(today + DAY, start + DAY)
+        ends = ends[6::7] if params.risk_dates == "weekly" else [d for d in ends if d.day == 1]
+        risk_moments = [
+            *(_last_before(moments, day) for day in ends),
+            *(bisect_right(moments, s, key=lambda m: m.step) - 1 for s in timeline.risk_steps),
+        ]
+        return cls(start, moments, _trades(moments, today), risk_moments)
+
+    @cached_property
+    def steps(self) -> Ints:
+        """By moment."""
+        return np.array([moment.step for moment in self.moments])
+
+    @cached_property
+    def days_from_start(self) -> Ints:
+        """By moment."""
+        return np.array([(moment.day - self.start).days for moment in self.moments])
+
+    @cached_property
+    def trade_moments(self) -> Ints:
+        return np.array([trade.moment for trade in self.trades])
+
+    @property
+    def today(self) -> date:
+        return self.trades[0].day
+
+    @property
+    def start_moment(self) -> int:
+        return self.last_before(self.start)
+
+    def at_step(self, step: int) -> int:
+        """The first moment at which it has been delivered."""
+        return int(np.searchsorted(self.steps, step))
+
+    def last_before(self, day: date) -> int:
+        """The last moment that knows nothing of that day."""
+        return _last_before(self.moments, day)
+
+
+def from_today(in_delivery: Floats, count: int) -> Floats:
+    """Paths by `count` moments or risk dates. Nothing is delivered before the start."""
+    return np.pad(in_delivery, ((0, 0), (count - in_delivery.shape[1], 0)))
+
+
+def _last_before(moments: list[Moment], day: date) -> int:
+    return max(bisect_left(moments, day, key=lambda moment: moment.day) - 1, 0)
+
+
+def _trades(moments: list[Moment], today: date) -> list[Trade]:
+    by_month: dict[tuple[int, int], Trade] = {}
+    for number, (_, day) in enumerate(moments):
+        is_due = day.day >= ADJUSTING_DAY and (day - today).days >= MIN_DAYS_BETWEEN_TRADES
+        if is_due and is_trading_day(day):
+            by_month.setdefault((day.year, day.month), Trade(number, day))
+    return [Trade(0, today), *by_month.values()]

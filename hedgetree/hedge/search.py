@@ -1,0 +1,149 @@
+"""One contract's hedge under each risk setting: the program's, and the best plain share."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.hedge.limits import ShareLimit, share_limits
+from hedgetree.hedge.lots import position_after, whole_lots
+from hedgetree.hedge.program import HedgeProgram
+from hedgetree.hedge.responses import Responses, Weights
+from hedgetree.hedge.rules import Rule, no_hedge
+from hedgetree.hedge.simulation import Simulation
+from hedgetree.lp import risk
+from hedgetree.market.products import Product
+from hedgetree.params.base import RiskSetting
+from hedgetree.portfolio.params import PortfolioParams
+
+# Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
+SLACK = 1e-3
+# A share counts as met if it is so in whole per cent.
+LOT_SLACK = 0.005
+PLAIN_SHARES = np.arange(1, 26) / 20
+
+
+@dataclass(frozen=True)
+class LimitCheck:
+    limit: str
+    asked_low: float | None
+    asked_high: float
+    nearest: float | None
+    """If it is among limits that cannot be met together: the nearest value that can be."""
+    met: bool
+    cost_eur: float
+    """By how much the objective on the training paths would improve without it."""
+
+
+@dataclass(frozen=True)
+class Hedge:
+    plan: Rule
+    lots: Mapping[Product, int]
+    weights: Mapping[str, float]
+    best_share: Rule
+    checks: Sequence[LimitCheck]
+
+
+def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedge]:
+    """By risk setting."""
+    liquidity_eur, desk = params.limits.liquidity_eur, training.exchange.desk
+    responses = Responses.of(training, with_liquidity=liquidity_eur is not None)
+    shares = list(share_limits(params.limits, desk, responses.volume_mw))
+
+    def ranks(rule: Rule) -> dict[str, tuple[float, float]]:
+        """By risk setting: how far a rule misses the limits, and its objective."""
+        position_mw = training.positions_mw(rule)
+        cash, today_mw = training.cash(position_mw), position_mw[0, 0]
+        equal = np.full(len(cash.at_dates_eur), 1 / len(cash.at_dates_eur))
+        missed, found = sum(limit.miss(today_mw) for limit in shares), {}
+        for name, setting in params.risk.items():
+            need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
+            excess = 0 if liquidity_eur is None else max(need_eur / max(liquidity_eur, 1) - 1, 0)
+            score = risk.score(setting, cash.at_dates_eur, equal)
+            excess += risk.excess_eur(setting, score) / max(abs(setting.limit_eur or 0), 1)
+            found[name] = (missed + excess, score.objective_eur)
+        return found
+
+    plain = [no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
+    ranked, hedges = list(map(ranks, plain)), {}
+    names = [f"delta of {s.commodity} {s.period}, {s.stage}" for s in responses.shares]
+    for name, setting in params.risk.items():
+        weights, checks = _within_limits(responses, setting, liquidity_eur, shares)
+        lots = whole_lots(desk, responses.today_mw(weights), shares)
+        today_mw, order = position_after(desk, lots), [by_risk[name] for by_risk in ranked]
+        by_name = dict(zip(names, weights.delta, strict=True))
+        hedges[name] = Hedge(
+            responses.rule(weights, today_mw),
+            lots,
+            by_name | {"volume": weights.volume, "book given up": weights.unwound},
+            plain[order.index(min(order))],
+            list(_after_rounding(checks, shares, today_mw)),
+        )
+    return hedges
+
+
+def _after_rounding(
+    checks: Sequence[LimitCheck], shares: Sequence[ShareLimit], today_mw: Floats
+) -> Iterator[LimitCheck]:
+    """A small volume may have no whole number of lots inside its band."""
+    missed = {limit.name: limit for limit in shares if limit.miss(today_mw) > LOT_SLACK}
+    for check in checks:
+        if check.met and (limit := missed.get(check.limit)):
+            yield replace(check, met=False, nearest=float(limit.share_per_mw @ today_mw))
+        else:
+            yield check
+
+
+def _within_limits(
+    responses: Responses,
+    setting: RiskSetting,
+    liquidity_eur: float | None,
+    shares: Sequence[ShareLimit],
+) -> tuple[Weights[float], list[LimitCheck]]:
+    """If the limits cannot be met together, shares are kept as far as they can be, and the
+    limits on liquidity and risk give way."""
+    program, allowed, nearest = HedgeProgram(responses, setting, liquidity_eur, shares), {}, {}
+    if (best := program.best({})) is None:
+        names = [limit.name for limit in shares]
+        ceilings = list(program.ceilings_eur)
+        allowed = program.least_misses(names, dict.fromkeys(ceilings, np.inf)) or {}
+        allowed = {name: miss + SLACK for name, miss in allowed.items()}
+        misses = program.least_misses(ceilings, allowed) or {}
+        allowed |= {name: miss + SLACK * (1 + miss) for name, miss in misses.items()}
+        nearest = (program.least_misses(names, {}) or {}) | allowed
+        best = program.best(allowed)
+    if best is None:
+        raise HedgetreeError(
+            "No hedge meets the limits in `futures`. Check them against what is held."
+        )
+    weights, objective_eur = best
+
+    def checks() -> Iterator[LimitCheck]:
+        by_name = {limit.name: limit for limit in shares}
+        today_mw = responses.today_mw(weights)
+        for name in program.limits:
+            free = program.best({**allowed, name: np.inf}) or best
+            cost_eur = (
+                objective_eur - free[1]
+                if objective_eur - free[1] > SLACK * program.unit_eur / 10
+                else 0
+            )
+            miss, value = nearest.get(name), None
+            if limit := by_name.get(name):
+                asked: tuple[float | None, float] = (limit.low, limit.high)
+                if miss:
+                    share = limit.share_per_mw @ today_mw
+                    is_too_high = (
+                        share > limit.high
+                        if name in allowed
+                        else limit.high - share < share - limit.low
+                    )
+                    value = limit.high + miss if is_too_high else limit.low - miss
+            else:
+                asked = (None, program.ceilings_eur[name])
+                value = asked[1] + program.size_eur(name) * miss if miss else None
+            yield LimitCheck(name, *asked, value, name not in allowed, cost_eur)
+
+    return weights, list(checks())

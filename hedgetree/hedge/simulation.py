@@ -1,0 +1,55 @@
+"""Follow hedging rules through some scenarios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.open_position import OpenPosition
+from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.portfolio.ledger.trading import TradingCash
+
+
+@dataclass(frozen=True)
+class Cash:
+    """Of the portfolio and its hedge together, by path."""
+
+    at_dates_eur: Floats
+    """The result so far, at the risk dates."""
+    by_moment_eur: Floats
+    """The lowest cash from each moment to the next, counted from today's balance."""
+    gains_eur: Floats
+    """All that the hedge gained from price moves."""
+
+    @property
+    def lowest_eur(self) -> Floats:
+        return np.minimum(self.by_moment_eur.min(axis=1), 0)
+
+
+def as_fair_bet(trading: TradingCash) -> Floats:
+    """Its cash without its mean gain on these paths, which is only sampling error."""
+    return trading.cash_eur - trading.gains_eur.mean(axis=0)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    scenarios: Scenarios
+    exchange: Exchange
+    open_position: OpenPosition
+    unhedged: Cash
+
+    def positions_mw(self, rule: Rule) -> Floats:
+        return rule.positions_mw(self.exchange, self.open_position)
+
+    def cash(self, position_mw: Floats, is_fair_bet: bool = True) -> Cash:
+        """Under a stress the hedge is meant to gain, and is no fair bet."""
+        trading, exchange = self.exchange.cash(position_mw), self.exchange
+        cash_eur = as_fair_bet(trading) if is_fair_bet else trading.cash_eur
+        at_dates_eur = cash_eur[:, exchange.desk.schedule.risk_moments]
+        return Cash(
+            self.unhedged.at_dates_eur + at_dates_eur + exchange.opening_cash_eur,
+            self.unhedged.by_moment_eur + cash_eur,
+            trading.gains_eur[:, -1].copy(),
+        )

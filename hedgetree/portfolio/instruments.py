@@ -1,0 +1,148 @@
+"""Futures and forwards, each for one month: what they deliver, and when they are paid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.market.calendar import Hours, month_start
+from hedgetree.market.products import PRICE_COLUMNS, Product
+from hedgetree.params.trading import (
+    BidAsk,
+    EnergyFutures,
+    FuturesByWeight,
+    FuturesMarket,
+    HeldFuture,
+)
+from hedgetree.portfolio.linear import Numbers
+from hedgetree.portfolio.statement import Market
+
+# A horizon of whole weeks misses a month by a few days. Such a month can still be traded.
+MAX_DAYS_OUTSIDE = 4
+ForwardsPay = Literal["with delivery", "at expiry"]
+
+
+def half_spread(bid_ask: BidAsk, product: Product, day: date) -> float:
+    """As a share of the price."""
+    lead_days = (product.begin - day).days + (product.end - product.begin).days / 2
+    return (bid_ask.front + bid_ask.per_year * lead_days / 365) / 2
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """A month's product, over its hours inside the horizon, with the deals that are held in it."""
+
+    product: Product
+    delivers: Bools
+    block: Bools
+    """Those of its hours that no narrower product has: for base power, the off-peak ones."""
+    month: int
+    """Counted from the horizon's first."""
+    expiry_step: int
+    is_whole: bool
+    """False if more than a few of the month's days lie outside the horizon."""
+    terms: EnergyFutures
+    margins: Literal["fixed", "volatility", "none"]
+    forwards_pay: ForwardsPay
+    held: list[HeldFuture]
+
+    @cached_property
+    def hours(self) -> int:
+        return int(self.delivers.sum())
+
+    @property
+    def column(self) -> str:
+        return PRICE_COLUMNS[self.product.commodity]
+
+    @property
+    def mwh_per_quoted_unit(self) -> float:
+        return self.terms.mwh_t if isinstance(self.terms, FuturesByWeight) else 1.0
+
+    @property
+    def held_mw(self) -> float:
+        return sum(deal.mw for deal in self.held)
+
+    @property
+    def is_forward(self) -> bool:
+        return self.margins == "none"
+
+    @cached_property
+    def forwards(self) -> "Instrument":
+        """The deals that were made as forwards. New trades do not touch them."""
+        deals = [deal for deal in self.held if deal.forward or self.is_forward]
+        return replace(self, margins="none", held=deals)
+
+    @cached_property
+    def traded(self) -> "Instrument":
+        """The other deals, which new trades add to."""
+        deals = [deal for deal in self.held if not (deal.forward or self.is_forward)]
+        return replace(self, held=deals)
+
+    def worth_eur(self, price_eur_mwh: Numbers) -> Numbers:
+        """The mark-to-market value of what is held."""
+        cost_eur_h = sum(deal.mw * deal.price_eur_mwh for deal in self.held)
+        return self.hours * (self.held_mw * price_eur_mwh - cost_eur_h)
+
+    def paid_share(self, steps: Ints) -> Floats:
+        """Of its gain so far, after each of these steps. A future pays it all, as margin."""
+        if not self.is_forward:
+            return np.ones(len(steps))
+        if self.forwards_pay == "at expiry":
+            return np.where(steps >= self.expiry_step, 1.0, 0.0)
+        return np.r_[0, np.cumsum(self.delivers)][steps] / self.hours
+
+    def final_price_eur_mwh(self, market: Market) -> Floats:
+        return market[self.column][..., self.delivers].mean(axis=-1)
+
+
+def label_of(product: Product) -> str:
+    """As `futures.held` and the tables name it."""
+    return product.shape if product.commodity == "power" else product.commodity
+
+
+def month_instruments(
+    market: FuturesMarket, hours: Hours, forwards_pay: ForwardsPay = "with delivery"
+) -> list[Instrument]:
+    instruments = []
+    for commodity, terms in market.by_commodity().items():
+        for month in range(hours.month[-1] + 1):
+            begin, end = (month_start(hours.first_day, month + later) for later in (0, 1))
+            days_outside = (end - begin).days - len(np.unique(hours.day[hours.month == month]))
+            for shape in ("base", "peak") if commodity == "power" else ("base",):
+                product = Product(commodity, begin, end, shape)
+                key, delivers = (f"{begin:%Y-%m}", label_of(product)), product.delivers(hours)
+                instrument = Instrument(
+                    product,
+                    delivers,
+                    block=delivers & ~hours.peak if label_of(product) == "base" else delivers,
+                    month=month,
+                    expiry_step=int(np.searchsorted(hours.month, month, side="right")),
+                    is_whole=days_outside <= MAX_DAYS_OUTSIDE,
+                    terms=terms,
+                    margins=market.margins,
+                    forwards_pay=forwards_pay,
+                    held=[deal for deal in market.held if (deal.month, deal.product) == key],
+                )
+                if delivers.any():
+                    instruments.append(instrument)
+    return instruments
+
+
+def final_prices(instruments: Sequence[Instrument], market: Market) -> Floats:
+    """Paths by instruments: the mean price at which each settles."""
+    return np.stack([instrument.final_price_eur_mwh(market) for instrument in instruments], -1)
+
+
+def describe(instruments: Sequence[Instrument]) -> dict[str, np.ndarray]:
+    """The columns that name them in a table."""
+    products = [instrument.product for instrument in instruments]
+    return {
+        "delivery_month": np.array([f"{product.begin:%Y-%m}" for product in products]),
+        "product": np.array([label_of(product) for product in products]),
+        "hours": np.array([instrument.hours for instrument in instruments]),
+        "commodity": np.array([product.commodity for product in products]),
+    }

@@ -1,0 +1,53 @@
+"""A study's first page, orders and checks as Markdown, for the Prefect UI."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from hedgetree.report import common, orders, words
+from hedgetree.report.content import Decision, Grid
+from hedgetree.report.page import Chapter
+
+
+def summaries(chapter: Chapter) -> dict[str, str]:
+    """By a short name."""
+    decision, view = chapter.decision, chapter.view
+    texts = {"advice": "\n\n".join(_advice(decision))}
+    if decision.ranking:
+        texts["comparison"] = _grids([decision.ranking])
+    if view.has_advice:
+        texts["orders"] = _grids(orders.grids(view)) or "There are no orders today."
+    return texts | {"data-checks": _grids(common.data_checks(view).grids)}
+
+
+def _advice(decision: Decision) -> Iterator[str]:
+    yield f"## {_text(decision.headline)}"
+    yield _text(decision.basis)
+    if figures := [(figure.label, figure.value, figure.note) for figure in decision.figures]:
+        yield table(pd.DataFrame(figures, columns=["figure", "value", "note"]))
+    for title, sentences in decision.lists.items():
+        yield f"### {title}"
+        yield "\n".join(f"- {_text(sentence)}" for sentence in sentences)
+
+
+def _grids(grids: Sequence[Grid]) -> str:
+    parts = [(f"### {_text(g.title)}", table(g.frame), _text(g.remark)) for g in grids]
+    return "\n\n".join(text for part in parts for text in part)
+
+
+def table(frame: pd.DataFrame) -> str:
+    columns = [
+        [
+            _text(name),
+            "--:" if pd.api.types.is_numeric_dtype(frame[name]) else "---",
+            *map(_text, cells),
+        ]
+        for name, cells in words.cells(frame).items()
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True))
+
+
+def _text(text: str) -> str:
+    """Users' names stay text."""
+    return re.sub(r"[\\`*_\[\]<>|~&#!]", r"\\\g<0>", " ".join(text.split()))

@@ -1,0 +1,21 @@
+"""The one place where the two engines meet: the tree's first hedge, held on the fresh paths."""
+
+import pandas as pd
+
+from hedgetree.advice.advise import assess_contracts
+from hedgetree.advice.case import Case
+from hedgetree.advice.comparison import out_of_sample, scores_of_holding
+from hedgetree.executor import Executor
+
+
+def tree_hedge_rows(case: Case, positions: pd.DataFrame, executor: Executor) -> pd.DataFrame:
+    """For `out_of_sample`, from the tree's table `futures_positions`."""
+    assessments, scores = assess_contracts(case, executor), {}
+    for contract, root in positions.query("node == 0").groupby("contract", sort=False):
+        by_risk = root.groupby("risk", sort=False)["position_mw"]
+        position_mw = {str(risk): mw.to_numpy() for risk, mw in by_risk}
+        assessment = assessments[str(contract)]
+        scores[str(contract)] = scores_of_holding(
+            case.params, assessment, "tree_hedge", position_mw
+        )
+    return out_of_sample(scores, assessments)
