@@ -1,6 +1,6 @@
 # Written by `hedgetree run`, so that `dvc repro` repeats that run.
 format_version: 1
-release: 0.2.0
+release: 0.3.0
 studies: [utility, consumer, thermal]
 inputs: data/raw
 overrides: {}

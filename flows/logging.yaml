@@ -1,8 +1,10 @@
 # Prefect's logs go to its server, where the UI shows them. The terminal has its own progress lines.
 version: 1
 disable_existing_loggers: false
+filters:
+  naming: {"()": flows.logs.NamingTasks}
 handlers:
-  api: {class: prefect.logging.handlers.APILogHandler, level: 0}
+  api: {class: prefect.logging.handlers.APILogHandler, level: 0, filters: [naming]}
   nowhere: {class: logging.NullHandler}
 loggers:
   prefect: {level: INFO, handlers: [nowhere], propagate: false}

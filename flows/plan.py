@@ -37,7 +37,7 @@ def run_plan(run: Run) -> None:
 def plan_in_this_flow(run: Run) -> None:
     claim_project()
     with prefect_runner(run.project.params.solver) as runner:
-        replace(run, runner=runner, watcher=PrefectWatcher(run.project.data)).finish()
+        replace(run, runner=runner, watcher=PrefectWatcher(run.project.data)).execute()
 
 
 class PrefectWatcher(Watcher):
@@ -52,7 +52,8 @@ class PrefectWatcher(Watcher):
         for chapter in chapters:
             get_run_logger().info(f"{chapter.name}: advice: {chapter.decision.headline}")
             for name, text in markdown.summaries(chapter).items():
-                title = f"{chapter.title}: {name.replace('-', ' ')} ({self._data} data)"
+                subject = chapter.decision.headline if name == "advice" else chapter.title
+                title = f"{markdown.escaped(subject)} ({self._data} data)"
                 create_markdown_artifact(text, key=f"{chapter.name}-{name}", description=title)
 
 

@@ -1,3 +1,3 @@
-"""Choose electricity contracts and hedges on scenario trees."""
+"""Choose electricity contracts and hedges."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -153,7 +153,7 @@ def advise(model: Model) -> Advice:
             "evaluation.paths above 0, and for a consumer `months`."
         )
     study.require_memory(params)
-    case = study.case(study.candidates(params, model._history), model._fitted, model._history)
+    case = study.case(study.completed(params, model._history), model._fitted, model._history)
     tables = dict(_advise(case).tables)
     best = tables["ranking"].query("advised").iloc[0]
 

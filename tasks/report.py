@@ -5,6 +5,7 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,8 @@ from tasks.project import (
     read_step_tables,
 )
 
+RELEASES_WITHOUT_RANKING = ("0.1.0", "0.2.0")
+
 
 def report(
     project: Project,
@@ -44,7 +47,7 @@ def report(
         run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
     store_run(project.run_id, run)
     files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
-    chapters = write_page(run, REPORT, ORDERS)
+    chapters = write_page_and_orders(run, REPORT, ORDERS)
     files.write_json(METRICS, _metrics(chapters, project.data))
     return chapters
 
@@ -64,11 +67,11 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
     now, run_id, data = pd.Timestamp.now("UTC"), project.run_id, project.data
     parts = defaultdict(list)
     for study in studies:
-        settings = project.params.of_study(study).model_dump()["risk"]
-        for name, frame in with_ranking(_tables_of(study), settings).items():
-            parts[name].append(
-                frame.assign(run_id=run_id, study=study)[["run_id", "study", *frame]]
-            )
+        for step in (step for step in STEPS if step != "needs"):
+            for name, frame in read_step_tables(study, step).items():
+                if len(frame):
+                    labelled = frame.assign(run_id=run_id, study=study)
+                    parts[name].append(labelled[["run_id", "study", *frame]])
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "results" in tables:
         tables["results"]["data"] = data
@@ -84,15 +87,6 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
     return {**tables, "runs": pd.DataFrame([provenance])}
 
 
-def _tables_of(study: str) -> Tables:
-    parts = defaultdict(list)
-    for step in (step for step in STEPS if step != "needs"):
-        for name, frame in read_step_tables(study, step).items():
-            if len(frame):
-                parts[name].append(frame)
-    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-
-
 def params_yaml(project: Project) -> str:
     return yaml_text(project.params.model_dump(mode="json"))
 
@@ -106,7 +100,11 @@ def _git_commit() -> str:
 
 
 def view_of(run: Tables, study: str) -> View:
-    return View.of(run, study, parse_yaml(run["runs"]["params_yaml"].iloc[0], "runs")[study])
+    provenance = run["runs"].iloc[0]
+    view = View.of(run, study, parse_yaml(provenance["params_yaml"], "runs")[study])
+    if provenance["hedgetree_version"] in RELEASES_WITHOUT_RANKING:
+        return replace(view, tables=with_ranking(view.tables, view.params["risk"]))
+    return view
 
 
 def chapters_of(run: Tables) -> list[page.Chapter]:
@@ -120,7 +118,7 @@ def chapters_of(run: Tables) -> list[page.Chapter]:
     return chapters
 
 
-def write_page(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
+def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
     chapters = chapters_of(run)
     files.write_text(path, page.render(run["runs"].iloc[0].to_dict(), chapters))
     files.write_text(orders_path, orders.csv_text({c.name: c.view for c in chapters}))

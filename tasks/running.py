@@ -1,6 +1,6 @@
 """The one place that puts the steps together: for a whole run, and for one stage of DVC.
 
-needs -> ingest -> validate -> fit -+-> advise --------------------+-> report
+needs -> ingest -> validate -> fit -+-> advise ------------+-------+-> report
                                     +-> tree -> solve -> analyse --+
 """
 
@@ -8,22 +8,44 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
-from importlib import import_module
-from typing import Any
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Executor, Runner, describe_failure, run_here
 from hedgetree.ingest.inputs import strays
 from hedgetree.ingest.series import SERIES
 from hedgetree.report.page import Chapter
-from tasks import ENGINES, PREPARING, STEPS, ingest, needs, report
+from tasks import (
+    ENGINES,
+    PREPARING,
+    STEPS,
+    advise,
+    analyse,
+    fit,
+    ingest,
+    needs,
+    report,
+    solve,
+    tree,
+    validate,
+)
 from tasks.project import RESOLVED_PARAMS, Project, StepFailedError, progress, write_step_tables
 from tasks.timing import Times
 from tasks.upgrade import upgrade_dvc_file, upgraded
 from tasks.versioning import Versioning
 
-STEPS_WITH_JOBS = ("ingest", "advise", "solve", "analyse")
+# Each returns a line on its outcome, and perhaps further lines of remarks.
+PLAIN_STEPS = {
+    "needs": needs.needs,
+    "validate": validate.validate,
+    "fit": fit.fit,
+    "tree": tree.tree,
+}
+STEPS_WITH_JOBS = {
+    "ingest": ingest.ingest,
+    "advise": advise.advise,
+    "solve": solve.solve,
+    "analyse": analyse.analyse,
+}
 
 
 class Watcher:
@@ -67,7 +89,7 @@ class Run:
             )
         return True
 
-    def finish(self) -> None:
+    def execute(self) -> None:
         """What has not changed is reused. A study that fails stops no other, and fails the run at
         the end."""
         planned, problems = [], []
@@ -129,29 +151,31 @@ class Run:
             self.watcher.step(f"{study}: {step}", told)
 
     def _do(self, study: str, step: str) -> str:
-        """The module `tasks.STEP` has the function of that name."""
         started = time.monotonic()
         with self.times.phase(study, step, self.runner) as timed:
             if self._is_current(study, step):
                 return "unchanged, reused"
-            function: Any = partial(
-                getattr(import_module(f"tasks.{step}"), step), self.project, study
-            )
-            if step in STEPS_WITH_JOBS:
-                function = partial(function, Executor(timed, self.project.memo()))
             needed_before = needs.written(study)
-            first, *notes = function().split("\n")
+            if step in STEPS_WITH_JOBS:
+                outcome = STEPS_WITH_JOBS[step](
+                    self.project, study, Executor(timed, self.project.memo())
+                )
+            else:
+                outcome = PLAIN_STEPS[step](self.project, study)
             has_same_outputs = step == "needs" and needs.written(study) == needed_before
             self.versioning.commit(f"{step}@{study}", has_same_outputs)
+        first, *notes = outcome.split("\n")
         return "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
 
 
 def _failure(study: str, step: str, engine: Sequence[str], error: Exception) -> str:
     """The run is reported as it stands, so what an earlier one left must not appear in it."""
-    has_tables = isinstance(error, StepFailedError)
-    for unfinished in engine[engine.index(step) + has_tables :]:
-        write_step_tables(study, unfinished, {})
-    return str(error) if has_tables else f"{study}: {step}: no result. {describe_failure(error)}"
+    for later in engine[engine.index(step) + 1 :]:
+        write_step_tables(study, later, {})
+    if isinstance(error, StepFailedError):
+        return str(error)
+    write_step_tables(study, step, {})
+    return f"{study}: {step}: no result. {describe_failure(error)}"
 
 
 def run_stage(project: Project, step: str, studies: Sequence[str]) -> None:

@@ -4,6 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from hedgetree import files
+from hedgetree.advice.ranking import with_ranking
 from hedgetree.executor import HERE, Executor
 from hedgetree.tree.results import failures, result_tables
 from hedgetree.tree.setup import Setup
@@ -16,7 +17,7 @@ from tasks.tree import LEFT_OUT
 
 def load_setup(project: Project, study: str) -> Setup:
     chosen = project.study(study)
-    params = chosen.candidates(project.params.of_study(study), load_history(project, study))
+    params = chosen.completed(project.params.of_study(study), load_history(project, study))
     tree = read_tree(Path(TREE.format(study)), chosen.tree_shape(params))
     return chosen.setup(tree, params, project.params.solver, params.has_paths)
 
@@ -32,6 +33,8 @@ def solve(project: Project, study: str, executor: Executor = HERE) -> str:
     by_contract = groupby((s for s in solves if s.decisions), key=lambda solved: solved.contract)
     plans = [[solved.decisions for solved in group] for _, group in by_contract]
     files.join_parquet(Path(PLANS.format(study)), plans, "node")
+    if not setup.is_tested_on_paths:
+        tables = dict(with_ranking(tables, {k: dict(s) for k, s in setup.params.risk.items()}))
     write_step_tables(study, "solve", tables)
     if problems := failures(tables["results"].assign(study=study)):
         raise StepFailedError("\n".join(problems))

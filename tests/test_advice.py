@@ -9,6 +9,7 @@ import pytest
 
 from hedgetree import api
 from hedgetree.errors import HedgetreeError
+from hedgetree.hedge.policy import Policy
 from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import merge
 from hedgetree.report import first_page, orders
@@ -113,6 +114,14 @@ def test_the_advice_is_the_same_with_a_failed_tree_and_without_one(
     assert found == whole
     assert not {"results", "cash_paths", "tree_outline"} & view.tables.keys()
     assert "The expected result is the same" in points
+
+
+def test_the_tree_does_not_stand_in_for_advice_that_failed(in_empty_folder, monkeypatch):
+    monkeypatch.setattr(Policy, "learn", lambda *_: 1 / 0)
+    headline, _, view = advice("utility", {}, fails=True)
+    assert headline.startswith("No advice")
+    assert set(view.tables["results"]["status"]) == {"optimal"}
+    assert advice("utility", {"evaluation": {"paths": 0}})[0].startswith("Sign")
 
 
 def test_the_first_page_tells_a_price_move_from_a_new_trade(in_empty_folder):

@@ -205,7 +205,7 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
     exchange = exchange_of(free, world()[2].take(slice(3)))
     futures = [replace(own, margins=margins) for own in exchange.desk.instruments]
     exchange = replace(exchange, desk=replace(exchange.desk, instruments=futures))
-    position = np.zeros((3, len(exchange.desk.boards), len(futures)))
+    position = np.zeros((3, len(exchange.desk.listings), len(futures)))
     position[..., 2] = 10
     cash, price = exchange.cash(position).cash_eur / (10 * 672), exchange.prices[2]
     cost = 0.02 + price[0, 0] * (0.002 + 0.004 * (111 + 14) / 365) / 2
@@ -231,7 +231,7 @@ def test_a_forward_pays_as_it_delivers(free):
     exchange = exchange_of(free, world()[2].take(slice(3)))
     futures = [replace(own, margins="none") for own in exchange.desk.instruments]
     exchange = replace(exchange, desk=replace(exchange.desk, instruments=futures))
-    position = np.zeros((3, len(exchange.desk.boards), len(futures)))
+    position = np.zeros((3, len(exchange.desk.listings), len(futures)))
     position[..., 2] = 10
     middle = exchange.desk.schedule.at_step((31 + 15) * 24)
     hours = exchange.desk.schedule.steps[middle] - 31 * 24
@@ -443,8 +443,8 @@ def test_in_a_backtest_a_stand_in_stays_while_its_month_has_no_price(free):
     is_base = np.array(
         [(f.product.commodity, f.product.shape) == ("power", "base") for f in desk.instruments]
     )
-    can_trade = np.tile(~is_march, (len(desk.boards), 1))
-    wanted_mw = np.tile(np.where(is_base, 30.0, 0), (1, len(desk.boards), 1))
+    can_trade = np.tile(~is_march, (len(desk.listings), 1))
+    wanted_mw = np.tile(np.where(is_base, 30.0, 0), (1, len(desk.listings), 1))
     held_mw = desk.with_only(can_trade).trade(wanted_mw, can_trade)[0, 1]
     worth = desk.hours * desk.price_eur_mwh
     assert not held_mw[is_march].any()

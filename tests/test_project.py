@@ -73,6 +73,7 @@ def test_imports_run_one_way():
             "prefect_dask": "flows",
             "dvc": "tasks",
             "distributed": "tasks",
+            "dask": "tasks",
         }.get(imported.split(".")[0])
         assert owner is None or module.startswith(owner), f"{module} imports {imported}"
 

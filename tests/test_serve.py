@@ -30,12 +30,37 @@ from tests.helpers import (
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends signals")]
 
 
+def tables_of(page):
+    cells = "t => [...t.rows].map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+    return page.eval_on_selector_all("table", f"all => all.map({cells})")
+
+
+def assert_the_ui_shows_the_report(page, run_url, folder):
+    page.goto((folder / "reports/index.html").as_uri())
+    headline, reported, shown = page.inner_text(".sheet h1"), tables_of(page), {}
+    for name in ("advice", "comparison", "orders", "data-checks"):
+        page.goto(run_url)
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text(f"utility-{name}").click()
+        page.wait_for_selector("table td")
+        shown[name] = tables_of(page)
+        if name == "advice":
+            assert page.get_by_role("heading", name=headline).count() == 1
+    assert all(table in reported for name in list(shown)[1:] for table in shown[name])
+    assert (len(shown["comparison"][0]), shown["orders"][0][0][0]) == (4, "commodity")
+
+
 def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
     never_today = f"5 4 1 {(date.today().month + 5) % 12 + 1} *"
     settings = merge(SMALL, {"fetch": {"series": []}, "schedule": {"cron": never_today}})
+    offers = params_with().utility.model_dump()["contracts"]
+    offers["a|b *c* <img src=x>"] = offers.pop("flexible")
+    settings = merge(
+        settings, {"utility": {"start": "2027-02-01", "as_of": "2026-12-15", "contracts": offers}}
+    )
     own = params_with(settings).utility
     write_params(tmp_path / "params.yaml", settings | ONE_WORKER)
-    write_sample(tmp_path / "data/raw", load_study("utility").needs(own), own.start)
+    write_sample(tmp_path / "data/raw", load_study("utility").needs(own), own.planning_day)
     url = f"http://127.0.0.1:{free_port()}"
     with (tmp_path / "serve.log").open("w") as log:
         server = start(
@@ -49,10 +74,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             return reply.json() if reply.is_success else []
         return []
 
-    def triggered():
-        reply = api.post(f"/deployments/{daily['id']}/create_flow_run", json={})
-        assert reply.is_success, reply.text
-        run_id = reply.json()["id"]
+    def outcome(run_id):
         return wait_for(
             lambda: (
                 (state := api.get(f"/flow_runs/{run_id}").json()["state"])["type"]
@@ -69,23 +91,23 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             lambda: [deployment["status"] for deployment in listed("deployments")] == ["READY"] * 3
         )
         assert daily["schedules"][0]["schedule"]["timezone"] == "Europe/Berlin"
-        assert triggered()["type"] == "COMPLETED", (tmp_path / "serve.log").read_text()
-        assert set(latest_results(tmp_path)["status"]) == {"optimal"}
-        solve = wait_for(
-            lambda: next(
-                (task for task in listed("task_runs") if task["name"] == "utility: fixed, cvar"),
-                None,
+        with browser_page((url, tmp_path.as_uri())) as (page, _, foreign):
+            page.goto(f"{url}/v2/deployments/deployment/{daily['id']}")
+            page.get_by_role("button", name="Run").first.click()
+            page.get_by_text("Quick run").click()
+            (run,) = wait_for(
+                lambda: (
+                    page.wait_for_timeout(100)
+                    or [r for r in listed("flow_runs") if not r["auto_scheduled"]]
+                )
             )
-        )
-        assert any(
-            "optimal" in log["message"]
-            for log in listed("logs")
-            if log["task_run_id"] == solve["id"]
-        )
-        assert {artifact["key"] for artifact in listed("artifacts")} >= {
-            "utility-comparison",
-            "utility-data-checks",
-        }
+            assert outcome(run["id"])["type"] == "COMPLETED", (tmp_path / "serve.log").read_text()
+            assert_the_ui_shows_the_report(page, f"{url}/v2/runs/flow-run/{run['id']}", tmp_path)
+            assert not foreign
+        assert set(latest_results(tmp_path)["status"]) == {"optimal"}
+        lines = [log["message"] for log in listed("logs") if log["task_run_id"]]
+        assert all(line.startswith(("fetch: ", "utility: ", "report: ")) for line in lines), lines
+        assert any(line.startswith("utility: fixed, cvar: optimal") for line in lines)
         assert {
             run["name"] for run in listed("flow_runs") if run["state_type"] == "COMPLETED"
         } == set(query(tmp_path, "FROM runs")["run_id"])
@@ -95,14 +117,13 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
         ]
         assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
 
-        with browser_page(url) as (page, _, _):
-            page.goto(f"{url}/v2/runs/task-run/{solve['id']}")
-            page.get_by_text("utility: fixed, cvar").first.wait_for()
-
         write_params(
-            tmp_path / "params.yaml", merge(settings, {"utility": {"start": "2029-01-01"}})
+            tmp_path / "params.yaml",
+            merge(settings, {"utility": {"start": "2029-01-01", "as_of": None}}),
         )
-        state = triggered()
+        state = outcome(
+            api.post(f"/deployments/{daily['id']}/create_flow_run", json={}).json()["id"]
+        )
         assert (state["type"], "stale" in state["message"]) == ("FAILED", True)
         assert len(query(tmp_path, "FROM runs")) == 1
     finally:

@@ -6,7 +6,7 @@ from hedgetree import files
 from hedgetree.report.workbook import workbook_bytes
 from hedgetree.store import runs
 from tasks.project import REPORT, STORE, exclusive
-from tasks.report import write_page
+from tasks.report import write_page_and_orders
 
 
 def main(run_id: str | None, out: Path | None) -> None:
@@ -16,6 +16,6 @@ def main(run_id: str | None, out: Path | None) -> None:
     run = runs.load_run(STORE, run_id)
     page = (out or REPORT.with_stem(run["runs"]["run_id"].iloc[0])).with_suffix(".html")
     orders = page.with_suffix(".csv")
-    write_page(run, page, orders)
+    write_page_and_orders(run, page, orders)
     files.write_bytes(page.with_suffix(".xlsx"), workbook_bytes(run))
     print(f"Report: {page}\nOrders: {orders}\nTables: {page.with_suffix('.xlsx')}")

@@ -22,7 +22,7 @@ def main(studies: list[str], inputs: Path | None, params: Path | None, method: s
         run = Run.begin(project)
         # A server would take longer to start than such a run takes, and nobody could watch it.
         if not (is_watched(PREFECT_HOME) or run.has_work()):
-            return run.finish()
+            return run.execute()
         with prefect_api(PREFECT_HOME) as wait_for_server:
             from tasks.cluster import prepare_workers
 

@@ -96,7 +96,7 @@ def _hedge_and_assess(
         instruments,
         Schedule.of(params, forecaster.timeline),
         price_eur_mwh=final_prices(instruments, forecaster.mean),
-        emissions=-training.exposure.mw.mean(axis=0),
+        bought_mw=-training.exposure.mw.mean(axis=0),
         quoted=case.quotes,
         bid_ask=params.futures.bid_ask,
     )

@@ -43,10 +43,7 @@ def order_tables(
         hedge.lots,
         key=lambda p: (commodities.index(p.commodity), p.shape, p.begin, -p.end.toordinal()),
     )
-    orders = [
-        (p.commodity, name_of(p), p.begin, p.end, p.shape, hedge.lots[p], *_price(desk, quotes, p))
-        for p in products
-    ]
+    orders = [_order(desk, quotes, product, hedge.lots[product]) for product in products]
     names = describe(desk.instruments)
     commodity = names.pop("commodity")
     by_month = {
@@ -82,6 +79,7 @@ def order_tables(
         )
     checks = pd.DataFrame(map(asdict, hedge.checks), columns=list(LIMIT_COLUMNS))
     return {
+        # The lots, which become orders.csv; and the same as MW by month.
         "order_list": pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS),
         "orders": pd.DataFrame(by_month),
         "open_positions": pd.DataFrame(by_year),
@@ -90,12 +88,20 @@ def order_tables(
     }
 
 
-def _price(desk: Desk, quotes: Mapping[Product, float], product: Product) -> tuple[float, bool]:
-    """Its last settlement, or else the model's, and which. Coal's and CO2's are per tonne."""
-    volume = desk.boards[0].products[product] * desk.hours
+def _order(
+    desk: Desk, quotes: Mapping[Product, float], product: Product, lots: int
+) -> dict[str, object]:
+    """At its last settlement, or else the model's price. Coal's and CO2's are per tonne."""
+    volume = desk.listed_today.products[product] * desk.hours
     modelled = float(np.average(desk.price_eur_mwh, weights=volume))
     month = desk.instruments[int(volume.argmax())]
-    return quotes.get(product, modelled) * month.mwh_per_quoted_unit, product in quotes
+    return {
+        **asdict(product),
+        "product": name_of(product),
+        "lots": lots,
+        "price_eur": quotes.get(product, modelled) * month.mwh_per_quoted_unit,
+        "quoted": product in quotes,
+    }
 
 
 def exposure_table(policy: Policy) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
+from hedgetree.hedge.desk import today
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.simulation import Simulation
 
@@ -34,7 +35,7 @@ def _by_source(policy: Policy, fresh: Simulation, position_mw: Floats) -> dict[s
         prices, trades = exchange.prices[index], exchange.marks[index].trades
         moves = np.diff(prices[:, [*trades, -1]], axis=1)
         gains = np.sum(position_mw[:, : len(trades), index] * moves, axis=1)
-        delta_mw, volume_mw = position.delta_mw[0, 0, index], position.volume_mw[0, 0, index]
+        delta_mw, volume_mw = today(position.delta_mw)[index], today(position.volume_mw)[index]
         parts[instrument.product.commodity] += instrument.hours * (gains - delta_mw * prices[:, -1])
         if instrument.product.commodity == "power":
             flat_eur_h = exposure.mw[:, index] * fresh.scenarios.prices.block_eur_mwh[:, index]

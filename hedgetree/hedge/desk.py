@@ -20,15 +20,15 @@ from hedgetree.portfolio.instruments import Instrument, half_spread
 
 
 @dataclass(frozen=True)
-class Board:
-    """What can be traded on one day. A block is a product less the shorter ones inside it."""
+class Listing:
+    """What can be traded on one day. A strip is a product less the shorter ones inside it."""
 
     products: Mapping[Product, Floats]
     """By instrument, what one lot holds."""
-    block_mw: Floats
-    """Blocks by instruments: what one lot holds."""
+    strip_mw: Floats
+    """Strips by instruments: what one lot holds."""
     lots_per_mw: Floats
-    """Instruments by blocks: the lots that stand for one more MW."""
+    """Instruments by strips: the lots that stand for one more MW."""
     half_spread: Floats
     """By instrument, as a share of the price."""
 
@@ -37,7 +37,7 @@ class Board:
 class Desk:
     instruments: list[Instrument]
     schedule: Schedule
-    boards: list[Board]
+    listings: list[Listing]
     price_eur_mwh: Floats
     """By instrument, today."""
     bid_ask: BidAsk
@@ -48,36 +48,42 @@ class Desk:
         instruments: list[Instrument],
         schedule: Schedule,
         price_eur_mwh: Floats,
-        emissions: Floats,
+        bought_mw: Floats,
         quoted: Collection[Product],
         bid_ask: BidAsk,
     ) -> "Desk":
-        """`emissions` are by instrument, and spread a year's allowances over its months.
+        """`bought_mw` is expected, by instrument. It spreads a year's allowances over its months.
 
         If power has quotes, only quoted power is ordered today, and peak never without them.
         """
-        boards: list[Board] = []
+        listings: list[Listing] = []
         power = [product for product in quoted if product.commodity == "power"]
         shapes = {product.shape for product in power} or {"base", "peak"}
         for _, day in schedule.trades:
-            products = _products(instruments, day, shapes, emissions)
-            if power and not boards:
+            products = _products(instruments, day, shapes, bought_mw)
+            if power and day == schedule.today:
                 products = {
                     p: mw for p, mw in products.items() if p.commodity != "power" or p in power
                 }
-            boards.append(_board(instruments, day, products, price_eur_mwh, bid_ask))
-        return cls(instruments, schedule, boards, price_eur_mwh, bid_ask)
+            listings.append(_listing(instruments, day, products, price_eur_mwh, bid_ask))
+        return cls(instruments, schedule, listings, price_eur_mwh, bid_ask)
 
     def with_only(self, can_trade: Bools) -> "Desk":
         """After today, only products with a price are listed, and they stand in for the others."""
-        boards = self.boards[:1]
+        listings = self.listings[:1]
         for trade, (_, day) in enumerate(self.schedule.trades[1:], 1):
-            listed = self.boards[trade].products
+            products = self.listings[trade].products
             priced = {
-                product: mw for product, mw in listed.items() if can_trade[trade, mw > 0].all()
+                product: mw for product, mw in products.items() if can_trade[trade, mw > 0].all()
             }
-            boards.append(_board(self.instruments, day, priced, self.price_eur_mwh, self.bid_ask))
-        return replace(self, boards=boards)
+            listings.append(
+                _listing(self.instruments, day, priced, self.price_eur_mwh, self.bid_ask)
+            )
+        return replace(self, listings=listings)
+
+    @property
+    def listed_today(self) -> Listing:
+        return self.listings[0]
 
     @cached_property
     def products(self) -> list[Product]:
@@ -105,32 +111,39 @@ class Desk:
     def follow(self, wanted_mw: Floats, held_mw: Floats) -> Floats:
         """In fractions of lots and without limits, which is linear in both arguments."""
         positions = np.empty_like(wanted_mw)
-        for trade, board in enumerate(self.boards):
-            lots = (wanted_mw[:, trade] - held_mw) @ board.lots_per_mw
-            positions[:, trade] = held_mw = held_mw + lots @ board.block_mw
+        for trade, listed in enumerate(self.listings):
+            lots = (wanted_mw[:, trade] - held_mw) @ listed.lots_per_mw
+            positions[:, trade] = held_mw = held_mw + lots @ listed.strip_mw
         return positions
 
     def trade(self, wanted_mw: Floats, can_trade: Bools, today_mw: Floats | None = None) -> Floats:
         """In whole lots and within the limits. `can_trade` is trades by instruments."""
         positions, held_mw = np.empty_like(wanted_mw), np.tile(self.held_mw, (len(wanted_mw), 1))
-        for trade, board in enumerate(self.boards):
-            lots = np.round((wanted_mw[:, trade] - held_mw) @ board.lots_per_mw)
-            for block, lot_mw in enumerate(board.block_mw):
+        for trade, listed in enumerate(self.listings):
+            lots = np.round((wanted_mw[:, trade] - held_mw) @ listed.lots_per_mw)
+            for strip, lot_mw in enumerate(listed.strip_mw):
                 inside = lot_mw > 0
                 limit, held = self.limit_mw[inside], held_mw[:, inside]
                 most, least = (
                     np.floor((room / lot_mw[inside]).min(axis=1)).clip(0)
                     for room in (limit - held, limit + held)
                 )
-                lots[:, block] = lots[:, block].clip(-least, most)
+                lots[:, strip] = lots[:, strip].clip(-least, most)
             change_mw = (
-                today_mw - held_mw if trade == 0 and today_mw is not None else lots @ board.block_mw
+                today_mw - held_mw
+                if trade == 0 and today_mw is not None
+                else lots @ listed.strip_mw
             )
-            is_open = ~(board.block_mw[:, ~can_trade[trade]] > 0).any(axis=1)
+            is_open = ~(listed.strip_mw[:, ~can_trade[trade]] > 0).any(axis=1)
             positions[:, trade] = held_mw = held_mw + np.where(
-                board.block_mw[is_open].any(axis=0), change_mw, 0
+                listed.strip_mw[is_open].any(axis=0), change_mw, 0
             )
         return positions
+
+
+def today(by_trade: Floats) -> Floats:
+    """By instrument, at the first trade, where all paths are alike."""
+    return by_trade[0, 0]
 
 
 def _lot_mw(instrument: Instrument) -> float:
@@ -175,29 +188,29 @@ def _products(
     return products
 
 
-def _board(
+def _listing(
     instruments: list[Instrument],
     day: date,
     products: Mapping[Product, Floats],
     price_eur_mwh: Floats,
     bid_ask: BidAsk,
-) -> Board:
+) -> Listing:
     months, hours = (
         [instrument.product for instrument in instruments],
         np.array([instrument.hours for instrument in instruments]),
     )
-    blocks, half_spreads, taken = (
+    strips, half_spreads, taken = (
         [],
         np.zeros(len(instruments)),
         np.zeros(len(instruments), dtype=bool),
     )
     for product, lot_mw in products.items():
         if (rest := (lot_mw > 0) & ~taken).any():
-            blocks.append(np.where(rest, lot_mw, 0))
+            strips.append(np.where(rest, lot_mw, 0))
             half_spreads[rest] = half_spread(bid_ask, product, day)
             taken |= rest
-    block_mw = np.reshape(blocks, (len(blocks), len(instruments)))
-    lots_per_mw = (block_mw > 0).T * hours[:, None] / (block_mw @ hours)
+    strip_mw = np.reshape(strips, (len(strips), len(instruments)))
+    lots_per_mw = (strip_mw > 0).T * hours[:, None] / (strip_mw @ hours)
     for index, month in enumerate(months):
         if (
             not taken[index]
@@ -206,7 +219,7 @@ def _board(
         ):
             worth = hours * np.maximum(price_eur_mwh, 1)
             lots_per_mw[index] = lots_per_mw[other] * worth[index] / worth[other]
-    return Board(products, block_mw, lots_per_mw, half_spreads)
+    return Listing(products, strip_mw, lots_per_mw, half_spreads)
 
 
 def _stand_in(months: list[Product], tradable: Bools, month: Product) -> int | None:

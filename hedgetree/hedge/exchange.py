@@ -34,7 +34,7 @@ class Exchange:
         cls, desk: Desk, prices: Sequence[Floats], volatility: Sequence[Floats] | None = None
     ) -> "Exchange":
         """Without `volatility`, it is that of these paths."""
-        everything = np.ones((len(desk.boards), len(desk.instruments)), dtype=bool)
+        everything = np.ones((len(desk.listings), len(desk.instruments)), dtype=bool)
         return cls(desk, prices, volatility or list(map(_volatility, prices)), everything)
 
     def __len__(self) -> int:
@@ -58,7 +58,7 @@ class Exchange:
             expiry = prices.shape[1] - 1
             trades = schedule.trade_moments[schedule.trade_moments < expiry]
             spread = np.array(
-                [board.half_spread[index] for board in self.desk.boards[: len(trades)]]
+                [listed.half_spread[index] for listed in self.desk.listings[: len(trades)]]
             )
             marks.append(Marks(schedule.steps[: expiry + 1], prices, margin, trades, spread))
         return marks

@@ -38,7 +38,7 @@ def share_limits(limits: Limits, desk: Desk, volume_mw: Floats) -> Iterator[Shar
 
     A month that is not listed yet counts in the year of the month that stands in for it.
     """
-    held_as = desk.boards[0].lots_per_mw @ desk.boards[0].block_mw > 0
+    held_as = desk.listed_today.lots_per_mw @ desk.listed_today.strip_mw > 0
     for commodity, year in desk.years:
         in_year = desk.of_year(commodity, year)
         counted = np.where(held_as.any(axis=1), held_as[:, in_year].any(axis=1), in_year)

@@ -17,8 +17,10 @@ from hedgetree.portfolio.instruments import half_spread
 MISS, BREACH = 0.1, 100.0
 
 
-def whole_lots(desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit]) -> dict[Product, int]:
-    products, today = desk.boards[0].products, desk.schedule.today
+def whole_lots(
+    desk: Desk, wanted_mw: Floats, corridors: Sequence[ShareLimit]
+) -> dict[Product, int]:
+    products, today = desk.listed_today.products, desk.schedule.today
     if not products or np.allclose(wanted_mw, desk.held_mw):
         return {}
     lot_mw = np.array(list(products.values()))
@@ -28,7 +30,7 @@ def whole_lots(desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit]) -> d
     part.bought = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
     part.sold = pyo.Var(numbers, within=pyo.NonNegativeIntegers)
     part.miss = pyo.Var(months, bounds=(0, None))
-    part.breach = pyo.Var(range(len(shares)), bounds=(0, None))
+    part.breach = pyo.Var(range(len(corridors)), bounds=(0, None))
     part.rows, position = pyo.ConstraintList(), []
     for index in months:
         holding = np.flatnonzero(lot_mw[:, index]).tolist()
@@ -42,7 +44,7 @@ def whole_lots(desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit]) -> d
         if holding:
             part.rows.add((-most, position[index], most))
     cost = MISS * sum(float(worth[index]) * part.miss[index] for index in months)
-    for number, limit in enumerate(shares):
+    for number, limit in enumerate(corridors):
         share = sum(float(limit.share_per_mw[index]) * position[index] for index in months)
         part.rows.add(share + part.breach[number] >= limit.low)
         part.rows.add(share - part.breach[number] <= limit.high)
@@ -66,4 +68,4 @@ def whole_lots(desk: Desk, wanted_mw: Floats, shares: Sequence[ShareLimit]) -> d
 
 
 def position_after(desk: Desk, lots: Mapping[Product, int]) -> Floats:
-    return desk.held_mw + sum(count * desk.boards[0].products[p] for p, count in lots.items())
+    return desk.held_mw + sum(count * desk.listed_today.products[p] for p, count in lots.items())

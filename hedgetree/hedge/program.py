@@ -34,11 +34,11 @@ class HedgeProgram:
         responses: Responses,
         setting: RiskSetting,
         liquidity_eur: float | None,
-        shares: Sequence[ShareLimit],
+        corridors: Sequence[ShareLimit],
     ) -> None:
         given = {LIQUIDITY: liquidity_eur, RISK: setting.limit_eur}
         self.ceilings_eur = {name: eur for name, eur in given.items() if eur is not None}
-        self.limits = [*(limit.name for limit in shares), *self.ceilings_eur]
+        self.limits = [*(limit.name for limit in corridors), *self.ceilings_eur]
         final_eur = responses.at_dates_eur[:, -1]
         self.unit_eur = max(float(final_eur.std(axis=0).max()), 1.0)
         part, tails = new_part(), []
@@ -48,7 +48,7 @@ class HedgeProgram:
         part.loss, part.rows = pyo.Var(), pyo.ConstraintList()
         _add_share_bounds(part, responses)
         _add_trading_cost(part, responses, self.unit_eur)
-        _add_position_limits(part, responses, shares)
+        _add_position_limits(part, responses, corridors)
 
         costs = part.trading_cost
         loss = (1 - setting.weight) * (
@@ -117,8 +117,8 @@ def _add_share_bounds(part: Part, responses: Responses) -> None:
     weights, by_period = _weights(part), defaultdict(list)
     part.rows.add(weights.book == 1)
     part.rows.add(weights.unwound <= float(responses.desk.held_mw.any()))
-    for weight, share in zip(weights.delta, responses.shares, strict=True):
-        by_period[share.commodity, share.period].append(weight)
+    for weight, bucket in zip(weights.delta, responses.buckets, strict=True):
+        by_period[bucket.commodity, bucket.period].append(weight)
     for of_delta in by_period.values():
         part.rows.add(sum(of_delta) + weights.volume <= MAX_SHARE)
 
@@ -129,7 +129,7 @@ def _add_trading_cost(part: Part, responses: Responses, unit_eur: float) -> None
     part.traded = pyo.Var(months, bounds=(0, None))
     for month in months:
         change = _weighted(
-            part, Weights.of(responses.position_mw[0, month])._replace(book=0).flat()
+            part, Weights.of(responses.today_per_weight_mw[month])._replace(book=0).flat()
         )
         part.rows.add(part.traded[month] >= change)
         part.rows.add(part.traded[month] >= -change)
@@ -137,7 +137,7 @@ def _add_trading_cost(part: Part, responses: Responses, unit_eur: float) -> None
     part.rows.add(part.trading_cost == cost)
 
 
-def _add_position_limits(part: Part, responses: Responses, shares: Sequence[ShareLimit]) -> None:
+def _add_position_limits(part: Part, responses: Responses, corridors: Sequence[ShareLimit]) -> None:
     """Today, and for the expected positions later: a year's share until that year begins."""
     desk = responses.desk
     most_mw = np.maximum(desk.limit_mw, np.abs(desk.held_mw))
@@ -147,7 +147,7 @@ def _add_position_limits(part: Part, responses: Responses, shares: Sequence[Shar
             position_mw[could_exceed], most_mw[could_exceed].tolist(), strict=True
         ):
             part.rows.add((-limit_mw, _weighted(part, factors), limit_mw))
-        for index, limit in enumerate(shares):
+        for index, limit in enumerate(corridors):
             if day == desk.schedule.today or day < date(limit.year, 1, 1):
                 share = _weighted(part, limit.share_per_mw @ position_mw)
                 part.rows.add(share + part.miss[index] >= limit.low)
@@ -156,10 +156,12 @@ def _add_position_limits(part: Part, responses: Responses, shares: Sequence[Shar
 
 def _add_doubt(part: Part, responses: Responses, deviations: Weights[float]) -> Any:
     """DOUBT * sum of the deviation that a weight moves * |weight - its stage's common weight|"""
-    stages, numbers = list(STAGES), range(len(responses.shares))
+    stages, numbers = list(STAGES), range(len(responses.buckets))
     part.common, part.apart = pyo.Var(range(len(stages))), pyo.Var(numbers, bounds=(0, None))
-    for number, weight, share in zip(numbers, _weights(part).delta, responses.shares, strict=True):
-        difference = weight - part.common[stages.index(share.stage)]
+    for number, weight, bucket in zip(
+        numbers, _weights(part).delta, responses.buckets, strict=True
+    ):
+        difference = weight - part.common[stages.index(bucket.stage)]
         part.rows.add(part.apart[number] >= difference)
         part.rows.add(part.apart[number] >= -difference)
     return DOUBT * sum(deviations.delta[number] * part.apart[number] for number in numbers)

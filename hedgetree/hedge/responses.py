@@ -7,8 +7,8 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.hedge.desk import Desk
-from hedgetree.hedge.rules import Rule, Share, shares
+from hedgetree.hedge.desk import Desk, today
+from hedgetree.hedge.rules import Bucket, Rule, buckets
 from hedgetree.hedge.simulation import Simulation, as_fair_bet
 
 Value = TypeVar("Value")
@@ -20,7 +20,7 @@ class Weights(NamedTuple, Generic[Value]):
     book: Value
     """The portfolio with the deals that it holds. This weight is always 1."""
     delta: Sequence[Value]
-    """For each of the `shares`."""
+    """For each of the `buckets`."""
     volume: Value
     unwound: Value
     """The share of the book that is given up."""
@@ -54,7 +54,7 @@ class Responses:
     """
 
     desk: Desk
-    shares: list[Share]
+    buckets: list[Bucket]
     at_dates_eur: Floats
     by_moment_eur: np.ndarray
     position_mw: Floats
@@ -67,12 +67,14 @@ class Responses:
     def of(cls, training: Simulation, with_liquidity: bool) -> "Responses":
         exchange, desk, position = training.exchange, training.exchange.desk, training.open_position
         fees = np.array([instrument.terms.fee_eur_mwh for instrument in desk.instruments])
-        cost_eur_mw = desk.hours * (fees + desk.boards[0].half_spread * np.abs(desk.price_eur_mwh))
+        cost_eur_mw = desk.hours * (
+            fees + desk.listed_today.half_spread * np.abs(desk.price_eur_mwh)
+        )
         moments = slice(None if with_liquidity else 0)
 
         def response(dates_eur: Floats, moments_eur: Floats, change_mw: Floats) -> Response:
             """Of trades, without what they cost today."""
-            today_eur = cost_eur_mw @ np.abs(change_mw[0, 0])
+            today_eur = cost_eur_mw @ np.abs(today(change_mw))
             by_moment_eur = (moments_eur[:, moments] + today_eur).astype(np.float32)
             return Response(dates_eur + today_eur, by_moment_eur, change_mw.mean(axis=0))
 
@@ -83,7 +85,7 @@ class Responses:
 
         nothing = np.zeros_like(position.delta_mw[:1])
         kept_mw, sold_mw = nothing + desk.held_mw, desk.follow(nothing, desk.held_mw)
-        kept, sold, parts = training.cash(kept_mw), training.cash(sold_mw), list(shares(desk))
+        kept, sold, parts = training.cash(kept_mw), training.cash(sold_mw), list(buckets(desk))
         by_weight = Weights(
             book=Response(
                 kept.at_dates_eur, kept.by_moment_eur[:, moments].astype(np.float32), kept_mw[0]
@@ -99,15 +101,20 @@ class Responses:
         at_dates, by_moment, position_mw = (
             np.stack(arrays, axis=-1) for arrays in zip(*by_weight.flat(), strict=True)
         )
-        volume_mw = position.volume_mw[0, 0]
+        volume_mw = today(position.volume_mw)
         return cls(desk, parts, at_dates, by_moment, position_mw, volume_mw, cost_eur_mw)
 
+    @property
+    def today_per_weight_mw(self) -> Floats:
+        """Instruments by weights."""
+        return self.position_mw[0]
+
     def today_mw(self, weights: Weights[float]) -> Floats:
-        return self.position_mw[0] @ weights.flat()
+        return self.today_per_weight_mw @ weights.flat()
 
     def rule(self, weights: Weights[float], today_mw: Floats) -> Rule:
-        by_share = zip(weights.delta, self.shares, strict=True)
-        delta_share = np.sum([weight * share.applies for weight, share in by_share], axis=0)
+        by_bucket = zip(weights.delta, self.buckets, strict=True)
+        delta_share = np.sum([weight * bucket.applies for weight, bucket in by_bucket], axis=0)
         return Rule(
             delta_share, weights.volume, (1 - weights.unwound) * self.desk.held_mw, today_mw
         )

@@ -47,7 +47,7 @@ VOLUME_HEDGE, ROLLING_HEDGE = Rule(volume_share=1, once=True), Rule(volume_share
 
 
 @dataclass(frozen=True)
-class Share:
+class Bucket:
     """Where one weight of the delta applies."""
 
     commodity: str
@@ -57,7 +57,7 @@ class Share:
     """Trades by instruments."""
 
 
-def shares(desk: Desk) -> Iterator[Share]:
+def buckets(desk: Desk) -> Iterator[Bucket]:
     """By commodity, stage and quarter of delivery; far quarters go together by year."""
     months = desk.products
     quarters = [f"Q{(month.begin.month + 2) // 3}-{month.begin:%y}" for month in months]
@@ -74,4 +74,4 @@ def shares(desk: Desk) -> Iterator[Share]:
     )
     for key in dict.fromkeys(keys):
         for stage, most in STAGES.items():
-            yield Share(*key, stage, np.array([other == key for other in keys]) & (lead <= most))
+            yield Bucket(*key, stage, np.array([other == key for other in keys]) & (lead <= most))

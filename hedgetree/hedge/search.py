@@ -7,6 +7,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
+from hedgetree.hedge.desk import today
 from hedgetree.hedge.limits import ShareLimit, share_limits
 from hedgetree.hedge.lots import position_after, whole_lots
 from hedgetree.hedge.program import HedgeProgram
@@ -50,14 +51,14 @@ def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedg
     """By risk setting."""
     liquidity_eur, desk = params.limits.liquidity_eur, training.exchange.desk
     responses = Responses.of(training, with_liquidity=liquidity_eur is not None)
-    shares = list(share_limits(params.limits, desk, responses.volume_mw))
+    corridors = list(share_limits(params.limits, desk, responses.volume_mw))
 
     def ranks(rule: Rule) -> dict[str, tuple[float, float]]:
         """By risk setting: how far a rule misses the limits, and its objective."""
         position_mw = training.positions_mw(rule)
-        cash, today_mw = training.cash(position_mw), position_mw[0, 0]
+        cash, today_mw = training.cash(position_mw), today(position_mw)
         equal = np.full(len(cash.at_dates_eur), 1 / len(cash.at_dates_eur))
-        missed, found = sum(limit.miss(today_mw) for limit in shares), {}
+        missed, found = sum(limit.miss(today_mw) for limit in corridors), {}
         for name, setting in params.risk.items():
             need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
             excess = 0 if liquidity_eur is None else max(need_eur / max(liquidity_eur, 1) - 1, 0)
@@ -68,27 +69,27 @@ def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedg
 
     plain = [no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
     ranked, hedges = list(map(ranks, plain)), {}
-    names = [f"delta of {s.commodity} {s.period}, {s.stage}" for s in responses.shares]
+    names = [f"delta of {b.commodity} {b.period}, {b.stage}" for b in responses.buckets]
     for name, setting in params.risk.items():
-        weights, checks = _within_limits(responses, setting, liquidity_eur, shares)
-        lots = whole_lots(desk, responses.today_mw(weights), shares)
-        today_mw, order = position_after(desk, lots), [by_risk[name] for by_risk in ranked]
+        weights, checks = _within_limits(responses, setting, liquidity_eur, corridors)
+        lots = whole_lots(desk, responses.today_mw(weights), corridors)
+        today_mw, scores = position_after(desk, lots), [by_risk[name] for by_risk in ranked]
         by_name = dict(zip(names, weights.delta, strict=True))
         hedges[name] = Hedge(
-            responses.rule(weights, today_mw),
-            lots,
-            by_name | {"volume": weights.volume, "book given up": weights.unwound},
-            plain[order.index(min(order))],
-            list(_after_rounding(checks, shares, today_mw)),
+            plan=responses.rule(weights, today_mw),
+            lots=lots,
+            weights=by_name | {"volume": weights.volume, "book given up": weights.unwound},
+            best_share=plain[scores.index(min(scores))],
+            checks=list(_after_rounding(checks, corridors, today_mw)),
         )
     return hedges
 
 
 def _after_rounding(
-    checks: Sequence[LimitCheck], shares: Sequence[ShareLimit], today_mw: Floats
+    checks: Sequence[LimitCheck], corridors: Sequence[ShareLimit], today_mw: Floats
 ) -> Iterator[LimitCheck]:
     """A small volume may have no whole number of lots inside its band."""
-    missed = {limit.name: limit for limit in shares if limit.miss(today_mw) > LOT_SLACK}
+    missed = {limit.name: limit for limit in corridors if limit.miss(today_mw) > LOT_SLACK}
     for check in checks:
         if check.met and (limit := missed.get(check.limit)):
             yield replace(check, met=False, nearest=float(limit.share_per_mw @ today_mw))
@@ -100,13 +101,13 @@ def _within_limits(
     responses: Responses,
     setting: RiskSetting,
     liquidity_eur: float | None,
-    shares: Sequence[ShareLimit],
+    corridors: Sequence[ShareLimit],
 ) -> tuple[Weights[float], list[LimitCheck]]:
     """If the limits cannot be met together, shares are kept as far as they can be, and the
     limits on liquidity and risk give way."""
-    program, allowed, nearest = HedgeProgram(responses, setting, liquidity_eur, shares), {}, {}
+    program, allowed, nearest = HedgeProgram(responses, setting, liquidity_eur, corridors), {}, {}
     if (best := program.best({})) is None:
-        names = [limit.name for limit in shares]
+        names = [limit.name for limit in corridors]
         ceilings = list(program.ceilings_eur)
         allowed = program.least_misses(names, dict.fromkeys(ceilings, np.inf)) or {}
         allowed = {name: miss + SLACK for name, miss in allowed.items()}
@@ -121,7 +122,7 @@ def _within_limits(
     weights, objective_eur = best
 
     def checks() -> Iterator[LimitCheck]:
-        by_name = {limit.name: limit for limit in shares}
+        by_name = {limit.name: limit for limit in corridors}
         today_mw = responses.today_mw(weights)
         for name in program.limits:
             free = program.best({**allowed, name: np.inf}) or best

@@ -51,9 +51,7 @@ class Settler:
         hours = Hours(params.start, params.end_day)
         given = params.site, params.spot_on_paths, hours, params.risk_dates, draw
         dispatcher = memo.call(Dispatcher.learn, *given)
-        deciding = {
-            k: offer for k, offer in params.contracts.items() if offer.sketch()[0].variables
-        }
+        deciding = {k: offer for k, offer in params.contracts.items() if offer.has_decisions}
         if not deciding:
             return cls(params, dispatcher, {})
         sample = draw()

@@ -35,6 +35,10 @@ class Kind(Section):
     def state(self, step: Step) -> Terms:
         raise NotImplementedError
 
+    @property
+    def has_decisions(self) -> bool:
+        return bool(self.sketch()[0].variables)
+
     def sketch(self, opening: Opening | None = None) -> tuple[Step, Terms]:
         """The statement on made-up data. Its market then holds the columns that were read."""
         step = Step(defaultdict(lambda: np.ones(1)), opening=opening or {})
@@ -100,6 +104,12 @@ def has_constant_fuel_cost(stored: Mapping[str, Any]) -> bool:
     """Of an asset's parameters as they were stored with a run."""
     kind = ASSETS.get(stored["kind"])
     return kind is not None and kind.model_validate(stored).has_constant_fuel_cost
+
+
+def supplies_the_load(stored: Mapping[str, Any]) -> bool:
+    """Of a contract's parameters as they were stored with a run."""
+    kind = CONTRACTS.get(stored["kind"])
+    return kind is not None and "load_mw" in kind.model_validate(stored).sketch()[0].market
 
 
 AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(_of_its_kind, ASSETS))]

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from hedgetree.advice.ranking import with_ranking
 from hedgetree.report.picture import Histogram
 
 # Offers that the first page has room for.
@@ -81,8 +80,7 @@ class View:
     @classmethod
     def of(cls, run: Mapping[str, pd.DataFrame], study: str, params: Mapping[str, Any]) -> "View":
         rows = {name: t[t["study"] == study] for name, t in run.items() if "study" in t}
-        tables = {name: frame for name, frame in rows.items() if len(frame)}
-        return cls(with_ranking(tables, params["risk"]), params)
+        return cls({name: frame for name, frame in rows.items() if len(frame)}, params)
 
     @property
     def has_advice(self) -> bool:

@@ -22,32 +22,32 @@ def summaries(chapter: Chapter) -> dict[str, str]:
 
 
 def _advice(decision: Decision) -> Iterator[str]:
-    yield f"## {_text(decision.headline)}"
-    yield _text(decision.basis)
+    yield f"## {escaped(decision.headline)}"
+    yield escaped(decision.basis)
     if figures := [(figure.label, figure.value, figure.note) for figure in decision.figures]:
         yield table(pd.DataFrame(figures, columns=["figure", "value", "note"]))
     for title, sentences in decision.lists.items():
         yield f"### {title}"
-        yield "\n".join(f"- {_text(sentence)}" for sentence in sentences)
+        yield "\n".join(f"- {escaped(sentence)}" for sentence in sentences)
 
 
 def _grids(grids: Sequence[Grid]) -> str:
-    parts = [(f"### {_text(g.title)}", table(g.frame), _text(g.remark)) for g in grids]
+    parts = [(f"### {escaped(g.title)}", table(g.frame), escaped(g.remark)) for g in grids]
     return "\n\n".join(text for part in parts for text in part)
 
 
 def table(frame: pd.DataFrame) -> str:
     columns = [
         [
-            _text(name),
+            escaped(name),
             "--:" if pd.api.types.is_numeric_dtype(frame[name]) else "---",
-            *map(_text, cells),
+            *map(escaped, cells),
         ]
         for name, cells in words.cells(frame).items()
     ]
     return "\n".join(f"| {' | '.join(row)} |" for row in zip(*columns, strict=True))
 
 
-def _text(text: str) -> str:
+def escaped(text: str) -> str:
     """Users' names stay text."""
     return re.sub(r"[\\`*_\[\]<>|~&#!]", r"\\\g<0>", " ".join(text.split()))

@@ -49,7 +49,7 @@ def sentences(view: View) -> Iterator[str]:
         return
     orders = order_list(view)
     positions = view.rows("open_positions").groupby("commodity").sum(numeric_only=True)
-    adjusts = bool((view.rows("hedge_weights")["weight"] > 0).any())
+    adjusts = len(view.rows("hedge_weights").query("weight > 0 and hedge != 'book given up'")) > 0
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
         return
@@ -64,7 +64,8 @@ def sentences(view: View) -> Iterator[str]:
     unquoted = (
         "" if orders["quoted"].all() else " Some orders have no quote, and the model's price."
     )
-    yield f"In lots. The plan adjusts them once a month; run it again then.{unquoted}"
+    later = " The plan adjusts them once a month; run it again then." if adjusts else ""
+    yield f"In lots.{later}{unquoted}"
 
 
 def _named(rows: pd.DataFrame) -> str:

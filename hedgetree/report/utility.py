@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hedgetree.portfolio.kind import has_constant_fuel_cost
+from hedgetree.portfolio.kind import has_constant_fuel_cost, supplies_the_load
 from hedgetree.report import charts
 from hedgetree.report.assets import dispatch, earnings
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import millions, risk_name
-
-WHOLE_LOAD = ("full_supply", "spot_indexed", "tranches")
 
 
 def _headline(view: View) -> str:
@@ -30,7 +28,7 @@ def _left_out(view: View) -> Iterator[str]:
         yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
     elif constant := [name for name, asset in assets.items() if has_constant_fuel_cost(asset)]:
         yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
-    if assets and any(offer["kind"] in WHOLE_LOAD for offer in params["contracts"].values()):
+    if assets and any(map(supplies_the_load, params["contracts"].values())):
         yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
     if (
         "out_of_sample" in view.tables

@@ -151,7 +151,7 @@ def replayed(
     late = [
         f"The order for {product.commodity} {name_of(product)} found no settlement."
         for product in lots
-        if np.isnan(prices[0, desk.boards[0].products[product] > 0]).any()
+        if np.isnan(prices[0, desk.listed_today.products[product] > 0]).any()
     ]
     return tables, " ".join(["replayed.", *fitted.warnings, *late])
 

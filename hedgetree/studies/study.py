@@ -21,7 +21,7 @@ from hedgetree.portfolio import book
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.studies import memory
 from hedgetree.tree.setup import Model, Setup
-from hedgetree.tree.solving import UNSIGNED
+from hedgetree.tree.solving import UNSIGNED_NAME
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.tree import BuiltTree, Tree
 
@@ -59,8 +59,8 @@ class Study(ABC, Generic[Params]):
         """Variants of its problem on the tree. Tables of the same name are joined."""
         return ()
 
-    def candidates(self, params: Params, history: History) -> Params:
-        """The parameters, with what the input files add to them."""
+    def completed(self, params: Params, history: History) -> Params:
+        """The parameters, with what a run adds: not signing, and the deal list."""
         return params
 
     def price_model(self, params: Params) -> PriceModel:
@@ -120,12 +120,12 @@ class PathStudy(Study[Params]):
     def needs(self, params: Params) -> Sequence[Need]:
         return [*super().needs(params), Need("trades", 0, optional=True)]
 
-    def candidates(self, params: Params, history: History) -> Params:
-        """Not signing is always one."""
+    def completed(self, params: Params, history: History) -> Params:
+        """Not signing is always a candidate."""
         contracts = dict(params)["contracts"]
         if self.model.unsigned in contracts.values():
             return params
-        name = f"{UNSIGNED} at all" if UNSIGNED in contracts else UNSIGNED
+        name = f"{UNSIGNED_NAME} at all" if UNSIGNED_NAME in contracts else UNSIGNED_NAME
         return params.model_copy(update={"contracts": {**contracts, name: self.model.unsigned}})
 
     def case(self, params: Params, fitted: Fitted, history: History) -> Case:

@@ -29,8 +29,7 @@ from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
 UNSIGNED = NoContract(kind="none")
 
 
-class Buyer(PathStudy[PortfolioParams]):
-    name = "consumer"
+class PortfolioStudy(PathStudy[PortfolioParams]):
     price_models: ClassVar[Mapping[str, PriceModel]] = {
         "market": hourly_paths.MODEL,
         "seasonal_arma": seasonal_arma.MODEL,
@@ -57,8 +56,8 @@ class Buyer(PathStudy[PortfolioParams]):
             **memory.of_evaluation(params.evaluation, hours),
         }
 
-    def candidates(self, params: PortfolioParams, history: History) -> PortfolioParams:
-        return book.with_trades(super().candidates(params, history), history)
+    def completed(self, params: PortfolioParams, history: History) -> PortfolioParams:
+        return book.with_trades(super().completed(params, history), history)
 
     def portfolio(
         self, params: PortfolioParams, history: History, fitted: Fitted
@@ -70,7 +69,11 @@ class Buyer(PathStudy[PortfolioParams]):
         return {"months": 12, "fit": fit, "opening": {}}
 
 
-class Utility(Buyer):
+class Buyer(PortfolioStudy):
+    name = "consumer"
+
+
+class Utility(PortfolioStudy):
     name = "utility"
 
     def analyses(

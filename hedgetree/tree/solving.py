@@ -14,7 +14,7 @@ from hedgetree.tree.setup import Setup
 from hedgetree.tree.solvers.sharing import Start, solve_blocks
 
 BLOCK_GROUPS = 16
-UNSIGNED = "no contract"
+UNSIGNED_NAME = "no contract"
 
 
 def solve_all(
@@ -31,8 +31,8 @@ def solve_all(
     if others := [name for name in contracts if name not in offers]:
         unsigned = _solve_each(setup, others, risks, {}, executor)
     else:
-        alone = setup.with_params(contracts={UNSIGNED: setup.model.unsigned})
-        unsigned = _solve_each(alone, [UNSIGNED], risks, {}, executor)
+        alone = setup.with_params(contracts={UNSIGNED_NAME: setup.model.unsigned})
+        unsigned = _solve_each(alone, [UNSIGNED_NAME], risks, {}, executor)
     unsigned_eur = {
         solve.risk: solve.figures["objective_eur"]
         for solve in unsigned
