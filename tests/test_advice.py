@@ -91,7 +91,7 @@ def test_the_advice_is_the_same_with_a_failed_tree_and_without_one(
     in_empty_folder, monkeypatch, study
 ):
     def outcome(changes, fails=False):
-        headline, points, view = advice(study, changes, fails=fails)
+        headline, points, view = advice(study, START | changes, fails=fails)
         assert headline in Path("reports/index.html").read_text(encoding="utf-8")
         return (headline, Path("reports/orders.csv").read_text()), points, view
 

@@ -67,7 +67,7 @@ def test_its_project_opens_and_its_own_stages_give_the_same_results(released):
     command(folder, "hedgetree", "report", old_id)
     assert (folder / f"reports/{old_id}.csv").read_text() == orders
 
-    command(folder, "dvc", "repro")
+    command(folder, "dvc", "repro", "--force")
     assert (folder / "ours.json").exists()
     assert (folder / "reports/orders.csv").read_text() == orders
     (new_id,) = set(query(folder, "FROM runs")["run_id"]) - {old_id}

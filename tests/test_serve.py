@@ -30,6 +30,14 @@ from tests.helpers import (
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends signals")]
 
 
+HEADINGS = {
+    "advice": None,
+    "comparison": "The offers",
+    "orders": "Order list",
+    "data-checks": "Input files",
+}
+
+
 def tables_of(page):
     cells = "t => [...t.rows].map(row => [...row.cells].map(cell => cell.textContent.trim()))"
     return page.eval_on_selector_all("table", f"all => all.map({cells})")
@@ -38,11 +46,12 @@ def tables_of(page):
 def assert_the_ui_shows_the_report(page, run_url, folder):
     page.goto((folder / "reports/index.html").as_uri())
     headline, reported, shown = page.inner_text(".sheet h1"), tables_of(page), {}
-    for name in ("advice", "comparison", "orders", "data-checks"):
+    for name, heading in HEADINGS.items():
         page.goto(run_url)
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text(f"utility-{name}").click()
-        page.wait_for_selector("table td")
+        page.wait_for_url("**/artifacts/**")
+        page.get_by_role("heading", name=heading or headline).first.wait_for()
         shown[name] = tables_of(page)
         if name == "advice":
             assert page.get_by_role("heading", name=headline).count() == 1

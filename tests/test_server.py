@@ -24,15 +24,21 @@ from pathlib import Path
 from flows.server import prefect_api
 with prefect_api(Path("home")) as wait:
     from prefect import flow, get_client
-    from flows.session import as_only_run, forget_runs, reporting_to
+    from flows.session import claim_project, forget_runs, reporting_to
     from datetime import UTC, datetime
-    with reporting_to(wait()), as_only_run():
+
+    @flow
+    def plan():
+        claim_project()
         if sys.argv[1] == "die":
-            flow(lambda: os._exit(9), name="doomed")()
+            os._exit(9)
+
+    with reporting_to(wait()):
+        plan()
         if sys.argv[1] == "forget":
             (tag,) = get_client(sync_client=True).read_flow_runs()[0].tags
             forget_runs(tag, datetime.now(UTC))
-        print(*(run.state_name for run in get_client(sync_client=True).read_flow_runs()))
+        print(*sorted(run.state_name for run in get_client(sync_client=True).read_flow_runs()))
 """
 
 
@@ -70,5 +76,5 @@ def test_a_served_project_takes_the_password_and_marks_killed_runs(server, tmp_p
     assert (secret, status(url), status(url, secret)) == ("analyst:open-sesame", 401, 200)
     monkeypatch.delenv(PASSWORD_VARIABLE)
     assert command(tmp_path, "python", "-c", RUN, "die", check=False).returncode == 9
-    assert command(tmp_path, "python", "-c", RUN, "look").stdout.split() == ["Crashed"]
+    assert command(tmp_path, "python", "-c", RUN, "look").stdout.split() == ["Completed", "Crashed"]
     assert not command(tmp_path, "python", "-c", RUN, "forget").stdout.split()

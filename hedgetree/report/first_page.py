@@ -146,8 +146,9 @@ def _ranking(view: View) -> Grid:
         prices = view.tables["break_even"].query("risk == @view.lead_risk").set_index("contract")
         table["price"] = table["offer"].map(prices["price_eur_mwh"]).round(2)
         table["break-even"] = table["offer"].map(prices["break_even_eur_mwh"]).round(2)
-    else:
-        table["break-even"] = view.plans["indifference_eur_mwh"].to_numpy()
+    elif "results" in view.tables:
+        prices = view.tables["results"].query("risk == @view.lead_risk").set_index("contract")
+        table["break-even"] = table["offer"].map(prices["indifference_eur_mwh"])
     table = table.dropna(axis="columns", how="all")
     weight = view.lead_setting["weight"]
     order = f"counts safety {weight:.0%} and the expected result {1 - weight:.0%}"
