@@ -1,6 +1,8 @@
-"""How much of what perfect foresight gains from the stores the operation earns in a real year."""
+"""How much of what perfect foresight gains the operation earns in a real year: from the stores, or
+from the whole plant against buying all power and making all heat in the boilers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,56 +11,60 @@ from benchmarks.common import parser
 from hedgetree.executor import Cache
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
+from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
+from hedgetree.operate.columns import views_of
+from hedgetree.operate.foresight import foresee
 from hedgetree.operate.settlement import Settler
-from hedgetree.params.base import RiskSetting
+from hedgetree.portfolio.kinds.boiler import Boiler
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.store import Store
+from hedgetree.portfolio.past_prices import with_fixings
 from hedgetree.studies import backtest, load_study
 from hedgetree.studies.params import Params
-from hedgetree.tree.tree import tree_of_scenarios
 from tasks.project import Project
 
 STUDY = load_study("utility")
+GAP = 1e-3
 
 
-def results_eur(params: Params, merged: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Over the horizon, with forecasts that were learnt before it, and without futures."""
-    changes = {"contracts": {"none": NoContract(kind="none")}, "spot": params.utility.spot_on_paths}
-    full = params.utility.model_copy(update=changes)
+def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str) -> pd.DataFrame:
+    """Over the horizon, with forecasts that were learnt before it, and without futures. Both meet
+    the same simulated outages, which foresight knows."""
+    full = params.utility.model_copy(update={"contracts": {"none": NoContract(kind="none")}})
     history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
-    training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(200)
-    real = backtest.what_happened(STUDY, params, full, Hours(full.start, full.end_day), merged)
-    labels = np.zeros((1, len(real.time)), dtype=int)
-    root = {name: own[0, 0] for name, own in real.values.items()}
-    tree = tree_of_scenarios(labels, np.ones(1), real.values, root)
-    bare = {name: own for name, own in full.portfolio.items() if not isinstance(own, Store)}
-    rows = {}
-    for label, own in {
-        "with stores": full,
-        "without": full.model_copy(update={"assets": bare}),
-    }.items():
-        settler = Settler.learn(own, lambda: training, Cache())
+    training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(250)
+    hours, full = Hours(full.start, full.end_day), with_fixings(full, history)
+    real = backtest.what_happened(STUDY, params, full, hours, merged)
+    kept = {
+        "stores": lambda asset: not isinstance(asset, Store),
+        "plant": lambda asset: isinstance(asset, Boiler),
+    }[gain_of]
+    bare = {name: asset for name, asset in full.portfolio.items() if kept(asset)}
+    rows, solver = {}, params.solver.model_copy(update={"gap": GAP})
+    for label, own in {"with": full, "without": full.model_copy(update={"assets": bare})}.items():
+        known = with_fixings(own, History(merged), own.end_day)
+        settler = Settler.learn(own, lambda: training, Cache()).with_params(known)
         forecaster = settler.dispatcher.forecaster
         seen = forecaster.expectations(forecaster.with_recent_level(real))
-        settled = settler.settle("none", settler.dispatcher.run(seen.views), seen)
-        surplus_mw = (
-            sum(booking.power_mw for booking in settled.bookings.values()) - settled.sold_mw
-        )
-        session = STUDY.setup(tree, own, params.solver).session("none")
+        (settled,) = settler.settle(settler.dispatcher.run(seen), seen)
+        surplus_mw = sum(b.power_mw for b in settled.bookings.values()) - settled.sold_mw
+        market = views_of(replace(known.site, fixings=known.known_fixings), seen, hours).actual
+        best = foresee(known, "none", market, hours.utc, solver)
         rows[label] = {
             "operation": settled.cash_eur.sum(),
-            "of which imbalance penalty": -own.spot.imbalance_penalty_eur_mwh
+            "of which imbalance penalty": -own.spot_on_paths.imbalance_penalty_eur_mwh
             * np.abs(surplus_mw).sum(),
-            "perfect foresight": session.solve(
-                RiskSetting(measure="expectation")
-            ).score.expected_cash_eur,
+            "perfect foresight": best.cash_eur,
+            "which may lack": best.gap * abs(best.cash_eur),
         }
-    return pd.DataFrame(rows).assign(gain=lambda table: table["with stores"] - table["without"])
+    return pd.DataFrame(rows).assign(gain=lambda table: table["with"] - table["without"])
 
 
 def main() -> None:
-    arguments = parser(__doc__).parse_args()
+    command = parser(__doc__)
+    command.add_argument("--gain-of", choices=["stores", "plant"], default="stores")
+    arguments = command.parse_args()
     project = Project.open(["utility"], arguments.inputs, arguments.params)
     params, own = project.params, project.params.utility
     end = Hours.of_months(own.start, own.months).end_day
@@ -67,7 +73,7 @@ def main() -> None:
         name: own.frame
         for name, own in merged_series(project.folder, needs, params, end, {}).items()
     }
-    table = results_eur(params, merged)
+    table = results_eur(params, merged, arguments.gain_of)
     print(table.round(-3).to_string())
     print(
         f"Share of the gain: {table['gain']['operation'] / table['gain']['perfect foresight']:.1%}"

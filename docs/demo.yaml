@@ -9,8 +9,21 @@ utility:
   tree: {paths: 200, scenarios: 8, tolerance: null}
   evaluation: {paths: 200, training_paths: 200, imbalance_penalty_eur_mwh: 15}
   risk_dates: weekly
-  retail: {power_eur_mwh: 104, heat_eur_mwh: 48}
-  gas: {markup_eur_mwh: 2, co2_t_mwh: 0.202}
+  sales:
+    households: {commodity: power, share: 0.8, price_eur_mwh: 108, payment_days: 
+        14}
+    dynamic:
+      commodity: power
+      share: 0.2
+      price_eur_mwh: {base: 6, spot: 1}
+    district_heat:
+      commodity: heat
+      price_eur_mwh:
+        base: 28
+        gas: 0.7
+        months: [6, 3, 3]
+  gas: {markup_eur_mwh: 2, gross_per_net: 1.108, co2_t_mwh: 0.202, 
+      national_co2_eur_t: 60}
   surplus_heat_cost_eur_mwh: 2
   assets:
     combined_cycle:
@@ -25,6 +38,9 @@ utility:
       heat_cost_eur_mwh: 0.4
       gas_per_power: 2.0
       gas_per_heat: 0.3
+      maintenance:
+      - ['2027-07-05', '2027-07-26']
+      outages: {share: 0.03, mean_h: 48}
     motors:
       kind: chp
       corners_mw:
@@ -37,7 +53,10 @@ utility:
       heat_cost_eur_mwh: 0
       gas_per_power: 2.15
       bonus_eur_mwh: 12
+      bonus_hours: 3500
+      co2: national
       can_stop: true
+      min_up_h: 2
       start_cost_eur: 300
     peak_boiler: {kind: boiler, mw: 140, cost_eur_mwh: 1.5, gas_per_heat: 1.08}
     sewage_pump: {kind: heat_pump, mw: 12, cop: 3.1, cost_eur_mwh: 10}
@@ -78,6 +97,7 @@ consumer:
   assets:
     roof: {kind: solar, annual_mwh: 12000, price_eur_mwh: 0}
     battery: {kind: battery, mwh: 20, mw: 10, efficiency: 0.87, cost_eur_mwh: 6}
+  signed: {}
   spot: {fee_eur_mwh: 0.1, imbalance_penalty_eur_mwh: 15}
   futures: {margins: none, fee_eur_mwh: 0.1, limit_mw: 200}
   limits:
@@ -92,6 +112,12 @@ consumer:
     tranches: {kind: tranches, base_mw: 90, peak_mw: 20, tranches: 4, 
         fee_eur_mwh: 1.5}
     wind_ppa: {kind: wind, annual_mwh: 150000, price_eur_mwh: 84}
+    month_index:
+      kind: full_supply
+      price_eur_mwh:
+        base: 3.5
+        spot: 1
+        months: [1, -1, 1]
   risk:
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.5, tail: 0.05}
@@ -119,14 +145,23 @@ thermal:
       efficiency: {gas: 0.58}
       variable_cost_eur_mwh: 3.5
       fixed_cost_eur_h: 1900
+      min_mw: 280
+      start_cost_eur: 25000
+      start_fuel_mwh: 500
+      min_up_h: 4
+      min_down_h: 2
+      outages: {share: 0.05, mean_h: 48}
     hard_coal:
       mw: 500
       efficiency: {coal: 0.44}
       variable_cost_eur_mwh: 4
       fixed_cost_eur_h: 2000
+      min_mw: 150
+      start_cost_eur: 45000
+      outages: {share: 0.08, mean_h: 72}
   fuels:
-    gas: {co2_t_mwh: 0.202, storage_mwh: 400000, initial_mwh: 50000, 
-        storage_cost_eur_mwh_h: 0.001}
+    gas: {co2_t_mwh: 0.202, gross_per_net: 1.108, storage_mwh: 400000, 
+        initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
     oil: {co2_t_mwh: 0.267, storage_mwh: 70000, initial_mwh: 10000, 
         storage_cost_eur_mwh_h: 0.0005}
     coal: {co2_t_mwh: 0.341, storage_mwh: 800000, initial_mwh: 200000, 

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from flows.commands.init import TEMPLATES
 from hedgetree.params.load import DEFAULTS_FILE, merge, read_yaml, yaml_text
+from hedgetree.portfolio.formulas import ByMonth, Formula, FromDates
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS, Asset, Contract
 from hedgetree.portfolio.params import BuyerParams
 from hedgetree.studies.params import BUYER_DEFAULTS_FILE, Params
@@ -34,8 +35,9 @@ INTRODUCTION = """\
 # Parameters
 
 `params.yaml` is merged over the defaults below, and `--params FILE` over that. The named
-collections `assets`, `contracts`, `risk`, `units`, `fuels` and `blocks` are replaced whole, and so
-is every list. `NAME` stands for a name of your own.
+collections `assets`, `contracts`, `signed`, `sales`, `risk`, `units`, `fuels` and `blocks` are
+replaced whole, and so is every list. `NAME` stands for a name of your own. A key marked * may be a
+profile, and one marked † also a formula: see [values that change](portfolio.md#values-that-change).
 Keep quotes around dates: DVC cannot read a bare one.
 
 `python -m docs.generate` writes this page from the code.
@@ -50,13 +52,18 @@ def _parts(annotation: Any) -> Iterator[Any]:
 
 def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[str, str, str]]:
     for name, field in model.model_fields.items():
+        if field.exclude:
+            continue
         parts = list(_parts(field.annotation))
         nested = [part for part in parts if isinstance(part, type) and issubclass(part, BaseModel)]
+        nested = [part for part in nested if part not in (ByMonth, FromDates, Formula)]
         for base, kinds in ((Asset, ASSETS), (Contract, CONTRACTS)):
             nested = list(dict.fromkeys(kinds.values())) if base in nested else nested
+        nested = [] if name == "signed" else nested
         origin = next((get_origin(own) for own in parts if get_origin(own) in (dict, list)), None)
         own = defaults.get(name) if isinstance(defaults, dict) else None
         meaning = " ".join((field.description or "").split())
+        meaning += " †" if Formula in parts else " *" if ByMonth in parts else ""
         if nested:
             if meaning:
                 yield prefix + name, "", meaning

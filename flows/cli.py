@@ -104,8 +104,12 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument("--paths", type=_count, required=True, metavar="N")
     simulate.add_argument("--out", type=Path, required=True, metavar="FILE.parquet")
 
-    solve = command("solve", "solve on your own tree, with no project or server", "study", "params")
-    solve.add_argument("--tree", type=Path, required=True, metavar="FILE", help="Parquet or CSV")
+    solve = command(
+        "solve", "solve on your own tree or path, with no project or server", "study", "params"
+    )
+    given = solve.add_mutually_exclusive_group(required=True)
+    given.add_argument("--tree", type=Path, metavar="FILE", help="Parquet or CSV")
+    given.add_argument("--path", type=Path, metavar="FILE", help="one known path, for foresight")
     solve.add_argument("--contract", metavar="NAME", help="only this contract")
     solve.add_argument("--risk", metavar="NAME", help="only this risk setting")
     solve.add_argument("--method", choices=["auto", "direct"], help="default: solver.method")

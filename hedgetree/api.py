@@ -20,6 +20,7 @@ from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.params.load import Layer
+from hedgetree.report.limits import conflict
 from hedgetree.store import runs
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.fitting import fit_folder
@@ -162,6 +163,10 @@ def advise(model: Model) -> Advice:
         rows = rows[(rows["contract"] == best["contract"]) & (rows["risk"] == best["risk"])]
         return rows.drop(columns=["contract", "risk"]).reset_index(drop=True)
 
+    if not best["meets_limits"]:
+        warnings.warn(
+            f"No plan meets the limits: {conflict(of_best('limit_checks'))}", stacklevel=2
+        )
     plan = of_best("out_of_sample").query("rule == 'plan'").iloc[0]
     return Advice(
         best["contract"],

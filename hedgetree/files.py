@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
 import pandas as pd
 import pyarrow as pa
@@ -124,7 +125,7 @@ def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
     try:
         partial.mkdir(parents=True)
         for name, frame in tables.items():
-            (partial / f"{name}.parquet").write_bytes(parquet_bytes(frame))
+            (partial / f"{quote(name, safe='')}.parquet").write_bytes(parquet_bytes(frame))
         remove_folder(folder)
         partial.rename(folder)
     finally:
@@ -142,7 +143,7 @@ def remove_folder(folder: Path) -> None:
 def read_tables(folder: Path) -> dict[str, pd.DataFrame]:
     if not folder.is_dir():
         raise HedgetreeError(f"{folder} is missing. Run the earlier steps first: `hedgetree run`.")
-    return {path.stem: read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
+    return {unquote(path.stem): read_parquet(path) for path in sorted(folder.glob("*.parquet"))}
 
 
 def refuse_newer(path: Path, found: int, known: int = FORMAT_VERSION) -> None:

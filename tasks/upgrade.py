@@ -14,8 +14,11 @@ from hedgetree.params.load import read_yaml
 from tasks.project import DVC_FILE, PARAMS, Project, current_params_text, progress
 from tasks.stages import pipeline
 
-# A value that YAML takes for a date.
-_BARE_DATE = re.compile(r"(?m)^([^#\n]*?:[ \t]+)(\d{4}-\d\d-\d\d)(?=[ \t\r]*(?:$|[,}#]))")
+# A key, value or list item that YAML takes for a date.
+_BARE_DATE = re.compile(
+    r"(?m)^([ \t]*(?:- +)*|[^#\n]*?(?::[ \t]+|[\[{,][ \t]*))"
+    r"(\d{4}-\d\d-\d\d)(?=[ \t\r]*(?:$|[,}\]#]|:\s))"
+)
 
 
 def upgraded(project: Project) -> Project:

@@ -35,7 +35,7 @@ from tests.helpers import SMALL, params_with, utility_tree, write_params
         ("utility: {boiler: {mw: true}}", "give a number"),
         ("utility: {boiler: {mw: .nan}}", "finite"),
         ("utility: {start: 20240101}", "YYYY-MM-DD"),
-        ("utility: {start: 2024-02-30}", "not valid YAML"),
+        ("utility: {start: 2024-02-30}", "utility.start: write the date"),
         (
             "utility: {contracts: {a: {kind: fixed, base_mw: 1}}}",
             "utility.contracts.a.price_eur_mwh: this key is missing",

@@ -276,7 +276,7 @@ def test_the_exposures_of_sales_assets_contract_and_book_add_up_to_what_is_open(
     tables = planned(CVAR, {"futures": {"held": held}, "contracts": offers})[1]
     rows, months = tables["exposure"].set_index(["delivery_month", "product"]), tables["orders"]
     february = rows.loc["2027-02"]
-    assert february["contract_mw"].tolist() == pytest.approx([30, 5, 0, 0])
+    assert february["contracts_mw"].tolist() == pytest.approx([30, 5, 0, 0])
     assert february["book_mw"].tolist() == [7, 0, 0, 0]
     load_mwh = world()[2].values["load_mw"][:, 744:1416].sum(axis=1).mean()
     assert february["sales_mw"] @ february["hours"] == pytest.approx(-load_mwh, rel=0.01)
@@ -425,7 +425,7 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     assert np.isfinite(prices).any(axis=1).sum() == 3
     assert np.average(prices[0, ::2], weights=policy.desk.hours[::2]) == pytest.approx(120)
     cash, _ = backtest.replay(
-        settler, policy, actual, backtest.real_exchange(policy, actual, prices)
+        settler, policy, actual, backtest.real_exchange(policy, actual, prices, {})
     )
     energy_mwh = policy.desk.hours * policy.hedges["cvar"].plan.today_mw
     gain_eur = (

@@ -106,7 +106,7 @@ def advised():
 def test_a_contracts_gas_is_hedged():
     tables = advised()[1]
     exposure = tables["exposure"].set_index(["contract", "product"])
-    mwh = exposure["contract_mw"] * exposure["hours"]
+    mwh = exposure["contracts_mw"] * exposure["hours"]
     assert mwh["toll", "gas"] == pytest.approx(-2 * (mwh["toll", "base"] + mwh["toll", "peak"]))
     assert mwh["supply", "gas"] == pytest.approx(50 * 672)
     lots = (
@@ -134,12 +134,12 @@ def test_on_quarter_hours_energy_ramps_and_losses_follow_the_steps_length():
     prices = {"spot_eur_mwh": 100, "gas_eur_mwh": 30, "co2_eur_t": 0, "step_h": 0.25}
     plant = site.state({name: np.full((1, 1), price) for name, price in prices.items()})
     level = 20 * 0.9**0.25 - 8 / 4
-    chosen = {"engine.power_mw": 6, "engine.heat_mw": 0, "engine.on": 1, "engine.start": 1}
+    chosen = {"engine.power_mw": 7, "engine.heat_mw": 0, "engine.on": 1, "engine.start": 1}
     chosen |= {"battery.in_mw": 0, "battery.out_mw": 8, "battery.level_mwh": level}
     decisions = {f"assets.{name}": np.full((1, 1), value) for name, value in chosen.items()}
     broken = {name: e.item() for name, e in plant.step.violations(decisions) if e.item() > 1e-9}
-    assert broken == {"assets.engine: ramp": pytest.approx(6 - 9 / 4)}
-    margin_eur = (6 * (100 + 20 - 8 - 2.3 * 30) + 8 * (100 - 4)) / 4 - 250
+    assert broken == {"assets.engine: ramp up": pytest.approx(7 - max(6, 9 / 4))}
+    margin_eur = (7 * (100 + 20 - 8 - 2.3 * 30) + 8 * (100 - 4)) / 4 - 250
     assert book_plant(plant, decisions).cash_eur.item() == pytest.approx(margin_eur)
 
 

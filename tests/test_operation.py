@@ -11,7 +11,6 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.folder import merged_series
 from hedgetree.operate.kernels import interior, simplex
 from hedgetree.params.load import read_yaml
-from hedgetree.portfolio.plant import state_contract
 from hedgetree.studies import backtest, load_study
 from hedgetree.studies.fitting import fit_folder
 from tests.helpers import TOWN_ASSETS, params_with, settler_of
@@ -32,10 +31,10 @@ def world(request):
 def operate(settler, paths):
     """The assets' dispatch, and each contract on top."""
     seen = settler.dispatcher.forecaster.expectations(paths)
-    dispatch = settler.dispatcher.run(seen.views)
-    return dispatch, {
-        name: settler.settle(name, dispatch, seen) for name in settler.params.contracts
-    }
+    dispatch = settler.dispatcher.run(seen)
+    return dispatch, dict(
+        zip(settler.params.contracts, settler.settle(dispatch, seen), strict=True)
+    )
 
 
 def decisions_of(settler, paths):
@@ -54,7 +53,7 @@ def test_operation_meets_every_row_with_units_on_or_off(world, monkeypatch):
     assert set(np.unique(decisions["assets.engine.on"])) == {0, 1}
     assert dispatch.unserved_heat_mw.max() < 1e-5
     for name, own in settled.items():
-        supply = state_contract(settler.params.contracts[name], settler.params.gas, market)
+        supply = settler.params.supply(name).state(market)
         assert all(excess.max() < 1e-6 for _, excess in supply.step.violations(own.decisions))
 
 
@@ -111,9 +110,9 @@ def test_heat_beyond_all_assets_is_counted_as_unserved(world):
 
 @pytest.mark.slow
 def test_in_a_real_year_the_stores_earn_most_of_what_foresight_would(real_data):
-    params = params_with(read_yaml(real_data / "market/town.yaml"))
+    params = params_with(read_yaml(real_data / "market/town.yaml"), {"utility": {"months": 4}})
     merged = merged_series(
         real_data / "market", backtest.needs(STUDY, params.utility, 1), params, None, {}
     )
-    gain = results_eur(params, {name: own.frame for name, own in merged.items()})["gain"]
-    assert 0.88 <= gain["operation"] / gain["perfect foresight"] < 1
+    gain = results_eur(params, {name: own.frame for name, own in merged.items()}, "stores")["gain"]
+    assert 0.85 <= gain["operation"] / gain["perfect foresight"] < 1

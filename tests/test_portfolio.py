@@ -222,8 +222,8 @@ def test_the_last_layer_chooses_the_form_of_the_plant():
         ({"assets": {}, "chp": {"ramp_mw_h": 3}}, "my.yaml: utility has both assets and chp"),
         ({"gas": {"markup_eur_mwh": 1}}, "utility.gas applies only to utility.assets"),
         (
-            {"assets": {"old": TOWN_ASSETS["engine"] | {"ramp_mw_h": 5}}},
-            "my.yaml: utility.assets.old: .*cannot ramp .* raise ramp_mw_h to 6",
+            {"assets": {"old": TOWN_ASSETS["engine"] | {"bonus_hours_used": 5}}},
+            "my.yaml: utility.assets.old: bonus_hours_used exceeds bonus_hours",
         ),
         ({"assets": TOWN_ASSETS, "opening": {"tnak": {"mwh": 1}}}, "opening.tnak is no asset"),
         ({"assets": TOWN_ASSETS, "opening": {"tank": {"mw": 1}}}, "has no mw; use mwh"),

@@ -23,6 +23,7 @@ from tests.helpers import ROOT
 LAYERS = [
     "hedgetree.errors",
     "hedgetree.arrays",
+    "hedgetree.regression",
     "hedgetree.files",
     "hedgetree.decoding",
     "hedgetree.compiling",

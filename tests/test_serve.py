@@ -30,12 +30,7 @@ from tests.helpers import (
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="sends signals")]
 
 
-HEADINGS = {
-    "advice": None,
-    "comparison": "The offers",
-    "orders": "Order list",
-    "data-checks": "Input files",
-}
+COLUMN_OF = {"advice": "figure", "comparison": "offer", "orders": "lots", "data-checks": "checks"}
 
 
 def tables_of(page):
@@ -46,12 +41,12 @@ def tables_of(page):
 def assert_the_ui_shows_the_report(page, run_url, folder):
     page.goto((folder / "reports/index.html").as_uri())
     headline, reported, shown = page.inner_text(".sheet h1"), tables_of(page), {}
-    for name, heading in HEADINGS.items():
+    for name, column in COLUMN_OF.items():
         page.goto(run_url)
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text(f"utility-{name}").click()
         page.wait_for_url("**/artifacts/**")
-        page.get_by_role("heading", name=heading or headline).first.wait_for()
+        page.get_by_role("columnheader", name=column, exact=True).first.wait_for()
         shown[name] = tables_of(page)
         if name == "advice":
             assert page.get_by_role("heading", name=headline).count() == 1

@@ -6,8 +6,12 @@ from pathlib import Path
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Executor
+from hedgetree.params.base import StudyParams
+from hedgetree.params.settings import SolverSettings
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.report.page import report_of
 from hedgetree.report.terminal import comparison_text
+from hedgetree.studies.known_path import solve_on_path
 from hedgetree.tree.results import failures, result_tables
 from hedgetree.tree.solving import solve_all
 from hedgetree.tree.storage import read_tree
@@ -17,7 +21,8 @@ from tasks.project import Project
 
 def main(
     study: str,
-    tree: Path,
+    tree: Path | None,
+    path: Path | None,
     params: Path | None,
     contract: str | None,
     risk: str | None,
@@ -31,6 +36,9 @@ def main(
         project.params.of_study(study),
         project.params.solver,
     )
+    if tree is None:
+        assert path
+        return _on_path(section, path, contract, solver, json)
     setup = chosen.setup(read_tree(tree, chosen.tree_shape(section)), section, solver)
     contracts = _chosen("--contract", contract, setup.contracts)
     risks = _chosen("--risk", risk, list(section.risk))
@@ -45,6 +53,25 @@ def main(
     )
     if problems := failures(results):
         raise HedgetreeError("\n".join(problems))
+
+
+def _on_path(
+    section: StudyParams, path: Path, contract: str | None, solver: SolverSettings, json: bool
+) -> None:
+    if not isinstance(section, PortfolioParams):
+        raise HedgetreeError(
+            "--path is for a portfolio: the utility, or a consumer with `months`. Use --tree."
+        )
+    results = solve_on_path(
+        section, path, _chosen("--contract", contract, list(section.contracts)), solver
+    )
+    if json:
+        print(results.to_json(orient="records", indent=1, double_precision=15))
+    else:
+        shown = results[["contract", "cash_eur", "status"]]
+        print(shown.to_string(index=False, float_format="{:,.0f}".format, na_rep=""))
+    if problems := [message for message in results["message"].unique() if message]:
+        raise HedgetreeError("\n".join(f"{path}: {problem}" for problem in problems))
 
 
 def _chosen(flag: str, name: str | None, known: Sequence[str]) -> Sequence[str]:

@@ -27,7 +27,8 @@ from hedgetree.hedge.schedule import Schedule
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.operate.forecasts import Forecaster
 from hedgetree.operate.settlement import Settler
-from hedgetree.portfolio.instruments import final_prices, month_instruments
+from hedgetree.portfolio.instruments import final_prices, instruments_on_paths
+from hedgetree.portfolio.supply import Offer
 
 # On which the worth of forecasts is measured.
 YARDSTICK_PATHS = 32
@@ -76,7 +77,8 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
     jobs = []
     for name in case.params.contracts:
         batches = {k: [batch.scenarios[name] for batch in operated[k]] for k in sets}
-        given = case.with_only([name]), settler.dispatcher.forecaster, batches, stresses, assets
+        forecaster, offer = settler.dispatcher.forecaster, settler.offers[name]
+        given = case.with_only([name]), forecaster, offer, batches, stresses, assets
         jobs.append(Job(f"{case.study}: hedge, {name}", partial(_hedge_and_assess, *given)))
     return executor.map_or_raise(jobs)
 
@@ -84,24 +86,26 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
 def _hedge_and_assess(
     case: Case,
     forecaster: Forecaster,
+    offer: Offer | None,
     batches: Mapping[str, Sequence[Scenarios]],
     stresses: Sequence[str],
     assets: AssetSummary,
 ) -> Assessment:
     """The case has one contract, and `batches` are its scenarios by the name of their set."""
-    params, (contract,) = case.params, case.params.contracts.values()
+    params, (contract,) = case.params, case.params.contracts
     scenarios = {name: Scenarios.joined(parts) for name, parts in batches.items() if parts}
-    training, instruments = scenarios.pop("training"), month_instruments(params.futures, case.hours)
+    training = scenarios.pop("training")
+    instruments = instruments_on_paths(params.futures, case.hours, params.known_fixings)
     desk = Desk.of(
         instruments,
         Schedule.of(params, forecaster.timeline),
         price_eur_mwh=final_prices(instruments, forecaster.mean),
-        bought_mw=-training.exposure.mw.mean(axis=0),
+        bought_mw=-training.exposure.expected_mw,
         quoted=case.quotes,
         bid_ask=params.futures.bid_ask,
     )
-    policy = Policy.learn(params, contract, desk, training)
-    return assess(case, policy, forecaster, scenarios, stresses, assets)
+    policy = Policy.learn(params, params.supply(contract), desk, training)
+    return assess(case, policy, offer, scenarios, stresses, assets)
 
 
 def _first_paths(batch: Batch) -> Paths:

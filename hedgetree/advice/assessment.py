@@ -14,15 +14,18 @@ from hedgetree.advice.orders import exposure_table, order_tables
 from hedgetree.advice.sources import sources_table
 from hedgetree.advice.stress_tests import stress_table
 from hedgetree.arrays import Floats
+from hedgetree.hedge.limits import HEAT
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.hedge.search import LimitCheck
 from hedgetree.hedge.simulation import Cash
 from hedgetree.operate.dispatch import AssetSummary
-from hedgetree.operate.forecasts import Forecaster
-from hedgetree.portfolio.plant import Offer, offer_of, state_contract
+from hedgetree.portfolio.supply import Offer
 
 HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
+# Of the heat demand. Less is lost to a ramp or an outage on a rare cold morning.
+MAX_UNSERVED_SHARE = 0.001
 QUANTILES = np.arange(0.5, 100) / 100
 
 
@@ -42,7 +45,7 @@ class Assessment:
 def assess(
     case: Case,
     policy: Policy,
-    forecaster: Forecaster,
+    offer: Offer | None,
     scenarios: Mapping[str, Scenarios],
     stresses: Sequence[str],
     assets: AssetSummary,
@@ -80,7 +83,7 @@ def assess(
             f"{rule}_eur": np.quantile(cash[rule].at_dates_eur[:, -1], QUANTILES)
             for rule in ("plan", "no_hedge")
         }
-        tables = order_tables(policy, risk, case.quotes) | {
+        tables = order_tables(policy, risk, case.quotes, _heat_checks(assets)) | {
             "information_value": pd.DataFrame([information]),
             "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
             "risk_sources": sources_table(policy, fresh, risk, setting.tail),
@@ -101,9 +104,11 @@ def assess(
             stress_table(policy, contract, stresses, scenarios["stressed"])
         )
 
-    supply = state_contract(
-        policy.contract, params.gas, forecaster.timeline.market(forecaster.mean)
-    )
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    offer = offer_of(policy.contract, supply)
     return Assessment(policy, fresh.scenarios, scores, plans_eur, offer, assets, tables)
+
+
+def _heat_checks(assets: AssetSummary) -> list[LimitCheck]:
+    if assets.unserved_heat_share <= MAX_UNSERVED_SHARE:
+        return []
+    return [LimitCheck(HEAT, None, MAX_UNSERVED_SHARE, assets.unserved_heat_share, False, 0)]

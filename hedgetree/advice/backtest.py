@@ -2,6 +2,7 @@
 assets through what really happened."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -20,6 +21,8 @@ from hedgetree.hedge.policy import Policy
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import Product
 from hedgetree.operate.settlement import Settler
+from hedgetree.portfolio.indexes import Fixings
+from hedgetree.portfolio.instruments import Instrument, LeadInstrument
 
 Frames = Mapping[str, pd.DataFrame]
 VOLATILITY_HALF_LIFE_DAYS = 15
@@ -103,13 +106,16 @@ def _fuel_prices(
     return prices | {month: last_eur for month in months if month.begin <= day < month.end}
 
 
-def real_exchange(policy: Policy, actual: Paths, prices_eur_mwh: Floats) -> Exchange:
-    """Without a price, a future keeps its last one. Margins follow its recent moves."""
+def real_exchange(
+    policy: Policy, actual: Paths, prices_eur_mwh: Floats, fixings: Fixings
+) -> Exchange:
+    """Without a price, a future keeps its last one. Margins follow its recent moves. `fixings` have
+    the real prices before the start."""
     can_trade = np.isfinite(prices_eur_mwh[policy.desk.schedule.trade_moments])
     desk, prices, volatility = policy.desk.with_only(can_trade), [], []
     marks = _marks(desk, prices_eur_mwh)
-    for index, instrument in enumerate(desk.instruments):
-        alive = marks[index][: desk.schedule.at_step(instrument.expiry_step)]
+    for index, instrument in enumerate(with_real_prices(i, fixings) for i in desk.instruments):
+        alive = marks[index][: desk.schedule.expiry_of(instrument)]
         price = np.r_[alive, instrument.final_price_eur_mwh(actual.values)]
         moves = np.diff(price) / np.maximum(np.abs(price[:-1]), LOWEST_LEVEL_EUR_MWH)
         squares = np.r_[policy.volatility[index][0], np.where(moves == 0, np.nan, moves)] ** 2
@@ -119,6 +125,20 @@ def real_exchange(policy: Policy, actual: Paths, prices_eur_mwh: Floats) -> Exch
         prices.append(price[None])
         volatility.append(np.sqrt(lately.mean().to_numpy()))
     return Exchange(desk, prices, volatility, can_trade)
+
+
+def with_real_prices(instrument: Instrument, fixings: Fixings) -> Instrument:
+    if not isinstance(instrument, LeadInstrument):
+        return instrument
+    real_eur = {
+        day: eur
+        for index, periods in fixings.items()
+        if (index.commodity, index.on) == (instrument.product.commodity, "spot")
+        for fixing in periods
+        for day, eur in zip(fixing.day.tolist(), fixing.price_eur, strict=True)
+    }
+    days = range(instrument.product.end.toordinal())[-len(instrument.price_eur) :]
+    return replace(instrument, price_eur=np.array([real_eur[day] for day in days]))
 
 
 def _marks(desk: Desk, prices_eur_mwh: Floats) -> pd.DataFrame:
@@ -135,17 +155,18 @@ def replay(
     """By rule, the cash at each moment up to the start and then after each hour; and the budget up
     to then. There is one contract, and one risk setting."""
     forecaster, schedule = settler.dispatcher.forecaster, policy.desk.schedule
-    (contract,), (risk,) = settler.params.contracts, policy.hedges
+    (risk,) = policy.hedges
     seen = forecaster.expectations(forecaster.with_recent_level(actual))
-    settled = settler.settle(contract, settler.dispatcher.run(seen.views), seen)
+    (settled,) = settler.settle(settler.dispatcher.run(seen), seen)
     before = np.arange(schedule.start_moment + 1)
     latest = np.searchsorted(schedule.steps, np.arange(1, len(actual.time) + 1), "right") - 1
     in_force, position = np.r_[before, latest], policy.open_position.at(exchange)
-    unhedged_eur = np.r_[np.zeros(len(before)), np.cumsum(settled.cash_eur[0])]
-    unhedged_eur += exchange.fixings_eur(policy.contract)[0, in_force]
-    cash_eur = {
-        name: unhedged_eur
-        + exchange.cash(rule.positions_mw(exchange, position)).cash_eur[0, in_force]
-        for name, rule in policy.rules(risk).items()
-    }
+    unhedged_eur = np.r_[
+        np.zeros(len(before)), np.cumsum(settled.cash_eur[0]) + settled.unpaid_eur[0]
+    ]
+    unhedged_eur += exchange.fixings_eur(policy.supply)[0, in_force]
+    cash_eur = {}
+    for name, rule in policy.rules(risk).items():
+        trading = exchange.cash(rule.positions_mw(exchange, position))
+        cash_eur[name] = unhedged_eur + (trading.cash_eur + trading.unpaid_eur)[0, in_force]
     return cash_eur, policy.budget_eur[in_force]

@@ -33,8 +33,7 @@ class Case:
     """The last settlements."""
 
     def with_only(self, contracts: Sequence[str]) -> "Case":
-        offers = {name: self.params.contracts[name] for name in contracts}
-        return replace(self, params=self.params.model_copy(update={"contracts": offers}))
+        return replace(self, params=self.params.with_only(contracts))
 
     @cached_property
     def hours(self) -> Hours:

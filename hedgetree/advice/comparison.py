@@ -14,7 +14,7 @@ from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.schedule import from_today
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.plant import MAX_SHIFT_EUR_MWH
+from hedgetree.portfolio.supply import MAX_SHIFT_EUR_MWH
 
 LEAD_POINTS = 21
 Row = dict[str, object]

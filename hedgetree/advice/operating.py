@@ -13,7 +13,8 @@ from hedgetree.hedge.schedule import Schedule
 from hedgetree.operate.dispatch import AssetSummary, Dispatch, Dispatcher
 from hedgetree.operate.forecasts import Expectations, Forecaster
 from hedgetree.operate.settlement import Settler
-from hedgetree.portfolio.instruments import month_instruments
+from hedgetree.portfolio.exposure import Meter
+from hedgetree.portfolio.instruments import instruments_on_paths
 
 Foresight = Literal["forecasts", "none", "perfect"]
 
@@ -73,18 +74,21 @@ def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Ca
     observed = _Observed(batch, dispatcher.forecaster, foresight)
     # This takes most of a run, and no offer, deal or limit changes it.
     dispatch = memo.call(_dispatch, dispatcher, observed)
-    instruments, schedule = (
-        month_instruments(params.futures, timeline.hours),
-        Schedule.of(params, timeline),
-    )
-    prices = Prices.on(observed.paths, dispatcher.forecaster.mean, instruments, schedule)
-    scenarios = {}
-    for name in params.contracts:
-        settled = settler.settle(name, dispatch, observed.seen)
-        market = observed.seen.views.actual
-        scenarios[name] = Scenarios.of(settled, market, timeline, instruments, prices)
+    schedule, scenarios, prices = Schedule.of(params, timeline), {}, {}
+    known_days = [schedule.moments[trade.moment].day for trade in schedule.trades]
+    for name, settled in zip(
+        params.contracts, settler.settle(dispatch, observed.seen), strict=True
+    ):
+        fixings = params.with_only([name]).known_fixings
+        instruments = instruments_on_paths(params.futures, timeline.hours, fixings)
+        if (products := tuple(i.product for i in instruments)) not in prices:
+            mean = dispatcher.forecaster.mean
+            prices[products] = Prices.on(observed.paths, mean, instruments, schedule)
+        market, blocks = observed.seen.views.actual, prices[products].block_eur_mwh
+        meter = Meter(market, instruments, blocks, fixings, known_days)
+        scenarios[name] = Scenarios.of(settled, timeline, meter, prices[products])
     return Operated(scenarios, dispatch.summary)
 
 
 def _dispatch(dispatcher: Dispatcher, observed: _Observed) -> Dispatch:
-    return dispatcher.run(observed.seen.views)
+    return dispatcher.run(observed.seen)

@@ -1,6 +1,6 @@
 """What to trade today and what is open then, as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.lots import position_after
 from hedgetree.hedge.policy import Policy
+from hedgetree.hedge.search import LimitCheck
 from hedgetree.market.listing import name_of
 from hedgetree.market.products import Product
 from hedgetree.portfolio.instruments import describe
@@ -34,7 +35,7 @@ LIMIT_COLUMNS = {
 
 
 def order_tables(
-    policy: Policy, risk: str, quotes: Mapping[Product, float]
+    policy: Policy, risk: str, quotes: Mapping[Product, float], more_checks: Sequence[LimitCheck]
 ) -> dict[str, pd.DataFrame]:
     desk, hedge, open_mw = policy.desk, policy.hedges[risk], policy.open_mw
     target_mw = position_after(desk, hedge.lots)
@@ -77,7 +78,7 @@ def order_tables(
                 "mark_to_market_eur": float(worth_eur[in_year].sum()),
             }
         )
-    checks = pd.DataFrame(map(asdict, hedge.checks), columns=list(LIMIT_COLUMNS))
+    checks = pd.DataFrame(map(asdict, [*hedge.checks, *more_checks]), columns=list(LIMIT_COLUMNS))
     return {
         # The lots, which become orders.csv; and the same as MW by month.
         "order_list": pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS),

@@ -29,7 +29,7 @@ def _by_source(policy: Policy, fresh: Simulation, position_mw: Floats) -> dict[s
     """
     exchange, position, exposure = fresh.exchange, fresh.open_position, fresh.scenarios.exposure
     parts = defaultdict[str, Floats](lambda: np.zeros(len(exchange)))
-    parts["power"] += exchange.fixings_eur(policy.contract)[:, -1]
+    parts["power"] += exchange.fixings_eur(policy.supply)[:, -1]
     shape_eur = np.zeros(len(exchange))
     for index, instrument in enumerate(policy.desk.instruments):
         prices, trades = exchange.prices[index], exchange.marks[index].trades

@@ -1,7 +1,7 @@
 """The hourly paths of a portfolio's `market` model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast import market
-from hedgetree.forecast.model import Batch, PriceModel, batch_draws
+from hedgetree.forecast.model import Batch, PriceModel, batch_draws, path_seeds
 from hedgetree.forecast.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.forecast.parts import climate, fuels
 from hedgetree.forecast.parts.draws import Draws, evenly_spread
@@ -18,7 +18,7 @@ from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket, fit, needs
 from hedgetree.market.calendar import Hours
-from hedgetree.params.hourly import COLUMNS, Horizon, HourlyParams
+from hedgetree.params.hourly import COLUMNS, Horizon, HourlyParams, column_of
 
 
 def _weather(
@@ -115,7 +115,8 @@ def _around(model: UtilityMarket, horizon: Horizon, levels: Levels, draws: Draws
         values[name] = (fuel.curve_eur[: len(hours.days)] * levels.daily[name])[:, hours.day]
     if "load" in values and "load" in levels.daily:
         values["load"] *= levels.daily["load"][:, hours.day]
-    columns = {column: values[name] for name, column in COLUMNS.items() if name in values}
+    names = [name for known in COLUMNS for name in values if name.partition("/")[0] == known]
+    columns = {column_of(name): values[name] for name in names}
     return Paths(hours.utc, columns, levels.outlook)
 
 
@@ -127,7 +128,9 @@ def simulate(model: UtilityMarket, params: HourlyParams, draws: Draws) -> Paths:
 def _batch(
     model: UtilityMarket, horizon: Horizon, levels: Levels, seed: list[int], part: slice
 ) -> Paths:
-    return _around(model, horizon, levels, batch_draws(seed, part))
+    return replace(
+        _around(model, horizon, levels, batch_draws(seed, part)), seeds=path_seeds(seed, part)
+    )
 
 
 def batches(

@@ -55,6 +55,10 @@ def batch_draws(seed: list[int], part: slice) -> Draws:
     return Draws(np.random.default_rng([*seed, 1 + part.start]), part.stop - part.start)
 
 
+def path_seeds(seed: list[int], part: slice) -> list[list[int]]:
+    return [[*seed, path] for path in range(part.start, part.stop)]
+
+
 @dataclass(frozen=True)
 class PriceModel:
     """The arguments typed Any are the study's own parameters, and the model's own `fitted` type."""

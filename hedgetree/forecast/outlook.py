@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -31,34 +32,50 @@ class Outlook:
     """Days by months: to the middle of what is left of the month."""
     mean: Floats
     """Days by months. Dividing by it makes the paths reprice the curve exactly."""
+    daily_mean: Floats
+    """The same for each day's own level."""
     first_day: int
+    first_month: int
+    """Months count from the horizon's first too."""
 
     @classmethod
     def given(cls, factors: Sequence[Factor], hours: Hours) -> "Outlook":
         """Of paths that need not average to the curve."""
-        days = np.arange(len(hours.days) - factors[0].values.shape[1], len(hours.days))[:, None]
-        lasts = hours.day[last_steps(hours.month) - 1]
-        middles = (np.maximum(np.r_[0, lasts[:-1] + 1], days) + lasts) / 2
-        lead_years = np.maximum(middles - days, 0) * DAY_YEARS
-        return cls(factors, lead_years, np.ones_like(lead_years), int(days[0, 0]))
+        first_day = len(hours.days) - factors[0].values.shape[1]
+        whole = Hours(hours.first_day + timedelta(days=first_day), hours.end_day)
+        first_month, days = hours.month[-1] - whole.month[-1], np.arange(first_day, len(hours.days))
+        lasts = first_day + whole.day[last_steps(whole.month) - 1]
+        firsts = np.r_[first_day, lasts[:-1] + 1]
+        firsts[-first_month] = 0  # The horizon may begin inside its first month.
+        middles = (np.maximum(firsts, days[:, None]) + lasts) / 2
+        lead_years = np.maximum(middles - days[:, None], 0) * DAY_YEARS
+        means = np.ones_like(lead_years), np.ones(len(days))
+        return cls(factors, lead_years, *means, first_day, int(first_month))
 
     @classmethod
     def around_curve(cls, factors: Sequence[Factor], hours: Hours) -> "Outlook":
-        raw, days = cls.given(factors, hours), np.arange(factors[0].values.shape[1])
-        means = [
-            raw.level(days + raw.first_day, m).mean(axis=0) for m in range(hours.month[-1] + 1)
-        ]
-        return replace(raw, mean=np.column_stack(means))
+        raw = cls.given(factors, hours)
+        days, months = np.arange(raw.first_day, len(hours.days)), hours.month[-1] + 1
+        means = [raw.level(days, month).mean(axis=0) for month in range(raw.first_month, months)]
+        return replace(
+            raw, mean=np.column_stack(means), daily_mean=raw.spot_level(days).mean(axis=0)
+        )
 
     def level(self, days: Ints, months: Ints | int) -> Floats:
         """Paths by entries. Before the day of planning it is 1."""
         known = np.maximum(days - self.first_day, 0)
-        lead_years = self.lead_years[known, months]
+        month = np.maximum(months - self.first_month, 0)
         logs = sum(
-            factor.values[:, known] * np.exp(-factor.reversion * lead_years)
+            factor.values[:, known] * np.exp(-factor.reversion * self.lead_years[known, month])
             for factor in self.factors
         )
-        return np.where(days >= self.first_day, np.exp(logs) / self.mean[known, months], 1.0)
+        return np.where(days >= self.first_day, np.exp(logs) / self.mean[known, month], 1.0)
 
-    def take(self, paths: slice) -> "Outlook":
+    def spot_level(self, days: Ints) -> Floats:
+        """Of each day's own price."""
+        known = np.maximum(days - self.first_day, 0)
+        logs = sum(factor.values[:, known] for factor in self.factors)
+        return np.where(days >= self.first_day, np.exp(logs) / self.daily_mean[known], 1.0)
+
+    def take(self, paths: slice | Ints) -> "Outlook":
         return replace(self, factors=[Factor(f.values[paths], f.reversion) for f in self.factors])

@@ -1,6 +1,6 @@
 """Simulated paths, which both the advice and the tree start from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +18,8 @@ class Paths:
     values: Mapping[str, Floats]
     outlook: Mapping[str, Outlook] = field(default_factory=dict)
     """For each price with a lasting level."""
+    seeds: Sequence[Sequence[int]] = ()
+    """By path, of what else happens on it by chance, such as outages. By default, its number."""
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -27,6 +29,17 @@ class Paths:
             self.time,
             {name: column[paths] for name, column in self.values.items()},
             {name: level.take(paths) for name, level in self.outlook.items()},
+            self.seeds[paths],
+        )
+
+    def repeated(self, times: int) -> "Paths":
+        """All of them, and then all again."""
+        numbers = np.tile(np.arange(len(self)), times)
+        return Paths(
+            self.time,
+            {name: column[numbers] for name, column in self.values.items()},
+            {name: level.take(numbers) for name, level in self.outlook.items()},
+            list(self.seeds or [[path] for path in range(len(self))]) * times,
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -5,10 +5,11 @@ one for heat in each of three seasons.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast.model import Batch, Fitted, PriceModel, batch_draws
+from hedgetree.forecast.model import Batch, Fitted, PriceModel, batch_draws, path_seeds
 from hedgetree.forecast.parts.demand import lacking_load
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.seasonal import ALL_YEAR, Seasonal, fit_seasonal, simulate_seasonal
@@ -67,7 +68,7 @@ def _paths(model: SeasonalArma, horizon: Horizon, draws: Draws) -> Paths:
 
 
 def _batch(model: SeasonalArma, horizon: Horizon, seed: list[int], part: slice) -> Paths:
-    return _paths(model, horizon, batch_draws(seed, part))
+    return replace(_paths(model, horizon, batch_draws(seed, part)), seeds=path_seeds(seed, part))
 
 
 def batches(

@@ -17,13 +17,13 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
-from hedgetree.params.hourly import COLUMNS, Horizon
+from hedgetree.params.hourly import COLUMNS, Horizon, column_of
 
 PATHS = 16
 UNSTRESSED = "no stress"
 DOUBLING_DAYS = 30
 WINTER_MONTHS = (11, 12, 1, 2)
-COLD_AND_DARK = {"heat": 1.2, "solar": 0.7, "wind": 0.7}
+COLD_AND_DARK = {"heat": 1.2, "gas_load": 1.2, "solar": 0.7, "wind": 0.7}
 CUSTOMERS_LEAVE = {"a tenth of the customers leave": 0.9}
 BUYERS_DEMAND = {"demand falls by a fifth": 0.8, "demand rises by a fifth": 1.2}
 POWER_LEFT = 0.75
@@ -53,7 +53,7 @@ def stresses(
             factor = Factor(np.tile(np.log(by_day), (PATHS, 1)), 0)
             outlook[COLUMNS[name]] = Outlook.given([factor], hours)
         moved["spot"] = moved["spot"].clip(*AUCTION_LIMITS_EUR_MWH)
-        return Paths(hours.utc, {COLUMNS[name]: moved[name] for name in moved}, outlook)
+        return Paths(hours.utc, {column_of(name): moved[name] for name in moved}, outlook)
 
     yield UNSTRESSED, paths(calm)
     for name, replay in model.replays.items():
@@ -62,7 +62,7 @@ def stresses(
         yield "gas doubles, power stays", paths(calm, {"gas": np.linspace(1, 2, DOUBLING_DAYS)})
     if model.climate and hours.local.month.isin(WINTER_MONTHS).any():
         yield "a cold, dark winter", paths(_cold_and_dark(model, hours, calm))
-    if demands := [name for name in ("load", "heat") if name in calm]:
+    if demands := [name for name in calm if column_of(name).partition("/")[0].endswith("_mw")]:
         for name, factor in demand_changes.items():
             yield name, paths({**calm, **{demand: factor * calm[demand] for demand in demands}})
     else:
@@ -81,7 +81,9 @@ def together(parts: Sequence[Paths]) -> Paths:
     for name, first in parts[0].outlook.items():
         levels = np.concatenate([part.outlook[name].factors[0].values for part in parts])
         outlook[name] = replace(first, factors=[Factor(levels, 0)])
-    return Paths(parts[0].time, values, outlook)
+    # Every stress has the same outages.
+    seeds = [[path] for part in parts for path in range(len(part))]
+    return Paths(parts[0].time, values, outlook, seeds)
 
 
 def _cold_and_dark(model: UtilityMarket, hours: Hours, calm: Values) -> Values:

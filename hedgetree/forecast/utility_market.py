@@ -54,6 +54,11 @@ class UtilityMarket(Market):
         return super().tables() | ({"fuel_curves": pd.concat(curves)} if curves else {})
 
 
+def _follows_weather(series: str) -> bool:
+    """Gas demand and customers' own series replay the same past days as heat, sun and wind."""
+    return series in (*WEATHER, "gas_load") or "/" in series
+
+
 def needs(params: HourlyParams) -> list[Need]:
     days = params.fit.history_days
     wanted = curve_needs("spot", days, ALL_DAYS)
@@ -61,7 +66,7 @@ def needs(params: HourlyParams) -> list[Need]:
         if name in FUELS:
             wanted.append(Need(name, FUEL_DAYS, ALL_DAYS, used_by=use.by))
             wanted.append(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True))
-        elif name in WEATHER:
+        elif _follows_weather(name):
             wanted.append(Need(name, days, ALL_DAYS, used_by=use.by))
         elif name == "load":
             wanted.append(Need(name, days, may_lack=use.may_lack))
@@ -95,15 +100,15 @@ def fit_over(
     for name in past:
         causes = {k: driver for k, driver in drivers.items() if name == PRICE or k == "heat"}
         effects[name], past[name] = climate.weather_effects(past_hours, past[name], causes)
-    if drivers:
-        weather, years = climate.fit_climate(history, list(drivers))
+    if replayed := [*drivers, *(k for k in used if _follows_weather(k) and k not in drivers)]:
+        weather, years = climate.fit_climate(history, replayed)
         tables.append(years)
         if set(OUTPUTS) & set(drivers):
             prices = capture.Prices(shape, effects[PRICE])
             prices, rates = _with_capture_rates(history, params, weather, prices)
             shape, effects[PRICE] = prices.shape, prices.effects
             tables.append(rates)
-        tables.append(_effects_table(effects))
+        tables += [_effects_table(effects)] if drivers else []
 
     power = market.market_of(
         history, PRICE, hours, shape, past_hours, past, params.fit, discount_rate

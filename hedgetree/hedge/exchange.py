@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from hedgetree.arrays import Bools, Floats
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.hedge.desk import Desk
-from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.ledger.trading import Marks, TradingCash, book_trading, opening_cash_eur
+from hedgetree.portfolio.supply import Supply
 
 # Clearing houses cover 99 % of two days' moves, and add a quarter against calm times.
 MARGIN_DEVIATIONS = 1.25 * float(ndtri(0.99)) * 2**0.5
@@ -74,16 +74,16 @@ class Exchange:
         """Part of the result, but no longer of the liquidity need."""
         return opening_cash_eur(self.desk.instruments, self.marks)
 
-    def fixings_eur(self, contract: Contract) -> Floats:
+    def fixings_eur(self, supply: Supply) -> Floats:
         """Paths by moments: what a contract that is priced on later days has cost less so far than
         at today's prices."""
         desk, schedule = self.desk, self.desk.schedule
         flows_eur = np.zeros((len(self), len(schedule.moments)))
         for index, instrument in enumerate(desk.instruments):
-            for day, mw in contract.fixings(instrument.product, schedule.today, schedule.start):
+            for day, mw in supply.fixings(instrument.product, schedule.today, schedule.start):
                 fixed_eur_mwh = self.prices[index][:, schedule.last_before(day)]
                 saved_eur = instrument.hours * mw * (desk.price_eur_mwh[index] - fixed_eur_mwh)
-                flows_eur[:, schedule.at_step(instrument.expiry_step)] += saved_eur
+                flows_eur[:, schedule.expiry_of(instrument)] += saved_eur
         return np.cumsum(flows_eur, axis=1)
 
 

@@ -9,7 +9,7 @@ from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk
 from hedgetree.params.base import Limits
 
-LIQUIDITY, RISK = "liquidity_eur", "risk.limit_eur"
+LIQUIDITY, RISK, HEAT = "liquidity_eur", "risk.limit_eur", "unserved heat"
 # Where purchases and sales cancel to less than this of their size, a share has no meaning.
 MIN_NET_SHARE = 0.05
 

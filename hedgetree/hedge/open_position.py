@@ -30,6 +30,8 @@ class OpenPositionModel:
 
     volume: list[Floats]
     delta: list[Floats]
+    unfixed_mw: Floats
+    """As `Exposure.unfixed_mw`."""
 
     @classmethod
     def learn(cls, exchange: Exchange, training: Scenarios) -> "OpenPositionModel":
@@ -45,7 +47,7 @@ class OpenPositionModel:
             price = training.prices.block_eur_mwh[:, index, None, None]
             volume.append(_solve(terms, terms, 0 - exposure.mw[:, index]))
             delta.append(_solve(weighted, terms * price, 0 - exposure.worth_eur_h[:, index]))
-        return cls(volume, delta)
+        return cls(volume, delta, exposure.unfixed_mw)
 
     def at(self, exchange: Exchange) -> OpenPosition:
         volume, delta = np.empty((2, *exchange.levels.shape))
@@ -54,6 +56,7 @@ class OpenPositionModel:
             terms = _terms(exchange, index)
             volume[..., index] = np.einsum("pkt,kt->pk", terms, self.volume[index])
             delta[..., index] = np.einsum("pkt,kt->pk", terms, self.delta[index])
+        volume, delta = volume - self.unfixed_mw, delta - self.unfixed_mw
         return OpenPosition(as_positions(products, volume), as_positions(products, delta))
 
 
@@ -71,7 +74,8 @@ def _terms(exchange: Exchange, index: int) -> Floats:
         for other, product in enumerate(products)
         if product.begin == products[index].begin and product.shape == "base"
     }
-    power = logs.pop("power")
+    # A month before the horizon may have only a fuel.
+    power = logs.pop("power" if "power" in logs else products[index].commodity)
     level, spreads = np.tanh(power), [np.tanh(fuel - power) for fuel in logs.values()]
     crossed = [level * spread for spread in spreads[:1]]
     return np.stack([np.ones_like(level), level, level**2, level**3, *spreads, *crossed], axis=-1)

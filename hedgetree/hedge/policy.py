@@ -17,13 +17,13 @@ from hedgetree.hedge.schedule import from_today
 from hedgetree.hedge.search import Hedge, best_hedges
 from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.portfolio.exposure import as_positions
-from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.supply import Supply
 
 
 @dataclass(frozen=True)
 class Policy:
-    contract: Contract
+    supply: Supply
     desk: Desk
     volatility: Sequence[Floats]
     open_position: OpenPositionModel
@@ -36,16 +36,16 @@ class Policy:
 
     @classmethod
     def learn(
-        cls, params: PortfolioParams, contract: Contract, desk: Desk, training: Scenarios
+        cls, params: PortfolioParams, supply: Supply, desk: Desk, training: Scenarios
     ) -> "Policy":
         exchange = Exchange.on_paths(desk, training.prices.marks_eur_mwh)
         spent_eur = -from_today(training.lowest_eur, len(desk.schedule.moments)).mean(axis=0)
         exposure_mw = {
-            source: as_positions(desk.products, exposure.mw.mean(axis=0))
+            source: as_positions(desk.products, exposure.expected_mw)
             for source, exposure in training.exposures.items()
         }
         unhedged = cls(
-            contract,
+            supply,
             desk,
             exchange.volatility,
             OpenPositionModel.learn(exchange, training),
@@ -76,7 +76,7 @@ class Policy:
 
     def on(self, scenarios: Scenarios) -> Simulation:
         exchange = Exchange.on_paths(self.desk, scenarios.prices.marks_eur_mwh, self.volatility)
-        schedule, fixings_eur = self.desk.schedule, exchange.fixings_eur(self.contract)
+        schedule, fixings_eur = self.desk.schedule, exchange.fixings_eur(self.supply)
         at_dates_eur = from_today(scenarios.at_dates_eur, len(schedule.risk_moments))
         lowest_eur = from_today(scenarios.lowest_eur, len(schedule.moments))
         unhedged = Cash(

@@ -80,8 +80,10 @@ class Responses:
 
         def of_following(wanted_mw: Floats) -> Response:
             change_mw = desk.follow(wanted_mw, np.zeros_like(desk.held_mw))
-            cash_eur = as_fair_bet(exchange.cash(change_mw, with_book=False))
-            return response(cash_eur[:, desk.schedule.risk_moments], cash_eur, change_mw)
+            trading = exchange.cash(change_mw, with_book=False)
+            cash_eur = as_fair_bet(trading)
+            at_dates_eur = cash_eur[:, desk.schedule.risk_moments]
+            return response(at_dates_eur, cash_eur + trading.unpaid_eur, change_mw)
 
         nothing = np.zeros_like(position.delta_mw[:1])
         kept_mw, sold_mw = nothing + desk.held_mw, desk.follow(nothing, desk.held_mw)

@@ -12,9 +12,9 @@ from hedgetree.arrays import Floats
 from hedgetree.forecast.paths import Paths
 from hedgetree.hedge.schedule import Schedule
 from hedgetree.operate.settlement import Settled
-from hedgetree.portfolio.exposure import Exposure
-from hedgetree.portfolio.instruments import Instrument
-from hedgetree.portfolio.statement import Market
+from hedgetree.portfolio.exposure import Exposure, Meter
+from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.instruments import Instrument, LeadInstrument
 from hedgetree.portfolio.timeline import Timeline
 
 
@@ -37,8 +37,14 @@ class Prices:
         cls, paths: Paths, mean: Market, instruments: Sequence[Instrument], schedule: Schedule
     ) -> "Prices":
         """`mean` is what was expected today."""
-        marks = [_marks(instrument, schedule, mean, paths) for instrument in instruments]
-        blocks = [paths.values[i.column][:, i.block].mean(axis=1) for i in instruments]
+        marks, blocks = [], []
+        for instrument in instruments:
+            if isinstance(instrument, LeadInstrument):
+                marks.append(_lead_marks(instrument, schedule, paths))
+                blocks.append(marks[-1][:, -1])
+            else:
+                marks.append(_marks(instrument, schedule, mean, paths))
+                blocks.append(paths.values[instrument.column][:, instrument.block].mean(axis=1))
         return cls(marks, np.column_stack(blocks))
 
     @classmethod
@@ -61,14 +67,27 @@ def _marks(instrument: Instrument, schedule: Schedule, mean: Market, paths: Path
     return np.ascontiguousarray((delivered[:, done] + remaining) / instrument.hours)
 
 
+def _lead_marks(instrument: LeadInstrument, schedule: Schedule, paths: Paths) -> Floats:
+    """The same, by days."""
+    known = schedule.days_from_start[: schedule.expiry_of(instrument) + 1]
+    expected = instrument.price_eur * instrument.day_hours / instrument.hours
+    if (outlook := paths.outlook.get(instrument.column)) is None:
+        return np.full((len(paths), len(known)), expected.sum())
+    is_done = instrument.days_from_start[:, None] <= known
+    delivered = (expected * outlook.spot_level(instrument.days_from_start)) @ is_done
+    return np.ascontiguousarray(
+        delivered + expected @ ~is_done * outlook.level(known, instrument.month)
+    )
+
+
 @dataclass(frozen=True)
 class Scenarios:
     """With one contract. The first axis is over the paths, and time begins with delivery."""
 
     at_dates_eur: Floats
-    """Cash at the risk dates."""
+    """The result so far, at the risk dates."""
     lowest_eur: Floats
-    """The lowest cash from each moment to the next."""
+    """The lowest cash from each moment to the next, as bills are paid."""
     priced_mwh: Floats
     """The energy at the contract's price, up to each risk date."""
     exposures: Mapping[str, Exposure]
@@ -76,23 +95,14 @@ class Scenarios:
     prices: Prices
 
     @classmethod
-    def of(
-        cls,
-        settled: Settled,
-        market: Market,
-        timeline: Timeline,
-        instruments: Sequence[Instrument],
-        prices: Prices,
-    ) -> "Scenarios":
-        cash_eur = np.cumsum(np.pad(settled.cash_eur, ((0, 0), (1, 0))), axis=1)
+    def of(cls, settled: Settled, timeline: Timeline, meter: Meter, prices: Prices) -> "Scenarios":
+        result_eur = np.cumsum(np.pad(settled.cash_eur, ((0, 0), (1, 0))), axis=1)
+        cash_eur = result_eur + np.pad(settled.unpaid_eur, ((0, 0), (1, 0)))
         return cls(
-            cash_eur[:, timeline.risk_steps],
+            result_eur[:, timeline.risk_steps],
             np.minimum.reduceat(cash_eur, timeline.futures_steps, axis=1),
             np.cumsum(settled.priced_mwh, axis=1)[:, timeline.risk_steps - 1],
-            {
-                k: Exposure.of(booking, market, instruments)
-                for k, booking in settled.bookings.items()
-            },
+            {source: meter.exposure(booking) for source, booking in settled.bookings.items()},
             prices,
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import days_between, is_trading_day
+from hedgetree.portfolio.instruments import Instrument
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.timeline import Timeline
 
@@ -86,6 +87,11 @@ class Schedule:
     def at_step(self, step: int) -> int:
         """The first moment at which it has been delivered."""
         return int(np.searchsorted(self.steps, step))
+
+    def expiry_of(self, instrument: Instrument) -> int:
+        if instrument.expiry_step:
+            return self.at_step(instrument.expiry_step)
+        return bisect_left(self.moments, instrument.product.end - DAY, key=lambda m: m.day)
 
     def last_before(self, day: date) -> int:
         """The last moment that knows nothing of that day."""

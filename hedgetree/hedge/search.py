@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.hedge.desk import today
+from hedgetree.hedge.desk import Desk, today
 from hedgetree.hedge.limits import ShareLimit, share_limits
 from hedgetree.hedge.lots import position_after, whole_lots
 from hedgetree.hedge.program import HedgeProgram
@@ -80,7 +80,7 @@ def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedg
             lots=lots,
             weights=by_name | {"volume": weights.volume, "book given up": weights.unwound},
             best_share=plain[scores.index(min(scores))],
-            checks=list(_after_rounding(checks, corridors, today_mw)),
+            checks=[*_after_rounding(checks, corridors, today_mw), *_beyond_limit(desk, today_mw)],
         )
     return hedges
 
@@ -95,6 +95,18 @@ def _after_rounding(
             yield replace(check, met=False, nearest=float(limit.share_per_mw @ today_mw))
         else:
             yield check
+
+
+def _beyond_limit(desk: Desk, today_mw: Floats) -> Iterator[LimitCheck]:
+    """What is held may exceed a limit in months that cannot be traded."""
+    for commodity in dict.fromkeys(product.commodity for product in desk.products):
+        own = np.array([product.commodity == commodity for product in desk.products])
+        largest_mw, limit_mw = float(np.abs(today_mw[own]).max()), float(desk.limit_mw[own][0])
+        if largest_mw > limit_mw * (1 + SLACK) + SLACK:
+            key = {"power": "limit_mw", "co2": "co2.limit_t_h"}.get(
+                commodity, f"{commodity}.limit_mw"
+            )
+            yield LimitCheck(f"futures.{key}", None, limit_mw, largest_mw, False, 0)
 
 
 def _within_limits(

@@ -50,6 +50,6 @@ class Simulation:
         at_dates_eur = cash_eur[:, exchange.desk.schedule.risk_moments]
         return Cash(
             self.unhedged.at_dates_eur + at_dates_eur + exchange.opening_cash_eur,
-            self.unhedged.by_moment_eur + cash_eur,
+            self.unhedged.by_moment_eur + cash_eur + trading.unpaid_eur,
             trading.gains_eur[:, -1].copy(),
         )

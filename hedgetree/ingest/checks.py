@@ -12,7 +12,7 @@ from hedgetree.ingest import suites
 from hedgetree.ingest.expectations import Expectation, of_user, run_suite
 from hedgetree.ingest.history import Finding, History, Need
 from hedgetree.ingest.quote_checks import quote_findings
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
 from hedgetree.params.settings import CheckSettings, Settings
 
@@ -41,12 +41,14 @@ def validate(
             result = "note" if need.optional else "failed"
             findings.append(Finding(need.series, "recent", result, problem))
             del known[need]
-        elif SERIES[need.series].commodity and (remark := _missed_trading_days(frame, start)):
+        elif series_of(need.series).commodity and (remark := _missed_trading_days(frame, start)):
             findings.append(Finding(need.series, "recent", "note", remark))
-    hourly_ends = [_end_day(frame) for need, frame in known.items() if SERIES[need.series].hourly]
+    hourly_ends = [
+        _end_day(frame) for need, frame in known.items() if series_of(need.series).hourly
+    ]
     frames = {}
     for need, frame in known.items():
-        if SERIES[need.series].hourly:
+        if series_of(need.series).hourly:
             frames[need.series] = _check_hourly(frame, need, min(hourly_ends), settings, findings)
         else:
             frames[need.series] = _check_daily(frame, need, start, settings, findings)
@@ -61,7 +63,7 @@ def validate(
 
 
 def _before(frame: pd.DataFrame, series: str, start: date) -> pd.DataFrame:
-    cut = midnight_utc(start) if SERIES[series].hourly else pd.Timestamp(start, tz="UTC")
+    cut = midnight_utc(start) if series_of(series).hourly else pd.Timestamp(start, tz="UTC")
     return frame[frame["time"] < cut]
 
 
@@ -78,7 +80,7 @@ def _staleness(frame: pd.DataFrame, need: Need, start: date, settings: CheckSett
         )
         return f"there is no data before the day of planning, {start}. {advice}"
     age_days = (start - _end_day(frame)).days
-    if not SERIES[need.series].hourly:
+    if not series_of(need.series).hourly:
         age_days -= 1  # A daily row stands for its whole day.
     if age_days <= settings.max_age_days:
         return ""
@@ -111,7 +113,7 @@ def _check_hourly(
     rows["file"], rows["unit"] = rows["file"].ffill().bfill(), frame["unit"].iloc[0]
     required, missing = rows["time"] >= midnight_utc(first), rows["value"].isna()
     too_early = rows["time"] < frame["time"].iloc[0]
-    unit, series = str(frame["unit"].iloc[0]), SERIES[need.series]
+    unit, series = str(frame["unit"].iloc[0]), series_of(need.series)
     if unit == "MW":
         # Years that are only used as far as they exist must not stop a run.
         rows.loc[~required & ~rows["value"].between(*series.plausible), "value"] = np.nan

@@ -56,8 +56,9 @@ def read_folder(
     The synthetic sample is read without `params`, whose settings describe the user's files.
     """
     zone, found, unused = params.market.zone if params else DEFAULT_ZONE, {}, {}
+    meters = {need.series for need in needs}
     for need in needs:
-        every = inputs.series_files(folder, need.series)
+        every = inputs.series_files(folder, need.series, params.meters if params else meters)
         found[need.series] = naming.usable(need.series, every, zone)
         unused[need.series] = len(every) - len(found[need.series])
     absent = [need for need in needs if not found[need.series]]

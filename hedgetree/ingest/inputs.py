@@ -1,6 +1,6 @@
 """A folder of input files, and how the files of one series merge."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import pandas as pd
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.read.containers import is_companion
 from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import SERIES, series_of
 from hedgetree.market.calendar import ZONE
 
 
@@ -21,14 +21,14 @@ class Merged:
     notes: list[str]
 
 
-def series_files(inputs: Path, series: str) -> dict[str, Path]:
-    """By name within the series' folder."""
+def series_files(inputs: Path, series: str, meters: Collection[str] = ()) -> dict[str, Path]:
+    """By name within the series' folder, without the folders of the customers' own `meters`."""
     folder = inputs / series
     found = {path.relative_to(folder): path for path in sorted(folder.rglob("*")) if path.is_file()}
     return {
         name.as_posix(): path
         for name, path in found.items()
-        if not any(map(is_companion, name.parts))
+        if not any(map(is_companion, name.parts)) and f"{series}/{name.parts[0]}" not in meters
     }
 
 
@@ -75,7 +75,7 @@ def merge(series: str, readings: Mapping[str, Reading]) -> Merged:
         return Merged(
             _canonical(deals.assign(file=np.array(order)[deals["file"]], unit="EUR")), notes
         )
-    if SERIES[series].hourly:
+    if series_of(series).hourly:
         rows = _hourly_means(rows, notes)
     if series == "temperature":
         rows = _daily_means(rows)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from hedgetree.ingest.history import Finding
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
 
@@ -17,7 +17,7 @@ SPOT_DAYS = 28
 
 
 def quote_findings(frames: Mapping[str, pd.DataFrame]) -> Iterator[Finding]:
-    for name in (name for name in frames if SERIES[name].commodity):
+    for name in (name for name in frames if series_of(name).commodity):
         latest = frames[name][frames[name]["time"] == frames[name]["time"].max()]
         ahead = latest[latest["begin"] > latest["time"].dt.tz_localize(None)]
         findings = [Finding(name, CHECK, "note", text) for text in _mismatches(ahead)]

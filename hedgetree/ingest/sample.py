@@ -84,12 +84,12 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
     busy = _bump(hour, 9, 2.5) + _bump(hour, 19, 2.5)
     wind = _factor("wind spot_es" if series == "spot_es" else "wind spot", 2.5)[days]
     sun = np.maximum(1 - 0.8 * _winter(days) + 0.4 * _factor("sun", 2)[days], 0)
-    if series == "load":
+    if series.startswith("load"):
         header = "load [MW]"
         value = 80 + 14 * working + (14 + 16 * working) * (_bump(hour, 13, 5) + 0.4 * busy)
         value += 0.7 * (10 - celsius[day]) + 1.2 * noise
-    elif series == "heat":
-        header = "heat [MW]"
+    elif series.startswith(("heat", "gas_load")):
+        header = "heat [MW]" if series.startswith("heat") else "gas demand [MW]"
         value = (16 + 5 * np.maximum(16 - celsius[day], 0)) * (0.92 + 0.15 * busy + 0.02 * noise)
     elif series == "solar":
         header = "solar [MW]"
@@ -111,6 +111,8 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
             * (1 + shape + weather)
             * (0.7 if series == "spot_es" else 1)
         )
+    if "/" in series:
+        value = value / 10
     stamps = [moment.isoformat() for moment in hours.utc.tz_convert(ZONE)]
     return pd.DataFrame({"time": stamps, header: value})
 

@@ -1,7 +1,7 @@
 """The input series: what each measures, how to recognise its column, and what is plausible."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,13 @@ SERIES = {
             (0, 20_000),
             (r"heat load|heat demand|w(ä|ae)rmelast", r"heat|w(ä|ae)rme"),
         ),
+        Series(
+            "gas_load",
+            True,
+            _POWER,
+            (0, 200_000),
+            (r"gas[ _]?(load|demand|last|absatz|verbrauch)", r"gas|verbrauch|consumption|demand"),
+        ),
         Series("solar", True, _POWER, _OUTPUT_MW, (r"solar|photovolt|\bpv\b",), erratic=True),
         Series(
             "wind",
@@ -116,3 +123,8 @@ SERIES = {
         Series("temperature", False, {}, (-45, 45), (r"^tmk$|^tt_tu$", r"^temperatur|^tavg$")),
     )
 }
+
+
+def series_of(name: str) -> Series:
+    """A customer's own, such as `load/steelworks`, is like the series whose folder it is in."""
+    return SERIES.get(name) or replace(SERIES[name.partition("/")[0]], name=name)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hedgetree.ingest.expectations import Expectation
 from hedgetree.ingest.history import Need
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import series_of
 from hedgetree.params.settings import CheckSettings
 
 MAX_DAYS_BETWEEN_QUOTES = 15
@@ -29,7 +29,7 @@ def _at_most(name: str, column: str, most: float, advice: str) -> Expectation:
 
 def of_all_rows(series: str) -> Iterator[Expectation]:
     """Of everything that a study sees of the series."""
-    definition, twice = SERIES[series], "A time occurs twice. Remove one."
+    definition, twice = series_of(series), "A time occurs twice. Remove one."
     low, high = definition.plausible
     yield Expectation(
         "plausible range",
@@ -86,7 +86,7 @@ def of_required_hours(series: str, unit: str, settings: CheckSettings) -> Iterat
     yield _at_most(
         "one unit in all files",
         "step",
-        MAX_ERRATIC_STEP if SERIES[series].erratic else MAX_STEP_BETWEEN_FILES[unit],
+        MAX_ERRATIC_STEP if series_of(series).erratic else MAX_STEP_BETWEEN_FILES[unit],
         "The level jumps from one file to the next. Check their units.",
     )
     if unit == "EUR/MWh":

@@ -162,16 +162,18 @@ class _CompiledPart:
 def _compile_stencil(stencil: Stencil, columns: _Columns) -> _CompiledPart:
     stamped = list(stencil.stamp())
     families = [_Family(columns.of(f.name, f.indexes), f.lower, f.upper) for f in stencil.variables]
-    no_columns = np.empty(0, np.int64)
+    none = np.empty(0, np.int64)
+    whole = [f.columns for f, v in zip(families, stencil.variables, strict=True) if v.whole]
+    costs = [np.broadcast_arrays(families[at].columns, cost) for at, cost in stencil.objective]
     return _CompiledPart(
         matrix=sparse.vstack([_matrix(rows, families, columns.count) for rows in stamped], "csr"),
         row_lower=np.concatenate([family.lower for family in stamped]),
         row_upper=np.concatenate([family.upper for family in stamped]),
         linking=np.concatenate([family.linking for family in stamped]),
         families=families,
-        integer=no_columns,
-        costed=no_columns,
-        cost=np.empty(0),
+        integer=np.concatenate([none, *whole]),
+        costed=np.concatenate([none, *(columns for columns, _ in costs)]),
+        cost=np.concatenate([np.empty(0), *(cost for _, cost in costs)]),
         offset=0,
     )
 

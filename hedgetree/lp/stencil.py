@@ -25,6 +25,7 @@ class Variables:
     indexes: Ints
     lower: Numbers
     upper: Numbers
+    whole: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,16 +46,22 @@ class Stencil:
         self.model.data = pyo.Param(pyo.NonNegativeIntegers, mutable=True, within=pyo.Any)
         self.model.row = pyo.ConstraintList()
         self.variables: list[Variables] = []
+        self.objective: list[tuple[int, Numbers]] = []
         self._arrays: list[Floats] = []
         self._linking: list[Bools | bool] = []
         self._totals: dict[str, list[tuple[Ints, Any]]] = {}
 
     def var(
-        self, name: str, *index: Ints | int, lower: Numbers = -np.inf, upper: Numbers = np.inf
+        self,
+        name: str,
+        *index: Ints | int,
+        lower: Numbers = -np.inf,
+        upper: Numbers = np.inf,
+        whole: bool = False,
     ) -> Any:
         """The variables `name[index]`. Where one is named several times, all its bounds hold."""
         self.variables.append(
-            Variables(name, np.column_stack(np.broadcast_arrays(*index)), lower, upper)
+            Variables(name, np.column_stack(np.broadcast_arrays(*index)), lower, upper, whole)
         )
         return self.model.variable[len(self.variables) - 1]
 
@@ -73,6 +80,10 @@ class Stencil:
     def add_to(self, name: str, index: Ints, amount: Any) -> None:
         """Define `name[i]`, by a linking row, as the total of all amounts that are added to it."""
         self._totals.setdefault(name, []).append((index, amount))
+
+    def minimise(self, amount: Any) -> None:
+        """The sum over its entries. Its constant is left out."""
+        self.objective += self._linear(amount)[0]
 
     def stamp(self) -> Iterator[StampedRows]:
         for row, linking in zip(self.model.row.values(), self._linking, strict=True):

@@ -23,8 +23,12 @@ def midnight_utc(day: date) -> pd.Timestamp:
 
 
 def month_start(day: date, months_later: int = 0) -> date:
-    year, month = divmod(day.year * 12 + day.month - 1 + months_later, 12)
+    year, month = divmod(month_number(day) + months_later, 12)
     return date(year, month + 1, 1)
+
+
+def month_number(day: date) -> int:
+    return 12 * day.year + day.month - 1
 
 
 def days_between(first: date, end: date) -> list[date]:

@@ -10,13 +10,16 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import Hours
-from hedgetree.operate.forecasts import PRICE, Forecaster
-from hedgetree.operate.operator import Operation, Operator, UnservedHeat, Views
+from hedgetree.operate import lookahead
+from hedgetree.operate.columns import views_of
+from hedgetree.operate.forecasts import PRICE, Expectations, Forecaster
+from hedgetree.operate.later import TRIAL_PATHS, TRIAL_SHARES, LongStore, signals_of
+from hedgetree.operate.operator import Operation, Operator, UnservedHeat
 from hedgetree.params.trading import SpotMarket
 from hedgetree.portfolio import accounts
+from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.ledger.delivery import Booking, book_plant
 from hedgetree.portfolio.plant import Plant, Site
-from hedgetree.portfolio.statement import Market
 from hedgetree.portfolio.timeline import Timeline, build_timeline
 
 UNSERVED = "(unserved heat)"
@@ -27,6 +30,8 @@ UNSERVED_MW = 1e-4
 class AssetSummary:
     unserved_heat_hours: Floats
     """By path."""
+    unserved_heat_share: float
+    """Of the heat demand of all paths."""
     emitted_t: Floats
     """By path."""
     asset_results: pd.DataFrame
@@ -40,7 +45,8 @@ class AssetSummary:
             totals = [b.asset_results.set_index("asset") * len(b.emitted_t) for b in batches]
             results = (sum(totals[1:], totals[0]) / len(emitted_t)).reset_index()
         unserved = np.concatenate([batch.unserved_heat_hours for batch in batches])
-        return cls(unserved, emitted_t, results, batches[0].dispatch_weeks)
+        share = sum(b.unserved_heat_share * len(b.emitted_t) for b in batches) / len(emitted_t)
+        return cls(unserved, share, emitted_t, results, batches[0].dispatch_weeks)
 
 
 @dataclass(frozen=True)
@@ -68,15 +74,47 @@ class Dispatcher:
         sample = draw()
         forward_eur_mwh = sample.values[PRICE].mean(axis=0)
         timeline = build_timeline(hours, spot.auction_days, risk_dates, forward_eur_mwh)
-        state, market = partial(_state, site, UnservedHeat()), timeline.market(sample.values)
+        state, forecaster = (
+            partial(_state, site, UnservedHeat()),
+            Forecaster.learn(timeline, sample),
+        )
+        market = views_of(site, forecaster.with_foresight(sample.take(slice(1))), hours).actual
         operator = Operator.of(state, timeline, spot.imbalance_penalty_eur_mwh or 0, market)
-        return cls(site, Forecaster.learn(timeline, sample), operator)
+        dispatcher = cls(site, forecaster, operator)
+        if operator.quotas or any(asset.long_store for asset in site.assets.values()):
+            return dispatcher._after_trials(sample)
+        return dispatcher
+
+    def _after_trials(self, sample: Paths) -> "Dispatcher":
+        """With the later worth of its quotas and long stores."""
+        hours, operator = self.timeline.hours, self.operator
+        trials = sample.take(slice(TRIAL_PATHS * (1 if operator.quotas else len(TRIAL_SHARES))))
+        trials = trials.repeated(len(TRIAL_SHARES) if operator.quotas else 1)
+        views = views_of(self.site, self.forecaster.expectations(trials), hours)
+        operation, signals = operator.run(views), signals_of(views.today)
+        used_mw = list(operation.decisions.values())
+        quotas = [
+            quota.learnt(
+                np.add.reduceat(used_mw[quota.variable], hours.day_starts, axis=1), signals
+            )
+            for quota in operator.quotas
+        ]
+        market, stores = {**views.actual, "heat_eur_mwh": operation.heat_eur_mwh}, []
+        last_steps = hours.day_starts + lookahead.STEPS - 1
+        last_steps = last_steps[last_steps < len(hours)]
+        for name, asset in self.site.assets.items():
+            if asset.long_store and len(last_steps):
+                variable = operator.form.names.index(f"assets.{name}.{asset.long_store}")
+                worth_eur_mwh = asset.stored_worth(market, last_steps, lookahead.PIECES)
+                stores.append(LongStore.learnt(variable, worth_eur_mwh, signals))
+        return replace(self, operator=operator.with_later_worth(quotas, stores))
 
     @property
     def timeline(self) -> Timeline:
         return self.forecaster.timeline
 
-    def run(self, views: Views) -> Dispatch:
+    def run(self, seen: Expectations) -> Dispatch:
+        views = views_of(self.site, seen, self.timeline.hours)
         operation = self.operator.run(views)
         # Its price only made unserved heat the last resort. Nobody is paid it.
         plant = _state(self.site, UnservedHeat(cost_eur_mwh=0), views.actual)
@@ -84,9 +122,10 @@ class Dispatcher:
         unserved_mw = operation.decisions.get(f"assets.{UNSERVED}.heat_mw", 0.0)
         steps = np.broadcast_to(unserved_mw > UNSERVED_MW, booking.cash_eur.shape).sum(axis=1)
         emitted_t_h = booking.bought_mw.get("co2", np.zeros((len(steps), 1))).sum(axis=1)
-        step_h = plant.step.length_h
+        step_h, demand_mw = plant.step.length_h, views.actual.get("heat_mw", np.zeros(1))
+        unserved_share = float(np.sum(unserved_mw) / max(demand_mw.sum(), UNSERVED_MW))
         summary = AssetSummary(
-            step_h * steps, step_h * emitted_t_h, *self._tables(plant, operation)
+            step_h * steps, unserved_share, step_h * emitted_t_h, *self._tables(plant, operation)
         )
         return Dispatch(booking, operation.scheduled_mw, unserved_mw, summary)
 

@@ -29,6 +29,8 @@ class Expectations:
     nomination_prices: Callable[[], tuple[Floats, Floats]]
     """Those expected when a contract's month is declared, and when its day is nominated, which is
     before the auction's result."""
+    paths: Paths
+    is_exact: bool = False
 
 
 class OnDemand(Mapping[str, Floats]):
@@ -41,6 +43,9 @@ class OnDemand(Mapping[str, Floats]):
         if name not in self._names:
             raise KeyError(name)
         return self._column(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -98,11 +103,16 @@ class Forecaster:
         """Expect the mean path, whatever happens."""
         mean = {k: np.broadcast_to(self.mean[k], v.shape) for k, v in paths.values.items()}
         views = (self.timeline.market(values) for values in (paths.values, mean, mean))
-        return Expectations(Views(*views), lambda: (mean[PRICE], mean[PRICE]))
+        return Expectations(Views(*views), lambda: (mean[PRICE], mean[PRICE]), paths)
 
     def with_foresight(self, paths: Paths) -> Expectations:
         market = self.timeline.market(paths.values)
-        return Expectations(Views(market, market, market), lambda: (market[PRICE], market[PRICE]))
+        return Expectations(
+            Views(market, market, market),
+            lambda: (market[PRICE], market[PRICE]),
+            paths,
+            is_exact=True,
+        )
 
     def expectations(self, paths: Paths) -> Expectations:
         actual, known = self.timeline.market(paths.values), Regressors(self, paths)
@@ -121,7 +131,7 @@ class Forecaster:
             return month_ahead, expected(PRICE, BLIND)
 
         today, tomorrow = (OnDemand(actual, partial(expected, view=v)) for v in (TODAY, TOMORROW))
-        return Expectations(Views(actual, today, tomorrow), nomination_prices)
+        return Expectations(Views(actual, today, tomorrow), nomination_prices, paths)
 
 
 @dataclass(frozen=True)

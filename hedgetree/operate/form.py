@@ -13,13 +13,13 @@ from hedgetree.portfolio.plant import Plant
 
 @dataclass(frozen=True)
 class Form:
-    """Each row is the sum over k of by_lag[k] @ x(t - k), and the net power is power @ x + a
-    constant. A past is variables by `lags` steps by paths, the latest step last."""
+    """Each row is the sum over k of by_lag[k] @ x(t - k).
+    A past is variables by `lags` steps by paths, the latest step last."""
 
     names: list[str]
     by_lag: Floats
-    power: Floats
     whole: Ints
+    is_implied: Bools
     anchor: Floats
     """NaN where a variable has none."""
     free_steps: Ints
@@ -42,7 +42,7 @@ class Form:
         return cls(
             names,
             by_lag=np.array(by_lag).reshape(lags + 1, len(step.rows), len(names)),
-            power=np.array(factors(plant.total.power_mw, "net power")),
+            is_implied=np.array([variable.is_implied for variable in variables], dtype=bool),
             whole=np.flatnonzero([variable.whole for variable in variables]),
             anchor=np.array([variable.anchor for variable in variables], dtype=float),
             free_steps=np.array([step.free_steps(row) for row in step.rows], dtype=np.int64),
@@ -81,6 +81,8 @@ class Window:
     row_lower: Floats
     row_upper: Floats
     fixed_power_mw: Floats
+    power: Floats
+    """On the first step's day, the net power is power @ x + fixed_power_mw."""
 
     @classmethod
     def of(cls, plant: Plant, form: Form, past: Floats, steps_before: int) -> "Window":
@@ -104,11 +106,16 @@ class Window:
         net_cost = plant.total.cost_eur_h - spot * plant.total.power_mw
         cost = stacked([net_cost.factors.get(Key(name), 0.0) for name in form.names])
         fixed_power_mw = np.broadcast_to(plant.total.power_mw.constant, spot.shape)
-        return cls(past, cost, lower, upper, row_lower, row_upper, fixed_power_mw)
+        factors = [np.asarray(plant.total.power_mw.factors.get(Key(k), 0.0)) for k in form.names]
+        is_today = step.market["day"] == step.market["day"][0, 0]
+        if any(factor.ndim and np.ptp(factor[is_today]) for factor in factors):
+            raise HedgetreeError("net power: its factors vary within a day. Only costs may.")
+        power = np.array([factor.flat[0] for factor in factors])
+        return cls(past, cost, lower, upper, row_lower, row_upper, fixed_power_mw, power)
 
-    def power_mw(self, form: Form, x: Floats) -> Floats:
+    def power_mw(self, x: Floats) -> Floats:
         steps = x.shape[1]
-        return self.fixed_power_mw[:steps] + np.einsum("j,jsp->sp", form.power, x)
+        return self.fixed_power_mw[:steps] + np.einsum("j,jsp->sp", self.power, x)
 
 
 def _reach(form: Form, lower: Floats, upper: Floats, past: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """The LP over a day and the hours after it, which says where each state should be and what it is
 worth there. Units may run in part here."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,10 @@ STEPS = 36
 GAP_EUR = 0.05
 # For each MWh that a store ends away from its anchor: dear, but cheaper than unserved heat.
 OFF_ANCHOR_EUR = 500.0
+# A long store's last level has a worth of its own in each, half of them below its anchor.
+PIECES = 8
+Worth = Mapping[int, Floats]
+"""By variable of a long store: pieces by paths, in EUR/MWh."""
 
 
 @dataclass(frozen=True)
@@ -31,16 +36,18 @@ class Guide:
 @dataclass(frozen=True)
 class Group:
     """Variables that hang together by rows. Its columns are the variables, the rows' slacks, and
-    each store's final shortfall and excess; its rows end with one per store."""
+    the pieces of each store's final shortfall and excess; its rows end with one per store."""
 
     variables: Ints
     rows: Ints
     slacks: Ints
     stores: Ints
+    pieces: int
+    """On each side of a store's anchor."""
     solver: InteriorPoint
 
     @classmethod
-    def of(cls, form: Form, variables: Ints) -> "Group":
+    def of(cls, form: Form, variables: Ints, long_stores: Collection[int]) -> "Group":
         by_lag = form.by_lag[..., variables]
         rows = np.flatnonzero(by_lag.any(axis=(0, 2)))
         has_slack = ~form.is_equation[rows] | (form.free_steps[rows] > 0)
@@ -51,20 +58,30 @@ class Group:
         )
         slack = sparse.kron(-np.eye(len(rows))[:, has_slack], sparse.eye(STEPS))
         last_level = sparse.kron(np.eye(len(variables))[is_store], np.eye(STEPS)[-1:])
-        misses = sparse.kron([[1, -1]], np.eye(is_store.sum()))
+        pieces = PIECES // 2 if set(long_stores) & set(variables.tolist()) else 1
+        misses = sparse.kron([[1] * pieces + [-1] * pieces], np.eye(is_store.sum()))
         matrix = sparse.csr_array(sparse.bmat([[in_rows, slack, None], [last_level, None, misses]]))
         matrix.eliminate_zeros()
-        return cls(variables, rows, rows[has_slack], variables[is_store], InteriorPoint.of(matrix))
+        return cls(
+            variables, rows, rows[has_slack], variables[is_store], pieces, InteriorPoint.of(matrix)
+        )
 
-    def solve(self, form: Form, window: Window) -> tuple[Floats, Floats]:
+    def solve(self, form: Form, window: Window, worth: Worth) -> tuple[Floats, Floats]:
         """The variables' values and the rows' multipliers."""
         paths, variables = window.cost.shape[2], self.variables
 
         def columns(of_variables: Floats, of_slacks: Floats, of_misses: Floats) -> Floats:
             by_step = np.concatenate([of_variables[variables], of_slacks]).reshape(-1, paths)
-            return np.concatenate([by_step, of_misses, of_misses])
+            return np.concatenate([by_step, of_misses.reshape(-1, paths)])
 
         room = (window.upper - window.lower)[self.stores, -1]
+        widths = np.tile(room, (2 * self.pieces, 1, 1))
+        miss_eur = np.full_like(widths, OFF_ANCHOR_EUR)
+        for number, store in enumerate(self.stores.tolist()):
+            if store in worth:
+                below, above = np.split(worth[store], 2)
+                miss_eur[:, number] = np.concatenate([below, -above])
+                widths[:, number] /= PIECES
         low, high = window.row_lower[self.slacks], window.row_upper[self.slacks]
         b = np.where(np.isin(self.rows, self.slacks)[:, None, None], 0, window.row_lower[self.rows])
         for lag in range(1, form.lags + 1):
@@ -73,9 +90,9 @@ class Group:
             b[:, :lag] -= known[:, :STEPS]
         anchors = np.broadcast_to(form.anchor[self.stores, None], room.shape)
         x, y, status = self.solver.solve(
-            cost=columns(window.cost, np.zeros_like(low), np.full_like(room, OFF_ANCHOR_EUR)),
-            lower=columns(window.lower, low, np.zeros_like(room)),
-            upper=columns(window.upper, high, room),
+            cost=columns(window.cost, np.zeros_like(low), miss_eur),
+            lower=columns(window.lower, low, np.zeros_like(widths)),
+            upper=columns(window.upper, high, widths),
             b=np.concatenate([b.reshape(-1, paths), anchors]),
             gap=GAP_EUR * (window.upper - window.lower)[variables, 0].sum(axis=0),
         )
@@ -86,25 +103,26 @@ class Group:
         )
 
 
-def groups_with_states(form: Form) -> list[Group]:
+def groups_with_states(form: Form, long_stores: Collection[int] = ()) -> list[Group]:
     """The others need no look ahead."""
     if not len(form.states):
         return []
     in_row = np.abs(form.by_lag).sum(axis=0)
     _, label = connected_components(in_row.T @ in_row, directed=False)
     return [
-        Group.of(form, np.flatnonzero(label == group)) for group in np.unique(label[form.states])
+        Group.of(form, np.flatnonzero(label == group), long_stores)
+        for group in np.unique(label[form.states])
     ]
 
 
-def look_ahead(form: Form, groups: list[Group], window: Window, steps: int) -> Guide:
+def look_ahead(form: Form, groups: list[Group], window: Window, steps: int, worth: Worth) -> Guide:
     """For the window's first `steps`. A state costs what it does to the rows that look back at it:
 
     cost(t) = - the sum over k >= 1 of by_lag[k]' y(t + k)
     """
     x, y = np.zeros_like(window.cost), np.zeros_like(window.row_lower)
     for group in groups:
-        x[group.variables], y[group.rows] = group.solve(form, window)
+        x[group.variables], y[group.rows] = group.solve(form, window, worth)
     cost = np.zeros_like(x[form.states, :steps])
     for lag in range(1, form.lags + 1):
         later = y[:, lag : lag + steps]

@@ -4,8 +4,8 @@ A day's schedule knows that day's prices, as bids can depend on them. Of load, w
 prices it knows only forecasts, and of the stores only what they held at the auction.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -15,11 +15,13 @@ from hedgetree.arrays import Floats
 from hedgetree.errors import InfeasibleError
 from hedgetree.operate import lookahead
 from hedgetree.operate.form import Form, Window
+from hedgetree.operate.later import LongStore, Quota, signals_of
 from hedgetree.operate.lookahead import Group, Guide
 from hedgetree.operate.steering import Stiffness, steer
+from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.plant import HEAT_BALANCE, Plant
-from hedgetree.portfolio.statement import Market, Step, Terms
+from hedgetree.portfolio.statement import Step, Terms
 from hedgetree.portfolio.timeline import Timeline
 
 WHEN_BIDDING = Stiffness(level=1, switch=20)
@@ -69,6 +71,8 @@ class Operator:
     form: Form
     groups: list[Group]
     heat_row: int | None
+    quotas: Sequence[Quota]
+    long_stores: Sequence[LongStore] = ()
 
     @classmethod
     def of(
@@ -82,7 +86,13 @@ class Operator:
         form, rows = Form.of(plant), [row.name for row in plant.step.rows]
         heat_row = rows.index(HEAT_BALANCE) if HEAT_BALANCE in rows else None
         groups = lookahead.groups_with_states(form)
-        return cls(state, timeline, penalty_eur_mwh, form, groups, heat_row)
+        return cls(
+            state, timeline, penalty_eur_mwh, form, groups, heat_row, list(Quota.all_of(plant))
+        )
+
+    def with_later_worth(self, quotas: Sequence[Quota], stores: Sequence[LongStore]) -> "Operator":
+        groups = lookahead.groups_with_states(self.form, [store.variable for store in stores])
+        return replace(self, groups=groups, quotas=quotas, long_stores=stores)
 
     def run(self, views: Views) -> Operation:
         form, hours = self.form, self.timeline.hours
@@ -91,17 +101,28 @@ class Operator:
         scheduled_mw, heat_eur_mwh = np.zeros((2, paths, len(hours)))
         # The past as it was, and as the auction expects it to be.
         real = expected = form.opening(self.state(self._expected(views, 0, starts[1])))
-        for day, (begin, end) in zip(hours.days, pairwise(starts.tolist()), strict=True):
+        signals = signals_of(views.today) if self.quotas or self.long_stores else None
+        left_mwh = np.zeros((len(self.quotas), paths))
+        for day, (begin, end) in enumerate(pairwise(starts.tolist())):
             ahead = Window.of(self.state(self._expected(views, begin, end)), form, expected, begin)
+            market = {name: column[..., begin:end].T for name, column in views.actual.items()}
+            now = Window.of(self.state(market), form, real, begin)
+            worth: lookahead.Worth = {}
+            if signals is not None:
+                worth = self._add_later_worth(day, signals[:, day], left_mwh, [ahead, now])
             try:
-                guide = lookahead.look_ahead(form, self.groups, ahead, end - begin)
+                guide = lookahead.look_ahead(form, self.groups, ahead, end - begin, worth)
                 plan, multipliers = steer(form, ahead, guide, WHEN_BIDDING)
-                sold_mw = ahead.power_mw(form, plan)
-                done = self._deliver(
-                    views, begin, real, Guide(plan[form.states], guide.cost), sold_mw
-                )
+                sold_mw = ahead.power_mw(plan)
+                owed_mw = sold_mw + _load_surprise_mw(views, slice(begin, end))
+                done = self._deliver(now, Guide(plan[form.states], guide.cost), owed_mw)
             except InfeasibleError as error:
-                raise InfeasibleError(f"{day}: {error}. Check the assets' limits.") from error
+                advice = "Check the assets' limits."
+                raise InfeasibleError(f"{hours.days[day]}: {error}. {advice}") from error
+            for quota, left in zip(self.quotas, left_mwh, strict=True):
+                so_far = np.minimum(np.cumsum(done[quota.variable], axis=0), left)
+                done[quota.variable] = np.diff(so_far, axis=0, prepend=0)
+                left -= so_far[-1]
             real = form.after(real, done)
             expected = self._expected_past(ahead, plan, done, begin)
             x[..., begin:end], scheduled_mw[:, begin:end] = done.mT, sold_mw.T
@@ -109,19 +130,23 @@ class Operator:
                 heat_eur_mwh[:, begin:end] = multipliers[self.heat_row].T
         return Operation(dict(zip(form.names, x, strict=True)), scheduled_mw, heat_eur_mwh)
 
-    def _deliver(
-        self, views: Views, begin: int, past: Floats, guide: Guide, sold_mw: Floats
-    ) -> Floats:
+    def _add_later_worth(
+        self, day: int, signals: Floats, left_mwh: Floats, windows: Sequence[Window]
+    ) -> lookahead.Worth:
+        """Charges each quota's use with its later worth. Returns the long stores'."""
+        for quota, left in zip(self.quotas, left_mwh, strict=True):
+            left[:] = quota.left_on(day, left)
+            price_eur_mwh = quota.price_eur_mwh(day, signals, left)
+            for window in windows:
+                window.cost[quota.variable] += np.where(left > 0, price_eur_mwh, quota.most_eur_mwh)
+        stores = (store for store in self.long_stores if day < len(store.worth))
+        return {store.variable: store.worth[day].at(signals).T for store in stores}
+
+    def _deliver(self, window: Window, guide: Guide, owed_mw: Floats) -> Floats:
         """Follow a day's schedule through what really comes."""
-        day = slice(begin, begin + len(sold_mw))
-        market = {name: column[..., day].T for name, column in views.actual.items()}
-        if "load_mw" in market:
-            # Power that the load takes beyond its forecast is missing like power not made.
-            sold_mw = sold_mw + (market["load_mw"] - views.today["load_mw"][:, day].T)
         level_eur = max(PENALTY_SHARE * self.penalty_eur_mwh, WHEN_BIDDING.level)
-        window = Window.of(self.state(market), self.form, past, begin)
         firmly = Stiffness(level_eur, SWITCH_EUR)
-        return steer(self.form, window, guide, firmly, sold_mw, self.penalty_eur_mwh)[0]
+        return steer(self.form, window, guide, firmly, owed_mw, self.penalty_eur_mwh)[0]
 
     def _expected(self, views: Views, begin: int, end: int) -> Market:
         """Hours by paths. Beyond the horizon, its last day comes again."""
@@ -145,3 +170,10 @@ class Operator:
             expected[stores] += (done[stores, known] - plan[stores, known])[:, None]
         within_bounds = expected.clip(ahead.lower[:, :steps], ahead.upper[:, :steps])
         return self.form.after(ahead.past, within_bounds)
+
+
+def _load_surprise_mw(views: Views, day: slice) -> Floats | float:
+    """Power that the load takes beyond its forecast is missing like power not made."""
+    if "load_mw" not in views.actual:
+        return 0.0
+    return (views.actual["load_mw"][:, day] - views.today["load_mw"][:, day]).T

@@ -1,26 +1,25 @@
 """Each contract on top of the assets' dispatch: what is taken of it, and what all that earns."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.executor import Cache
 from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import Hours
+from hedgetree.operate.columns import sight_of, views_of
 from hedgetree.operate.dispatch import Dispatch, Dispatcher
 from hedgetree.operate.forecasts import Expectations
 from hedgetree.operate.operator import Operator, Views
-from hedgetree.portfolio.kind import Nomination
-from hedgetree.portfolio.ledger.delivery import (
-    Booking,
-    book_contract,
-    book_sales,
-    total_eur,
-)
+from hedgetree.portfolio.formulas import Market, indexes_in
+from hedgetree.portfolio.kind import Nomination, Sight
+from hedgetree.portfolio.ledger.delivery import Booking, book_sales, book_supply, total_eur
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.plant import CONTRACT, state_contract
-from hedgetree.portfolio.statement import Decisions, Market
+from hedgetree.portfolio.statement import Decisions
+from hedgetree.portfolio.supply import Offer, Supply
 
 
 @dataclass(frozen=True)
@@ -28,22 +27,49 @@ class Settled:
     """With one contract, before any hedge. Arrays are paths by steps."""
 
     bookings: Mapping[str, Booking]
-    """Of the `sales`, the `assets` and the `contract`."""
+    """Of the `sales`, the `assets` and the `contracts`."""
     sold_mw: Floats
     """At the auction."""
     cash_eur: Floats
     priced_mwh: Floats
-    """What the contract's price is paid on."""
+    """What the offer's price is paid on."""
     decisions: Decisions
-    """The contract's."""
+    """The contracts'."""
+
+    @property
+    def unpaid_eur(self) -> Floats:
+        return np.zeros_like(self.cash_eur) + sum(b.unpaid_eur for b in self.bookings.values())
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """Some paths, as all contracts see them."""
+
+    params: PortfolioParams
+    expectations: Expectations
+
+    @cached_property
+    def views(self) -> Views:
+        site = replace(self.params.site, fixings=self.params.known_fixings)
+        return views_of(site, self.expectations, self._hours)
+
+    @cached_property
+    def sight(self) -> Sight:
+        return sight_of(self.views, self.expectations, self.params.known_fixings, self._hours)
+
+    @cached_property
+    def _hours(self) -> Hours:
+        return Hours(self.params.start, self.params.end_day)
 
 
 @dataclass(frozen=True)
 class Settler:
     params: PortfolioParams
     dispatcher: Dispatcher
-    nominations: Mapping[str, Nomination | None]
-    """By contract, for those that have something to decide."""
+    nominations: Mapping[tuple[str, str], Nomination | None]
+    """By contract and leg, for those that have something to decide."""
+    offers: Mapping[str, Offer | None]
+    """By contract."""
 
     @classmethod
     def learn(cls, params: PortfolioParams, draw: Callable[[], Paths], memo: Cache) -> "Settler":
@@ -51,48 +77,69 @@ class Settler:
         hours = Hours(params.start, params.end_day)
         given = params.site, params.spot_on_paths, hours, params.risk_dates, draw
         dispatcher = memo.call(Dispatcher.learn, *given)
-        deciding = {k: offer for k, offer in params.contracts.items() if offer.has_decisions}
-        if not deciding:
-            return cls(params, dispatcher, {})
-        sample = draw()
-        market = dispatcher.timeline.market(sample.values)
-        prices = dispatcher.forecaster.expectations(sample).nomination_prices()
-        nominations = {name: offer.nomination(market, *prices) for name, offer in deciding.items()}
-        return cls(params, dispatcher, nominations)
+        forecaster, nominations, offers = dispatcher.forecaster, {}, {}
+        sample = cache(lambda: _Seen(params, forecaster.expectations(draw())))
+        mean = Paths(hours.utc, {name: row[None] for name, row in forecaster.mean.items()})
+        for name in params.contracts:
+            supply = params.supply(name)
+            for owner, leg in supply.legs.items():
+                if leg.has_decisions:
+                    nominations[name, owner] = leg.nomination(sample().views.actual, sample().sight)
+            # A formula's mean is not its value at the mean prices.
+            is_plain = not indexes_in(supply.offered)
+            seen = _Seen(params, forecaster.with_foresight(mean)) if is_plain else sample()
+            offers[name] = supply.offer(seen.views.actual, 1 / len(seen.expectations.paths))
+        return cls(params, dispatcher, nominations, offers)
 
-    def settle(self, name: str, dispatch: Dispatch, seen: Expectations) -> Settled:
-        params, timeline, market = self.params, self.dispatcher.timeline, seen.views.actual
-        contract = params.contracts[name]
-        supply = state_contract(contract, params.gas, market)
-        decisions, scheduled_mw = self._take(name, seen)
-        bookings = {
-            "sales": book_sales(params.revenue, market, dispatch.unserved_heat_mw),
-            "assets": dispatch.booking,
-            "contract": book_contract(contract, supply, decisions, timeline),
-        }
-        sold_mw = dispatch.scheduled_mw + scheduled_mw - seen.views.today.get("load_mw", 0)
-        cash_eur = total_eur(bookings.values(), sold_mw, params.spot_on_paths, market)
-        priced_mwh = supply.step.length_h * supply.value(supply.total.volume_mw, decisions)
-        for step, true_up in contract.true_ups(timeline.hours, market).items():
-            priced_mwh[:, step - 1] -= true_up.unpriced_mwh
-        return Settled(bookings, sold_mw, cash_eur, priced_mwh, decisions)
+    def with_params(self, params: PortfolioParams) -> "Settler":
+        """What it has learnt, for parameters that know other prices of the past."""
+        return replace(self, params=params, dispatcher=replace(self.dispatcher, site=params.site))
 
-    def _take(self, name: str, seen: Expectations) -> tuple[Decisions, Floats]:
-        """The contract's decisions, and the power that the auction was told of."""
-        state = partial(state_contract, self.params.contracts[name], self.params.gas)
-        nominate, expected = self.nominations.get(name), state(seen.views.today)
+    def settle(self, dispatch: Dispatch, expectations: Expectations) -> Iterator[Settled]:
+        """With each contract in turn."""
+        params, seen = self.params, _Seen(self.params, expectations)
+        market, expected_load_mw = seen.views.actual, seen.views.today.get("load_mw", 0)
+        sales = book_sales(params.customers, params.gas, market, dispatch.unserved_heat_mw)
+        for name in params.contracts:
+            supply, decisions = params.supply(name), dict[str, Floats]()
+            sold_mw = dispatch.scheduled_mw - expected_load_mw
+            for owner in supply.legs:
+                nominate = self.nominations.get((name, owner))
+                taken, scheduled_mw = self._take(supply.only(owner), nominate, seen)
+                decisions |= taken
+                sold_mw = sold_mw + scheduled_mw
+            contracts = book_supply(supply, market, decisions)
+            bookings = {"sales": sales, "assets": dispatch.booking, "contracts": contracts}
+            cash_eur = total_eur(bookings.values(), sold_mw, params.spot_on_paths, market)
+            priced_mwh = _priced_mwh(supply, market, decisions)
+            yield Settled(bookings, sold_mw, cash_eur, priced_mwh, decisions)
+
+    def _take(
+        self, leg: Supply, nominate: Nomination | None, seen: _Seen
+    ) -> tuple[Decisions, Floats]:
+        """One leg's decisions, and the power that the auction was told of."""
+        (owner,), expected = leg.legs, leg.state(seen.views.today)
         if nominate or not expected.step.variables:
-            chosen = nominate(*seen.nomination_prices()) if nominate else {}
-            decisions = {f"{CONTRACT}.{variable}": chosen[variable] for variable in chosen}
+            chosen = nominate(seen.sight) if nominate else {}
+            decisions = {f"{owner}.{variable}": chosen[variable] for variable in chosen}
             return decisions, expected.value(expected.total.power_mw, decisions)
         # It is run like an asset that has no demand to serve.
-        views = Views(*map(_without_load, vars(seen.views).values()))
-        timeline, penalty_eur_mwh = (
-            self.dispatcher.timeline,
-            self.dispatcher.operator.penalty_eur_mwh,
+        views, assets = (
+            Views(*map(_without_load, vars(seen.views).values())),
+            self.dispatcher.operator,
         )
-        operation = Operator.of(state, timeline, penalty_eur_mwh, views.actual).run(views)
+        operator = Operator.of(leg.state, assets.timeline, assets.penalty_eur_mwh, views.actual)
+        operation = operator.run(views)
         return operation.decisions, operation.scheduled_mw
+
+
+def _priced_mwh(supply: Supply, market: Market, decisions: Decisions) -> Floats:
+    plant = replace(supply, signed={}).state(market)
+    priced_mwh = plant.step.length_h * plant.value(plant.total.volume_mw, decisions)
+    for leg in supply.offered.values():
+        for step, true_up in leg.true_ups(market).items():
+            priced_mwh[:, step - 1] -= true_up.unpriced_mwh
+    return priced_mwh
 
 
 def _without_load(market: Market) -> Market:

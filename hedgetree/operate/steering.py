@@ -35,10 +35,13 @@ def steer(
     (_, rows, size), steps = form.by_lag.shape, slice(guide.target.shape[1])
     if not size:
         return window.cost[:, steps], window.row_lower[:, steps]
-    tracked, targets = np.eye(size)[form.states], guide.target
-    weights = np.where(np.isin(form.states, form.whole), stiffness.switch, stiffness.level)
+    is_steered = ~form.is_implied[form.states]
+    tracked, targets = np.eye(size)[form.states[is_steered]], guide.target[is_steered]
+    weights = np.where(
+        np.isin(form.states[is_steered], form.whole), stiffness.switch, stiffness.level
+    )
     if sold_mw is not None:
-        tracked, weights = np.vstack([tracked, form.power]), np.r_[weights, penalty_eur_mwh]
+        tracked, weights = np.vstack([tracked, window.power]), np.r_[weights, penalty_eur_mwh]
         targets = np.concatenate([targets, [sold_mw - window.fixed_power_mw[steps]]])
 
     # |miss| = 2 * excess - miss,  with miss - excess <= 0 <= excess

@@ -1,5 +1,5 @@
 # hedgetree's parameters. A key that is left out keeps its default.
-# A named collection (assets, contracts, risk, units, fuels, blocks) is replaced whole.
+# A named collection (assets, contracts, sales, risk, units, fuels, blocks) is replaced whole.
 # DVC cannot read a bare date, so keep the quotes around dates, and keep the keys that it watches.
 
 # How to read your files: column, sheet, unit, scale, timezone, date_order, decimal, stamp.

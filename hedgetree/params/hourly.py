@@ -22,6 +22,7 @@ COLUMNS = {
     "spot": "spot_eur_mwh",
     "load": "load_mw",
     "heat": "heat_mw",
+    "gas_load": "gas_load_mw",
     "gas": "gas_eur_mwh",
     "co2": "co2_eur_t",
     "oil": "oil_eur_mwh",
@@ -29,6 +30,12 @@ COLUMNS = {
     "solar": "solar_index",
     "wind": "wind_index",
 }
+
+
+def column_of(series: str) -> str:
+    """A customer's own series, such as `load/steelworks`, has the column `load_mw/steelworks`."""
+    name, slash, meter = series.partition("/")
+    return COLUMNS[name] + slash + meter
 
 
 @dataclass(frozen=True)
@@ -106,4 +113,9 @@ class HourlyParams(StudyParams):
     @property
     def series(self) -> dict[str, Use]:
         uses = self.uses
-        return {name: uses[column] for name, column in COLUMNS.items() if column in uses}
+        return {
+            name + used.removeprefix(column): use
+            for name, column in COLUMNS.items()
+            for used, use in uses.items()
+            if used.partition("/")[0] == column
+        }

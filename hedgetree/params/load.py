@@ -12,13 +12,16 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from ruamel.yaml import YAML
+from ruamel.yaml.constructor import SafeConstructor
 from ruamel.yaml.error import YAMLError
 
 from hedgetree.decoding import decode
 from hedgetree.errors import HedgetreeError
 
 DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
-REPLACED_WHOLE = frozenset({"contracts", "risk", "units", "fuels", "blocks", "assets"})
+COLLECTIONS = {"contracts", "signed", "sales", "risk", "units", "fuels", "blocks", "assets"}
+# Two profiles or formulas do not merge either.
+REPLACED_WHOLE = COLLECTIONS | {"markup_eur_mwh", "national_co2_eur_t", "surplus_heat_cost_eur_mwh"}
 # An empty section changes nothing, but null turns these off.
 SWITCHES = frozenset({("futures", "gas"), ("futures", "co2"), ("futures", "coal")})
 
@@ -43,10 +46,19 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return parse_yaml(decode(path.read_bytes()), str(path))
 
 
+class _DatesAsText(SafeConstructor):
+    """What is written back from them is then quoted, as DVC needs it."""
+
+
+_DatesAsText.add_constructor("tag:yaml.org,2002:timestamp", SafeConstructor.construct_yaml_str)
+
+
 @lru_cache(maxsize=16)
 def _parsed(text: str | bytes) -> Any:
     """Parsing is slow, and a run reads the same files many times."""
-    return YAML(typ="safe", pure=True).load(text)
+    reader = YAML(typ="safe", pure=True)
+    reader.Constructor = _DatesAsText
+    return reader.load(text)
 
 
 def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:

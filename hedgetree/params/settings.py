@@ -1,10 +1,17 @@
 """The sections of params.yaml that belong to no study."""
 
+import re
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import holidays
-from pydantic import AfterValidator, Field
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from hedgetree.params.base import Count, Number, Positive, Section, Whole
 
@@ -13,6 +20,7 @@ SeriesName = Literal[
     "spot_es",
     "load",
     "heat",
+    "gas_load",
     "futures",
     "gas",
     "oil",
@@ -27,6 +35,16 @@ SeriesName = Literal[
     "wind",
     "trades",
 ]
+METER_NAME = r"[\w][\w .-]*"
+
+
+def _known_series(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    is_a_meter = re.fullmatch(f"(load|heat|gas_load)/{METER_NAME}", str(given))
+    return given if is_a_meter else handler(given)
+
+
+# Also a customer's own, such as `load/steelworks`.
+AnySeries = Annotated[SeriesName, WrapValidator(_known_series), PlainSerializer(str)]
 
 
 def _known_zone(name: str) -> str:
@@ -96,7 +114,7 @@ class CheckSettings(Section):
     """An hourly series may repeat one value for at most this long."""
     max_age_days: Whole
     """History must reach to within this many days of the day of planning."""
-    expectations: dict[SeriesName, list[dict[str, Any]]] = Field(default={})
+    expectations: dict[AnySeries, list[dict[str, Any]]] = Field(default={})
     """By series, your own Great Expectations: each a `type` with its arguments. `column` is `value`
     unless given. One with `severity: warning` is only noted."""
 
@@ -145,13 +163,18 @@ class ScheduleSettings(Section):
 
 
 class Settings(Section):
-    series: dict[SeriesName, SeriesSettings]
+    series: dict[AnySeries, SeriesSettings]
     """How to read the files of each series."""
     market: MarketSettings = MarketSettings()
     checks: CheckSettings
     solver: SolverSettings
     fetch: FetchSettings
     schedule: ScheduleSettings
+
+    @property
+    def meters(self) -> set[str]:
+        """The customers' own series. They are no part of the series whose folder they are in."""
+        return set()
 
     def of_series(self, name: str) -> SeriesSettings:
         return next((s for key, s in self.series.items() if key == name), SeriesSettings())

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import (
     Count,
     Day,
@@ -24,7 +25,7 @@ SIMULATED_FUELS = ("gas", "oil", "coal")
 Rate = Annotated[Number, Field(gt=-1, le=10)]
 
 
-class Unit(Section):
+class Unit(MinimumTimes):
     mw: NonNegative
     """Capacity."""
     efficiency: Annotated[dict[str, Annotated[Number, Field(gt=0, le=1)]], Field(min_length=1)]
@@ -33,17 +34,42 @@ class Unit(Section):
     """Cost per MWh of power, without fuel and allowances."""
     fixed_cost_eur_h: Number
     """Cost of every hour, running or not."""
+    min_mw: NonNegative = 0
+    """Its least power while it runs. This and the keys below count on paths, not on the tree."""
+    ramp_mw_h: Positive | None = None
+    """Largest change of power from one hour to the next."""
+    start_cost_eur: NonNegative = 0
+    """Cost of each start."""
+    start_fuel_mwh: NonNegative = 0
+    """Burnt in each start."""
+
+    @model_validator(mode="after")
+    def _can_be_off(self) -> Self:
+        if self.min_mw > self.mw:
+            raise ValueError("min_mw exceeds mw; lower it")
+        if not self.min_mw and (
+            self.start_cost_eur or self.start_fuel_mwh or self.min_up_h or self.min_down_h
+        ):
+            raise ValueError("without min_mw it never has to start; give its least power")
+        return self
 
 
 class Fuel(Section):
     co2_t_mwh: NonNegative
-    """Emissions per MWh of fuel."""
+    """Emissions per MWh burnt."""
+    gross_per_net: Annotated[Number, Field(ge=1, le=1.25)] = 1
+    """The MWh that are bought and stored for each that is burnt. Gas is traded by its gross
+    calorific value, and burnt by its net one: about 1.108."""
     storage_mwh: NonNegative
     """Storage capacity. A week's fuel must be in storage when the week begins."""
     initial_mwh: NonNegative
     """In storage at the start."""
     storage_cost_eur_mwh_h: NonNegative
     """Cost of storing a MWh for an hour."""
+
+    @property
+    def co2_t_traded_mwh(self) -> float:
+        return self.co2_t_mwh / self.gross_per_net
 
 
 class Allowances(Section):
@@ -110,6 +136,11 @@ class ThermalAnalyses(Section):
     """Delivery contracts whose indifference price is sought."""
 
 
+class FleetEvaluation(PathCounts):
+    imbalance_penalty_eur_mwh: NonNegative = 15
+    """What a failed unit had sold and cannot make costs this much above the spot price."""
+
+
 class FleetHorizon(HourlyParams):
     """The producer's weeks, as the hourly price model sees them."""
 
@@ -151,7 +182,7 @@ class ThermalParams(StudyParams):
     ]
     """The offers to compare, by name."""
     analyses: ThermalAnalyses
-    evaluation: PathCounts
+    evaluation: FleetEvaluation
     futures: ProducerFutures
     limits: Limits = Limits()
 

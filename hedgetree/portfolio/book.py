@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
@@ -42,11 +43,12 @@ def with_trades(params: PortfolioParams, history: History) -> PortfolioParams:
         return params
     hours, deals = Hours(params.start, params.end_day), history.frames["trades"]
     futures = month_instruments(params.futures, hours)
-    in_its_years = deals["begin"].dt.year.isin(hours.local.year)
     overlaps = (deals["end"] > pd.Timestamp(hours.first_day)) & (
         deals["begin"] < pd.Timestamp(hours.end_day)
     )
-    live = deals[in_its_years.where(deals["commodity"] == "co2", overlaps)]
+    live = deals[overlaps | (deals["commodity"] == "co2")]
+    if "co2" not in params.futures.by_commodity():
+        live = live[(live["commodity"] != "co2") | live["begin"].dt.year.isin(hours.local.year)]
     if untraded := sorted(set(live["commodity"]) - params.futures.by_commodity().keys()):
         raise HedgetreeError(
             f"trades: there are deals in {untraded[0]}, which this study does not trade. Add "
@@ -86,8 +88,11 @@ def _by_month(deal: pd.Series, futures: list[Instrument], hours: Hours) -> Itera
         if (f.product.commodity, f.product.shape) == (product.commodity, product.shape)
     ]
     if product.commodity == "co2":
-        # Allowances serve any month of their year.
-        alike = [future for future in alike if future.product.begin.year == product.begin.year]
+        # Allowances are one stock. They serve the horizon's year that is nearest to their own.
+        year = np.clip(
+            product.begin.year, alike[0].product.begin.year, alike[-1].product.begin.year
+        )
+        alike = [future for future in alike if future.product.begin.year == year]
         amounts = [deal["amount"] / sum(future.hours for future in alike) for _ in alike]
     else:
         mw = deal["amount"]

@@ -6,14 +6,18 @@ load, or the gas that a plant burns.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.market.calendar import month_start
 from hedgetree.market.products import Product
+from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.instruments import Instrument
 from hedgetree.portfolio.ledger.delivery import Booking
-from hedgetree.portfolio.statement import Market
+from hedgetree.portfolio.timeline import calendar_of
 
 
 @dataclass(frozen=True)
@@ -24,30 +28,85 @@ class Exposure:
     mw: Floats
     worth_eur_h: Floats
     """At each hour's price."""
-
-    @classmethod
-    def of(cls, booking: Booking, market: Market, instruments: Sequence[Instrument]) -> "Exposure":
-        mw, worth_eur_h = np.zeros((2, len(booking.cash_eur), len(instruments)))
-        products = tuple(instrument.product for instrument in instruments)
-        by_step_mw = {name: booking.exposure_mw(name) for name in {p.commodity for p in products}}
-        for index, instrument in enumerate(instruments):
-            if isinstance(exposed_mw := by_step_mw[instrument.product.commodity], np.ndarray):
-                steps = np.flatnonzero(instrument.block)
-                block_mw = exposed_mw[:, steps]
-                mw[:, index] = block_mw.mean(axis=1)
-                worth_eur_h[:, index] = (block_mw * market[instrument.column][:, steps]).mean(
-                    axis=1
-                )
-        return cls(products, mw, worth_eur_h)
+    unfixed_mw: Floats
+    """Trades by products, on the mean path: through indexes of forward prices, which fix before
+    the product is delivered."""
 
     @classmethod
     def joined(cls, batches: Sequence["Exposure"]) -> "Exposure":
-        mw = np.concatenate([batch.mw for batch in batches])
-        return cls(batches[0].products, mw, np.concatenate([b.worth_eur_h for b in batches]))
+        return cls(
+            batches[0].products,
+            np.concatenate([batch.mw for batch in batches]),
+            np.concatenate([batch.worth_eur_h for batch in batches]),
+            np.average([b.unfixed_mw for b in batches], 0, [len(b.mw) for b in batches]),
+        )
 
     def __add__(self, other: "Exposure") -> "Exposure":
         assert self.products == other.products
-        return Exposure(self.products, self.mw + other.mw, self.worth_eur_h + other.worth_eur_h)
+        sums = self.mw + other.mw, self.worth_eur_h + other.worth_eur_h
+        return Exposure(self.products, *sums, self.unfixed_mw + other.unfixed_mw)
+
+    @property
+    def expected_mw(self) -> Floats:
+        """By product, today."""
+        return self.mw.mean(axis=0) + self.unfixed_mw[0]
+
+
+@dataclass(frozen=True)
+class Meter:
+    """It measures the exposure of bookings on some paths."""
+
+    market: Market
+    instruments: Sequence[Instrument]
+    block_eur_mwh: Floats
+    """Paths by instruments."""
+    fixings: Fixings
+    known_days: Sequence[date]
+    """By trade, the last day whose prices it knows."""
+
+    def exposure(self, booking: Booking) -> Exposure:
+        mw, unfixed_mw = self._through_means(booking)
+        worth_eur_h = mw * self.block_eur_mwh
+        products = tuple(instrument.product for instrument in self.instruments)
+        by_step_mw = {name: booking.exposure_mw(name) for name in {p.commodity for p in products}}
+        for index, instrument in enumerate(self.instruments):
+            exposed_mw, steps = (
+                by_step_mw[products[index].commodity],
+                np.flatnonzero(instrument.block),
+            )
+            if isinstance(exposed_mw, np.ndarray) and len(steps):
+                block_mw, price = exposed_mw[:, steps], self.market[instrument.column][:, steps]
+                mw[:, index] += block_mw.mean(axis=1)
+                worth_eur_h[:, index] += (block_mw * price).mean(axis=1)
+        return Exposure(products, mw, worth_eur_h, unfixed_mw)
+
+    def _through_means(self, booking: Booking) -> tuple[Floats, Floats]:
+        """A period's volume is exposed to the months of its window, each by its open share of the
+        index. On forward prices it is exposed to the period itself, by the share still to come."""
+        mw = np.zeros_like(self.block_eur_mwh)
+        unfixed_mw = np.zeros((len(self.known_days), len(self.instruments)))
+        known = np.array([day.toordinal() for day in self.known_days])
+        for index, paid_mw in booking.indexed_mw.items():
+            for fixing in self.fixings.get(index, ()):
+                mwh = -paid_mw[:, fixing.steps(calendar_of(self.market, "day"))].sum(axis=1)
+                if index.on == "forward":
+                    to_come = (fixing.day > known[:, None]) @ fixing.weight
+                    flat = self._flat(index.commodity, fixing.begin, fixing.end)
+                    unfixed_mw += np.outer(mwh.mean() * to_come, flat)
+                    continue
+                for month, share in fixing.open_by_month.items():
+                    flat = self._flat(index.commodity, month, month_start(month, 1))
+                    mw += np.outer(mwh * share, flat)
+        return mw, unfixed_mw
+
+    def _flat(self, commodity: str, begin: date, end: date) -> Floats:
+        """By instrument, the MW of one MWh that is spread evenly over these months."""
+        inside = [
+            i.product.commodity == commodity and begin <= i.product.begin < end
+            for i in self.instruments
+        ]
+        bases = (i for i, chosen in zip(self.instruments, inside, strict=True) if chosen)
+        return np.array(inside) / max(sum(i.hours for i in bases if i.product.shape == "base"), 1)
 
 
 def as_positions(products: Sequence[Product], block_mw: Floats) -> Floats:

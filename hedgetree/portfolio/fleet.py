@@ -11,6 +11,7 @@ import numpy as np
 from hedgetree.arrays import Bools, Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.market.calendar import HOURS_PER_WEEK
+from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import Limits
 from hedgetree.params.thermal import (
     SIMULATED_FUELS,
@@ -21,18 +22,22 @@ from hedgetree.params.thermal import (
     Unit,
 )
 from hedgetree.params.trading import Evaluation, FuturesByWeight, SpotMarket
-from hedgetree.portfolio.kind import Asset, Contract
+from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.kind import Contract
+from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.none import NoContract
-from hedgetree.portfolio.linear import linear
+from hedgetree.portfolio.linear import Linear, linear
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.statement import Market, Step, Terms
+from hedgetree.portfolio.statement import Step, Terms
 
 CREDIT_WEEKS = 3
 
 
 def running_cost_eur_mwh(unit: Unit, name: str, fuel: Fuel, prices: Market) -> Floats:
-    """variable cost + (fuel price + emissions * CO2 price) / efficiency"""
-    fuel_eur_mwh = prices[f"{name}_eur_mwh"] + fuel.co2_t_mwh * prices["co2_eur_t"]
+    """variable cost + (gross_per_net * fuel price + emissions * CO2 price) / efficiency"""
+    fuel_eur_mwh = (
+        fuel.gross_per_net * prices[f"{name}_eur_mwh"] + fuel.co2_t_mwh * prices["co2_eur_t"]
+    )
     return unit.variable_cost_eur_mwh + fuel_eur_mwh / unit.efficiency[name]
 
 
@@ -58,31 +63,39 @@ def delivers(offer: Delivery, day_number: np.ndarray, peak: Bools) -> Bools:
     return delivering
 
 
-class Generator(Asset):
-    """It bids its running cost on its cheapest fuel, so it needs no variable."""
+class Generator(Chp):
+    """A unit without heat, which burns whichever of its fuels is cheapest in the step."""
 
-    kind: Literal["generator"] = "generator"
     unit: Unit
     fuels: Mapping[str, Fuel]
 
-    def state(self, step: Step) -> Terms:
-        unit, outputs = self.unit, {}
-        costs = {
-            f: running_cost_eur_mwh(unit, f, self.fuels[f], step.market) for f in unit.efficiency
-        }
-        cheapest = np.minimum.reduce(list(costs.values()))
-        left_mw = np.where(step.market["spot_eur_mwh"] > cheapest, unit.mw, 0.0)
-        output_mw = left_mw
-        for name, cost in costs.items():
-            outputs[name] = np.where(cost == cheapest, left_mw, 0.0)
-            left_mw = left_mw - outputs[name]
-        burnt_mw = {name: mw / unit.efficiency[name] for name, mw in outputs.items()}
-        emitted_t = sum(self.fuels[name].co2_t_mwh * mw for name, mw in burnt_mw.items())
-        return Terms(
-            power_mw=linear(output_mw),
-            cost_eur_h=linear(unit.variable_cost_eur_mwh * output_mw + unit.fixed_cost_eur_h),
-            bought={name: linear(mw) for name, mw in (burnt_mw | {"co2": emitted_t}).items()},
+    @classmethod
+    def of(cls, unit: Unit, fuels: Mapping[str, Fuel]) -> "Generator":
+        return cls(
+            kind="chp",
+            corners_mw=[(unit.min_mw, 0), (unit.mw, 0)],
+            ramp_mw_h=unit.ramp_mw_h or unit.mw,
+            power_cost_eur_mwh=unit.variable_cost_eur_mwh,
+            heat_cost_eur_mwh=0,
+            can_stop=unit.min_mw > 0,
+            start_cost_eur=unit.start_cost_eur,
+            start_gas_mwh=unit.start_fuel_mwh,
+            **{name: getattr(unit, name) for name in MinimumTimes.model_fields},
+            unit=unit,
+            fuels=fuels,
         )
+
+    def state(self, step: Step) -> Terms:
+        unit, terms, bought = self.unit, super().state(step), {"co2": Linear()}
+        costs = [running_cost_eur_mwh(unit, k, self.fuels[k], step.market) for k in unit.efficiency]
+        cheapest = np.argmin(costs, axis=0)
+        for number, (name, efficiency) in enumerate(unit.efficiency.items()):
+            # So far, its gas is the fuel of its starts.
+            burnt_mw = (terms.power_mw / efficiency + terms.gas_mw) * (1.0 * (cheapest == number))
+            bought[name] = self.fuels[name].gross_per_net * burnt_mw
+            bought["co2"] += self.fuels[name].co2_t_mwh * burnt_mw
+        cost_eur_h = terms.cost_eur_h + unit.fixed_cost_eur_h
+        return Terms(terms.power_mw, cost_eur_h=cost_eur_h, bought=bought)
 
 
 class Sale(Contract):
@@ -118,12 +131,10 @@ def fleet_of(params: ThermalParams, curves: Market) -> FleetParams:
         futures = futures.model_copy(update={"coal": coal})
     return FleetParams.model_construct(
         **dict(params.hourly),
-        evaluation=Evaluation(**params.evaluation.model_dump(), imbalance_penalty_eur_mwh=0),
+        evaluation=Evaluation(**params.evaluation.model_dump()),
         risk_dates="weekly",
-        assets={
-            name: Generator(unit=unit, fuels=params.fuels) for name, unit in params.units.items()
-        },
-        spot=SpotMarket(fee_eur_mwh=0, auction_days="daily", imbalance_penalty_eur_mwh=0),
+        assets={name: Generator.of(unit, params.fuels) for name, unit in params.units.items()},
+        spot=SpotMarket(fee_eur_mwh=0, auction_days="daily", imbalance_penalty_eur_mwh=None),
         futures=futures,
         limits=_limits(params, curves),
         contracts={

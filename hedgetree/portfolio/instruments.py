@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats, Ints
-from hedgetree.market.calendar import Hours, month_start
+from hedgetree.market.calendar import Hours, month_number, month_start
 from hedgetree.market.products import PRICE_COLUMNS, Product
 from hedgetree.params.trading import (
     BidAsk,
@@ -18,8 +18,10 @@ from hedgetree.params.trading import (
     FuturesMarket,
     HeldFuture,
 )
+from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.linear import Numbers
-from hedgetree.portfolio.statement import Market
+from hedgetree.portfolio.timeline import PAYMENT_DAY
 
 # A horizon of whole weeks misses a month by a few days. Such a month can still be traded.
 MAX_DAYS_OUTSIDE = 4
@@ -43,6 +45,8 @@ class Instrument:
     month: int
     """Counted from the horizon's first."""
     expiry_step: int
+    payment_step: int
+    """Of a forward."""
     is_whole: bool
     """False if more than a few of the month's days lie outside the horizon."""
     terms: EnergyFutures
@@ -95,8 +99,41 @@ class Instrument:
             return np.where(steps >= self.expiry_step, 1.0, 0.0)
         return np.r_[0, np.cumsum(self.delivers)][steps] / self.hours
 
+    def unpaid_share(self, steps: Ints) -> Floats:
+        """Of what it was bought for, after each of these steps: delivered, but not yet paid.
+        Allowances are no delivery over time."""
+        if not self.is_forward or self.forwards_pay == "at expiry" or self.column == "co2_eur_t":
+            return np.zeros(len(steps))
+        return np.where(steps < self.payment_step, self.paid_share(steps), 0.0)
+
     def final_price_eur_mwh(self, market: Market) -> Floats:
         return market[self.column][..., self.delivers].mean(axis=-1)
+
+
+@dataclass(frozen=True)
+class LeadInstrument(Instrument):
+    """For a month before the horizon, whose prices an index reads. Arrays are by its days that are
+    still open."""
+
+    days_from_start: Ints
+    day_hours: Floats
+    price_eur: Floats
+    """As expected today; in a backtest's real year, as it was."""
+
+    @cached_property
+    def hours(self) -> int:
+        return int(self.day_hours.sum())
+
+    def paid_share(self, steps: Ints) -> Floats:
+        """`steps` are those of the moments up to its expiry."""
+        return np.r_[np.full(len(steps) - 1, float(not self.is_forward)), 1]
+
+    def unpaid_share(self, steps: Ints) -> Floats:
+        return np.zeros(len(steps))
+
+    def final_price_eur_mwh(self, market: Market) -> Floats:
+        mean_eur = np.average(self.price_eur, weights=self.day_hours)
+        return np.full(market[self.column].shape[:-1], mean_eur)
 
 
 def label_of(product: Product) -> str:
@@ -111,6 +148,7 @@ def month_instruments(
     for commodity, terms in market.by_commodity().items():
         for month in range(hours.month[-1] + 1):
             begin, end = (month_start(hours.first_day, month + later) for later in (0, 1))
+            payday = (end.replace(day=PAYMENT_DAY) - hours.first_day).days
             days_outside = (end - begin).days - len(np.unique(hours.day[hours.month == month]))
             for shape in ("base", "peak") if commodity == "power" else ("base",):
                 product = Product(commodity, begin, end, shape)
@@ -121,6 +159,7 @@ def month_instruments(
                     block=delivers & ~hours.peak if label_of(product) == "base" else delivers,
                     month=month,
                     expiry_step=int(np.searchsorted(hours.month, month, side="right")),
+                    payment_step=int(np.searchsorted(hours.day, payday)),
                     is_whole=days_outside <= MAX_DAYS_OUTSIDE,
                     terms=terms,
                     margins=market.margins,
@@ -130,6 +169,43 @@ def month_instruments(
                 if delivers.any():
                     instruments.append(instrument)
     return instruments
+
+
+def instruments_on_paths(market: FuturesMarket, hours: Hours, fixings: Fixings) -> list[Instrument]:
+    """By commodity and month, with those before the horizon in which an index is still open."""
+    instruments, traded = month_instruments(market, hours), market.by_commodity()
+    first_day = hours.first_day.replace(day=1).toordinal()
+    open_eur: dict[tuple[str, date], dict[int, float]] = {}
+    for index, periods in fixings.items():
+        for fixing in periods if index.on == "spot" and index.commodity in traded else ():
+            is_lead = fixing.is_open & (fixing.day < first_day)
+            for day, eur in zip(
+                fixing.day[is_lead].tolist(), fixing.price_eur[is_lead], strict=True
+            ):
+                month = date.fromordinal(day).replace(day=1)
+                open_eur.setdefault((index.commodity, month), {})[day] = eur
+    for (commodity, begin), by_day in open_eur.items():
+        product = Product(commodity, begin, month_start(begin, 1), "base")
+        days, key = np.array(list(by_day)), (f"{begin:%Y-%m}", label_of(product))
+        nothing = np.zeros(len(hours), dtype=bool)
+        lead = LeadInstrument(
+            product,
+            delivers=nothing,
+            block=nothing,
+            month=month_number(begin) - month_number(hours.first_day),
+            expiry_step=0,
+            payment_step=0,
+            is_whole=days[0] == begin.toordinal(),
+            terms=traded[commodity],
+            margins=market.margins,
+            forwards_pay="at expiry",
+            held=[deal for deal in market.held if (deal.month, deal.product) == key],
+            days_from_start=days - hours.first_day.toordinal(),
+            day_hours=np.bincount(Hours(begin, product.end).day)[days - begin.toordinal()] * 1.0,
+            price_eur=np.array(list(by_day.values())),
+        )
+        instruments.append(lead)
+    return sorted(instruments, key=lambda i: (list(traded).index(i.product.commodity), i.month))
 
 
 def final_prices(instruments: Sequence[Instrument], market: Market) -> Floats:

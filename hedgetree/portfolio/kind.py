@@ -4,19 +4,30 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, ClassVar, NamedTuple, get_args
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, SerializeAsAny
+from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
-from hedgetree.params.base import Section
-from hedgetree.portfolio.statement import Decisions, Market, Opening, Step, Terms
+from hedgetree.params.availability import Availability
+from hedgetree.params.base import Day, Section
+from hedgetree.portfolio.formulas import Market, indexes_in
+from hedgetree.portfolio.linear import Linear, Numbers, linear
+from hedgetree.portfolio.statement import Co2, Decisions, Opening, Step, Terms
 
-Nomination = Callable[[Floats, Floats], Decisions]
-"""A contract's decisions on paths, from the prices expected at its declarations and auctions."""
+
+class Sight(NamedTuple):
+    """The market as it is expected when a contract's month is declared, and its day nominated."""
+
+    month_ahead: Market
+    day_ahead: Market
+
+
+Nomination = Callable[[Sight], Decisions]
+"""A contract's decisions on paths."""
 
 
 class TrueUp(NamedTuple):
@@ -45,35 +56,109 @@ class Kind(Section):
         return step, self.state(step)
 
 
-class Asset(Kind):
+class Asset(Kind, Availability):
     """Decided in the step."""
 
     burns_fuel: ClassVar[bool] = False
 
     @property
     def has_constant_fuel_cost(self) -> bool:
-        return self.burns_fuel and not self.sketch()[1].gas_mw
+        return self.burns_fuel and not (self.sketch()[1].gas_mw or indexes_in(self))
+
+    def available(self, step: Step) -> Numbers:
+        """0 in maintenance and during an outage, and else 1."""
+        share: Numbers = step.market.get(availability_column(step.owner), 1.0)
+        for begin, end in self.maintenance:
+            share = share * (1 - within(begin, end, step.market))
+        return share
+
+    @property
+    def long_store(self) -> str | None:
+        """The variable of a level that takes longer to fill and empty than a look ahead lasts."""
+        return None
+
+    def stored_worth(self, market: Market, steps: Ints, pieces: int) -> Floats:
+        """Paths by `steps` by equal pieces of that level, lowest first: what a MWh in it is worth
+        after the step, with foresight. The market has heat's marginal cost as `heat_eur_mwh`."""
+        raise NotImplementedError
 
 
-class Contract(Kind):
+class Burner(Asset):
+    burns_fuel = True
+
+    co2: Co2 = "ets"
+    """The CO2 price that its gas pays: the market's, `gas.national_co2_eur_t`, or none."""
+
+
+def availability_column(owner: str) -> str:
+    return f"{owner} is available"
+
+
+def within(begin: date | None, end: date | None, market: Market) -> Numbers:
+    """1 from the first day to before the second, and else 0."""
+    if begin is None and end is None:
+        return 1.0
+    first, after = (begin or date.min).toordinal(), (end or date.max).toordinal()
+    return ((market["day"] >= first) & (market["day"] < after)).astype(float)
+
+
+class Term(Section):
+    begin: Day | None = None
+    """Its first day; by default the horizon's."""
+    end: Day | None = None
+    """The day after its last; by default the horizon's end."""
+
+    @model_validator(mode="after")
+    def _begins_before_it_ends(self) -> Self:
+        if self.begin and self.end and self.begin >= self.end:
+            raise ValueError("end is the day after the last, so it must come after begin")
+        return self
+
+    def runs(self, step: Step) -> Numbers:
+        return within(self.begin, self.end, step.market)
+
+    def days_within(self, first: date, end: date) -> tuple[date, date]:
+        return max(self.begin or first, first), min(self.end or end, end)
+
+
+class Contract(Kind, Term):
     """An offer. It brings no heat."""
 
     price_key: ClassVar[str] = ""
     """The parameter that is negotiated, if there is one that is paid on each MWh."""
+    supplies_the_load: ClassVar[bool] = False
 
-    def nomination(
-        self, market: Market, month_ahead: Floats, day_ahead: Floats
-    ) -> Nomination | None:
+    def require_possible(self, hours: Hours) -> None:
+        """Raises a ValueError if it cannot be kept over this horizon."""
+
+    def nomination(self, market: Market, sight: Sight) -> Nomination | None:
         """For a kind that decides before the step: a rule learnt on these training paths."""
         return None
 
-    def true_ups(self, hours: Hours, market: Market) -> dict[int, TrueUp]:
+    def true_ups(self, market: Market) -> dict[int, TrueUp]:
         """By the step of a month's end. Only for a kind without variables."""
         return {}
 
     def fixings(self, month: Product, today: date, start: date) -> list[tuple[date, float]]:
         """The days on which it prices MW of a month at that day's forward price, not today's."""
         return []
+
+
+class TwoSided(Contract):
+    side: Literal["buy", "sell"] = "buy"
+    """Whether you take it and pay, or deliver it and are paid."""
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.side == "buy" else -1.0
+
+
+class WholeLoad(Contract):
+    supplies_the_load = True
+
+    def load_mw(self, step: Step) -> Linear:
+        """A portfolio without a load takes nothing."""
+        return linear(self.runs(step) * step.market.get("load_mw", 0.0))
 
 
 ASSETS: dict[str, type[Asset]] = {}
@@ -108,8 +193,7 @@ def has_constant_fuel_cost(stored: Mapping[str, Any]) -> bool:
 
 def supplies_the_load(stored: Mapping[str, Any]) -> bool:
     """Of a contract's parameters as they were stored with a run."""
-    kind = CONTRACTS.get(stored["kind"])
-    return kind is not None and "load_mw" in kind.model_validate(stored).sketch()[0].market
+    return CONTRACTS.get(stored["kind"], Contract).supplies_the_load
 
 
 AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(_of_its_kind, ASSETS))]

@@ -1,16 +1,25 @@
 """Parameters of a portfolio: assets, offers and futures, planned hour by hour."""
 
-from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import Field, SkipValidation, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
+from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
-from hedgetree.params.base import Limits, NonNegative, Number, Section
-from hedgetree.params.hourly import COLUMNS, HourlyParams, Use
+from hedgetree.params.base import Limits, Number, Section
+from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
 from hedgetree.params.trading import Evaluation, FuturesMarket, SpotMarket
-from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Kind
+from hedgetree.portfolio.formulas import Cost, FromDates, Index, Value, found_in, indexes_in
+from hedgetree.portfolio.indexes import Fixings
+from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term
+from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.plant import Gas, Site, at_market_prices
+from hedgetree.portfolio.sales import Customers, Demand, require_whole_shares
+from hedgetree.portfolio.supply import Supply
 
 
 class Retail(Section):
@@ -33,16 +42,24 @@ class PortfolioParams(HourlyParams):
     """What you run, by name. For the utility it replaces `chp` and `boiler`."""
     opening: dict[str, dict[str, Number]] = Field(default={})
     """By asset, its state at `start`: a store's level, such as `{tank: {mwh: 200}}`, or a CHP
-    unit's power in the hour before, such as `{engine: {mw: 0}}`. By default stores are half full,
-    and units begin as they like."""
+    unit's power in the hour before and how long it has been on or off, such as
+    `{engine: {mw: 0, for_h: 2}}`. By default stores are half full, and units begin as they like."""
+    sales: dict[str, Customers] | None = None
+    """The groups of customers, by name. For the utility it replaces `retail`."""
     gas: Gas = Gas()
-    surplus_heat_cost_eur_mwh: NonNegative = 3
+    surplus_heat_cost_eur_mwh: Cost = 3
     """With `assets`: cost of getting rid of heat above demand."""
+    step_minutes: Literal[60, 15] = 60
+    """The length of a step. 15 is for `solve --path` alone."""
     spot: SpotMarket
     futures: FuturesMarket
     limits: Limits = Limits()
     contracts: Annotated[dict[str, AnyContract], Field(min_length=1)]
     """The offers to compare, by name."""
+    signed: dict[str, AnyContract] = Field(default={})
+    """Contracts that already run, by name, with the keys of `contracts`. They are in every row."""
+    fixings: SkipJsonSchema[SkipValidation[Any]] = Field(default=None, exclude=True)
+    """No parameter: what `past_prices.with_fixings` has found of the formulas' means."""
 
     @property
     def portfolio(self) -> Mapping[str, Asset]:
@@ -53,12 +70,81 @@ class PortfolioParams(HourlyParams):
         return Retail(power_eur_mwh=0, heat_eur_mwh=0)
 
     @property
-    def dumping_cost_eur_mwh(self) -> float:
+    def customers(self) -> Mapping[str, Customers]:
+        """Without `sales`, one group takes all the load there is, and one all the heat."""
+        if self.sales is not None:
+            return self.sales
+        power, heat = self.revenue.power_eur_mwh or 0, self.revenue.heat_eur_mwh
+        return {
+            "power": Customers(commodity="power", price_eur_mwh=power),
+            "heat": Customers(commodity="heat", price_eur_mwh=heat),
+        }
+
+    @property
+    def dumping_cost_eur_mwh(self) -> Value:
         return self.surplus_heat_cost_eur_mwh
 
     @property
     def site(self) -> Site:
-        return Site(self.portfolio, self.opening, self.gas, self.dumping_cost_eur_mwh)
+        demands = [customers.demand for customers in self.customers.values()]
+        if self.makes_heat and all(demand.commodity != "heat" for demand in demands):
+            demands.append(Demand("heat", "heat", 0, None, None))
+        read = indexes_in([self.portfolio, self.gas, self.dumping_cost_eur_mwh])
+        fixings = {index: own for index, own in self.known_fixings.items() if index in read}
+        given = self.portfolio, self.opening, self.gas, self.dumping_cost_eur_mwh
+        return Site(*given, demands, fixings)
+
+    def supply(self, contract: str) -> Supply:
+        return Supply.of(self.signed, self.contracts[contract], self.gas)
+
+    def with_only(self, contracts: Sequence[str]) -> Self:
+        """Nothing in it depends on the other offers."""
+        kept = self.model_copy(update={"contracts": {k: self.contracts[k] for k in contracts}})
+        if self.fixings is None:
+            return kept
+        fixings = {
+            index: [f for f in self.fixings[index] if f.begin < end and f.end > begin]
+            for index, (_, begin, end) in kept.mean_indexes.items()
+        }
+        return kept.model_copy(update={"fixings": fixings or None})
+
+    @property
+    def known_fixings(self) -> Fixings:
+        return self.fixings or {}
+
+    @property
+    def mean_indexes(self) -> dict[Index, tuple[str, date, date]]:
+        """Each with a key that reads it, and the days from which and to before which any does."""
+        found: dict[Index, tuple[str, date, date]] = {}
+        for key, part, (begin, end) in self._parts():
+            for index, inner in indexes_in(part).items():
+                if index.months and begin < end:
+                    name, first, last = found.get(index, (f"{key}.{inner}", begin, end))
+                    found[index] = name.rstrip("."), min(first, begin), max(last, end)
+        return found
+
+    def _parts(self) -> Iterator[tuple[str, object, tuple[date, date]]]:
+        """All that may hold a profile or formula, with the horizon's days that it counts on."""
+        horizon = self.start, self.end_day
+        yield "gas", self.gas, horizon
+        yield "surplus_heat_cost_eur_mwh", self.dumping_cost_eur_mwh, horizon
+        sales = {f"sales.{name}": group for name, group in (self.sales or {}).items()}
+        for key, part in (self._kinds | sales).items():
+            yield key, part, part.days_within(*horizon) if isinstance(part, Term) else horizon
+
+    @property
+    def _kinds(self) -> dict[str, Kind]:
+        kinds: dict[str, Kind] = {f"assets.{k}": asset for k, asset in self.portfolio.items()}
+        kinds |= {f"signed.{name}": contract for name, contract in self.signed.items()}
+        for name, offer in self.contracts.items():
+            members = offer.members if isinstance(offer, Bundle) else {}
+            kinds |= {f"contracts.{name}.{key}": member for key, member in members.items()}
+            kinds |= {} if members else {f"contracts.{name}": offer}
+        return kinds
+
+    @property
+    def makes_heat(self) -> bool:
+        return any(map(_makes_heat, self.portfolio.values()))
 
     @property
     def spot_on_paths(self) -> SpotMarket:
@@ -75,25 +161,89 @@ class PortfolioParams(HourlyParams):
 
     @property
     def uses(self) -> dict[str, Use]:
-        uses = {"spot_eur_mwh": Use(), **self.demands}
-        kinds: dict[str, Kind] = {
-            **{f"assets.{name}": asset for name, asset in (self.assets or {}).items()},
-            **{f"contracts.{name}": offer for name, offer in self.contracts.items()},
-        }
-        for key, kind in kinds.items():
-            for column in self._columns_of(kind):
-                uses.setdefault(column, Use(f"{self.section}.{key}"))
+        uses = self.operating_uses
         for name, column in (("gas", "gas_eur_mwh"), ("co2", "co2_eur_t")):
             if name in self.futures.by_commodity():
                 uses.setdefault(column, Use(f"{self.section}.futures.{name}"))
         return uses
 
+    @property
+    def operating_uses(self) -> dict[str, Use]:
+        """Those without the futures."""
+        uses = {"spot_eur_mwh": Use(), **(self.demands if self.sales is None else {})}
+        for key, part, _ in self._parts():
+            columns = [PRICE_COLUMNS[index.commodity] for index in indexes_in(part)]
+            if isinstance(part, Customers):
+                gas = ["gas_eur_mwh"] if part.commodity == "gas" else []
+                columns += [column_of(part.demand.series), *gas]
+            if isinstance(part, Kind):
+                columns = [*self._columns_of(part), *columns]
+            for column in columns:
+                uses.setdefault(column, Use(f"{self.section}.{key}"))
+        return uses
+
     def _columns_of(self, kind: Kind) -> list[str]:
-        step, terms = kind.sketch()
-        heat = ["heat_mw"] if step.extremes(terms.heat_mw)[1] > 0 else []
+        step = kind.sketch()[0]
+        heat = ["heat_mw"] if self.sales is None and _makes_heat(kind) else []
         read = [name for name in step.market if name in COLUMNS.values()]
         bought = at_market_prices(kind, step, self.gas).bought
         return [*read, *heat, *(PRICE_COLUMNS[commodity] for commodity in bought)]
+
+    def require_possible(self) -> None:
+        """Over the horizon, which a backtest moves. Raises a ValueError."""
+        for key, part, (begin, end) in self._parts():
+            if begin >= end and key.startswith("contracts."):
+                raise ValueError(
+                    f"{key} delivers on no day from {self.start} to {self.end_day}; correct its "
+                    "begin and end, or remove it"
+                )
+            for inner, profile in found_in(part, FromDates, key):
+                if begin < min(profile.first_day, end):
+                    raise ValueError(
+                        f"{inner} has no value before {profile.first_day}; add one from {begin}"
+                    )
+            if isinstance(part, Contract) and begin < end:
+                try:
+                    part.require_possible(Hours(self.start, self.end_day))
+                except ValueError as error:
+                    raise ValueError(f"{key}: {error}") from error
+
+    @field_validator("contracts", "signed")
+    @classmethod
+    def _with_members(cls, contracts: dict[str, Contract]) -> dict[str, Contract]:
+        if failing := [
+            k for k, contract in contracts.items() if getattr(contract, "outages", None)
+        ]:
+            raise ValueError(f"{failing[0]} has outages, which only assets can have; remove them")
+        return {
+            name: offer.with_members(name, contracts) if isinstance(offer, Bundle) else offer
+            for name, offer in contracts.items()
+        }
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        if self.fixings is not None:
+            raise ValueError("fixings is no parameter; remove it")
+        if bundles := [name for name, own in self.signed.items() if isinstance(own, Bundle)]:
+            raise ValueError(
+                f"signed.{bundles[0]} is a bundle, but its parts count already; remove it"
+            )
+        require_whole_shares(self.sales or {})
+        for name, customers in (self.sales or {}).items():
+            if customers.commodity == "heat" and not self.makes_heat:
+                raise ValueError(f"sales.{name} takes heat, but no asset makes any; add one")
+        for name, asset in self.portfolio.items():
+            if getattr(asset, "co2", None) == "national" and self.gas.national_co2_eur_t is None:
+                raise ValueError(f"assets.{name} has co2: national; add gas.national_co2_eur_t")
+        for name in self.contracts:
+            legs = self.supply(name).legs.values()
+            if sum(bool(leg.sketch()[1].demand_charge_eur_mw) for leg in legs) > 1:
+                raise ValueError(
+                    f"contracts.{name} and what is signed have two demand charges; only one can "
+                    "be planned, so put the other into its energy price"
+                )
+        self.require_possible()
+        return self
 
     @model_validator(mode="after")
     def _opening_is_possible(self) -> Self:
@@ -106,18 +256,19 @@ class PortfolioParams(HourlyParams):
             if unknown := sorted(opening.keys() - asset.opening_keys):
                 fix = f"use {', '.join(asset.opening_keys)}" if asset.opening_keys else "remove it"
                 raise ValueError(f"opening.{name}: a {asset.kind} has no {unknown[0]}; {fix}")
+            if opening.get("for_h", 1) <= 0 or opening.keys() == {"for_h"}:
+                raise ValueError(f"opening.{name}: for_h must be above 0, and needs mw beside it")
             for variable in asset.sketch(opening)[0].variables.values():
-                if not all(variable.low <= value <= variable.high for value in variable.opening):
-                    raise ValueError(
-                        f"opening.{name} must lie from {variable.low:g} to {variable.high:g}"
-                    )
+                low, high = np.min(variable.low), np.max(variable.high)
+                if not all(low <= value <= high for value in variable.opening):
+                    raise ValueError(f"opening.{name} must lie from {low:g} to {high:g}")
         return self
 
     @model_validator(mode="after")
     def _stored_heat_has_a_source(self) -> Self:
         sketches = {name: asset.sketch() for name, asset in self.portfolio.items()}
         least_mw = {
-            name: step.extremes(terms.heat_mw)[0]
+            name: np.min(step.extremes(terms.heat_mw)[0])
             for name, (step, terms) in sketches.items()
             if terms.heat_mw
         }
@@ -132,6 +283,13 @@ class PortfolioParams(HourlyParams):
     def _limits_have_paths(self) -> Self:
         self.evaluation.require_for(self.limits)
         return self
+
+
+def _makes_heat(kind: Kind) -> bool:
+    """A capacity that changes may be 0 in the sketch alone."""
+    step, terms = kind.sketch()
+    most_mw = step.extremes(terms.heat_mw)[1]
+    return bool(np.ndim(most_mw) or most_mw > 0)
 
 
 class BuyerParams(PortfolioParams):

@@ -1,38 +1,66 @@
-"""Assets or a contract as one statement: their rows together, with the heat balance and fuel."""
+"""Assets, customers or a contract as one statement: their rows together, with fuel and heat."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import NonNegative, Number, Section
-from hedgetree.portfolio.kind import Asset, Contract, Kind
-from hedgetree.portfolio.linear import Linear, Numbers
-from hedgetree.portfolio.statement import Decisions, Market, Opening, Step, Terms
+from hedgetree.portfolio.formulas import Index, Market, Price, Value
+from hedgetree.portfolio.indexes import Fixings
+from hedgetree.portfolio.kind import Asset, Kind
+from hedgetree.portfolio.linear import Linear, Numbers, linear
+from hedgetree.portfolio.sales import Customers, Demand
+from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 
-CONTRACT = "contract"
 HEAT_BALANCE = "heat: demand"
-# A break-even price is sought this far from the offer's.
-MAX_SHIFT_EUR_MWH = 1e5
+Label = TypeVar("Label")
 
 
 class Gas(Section):
-    markup_eur_mwh: Number = 0
-    """Paid on top of the market price, per MWh of gas."""
+    markup_eur_mwh: Price = 0
+    """Paid on top of the market price, per MWh of gas as it is traded."""
+    gross_per_net: Annotated[Number, Field(ge=1, le=1.25)] = 1
+    """Gas is traded by its gross calorific value, and burnt by its net one: about 1.108. At 1 it is
+    taken as traded."""
     co2_t_mwh: NonNegative = 0.202
-    """Allowances needed per MWh of gas; 0 outside emissions trading."""
+    """CO2 per MWh burnt."""
+    national_co2_eur_t: Price | None = None
+    """What assets with `co2: national` pay for it. It has no market risk."""
+
+
+@dataclass(frozen=True)
+class Priced(Terms):
+    """Terms whose cost includes all that they buy, and whose `bought` their gas and its CO2."""
+
+    agreed_eur_h: Linear = field(default_factory=Linear)
+    """The part of the cost that is not at market prices."""
+    indexed: Mapping[Index, Linear] = field(default_factory=dict)
+    """As `Step.indexed`."""
 
 
 @dataclass(frozen=True)
 class Plant:
     step: Step
-    parts: Mapping[str, Terms]
-    """By asset. Their costs include what they buy, and `bought` their gas and its CO2."""
-    total: Terms
-    """Its cost also includes dumped heat."""
+    parts: Mapping[str, Priced]
+    total: Priced
+
+    @classmethod
+    def of(cls, step: Step, parts: Mapping[str, Priced], *more: Priced) -> "Plant":
+        """`more` counts towards the total alone."""
+        every = [*parts.values(), *more]
+        rates = ("power_mw", "heat_mw", "cost_eur_h", "agreed_eur_h")
+        total = Priced(
+            **{rate: sum((getattr(t, rate) for t in every), Linear()) for rate in rates},  # type: ignore[arg-type]
+            bought=_together(*(terms.bought for terms in every)),
+            indexed=_together(*(terms.indexed for terms in every)),
+        )
+        return cls(step, parts, total)
 
     def value(self, amount: Linear, decisions: Decisions) -> Floats:
         """Shaped like the spot price."""
@@ -48,86 +76,72 @@ class Site:
     opening: Mapping[str, Opening]
     """By asset."""
     gas: Gas
-    dumping_cost_eur_mwh: float
+    dumping_cost_eur_mwh: Value
+    demands: Sequence[Demand] = ()
+    fixings: Fixings = field(default_factory=dict)
+    """Of the indexes that it reads."""
 
-    def state(self, market: Market) -> Plant:
+    def state(self, market: Market, is_relaxed: bool = False) -> Plant:
         """the assets' net heat - dumped = heat demand,  dumped >= 0"""
-        step = Step(market)
+        step = Step(market, is_relaxed=is_relaxed)
         parts = {
             name: at_market_prices(
                 asset, step.of(f"assets.{name}", self.opening.get(name)), self.gas
             )
             for name, asset in self.assets.items()
         }
-        heat = sum((terms.heat_mw for terms in parts.values()), Linear())
-        cost = sum((terms.cost_eur_h for terms in parts.values()), Linear())
-        if "heat_mw" in market:
-            dumped = heat - market["heat_mw"]
-            step.of("heat").within("demand", 0, dumped, np.inf)
-            cost += self.dumping_cost_eur_mwh * dumped
-        power = sum((terms.power_mw for terms in parts.values()), Linear())
-        bought = _together(*(terms.bought for terms in parts.values()))
-        return Plant(step, parts, Terms(power, heat, cost_eur_h=cost, bought=bought))
+        if "heat_mw" not in market:
+            return Plant.of(step, parts)
+        dumped = sum((terms.heat_mw for terms in parts.values()), linear(-market["heat_mw"]))
+        heat = step.of("heat")
+        heat.within("demand", 0, dumped, np.inf)
+        cost_eur_h = heat.cost(self.dumping_cost_eur_mwh, dumped)
+        return Plant.of(step, parts, Priced(cost_eur_h=cost_eur_h, indexed=heat.indexed))
 
 
-def state_contract(contract: Contract, gas: Gas, market: Market) -> Plant:
-    step = Step(market)
-    terms = at_market_prices(contract, step.of(CONTRACT), gas)
-    if terms.heat_mw:
-        raise HedgetreeError(f"{contract.kind}: a contract cannot bring heat. Make it an asset.")
-    return Plant(step, {CONTRACT: terms}, terms)
+def state_sales(
+    sales: Mapping[str, Customers], gas: Gas, market: Market, unserved_heat_mw: Numbers = 0.0
+) -> Plant:
+    """Heat that is not served is not paid for. A gas customer's gas costs its price and markup."""
+    step, parts = Step(market), {}
+    for name, customers in sales.items():
+        own, mw = step.of(f"sales.{name}"), linear(customers.demand.mw(market))
+        if customers.commodity == "heat" and np.any(unserved_heat_mw):
+            mw *= 1 - unserved_heat_mw / np.maximum(market["heat_mw"], 1e-9)
+        paid_eur_h = own.cost(customers.price_eur_mwh, -mw)
+        power = -mw if customers.commodity == "power" else Linear()
+        bought = {"gas": mw} if customers.commodity == "gas" else {}
+        markup_eur_h = own.cost(gas.markup_eur_mwh, mw) if bought else Linear()
+        parts[name] = _priced(Terms(power, cost_eur_h=paid_eur_h), own, bought, markup_eur_h)
+    return Plant.of(step, parts)
 
 
-def at_market_prices(kind: Kind, step: Step, gas: Gas) -> Terms:
-    """Its terms, with all that it buys among its costs:
-
-    a MWh of gas that is burnt costs the gas price + markup + emissions * CO2 price
-    """
+def at_market_prices(kind: Kind, step: Step, gas: Gas) -> Priced:
+    """a MWh that is burnt costs gross_per_net * (gas price + markup) + emissions * CO2 price"""
     terms = kind.state(step)
-    bought, cost = terms.bought, terms.cost_eur_h + gas.markup_eur_mwh * terms.gas_mw
-    if terms.gas_mw:
-        emitted = {"co2": gas.co2_t_mwh * terms.gas_mw} if gas.co2_t_mwh else {}
-        bought = _together(bought, {"gas": terms.gas_mw}, emitted)
-    cost = sum((mw * step.market[PRICE_COLUMNS[name]] for name, mw in bought.items()), cost)
+    if not terms.gas_mw:
+        return _priced(terms, step, terms.bought, Linear())
+    traded_mw, emitted_t_h = gas.gross_per_net * terms.gas_mw, gas.co2_t_mwh * terms.gas_mw
+    levies_eur_h = step.cost(gas.markup_eur_mwh, traded_mw)
+    if terms.co2 == "national":
+        levies_eur_h += step.cost(gas.national_co2_eur_t or 0, emitted_t_h)
+    allowances = {"co2": emitted_t_h} if terms.co2 == "ets" and emitted_t_h else {}
+    bought = _together(terms.bought, {"gas": traded_mw}, allowances)
+    return _priced(terms, step, bought, levies_eur_h)
+
+
+def _priced(terms: Terms, step: Step, bought: Mapping[str, Linear], levies_eur_h: Linear) -> Priced:
+    purchases = (mw * step.market[PRICE_COLUMNS[name]] for name, mw in bought.items())
+    cost = sum(purchases, terms.cost_eur_h + levies_eur_h)
     if any(key.lag for rate in (cost, terms.power_mw, terms.heat_mw) for key in rate.factors):
         raise HedgetreeError(f"{step.owner}: only rows may look back. State that part as a row.")
-    return replace(terms, cost_eur_h=cost, bought=bought)
+    priced = Priced(**vars(terms), agreed_eur_h=terms.cost_eur_h, indexed=step.indexed)
+    return replace(priced, cost_eur_h=cost, bought=bought)
 
 
-def _together(*purchases: Mapping[str, Linear]) -> dict[str, Linear]:
-    total: dict[str, Linear] = {}
-    for by_commodity in purchases:
-        for name, mw in by_commodity.items():
-            total[name] = total[name] + mw if name in total else mw
+def _together(*purchases: Mapping[Label, Linear]) -> dict[Label, Linear]:
+    total: dict[Label, Linear] = {}
+    for by_label in purchases:
+        for label, mw in by_label.items():
+            total[label] = total[label] + mw if label in total else mw
     return total
-
-
-@dataclass(frozen=True)
-class Offer:
-    """A contract whose price can be varied, to find where signing is as good as not signing."""
-
-    price_eur_mwh: float
-    bought_mwh: float
-    """About this much; negative for a sale."""
-    fixed_volume: bool = True
-    is_optional: bool = False
-    """All of it can be refused at no cost. So it is never worse than not signing, and no price
-    breaks even."""
-
-
-def offer_of(contract: Contract, supply: Plant, probability: Numbers = 1.0) -> Offer | None:
-    """Its mean price and its energy are those at the middle of its variables' ranges."""
-    variables, terms = supply.step.variables, supply.total
-    middle = {name: np.asarray(v.low + v.high) / 2 for name, v in variables.items()}
-    energy_mwh, cost_eur = (
-        supply.step.length_h * float(np.sum(np.multiply(probability, supply.value(rate, middle))))
-        for rate in (terms.volume_mw, terms.cost_eur_h)
-    )
-    if not energy_mwh:
-        return None
-    price = getattr(contract, contract.price_key) if contract.price_key else cost_eur / energy_mwh
-    nothing = {name: np.zeros(supply.step.market["spot_eur_mwh"].shape) for name in variables}
-    is_optional = all(
-        (excess <= 0).all() for _, excess in supply.step.violations(nothing)
-    ) and not any(supply.value(rate, nothing).any() for rate in (terms.power_mw, terms.cost_eur_h))
-    return Offer(price, energy_mwh, not terms.volume_mw.factors, is_optional)

@@ -9,17 +9,18 @@ from typing import Literal
 
 import numpy as np
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.errors import HedgetreeError
+from hedgetree.portfolio.formulas import Formula, Index, Market, Value, value_of
 from hedgetree.portfolio.linear import Key, Linear, Numbers, linear
 
-Market = Mapping[str, np.ndarray]
-"""The value columns, and the timeline's `step_h`, `peak`, `day` and `forward_eur_mwh`."""
 Decisions = Mapping[str, Floats]
 """By variable name, with the steps on the last axis."""
 Opening = Mapping[str, float]
 """What the past left to one asset, under the keys that its kind reads."""
-Decided = Literal["step", "auction", "month"]
+Decided = Literal["step", "auction", "day", "month"]
+"""`auction` and `day` are both decided at the day's auction; `day` has one value all day."""
+Co2 = Literal["ets", "national", "none"]
 
 
 def step_length_h(market: Market) -> float:
@@ -38,6 +39,8 @@ class Variable:
     Without any, a row that looks back at it holds only once it has steps to look back at."""
     anchor: float | None = None
     """Where it returns to: on a tree after each month, and on paths after each look ahead."""
+    is_implied: bool = False
+    """It follows from others, so the operation need not keep it on its plan."""
 
     def past(self, steps: int) -> Floats:
         """The last `steps` opening values; 0 if it has none."""
@@ -56,6 +59,27 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Total:
+    """low <= the sum over the steps of their length * body <= high"""
+
+    name: str
+    low: float
+    body: Linear
+    high: float
+    is_yearly: bool = False
+    """It holds in each calendar year, and not over the horizon."""
+    used: float = 0
+    """Before the start."""
+
+    def spans(self, month: Ints) -> Iterator[tuple[Bools, float, float]]:
+        """The steps of each sum, and its bounds."""
+        year = month // 12 if self.is_yearly else np.zeros_like(month)
+        for each in np.unique(year):
+            used = self.used if each == year.min() else 0
+            yield year == each, self.low - used, self.high - used
+
+
+@dataclass(frozen=True)
 class Terms:
     """What an asset or contract gives and costs during a step. All are rates, whatever the step's
     length, and none may look back."""
@@ -71,6 +95,8 @@ class Terms:
     """Of a contract: what its price is paid on, if that is not its power."""
     demand_charge_eur_mw: float = 0
     """Of a contract: for the whole horizon, on its highest power."""
+    co2: Co2 = "ets"
+    """The price that the CO2 of its gas has."""
 
     @property
     def volume_mw(self) -> Linear:
@@ -86,9 +112,14 @@ class Step:
     opening: Opening = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
+    totals: list[Total] = field(default_factory=list)
+    indexed: dict[Index, Linear] = field(default_factory=dict)
+    """What the owner's costs rise by, if an index of their formulas is a euro higher."""
+    is_relaxed: bool = False
+    """A tree's, in which units run in part. Rules that need whole ones may be left out."""
 
     def of(self, owner: str, opening: Opening | None = None) -> "Step":
-        return replace(self, owner=owner, opening=opening or {})
+        return replace(self, owner=owner, opening=opening or {}, indexed={})
 
     @property
     def length_h(self) -> float:
@@ -103,11 +134,26 @@ class Step:
         whole: bool = False,
         opening: Sequence[float] | float | None = None,
         anchor: float | None = None,
+        is_implied: bool = False,
     ) -> Linear:
         """Both bounds must be finite."""
         past = () if opening is None else tuple(np.ravel(opening).tolist())
-        self.variables[f"{self.owner}.{name}"] = Variable(low, high, decided, whole, past, anchor)
+        self.variables[f"{self.owner}.{name}"] = Variable(
+            low, high, decided, whole, past, anchor, is_implied
+        )
         return Linear({Key(f"{self.owner}.{name}"): 1.0})
+
+    def at(self, amount: Value) -> Numbers:
+        return value_of(amount, self.market)
+
+    def cost(self, price: Value, volume: Linear) -> Linear:
+        """price * volume. What a formula reads becomes the owner's exposure."""
+        if not isinstance(price, Formula):
+            return self.at(price) * volume
+        value, slopes = price.with_slopes(self.market)
+        for index, slope in slopes.items():
+            self.indexed[index] = self.indexed.get(index, Linear()) + slope * volume
+        return value * volume
 
     def previous(self, amount: Linear, steps: int = 1) -> Linear:
         """The same, this many steps before."""
@@ -124,6 +170,17 @@ class Step:
 
     def within(self, name: str, low: float, body: Linear, high: float) -> None:
         self.rows.append(Row(f"{self.owner}: {name}", low, body, high))
+
+    def total(
+        self,
+        name: str,
+        low: float,
+        body: Linear,
+        high: float,
+        is_yearly: bool = False,
+        used: float = 0,
+    ) -> None:
+        self.totals.append(Total(f"{self.owner}: {name}", low, body, high, is_yearly, used))
 
     def extremes(self, amount: Linear) -> tuple[Numbers, Numbers]:
         """The least and the most that the variables' bounds allow."""
@@ -157,3 +214,11 @@ class Step:
         for row in self.rows:
             body = np.asarray(self.value(row.body, decisions))
             yield row.name, np.maximum(row.low - body, body - row.high)[..., self.free_steps(row) :]
+
+    def total_violations(self, decisions: Decisions) -> Iterator[tuple[str, Floats]]:
+        """By path, and in MW over the sum's steps. The market must be paths by steps."""
+        for total in self.totals:
+            body = np.asarray(self.value(total.body, decisions))
+            for steps, low, high in total.spans(self.market["month"][0]):
+                mwh, hours = self.length_h * body[:, steps].sum(axis=1), self.length_h * steps.sum()
+                yield total.name, np.maximum(low - mwh, mwh - high) / hours

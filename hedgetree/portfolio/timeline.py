@@ -6,8 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.market.calendar import Hours, is_trading_day, last_steps
-from hedgetree.portfolio.statement import Market
+from hedgetree.market.calendar import Hours, is_trading_day, last_steps, month_number
+from hedgetree.portfolio.formulas import Market
+
+# Of the month after delivery, for contracts and forwards.
+PAYMENT_DAY = 20
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,37 @@ class Timeline:
     @cached_property
     def columns(self) -> Market:
         """By hour, what is the same on all paths."""
-        return {
-            "step_h": np.ones(len(self.hours)),
-            "peak": self.hours.peak,
-            "day": self.hours.first_day.toordinal() + self.hours.day,
-            "forward_eur_mwh": self.forward_eur_mwh,
-        }
+        return calendar_columns(self.hours) | {"forward_eur_mwh": self.forward_eur_mwh}
 
     def market(self, values: Market) -> Market:
         """From value columns that are paths by hours."""
-        shape = values["spot_eur_mwh"].shape
-        return {**values, **{k: np.broadcast_to(row, shape) for k, row in self.columns.items()}}
+        return on_paths(values, self.columns)
+
+
+def calendar_columns(hours: Hours, steps_per_hour: int = 1) -> dict[str, np.ndarray]:
+    hourly = {
+        "step_h": np.full(len(hours), 1 / steps_per_hour),
+        "peak": hours.peak,
+        "day": hours.first_day.toordinal() + hours.day,
+        "month": month_number(hours.first_day) + hours.month,
+    }
+    return {name: column.repeat(steps_per_hour) for name, column in hourly.items()}
+
+
+def on_paths(values: Market, shared: Market) -> Market:
+    shape = values["spot_eur_mwh"].shape
+    return {**values, **{name: np.broadcast_to(row, shape) for name, row in shared.items()}}
+
+
+def calendar_of(market: Market, name: str) -> Ints:
+    """By step, from a market that is paths by steps."""
+    return market[name][0]
+
+
+def by_day(market: Market, values: Floats) -> Floats:
+    """Paths by days: each day's mean."""
+    _, firsts, steps = np.unique(calendar_of(market, "day"), return_index=True, return_counts=True)
+    return np.add.reduceat(values, firsts, axis=-1) / steps
 
 
 def build_timeline(

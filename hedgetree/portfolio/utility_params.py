@@ -9,6 +9,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.params.base import NonNegative, Number, Section
 from hedgetree.params.hourly import Use
 from hedgetree.params.load import Layer
+from hedgetree.portfolio.formulas import Value
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.boiler import Boiler
 from hedgetree.portfolio.kinds.chp import Chp, Corners
@@ -47,6 +48,7 @@ class UtilityParams(PortfolioParams):
     section = "utility"
 
     retail: Retail
+    """Fixed prices for all power and heat, unless there are `sales`."""
     chp: ShortChp | None = None
     """With `boiler`, the short form of `assets`: two assets that burn no gas."""
     boiler: ShortBoiler | None = None
@@ -67,7 +69,7 @@ class UtilityParams(PortfolioParams):
         }
 
     @property
-    def dumping_cost_eur_mwh(self) -> float:
+    def dumping_cost_eur_mwh(self) -> Value:
         return self.chp.surplus_heat_cost_eur_mwh if self.chp else self.surplus_heat_cost_eur_mwh
 
     @property
@@ -83,19 +85,26 @@ class UtilityParams(PortfolioParams):
     def _in_one_form(self, dump: Any) -> dict[str, Any]:
         """So that resolved parameters can be read again."""
         unused = ASSETS_FORM if self.assets is None else SHORT_FORM
-        return {key: value for key, value in dump(self).items() if key not in unused}
+        dropped = (*unused, "sales" if self.sales is None else "retail")
+        return {key: value for key, value in dump(self).items() if key not in dropped}
 
 
 def in_one_form(section: Any, layers: Sequence[Layer]) -> Any:
     """The merged section without the form of the plant that the last layer did not choose."""
     if not isinstance(section, dict):
         return section
-    has_assets = named_assets = False
+    has_assets = named_assets = has_sales = False
     for layer in layers:
         keys = layer.content.get("utility")
         given = (
             {k for k, value in keys.items() if value is not None} if isinstance(keys, dict) else ()
         )
+        if "sales" in given and "retail" in given:
+            raise HedgetreeError(
+                f"{layer.origin}: utility has both sales and retail. Remove retail, and list its "
+                "customers among the sales."
+            )
+        has_sales = "sales" in given or (has_sales and "retail" not in given)
         short = [key for key in SHORT_FORM if key in given]
         if short and "assets" in given:
             raise HedgetreeError(
@@ -111,4 +120,5 @@ def in_one_form(section: Any, layers: Sequence[Layer]) -> Any:
             "or describe the plant as assets."
         )
     unused = SHORT_FORM if has_assets and section["assets"] is not None else ASSETS_FORM
-    return {key: value for key, value in section.items() if key not in unused}
+    dropped = (*unused, *(() if has_sales else ("sales",)))
+    return {key: value for key, value in section.items() if key not in dropped}

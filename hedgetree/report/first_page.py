@@ -156,7 +156,8 @@ def _ranking(view: View) -> Grid:
     remark = f"In {unit}; more is better. The order {order}."
     if "break-even" in table:
         remark += " At its break-even price or fee, in EUR/MWh, an offer is as good as not signing."
-    if any(offer.get("curtail") for offer in view.params["contracts"].values()):
+    offers = view.params["contracts"].values()
+    if any(offer.get("curtail") and not offer.get("paid_when_curtailed") for offer in offers):
         remark += " One that can be curtailed for free has no such price."
     if len(table) > MAX_RANKED:
         remark += f" {len(table) - MAX_RANKED} more rank lower."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from hedgetree.hedge.limits import HEAT
 from hedgetree.report.content import View
 from hedgetree.report.words import euros
 
@@ -15,9 +16,21 @@ def _value(limit: str, value: float) -> str:
     return euros(value) if limit.endswith("_eur") else f"{value:.0%}"
 
 
+def _breach(limit: str, asked: float, found: float) -> str:
+    if limit == HEAT:
+        return f"the assets cannot serve {found:.1%} of the heat demand. Add heat capacity."
+    return f"a position of {found:,.0f} stays beyond {limit} of {asked:,.0f}. Check the deals."
+
+
 def conflict(checks: pd.DataFrame) -> str:
     """From one plan's rows of `limit_checks`."""
-    rows = checks.dropna(subset="nearest")
+    is_a_breach = checks["limit"].eq(HEAT) | checks["limit"].str.startswith("futures.")
+    breaches = [_breach(r.limit, r.asked_high, r.nearest) for r in checks[is_a_breach].itertuples()]
+    others = checks[~is_a_breach].dropna(subset="nearest")
+    return " Also, ".join([*breaches, *([_nearest(others)] if len(others) else [])])
+
+
+def _nearest(rows: pd.DataFrame) -> str:
     names = " and ".join(rows["limit"])
     nearest = [f"{row.limit} at {_value(row.limit, row.nearest)}" for row in rows.itertuples()]
     if len(rows) == 1:

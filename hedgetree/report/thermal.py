@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from hedgetree.report import charts
+from hedgetree.report import assumptions, charts
 from hedgetree.report.assets import earnings
 from hedgetree.report.common import tail_mean
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import MILLION, risk_name
+
+UNIT_RULES = {"outages": "outages", "start_cost_eur": "starts", "min_mw": "minimum loads"}
+TIME_RULES = ("ramp_mw_h", "min_up_h", "min_down_h", "maintenance")
 
 
 def _headline(view: View) -> str:
@@ -56,7 +59,17 @@ def _left_out(view: View) -> Iterator[str]:
             and view.params["limits"]["liquidity_eur"] is None
         ):
             yield "No credit limit is set, so it is taken to be three weeks' cost at full output."
-    yield "Outages, starts, minimum loads, taxes and the default of a counterparty."
+    units = view.params["units"]
+    if view.params["fuels"].get("gas", {"gross_per_net": 0}).get("gross_per_net", 1) == 1:
+        yield assumptions.AS_TRADED.format("fuels.gas.gross_per_net")
+    if "results" in view.tables:
+        yield from assumptions.left_out_of_the_tree(units, (*UNIT_RULES, *TIME_RULES))
+    lacking = [
+        words
+        for key, words in UNIT_RULES.items()
+        if not (view.is_on_paths and any(unit.get(key) for unit in units.values()))
+    ]
+    yield f"{', '.join([*lacking, 'taxes'])} and the default of a counterparty.".capitalize()
 
 
 def _tree_liquidity_eur(view: View) -> float:

@@ -59,7 +59,7 @@ def _open_position(view: View) -> Section:
 
 def _exposure(view: View) -> Section:
     rows, grids = view.tables["exposure"].query("contract == @view.best_contract"), []
-    titles = {f"{name}_mw": name for name in ("sales", "assets", "contract", "book")}
+    titles = {f"{name}_mw": name for name in ("sales", "assets", "contracts", "book")}
     for commodity, products in rows.groupby("commodity", sort=False):
         amounts = products[[*titles, "total_mw"]].mul(products["hours"] / 1e3, axis="index")
         table = (

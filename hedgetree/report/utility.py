@@ -1,12 +1,10 @@
 """The pages of a portfolio: the municipal utility, or a consumer with its own meter file."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
 
-from hedgetree.portfolio.kind import has_constant_fuel_cost, supplies_the_load
-from hedgetree.report import charts
+from hedgetree.report import assumptions, charts
 from hedgetree.report.assets import dispatch, earnings
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import millions, risk_name
@@ -14,28 +12,6 @@ from hedgetree.report.words import millions, risk_name
 
 def _headline(view: View) -> str:
     return f"Sign the contract {view.best_contract}." if view.signs else "Sign no supply contract."
-
-
-def _left_out(view: View) -> Iterator[str]:
-    params, assets = view.params, view.params.get("assets")
-    for name, offer in params["contracts"].items():
-        if offer.get("demand_charge_eur_mw"):
-            yield (
-                f"The demand charge of {name}, {offer['demand_charge_eur_mw']:,.0f} EUR/MW, is "
-                f"taken to be for the whole horizon of {params['months']} months, not for a year."
-            )
-    if assets is None:
-        yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
-    elif constant := [name for name, asset in assets.items() if has_constant_fuel_cost(asset)]:
-        yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
-    if assets and any(map(supplies_the_load, params["contracts"].values())):
-        yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
-    if (
-        "out_of_sample" in view.tables
-        and (hours := view.plans["unserved_heat_hours"].iloc[0]) >= 0.01
-    ):
-        yield f"Heat demand exceeds the plant in {hours:.2g} hours on an average path."
-    yield "Outages, grid fees, taxes, balancing markets and the default of a counterparty."
 
 
 def _first_hedge(view: View) -> Section:
@@ -73,7 +49,7 @@ REPORT = StudyReport(
     "Municipal utility",
     "cash",
     _headline,
-    _left_out,
+    assumptions.of_portfolio,
     lambda view: [earnings(view), dispatch(view)],
     lambda view: [_dearer_fuel(view), _first_hedge(view)],
     tree_liquidity_eur=lambda view: -view.rows("cash_paths")["cash_eur"].min(),

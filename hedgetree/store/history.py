@@ -10,7 +10,7 @@ import pandas as pd
 
 from hedgetree.ingest.folder import InputFile
 from hedgetree.ingest.read.file import Reading
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import series_of
 from hedgetree.store.database import Connection, insert, table_names
 
 _SCHEMA = """
@@ -45,7 +45,7 @@ def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[s
     query = f"FROM {schema}.observations WHERE series = ? ORDER BY ALL"
     rows = connection.execute(query, [series]).df()
     rows = rows.assign(time=rows["time_utc"].dt.tz_localize("UTC"))
-    values = rows.reindex(columns=["time", "minutes", "value", *SERIES[series].product_columns])
+    values = rows.reindex(columns=["time", "minutes", "value", *series_of(series).product_columns])
     positions = rows.groupby("file").indices
     query = f"SELECT * EXCLUDE series FROM {schema}.input_files WHERE series = ?"
     return {

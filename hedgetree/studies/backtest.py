@@ -22,12 +22,13 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.hedge.desk import Desk
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import History, Need
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import Hours, is_trading_day, midnight_utc
 from hedgetree.market.listing import name_of
 from hedgetree.operate.settlement import Settler
-from hedgetree.params.hourly import COLUMNS
+from hedgetree.params.hourly import COLUMNS, column_of
 from hedgetree.portfolio.ledger.delivery import revenue_eur
+from hedgetree.portfolio.past_prices import market_of, with_fixings
 from hedgetree.studies.params import Params
 from hedgetree.studies.study import PathStudy, Study
 
@@ -59,13 +60,13 @@ def what_happened(
     needs = [
         replace(need, days=len(hours.days))
         for need in _needs(study, section)
-        if need.series in (*COLUMNS, "fx")
+        if need.series.partition("/")[0] in (*COLUMNS, "fx")
     ]
     strict = params.model_copy(
         update={"checks": params.checks.model_copy(update={"max_age_days": 0})}
     )
     values = {}
-    hourly = [need for need in needs if SERIES[need.series].hourly]
+    hourly = [need for need in needs if series_of(need.series).hourly]
     history = checks.validate(merged, hourly, hours.end_day, strict)[0]
     for name in history.frames:
         values[name] = history.last_days(name, len(hours.days))[1]
@@ -77,7 +78,7 @@ def what_happened(
     for name in (name for name in frames if name in COLUMNS):
         eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
         values[name] = history.series(name).asof(eves).to_numpy()[hours.day]
-    return Paths(hours.utc, {COLUMNS[name]: row[None] for name, row in values.items()})
+    return Paths(hours.utc, {column_of(name): row[None] for name, row in values.items()})
 
 
 def replayed(
@@ -105,15 +106,16 @@ def replayed(
     so_far = {k: f[f["time"] < midnight_utc(hours.end_day)] for k, f in merged.items()}
     quotes = study.in_euros(section, {k: f for k, f in so_far.items() if len(f)})
     prices = _real_prices(study.name, desk, hours, quotes, fit_shape(history, "spot"), executor)
-    settler = Settler.learn(case.params, case.forecast_sample(), executor.cache)
-    exchange = backtest.real_exchange(policy, actual, prices)
+    real = with_fixings(case.params, History(quotes), hours.end_day)
+    settler = Settler.learn(case.params, case.forecast_sample(), executor.cache).with_params(real)
+    exchange = backtest.real_exchange(policy, actual, prices, real.known_fixings)
     cash, budget_eur = backtest.replay(settler, policy, actual, exchange)
 
     days = [moment.day for moment in desk.schedule.moments]
     is_power = [product.commodity == "power" for product in desk.products]
     lacks_quotes = np.isnan(prices[:, is_power]).all(axis=1)
     unquoted = {days[at] for at in np.flatnonzero(lacks_quotes)}
-    market = settler.dispatcher.timeline.market(actual.values)
+    market = market_of(real, settler.dispatcher.timeline.market(actual.values))
     keys = {
         "year": section.start.year,
         "contract": next(iter(section.contracts)),
@@ -123,7 +125,7 @@ def replayed(
         {
             **keys,
             "rule": rule,
-            "cost_eur": np.sum(revenue_eur(case.params.revenue, market)) - path[-1],
+            "cost_eur": np.sum(revenue_eur(real.customers, real.gas, market)) - path[-1],
             "final_cash_eur": path[-1],
             "lowest_cash_eur": min((path + budget_eur).min(), 0),
             "days_without_quotes": len(list(filter(is_trading_day, unquoted))),
@@ -160,7 +162,7 @@ def _real_prices(
     study: str, desk: Desk, hours: Hours, merged: Frames, shape: Shape, executor: Executor
 ) -> Floats:
     """A job fits each month's daily curves."""
-    quotes = {name: frame for name, frame in merged.items() if not SERIES[name].hourly}
+    quotes = {name: frame for name, frame in merged.items() if not series_of(name).hourly}
     jobs = [
         Job(
             f"{study}: settlements, {month}",
@@ -180,7 +182,8 @@ def _year_params(study: PathStudy, params: Any, year: int, contract: str | None)
         )
     start, first_year = date(year, 1, 1), params.limits.hedged_share.get(params.start.year)
     offer = params.contracts.get(contract)
-    if getattr(offer, "begin", None) or getattr(offer, "end", None):
+    parts = [offer, *getattr(offer, "members", {}).values()]
+    if any(getattr(part, "begin", None) or getattr(part, "end", None) for part in parts):
         raise HedgetreeError(
             f"--contract {contract}: its begin and end belong to today's horizon, not to {year}. "
             "Remove them for the backtest."

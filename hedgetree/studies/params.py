@@ -33,6 +33,11 @@ class Params(Settings):
     ]
     thermal: ThermalParams
 
+    @property
+    def meters(self) -> set[str]:
+        sales = (getattr(self.of_study(name), "sales", None) or {} for name in NAMES)
+        return {group.demand.series for own in sales for group in own.values() if group.series}
+
     def of_study(self, name: str) -> StudyParams:
         section: StudyParams = getattr(self, name)
         return section
@@ -91,4 +96,5 @@ def _without_lapsed_as_of(study: str, section: Any, layers: Sequence[Layer]) -> 
 def _known_keys() -> set[str]:
     schema = Params.model_json_schema()
     keys = {name for part in (schema, *schema["$defs"].values()) for name in part["properties"]}
-    return keys.union(*(kind.model_fields for kind in (ASSETS | CONTRACTS).values()))
+    keys = keys.union(*(kind.model_fields for kind in (ASSETS | CONTRACTS).values()))
+    return keys - {"members"}

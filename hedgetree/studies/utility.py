@@ -1,21 +1,26 @@
 """A municipal utility with its own plant, or a consumer with a meter file: which supply contract,
 and which futures?"""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
 import pandas as pd
 
+from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Job
 from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted, PriceModel
-from hedgetree.ingest.history import History
+from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
+from hedgetree.params.settings import SolverSettings
 from hedgetree.portfolio import book
+from hedgetree.portfolio.formulas import scaled
 from hedgetree.portfolio.kind import Asset
+from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.past_prices import with_fixings
 from hedgetree.portfolio.utility_params import UtilityParams
 from hedgetree.studies import memory
 from hedgetree.studies.analyses import analysis
@@ -23,7 +28,7 @@ from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.hourly import hourly_tree
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
-from hedgetree.tree.tree import BuiltTree
+from hedgetree.tree.tree import BuiltTree, Tree
 from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
 
 UNSIGNED = NoContract(kind="none")
@@ -39,6 +44,7 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
     model = Model(utility_problem, UNSIGNED, dispatch=shared_dispatch)
 
     def tree_shape(self, params: PortfolioParams) -> TreeShape:
+        _require_hours(params)
         uses = params.uses
         required = [column for column, use in uses.items() if not use.may_lack]
         return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
@@ -57,16 +63,43 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
         }
 
     def completed(self, params: PortfolioParams, history: History) -> PortfolioParams:
-        return book.with_trades(super().completed(params, history), history)
+        return with_fixings(book.with_trades(super().completed(params, history), history), history)
 
     def portfolio(
         self, params: PortfolioParams, history: History, fitted: Fitted
     ) -> PortfolioParams:
-        return params
+        """A backtest has moved the horizon, and has not completed the parameters."""
+        try:
+            params.require_possible()
+        except ValueError as error:
+            raise HedgetreeError(f"{self.name}.{error}.") from error
+        return params if params.fixings else with_fixings(params, history)
+
+    def needs(self, params: PortfolioParams) -> Sequence[Need]:
+        _require_hours(params)
+        return super().needs(params)
+
+    def setup(
+        self,
+        tree: Tree,
+        params: PortfolioParams,
+        solver: SolverSettings,
+        is_tested_on_paths: bool = False,
+    ) -> Setup:
+        """A tree that comes without a history can have only means over its own months."""
+        known = params if params.fixings else with_fixings(params, History({}))
+        return super().setup(tree, known, solver, is_tested_on_paths)
 
     def whole_year(self, params: PortfolioParams) -> dict[str, object]:
         fit = params.fit.model_copy(update={"capture_rate": {}})
-        return {"months": 12, "fit": fit, "opening": {}}
+        changes: dict[str, object] = {"months": 12, "fit": fit, "opening": {}}
+        if params.assets:
+            unused = {"bonus_hours_used": 0}
+            changes["assets"] = {
+                name: asset.model_copy(update=unused) if isinstance(asset, Chp) else asset
+                for name, asset in params.assets.items()
+            }
+        return changes
 
 
 class Buyer(PortfolioStudy):
@@ -85,6 +118,14 @@ class Utility(PortfolioStudy):
             yield analysis(f"fuel {100 * rise:+g}%", with_dearer_fuel, unsigned, rise)
 
 
+def _require_hours(params: PortfolioParams) -> None:
+    if params.step_minutes != 60:
+        raise HedgetreeError(
+            f"{params.section}.step_minutes: trees and simulated paths have hourly steps. Set it "
+            "to 60, or use `hedgetree solve --path`."
+        )
+
+
 def _hours(params: PortfolioParams) -> Hours:
     return Hours(params.start, params.end_day)
 
@@ -93,7 +134,7 @@ def with_dearer_fuel(setup: Setup, rise: float) -> Tables:
     """Gas rises, and so do the costs of assets that burn fuel at a constant cost."""
 
     def dearer(asset: Asset) -> Asset:
-        costs = {k: v * (1 + rise) for k, v in asset if k.endswith("cost_eur_mwh")}
+        costs = {k: scaled(v, 1 + rise) for k, v in asset if k.endswith("cost_eur_mwh")}
         return asset.model_copy(update=costs) if asset.has_constant_fuel_cost else asset
 
     values = dict(setup.tree.values)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from hedgetree.lp import pyo, risk
 from hedgetree.lp.highs import Status
 from hedgetree.params.base import RiskSetting
-from hedgetree.portfolio.plant import MAX_SHIFT_EUR_MWH, Offer
+from hedgetree.portfolio.supply import MAX_SHIFT_EUR_MWH, Offer
 from hedgetree.tree.problem import Values
 from hedgetree.tree.session import Outcome, Session
 

@@ -10,7 +10,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.errors import HedgetreeError
 from hedgetree.lp.highs import Solution
 from hedgetree.lp.program import Part, Program
-from hedgetree.portfolio.plant import Offer
+from hedgetree.portfolio.supply import Offer
 
 AUDIT_TOLERANCE = 1e-4
 

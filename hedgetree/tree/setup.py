@@ -7,6 +7,7 @@ from typing import Any
 
 from hedgetree.params.base import Section
 from hedgetree.params.settings import SolverSettings
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.tree.problem import Problem
 from hedgetree.tree.session import Session
 from hedgetree.tree.solvers.decomposition import DecomposingSolver
@@ -54,6 +55,8 @@ class Setup:
     def with_only(self, contract: str) -> "Setup":
         if not self.model.unsigned:
             return self
+        if isinstance(self.params, PortfolioParams):
+            return replace(self, params=self.params.with_only([contract]))
         return self.with_params(contracts={contract: self.params.contracts[contract]})
 
     def session(self, contract: str) -> Session:

@@ -7,13 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hedgetree import files
 from hedgetree.arrays import Bools, Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.ingest.read import numbers, text
-from hedgetree.ingest.read.source import Source, text_of
-from hedgetree.ingest.series import SERIES
-from hedgetree.params.settings import SeriesSettings
+from hedgetree.ingest.read.columns import read_columns
 from hedgetree.tree.tree import STRUCTURE_COLUMNS, Tree
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -27,37 +23,8 @@ class TreeShape(NamedTuple):
 
 
 def read_tree(path: Path, shape: TreeShape) -> Tree:
-    if not path.is_file():
-        raise HedgetreeError(f"{path}: no such file. Check the path.")
-    with path.open("rb") as stream:
-        is_parquet = stream.read(4) == b"PAR1"
     wanted = [*STRUCTURE_COLUMNS, *shape.columns, *shape.optional_columns]
-    frame = files.read_parquet(path) if is_parquet else _read_csv(path, wanted)
-    return tree_of_frame(frame, str(path), shape)
-
-
-def _read_csv(path: Path, wanted: Sequence[str]) -> pd.DataFrame:
-    source = Source(str(path), SERIES["spot"], SeriesSettings())
-    sheet = text.delimited_sheet(text.text_content(path.read_bytes(), source), source)
-    rows = [(line, row) for line, row in enumerate(sheet.rows, 1) if any(row)]
-    names = [[text_of(cell).lower() for cell in row] for _, row in rows[:20]]
-    top = next((index for index, row in enumerate(names) if "node" in row), 0)
-    header, body = (names[top], rows[top + 1 :]) if rows else ([], [])
-    for line, row in body:
-        if len(row) < len(header) or any(row[len(header) :]):
-            raise source.error(
-                f"{len(row)} cells, but {len(header)} headers. Correct the row.", line
-            )
-    lines = [line for line, _ in body]
-    # Probabilities begin with a 0, so they always show the decimal mark.
-    mark = numbers.decimal_evidence(cell for _, row in body[:100] for cell in row) or "."
-    return pd.DataFrame(
-        {
-            name: numbers.parse_numbers([row[index] for _, row in body], lines, source, mark)
-            for index, name in enumerate(header)
-            if name in wanted
-        }
-    )
+    return tree_of_frame(read_columns(path, "node", wanted), str(path), shape)
 
 
 def tree_of_frame(frame: pd.DataFrame, origin: str, shape: TreeShape) -> Tree:

@@ -12,9 +12,10 @@ consumer:
     load_volatility: 0.08 # how far a year's orders may move the load
   tree: {paths: 1000, scenarios: 10}
   evaluation: {paths: 1000, training_paths: 1000}
-  assets:               # what you have whatever you sign, also a PPA that runs already
+  assets:               # what you have whatever you sign
     roof: {kind: solar, annual_mwh: 12000, price_eur_mwh: 0}
     battery: {kind: battery, mwh: 20, mw: 10, efficiency: 0.87, cost_eur_mwh: 6}
+  signed: {}            # contracts that run already, written like the offers below
   spot: {fee_eur_mwh: 0.1, imbalance_penalty_eur_mwh: 15}
   futures:              # forwards; put the deals that you have made into data/raw/trades
     margins: none
@@ -35,6 +36,7 @@ consumer:
     spot_plus: {kind: spot_indexed, fee_eur_mwh: 1.2}
     tranches: {kind: tranches, base_mw: 90, peak_mw: 20, tranches: 4, fee_eur_mwh: 1.5}
     wind_ppa: {kind: wind, annual_mwh: 150000, price_eur_mwh: 84}
+    month_index: {kind: full_supply, price_eur_mwh: {base: 3.5, spot: 1, months: [1, -1, 1]}}
   risk:                 # the advice follows the first setting that minds risk
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.5, tail: 0.05}   # or limit_eur, a ceiling on the bad case's cost

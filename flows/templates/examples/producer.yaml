@@ -14,10 +14,27 @@ thermal:
   borrowing_rate: 0.06
   units:
     peaker: {mw: 150, efficiency: {gas: 0.38, oil: 0.36}, variable_cost_eur_mwh: 5, fixed_cost_eur_h: 170}
-    combined_cycle: {mw: 700, efficiency: {gas: 0.58}, variable_cost_eur_mwh: 3.5, fixed_cost_eur_h: 1900}
-    hard_coal: {mw: 500, efficiency: {coal: 0.44}, variable_cost_eur_mwh: 4, fixed_cost_eur_h: 2000}
+    combined_cycle:
+      mw: 700
+      efficiency: {gas: 0.58}
+      variable_cost_eur_mwh: 3.5
+      fixed_cost_eur_h: 1900
+      min_mw: 280
+      start_cost_eur: 25000
+      start_fuel_mwh: 500
+      min_up_h: 4
+      min_down_h: 2
+      outages: {share: 0.05, mean_h: 48}
+    hard_coal:
+      mw: 500
+      efficiency: {coal: 0.44}
+      variable_cost_eur_mwh: 4
+      fixed_cost_eur_h: 2000
+      min_mw: 150
+      start_cost_eur: 45000
+      outages: {share: 0.08, mean_h: 72}
   fuels:
-    gas: {co2_t_mwh: 0.202, storage_mwh: 400000, initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
+    gas: {co2_t_mwh: 0.202, gross_per_net: 1.108, storage_mwh: 400000, initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
     oil: {co2_t_mwh: 0.267, storage_mwh: 70000, initial_mwh: 10000, storage_cost_eur_mwh_h: 0.0005}
     coal: {co2_t_mwh: 0.341, storage_mwh: 800000, initial_mwh: 200000, storage_cost_eur_mwh_h: 0.0002}
   allowances: {initial_t: 0, emitted_t: 0, spare_t: 0}   # spare_t may be held beyond the need

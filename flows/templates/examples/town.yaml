@@ -9,8 +9,17 @@ utility:
   tree: {paths: 1000, scenarios: 40, tolerance: null}
   evaluation: {paths: 1000, training_paths: 1000, imbalance_penalty_eur_mwh: 15}
   risk_dates: weekly
-  retail: {power_eur_mwh: 104, heat_eur_mwh: 48}   # power_eur_mwh: null if you serve no load
-  gas: {markup_eur_mwh: 2, co2_t_mwh: 0.202}
+  sales:                # prices are net of grid fees and taxes
+    households: {commodity: power, share: 0.8, price_eur_mwh: 108, payment_days: 14}
+    dynamic: {commodity: power, share: 0.2, price_eur_mwh: {base: 6, spot: 1}}
+    district_heat:      # each quarter pays on the mean of six months that end three before it
+      commodity: heat
+      price_eur_mwh: {base: 28, gas: 0.7, months: [6, 3, 3]}
+  gas:
+    markup_eur_mwh: 2
+    gross_per_net: 1.108   # gas is traded by its gross calorific value, and burnt by its net one
+    co2_t_mwh: 0.202
+    national_co2_eur_t: 60
   surplus_heat_cost_eur_mwh: 2
   assets:
     combined_cycle:
@@ -21,6 +30,8 @@ utility:
       heat_cost_eur_mwh: 0.4
       gas_per_power: 2.0
       gas_per_heat: 0.3
+      maintenance: [["2027-07-05", "2027-07-26"]]
+      outages: {share: 0.03, mean_h: 48}
     motors:
       kind: chp
       corners_mw: [[9, 0], [27, 0], [27, 26], [9, 10]]
@@ -29,7 +40,10 @@ utility:
       heat_cost_eur_mwh: 0
       gas_per_power: 2.15
       bonus_eur_mwh: 12     # lapses at prices of zero or below
+      bonus_hours: 3500     # in each year
+      co2: national
       can_stop: true
+      min_up_h: 2
       start_cost_eur: 300
     peak_boiler: {kind: boiler, mw: 140, cost_eur_mwh: 1.5, gas_per_heat: 1.08}
     sewage_pump: {kind: heat_pump, mw: 12, cop: 3.1, cost_eur_mwh: 10}
@@ -52,7 +66,7 @@ utility:
   contracts:
     none: {kind: none}
     fixed: {kind: fixed, base_mw: 35, peak_mw: 10, price_eur_mwh: 99}
-    solar_park: {kind: solar, annual_mwh: 70000, price_eur_mwh: 66}
+    solar_park: {kind: solar, annual_mwh: 70000, price_eur_mwh: 66}   # or {spot: 0.9, floor: 50}
   risk:                 # the advice follows the first setting that minds risk
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.9, tail: 0.05}

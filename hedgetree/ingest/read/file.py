@@ -20,7 +20,7 @@ from hedgetree.ingest.read.table import Table, find_table
 from hedgetree.ingest.read.times import Times, read_times
 from hedgetree.ingest.read.units import resolve_unit
 from hedgetree.ingest.read.values import read_values
-from hedgetree.ingest.series import SERIES
+from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import ZONE
 from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings
@@ -41,7 +41,7 @@ class Reading:
 def read_file(
     path: Path, series: str, settings: SeriesSettings, zone: str = DEFAULT_ZONE
 ) -> Reading:
-    source = Source(str(path), SERIES[series], settings, zone)
+    source = Source(str(path), series_of(series), settings, zone)
     if not path.is_file():
         raise source.error("no such file. Check the path.")
     if path.stat().st_size > MAX_FILE_BYTES:

@@ -2,6 +2,7 @@
 
 from hedgetree.portfolio.kind import register
 from hedgetree.portfolio.kinds.boiler import Boiler
+from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.fixed import FixedContract
 from hedgetree.portfolio.kinds.flexible import FlexibleContract
@@ -11,7 +12,10 @@ from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.renewable import Renewable
 from hedgetree.portfolio.kinds.spot_indexed import SpotIndexed
 from hedgetree.portfolio.kinds.store import Store
+from hedgetree.portfolio.kinds.swing import Swing
 from hedgetree.portfolio.kinds.tranches import Tranches
 
 register(Chp, Boiler, HeatPump, Store, Renewable)
-register(NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches)
+register(
+    NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches, Swing, Bundle
+)

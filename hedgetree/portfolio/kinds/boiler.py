@@ -2,24 +2,26 @@
 
 from typing import Literal
 
-from hedgetree.params.base import NonNegative, Number
-from hedgetree.portfolio.kind import Asset
+from hedgetree.params.base import NonNegative
+from hedgetree.portfolio.formulas import Capacity, Price
+from hedgetree.portfolio.kind import Burner
 from hedgetree.portfolio.statement import Step, Terms
 
 
-class Boiler(Asset):
-    burns_fuel = True
-
+class Boiler(Burner):
     kind: Literal["boiler"]
-    mw: NonNegative
+    mw: Capacity
     """Heat capacity."""
-    cost_eur_mwh: Number
+    cost_eur_mwh: Price
     """Cost per MWh of heat, besides gas."""
     gas_per_heat: NonNegative = 0
     """MWh of gas per MWh of heat."""
 
     def state(self, step: Step) -> Terms:
-        heat = step.variable("heat_mw", 0, self.mw)
+        heat = step.variable("heat_mw", 0, step.at(self.mw) * self.available(step))
         return Terms(
-            heat_mw=heat, gas_mw=self.gas_per_heat * heat, cost_eur_h=self.cost_eur_mwh * heat
+            heat_mw=heat,
+            gas_mw=self.gas_per_heat * heat,
+            cost_eur_h=step.cost(self.cost_eur_mwh, heat),
+            co2=self.co2,
         )

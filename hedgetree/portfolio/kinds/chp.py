@@ -7,8 +7,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hedgetree.params.base import NonNegative, Number
-from hedgetree.portfolio.kind import Asset
+from hedgetree.market.calendar import HOURS_PER_WEEK
+from hedgetree.params.availability import MinimumTimes
+from hedgetree.params.base import NonNegative
+from hedgetree.portfolio.formulas import Cost, Price
+from hedgetree.portfolio.kind import Burner
 from hedgetree.portfolio.linear import Linear, linear
 from hedgetree.portfolio.statement import Step, Terms
 
@@ -16,76 +19,133 @@ TOLERANCE_MW = 1e-7
 Corners = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
 
 
-class Chp(Asset):
-    burns_fuel = True
-    opening_keys = ("mw",)
+class Chp(Burner, MinimumTimes):
+    opening_keys = ("mw", "for_h")
 
     kind: Literal["chp"]
     corners_mw: Corners
     """Corners [power, heat] of the region in which it runs."""
     ramp_mw_h: NonNegative
     """Largest change of power from one hour to the next."""
-    power_cost_eur_mwh: Number
+    power_cost_eur_mwh: Price
     """Cost per MWh of power, besides gas."""
-    heat_cost_eur_mwh: Number
+    heat_cost_eur_mwh: Price
     """Cost per MWh of heat, besides gas."""
     gas_per_power: NonNegative = 0
     """MWh of gas per MWh of power."""
     gas_per_heat: NonNegative = 0
     """MWh of gas per MWh of heat."""
-    bonus_eur_mwh: Number = 0
+    bonus_eur_mwh: Price = 0
     """Earned per MWh of power, in hours whose spot price is above 0."""
+    bonus_hours: NonNegative | None = None
+    """In each calendar year, the bonus is paid on at most this many hours at its highest power."""
+    bonus_hours_used: NonNegative = 0
+    """Of those of the first year, before `start`."""
     can_stop: bool = False
     """Whether it may be off."""
-    start_cost_eur: NonNegative = 0
+    start_cost_eur: Cost = 0
     """Cost of each start."""
+    start_gas_mwh: NonNegative = 0
+    """Burnt in each start."""
 
     @model_validator(mode="after")
-    def _can_start(self) -> Self:
-        least_mw = min(power for power, _ in self.corners_mw)
-        if self.can_stop and self.ramp_mw_h < least_mw:
-            raise ValueError(
-                f"it can stop, but cannot ramp to its least power of {least_mw:g} MW; raise "
-                f"ramp_mw_h to {least_mw:g}, or remove can_stop"
-            )
+    def _used_hours_exist(self) -> Self:
+        if self.bonus_hours_used > (self.bonus_hours or 0):
+            raise ValueError("bonus_hours_used exceeds bonus_hours; give the yearly cap there")
         return self
 
     def state(self, step: Step) -> Terms:
-        """(power, heat) lies in on * the corners' hull,  |power - previous power| <= ramp * d"""
-        corners = np.array(self.corners_mw)
-        least = np.zeros(2) if self.can_stop else corners.min(axis=0)
-        most = corners.max(axis=0)
+        """(power, heat) lies in on * the corners' hull"""
+        corners, available = np.array(self.corners_mw), self.available(step)
+        switches = self.can_stop or bool(np.ndim(available))
+        least, most = np.zeros(2) if switches else corners.min(axis=0), corners.max(axis=0)
         opening_mw = step.opening.get("mw")
-        power = step.variable("power_mw", least[0], most[0], opening=opening_mw)
-        heat = step.variable("heat_mw", least[1], most[1])
-        on = linear(1.0)
-        if self.can_stop:
+        power = step.variable("power_mw", least[0], most[0] * available, opening=opening_mw)
+        heat = step.variable("heat_mw", least[1], most[1] * available if most[1] else 0)
+        on = up = linear(1.0)
+        if switches:
             was_on = None if opening_mw is None else float(opening_mw > 0)
-            on = step.variable("on", 0, 1, whole=True, opening=was_on)
+            lowest = 0 if self.can_stop else available
+            on = step.variable("on", lowest, available, whole=True, opening=was_on)
+        if np.ndim(available):
+            up = step.variable("available", available, available, opening=1, is_implied=True)
         for a, b, limit in hull_edges(tuple(self.corners_mw)):
             # The bounds already hold the axes, and the whole box of a unit that is always on.
-            is_a_bound = (a == 0 or b == 0) and (limit == 0 or not self.can_stop)
+            is_a_bound = (a == 0 or b == 0) and (limit == 0 or not switches)
             if not is_a_bound:
                 step.at_most("operating region", a * power + b * heat, limit * on)
-        if (ramp_mw := self.ramp_mw_h * step.length_h) < most[0] - least[0]:
-            step.within("ramp", -ramp_mw, power - step.previous(power), ramp_mw)
-
-        bonus = np.where(step.market["spot_eur_mwh"] > 0, self.bonus_eur_mwh, 0.0)
-        running_eur_h = (self.power_cost_eur_mwh - bonus) * power + self.heat_cost_eur_mwh * heat
-        return Terms(
-            power_mw=power,
-            heat_mw=heat,
-            gas_mw=self.gas_per_power * power + self.gas_per_heat * heat,
-            cost_eur_h=running_eur_h + self._start_cost_eur_h(step, on),
+        if self.ramp_mw_h * step.length_h < most[0] - least[0]:
+            self._ramp(step, power, on, up)
+        starts_per_h = self._starts(step, on, up) / step.length_h if switches else Linear()
+        cost_eur_h = (
+            step.cost(self.power_cost_eur_mwh, power)
+            + step.cost(self.heat_cost_eur_mwh, heat)
+            + step.cost(self.start_cost_eur, starts_per_h)
+            + step.cost(self.bonus_eur_mwh, -self._with_bonus_mw(step, power, most[0]))
         )
+        gas_mw = self.gas_per_power * power + self.gas_per_heat * heat
+        gas_mw += self.start_gas_mwh * starts_per_h
+        return Terms(power, heat, gas_mw, cost_eur_h, co2=self.co2)
 
-    def _start_cost_eur_h(self, step: Step, on: Linear) -> Linear:
-        """start >= on - previous on"""
-        if not (self.can_stop and self.start_cost_eur):
+    def _ramp(self, step: Step, power: Linear, on: Linear, up: Linear) -> None:
+        """power - previous power <= ramp * d, and alike downwards. Beside a step in which it is
+        off, that rises to its least power, and beside one in which it is unavailable, to any."""
+        powers = [power_mw for power_mw, _ in self.corners_mw]
+        ramp_mw, change = self.ramp_mw_h * step.length_h, power - step.previous(power)
+        leap_mw = max(ramp_mw, min(powers))
+        more = (leap_mw - ramp_mw) * (1 - on) + (max(powers) - leap_mw) * (1 - up)
+        if not more:
+            step.within("ramp", -ramp_mw, change, ramp_mw)
+            return
+        step.at_most("ramp up", change, ramp_mw + step.previous(more))
+        step.at_most("ramp down", -change, ramp_mw + more)
+
+    def _starts(self, step: Step, on: Linear, up: Linear) -> Linear:
+        """start - stop = on - previous on
+        the starts of the last min_up_h <= on, unless it is unavailable
+        the stops of the last min_down_h <= 1 - on
+        """
+        up_steps, down_steps = (
+            max(int(hours / step.length_h + 0.5), 1) for hours in (self.min_up_h, self.min_down_h)
+        )
+        if step.is_relaxed or not self.can_stop or up_steps == down_steps == 1:
+            if not (self.start_cost_eur or self.start_gas_mwh):
+                return Linear()
+            start = step.variable("start", 0, 1)
+            step.at_most("start", on - step.previous(on), start)
+            return start
+        start, stop = (
+            step.variable(name, 0, 1, opening=_switched(step, name), is_implied=True)
+            for name in ("start", "stop")
+        )
+        step.equal("start", start - stop, on - step.previous(on))
+        step.at_most("minimum up time", _of_last(step, start, up_steps), on + 1 - up)
+        step.at_most("minimum down time", _of_last(step, stop, down_steps), 1 - on)
+        return start
+
+    def _with_bonus_mw(self, step: Step, power: Linear, most_mw: float) -> Linear:
+        if not self.bonus_eur_mwh:
             return Linear()
-        start = step.variable("start", 0, 1)
-        step.at_most("start", on - step.previous(on), start)
-        return self.start_cost_eur / step.length_h * start
+        is_paid = (step.market["spot_eur_mwh"] > 0).astype(float)
+        if self.bonus_hours is None:
+            return is_paid * power
+        claimed = step.variable("bonus_mw", 0, most_mw * is_paid)
+        step.at_most("bonus", claimed, power)
+        cap_mwh, used_mwh = most_mw * self.bonus_hours, most_mw * self.bonus_hours_used
+        step.total("bonus hours", 0, claimed, cap_mwh, is_yearly=True, used=used_mwh)
+        return claimed
+
+
+def _of_last(step: Step, variable: Linear, steps: int) -> Linear:
+    return sum((step.previous(variable, lag) for lag in range(1, steps)), variable)
+
+
+def _switched(step: Step, name: str) -> list[float]:
+    """The past of `start` or `stop`. The unit has been as it is for the opening's `for_h`."""
+    if "for_h" not in step.opening or (name == "start") != (step.opening.get("mw", 0) > 0):
+        return [0]
+    steps = round(min(step.opening["for_h"], HOURS_PER_WEEK) / step.length_h)
+    return [0, 1, *[0] * (steps - 1)]
 
 
 @cache

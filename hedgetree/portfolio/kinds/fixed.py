@@ -1,33 +1,43 @@
-"""A schedule at a fixed price."""
+"""A fixed schedule."""
 
 from typing import Literal
 
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.params.base import NonNegative, Number
-from hedgetree.portfolio.kind import Contract
-from hedgetree.portfolio.linear import linear
-from hedgetree.portfolio.statement import Market, Step, Terms
+from hedgetree.portfolio.formulas import Capacity, Market, Price, value_of
+from hedgetree.portfolio.kind import Contract, TwoSided, within
+from hedgetree.portfolio.linear import Linear, linear
+from hedgetree.portfolio.statement import Step, Terms
 
 
 class Scheduled(Contract):
-    base_mw: NonNegative
+    base_mw: Capacity
     """Scheduled in every hour."""
-    peak_mw: NonNegative = 0
+    peak_mw: Capacity = 0
     """Scheduled on top in peak hours."""
 
     def schedule_mw(self, market: Market) -> Floats:
-        return np.where(market["peak"], self.base_mw + self.peak_mw, self.base_mw)
+        base, peak = (value_of(mw, market) for mw in (self.base_mw, self.peak_mw))
+        return np.where(market["peak"], base + peak, base) * within(self.begin, self.end, market)
 
 
-class FixedContract(Scheduled):
+class FixedContract(Scheduled, TwoSided):
     price_key = "price_eur_mwh"
 
     kind: Literal["fixed"]
-    price_eur_mwh: Number
+    commodity: Literal["power", "gas"] = "power"
+    """What it delivers."""
+    price_eur_mwh: Price
     """Energy price."""
 
     def state(self, step: Step) -> Terms:
-        volume = linear(self.schedule_mw(step.market))
-        return Terms(power_mw=volume, cost_eur_h=self.price_eur_mwh * volume)
+        volume = linear(self.sign * self.schedule_mw(step.market))
+        return delivery(self.commodity, volume, step.cost(self.price_eur_mwh, volume))
+
+
+def delivery(commodity: str, volume_mw: Linear, cost_eur_h: Linear) -> Terms:
+    """Gas is worth the market price, which it saves."""
+    if commodity == "power":
+        return Terms(power_mw=volume_mw, cost_eur_h=cost_eur_h)
+    return Terms(cost_eur_h=cost_eur_h, bought={commodity: -volume_mw}, priced_mw=volume_mw)

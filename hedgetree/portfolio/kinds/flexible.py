@@ -6,19 +6,20 @@ from typing import Literal
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.params.base import NonNegative, Number, Share
-from hedgetree.portfolio.kind import Nomination
+from hedgetree.params.base import NonNegative, Share
+from hedgetree.portfolio.formulas import Market, Price, value_of
+from hedgetree.portfolio.kind import Nomination, Sight
 from hedgetree.portfolio.kinds.fixed import Scheduled
-from hedgetree.portfolio.statement import Decisions, Market, Step, Terms
+from hedgetree.portfolio.statement import Decisions, Step, Terms
 
 CAPS_TRIED = 5
 
 
 class FlexibleContract(Scheduled):
     kind: Literal["flexible"]
-    peak_price_eur_mwh: Number
+    peak_price_eur_mwh: Price
     """Energy price in peak hours."""
-    offpeak_price_eur_mwh: Number
+    offpeak_price_eur_mwh: Price
     """Energy price in all other hours."""
     demand_charge_eur_mw: NonNegative
     """Charge for the whole horizon on the highest hourly volume."""
@@ -35,40 +36,42 @@ class FlexibleContract(Scheduled):
         volume = step.variable("volume_mw", less * low, more * high, decided="auction")
         step.at_most("lower daily band", less * declared, volume)
         step.at_most("upper daily band", volume, more * declared)
+        peak = step.market["peak"].astype(float)
+        in_peak = step.cost(self.peak_price_eur_mwh, peak * volume)
         return Terms(
             power_mw=volume,
-            cost_eur_h=self._price_eur_mwh(step.market) * volume,
+            cost_eur_h=in_peak + step.cost(self.offpeak_price_eur_mwh, (1 - peak) * volume),
             demand_charge_eur_mw=self.demand_charge_eur_mw,
         )
 
-    def nomination(self, market: Market, month_ahead: Floats, day_ahead: Floats) -> Nomination:
+    def nomination(self, market: Market, sight: Sight) -> Nomination:
         """Take more where the market looks dearer, below the cap that earns most on these paths."""
-        calendar = {"peak": market["peak"][0]}
-        saving = market["spot_eur_mwh"] - self._price_eur_mwh(calendar)
-        low, high = self._declarable_mw(calendar)
+        saving, (low, high) = self._saving_eur_mwh(market), self._declarable_mw(market)
         caps_mw = np.linspace(
             low.max() * (1 - self.daily_band), high.max() * (1 + self.daily_band), CAPS_TRIED
         )
 
         def earnings_eur(rule: Nomination) -> float:
-            volume = rule(month_ahead, day_ahead)["volume_mw"]
+            volume = rule(sight)["volume_mw"]
             charge = self.demand_charge_eur_mw * volume.max(axis=1)
             return float(np.mean((volume * saving).sum(axis=1) - charge))
 
-        return max((partial(self._nominate, calendar, cap) for cap in caps_mw), key=earnings_eur)
+        rules = (partial(self._nominate, low[0], high[0], cap) for cap in caps_mw)
+        return max(rules, key=earnings_eur)
 
-    def _nominate(
-        self, calendar: Market, cap_mw: float, month_ahead: Floats, day_ahead: Floats
-    ) -> Decisions:
-        price, (low, high) = self._price_eur_mwh(calendar), self._declarable_mw(calendar)
+    def _nominate(self, low: Floats, high: Floats, cap_mw: float, sight: Sight) -> Decisions:
+        month_pays, day_pays = (self._saving_eur_mwh(market) > 0 for market in sight)
         less, more = 1 - self.daily_band, 1 + self.daily_band
-        declared = np.where(month_ahead > price, np.clip(cap_mw / more, low, high), low)
-        volume = np.minimum(declared * np.where(day_ahead > price, more, less), cap_mw)
+        declared = np.where(month_pays, np.clip(cap_mw / more, low, high), low)
+        volume = np.minimum(declared * np.where(day_pays, more, less), cap_mw)
         return {"declared_mw": declared, "volume_mw": volume}
 
     def _declarable_mw(self, market: Market) -> tuple[Floats, Floats]:
         schedule = self.schedule_mw(market)
         return schedule * (1 - self.monthly_band), schedule * (1 + self.monthly_band)
 
-    def _price_eur_mwh(self, market: Market) -> Floats:
-        return np.where(market["peak"], self.peak_price_eur_mwh, self.offpeak_price_eur_mwh)
+    def _saving_eur_mwh(self, market: Market) -> Floats:
+        prices = (
+            value_of(p, market) for p in (self.peak_price_eur_mwh, self.offpeak_price_eur_mwh)
+        )
+        return market["spot_eur_mwh"] - np.where(market["peak"], *prices)

@@ -5,18 +5,19 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from hedgetree.market.calendar import HOURS_PER_YEAR, Hours, last_steps
-from hedgetree.params.base import NonNegative, Number, Positive, Share
-from hedgetree.portfolio.kind import Contract, TrueUp
-from hedgetree.portfolio.linear import linear
-from hedgetree.portfolio.statement import Market, Step, Terms
+from hedgetree.market.calendar import HOURS_PER_YEAR, last_steps
+from hedgetree.params.base import NonNegative, Positive, Share
+from hedgetree.portfolio.formulas import Market, Price, value_of
+from hedgetree.portfolio.kind import TrueUp, WholeLoad, within
+from hedgetree.portfolio.statement import Step, Terms, step_length_h
+from hedgetree.portfolio.timeline import calendar_of
 
 
-class FullSupply(Contract):
+class FullSupply(WholeLoad):
     price_key = "price_eur_mwh"
 
     kind: Literal["full_supply"]
-    price_eur_mwh: Number
+    price_eur_mwh: Price
     """Energy price."""
     annual_mwh: Positive | None = None
     """With `band`: the volume that the price was agreed for."""
@@ -35,22 +36,26 @@ class FullSupply(Contract):
         return self
 
     def state(self, step: Step) -> Terms:
-        volume = linear(step.market["load_mw"])
-        return Terms(power_mw=volume, cost_eur_h=self.price_eur_mwh * volume)
+        volume = self.load_mw(step)
+        return Terms(power_mw=volume, cost_eur_h=step.cost(self.price_eur_mwh, volume))
 
-    def true_ups(self, hours: Hours, market: Market) -> dict[int, TrueUp]:
+    def true_ups(self, market: Market) -> dict[int, TrueUp]:
         """beyond * (mean spot - price) + penalty * |beyond|,  with beyond = volume - the nearest
         volume in the band. Part of a year has its share of the band by hours."""
-        if self.band is None or self.annual_mwh is None:
+        if self.band is None or self.annual_mwh is None or "load_mw" not in market:
             return {}
-        years, bills = np.asarray(hours.local.year), {}
+        years, step_h, bills = calendar_of(market, "month") // 12, step_length_h(market), {}
+        ones = np.ones(market["load_mw"].shape)
+        runs = (ones * within(self.begin, self.end, market))[0] > 0
+        dearer = market["spot_eur_mwh"] - value_of(self.price_eur_mwh, market)
         for last in last_steps(years).tolist():
-            in_year = years == years[last - 1]
-            agreed_mwh = self.annual_mwh * min(in_year.sum() / HOURS_PER_YEAR, 1)
-            volume_mwh = market["load_mw"][:, in_year].sum(axis=1)
+            if not (in_year := runs & (years == years[last - 1])).any():
+                continue
+            agreed_mwh = self.annual_mwh * min(step_h * in_year.sum() / HOURS_PER_YEAR, 1)
+            volume_mwh = step_h * market["load_mw"][:, in_year].sum(axis=1)
             within_mwh = volume_mwh.clip((1 - self.band) * agreed_mwh, (1 + self.band) * agreed_mwh)
             beyond_mwh = volume_mwh - within_mwh
-            dearer_eur_mwh = market["spot_eur_mwh"][:, in_year].mean(axis=1) - self.price_eur_mwh
+            dearer_eur_mwh = dearer[:, in_year].mean(axis=1)
             bill_eur = beyond_mwh * dearer_eur_mwh + self.penalty_eur_mwh * np.abs(beyond_mwh)
             bills[last] = TrueUp(bill_eur, beyond_mwh)
         return bills

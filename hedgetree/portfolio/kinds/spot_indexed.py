@@ -2,21 +2,22 @@
 
 from typing import Literal
 
-from hedgetree.params.base import Number
-from hedgetree.portfolio.kind import Contract
-from hedgetree.portfolio.linear import linear
+from hedgetree.portfolio.formulas import Price
+from hedgetree.portfolio.kind import WholeLoad
 from hedgetree.portfolio.statement import Step, Terms
 
 
-class SpotIndexed(Contract):
+class SpotIndexed(WholeLoad):
     price_key = "fee_eur_mwh"
 
     kind: Literal["spot_indexed"]
-    fee_eur_mwh: Number
+    fee_eur_mwh: Price
     """Paid on each MWh of the load, besides its market price."""
 
     def state(self, step: Step) -> Terms:
-        volume = linear(step.market["load_mw"])
+        volume = self.load_mw(step)
         return Terms(
-            power_mw=volume, cost_eur_h=self.fee_eur_mwh * volume, bought={"power": volume}
+            power_mw=volume,
+            cost_eur_h=step.cost(self.fee_eur_mwh, volume),
+            bought={"power": volume},
         )

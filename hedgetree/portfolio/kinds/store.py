@@ -2,11 +2,27 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from hedgetree.arrays import Floats, Ints
 from hedgetree.params.base import NonNegative, Number, Share
+from hedgetree.portfolio.formulas import (
+    ByMonth,
+    Capacity,
+    Cost,
+    FromDates,
+    Market,
+    value_of,
+)
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.statement import Step, Terms
+
+# A look ahead of 36 hours can fill and empty a store of up to this many hours at full rate.
+SHORT_STORE_H = 18
+MAX_LEVELS = 64
+# What a MWh that is lacking or left over at the horizon's end counts against.
+OFF_HALF_EUR_MWH = 500.0
 
 
 class Store(Asset):
@@ -15,19 +31,23 @@ class Store(Asset):
     kind: Literal["heat_store", "battery"]
     mwh: NonNegative
     """Capacity."""
-    mw: NonNegative
+    mw: Capacity
     """The most that goes in and out, together."""
     efficiency: Annotated[Number, Field(gt=0, le=1)] = 1
     """The share of what goes in that is stored."""
     loss_per_h: Share = 0
     """The share of the level that is lost each hour."""
-    cost_eur_mwh: NonNegative = 0
+    cost_eur_mwh: Cost = 0
     """Cost per MWh taken out."""
+
+    @property
+    def _least_mw(self) -> float:
+        return self.mw.lowest if isinstance(self.mw, ByMonth | FromDates) else self.mw
 
     @model_validator(mode="after")
     def _can_stay_half_full(self) -> Self:
         needed_mw = self.loss_per_h * self.mwh / 2 / self.efficiency
-        if needed_mw > self.mw:
+        if needed_mw > self._least_mw:
             raise ValueError(
                 f"half full it loses more than it can take in; raise mw to {needed_mw:.3g}, or "
                 "lower loss_per_h, which is a share and not a percentage"
@@ -36,14 +56,52 @@ class Store(Asset):
 
     def state(self, step: Step) -> Terms:
         """level = (1 - loss)^d * previous level + d * (efficiency * in - out),  in + out <= mw"""
-        put = step.variable("in_mw", 0, self.mw)
-        taken = step.variable("out_mw", 0, self.mw)
+        available = self.available(step)
+        mw = step.at(self.mw) * available
+        put, taken = step.variable("in_mw", 0, mw), step.variable("out_mw", 0, mw)
         half_mwh = self.mwh / 2
         opening_mwh = step.opening.get("mwh", half_mwh)
         level = step.variable("level_mwh", 0, self.mwh, opening=opening_mwh, anchor=half_mwh)
         kept = (1 - self.loss_per_h) ** step.length_h * step.previous(level)
+        if step.is_relaxed and self.maintenance and self.loss_per_h:
+            # A tree wants it half full after each month, also one in which it cannot be filled.
+            kept += step.variable("spared_mwh", 0, self.loss_per_h * half_mwh * (1 - available))
         step.equal("level", level, kept + step.length_h * (self.efficiency * put - taken))
-        step.at_most("rate", put + taken, self.mw)
+        step.at_most("rate", put + taken, mw)
         if self.kind == "battery":
-            return Terms(power_mw=taken - put, cost_eur_h=self.cost_eur_mwh * taken)
-        return Terms(heat_mw=taken - put, cost_eur_h=self.cost_eur_mwh * taken)
+            return Terms(power_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
+        return Terms(heat_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
+
+    @property
+    def long_store(self) -> str | None:
+        return "level_mwh" if self.mwh > SHORT_STORE_H * self._least_mw else None
+
+    def stored_worth(self, market: Market, steps: Ints, pieces: int) -> Floats:
+        """Backwards through the hours, the worth of a level is the best of three moves:
+
+        worth before(level) = max over filling, emptying and resting of its cash + worth(next level)
+        """
+        price = market["spot_eur_mwh" if self.kind == "battery" else "heat_eur_mwh"]
+        sold = price - value_of(self.cost_eur_mwh, market)
+        mw = np.broadcast_to(value_of(self.mw, market), price.shape)[0]
+        levels = np.linspace(0, self.mwh, MAX_LEVELS + 1)
+        worth = np.tile(-OFF_HALF_EUR_MWH * np.abs(levels - self.mwh / 2), (len(price), 1))
+        kept, edges, slopes = (1 - self.loss_per_h) * levels, MAX_LEVELS // pieces, {}
+        moves = {rate: self._moves(levels, kept, rate) for rate in np.unique(mw).tolist()}
+        for hour in reversed(range(len(mw))):
+            slopes[hour] = np.diff(worth[:, ::edges], axis=1) * pieces / self.mwh
+            options = [
+                worth @ onto - np.outer(price[:, hour], put) + np.outer(sold[:, hour], taken)
+                for onto, put, taken in moves[mw[hour]]
+            ]
+            worth = np.maximum.reduce(options)
+        return np.stack([slopes[hour] for hour in steps.tolist()], axis=1)
+
+    def _moves(self, levels: Floats, kept: Floats, mw: float) -> list[tuple[Floats, ...]]:
+        """Each has a matrix that interpolates at the next levels, and the MWh put in and taken."""
+        moves = []
+        for change in (self.efficiency * mw, -mw, 0):
+            after = np.clip(kept + change, 0, self.mwh)
+            onto = np.maximum(1 - np.abs(after - levels[:, None]) / levels[1], 0)
+            moves.append((onto, (after - kept).clip(0) / self.efficiency, (kept - after).clip(0)))
+        return moves  # type: ignore[return-value]

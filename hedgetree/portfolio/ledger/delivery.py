@@ -1,49 +1,63 @@
 """The cash of customers, assets and contracts. Arrays are paths by steps.
 
 Each is booked as if it traded all its power at the spot price. So they add up, and what the auction
-and imbalance cost comes on top.
+and imbalance cost comes on top. All that is unpaid at the horizon's end is paid then.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import reduce
+from operator import add
+from typing import TypeVar
 
 import numpy as np
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
+from hedgetree.market.calendar import last_steps, month_number
 from hedgetree.params.trading import SpotMarket
+from hedgetree.portfolio.formulas import Index, Market
 from hedgetree.portfolio.kind import Contract
-from hedgetree.portfolio.linear import Numbers
-from hedgetree.portfolio.params import Retail
-from hedgetree.portfolio.plant import Plant
-from hedgetree.portfolio.statement import Decisions, Market, step_length_h
-from hedgetree.portfolio.timeline import Timeline
+from hedgetree.portfolio.linear import Linear, Numbers
+from hedgetree.portfolio.plant import Gas, Plant, state_sales
+from hedgetree.portfolio.sales import Customers
+from hedgetree.portfolio.statement import Decisions, step_length_h
+from hedgetree.portfolio.supply import Supply
+from hedgetree.portfolio.timeline import PAYMENT_DAY, calendar_of
+
+Label = TypeVar("Label")
 
 
 @dataclass(frozen=True)
 class Booking:
     cash_eur: Floats
+    """What each step adds to the result."""
     power_mw: Floats
     """Delivered, or taken if negative."""
     bought_mw: Mapping[str, Floats]
     """By commodity, what else it pays the market's price for."""
+    indexed_mw: Mapping[Index, Floats] = field(default_factory=dict)
+    """What it pays an index for, through its formulas."""
+    unpaid_eur: Numbers = 0.0
+    """After each step: what it still owes, less what it is owed."""
 
     def exposure_mw(self, commodity: str) -> Numbers:
-        """What its cash gains in an hour if that price is a euro higher."""
-        return (self.power_mw if commodity == "power" else 0) - self.bought_mw.get(commodity, 0.0)
+        """What its cash gains in an hour if that hour's price is a euro higher."""
+        paid_mw = self.bought_mw.get(commodity, 0.0) + self.indexed_mw.get(Index(commodity), 0.0)
+        return (self.power_mw if commodity == "power" else 0) - paid_mw
+
+    def __add__(self, other: "Booking") -> "Booking":
+        return Booking(
+            self.cash_eur + other.cash_eur,
+            self.power_mw + other.power_mw,
+            _added(self.bought_mw, other.bought_mw),
+            _added(self.indexed_mw, other.indexed_mw),
+            self.unpaid_eur + other.unpaid_eur,
+        )
 
 
-def revenue_eur(retail: Retail, market: Market, unserved_heat_mw: Numbers = 0.0) -> Numbers:
-    """What is not served is not paid for."""
-    power_eur_h = (retail.power_eur_mwh or 0) * market.get("load_mw", 0.0)
-    heat_eur_h = retail.heat_eur_mwh * (market.get("heat_mw", 0.0) - unserved_heat_mw)
-    return step_length_h(market) * (power_eur_h + heat_eur_h)
-
-
-def book_sales(retail: Retail, market: Market, unserved_heat_mw: Numbers = 0.0) -> Booking:
-    spot = market["spot_eur_mwh"]
-    load_mw = np.broadcast_to(market.get("load_mw", 0.0), spot.shape)
-    cost_eur = step_length_h(market) * spot * load_mw
-    return Booking(revenue_eur(retail, market, unserved_heat_mw) - cost_eur, -load_mw, {})
+def _added(one: Mapping[Label, Floats], other: Mapping[Label, Floats]) -> dict[Label, Floats]:
+    return {**one, **other, **{key: one[key] + other[key] for key in one if key in other}}
 
 
 def book_plant(plant: Plant, decisions: Decisions) -> Booking:
@@ -51,26 +65,69 @@ def book_plant(plant: Plant, decisions: Decisions) -> Booking:
     power_mw = plant.value(terms.power_mw, decisions)
     cash_eur = plant.step.length_h * (spot * power_mw - plant.value(terms.cost_eur_h, decisions))
     bought_mw = {name: plant.value(mw, decisions) for name, mw in terms.bought.items()}
-    return Booking(cash_eur, power_mw, bought_mw)
+    indexed_mw = {index: plant.value(mw, decisions) for index, mw in terms.indexed.items()}
+    return Booking(cash_eur, power_mw, bought_mw, indexed_mw)
 
 
-def book_contract(
-    contract: Contract, supply: Plant, decisions: Decisions, timeline: Timeline
+def book_sales(
+    sales: Mapping[str, Customers], gas: Gas, market: Market, unserved_heat_mw: Numbers = 0.0
 ) -> Booking:
+    plant, day = state_sales(sales, gas, market, unserved_heat_mw), calendar_of(market, "day")
+    unpaid_eur = sum(
+        _unpaid_eur(
+            plant.step.length_h * plant.value(plant.parts[name].agreed_eur_h, {}),
+            paid_steps=np.searchsorted(day, day - customers.payment_days, "right"),
+        )
+        for name, customers in sales.items()
+        if customers.payment_days
+    )
+    return replace(book_plant(plant, {}), unpaid_eur=unpaid_eur)
+
+
+def revenue_eur(sales: Mapping[str, Customers], gas: Gas, market: Market) -> Floats:
+    plant = state_sales(sales, gas, market)
+    return -plant.step.length_h * plant.value(plant.total.agreed_eur_h, {})
+
+
+def book_supply(supply: Supply, market: Market, decisions: Decisions) -> Booking:
+    plants = {owner: supply.only(owner).state(market) for owner in supply.legs}
+    return reduce(add, (_book_leg(supply.legs[k], plant, decisions) for k, plant in plants.items()))
+
+
+def _book_leg(contract: Contract, plant: Plant, decisions: Decisions) -> Booking:
     """Besides its energy and true-ups, by the end of month k of K it has cost
 
     demand charge * k / K * the highest power so far
     """
-    booking = book_plant(supply, decisions)
-    bills_eur = np.zeros_like(booking.cash_eur)
-    for step, true_up in contract.true_ups(timeline.hours, supply.step.market).items():
-        bills_eur[:, step - 1] += true_up.bill_eur
-    if charge_eur_mw := supply.total.demand_charge_eur_mw:
-        month_ends = timeline.month_end_steps - 1
-        highest_mw = np.maximum.accumulate(booking.power_mw, axis=1)[:, month_ends]
-        elapsed = np.arange(1, len(month_ends) + 1) / len(month_ends)
-        bills_eur[:, month_ends] += np.diff(charge_eur_mw * elapsed * highest_mw, axis=1, prepend=0)
-    return replace(booking, cash_eur=booking.cash_eur - bills_eur)
+    booking, market, (terms,) = (
+        book_plant(plant, decisions),
+        plant.step.market,
+        plant.parts.values(),
+    )
+    day, month = calendar_of(market, "day"), calendar_of(market, "month")
+    charges_eur = np.zeros_like(booking.cash_eur)
+    for step, true_up in contract.true_ups(market).items():
+        charges_eur[:, step - 1] += true_up.bill_eur
+    if charge_eur_mw := terms.demand_charge_eur_mw:
+        ends = last_steps(month) - 1
+        highest_mw = np.maximum.accumulate(booking.power_mw, axis=1)[:, ends]
+        elapsed = np.arange(1, len(ends) + 1) / len(ends)
+        charges_eur[:, ends] += np.diff(charge_eur_mw * elapsed * highest_mw, axis=1, prepend=0)
+    billed_eur_h = terms.agreed_eur_h + terms.bought.get("power", Linear()) * market["spot_eur_mwh"]
+    bills_eur = plant.step.length_h * plant.value(billed_eur_h, decisions) + charges_eur
+    # From the payment day on, only the day's own month is unpaid.
+    days = range(day[0] - PAYMENT_DAY + 1, day[-1] + 1)
+    first_unpaid = np.array([month_number(date.fromordinal(d)) for d in days])[day - day[0]]
+    unpaid_eur = _unpaid_eur(bills_eur, np.searchsorted(month, first_unpaid))
+    return replace(booking, cash_eur=booking.cash_eur - charges_eur, unpaid_eur=unpaid_eur)
+
+
+def _unpaid_eur(bills_eur: Floats, paid_steps: Ints) -> Floats:
+    """`paid_steps` is by step: how many steps' bills have been paid by then."""
+    billed_eur = np.pad(np.cumsum(bills_eur, axis=1), ((0, 0), (1, 0)))
+    unpaid_eur = billed_eur[:, 1:] - billed_eur[:, paid_steps]
+    unpaid_eur[:, -1] = 0
+    return unpaid_eur
 
 
 def total_eur(

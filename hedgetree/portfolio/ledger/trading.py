@@ -41,6 +41,8 @@ class TradingCash:
     """Margins included."""
     gains_eur: Floats
     """The part of it that comes from price moves, and is 0 on average."""
+    unpaid_eur: Floats
+    """What forwards have delivered and is not yet paid. `cash_eur` counts it as paid."""
 
 
 def book_trading(
@@ -48,7 +50,8 @@ def book_trading(
 ) -> TradingCash:
     """`position_mw` is paths by trades by instruments, and includes what is held."""
     shape = len(marks[0].price_eur_mwh), max(len(mark.steps) for mark in marks)
-    flows_eur, gains_eur, tied_eur = np.zeros((3, *shape))
+    flows_eur, gains_eur, tied_eur, unpaid_eur = np.zeros((4, *shape))
+    steps = max((mark.steps for mark in marks), key=len)
     for index, (instrument, mark) in enumerate(zip(instruments, marks, strict=True)):
         wanted_mw = position_mw[:, : len(mark.trades), index]
         if not (instrument.held or wanted_mw.any()):
@@ -59,12 +62,22 @@ def book_trading(
         flows_eur[:, mark.trades] -= hours * cost_eur_mwh * traded_mw
         flows_eur[:, 0] += _margin_posted_eur(instrument, mark)
         _hold(instrument, mark, wanted_mw - forwards.held_mw, gains_eur, tied_eur)
+        if instrument.is_forward:
+            bought_mw = np.diff(wanted_mw, axis=1, prepend=instrument.held_mw)
+            cost_eur = hours * np.sum(bought_mw * prices[:, mark.trades], axis=1)
+            _owe(cost_eur, instrument.unpaid_share(steps), unpaid_eur)
         if forwards.held:
+            _owe(np.array([-forwards.worth_eur(0.0)]), forwards.unpaid_share(steps), unpaid_eur)
             _hold(forwards, mark, np.full_like(wanted_mw, forwards.held_mw), gains_eur, tied_eur)
             due = np.diff(forwards.paid_share(mark.steps), prepend=0)
             flows_eur[:, : len(due)] += due * forwards.worth_eur(prices[:, :1])
     cash_eur = np.cumsum(flows_eur + gains_eur, axis=1) - tied_eur
-    return TradingCash(cash_eur, np.cumsum(gains_eur, axis=1))
+    return TradingCash(cash_eur, np.cumsum(gains_eur, axis=1), unpaid_eur)
+
+
+def _owe(cost_eur: Floats, share: Floats, unpaid_eur: Floats) -> None:
+    moments = np.flatnonzero(share)
+    unpaid_eur[:, moments] += np.outer(cost_eur, share[moments])
 
 
 def opening_cash_eur(instruments: Sequence[Instrument], marks: Sequence[Marks]) -> float:

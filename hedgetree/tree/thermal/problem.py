@@ -9,7 +9,7 @@ from hedgetree.arrays import Floats
 from hedgetree.errors import InfeasibleError, UnboundedError
 from hedgetree.market.calendar import HOURS_PER_WEEK, midnight_utc
 from hedgetree.params.thermal import Delivery, ThermalParams
-from hedgetree.portfolio.plant import Offer
+from hedgetree.portfolio.supply import Offer
 from hedgetree.tree.problem import Plan, Problem, Values, require_within_limits
 from hedgetree.tree.solvers.guided import GuidedSolver
 from hedgetree.tree.thermal.case import Case, Mode

@@ -32,7 +32,7 @@ def replay(case: Case, offered_mwh: Floats, purchase_mwh: Floats, held_t: Floats
         money[1:] += offered * mode.earns_eur_mwh[1:] - output_mwh * mode.variable_cost_eur_mwh
     storage = purchase_mwh - use_mwh
     storage[0] += [fuel.initial_mwh for fuel in fuels]
-    emitted = use_mwh @ [fuel.co2_t_mwh for fuel in fuels]
+    emitted = use_mwh @ [fuel.co2_t_traded_mwh for fuel in fuels]
     emitted[0] = params.allowances.emitted_t
     lending, borrowing = weekly_growth(params.lending_rate), weekly_growth(params.borrowing_rate)
     for step in range(1, tree.steps + 1):

@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from hedgetree.arrays import Ints
+from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.indexes import index_column
 from hedgetree.portfolio.instruments import Instrument, month_instruments
-from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.plant import Plant, state_contract
-from hedgetree.portfolio.statement import Market, Variable
+from hedgetree.portfolio.plant import Plant
+from hedgetree.portfolio.sales import served
+from hedgetree.portfolio.statement import Terms, Total, Variable
+from hedgetree.portfolio.supply import Supply
 from hedgetree.portfolio.timeline import Timeline
 from hedgetree.tree.tree import Tree
 from hedgetree.tree.utility.layout import Layout
@@ -22,7 +25,7 @@ class Case:
 
     tree: Tree
     params: PortfolioParams
-    contract: Contract
+    contracts: Supply
     timeline: Timeline
     layout: Layout
 
@@ -32,26 +35,48 @@ class Case:
         return np.arange(1, len(self.tree))
 
     @cached_property
+    def _values(self) -> Market:
+        """By node. An index is what the node expects it to become."""
+        tree, values = self.tree, dict(self.tree.values)
+        nodes = tree.scenario_nodes[:, 1:]
+        for index, fixings in self.params.known_fixings.items():
+            column = index_column(index, fixings, self._on_scenarios(tree.values), {})
+            weighted = (tree.scenario_probability[:, None] * column).ravel()
+            values[index.column] = np.bincount(nodes.ravel(), weighted) / tree.probability
+        return values
+
+    def _on_scenarios(self, by_node: Market) -> Market:
+        nodes = self.tree.scenario_nodes[:, 1:]
+        return self.timeline.market({name: column[nodes] for name, column in by_node.items()})
+
+    @cached_property
     def market(self) -> Market:
         hour = self.tree.step[self.hours] - 1
         shared = {name: column[hour] for name, column in self.timeline.columns.items()}
-        return {name: column[self.hours] for name, column in self.tree.values.items()} | shared
+        values = {name: column[self.hours] for name, column in self._values.items()}
+        return served(self.params.site.demands, values | shared)
 
     @cached_property
     def scenario_market(self) -> Market:
         """Scenarios by hours."""
-        nodes = self.tree.scenario_nodes[:, 1:]
-        return self.timeline.market(
-            {name: column[nodes] for name, column in self.tree.values.items()}
-        )
+        return served(self.params.site.demands, self._on_scenarios(self._values))
+
+    @cached_property
+    def totals(self) -> list[Total]:
+        return [*self.assets.step.totals, *self.supply.step.totals]
+
+    @cached_property
+    def charged(self) -> Terms | None:
+        """The contract that has a demand charge."""
+        return next((t for t in self.supply.parts.values() if t.demand_charge_eur_mw), None)
 
     @cached_property
     def assets(self) -> Plant:
-        return self.params.site.state(self.market)
+        return self.params.site.state(self.market, is_relaxed=True)
 
     @cached_property
     def supply(self) -> Plant:
-        return state_contract(self.contract, self.params.gas, self.market)
+        return self.contracts.state(self.market)
 
     @cached_property
     def instruments(self) -> list[Instrument]:
@@ -61,4 +86,6 @@ class Case:
         """By node, the node that holds this decision."""
         if variable.decided == "step":
             return np.arange(len(self.tree))
-        return self.layout.day_ahead if variable.decided == "auction" else self.layout.declared
+        layout = self.layout
+        by_moment = {"auction": layout.day_ahead, "day": layout.daily, "month": layout.declared}
+        return by_moment[variable.decided]

@@ -11,6 +11,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.lp import pyo
 from hedgetree.lp.program import Part, new_part, rows
 from hedgetree.portfolio.instruments import Instrument, final_prices
+from hedgetree.portfolio.statement import Total
 from hedgetree.tree.utility.case import Case
 
 # Per ledger node, the terms that add up to the cash earned since the previous one.
@@ -18,6 +19,8 @@ Flows = defaultdict[int, list[Any]]
 # Per trade and product, in EUR per hour of delivery.
 Unpaid = defaultdict[tuple[int, int], Any]
 Bounds = tuple[float, float]
+# No plan gains this much by missing a total. With it, the decomposition always has a plan.
+MISS_EUR_MWH = 5_000
 
 
 @dataclass(frozen=True)
@@ -51,13 +54,15 @@ def finance_part(case: Case, trading: TradingNodes) -> Part:
     flows: Flows = defaultdict(list)
     unpaid = add_futures_trades(part, case, trading, flows)
     add_futures_expiry(part, case, trading, flows, unpaid)
-    if case.supply.total.demand_charge_eur_mw:
-        add_demand_charge(part, case, flows)
+    if case.charged:
+        add_demand_charge(part, case, case.charged.demand_charge_eur_mw, flows)
     if case.supply.total.volume_mw.factors:
         add_delivered_energy(part, case)
     else:
         add_price_shift(part, case, flows)
-        add_true_ups(part, case, flows)
+    add_true_ups(part, case, flows)
+    for total in case.totals:
+        add_total(part, case, total, flows)
     add_cash(part, case, flows)
     return part
 
@@ -138,7 +143,7 @@ def add_futures_expiry(
             flows[node].append(instrument.forwards.worth_eur(final))
 
 
-def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
+def add_demand_charge(part: Part, case: Case, charge_eur_mw: float, flows: Flows) -> None:
     """By the end of month k of K, charge * k / K * highest volume has been paid.
 
     So month k pays charge / K * (highest + (k - 1) * its rise during the month).
@@ -156,7 +161,7 @@ def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
         before = int(layout.previous_stretch[node])
         part.linking.highest_so_far.add(highest[node] == highest[before] + part.opening_rise[node])
 
-    rate_eur_mw = case.supply.total.demand_charge_eur_mw / case.params.months
+    rate_eur_mw = charge_eur_mw / case.params.months
     ends = np.r_[0, case.timeline.month_end_steps]
     for months_before, (opening, end) in enumerate(pairwise(ends)):
         nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)
@@ -167,11 +172,30 @@ def add_demand_charge(part: Part, case: Case, flows: Flows) -> None:
 
 
 def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
-    for step, true_up in case.contract.true_ups(case.timeline.hours, case.scenario_market).items():
-        nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
-        for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
-            spared = float(true_up.unpriced_mwh[scenario]) * part.price_shift
-            flows[node].append(spared - float(true_up.bill_eur[scenario]))
+    for owner, leg in case.contracts.legs.items():
+        is_shifted = owner in case.contracts.offered and not case.supply.total.volume_mw.factors
+        for step, true_up in leg.true_ups(case.scenario_market).items():
+            nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
+            for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
+                spared = (
+                    float(true_up.unpriced_mwh[scenario]) * part.price_shift if is_shifted else 0
+                )
+                flows[node].append(spared - float(true_up.bill_eur[scenario]))
+
+
+def add_total(part: Part, case: Case, total: Total, flows: Flows) -> None:
+    """On each scenario:  low <= the sum over its stretches + lacking - excess <= high"""
+    in_stretch, rules = pyo.Var(case.layout.stretches.tolist()), pyo.ConstraintList()
+    lacking, excess = (pyo.Var(case.layout.stretches.tolist(), bounds=(0, None)) for _ in range(2))
+    for name, variable in {"": in_stretch, ", lacking": lacking, ", excess": excess}.items():
+        part.add_component(total.name + name, variable)
+    part.linking.add_component(total.name, rules)
+    for steps, low, high in total.spans(case.timeline.columns["month"]):
+        stretches = case.layout.stretch[case.tree.scenario_nodes[:, 1:][:, steps]]
+        for last, scenario in zip(*np.unique(stretches[:, -1], return_index=True), strict=True):
+            mwh = pyo.quicksum(in_stretch[n] for n in np.unique(stretches[scenario]).tolist())
+            rules.add((low, mwh + lacking[last] - excess[last], high))
+            flows[int(last)].append(-MISS_EUR_MWH * (lacking[last] + excess[last]))
 
 
 def add_price_shift(part: Part, case: Case, flows: Flows) -> None:

@@ -15,6 +15,8 @@ class Layout:
 
     day_ahead: Ints
     """Owner of the node's spot and contract volume."""
+    daily: Ints
+    """Owner of a volume that is the same all day."""
     declared: Ints
     """Owner of the node's declared volume."""
     piece: Ints
@@ -48,6 +50,9 @@ def build_layout(tree: Tree, timeline: Timeline) -> Layout:
     stretch, previous_stretch = _next_and_previous(tree, ends_stretch)
     return Layout(
         day_ahead=_owners(tree.ancestor(timeline.auction_step), tree.step),
+        daily=_owners(
+            tree.ancestor(timeline.auction_step), np.r_[0, timeline.hours.day + 1][tree.step]
+        ),
         declared=_owners(declaring, tree.step),
         piece=_owners(declaring, month + 1),
         ledger=ledger,

@@ -6,9 +6,8 @@ import numpy as np
 
 from hedgetree.arrays import Bools, Floats
 from hedgetree.lp.stencil import Stencil
-from hedgetree.portfolio.ledger.delivery import revenue_eur
 from hedgetree.portfolio.linear import Key, Linear
-from hedgetree.portfolio.plant import Plant
+from hedgetree.portfolio.plant import Plant, state_sales
 from hedgetree.tree.utility.case import Case
 
 
@@ -65,25 +64,33 @@ class Stamper:
 
 def operations_part(case: Case) -> Stencil:
     model = Stencil()
-    assets_mw, _ = add_statement(model, case, case.assets)
-    contract_mw, priced_mw = add_statement(model, case, case.supply)
-    add_balance(model, case, assets_mw + contract_mw)
-    _book(model, case, model.data(revenue_eur(case.params.revenue, case.market)))
+    assets, supply = (
+        add_statement(model, case, case.assets),
+        add_statement(model, case, case.supply),
+    )
+    power_mw = assets.expression(case.assets.total.power_mw) + supply.expression(
+        case.supply.total.power_mw
+    )
+    add_balance(model, case, power_mw)
+    sales = state_sales(case.params.customers, case.params.gas, case.market)
+    _book(model, case, model.data(-sales.value(sales.total.cost_eur_h, {})))
     if case.supply.total.volume_mw.factors:
-        model.add_to("taken", case.layout.ledger[1:], priced_mw)
-    if case.supply.total.demand_charge_eur_mw:
-        add_highest_volume(model, case, contract_mw)
+        model.add_to(
+            "taken", case.layout.ledger[1:], supply.expression(case.supply.total.volume_mw)
+        )
+    for stamper, plant in ((assets, case.assets), (supply, case.supply)):
+        for total in plant.step.totals:
+            model.add_to(total.name, case.layout.stretch[1:], stamper.expression(total.body))
+    if case.charged:
+        add_highest_volume(model, case, case.charged.power_mw, supply)
     return model
 
 
 def assets_part(case: Case) -> Stencil:
     """The assets alone, selling at the spot price. `operations_part` begins with the same rows."""
     model = Stencil()
-    _book(
-        model,
-        case,
-        model.data(case.market["spot_eur_mwh"]) * add_statement(model, case, case.assets)[0],
-    )
+    power_mw = add_statement(model, case, case.assets).expression(case.assets.total.power_mw)
+    _book(model, case, model.data(case.market["spot_eur_mwh"]) * power_mw)
     return model
 
 
@@ -91,8 +98,8 @@ def _book(model: Stencil, case: Case, amount_eur: Any) -> None:
     model.add_to("operating_cash", case.layout.ledger[1:], amount_eur)
 
 
-def add_statement(model: Stencil, case: Case, plant: Plant) -> tuple[Any, Any]:
-    """Its rows and its cost. Returns its net power, and the volume that its price is paid on."""
+def add_statement(model: Stencil, case: Case, plant: Plant) -> Stamper:
+    """Its rows and its cost."""
     stamper = Stamper(model, case, plant)
     for row in plant.step.rows:
         low, high = (bound if np.isfinite(bound) else None for bound in (row.low, row.high))
@@ -101,19 +108,19 @@ def add_statement(model: Stencil, case: Case, plant: Plant) -> tuple[Any, Any]:
             high = model.data(np.where(stamper.step <= free_steps, np.inf, row.high))
         model.require((low, stamper.expression(row.body), high), stamper.links_months(row.body))
     _book(model, case, -stamper.expression(plant.total.cost_eur_h))
-    return stamper.expression(plant.total.power_mw), stamper.expression(plant.total.volume_mw)
+    return stamper
 
 
-def add_highest_volume(model: Stencil, case: Case, volume: Any) -> None:
+def add_highest_volume(model: Stencil, case: Case, volume: Linear, stamper: Stamper) -> None:
     """highest volume so far >= each hour's volume, and it never falls within a month."""
-    layout, most_mw = case.layout, _largest_power_mw(case.supply)
+    layout, most_mw = case.layout, float(np.max(case.supply.step.extremes(volume)[1]))
     # The rows imply this bound. Resting on it, a highest volume stays out of the simplex basis.
     least_mw = np.zeros(len(case.tree))
-    least_mw[case.hours] = case.supply.step.extremes(case.supply.total.power_mw)[0]
+    least_mw[case.hours] = case.supply.step.extremes(volume)[0]
     nodes = case.tree.scenario_nodes
     least_mw[nodes] = np.maximum.accumulate(least_mw[nodes], axis=1)
     highest = model.var("highest_volume", layout.stretch[1:], lower=least_mw[1:], upper=most_mw)
-    model.require(highest >= volume)
+    model.require(highest >= stamper.expression(volume))
     before = layout.previous_stretch[layout.stretches]
     same_month = layout.piece[layout.stretches] == layout.piece[before]
     model.require(

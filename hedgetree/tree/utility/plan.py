@@ -11,8 +11,9 @@ from hedgetree.portfolio.instruments import describe, final_prices
 from hedgetree.portfolio.ledger import delivery
 from hedgetree.portfolio.ledger.trading import Marks, book_trading, opening_cash_eur
 from hedgetree.portfolio.linear import Linear
-from hedgetree.portfolio.plant import CONTRACT, Plant, state_contract
+from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.statement import Decisions
+from hedgetree.portfolio.supply import CONTRACT
 from hedgetree.tree.problem import Plan, Values, require_within_limits
 from hedgetree.tree.utility.case import Case
 from hedgetree.tree.utility.finance import TradingNodes
@@ -37,11 +38,9 @@ def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
 
     market = case.scenario_market
     decisions = {name: column[tree.scenario_nodes[:, 1:]] for name, column in by_node.items()}
-    assets, supply = params.site.state(market), state_contract(case.contract, params.gas, market)
+    assets, supply = params.site.state(market, is_relaxed=True), case.contracts.state(market)
     require_within_limits(_violations(case, assets, supply, decisions, held_mw))
-    cash_eur = _delivery_cash_eur(case, assets, supply, decisions) + _trading_cash_eur(
-        case, held_mw
-    )
+    cash_eur = _delivery_cash_eur(case, assets, decisions) + _trading_cash_eur(case, held_mw)
     summary = _summary(case, by_node)
     by_asset = {name: by_node[name][1:] for name in case.assets.step.variables if params.assets}
     likeliest = int(np.argmax(tree.scenario_probability))
@@ -60,13 +59,13 @@ def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
     )
 
 
-def _delivery_cash_eur(case: Case, assets: Plant, supply: Plant, decisions: Decisions) -> Floats:
+def _delivery_cash_eur(case: Case, assets: Plant, decisions: Decisions) -> Floats:
     """Scenarios by risk dates, as the ledger books it."""
     params, market = case.params, case.scenario_market
     bookings = [
-        delivery.book_sales(params.revenue, market),
+        delivery.book_sales(params.customers, params.gas, market),
         delivery.book_plant(assets, decisions),
-        delivery.book_contract(case.contract, supply, decisions, case.timeline),
+        delivery.book_supply(case.contracts, market, decisions),
     ]
     flows_eur = delivery.total_eur(bookings, -decisions["spot_mw"], params.spot, market)
     return np.cumsum(flows_eur, axis=1)[:, case.timeline.risk_steps - 1]
@@ -105,8 +104,9 @@ def _violations(
     case: Case, assets: Plant, supply: Plant, decisions: Decisions, held_mw: Floats
 ) -> Iterator[tuple[str, Floats]]:
     """Scenario by scenario, without the layout that the model's rows rest on."""
-    yield from assets.step.violations(decisions)
-    yield from supply.step.violations(decisions)
+    for step in (assets.step, supply.step):
+        yield from step.violations(decisions)
+        yield from step.total_violations(decisions)
     for name, variable in assets.step.variables.items():
         if variable.anchor is not None:
             yield (

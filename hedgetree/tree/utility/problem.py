@@ -5,10 +5,8 @@ import numpy as np
 from hedgetree.errors import InfeasibleError
 from hedgetree.lp.program import compile_parts
 from hedgetree.market.calendar import Hours
-from hedgetree.portfolio.kind import Contract
-from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.plant import offer_of
+from hedgetree.portfolio.supply import Supply
 from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.tree.problem import Problem
 from hedgetree.tree.solvers.decomposition import DecomposingSolver
@@ -23,19 +21,19 @@ from hedgetree.tree.utility.plan import plan_of
 TOLERANCE_MW = 1e-7
 
 
-def _case(tree: Tree, params: PortfolioParams, contract: Contract) -> Case:
+def _case(tree: Tree, params: PortfolioParams, contracts: Supply) -> Case:
     hours, forward = (
         Hours(params.start, params.end_day),
         tree.mean_by_step(tree.values["spot_eur_mwh"]),
     )
     timeline = build_timeline(hours, params.spot.auction_days, params.risk_dates, forward[1:])
-    case = Case(tree, params, contract, timeline, build_layout(tree, timeline))
+    case = Case(tree, params, contracts, timeline, build_layout(tree, timeline))
     _require_enough_heat(case)
     return case
 
 
 def shared_dispatch(tree: Tree, params: PortfolioParams) -> Dispatch | None:
-    case = _case(tree, params, NoContract(kind="none"))
+    case = _case(tree, params, Supply({}, {}, params.gas))
     if not case.assets.step.rows:
         return None
     probability = tree.probability[case.layout.ledger_nodes[1:]]
@@ -43,7 +41,7 @@ def shared_dispatch(tree: Tree, params: PortfolioParams) -> Dispatch | None:
 
 
 def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
-    case = _case(tree, params, params.contracts[contract])
+    case = _case(tree, params, params.supply(contract))
     timeline = case.timeline
     trading = trading_nodes(case)
     return Problem(
@@ -52,7 +50,7 @@ def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Probl
         step_ends=timeline.hours.step_ends,
         plan=lambda values: plan_of(case, trading, values),
         fast_solver=DecomposingSolver,
-        offer=offer_of(case.contract, case.supply, tree.probability[case.hours]),
+        offer=case.contracts.offer(case.market, tree.probability[case.hours]),
     )
 
 

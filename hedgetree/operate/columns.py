@@ -1,0 +1,65 @@
+"""The market as a portfolio's statements read it: with its own demand, indexes and outages."""
+
+from collections import ChainMap
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.market.calendar import Hours
+from hedgetree.market.products import PRICE_COLUMNS
+from hedgetree.operate.forecasts import PRICE, Expectations, OnDemand
+from hedgetree.operate.operator import Views
+from hedgetree.operate.outages import as_known, simulate_outages
+from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.indexes import Fixings, index_column, known_column
+from hedgetree.portfolio.kind import Sight, availability_column
+from hedgetree.portfolio.plant import Site
+from hedgetree.portfolio.sales import served
+
+Columns = dict[str, Callable[[], Floats]]
+
+
+def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
+    actual: Columns = {}
+    today: Columns = {}
+    tomorrow: Columns = {}
+    for index, fixings in site.fixings.items():
+        given = index, fixings, seen.views.actual, seen.paths.outlook
+        actual[index.column] = cache(partial(index_column, *given))
+        today[index.column] = tomorrow[index.column] = cache(partial(known_column, *given))
+    seeds = seen.paths.seeds or [[path] for path in range(len(seen.paths))]
+    for name, asset in site.assets.items():
+        if asset.outages:
+            column = availability_column(f"assets.{name}")
+            actual[column] = cache(partial(simulate_outages, name, asset, seeds, len(hours)))
+            today[column] = partial(_known, actual[column], hours, 1)
+            tomorrow[column] = partial(_known, actual[column], hours, 2)
+    added = [actual] * 3 if seen.is_exact else [actual, today, tomorrow]
+    markets = map(_with_columns, vars(seen.views).values(), added)
+    return Views(*(served(site.demands, market) for market in markets))
+
+
+def _known(available: Callable[[], Floats], hours: Hours, days_before: int) -> Floats:
+    return as_known(available(), hours, days_before)
+
+
+def _with_columns(market: Market, columns: Columns) -> Market:
+    return ChainMap(OnDemand(columns, lambda name: columns[name]()), market)  # type: ignore[arg-type]
+
+
+def sight_of(views: Views, seen: Expectations, fixings: Fixings, hours: Hours) -> Sight:
+    """A month is declared at the fuel prices and indexes of its first day."""
+    month_ahead, day_ahead = seen.nomination_prices()
+    first_hour = np.searchsorted(hours.month, hours.month)
+    moving = {*PRICE_COLUMNS.values(), *(index.column for index in fixings)} & set(views.today)
+    declaring: Columns = {name: partial(_at, views.today, name, first_hour) for name in moving}
+    return Sight(
+        _with_columns(views.today, declaring | {PRICE: lambda: month_ahead}),
+        _with_columns(views.today, {PRICE: lambda: day_ahead}),
+    )
+
+
+def _at(market: Market, name: str, hours: np.ndarray) -> Floats:
+    return market[name][:, hours]

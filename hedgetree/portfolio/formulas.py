@@ -1,0 +1,181 @@
+"""Values that change: profiles by the calendar, and formulas of market prices."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from hedgetree.market.products import PRICE_COLUMNS
+from hedgetree.params.base import Count, Day, NonNegative, Number, Positive, Section
+from hedgetree.portfolio.linear import Numbers
+
+Market = Mapping[str, np.ndarray]
+"""The value columns, and the timeline's `step_h`, `peak`, `day`, `month` and `forward_eur_mwh`."""
+Found = TypeVar("Found")
+Months = Annotated[Count, Field(le=36)]
+
+
+class ByMonth(Section):
+    by_month: Annotated[list[Number], Field(min_length=12, max_length=12)]
+
+    @property
+    def lowest(self) -> float:
+        return min(self.by_month)
+
+    def at(self, market: Market) -> Numbers:
+        return np.array(self.by_month)[market["month"].astype(np.int64) % 12]
+
+
+class FromDates(Section):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    dated: Annotated[dict[Day, Number], Field(alias="from", min_length=1)]
+
+    @property
+    def lowest(self) -> float:
+        return min(self.dated.values())
+
+    @property
+    def first_day(self) -> date:
+        return min(self.dated)
+
+    def at(self, market: Market) -> Numbers:
+        """The parameters' checks make sure that the first date has begun wherever it counts."""
+        days = sorted(self.dated)
+        later = [day.toordinal() for day in days[1:]]
+        values = np.array([self.dated[day] for day in days])
+        return values[np.searchsorted(later, market["day"], "right")]
+
+
+def _form(given: Any) -> str:
+    if isinstance(given, Section):
+        return type(given).__name__
+    if not isinstance(given, dict):
+        return "number"
+    return "ByMonth" if "by_month" in given else "FromDates" if "from" in given else "Formula"
+
+
+_Profiles = Annotated[ByMonth, Tag("ByMonth")] | Annotated[FromDates, Tag("FromDates")]
+_NO_FORMULA = Discriminator(
+    _form,
+    custom_error_type="profile",
+    custom_error_message="give a number, {by_month: [12 numbers]} or {from: {date: number}}",
+)
+Profile = Annotated[Annotated[Number, Tag("number")] | _Profiles, _NO_FORMULA]
+
+
+class Index(NamedTuple):
+    """A market price as a formula reads it: the step's own, or else a mean."""
+
+    commodity: str
+    months: tuple[int, int, int] | None = None
+    on: str = "spot"
+
+    @property
+    def column(self) -> str:
+        own = PRICE_COLUMNS[self.commodity]
+        return own if self.months is None else f"{own} {self.on} {self.months}"
+
+
+class Formula(Section):
+    base: Profile = 0
+    spot: Number = 0
+    gas: Number = 0
+    co2: Number = 0
+    floor: Number | None = None
+    cap: Number | None = None
+    months: tuple[Months, Annotated[int, Field(ge=-12, le=36)], Months] | None = None
+    """The window's length, the lag from its end to the period, and the period's length."""
+    on: Literal["spot", "forward"] = "spot"
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        if self.floor is not None and self.cap is not None and self.floor > self.cap:
+            raise ValueError("floor lies above cap; swap them")
+        if self.months and 12 % self.months[2]:
+            raise ValueError("periods begin in January, so the last of months must divide 12")
+        if self.on == "forward" and (self.months is None or self.months[1] < 0):
+            raise ValueError("on: forward needs months, with a lag of 0 or more, such as [6, 0, 3]")
+        return self
+
+    @property
+    def weights(self) -> dict[Index, float]:
+        given = {"power": self.spot, "gas": self.gas, "co2": self.co2}
+        return {Index(name, self.months, self.on): w for name, w in given.items() if w}
+
+    def at(self, market: Market) -> Numbers:
+        return self.with_slopes(market)[0]
+
+    def with_slopes(self, market: Market) -> tuple[Numbers, dict[Index, Numbers]]:
+        """base + the sum of weight * index, held within floor and cap. Where these hold it, it
+        follows no index."""
+        terms = (weight * market[index.column] for index, weight in self.weights.items())
+        free = sum(terms, value_of(self.base, market))
+        if self.floor is None and self.cap is None:
+            return free, dict(self.weights)
+        held = np.clip(free, self.floor, self.cap)
+        return held, {index: weight * (held == free) for index, weight in self.weights.items()}
+
+
+Value = float | ByMonth | FromDates | Formula
+
+
+def value_of(amount: Value, market: Market) -> Numbers:
+    return amount.at(market) if isinstance(amount, Section) else amount
+
+
+def scaled(amount: Value, factor: float) -> Value:
+    """Of a formula, only its base."""
+    if isinstance(amount, ByMonth):
+        return ByMonth(by_month=[factor * value for value in amount.by_month])
+    if isinstance(amount, FromDates):
+        return amount.model_copy(update={"dated": {d: factor * v for d, v in amount.dated.items()}})
+    if isinstance(amount, Formula):
+        return amount.model_copy(update={"base": scaled(amount.base, factor)})
+    return factor * amount
+
+
+def _not_below_zero(amount: Value) -> Value:
+    if isinstance(amount, ByMonth | FromDates) and amount.lowest < 0:
+        raise ValueError("none of its values may be below 0")
+    return amount
+
+
+def _above_zero(amount: Value) -> Value:
+    if isinstance(amount, ByMonth | FromDates) and amount.lowest <= 0:
+        raise ValueError("all of its values must be above 0")
+    return amount
+
+
+_Formulas = _Profiles | Annotated[Formula, Tag("Formula")]
+Price = Annotated[Annotated[Number, Tag("number")] | _Formulas, Discriminator(_form)]
+Cost = Annotated[
+    Annotated[NonNegative, Tag("number")] | _Formulas,
+    Discriminator(_form),
+    AfterValidator(_not_below_zero),
+]
+Capacity = Annotated[
+    Annotated[NonNegative, Tag("number")] | _Profiles, _NO_FORMULA, AfterValidator(_not_below_zero)
+]
+Ratio = Annotated[
+    Annotated[Positive, Tag("number")] | _Profiles, _NO_FORMULA, AfterValidator(_above_zero)
+]
+
+
+def found_in(given: object, kind: type[Found], key: str = "") -> Iterator[tuple[str, Found]]:
+    """All of a type within some parameters, with their keys."""
+    if isinstance(given, kind):
+        yield key, given
+    if isinstance(given, Section | Mapping):
+        for name, part in dict(given).items():
+            yield from found_in(part, kind, f"{key}.{name}" if key else str(name))
+    elif isinstance(given, list | tuple):
+        for part in given:
+            yield from found_in(part, kind, key)
+
+
+def indexes_in(given: object) -> dict[Index, str]:
+    """With a key that reads each."""
+    return {index: key for key, formula in found_in(given, Formula) for index in formula.weights}

@@ -1,0 +1,79 @@
+"""What a portfolio's plan assumes or leaves out. Parameters are as any release stored them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from hedgetree.portfolio.kind import has_constant_fuel_cost, supplies_the_load
+from hedgetree.report.content import View
+
+AS_TRADED = (
+    "Gas is taken as traded, without {}. Plants burn a tenth more than that: set it to 1.108."
+)
+Stored = Mapping[str, Any]
+
+
+def of_portfolio(view: View) -> Iterator[str]:
+    params, assets = view.params, view.params.get("assets")
+    offers = {**params["contracts"], **params.get("signed", {})}
+    yield from _fixed_prices(params)
+    for name, offer in offers.items():
+        if offer.get("demand_charge_eur_mw"):
+            yield (
+                f"The demand charge of {name}, {offer['demand_charge_eur_mw']:,.0f} EUR/MW, is "
+                f"taken to be for the whole horizon of {params['months']} months, not for a year."
+            )
+    yield from _fuel(params)
+    if assets and any(map(supplies_the_load, offers.values())):
+        yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
+    if view.is_on_paths and (hours := view.plans["unserved_heat_hours"].iloc[0]) >= 0.01:
+        yield f"Heat demand exceeds the plant in {hours:.2g} hours on an average path."
+    yield from _early_months(view)
+    if "results" in view.tables:
+        yield from left_out_of_the_tree(assets or {}, ("min_up_h", "min_down_h", "outages"))
+    fails = view.is_on_paths and any(asset.get("outages") for asset in (assets or {}).values())
+    rest = "fees, taxes, balancing markets and the default of a counterparty."
+    yield f"Grid {rest}" if fails else f"Outages, grid {rest}"
+
+
+def _fixed_prices(params: Stored) -> Iterator[str]:
+    """Few heat prices are fixed, and a hedge of what a clause passes on is a bet."""
+    if params.get("sales") is None and "retail" in params:
+        yield (
+            "All customers pay fixed retail prices, and none takes gas. If some prices follow the "
+            "market, as in a heat clause, state them in `sales`, or the orders hedge them twice."
+        )
+    sales = params.get("sales") or {}
+    prices = {name: group["price_eur_mwh"] for name, group in sales.items()}
+    if fixed := [name for name, price in prices.items() if not _follows_the_market(price)]:
+        yield f"The prices of {', '.join(fixed)} stay fixed, whatever the market does."
+
+
+def _follows_the_market(price: Any) -> bool:
+    return isinstance(price, dict) and any(price.get(name) for name in ("spot", "gas", "co2"))
+
+
+def _fuel(params: Stored) -> Iterator[str]:
+    if (assets := params.get("assets")) is None:
+        yield "The plant burns its fuel at a constant cost here, so fuel risk is left out."
+        return
+    if constant := [name for name, asset in assets.items() if has_constant_fuel_cost(asset)]:
+        yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
+    burns = any(a.get("gas_per_power") or a.get("gas_per_heat") for a in assets.values())
+    if burns and params["gas"].get("gross_per_net", 1) == 1:
+        yield AS_TRADED.format("gas.gross_per_net")
+
+
+def _early_months(view: View) -> Iterator[str]:
+    if "orders" in view.tables:
+        rows = view.rows("orders")
+        early = rows[rows["delivery_month"] < str(view.params["start"])[:7]]
+        if (early["trade_mw"] != 0).any():
+            yield (
+                "Orders for months before the start hedge price formulas. Enter them in "
+                "futures.held: in the deal list, such months are taken for earlier deliveries."
+            )
+
+
+def left_out_of_the_tree(plants: Mapping[str, Stored], keys: tuple[str, ...]) -> Iterator[str]:
+    if given := [key for key in keys if any(plant.get(key) for plant in plants.values())]:
+        yield f"The tree runs units in part, and leaves out {', '.join(given)}."
