@@ -14,13 +14,15 @@ import pandas as pd
 import hedgetree
 from hedgetree import files
 from hedgetree.advice.ranking import with_ranking
-from hedgetree.params.load import parse_yaml, yaml_text
+from hedgetree.errors import HedgetreeError
+from hedgetree.params.load import Layer, parse_yaml, yaml_text
 from hedgetree.report import changes, orders, page
 from hedgetree.report.content import View
 from hedgetree.report.terminal import decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
+from hedgetree.studies.params import resolve
 from tasks import STEPS
 from tasks.project import (
     METRICS,
@@ -102,7 +104,7 @@ def _git_commit() -> str:
 def view_of(run: Tables, study: str) -> View:
     provenance = run["runs"].iloc[0]
     view = View.of(run, study, parse_yaml(provenance["params_yaml"], "runs")[study])
-    if provenance["hedgetree_version"] in RELEASES_WITHOUT_RANKING:
+    if _version(run) in RELEASES_WITHOUT_RANKING:
         return replace(view, tables=with_ranking(view.tables, view.params["risk"]))
     return view
 
@@ -113,9 +115,24 @@ def chapters_of(run: Tables) -> list[page.Chapter]:
         previous = None
         with suppress(StoreBusyError):
             if previous_id := runs.previous_run_id(STORE, run["runs"].iloc[0], study):
-                previous = view_of(runs.load_run(STORE, previous_id, changes.TABLES), study)
+                earlier = runs.load_run(STORE, previous_id, changes.TABLES)
+                previous = view_of(earlier, study)
+                if _version(earlier) != _version(run) == hedgetree.__version__:
+                    previous = _with_new_defaults(previous, study)
         chapters.append(page.chapter(study, view_of(run, study), previous))
     return chapters
+
+
+def _version(run: Tables) -> str:
+    return str(run["runs"]["hedgetree_version"].iloc[0])
+
+
+def _with_new_defaults(view: View, study: str) -> View:
+    """A key that a release has added is no change of the user's."""
+    with suppress(HedgetreeError):
+        params = resolve([Layer("runs", {study: view.params})]).of_study(study)
+        return replace(view, params=params.model_dump(mode="json"))
+    return view
 
 
 def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:

@@ -1,5 +1,6 @@
 """Exposure follows the formulas, and cash moves when it is paid."""
 
+import warnings
 from datetime import date
 from functools import cache
 
@@ -89,7 +90,7 @@ def test_a_clause_is_a_position_in_the_open_months_of_its_window(as_of, open_day
     }
     assert (exposed / (0.5 * heat_gwh)).to_dict() == pytest.approx(shares, rel=0.02)
     orders = advice.tables["order_list"].query("commodity == 'gas'").set_index("product")["lots"]
-    assert orders["Nov-26"] < 0
+    assert orders["Nov-26 Base"] < 0
     result = advice.tables["out_of_sample"].set_index("rule")["expected_cash_eur"]["no_hedge"]
     unindexed = advice_of(sales(120, 0), {"as_of": as_of}).tables["out_of_sample"]
     price = (result - unindexed.set_index("rule")["expected_cash_eur"]["no_hedge"]) / heat_gwh / 500
@@ -109,6 +110,14 @@ def test_a_clause_on_forwards_is_a_position_in_its_period_until_it_has_fixed():
     figures = advice.tables["out_of_sample"].set_index("rule")
     risk_eur = figures["expected_cash_eur"] + figures["cvar_eur"]
     assert risk_eur["plan"] < 0.5 * risk_eur["no_hedge"]
+
+
+def test_a_month_that_the_history_lacks_is_named():
+    history, clause = world()[0], sales(120, {"gas": 1, "months": [6, 3, 3]})
+    gas = history.frames["gas"]
+    gapped = History({**history.frames, "gas": gas[gas["time"].dt.strftime("%Y-%m") != "2026-05"]})
+    with pytest.raises(api.HedgetreeError, match=r"sales\.heat.* gas prices of 2026-05"):
+        STUDY.completed(params_with({"utility": TOWN | clause}).utility, gapped)
 
 
 def test_allowances_are_one_stock(tmp_path):
@@ -160,13 +169,18 @@ def test_heat_that_cannot_be_served_meets_no_limits():
         assert not api.advise(model).meets_limits
 
 
-def test_a_position_beyond_its_limit_meets_no_limits():
-    held = [{"month": "2027-01", "product": "base", "mw": 500, "price_eur_mwh": 80}]
-    tables = advice_of(
-        {"as_of": "2027-01-01", "futures": {"held": held}, "start": "2027-01-01"}
-    ).tables
-    beyond = tables["orders"]["target_mw"].abs().max() > 120
-    assert tables["ranking"]["meets_limits"].item() != beyond
+@pytest.mark.parametrize(("mw", "meets_limits"), [(100, True), (500, False)])
+def test_a_position_beyond_its_limit_meets_no_limits(mw, meets_limits):
+    """The month is in delivery, so it cannot be sold."""
+    held = [{"month": "2027-01", "product": "base", "mw": mw, "price_eur_mwh": 80}]
+    town = TOWN | SMALL | {"start": "2027-01-18", "as_of": "2027-01-18", "months": 1}
+    model = api.fit("utility", params={"utility": town | {"futures": {"held": held}}})
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        assert api.advise(model).meets_limits == meets_limits
+    assert (
+        any("500 stays beyond futures.limit_mw" in str(w.message) for w in warned) != meets_limits
+    )
 
 
 def test_an_offer_for_the_whole_load_brings_no_load_back():

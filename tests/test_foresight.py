@@ -170,6 +170,11 @@ def test_the_command_names_the_balance_and_its_first_hours(tmp_path):
         ({"contracts": {"b": {"kind": "bundle", "of": ["x"]}}}, lambda f: f, "b.of names x"),
         ({"contracts": {"s": OFFERS[-1] | {"total_mwh": [1e4, 2e4]}}}, lambda f: f, "0 to 855 MWh"),
         ({"contracts": {"s": OFFERS[0] | {"begin": "2027-01-01"}}}, lambda f: f, "on no day"),
+        (
+            {"contracts": {"new": OFFERS[0]}, "signed": {"old": OFFERS[1]}},
+            lambda f: f,
+            "two contracts",
+        ),
     ],
 )
 def test_bad_input_is_named(tmp_path, changes, edit, message):

@@ -21,8 +21,8 @@ class ByMonth(Section):
     by_month: Annotated[list[Number], Field(min_length=12, max_length=12)]
 
     @property
-    def lowest(self) -> float:
-        return min(self.by_month)
+    def numbers(self) -> list[float]:
+        return self.by_month
 
     def at(self, market: Market) -> Numbers:
         return np.array(self.by_month)[market["month"].astype(np.int64) % 12]
@@ -34,8 +34,8 @@ class FromDates(Section):
     dated: Annotated[dict[Day, Number], Field(alias="from", min_length=1)]
 
     @property
-    def lowest(self) -> float:
-        return min(self.dated.values())
+    def numbers(self) -> list[float]:
+        return list(self.dated.values())
 
     @property
     def first_day(self) -> date:
@@ -138,13 +138,13 @@ def scaled(amount: Value, factor: float) -> Value:
 
 
 def _not_below_zero(amount: Value) -> Value:
-    if isinstance(amount, ByMonth | FromDates) and amount.lowest < 0:
+    if isinstance(amount, ByMonth | FromDates) and min(amount.numbers) < 0:
         raise ValueError("none of its values may be below 0")
     return amount
 
 
 def _above_zero(amount: Value) -> Value:
-    if isinstance(amount, ByMonth | FromDates) and amount.lowest <= 0:
+    if isinstance(amount, ByMonth | FromDates) and min(amount.numbers) <= 0:
         raise ValueError("all of its values must be above 0")
     return amount
 

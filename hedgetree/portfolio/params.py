@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -95,7 +96,11 @@ class PortfolioParams(HourlyParams):
         return Site(*given, demands, fixings)
 
     def supply(self, contract: str) -> Supply:
-        return Supply.of(self.signed, self.contracts[contract], self.gas)
+        spans = {
+            name: leg.days_within(self.start, self.end_day) for name, leg in self.signed.items()
+        }
+        running = {name: self.signed[name] for name, (begin, end) in spans.items() if begin < end}
+        return Supply.of(running, self.contracts[contract], self.gas)
 
     def with_only(self, contracts: Sequence[str]) -> Self:
         """Nothing in it depends on the other offers."""
@@ -241,6 +246,14 @@ class PortfolioParams(HourlyParams):
                 raise ValueError(
                     f"contracts.{name} and what is signed have two demand charges; only one can "
                     "be planned, so put the other into its energy price"
+                )
+            spans = sorted(
+                leg.days_within(date.min, date.max) for leg in legs if leg.supplies_the_load
+            )
+            if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
+                raise ValueError(
+                    f"with contracts.{name}, two contracts supply the whole load on the same days; "
+                    "give the one an end, and the other a begin"
                 )
         self.require_possible()
         return self

@@ -27,6 +27,8 @@ from hedgetree.portfolio.sales import served
 SPOT_SERIES = {"power": "spot", "gas": "gas", "co2": "co2"}
 # Of a month's days, where the others have real prices.
 MIN_KNOWN_SHARE = 0.8
+# Fuel prices may be weekly.
+WEEK_DAYS = 7
 
 
 def with_fixings(
@@ -88,7 +90,7 @@ def _spot_prices(history: History, commodity: str, start: date) -> pd.Series:
         real = daily_means(history.series(series))
     else:
         real = history.series(series).rename(index=lambda time: time.toordinal() + 1)
-        real = real.reindex(range(real.index[0], real.index[-1] + 1)).ffill()
+        real = real.reindex(range(real.index[0], real.index[-1] + 1)).ffill(limit=WEEK_DAYS)
     if not ahead.days:
         return real
     if commodity == "power":
@@ -156,6 +158,7 @@ def _period_prices(
         return [np.nan] * len(periods)
     span = Hours(min(quote.begin for quote in quotes), max(quote.end for quote in quotes))
     curve = pd.Series(daily_prices(quotes, span, quotes[0].middle_eur_mwh), span.days)
+    curve = curve.where([any(q.begin <= each < q.end for q in quotes) for each in span.days])
     return [
         float(curve.reindex(Hours(period.begin, period.end).days).mean(skipna=False))
         for period in periods

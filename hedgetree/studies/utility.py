@@ -92,7 +92,7 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
 
     def whole_year(self, params: PortfolioParams) -> dict[str, object]:
         fit = params.fit.model_copy(update={"capture_rate": {}})
-        changes: dict[str, object] = {"months": 12, "fit": fit, "opening": {}}
+        changes: dict[str, object] = {"months": 12, "fit": fit, "opening": {}, "signed": {}}
         if params.assets:
             unused = {"bonus_hours_used": 0}
             changes["assets"] = {

@@ -42,7 +42,10 @@ class Store(Asset):
 
     @property
     def _least_mw(self) -> float:
-        return self.mw.lowest if isinstance(self.mw, ByMonth | FromDates) else self.mw
+        """While it is in service."""
+        if isinstance(self.mw, ByMonth | FromDates):
+            return min(filter(None, self.mw.numbers), default=0)
+        return self.mw
 
     @model_validator(mode="after")
     def _can_stay_half_full(self) -> Self:
@@ -56,16 +59,15 @@ class Store(Asset):
 
     def state(self, step: Step) -> Terms:
         """level = (1 - loss)^d * previous level + d * (efficiency * in - out),  in + out <= mw"""
-        available = self.available(step)
-        mw = step.at(self.mw) * available
+        mw = step.at(self.mw) * self.available(step)
         put, taken = step.variable("in_mw", 0, mw), step.variable("out_mw", 0, mw)
         half_mwh = self.mwh / 2
         opening_mwh = step.opening.get("mwh", half_mwh)
         level = step.variable("level_mwh", 0, self.mwh, opening=opening_mwh, anchor=half_mwh)
         kept = (1 - self.loss_per_h) ** step.length_h * step.previous(level)
-        if step.is_relaxed and self.maintenance and self.loss_per_h:
+        if step.is_relaxed and np.ndim(mw) and self.loss_per_h:
             # A tree wants it half full after each month, also one in which it cannot be filled.
-            kept += step.variable("spared_mwh", 0, self.loss_per_h * half_mwh * (1 - available))
+            kept += step.variable("spared_mwh", 0, self.loss_per_h * half_mwh * np.equal(mw, 0))
         step.equal("level", level, kept + step.length_h * (self.efficiency * put - taken))
         step.at_most("rate", put + taken, mw)
         if self.kind == "battery":
