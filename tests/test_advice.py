@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -20,7 +21,8 @@ from tasks import STEPS, report
 from tasks.project import Project
 from tasks.running import Run, run_stage
 from tasks.versioning import Versioning
-from tests.helpers import SMALL, params_with, write_params
+from tests.helpers import FUEL_FUTURES, SMALL, params_with, write_params
+from tests.literal_path import random_portfolio
 
 pytestmark = pytest.mark.slow
 START = {"start": "2027-02-01", "as_of": "2026-12-15"}
@@ -208,3 +210,16 @@ def test_a_close_call_is_in_the_headline_and_a_new_price_explains_the_change(in_
     lots = view.rows("order_list", unsigned).set_index("product")["lots"]
     shown = others.frame.set_index("product")[f"with {unsigned}"].dropna()
     assert shown.to_dict() == lots.add_prefix("Power ").to_dict() != {}
+
+
+def test_a_company_runs_through_both_engines_and_its_page_says_what_it_assumes(in_empty_folder):
+    company = random_portfolio(np.random.default_rng(3), START["start"], 28)
+    company["sales"]["heat"]["price_eur_mwh"] = {"base": 20, "gas": 1, "months": [2, 0, 1]}
+    company["assets"]["turbine"] |= {"outages": {"share": 0.05, "mean_h": 24}}
+    company["gas"]["gross_per_net"] = 1
+    _, points, view = advice("utility", START | company | {"futures": FUEL_FUTURES})
+    assert set(view.tables["results"]["status"]) == {"optimal"}
+    assert "tree_hedge" in set(view.tables["out_of_sample"]["rule"])
+    assert view.tables["exposure"]["delivery_month"].min() == "2026-12"
+    assert "Gas is taken as traded" in points
+    assert "leaves out" in points

@@ -13,8 +13,12 @@ def tree_hedge_rows(case: Case, positions: pd.DataFrame, executor: Executor) -> 
     assessments, scores = assess_contracts(case, executor), {}
     for contract, root in positions.query("node == 0").groupby("contract", sort=False):
         by_risk = root.groupby("risk", sort=False)["position_mw"]
-        position_mw = {str(risk): mw.to_numpy() for risk, mw in by_risk}
-        assessment = assessments[str(contract)]
+        assessment, position_mw = assessments[str(contract)], {}
+        desk = assessment.policy.desk
+        for risk, mw in by_risk:
+            # A tree has no months before the horizon.
+            position_mw[str(risk)] = desk.held_mw.copy()
+            position_mw[str(risk)][[i.month >= 0 for i in desk.instruments]] = mw.to_numpy()
         scores[str(contract)] = scores_of_holding(
             case.params, assessment, "tree_hedge", position_mw
         )
