@@ -66,7 +66,6 @@ def test_a_town_that_passes_its_prices_on_orders_next_to_nothing():
         gwh(t["orders"], "trade_mw").abs().groupby("commodity").sum()
         for t in (passed_on, fixed_prices())
     ]
-    print(ordered)
     assert (ordered[0] < 0.05 * ordered[1]).all()
 
 
@@ -97,6 +96,7 @@ def test_a_clause_is_a_position_in_the_open_months_of_its_window(as_of, open_day
     assert price == pytest.approx(world()[0].series("gas")["2026-09":].mean(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_clause_on_forwards_is_a_position_in_its_period_until_it_has_fixed():
     advice = advice_of(sales(120, {"gas": 1.1, "months": [4, 0, 3], "on": "forward"}))
     exposure, (assessment,) = advice.tables["exposure"], advice.assessments.values()
@@ -152,6 +152,7 @@ def test_contracts_are_paid_on_the_20th_and_sales_after_their_delay():
     assert pd.Series(waiting, hours.local)["2027-02-10 23:00"] == -100 * 24 * 14
 
 
+@pytest.mark.slow
 def test_a_forward_is_paid_on_the_20th_of_the_next_month():
     held = [{"month": "2027-01", "product": "base", "mw": 10, "price_eur_mwh": 80}]
     (assessment,) = advice_of({"futures": {"margins": "none", "held": held}}).assessments.values()
@@ -162,6 +163,7 @@ def test_a_forward_is_paid_on_the_20th_of_the_next_month():
     assert by_day[date(2026, 12, 31)] == by_day[date(2027, 2, 22)] == 0
 
 
+@pytest.mark.slow
 def test_heat_that_cannot_be_served_meets_no_limits():
     small = {"assets": {"boiler": BOILER | {"mw": 20}}, "months": 1}
     model = api.fit("utility", params={"utility": TOWN | SMALL | small})
@@ -170,6 +172,7 @@ def test_heat_that_cannot_be_served_meets_no_limits():
 
 
 @pytest.mark.parametrize(("mw", "meets_limits"), [(100, True), (500, False)])
+@pytest.mark.slow
 def test_a_position_beyond_its_limit_meets_no_limits(mw, meets_limits):
     """The month is in delivery, so it cannot be sold."""
     held = [{"month": "2027-01", "product": "base", "mw": mw, "price_eur_mwh": 80}]
@@ -183,6 +186,7 @@ def test_a_position_beyond_its_limit_meets_no_limits(mw, meets_limits):
     )
 
 
+@pytest.mark.slow
 def test_an_offer_for_the_whole_load_brings_no_load_back():
     offers = {"none": {"kind": "none"}, "spot": {"kind": "spot_indexed", "fee_eur_mwh": 1}}
     town = TOWN | SMALL | {"retail": {"power_eur_mwh": None}, "months": 1}
@@ -196,6 +200,7 @@ def test_an_offer_for_the_whole_load_brings_no_load_back():
     assert rows[0] == rows[1]
 
 
+@pytest.mark.slow
 def test_a_customers_own_series_is_read_from_its_folder_and_counts_while_it_is_supplied(tmp_path):
     works = {
         "commodity": "power",

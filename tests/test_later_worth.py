@@ -80,7 +80,6 @@ def test_a_swing_is_worth_nearly_what_an_exact_dynamic_program_finds(total_mwh, 
             exact_eur + 24 * now * (prices[state[:, day]] - price),
         )
     lost_eur = np.mean(exact_eur - (volume_mw * (fresh["gas_eur_mwh"] - price)).sum(axis=1))
-    print(f"lost {lost_eur / abs(worth[4, 0]):.2%} of {worth[4, 0]:,.0f}")
     assert -0.005 < lost_eur / abs(worth[4, 0]) < 0.03
 
 
@@ -115,6 +114,7 @@ def operated(assets, count, **changes):
     )
 
 
+@pytest.mark.slow
 def test_capped_bonus_hours_go_to_the_hours_that_pay_best():
     unit = UNIT | {"corners_mw": [[0, 0], [20, 0]], "ramp_mw_h": 20, "start_cost_eur": 0}
     unit |= {
@@ -128,17 +128,18 @@ def test_capped_bonus_hours_go_to_the_hours_that_pay_best():
     assert 0.95 < settled.cash_eur.sum() / best.sum() <= 1
 
 
+@pytest.mark.slow
 def test_a_store_of_several_days_earns_more_than_one_that_sees_a_day(monkeypatch):
     store = {"kind": "battery", "mwh": 1000, "mw": 10, "efficiency": 0.8}
     settled, best, *_ = operated({"lake": store}, 8)
     monkeypatch.setattr("hedgetree.portfolio.kinds.store.SHORT_STORE_H", 1000)
     short_sighted = operated({"lake": store}, 8)[0]
     shares = [each.cash_eur.sum() / best.sum() for each in (settled, short_sighted)]
-    print(shares)
     assert shares[1] + 0.15 < shares[0] < 1
 
 
 @pytest.mark.parametrize("min_up_h", [7, 30])
+@pytest.mark.slow
 def test_minimum_times_hold_through_maintenance_and_outages(min_up_h):
     rules = {"min_up_h": min_up_h, "min_down_h": 5, "outages": {"share": 0.15, "mean_h": 30}}
     unit = UNIT | rules | {"maintenance": [["2027-03-20", "2027-03-23"]]}
