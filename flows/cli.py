@@ -1,8 +1,10 @@
 """The command line. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
+from datetime import date
 from importlib import import_module
 from pathlib import Path
 
@@ -28,6 +30,12 @@ def _year(text: str) -> int:
     if not 1995 <= _count(text) < 2100:
         raise argparse.ArgumentTypeError(f"{text!r} is not a year such as 2024")
     return int(text)
+
+
+def _month(text: str) -> date:
+    if not (found := re.fullmatch(r"(199[5-9]|20\d\d)-(0?[1-9]|1[0-2])(-01)?", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a month such as 2024-07")
+    return date(int(found[1]), int(found[2]), 1)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -119,7 +127,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("fetch", "download the prices and load that are missing", "inputs", "params")
 
     backtest = command(
-        "backtest", "replay past years against plain rules", "study", "inputs", "params"
+        "backtest", "replay past periods against plain rules", "study", "inputs", "params"
     )
     backtest.add_argument(
         "--year",
@@ -130,6 +138,13 @@ def build_parser() -> argparse.ArgumentParser:
         action="extend",
         metavar="YEAR",
         help="default: the year before the study's start",
+    )
+    for flag, name in (("--from", "first"), ("--to", "last")):
+        meaning = f"instead of years: the {name} period's start"
+        backtest.add_argument(flag, dest=name, type=_month, metavar="YYYY-MM", help=meaning)
+    backtest.add_argument("--months", type=_count, metavar="N", help="in a period (default: 3)")
+    backtest.add_argument(
+        "--every", type=_count, metavar="N", help="months between starts (default: --months)"
     )
     backtest.add_argument("--contract", metavar="NAME", help="sign this contract (default: none)")
 

@@ -12,6 +12,7 @@ from flows.backtest import backtest_in_this_flow
 from flows.plan import PrefectWatcher, plan_in_this_flow
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.settings import ScheduleSettings
+from hedgetree.studies.periods import periods_of
 from tasks.fetch import fetch
 from tasks.project import Project, exclusive, progress
 from tasks.running import Run
@@ -71,7 +72,7 @@ def replay(
 ) -> None:
     """Backtest the utility study."""
     with exclusive():
-        backtest_in_this_flow(_open(inputs, params, ["utility"]), years, contract)
+        backtest_in_this_flow(_open(inputs, params, ["utility"]), periods_of(years), contract)
 
 
 def deployments(schedule: ScheduleSettings, inputs: Path | None, params: Path | None) -> list[Any]:

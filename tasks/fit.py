@@ -11,8 +11,8 @@ from hedgetree.ingest.history import History
 from tasks.project import MODEL, VALIDATED, Project, write_step_tables
 
 WEEKS_OF_HISTORY_SHOWN = 52
-# Version 2 added fields whose defaults give version 1 its old meaning.
-MODEL_FORMAT_VERSION = 2
+# Each version added fields whose defaults give the earlier ones their old meaning.
+MODEL_FORMAT_VERSION = 3
 
 
 def fit(project: Project, study: str) -> str:

@@ -63,7 +63,7 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
     counts, (stresses, stressed) = case.params.evaluation, case.stresses()
     # A backtest has them even where a run leaves them out.
     fresh = case.batches(FRESH_STREAM, counts.paths or counts.training_paths)
-    few: list[Batch] = [partial(_first_paths, fresh[0])]
+    few: list[Batch] = [] if case.is_replayed else [partial(_first_paths, fresh[0])]
     sets = {
         "training": PathSet(case.batches(TRAINING_STREAM, counts.training_paths)),
         "fresh": PathSet(fresh),
@@ -102,7 +102,7 @@ def _hedge_and_assess(
         price_eur_mwh=final_prices(instruments, forecaster.mean),
         bought_mw=-training.exposure.expected_mw,
         quoted=case.quotes,
-        bid_ask=params.futures.bid_ask,
+        market=params.futures,
     )
     policy = Policy.learn(params, params.supply(contract), desk, training)
     return assess(case, policy, offer, scenarios, stresses, assets)

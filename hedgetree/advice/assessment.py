@@ -10,6 +10,7 @@ import pandas as pd
 
 from hedgetree.advice.case import Case
 from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
+from hedgetree.advice.liquidity import margin_tables
 from hedgetree.advice.orders import exposure_table, order_tables
 from hedgetree.advice.sources import sources_table
 from hedgetree.advice.stress_tests import stress_table
@@ -61,6 +62,8 @@ def assess(
 
     def mean_gain_eur(name: str) -> Floats:
         """By risk date, over the same paths with the usual forecasts."""
+        if name not in scenarios:
+            return np.zeros(1)
         other_eur = policy.on(scenarios[name]).unhedged.at_dates_eur
         return (other_eur - fresh.unhedged.at_dates_eur[: len(other_eur)]).mean(axis=0)
 
@@ -87,6 +90,7 @@ def assess(
             "information_value": pd.DataFrame([information]),
             "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
             "risk_sources": sources_table(policy, fresh, risk, setting.tail),
+            **margin_tables(policy, fresh, risk, setting.tail, params.limits.liquidity_eur),
         }
         for table, frame in tables.items():
             parts[table].append(frame.assign(contract=contract, risk=risk))
@@ -100,9 +104,8 @@ def assess(
         )
     parts["exposure"].append(exposure_table(policy).assign(contract=contract))
     if stresses:
-        parts["stress_tests"].append(
-            stress_table(policy, contract, stresses, scenarios["stressed"])
-        )
+        table = stress_table(policy, stresses, policy.on(scenarios["stressed"]), cash_of)
+        parts["stress_tests"].append(table.assign(contract=contract)[["contract", *table]])
 
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     return Assessment(policy, fresh.scenarios, scores, plans_eur, offer, assets, tables)

@@ -1,4 +1,4 @@
-"""Replay a past year: place a plan's orders and follow its rule at real settlements, and run the
+"""Replay a past period: place a plan's orders and follow its rule at real settlements, and run the
 assets through what really happened."""
 
 from collections.abc import Mapping
@@ -10,7 +10,6 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.forward_curve import Quote, curve_from_quotes, latest_quotes
 from hedgetree.forecast.parts.fuel_curve import daily_prices
 from hedgetree.forecast.parts.shape import Shape
@@ -20,32 +19,33 @@ from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.policy import Policy
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import Product
-from hedgetree.operate.settlement import Settler
+from hedgetree.operate.forecasts import Expectations
+from hedgetree.operate.settlement import Settled, Settler
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.instruments import Instrument, LeadInstrument
 
 Frames = Mapping[str, pd.DataFrame]
-VOLATILITY_HALF_LIFE_DAYS = 15
 DAYS_TO_PLACE_ORDERS = 7
 
 
 def price_days(desk: Desk) -> list[date]:
     """The week in which today's orders are placed, and then each later moment's day."""
-    week = Hours.of_days(desk.schedule.today, DAYS_TO_PLACE_ORDERS).days
-    return [*week, *(moment.day for moment in desk.schedule.moments[1:])]
+    week, fill = Hours.of_days(desk.schedule.today, DAYS_TO_PLACE_ORDERS), desk.schedule.trades[0]
+    return [*week.days, *(moment.day for moment in desk.schedule.moments[fill.moment + 1 :])]
 
 
-def real_prices(desk: Desk, hours: Hours, prices: Floats) -> Floats:
+def real_prices(desk: Desk, prices: Floats) -> Floats:
     """Moments by futures, from the prices on the `price_days`. Today's orders get each future's
-    first settlement of their week."""
+    first settlement of their week, and until then it costs what was planned."""
     week = price_days(desk)[:DAYS_TO_PLACE_ORDERS]
-    today = pd.DataFrame(prices[: len(week)]).bfill().to_numpy()[:1]
-    if np.isnan(today[0, [product.commodity == "power" for product in desk.products]]).all():
+    filled = pd.DataFrame(prices[: len(week)]).bfill().to_numpy()[:1]
+    if np.isnan(filled[0, [product.commodity == "power" for product in desk.products]]).all():
         raise HedgetreeError(
-            f"futures: there are no settlements for {hours.first_day.year} from {week[0]} to "
-            f"{week[-1]}, when its orders would be placed. Add them, or change as_of."
+            f"futures: there are no settlements from {week[0]} to {week[-1]}, when the orders "
+            "would be placed. Add them, or change as_of."
         )
-    return np.vstack([today, prices[len(week) :]])
+    planned = np.tile(desk.price_eur_mwh, (desk.schedule.trades[0].moment, 1))
+    return np.vstack([planned, filled, prices[len(week) :]])
 
 
 def prices_on(days: list[date], desk: Desk, hours: Hours, merged: Frames, shape: Shape) -> Floats:
@@ -109,22 +109,15 @@ def _fuel_prices(
 def real_exchange(
     policy: Policy, actual: Paths, prices_eur_mwh: Floats, fixings: Fixings
 ) -> Exchange:
-    """Without a price, a future keeps its last one. Margins follow its recent moves. `fixings` have
-    the real prices before the start."""
+    """Without a price, a future keeps its last one. `fixings` have the real prices before the
+    start."""
     can_trade = np.isfinite(prices_eur_mwh[policy.desk.schedule.trade_moments])
-    desk, prices, volatility = policy.desk.with_only(can_trade), [], []
+    desk, prices = policy.desk.with_only(can_trade), []
     marks = _marks(desk, prices_eur_mwh)
     for index, instrument in enumerate(with_real_prices(i, fixings) for i in desk.instruments):
         alive = marks[index][: desk.schedule.expiry_of(instrument)]
-        price = np.r_[alive, instrument.final_price_eur_mwh(actual.values)]
-        moves = np.diff(price) / np.maximum(np.abs(price[:-1]), LOWEST_LEVEL_EUR_MWH)
-        squares = np.r_[policy.volatility[index][0], np.where(moves == 0, np.nan, moves)] ** 2
-        lately = pd.Series(squares).ewm(
-            halflife=VOLATILITY_HALF_LIFE_DAYS, adjust=False, ignore_na=True
-        )
-        prices.append(price[None])
-        volatility.append(np.sqrt(lately.mean().to_numpy()))
-    return Exchange(desk, prices, volatility, can_trade)
+        prices.append(np.r_[alive, instrument.final_price_eur_mwh(actual.values)][None])
+    return Exchange(desk, prices, policy.volatility, can_trade)
 
 
 def with_real_prices(instrument: Instrument, fixings: Fixings) -> Instrument:
@@ -143,23 +136,30 @@ def with_real_prices(instrument: Instrument, fixings: Fixings) -> Instrument:
 
 def _marks(desk: Desk, prices_eur_mwh: Floats) -> pd.DataFrame:
     """A future that has had no price yet is as far from its planned one as the future before."""
-    marks, planned = pd.DataFrame(prices_eur_mwh).ffill(), np.maximum(desk.price_eur_mwh, 1)
+    fill, planned = desk.schedule.trades[0].moment, np.maximum(desk.price_eur_mwh, 1)
+    marks = pd.DataFrame(prices_eur_mwh)
+    marks.iloc[fill:] = marks.iloc[fill:].ffill()
     commodities = np.array([product.commodity for product in desk.products])
     levels = (marks / planned).T.groupby(commodities).ffill().T
     return marks.fillna(levels.fillna(1) * planned)
 
 
-def replay(
-    settler: Settler, policy: Policy, actual: Paths, exchange: Exchange
-) -> tuple[dict[str, Floats], Floats]:
-    """By rule, the cash at each moment up to the start and then after each hour; and the budget up
-    to then. There is one contract, and one risk setting."""
-    forecaster, schedule = settler.dispatcher.forecaster, policy.desk.schedule
-    (risk,) = policy.hedges
+def settle(settler: Settler, actual: Paths) -> tuple[Settled, Expectations]:
+    """The assets and the one contract, on a real path."""
+    forecaster = settler.dispatcher.forecaster
     seen = forecaster.expectations(forecaster.with_recent_level(actual))
     (settled,) = settler.settle(settler.dispatcher.run(seen), seen)
+    return settled, seen
+
+
+def replay(
+    settled: Settled, policy: Policy, exchange: Exchange
+) -> tuple[dict[str, Floats], Floats]:
+    """By rule, the cash at each moment up to the start and then after each hour; and the budget up
+    to then. There is one risk setting."""
+    (risk,), schedule, hours = policy.hedges, policy.desk.schedule, settled.cash_eur.shape[1]
     before = np.arange(schedule.start_moment + 1)
-    latest = np.searchsorted(schedule.steps, np.arange(1, len(actual.time) + 1), "right") - 1
+    latest = np.searchsorted(schedule.steps, np.arange(1, hours + 1), "right") - 1
     in_force, position = np.r_[before, latest], policy.open_position.at(exchange)
     unhedged_eur = np.r_[
         np.zeros(len(before)), np.cumsum(settled.cash_eur[0]) + settled.unpaid_eur[0]

@@ -31,6 +31,8 @@ class Case:
     draw: Batches
     quotes: Mapping[Product, float]
     """The last settlements."""
+    is_replayed: bool = False
+    """A backtest needs neither stress tests nor the worth of forecasts."""
 
     def with_only(self, contracts: Sequence[str]) -> "Case":
         return replace(self, params=self.params.with_only(contracts))
@@ -55,7 +57,7 @@ class Case:
 
     def stresses(self) -> tuple[list[str], list[Batch]]:
         """Their names, and one batch with the paths of all."""
-        if not isinstance(self.fitted, UtilityMarket):
+        if self.is_replayed or not isinstance(self.fitted, UtilityMarket):
             return [], []
         rng = np.random.default_rng([self.params.seed, STRESS_STREAM])
         demand = stresses.BUYERS_DEMAND if self.params.spends_a_budget else stresses.CUSTOMERS_LEAVE

@@ -75,7 +75,6 @@ def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Ca
     # This takes most of a run, and no offer, deal or limit changes it.
     dispatch = memo.call(_dispatch, dispatcher, observed)
     schedule, scenarios, prices = Schedule.of(params, timeline), {}, {}
-    known_days = [schedule.moments[trade.moment].day for trade in schedule.trades]
     for name, settled in zip(
         params.contracts, settler.settle(dispatch, observed.seen), strict=True
     ):
@@ -85,7 +84,7 @@ def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Ca
             mean = dispatcher.forecaster.mean
             prices[products] = Prices.on(observed.paths, mean, instruments, schedule)
         market, blocks = observed.seen.views.actual, prices[products].block_eur_mwh
-        meter = Meter(market, instruments, blocks, fixings, known_days)
+        meter = Meter(market, instruments, blocks, fixings, schedule.known_days)
         scenarios[name] = Scenarios.of(settled, timeline, meter, prices[products])
     return Operated(scenarios, dispatch.summary)
 

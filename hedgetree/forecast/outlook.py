@@ -20,6 +20,13 @@ class Factor(NamedTuple):
     """Paths by days, from the day of planning to the horizon's end."""
     reversion: float
     """Per year."""
+    by_month: Floats | None = None
+    """What it counts for each month of delivery, from that of planning on; by default 1."""
+
+    def at(self, days: Ints, months: Ints) -> Floats:
+        """Both count from planning."""
+        values = self.values[:, days]
+        return values if self.by_month is None else values * self.by_month[months]
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Outlook:
     first_day: int
     first_month: int
     """Months count from the horizon's first too."""
+    month_of_day: Ints
+    """Both from planning."""
 
     @classmethod
     def given(cls, factors: Sequence[Factor], hours: Hours) -> "Outlook":
@@ -50,7 +59,9 @@ class Outlook:
         middles = (np.maximum(firsts, days[:, None]) + lasts) / 2
         lead_years = np.maximum(middles - days[:, None], 0) * DAY_YEARS
         means = np.ones_like(lead_years), np.ones(len(days))
-        return cls(factors, lead_years, *means, first_day, int(first_month))
+        return cls(
+            factors, lead_years, *means, first_day, int(first_month), whole.month[whole.day_starts]
+        )
 
     @classmethod
     def around_curve(cls, factors: Sequence[Factor], hours: Hours) -> "Outlook":
@@ -66,7 +77,7 @@ class Outlook:
         known = np.maximum(days - self.first_day, 0)
         month = np.maximum(months - self.first_month, 0)
         logs = sum(
-            factor.values[:, known] * np.exp(-factor.reversion * self.lead_years[known, month])
+            factor.at(known, month) * np.exp(-factor.reversion * self.lead_years[known, month])
             for factor in self.factors
         )
         return np.where(days >= self.first_day, np.exp(logs) / self.mean[known, month], 1.0)
@@ -74,8 +85,8 @@ class Outlook:
     def spot_level(self, days: Ints) -> Floats:
         """Of each day's own price."""
         known = np.maximum(days - self.first_day, 0)
-        logs = sum(factor.values[:, known] for factor in self.factors)
+        logs = sum(factor.at(known, self.month_of_day[known]) for factor in self.factors)
         return np.where(days >= self.first_day, np.exp(logs) / self.daily_mean[known], 1.0)
 
     def take(self, paths: slice | Ints) -> "Outlook":
-        return replace(self, factors=[Factor(f.values[paths], f.reversion) for f in self.factors])
+        return replace(self, factors=[f._replace(values=f.values[paths]) for f in self.factors])

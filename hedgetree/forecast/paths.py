@@ -24,6 +24,10 @@ class Paths:
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
 
+    @property
+    def path_seeds(self) -> Sequence[Sequence[int]]:
+        return self.seeds or [[path] for path in range(len(self))]
+
     def take(self, paths: slice) -> "Paths":
         return Paths(
             self.time,
@@ -39,7 +43,7 @@ class Paths:
             self.time,
             {name: column[numbers] for name, column in self.values.items()},
             {name: level.take(numbers) for name, level in self.outlook.items()},
-            list(self.seeds or [[path] for path in range(len(self))]) * times,
+            list(self.path_seeds) * times,
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -11,15 +11,18 @@ import numpy as np
 from hedgetree.arrays import Floats
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.outlook import Factor, Outlook
+from hedgetree.forecast.parts.climate import OUTPUTS
 from hedgetree.forecast.parts.daily import daily_means, level_around
 from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.drifts import SPREAD
+from hedgetree.forecast.parts.replays import SPREAD_DAYS, Extremes
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
 from hedgetree.params.hourly import COLUMNS, Horizon, column_of
 
-PATHS = 16
+PATHS = 8
 UNSTRESSED = "no stress"
 DOUBLING_DAYS = 30
 WINTER_MONTHS = (11, 12, 1, 2)
@@ -28,6 +31,17 @@ CUSTOMERS_LEAVE = {"a tenth of the customers leave": 0.9}
 BUYERS_DEMAND = {"demand falls by a fifth": 0.8, "demand rises by a fifth": 1.2}
 POWER_LEFT = 0.75
 CAPTURE_LOST = 0.1
+# Those that the history sizes come in pairs, since either may be the one that hurts.
+PAIRS = {
+    "fill": (
+        "prices jump before the orders are filled",
+        "prices drop before the orders are filled",
+    ),
+    "gas": ("gas rises against power", "gas falls against power"),
+    "demand": ("demand is higher than expected", "demand is lower than expected"),
+    "output": ("there is more sun and wind", "there is less sun and wind"),
+    "shape": ("hourly prices spread wider", "hourly prices spread less"),
+}
 
 Values = Mapping[str, Floats]
 
@@ -70,6 +84,33 @@ def stresses(
         yield "power falls by a quarter, fuels stay", paths(calm, {"spot": falling})
     if "solar" in calm:
         yield "solar captures ten points less", paths({**calm, "spot": _cheaper_sun(hours, calm)})
+    if model.extremes:
+        for name, swing in model.extremes.swings.items():
+            yield name, paths(calm, swing.levels)
+        for side, sign in enumerate((1, -1)):
+            for kind, levels in _price_shocks(model.extremes, sign, "gas" in calm):
+                yield PAIRS[kind][side], paths(calm, levels)
+            for kind, values in _drift_shocks(model, hours, calm, sign):
+                yield PAIRS[kind][side], paths({**calm, **values})
+
+
+def _price_shocks(extremes: Extremes, sign: int, has_gas: bool) -> Iterator[tuple[str, Values]]:
+    yield "fill", {name: np.exp([sign * move]) for name, move in extremes.day.items()}
+    if has_gas:
+        yield "gas", {"gas": np.exp(np.linspace(0, sign * extremes.gas_against_power, SPREAD_DAYS))}
+
+
+def _drift_shocks(
+    model: UtilityMarket, hours: Hours, calm: Values, sign: int
+) -> Iterator[tuple[str, Values]]:
+    """The largest surprise of a quarter, for the whole horizon."""
+    factors = {name: np.exp(sign * drift.largest) for name, drift in model.drifts.items()}
+    volumes = {name: factors[name] * calm[name] for name in factors if name in calm}
+    for kind, is_output in (("demand", False), ("output", True)):
+        if chosen := {k: mw for k, mw in volumes.items() if (k in OUTPUTS) == is_output}:
+            yield kind, chosen
+    of_day = daily_means(hours, calm["spot"])[:, hours.day]
+    yield "shape", {"spot": of_day + factors[SPREAD] * (calm["spot"] - of_day)}
 
 
 def together(parts: Sequence[Paths]) -> Paths:

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast import hourly_paths, market, utility_market
+from hedgetree.forecast.level_paths import level_factors
 from hedgetree.forecast.model import Array, PriceModel
 from hedgetree.forecast.parts import commodities, commodity_tests, fuels
 from hedgetree.forecast.parts.commodities import WEEK_YEARS, Commodity
@@ -109,7 +110,7 @@ def simulate(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths
     """Weekly means, which need no hours."""
     hours, wanted = Hours.of_days(params.start, 7 * params.weeks), slice(draws.paths)
     draws = market.crowded(draws)
-    factors = hourly_paths.level_factors(model, params.lead_days, hours, draws)
+    factors = level_factors(model, params.lead_days, hours, draws)
     weather = simulate_days(model.weather, hours, draws)[PRICE][0]
     curve = model.curve.over(week_hours(params))
     level = daily_level(factors[PRICE], hours)

@@ -1,25 +1,30 @@
 """The `market` model for a portfolio: power with its weather, demand, gas and CO2."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from hedgetree.forecast import market
-from hedgetree.forecast.market import Market
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
-from hedgetree.forecast.parts import capture, climate, fuels
+from hedgetree.forecast.parts import capture, climate, drifts, fuels, imbalance
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
 from hedgetree.forecast.parts.daily import level_around
 from hedgetree.forecast.parts.demand import lacking_load
+from hedgetree.forecast.parts.drifts import Drift
 from hedgetree.forecast.parts.forward_curve import curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
-from hedgetree.forecast.parts.replays import Replay, replays
+from hedgetree.forecast.parts.imbalance import Imbalance
+from hedgetree.forecast.parts.months import fit_month_share
+from hedgetree.forecast.parts.replays import Extremes, Replay, daily_returns, extremes, replays
 from hedgetree.forecast.parts.seasonal import PRICE
 from hedgetree.forecast.parts.shape import fit_shape
+from hedgetree.forecast.parts.volatility import Volatility, fit_volatility
+from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts
 from hedgetree.ingest.history import History, Need
-from hedgetree.market.calendar import Hours
+from hedgetree.market.calendar import Hours, days_between, is_trading_day
 from hedgetree.params.hourly import HourlyParams
 
 WEATHER = ("heat", *OUTPUTS)
@@ -35,14 +40,18 @@ class Fuel(Record):
     moves: list[fuels.Move]
 
 
-class UtilityMarket(Market):
-    """Format 1 has none of these fields, and its heat is part of `weather`."""
+class UtilityMarket(WeatherMarket):
+    """The defaults give a model of an earlier format its old meaning."""
 
-    climate: Climate | None = None
-    effects: dict[str, dict[str, float]] = Field(default={})
-    """On the price, in units of its level, and on the load: by weather series."""
     fuels: dict[str, Fuel] = Field(default={})
     replays: dict[str, Replay] = Field(default={})
+    volatility: Volatility | None = None
+    month_share: float = 0
+    unquoted_days: int = 0
+    """Trading days between the last settlement and the day of planning."""
+    drifts: dict[str, Drift] = Field(default={})
+    imbalance: Imbalance | None = None
+    extremes: Extremes | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
@@ -62,6 +71,7 @@ def _follows_weather(series: str) -> bool:
 def needs(params: HourlyParams) -> list[Need]:
     days = params.fit.history_days
     wanted = curve_needs("spot", days, ALL_DAYS)
+    wanted.append(Need(imbalance.SERIES, 0, QUOTE_DAYS, optional=True))
     for name, use in params.series.items():
         if name in FUELS:
             wanted.append(Need(name, FUEL_DAYS, ALL_DAYS, used_by=use.by))
@@ -69,7 +79,7 @@ def needs(params: HourlyParams) -> list[Need]:
         elif _follows_weather(name):
             wanted.append(Need(name, days, ALL_DAYS, used_by=use.by))
         elif name == "load":
-            wanted.append(Need(name, days, may_lack=use.may_lack))
+            wanted.append(Need(name, days, DRIFT_DAYS, may_lack=use.may_lack))
     return wanted
 
 
@@ -123,7 +133,12 @@ def fit_over(
             curve, warning = fuel_curve(history, name, hours, growth.get(name, 0))
             fitted_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves[name])
             warnings = [*warnings, warning] if warning else warnings
-    warnings = [*warnings, *lacking_load(history, params)]
+    imbalance_prices, unusable = imbalance.fit_imbalance(history)
+    warnings = [*warnings, *unusable, *lacking_load(history, params)]
+    lasting = fit_drifts(WeatherMarket(**dict(power), climate=weather, effects=effects), history)
+    returns = daily_returns(history, list(fitted_fuels))
+    volatility = fit_volatility([returns[name] for name in (PRICE, "gas") if name in returns])
+    tables += [volatility.diagnostic(), drifts.diagnostic(lasting)]
     power = power.model_copy(
         update={"diagnostics": [*power.diagnostics, *tables], "warnings": warnings}
     )
@@ -133,7 +148,19 @@ def fit_over(
         effects=effects,
         fuels=fitted_fuels,
         replays=replays(history, [PRICE, *fitted_fuels]),
+        volatility=volatility,
+        month_share=fit_month_share(history, power.level),
+        unquoted_days=_unquoted_days(history, params.planning_day),
+        drifts=lasting,
+        imbalance=imbalance_prices,
+        extremes=extremes(history, returns, (hours.end_day - params.planning_day).days),
     )
+
+
+def _unquoted_days(history: History, today: date) -> int:
+    if "futures" not in history:
+        return 0
+    return sum(map(is_trading_day, days_between(history.end_day("futures"), today)))
 
 
 def _with_capture_rates(

@@ -15,7 +15,7 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.schedule import Schedule
 from hedgetree.market import listing
 from hedgetree.market.products import Product
-from hedgetree.params.trading import BidAsk
+from hedgetree.params.trading import BidAsk, FuturesMarket, MarginRule
 from hedgetree.portfolio.instruments import Instrument, half_spread
 
 
@@ -41,6 +41,7 @@ class Desk:
     price_eur_mwh: Floats
     """By instrument, today."""
     bid_ask: BidAsk
+    margin_rule: MarginRule
 
     @classmethod
     def of(
@@ -50,7 +51,7 @@ class Desk:
         price_eur_mwh: Floats,
         bought_mw: Floats,
         quoted: Collection[Product],
-        bid_ask: BidAsk,
+        market: FuturesMarket,
     ) -> "Desk":
         """`bought_mw` is expected, by instrument. It spreads a year's allowances over its months.
 
@@ -59,19 +60,20 @@ class Desk:
         listings: list[Listing] = []
         power = [product for product in quoted if product.commodity == "power"]
         shapes = {product.shape for product in power} or {"base", "peak"}
-        for _, day in schedule.trades:
+        for day in (trade.day for trade in schedule.trades):
             products = _products(instruments, day, shapes, bought_mw)
             if power and day == schedule.today:
                 products = {
                     p: mw for p, mw in products.items() if p.commodity != "power" or p in power
                 }
-            listings.append(_listing(instruments, day, products, price_eur_mwh, bid_ask))
-        return cls(instruments, schedule, listings, price_eur_mwh, bid_ask)
+            listings.append(_listing(instruments, day, products, price_eur_mwh, market.bid_ask))
+        rule = market.margin_rule if market.margins == "volatility" else MarginRule(credit=0)
+        return cls(instruments, schedule, listings, price_eur_mwh, market.bid_ask, rule)
 
     def with_only(self, can_trade: Bools) -> "Desk":
         """After today, only products with a price are listed, and they stand in for the others."""
         listings = self.listings[:1]
-        for trade, (_, day) in enumerate(self.schedule.trades[1:], 1):
+        for trade, (_, day, _) in enumerate(self.schedule.trades[1:], 1):
             products = self.listings[trade].products
             priced = {
                 product: mw for product, mw in products.items() if can_trade[trade, mw > 0].all()

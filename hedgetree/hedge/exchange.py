@@ -5,18 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
-from scipy.special import ndtri
 
 from hedgetree.arrays import Bools, Floats
-from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.margins import margin_eur_mwh, volatility_today
 from hedgetree.portfolio.ledger.trading import Marks, TradingCash, book_trading, opening_cash_eur
 from hedgetree.portfolio.supply import Supply
-
-# Clearing houses cover 99 % of two days' moves, and add a quarter against calm times.
-MARGIN_DEVIATIONS = 1.25 * float(ndtri(0.99)) * 2**0.5
-SMOOTHING_DAYS = 11
 
 
 @dataclass(frozen=True)
@@ -24,26 +18,26 @@ class Exchange:
     desk: Desk
     prices: Sequence[Floats]
     """By instrument: paths by moments, up to its expiry."""
-    volatility: Sequence[Floats]
-    """By instrument and moment, of a trading day's relative move."""
+    volatility: Sequence[float]
+    """By instrument, of a trading day's relative move, today."""
     can_trade: Bools
     """Trades by instruments."""
 
     @classmethod
     def on_paths(
-        cls, desk: Desk, prices: Sequence[Floats], volatility: Sequence[Floats] | None = None
+        cls, desk: Desk, prices: Sequence[Floats], volatility: Sequence[float] | None = None
     ) -> "Exchange":
         """Without `volatility`, it is that of these paths."""
         everything = np.ones((len(desk.listings), len(desk.instruments)), dtype=bool)
-        return cls(desk, prices, volatility or list(map(_volatility, prices)), everything)
+        return cls(desk, prices, volatility or list(map(volatility_today, prices)), everything)
 
     def __len__(self) -> int:
         return len(self.prices[0])
 
     @cached_property
     def levels(self) -> Floats:
-        """Paths by trades by instruments: the price relative to today's curve."""
-        trades, today = self.desk.schedule.trade_moments, self.desk.price_eur_mwh
+        """Paths by trades by instruments: the known price relative to today's curve."""
+        trades, today = self.desk.schedule.known_moments, self.desk.price_eur_mwh
         prices = [marks[:, trades.clip(max=marks.shape[1] - 1)] for marks in self.prices]
         return np.maximum(np.stack(prices, axis=2), 1) / np.maximum(today, 1)
 
@@ -54,7 +48,7 @@ class Exchange:
             prices = self.prices[index]
             margin = np.broadcast_to(float(instrument.terms.initial_margin_eur_mwh), prices.shape)
             if instrument.margins == "volatility":
-                margin = MARGIN_DEVIATIONS * self.volatility[index] * _size(prices)
+                margin = margin_eur_mwh(self.desk.margin_rule, prices, self.volatility[index])
             expiry = prices.shape[1] - 1
             trades = schedule.trade_moments[schedule.trade_moments < expiry]
             spread = np.array(
@@ -67,12 +61,12 @@ class Exchange:
         instruments = self.desk.instruments
         if not with_book:
             instruments = [replace(instrument, held=[]) for instrument in instruments]
-        return book_trading(instruments, self.marks, position_mw)
+        return book_trading(instruments, self.marks, position_mw, self.desk.margin_rule.credit)
 
     @cached_property
     def opening_cash_eur(self) -> float:
         """Part of the result, but no longer of the liquidity need."""
-        return opening_cash_eur(self.desk.instruments, self.marks)
+        return opening_cash_eur(self.desk.instruments, self.marks, self.desk.margin_rule.credit)
 
     def fixings_eur(self, supply: Supply) -> Floats:
         """Paths by moments: what a contract that is priced on later days has cost less so far than
@@ -85,12 +79,3 @@ class Exchange:
                 saved_eur = instrument.hours * mw * (desk.price_eur_mwh[index] - fixed_eur_mwh)
                 flows_eur[:, schedule.expiry_of(instrument)] += saved_eur
         return np.cumsum(flows_eur, axis=1)
-
-
-def _size(prices: Floats) -> Floats:
-    return np.maximum(np.abs(prices), LOWEST_LEVEL_EUR_MWH)
-
-
-def _volatility(prices: Floats) -> Floats:
-    variance = (np.diff(prices, axis=1) / _size(prices[:, :-1])).var(axis=0)
-    return np.sqrt(uniform_filter1d(np.r_[variance, variance[-1]], SMOOTHING_DAYS).clip(0))

@@ -13,6 +13,10 @@ from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.portfolio.exposure import as_positions
 
+# Beyond the rarest of the training paths, a regression's slope is a guess that changes with the
+# seed. There the position stays what it was at their edge.
+RAREST = 0.005
+
 
 @dataclass(frozen=True)
 class OpenPosition:
@@ -32,6 +36,8 @@ class OpenPositionModel:
     delta: list[Floats]
     unfixed_mw: Floats
     """As `Exposure.unfixed_mw`."""
+    seen: list[Floats]
+    """By instrument: the lowest and highest signals that it was learnt on, by trades by signals."""
 
     @classmethod
     def learn(cls, exchange: Exchange, training: Scenarios) -> "OpenPositionModel":
@@ -40,20 +46,22 @@ class OpenPositionModel:
 
         Dividing by the level keeps the dearest paths from deciding alone.
         """
-        volume, delta, exposure = [], [], training.exposure
+        volume, delta, seen, exposure = [], [], [], training.exposure
         for index in range(len(exposure.products)):
-            terms = _terms(exchange, index)
+            signals = _signals(exchange, index)
+            seen.append(np.quantile(signals, [RAREST, 1 - RAREST], axis=0))
+            terms = _terms(signals.clip(*seen[-1]))
             weighted = terms / exchange.levels[..., index, None]
             price = training.prices.block_eur_mwh[:, index, None, None]
             volume.append(_solve(terms, terms, 0 - exposure.mw[:, index]))
             delta.append(_solve(weighted, terms * price, 0 - exposure.worth_eur_h[:, index]))
-        return cls(volume, delta, exposure.unfixed_mw)
+        return cls(volume, delta, exposure.unfixed_mw, seen)
 
     def at(self, exchange: Exchange) -> OpenPosition:
         volume, delta = np.empty((2, *exchange.levels.shape))
         products = exchange.desk.products
         for index in range(len(products)):
-            terms = _terms(exchange, index)
+            terms = _terms(_signals(exchange, index).clip(*self.seen[index]))
             volume[..., index] = np.einsum("pkt,kt->pk", terms, self.volume[index])
             delta[..., index] = np.einsum("pkt,kt->pk", terms, self.delta[index])
         volume, delta = volume - self.unfixed_mw, delta - self.unfixed_mw
@@ -66,8 +74,8 @@ def _solve(weights: Floats, regressors: Floats, outcome: Floats) -> Floats:
     return np.einsum("kts,ks->kt", inverse, by_trade @ outcome)
 
 
-def _terms(exchange: Exchange, index: int) -> Floats:
-    """Paths by trades by terms. They are bounded, so an unseen level gets a sane position."""
+def _signals(exchange: Exchange, index: int) -> Floats:
+    """Paths by trades by signals: the level, and each fuel's against it."""
     products = exchange.desk.products
     logs = {
         product.commodity: np.log(exchange.levels[..., other])
@@ -76,6 +84,11 @@ def _terms(exchange: Exchange, index: int) -> Floats:
     }
     # A month before the horizon may have only a fuel.
     power = logs.pop("power" if "power" in logs else products[index].commodity)
-    level, spreads = np.tanh(power), [np.tanh(fuel - power) for fuel in logs.values()]
+    return np.tanh(np.stack([power, *(fuel - power for fuel in logs.values())], axis=-1))
+
+
+def _terms(signals: Floats) -> Floats:
+    """Paths by trades by terms."""
+    level, *spreads = np.moveaxis(signals, -1, 0)
     crossed = [level * spread for spread in spreads[:1]]
     return np.stack([np.ones_like(level), level, level**2, level**3, *spreads, *crossed], axis=-1)

@@ -25,7 +25,7 @@ from hedgetree.portfolio.supply import Supply
 class Policy:
     supply: Supply
     desk: Desk
-    volatility: Sequence[Floats]
+    volatility: Sequence[float]
     open_position: OpenPositionModel
     exposure_mw: Mapping[str, Floats]
     """By source and instrument, as expected today."""
@@ -74,8 +74,9 @@ class Policy:
             "best_share": self.hedges[risk].best_share,
         }
 
-    def on(self, scenarios: Scenarios) -> Simulation:
-        exchange = Exchange.on_paths(self.desk, scenarios.prices.marks_eur_mwh, self.volatility)
+    def on(self, scenarios: Scenarios, real: Exchange | None = None) -> Simulation:
+        marks = scenarios.prices.marks_eur_mwh
+        exchange = Exchange.on_paths(self.desk, marks, self.volatility) if real is None else real
         schedule, fixings_eur = self.desk.schedule, exchange.fixings_eur(self.supply)
         at_dates_eur = from_today(scenarios.at_dates_eur, len(schedule.risk_moments))
         lowest_eur = from_today(scenarios.lowest_eur, len(schedule.moments))

@@ -20,6 +20,8 @@ MAX_SHARE = 1.5
 # A weight leaves its stage's common one only for a gain above this share of the deviation that it
 # moves. Less is within the sampling error of a tail of 50 paths, and would change with the seed.
 DOUBT = 0.1
+# Weights that are fitted to fewer paths follow their luck, so a thinner tail is widened to these.
+MIN_TAIL_PATHS = 50
 
 
 class HedgeProgram:
@@ -57,7 +59,8 @@ class HedgeProgram:
         amounts = {}
         if setting.is_averse:
             outcomes = risk.MEASURES[setting.measure].outcomes(responses.at_dates_eur)
-            tails.append(Tail("risk", outcomes, self.unit_eur, setting.tail))
+            least = min(MIN_TAIL_PATHS / len(outcomes), 0.5) if setting.limit_eur is None else 0
+            tails.append(Tail("risk", outcomes, self.unit_eur, max(setting.tail, least)))
             deviations = outcomes[:, :, -1].std(axis=0).max(axis=0) / self.unit_eur
             doubt = _add_doubt(part, responses, Weights.of(deviations.tolist()))
             amounts[RISK] = tails[0].add_to(part) + costs + doubt
@@ -141,7 +144,7 @@ def _add_position_limits(part: Part, responses: Responses, corridors: Sequence[S
     """Today, and for the expected positions later: a year's share until that year begins."""
     desk = responses.desk
     most_mw = np.maximum(desk.limit_mw, np.abs(desk.held_mw))
-    for position_mw, (_, day) in zip(responses.position_mw, desk.schedule.trades, strict=True):
+    for position_mw, (_, day, _) in zip(responses.position_mw, desk.schedule.trades, strict=True):
         could_exceed = MAX_SHARE * np.abs(position_mw).sum(axis=1) > most_mw
         for factors, limit_mw in zip(
             position_mw[could_exceed], most_mw[could_exceed].tolist(), strict=True

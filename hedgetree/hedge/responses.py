@@ -70,12 +70,20 @@ class Responses:
         cost_eur_mw = desk.hours * (
             fees + desk.listed_today.half_spread * np.abs(desk.price_eur_mwh)
         )
-        moments = slice(None if with_liquidity else 0)
 
-        def response(dates_eur: Floats, moments_eur: Floats, change_mw: Floats) -> Response:
+        def by_moment(cash_eur: Floats, net_margin_eur: Floats | float) -> np.ndarray:
+            """The net margin ties its size, which does not add up over weights. So each moment
+            stands twice, once for each sign, and the lower one counts."""
+            if not with_liquidity:
+                return np.empty((len(cash_eur), 0), dtype=np.float32)
+            signs = (1, -1) if desk.margin_rule.credit else (0,)
+            free_eur = cash_eur + np.abs(net_margin_eur)
+            return np.hstack([free_eur - s * net_margin_eur for s in signs], dtype=np.float32)
+
+        def response(dates_eur: Floats, moments_eur: np.ndarray, change_mw: Floats) -> Response:
             """Of trades, without what they cost today."""
             today_eur = cost_eur_mw @ np.abs(today(change_mw))
-            by_moment_eur = (moments_eur[:, moments] + today_eur).astype(np.float32)
+            by_moment_eur = moments_eur + np.float32(today_eur)
             return Response(dates_eur + today_eur, by_moment_eur, change_mw.mean(axis=0))
 
         def of_following(wanted_mw: Floats) -> Response:
@@ -83,28 +91,26 @@ class Responses:
             trading = exchange.cash(change_mw, with_book=False)
             cash_eur = as_fair_bet(trading)
             at_dates_eur = cash_eur[:, desk.schedule.risk_moments]
-            return response(at_dates_eur, cash_eur + trading.unpaid_eur, change_mw)
+            moments_eur = by_moment(cash_eur + trading.unpaid_eur, trading.net_margin_eur)
+            return response(at_dates_eur, moments_eur, change_mw)
 
         nothing = np.zeros_like(position.delta_mw[:1])
         kept_mw, sold_mw = nothing + desk.held_mw, desk.follow(nothing, desk.held_mw)
         kept, sold, parts = training.cash(kept_mw), training.cash(sold_mw), list(buckets(desk))
+        kept_eur, sold_eur = (by_moment(c.by_moment_eur, c.net_margin_eur) for c in (kept, sold))
         by_weight = Weights(
-            book=Response(
-                kept.at_dates_eur, kept.by_moment_eur[:, moments].astype(np.float32), kept_mw[0]
-            ),
+            book=Response(kept.at_dates_eur, kept_eur, kept_mw[0]),
             delta=[of_following(np.where(part.applies, position.delta_mw, 0)) for part in parts],
             volume=of_following(position.volume_mw),
             unwound=response(
-                sold.at_dates_eur - kept.at_dates_eur,
-                sold.by_moment_eur - kept.by_moment_eur,
-                sold_mw - kept_mw,
+                sold.at_dates_eur - kept.at_dates_eur, sold_eur - kept_eur, sold_mw - kept_mw
             ),
         )
-        at_dates, by_moment, position_mw = (
+        at_dates, moments, position_mw = (
             np.stack(arrays, axis=-1) for arrays in zip(*by_weight.flat(), strict=True)
         )
         volume_mw = today(position.volume_mw)
-        return cls(desk, parts, at_dates, by_moment, position_mw, volume_mw, cost_eur_mw)
+        return cls(desk, parts, at_dates, moments, position_mw, volume_mw, cost_eur_mw)
 
     @property
     def today_per_weight_mw(self) -> Floats:

@@ -69,7 +69,7 @@ def buckets(desk: Desk) -> Iterator[Bucket]:
     lead = np.array(
         [
             [12 * (m.begin.year - day.year) + m.begin.month - day.month for m in months]
-            for _, day in desk.schedule.trades
+            for _, day, _ in desk.schedule.trades
         ]
     )
     for key in dict.fromkeys(keys):

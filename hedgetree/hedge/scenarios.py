@@ -37,14 +37,24 @@ class Prices:
         cls, paths: Paths, mean: Market, instruments: Sequence[Instrument], schedule: Schedule
     ) -> "Prices":
         """`mean` is what was expected today."""
-        marks, blocks = [], []
-        for instrument in instruments:
-            if isinstance(instrument, LeadInstrument):
-                marks.append(_lead_marks(instrument, schedule, paths))
-                blocks.append(marks[-1][:, -1])
-            else:
-                marks.append(_marks(instrument, schedule, mean, paths))
-                blocks.append(paths.values[instrument.column][:, instrument.block].mean(axis=1))
+        marks = [
+            _lead_marks(instrument, schedule, paths)
+            if isinstance(instrument, LeadInstrument)
+            else _marks(instrument, schedule, mean, paths)
+            for instrument in instruments
+        ]
+        return cls.of(marks, paths, instruments)
+
+    @classmethod
+    def of(
+        cls, marks: Sequence[Floats], paths: Paths, instruments: Sequence[Instrument]
+    ) -> "Prices":
+        blocks = [
+            prices[:, -1]
+            if isinstance(instrument, LeadInstrument)
+            else paths.values[instrument.column][:, instrument.block].mean(axis=1)
+            for instrument, prices in zip(instruments, marks, strict=True)
+        ]
         return cls(marks, np.column_stack(blocks))
 
     @classmethod

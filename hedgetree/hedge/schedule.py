@@ -31,7 +31,10 @@ class Moment(NamedTuple):
 
 class Trade(NamedTuple):
     moment: int
+    """At whose prices it is filled."""
     day: date
+    known: int
+    """The moment whose prices decide it. Today's orders know only the last settlement."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Schedule:
     @classmethod
     def of(cls, params: PortfolioParams, timeline: Timeline) -> "Schedule":
         start, today, hours = params.start, params.planning_day, timeline.hours
-        waiting = [day for day in days_between(today + DAY, start) if is_trading_day(day)]
+        waiting = [day for day in days_between(today, start) if is_trading_day(day)]
         lead = [Moment(0, day) for day in (today - DAY, *waiting)] if today < start else []
         delivered = timeline.futures_steps[1:].tolist()
         delivery = [Moment(step, hours.days[hours.day[step - 1]]) for step in delivered]
@@ -75,6 +78,16 @@ class Schedule:
     @cached_property
     def trade_moments(self) -> Ints:
         return np.array([trade.moment for trade in self.trades])
+
+    @cached_property
+    def known_moments(self) -> Ints:
+        """By trade."""
+        return np.array([trade.known for trade in self.trades])
+
+    @property
+    def known_days(self) -> list[date]:
+        """By trade, the last day whose prices it knows."""
+        return [self.moments[trade.known].day for trade in self.trades]
 
     @property
     def today(self) -> date:
@@ -108,9 +121,10 @@ def _last_before(moments: list[Moment], day: date) -> int:
 
 
 def _trades(moments: list[Moment], today: date) -> list[Trade]:
+    open_days = [(n, day) for n, (_, day) in enumerate(moments) if is_trading_day(day)]
+    fill = next((number for number, day in open_days if day >= today), 0)
     by_month: dict[tuple[int, int], Trade] = {}
-    for number, (_, day) in enumerate(moments):
-        is_due = day.day >= ADJUSTING_DAY and (day - today).days >= MIN_DAYS_BETWEEN_TRADES
-        if is_due and is_trading_day(day):
-            by_month.setdefault((day.year, day.month), Trade(number, day))
-    return [Trade(0, today), *by_month.values()]
+    for number, day in open_days:
+        if day.day >= ADJUSTING_DAY and (day - today).days >= MIN_DAYS_BETWEEN_TRADES:
+            by_month.setdefault((day.year, day.month), Trade(number, day, number))
+    return [Trade(fill, today, 0), *by_month.values()]

@@ -22,6 +22,8 @@ class Cash:
     """The lowest cash from each moment to the next, counted from today's balance."""
     gains_eur: Floats
     """All that the hedge gained from price moves."""
+    net_margin_eur: Floats | float = 0.0
+    """As in `TradingCash`."""
 
     @property
     def lowest_eur(self) -> Floats:
@@ -52,4 +54,5 @@ class Simulation:
             self.unhedged.at_dates_eur + at_dates_eur + exchange.opening_cash_eur,
             self.unhedged.by_moment_eur + cash_eur + trading.unpaid_eur,
             trading.gains_eur[:, -1].copy(),
+            trading.net_margin_eur,
         )

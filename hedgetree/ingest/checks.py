@@ -34,7 +34,7 @@ def validate(
     findings = [
         Finding(need.series, "present", "note", "No files; the study goes on without it.")
         for need in needs
-        if need not in known
+        if need not in known and not series_of(need.series).is_late
     ]
     for need, frame in list(known.items()):
         if problem := _staleness(frame, need, start, settings):
@@ -43,13 +43,13 @@ def validate(
             del known[need]
         elif series_of(need.series).commodity and (remark := _missed_trading_days(frame, start)):
             findings.append(Finding(need.series, "recent", "note", remark))
-    hourly_ends = [
-        _end_day(frame) for need, frame in known.items() if series_of(need.series).hourly
-    ]
+    ends = {need: _end_day(f) for need, f in known.items() if series_of(need.series).hourly}
+    on_time = [end for need, end in ends.items() if not series_of(need.series).is_late]
     frames = {}
     for need, frame in known.items():
-        if series_of(need.series).hourly:
-            frames[need.series] = _check_hourly(frame, need, min(hourly_ends), settings, findings)
+        if need in ends:
+            end = min([ends[need], *on_time])
+            frames[need.series] = _check_hourly(frame, need, end, settings, findings)
         else:
             frames[need.series] = _check_daily(frame, need, start, settings, findings)
     findings += quote_findings(frames)
@@ -82,7 +82,7 @@ def _staleness(frame: pd.DataFrame, need: Need, start: date, settings: CheckSett
     age_days = (start - _end_day(frame)).days
     if not series_of(need.series).hourly:
         age_days -= 1  # A daily row stands for its whole day.
-    if age_days <= settings.max_age_days:
+    if age_days <= settings.max_age_days or series_of(need.series).is_late:
         return ""
     advice = (
         "It is not used."

@@ -32,7 +32,7 @@ MAX_YEARS = 4
 
 def write_sample(folder: Path, needs: Sequence[Need], start: date) -> None:
     """One file per series and year. A year's content does not depend on what is asked for."""
-    for need in (need for need in needs if need.series != "trades"):
+    for need in (need for need in needs if need.series not in ("trades", "imbalance")):
         days = max(need.days, min(need.days + need.earlier_days, 365 * MAX_YEARS))
         last_year = (start - timedelta(days=1)).year
         for year in range((start - timedelta(days=days)).year, last_year + 1):

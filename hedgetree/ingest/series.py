@@ -20,6 +20,8 @@ class Series:
     product_columns: tuple[str, ...] = ()
     erratic: bool = False
     """Output that the weather can stop for days, or multiply from one fortnight to the next."""
+    is_late: bool = False
+    """Published weeks after delivery, and had by few. It may be old or absent without a remark."""
 
 
 _PRICE = {"EUR/MWh": ("EUR/MWh", 1.0), "ct/kWh": ("EUR/MWh", 10.0), "EUR/kWh": ("EUR/MWh", 1e3)}
@@ -68,6 +70,14 @@ SERIES = {
             _PRICE,
             _AUCTION_EUR_MWH,
             _GENERIC_PRICE,
+        ),
+        Series(
+            "imbalance",
+            True,
+            _PRICE,
+            (-100_000, 100_000),
+            (r"rebap|imbalance|ausgleichsenergie", r"price|preis"),
+            is_late=True,
         ),
         Series("spot_es", True, _PRICE, _AUCTION_EUR_MWH, (r"spain|espa|spanien", *_GENERIC_PRICE)),
         Series(

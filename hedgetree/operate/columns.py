@@ -29,7 +29,7 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
         given = index, fixings, seen.views.actual, seen.paths.outlook
         actual[index.column] = cache(partial(index_column, *given))
         today[index.column] = tomorrow[index.column] = cache(partial(known_column, *given))
-    seeds = seen.paths.seeds or [[path] for path in range(len(seen.paths))]
+    seeds = seen.paths.path_seeds
     for name, asset in site.assets.items():
         if asset.outages:
             column = availability_column(f"assets.{name}")

@@ -1,4 +1,5 @@
-"""What can be known on a path at each moment. Only a day's own prices are read ahead of time."""
+"""What can be known on a path at each moment. Read ahead of time are only a day's own prices,
+and sun and wind through the noise of a weather service's forecast."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,12 +8,12 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import uniform_filter1d
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.outlook import Factor, Outlook
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means, level_around
 from hedgetree.forecast.paths import Paths
-from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.operate.operator import Views
 from hedgetree.portfolio.timeline import Timeline
 
@@ -21,6 +22,16 @@ LEARNING_PATHS = 100
 LEVEL_HALF_LIFE_DAYS = 10
 # At each hour's auction, at that of the day before, and before the auction's result is known.
 TODAY, TOMORROW, BLIND = "today", "tomorrow", "blind"
+# A weather service's error for one site, as a share of the error of expecting the season's normal.
+WEATHER_ERROR = {
+    "wind_index": {TODAY: 0.3, TOMORROW: 0.4},
+    "solar_index": {TODAY: 0.5, TOMORROW: 0.6},
+}
+WEATHER_ERROR_HOURS = 6
+
+
+def is_volume(column: str) -> bool:
+    return "_eur_" not in column
 
 
 @dataclass(frozen=True)
@@ -63,20 +74,23 @@ class Forecaster:
     """By hour, as expected at the start."""
     slopes: Mapping[tuple[str, str], Floats]
     """By column and view."""
+    deviation: Mapping[str, Floats]
+    """Of sun and wind, by hour."""
 
     @classmethod
     def learn(cls, timeline: Timeline, training: Paths) -> "Forecaster":
         mean = {name: values.mean(axis=0) for name, values in training.values.items()}
         sample, slopes = training.take(slice(LEARNING_PATHS)), {}
-        known = Regressors(cls(timeline, mean, {}), sample)
+        deviation = {k: training.values[k].std(axis=0) for k in WEATHER_ERROR if k in mean}
+        known = Regressors(cls(timeline, mean, {}, deviation), sample)
         # Fuel prices need no forecast: tomorrow's are today's.
-        volumes = [name for name in mean if name not in PRICE_COLUMNS.values()]
+        volumes = filter(is_volume, mean)
         for key in [(PRICE, BLIND), (PRICE, TOMORROW), *product(volumes, (TODAY, TOMORROW))]:
             base, regressors = known.of(*key)
             design = np.array([np.broadcast_to(row, base.shape).ravel() for row in regressors])
             surprise = (sample.values[key[0]] - base).ravel()
             slopes[key] = np.linalg.lstsq(design @ design.T, design @ surprise, rcond=1e-10)[0]
-        return cls(timeline, mean, slopes)
+        return cls(timeline, mean, slopes, deviation)
 
     def expected_prices(self, paths: Paths, as_of_step: Ints) -> Floats:
         """Paths by hours, each hour as seen from its entry in `as_of_step`."""
@@ -157,7 +171,20 @@ class Regressors:
         known = [share_above, hourly, daily, recent]
         if view == TOMORROW:
             known = [share_above[:, yesterday], daily[:, yesterday]]
-        return np.broadcast_to(mean, values.shape), [mean * regressor for regressor in known]
+        regressors = [mean * regressor for regressor in known]
+        if name in WEATHER_ERROR:
+            error = WEATHER_ERROR[name][view] * self.forecaster.deviation[name]
+            regressors.append(values - mean + error * self._weather_noise(name))
+        return np.broadcast_to(mean, values.shape), regressors
+
+    def _weather_noise(self, name: str) -> Floats:
+        """Paths by hours, of unit variance. A forecast is wrong for hours at a stretch."""
+        hours, stretch = len(self.paths.time), WEATHER_ERROR_HOURS
+        draws = [
+            np.random.default_rng([*seed, *name.encode()]).standard_normal(hours + stretch)
+            for seed in self.paths.path_seeds
+        ]
+        return stretch**0.5 * uniform_filter1d(np.array(draws), stretch)[:, :hours]
 
     @cached_property
     def yesterday(self) -> Ints:

@@ -34,6 +34,7 @@ SeriesName = Literal[
     "solar",
     "wind",
     "trades",
+    "imbalance",
 ]
 METER_NAME = r"[\w][\w .-]*"
 

@@ -36,6 +36,17 @@ class BidAsk(Section):
     """What each year until the middle of delivery adds to it. A trade pays half the spread."""
 
 
+class MarginRule(Section):
+    deviations: Positive = 2.91
+    """Standard deviations that the margin covers: 99 %, and a quarter more against calm times."""
+    days: Positive = 2
+    """Trading days whose move it covers."""
+    half_life_days: Positive = 15
+    """Of the moves that raise the volatility above today's, in trading days."""
+    credit: Share = 0.5
+    """The share of their margins that opposite positions are let off, across all products."""
+
+
 class EnergyFutures(Section):
     fee_eur_mwh: NonNegative
     """Fee on purchases and sales."""
@@ -66,6 +77,8 @@ class FuturesMarket(EnergyFutures):
     margins: Literal["fixed", "volatility", "none"] = "fixed"
     """Initial margins are as given, or follow price and volatility. `none` trades forwards, which
     move no cash before delivery."""
+    margin_rule: MarginRule = MarginRule()
+    """With `margins: volatility`."""
     bid_ask: BidAsk = BidAsk()
     gas: EnergyFutures | None = None
     """With it, gas is traded too."""

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedgetree.forecast.stresses import UNSTRESSED
-from hedgetree.report import changes, common, limits, orders
+from hedgetree.report import changes, common, limits, orders, stress
 from hedgetree.report.content import (
     MAX_RANKED,
     Decision,
@@ -25,6 +24,11 @@ from hedgetree.report.words import euros, millions, risk_name
 
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
+COVERED = (
+    "The bad case covers the move until the orders are filled, prices and a rise of their "
+    "volatility, their hourly shape, weather and lasting changes of volumes, as far as your "
+    "history shows them. `hedgetree backtest` tells how often it held."
+)
 
 
 def decision(report: StudyReport, view: View, previous: View | None = None) -> Decision:
@@ -37,6 +41,8 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
     elif is_tested and (second := _close_second(view)) is not None:
         headline = f"{headline[:-1]}, though {_choice(view, second['contract'])} is about as good."
     left_out = [*common.data_warnings(view), *report.left_out(view)]
+    if is_tested and "fill" in set(view.tables.get("risk_sources", {}).get("source", ())):
+        left_out.insert(0, COVERED)
     return Decision(
         headline,
         basis=_basis(view),
@@ -86,16 +92,9 @@ def _tested_figures(view: View) -> Iterator[Figure]:
     if limit_eur is not None:
         note = f"{'above' if is_above else 'within'} the limit of {euros(limit_eur)}"
     yield Figure("Liquidity need", euros(need_eur), note, is_above)
-    if len(rows := _stressed(view)):
+    if len(rows := stress.of_the_plan(view)):
         worst = rows.loc[rows["result_eur"].idxmin()]
         yield Figure("Worst stress test", euros(worst["result_eur"]), worst["stress"])
-
-
-def _stressed(view: View) -> pd.DataFrame:
-    if "stress_tests" not in view.tables:
-        return pd.DataFrame()
-    rows = view.rows("stress_tests")
-    return rows[(rows["rule"] == "plan") & (rows["stress"] != UNSTRESSED)]
 
 
 def _tree_figures(report: StudyReport, view: View) -> Iterator[Figure]:
@@ -178,7 +177,7 @@ def _tree_failures(view: View) -> Iterator[str]:
 
 
 def _cash_under_stress(view: View) -> Iterator[str]:
-    if len(rows := _stressed(view)):
+    if len(rows := stress.of_the_plan(view)):
         deepest = rows.loc[rows["lowest_cash_eur"].idxmin()]
         if (need_eur := -deepest["lowest_cash_eur"]) > view.plans["liquidity_need_eur"].iloc[0]:
             yield f"The stress test '{deepest['stress']}' needs more liquidity: {euros(need_eur)}."

@@ -15,10 +15,10 @@ def summaries(chapter: Chapter) -> dict[str, str]:
     decision, view = chapter.decision, chapter.view
     texts = {"advice": "\n\n".join(_advice(decision))}
     if decision.ranking:
-        texts["comparison"] = _grids([decision.ranking])
+        texts["comparison"] = grids([decision.ranking])
     if view.has_advice:
-        texts["orders"] = _grids(orders.grids(view)) or "There are no orders today."
-    return texts | {"data-checks": _grids(common.data_checks(view).grids)}
+        texts["orders"] = grids(orders.grids(view)) or "There are no orders today."
+    return texts | {"data-checks": grids(common.data_checks(view).grids)}
 
 
 def _advice(decision: Decision) -> Iterator[str]:
@@ -31,8 +31,8 @@ def _advice(decision: Decision) -> Iterator[str]:
         yield "\n".join(f"- {escaped(sentence)}" for sentence in sentences)
 
 
-def _grids(grids: Sequence[Grid]) -> str:
-    parts = [(f"### {escaped(g.title)}", table(g.frame), escaped(g.remark)) for g in grids]
+def grids(shown: Sequence[Grid]) -> str:
+    parts = [(f"### {escaped(g.title)}", table(g.frame), escaped(g.remark)) for g in shown]
     return "\n\n".join(text for part in parts for text in part)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from hedgetree.report.content import MAX_RANKED, Grid, View
-from hedgetree.report.words import COMMODITIES
+from hedgetree.report.words import COMMODITIES, euros
 
 SMALLEST_ORDER_MW = 0.05
 MAX_NAMED = 9
@@ -66,6 +66,13 @@ def sentences(view: View) -> Iterator[str]:
     )
     later = " The plan adjusts them once a month; run it again then." if adjusts else ""
     yield f"In lots.{later}{unquoted}"
+    costs = [
+        f"{COMMODITIES[commodity]} {'costs' if amount > 0 else 'gains'} {euros(abs(amount))}"
+        for commodity, amount in positions["ordered"].items()
+        if round(amount)
+    ]
+    if costs:
+        yield f"Until they are filled, for each euro that its price rises: {'; '.join(costs)}."
 
 
 def _named(rows: pd.DataFrame) -> str:

@@ -71,6 +71,10 @@ def chapter(name: str, view: View, previous: View | None) -> Chapter:
 
 def render(run: Mapping[str, Any], chapters: Sequence[Chapter]) -> str:
     """`run` is the run's row of the table `runs`."""
+    return from_template("page.html", run=run, chapters=chapters)
+
+
+def from_template(name: str, **content: object) -> str:
     templates = Environment(
         loader=PackageLoader("hedgetree.report"), autoescape=True, undefined=StrictUndefined
     )
@@ -80,6 +84,4 @@ def render(run: Mapping[str, Any], chapters: Sequence[Chapter]) -> str:
     templates.filters["rows"] = lambda frame: zip(*words.cells(frame).values(), strict=True)
     templates.tests["numeric_column"] = pd.api.types.is_numeric_dtype
     plotly_js = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    return templates.get_template("page.html").render(
-        run=run, chapters=chapters, plotly_js=plotly_js
-    )
+    return templates.get_template(name).render(**content, plotly_js=plotly_js)

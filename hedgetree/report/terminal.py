@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hedgetree.report import common, words
-from hedgetree.report.content import Decision
+from hedgetree.report.content import Decision, Grid
 
 
 def text_table(frame: pd.DataFrame) -> str:
@@ -25,19 +25,19 @@ def comparison_text(title: str, results: pd.DataFrame) -> str:
     return f"{title}, on a tree of {size}\nMore is better.\n{table}"
 
 
+def grid_text(grid: Grid) -> str:
+    table = textwrap.indent(text_table(grid.frame), "  ")
+    return "\n".join(["", grid.title, table, *_wrapped([grid.remark], "  ")])
+
+
 def decision_text(decision: Decision) -> str:
     lines = [f"Advice: {decision.headline}", *_wrapped([decision.basis], "  ")]
     for figure in decision.figures:
         lines.append(
             f"  {figure.label}: {figure.value}" + (f" ({figure.note})" if figure.note else "")
         )
-    if ranking := decision.ranking:
-        lines += [
-            "",
-            ranking.title,
-            textwrap.indent(text_table(ranking.frame), "  "),
-            *_wrapped([ranking.remark], "  "),
-        ]
+    if decision.ranking:
+        lines.append(grid_text(decision.ranking))
     for title, sentences in decision.lists.items():
         lines += ["", title, *_wrapped(sentences, "  - ")]
     # Not every terminal has the sign.

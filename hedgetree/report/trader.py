@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hedgetree.report import charts, orders
+from hedgetree.report import charts, orders, stress
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.words import COMMODITIES, MILLION, millions
+from hedgetree.report.words import COMMODITIES, MILLION, SOURCES
 
 RULES = {"no_hedge": "without new futures", "plan": "with the plan"}
-SOURCES = {**COMMODITIES, "volume": "Volume and the rest", "shape": "Hourly shape"}
+RISKS = SOURCES | {"volume": "Volume and the rest"}
 
 
 def sections(view: View) -> Iterator[Section]:
@@ -23,7 +23,8 @@ def sections(view: View) -> Iterator[Section]:
     if "offer_leads" in view.tables:
         yield _offer_leads(view)
     if "stress_tests" in view.tables:
-        yield _stress_tests(view)
+        yield stress.stress_tests(view)
+        yield stress.liquidity(view)
 
 
 def _open_position(view: View) -> Section:
@@ -77,7 +78,7 @@ def _exposure(view: View) -> Section:
 def _risk_sources(view: View) -> Section:
     rows = view.rows("risk_sources")
     traces = [
-        charts.bars(RULES[rule], risks["source"].map(SOURCES), risks["bad_case_eur"] / MILLION)
+        charts.bars(RULES[rule], risks["source"].map(RISKS), risks["bad_case_eur"] / MILLION)
         for rule, risks in rows.groupby("rule", sort=False)
     ]
     return Section(
@@ -120,21 +121,4 @@ def _offer_leads(view: View) -> Section:
         "What each offer is worth",
         "Its lead over not signing, against its price. Above zero, signing is better.",
         figures,
-    )
-
-
-def _stress_tests(view: View) -> Section:
-    rows = view.rows("stress_tests")
-    wide = rows.pivot_table(["result_eur", "lowest_cash_eur"], "stress", "rule", sort=False)
-    unit, columns = millions(
-        {
-            "result": wide["result_eur", "plan"],
-            "without new futures": wide["result_eur", "no_hedge"],
-            "lowest cash": wide["lowest_cash_eur", "plan"],
-        }
-    )
-    remark = f"In {unit}. Price swings are replayed as far as your history holds them."
-    table = pd.DataFrame({"stress": wide.index, **columns})
-    return Section(
-        "Stress tests", grids=[Grid(f"With the contract {view.best_contract}", table, remark)]
     )

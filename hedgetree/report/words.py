@@ -10,6 +10,14 @@ import pandas as pd
 
 MILLION = 1e6
 COMMODITIES = {"power": "Power", "gas": "Gas", "co2": "CO2", "coal": "Coal"}
+SOURCES = {
+    "fill": "Until the orders are filled",
+    **COMMODITIES,
+    "shape": "Hourly shape",
+    "volume": "Volume",
+    "operation": "Operation",
+    "trades": "Trades",
+}
 AIMS = {
     "expectation": "the best result on average",
     "cvar": "a safe final result",

@@ -8,11 +8,11 @@ _DECLARED = {
         file fuel git_commit hedge hedgetree_version limit measure message params_yaml problems
         product remark result risk rows rule run_id season series sha256 shape source status stress
         study title tree_hash unit warning arguments expectation observed phase task""",
-    "BIGINT": """days_without_quotes first_week hours lots minutes node nodes paths scenario
-        scenarios step place week year wave element_count unexpected_count""",
+    "BIGINT": """days days_without_quotes first_week hours lots minutes months node nodes paths
+        scenario scenarios step place week year wave element_count unexpected_count""",
     "BOOLEAN": "advised forward meets_limits met quoted signed success within_bad_case",
     "TIMESTAMP": "finished_utc time_utc",
-    "DATE": "as_of begin day end",
+    "DATE": "as_of begin day end start",
 }
 _BY_NAME = {name: kind for kind, names in _DECLARED.items() for name in names.split()}
 _NUMBERS_OR_EMPTY = {"BIGINT", "INTEGER", "FLOAT", "DOUBLE", '"NULL"'}

@@ -1,8 +1,8 @@
-"""A study's backtest: a year's plan, made from what was known, against what happened."""
+"""A study's backtest: a past period's plan, made from what was known, against what happened."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedgetree.advice import backtest
+from hedgetree.advice import backtest, miss
 from hedgetree.advice.advise import advise
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import HERE, Executor, Job
-from hedgetree.forecast.parts import climate
+from hedgetree.forecast.parts import climate, imbalance
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.shape import Shape, fit_shape
 from hedgetree.forecast.paths import Paths
+from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.hedge.desk import Desk
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import History, Need
@@ -30,6 +31,7 @@ from hedgetree.params.hourly import COLUMNS, column_of
 from hedgetree.portfolio.ledger.delivery import revenue_eur
 from hedgetree.portfolio.past_prices import market_of, with_fixings
 from hedgetree.studies.params import Params
+from hedgetree.studies.periods import Period
 from hedgetree.studies.study import PathStudy, Study
 
 # Arguments typed Any are the study's own parameters.
@@ -81,27 +83,39 @@ def what_happened(
     return Paths(hours.utc, {column_of(name): row[None] for name, row in values.items()})
 
 
+def _with_imbalance(actual: Paths, prices: pd.DataFrame) -> Paths:
+    """An hour without its price is settled at the spot price."""
+    known = prices.set_index("time")["value"].reindex(actual.time).to_numpy()
+    price_eur_mwh = np.where(np.isnan(known), actual.values[COLUMNS["spot"]], known)
+    return replace(actual, values={**actual.values, imbalance.COLUMN: price_eur_mwh})
+
+
 def replayed(
     study: PathStudy,
     params: Params,
     merged: Frames,
-    year: int,
+    period: Period,
     contract: str | None,
     executor: Executor = HERE,
 ) -> tuple[Frames, str]:
     """The tables, of which `backtests` is the summary, and remarks."""
-    section = _year_params(study, params.of_study(study.name), year, contract)
-    if "futures" not in merged or not (merged["futures"]["time"].dt.year == year).any():
+    section = _period_params(study, params.of_study(study.name), period, contract)
+    first, end = (midnight_utc(day) for day in (section.planning_day, period.end_day))
+    if "futures" not in merged or not merged["futures"]["time"].between(first, end).any():
         raise HedgetreeError(
-            f"futures: there are no settlements from {year} to trade at. Add them."
+            f"futures: there are no settlements from {section.planning_day} to {period.end_day} "
+            "to trade at. Add them."
         )
     hours = Hours(section.start, section.end_day)
     actual = what_happened(study, params, section, hours, merged)
     history = checks.validate(merged, _needs(study, section), section.planning_day, params)[0]
     fitted = study.price_model(section).fit(history, section)
-    case = study.case(section, fitted, history)
+    if isinstance(fitted, UtilityMarket) and fitted.imbalance:
+        actual = _with_imbalance(actual, merged[imbalance.SERIES])
+    case = replace(study.case(section, fitted, history), is_replayed=True)
     advice = advise(case, executor)
-    (policy,) = (assessment.policy for assessment in advice.assessments.values())
+    (assessment,) = advice.assessments.values()
+    policy, fresh = assessment.policy, assessment.policy.on(assessment.fresh)
     promised, desk = advice.tables["out_of_sample"].set_index("rule"), policy.desk
     so_far = {k: f[f["time"] < midnight_utc(hours.end_day)] for k, f in merged.items()}
     quotes = study.in_euros(section, {k: f for k, f in so_far.items() if len(f)})
@@ -109,7 +123,11 @@ def replayed(
     real = with_fixings(case.params, History(quotes), hours.end_day)
     settler = Settler.learn(case.params, case.forecast_sample(), executor.cache).with_params(real)
     exchange = backtest.real_exchange(policy, actual, prices, real.known_fixings)
-    cash, budget_eur = backtest.replay(settler, policy, actual, exchange)
+    cash, budget_eur = backtest.replay(backtest.settle(settler, actual)[0], policy, exchange)
+    results_eur = {
+        name: fresh.cash(fresh.positions_mw(rule)).at_dates_eur[:, -1]
+        for name, rule in policy.rules(section.lead_risk).items()
+    }
 
     days = [moment.day for moment in desk.schedule.moments]
     is_power = [product.commodity == "power" for product in desk.products]
@@ -134,6 +152,10 @@ def replayed(
             "planned_bad_case_eur": -promised.loc[rule, "cvar_eur"],
             "planned_liquidity_eur": promised.loc[rule, "liquidity_need_eur"],
             "within_bad_case": bool(path[-1] >= -promised.loc[rule, "cvar_eur"]),
+            "start": pd.Timestamp(period.start).as_unit("us"),
+            "months": period.months,
+            "planned_deviation_eur": results_eur[rule].std(),
+            "rank": np.mean(results_eur[rule] < path[-1]),
         }
         for rule, path in cash.items()
     ]
@@ -148,12 +170,17 @@ def replayed(
         "backtests": pd.DataFrame(summary),
         "backtest_cash": pd.concat(paths),
         "backtest_orders": advice.tables["order_list"].assign(**keys),
+        "result_explained": miss.explained(
+            policy, fresh, settler, actual, exchange, cash["plan"][-1]
+        ).assign(contract=keys["contract"], risk=keys["risk"]),
     }
     lots = policy.hedges[section.lead_risk].lots
     late = [
         f"The order for {product.commodity} {name_of(product)} found no settlement."
         for product in lots
-        if np.isnan(prices[0, desk.listed_today.products[product] > 0]).any()
+        if np.isnan(
+            prices[desk.schedule.trades[0].moment, desk.listed_today.products[product] > 0]
+        ).any()
     ]
     return tables, " ".join(["replayed.", *fitted.warnings, *late])
 
@@ -170,22 +197,22 @@ def _real_prices(
         )
         for month, days in groupby(backtest.price_days(desk), key=lambda day: f"{day:%Y-%m}")
     ]
-    return backtest.real_prices(desk, hours, np.vstack(executor.map_or_raise(jobs)))
+    return backtest.real_prices(desk, np.vstack(executor.map_or_raise(jobs)))
 
 
-def _year_params(study: PathStudy, params: Any, year: int, contract: str | None) -> Any:
+def _period_params(study: PathStudy, params: Any, period: Period, contract: str | None) -> Any:
     """It is planned as long before as today's plan is. Today's offers, positions, years and
-    capture rates belong to today, so by default the year is played without them."""
+    capture rates belong to today, so by default the period is played without them."""
     if contract is not None and contract not in params.contracts:
         raise HedgetreeError(
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."
         )
-    start, first_year = date(year, 1, 1), params.limits.hedged_share.get(params.start.year)
+    start, first_year = period.start, params.limits.hedged_share.get(params.start.year)
     offer = params.contracts.get(contract)
     parts = [offer, *getattr(offer, "members", {}).values()]
     if any(getattr(part, "begin", None) or getattr(part, "end", None) for part in parts):
         raise HedgetreeError(
-            f"--contract {contract}: its begin and end belong to today's horizon, not to {year}. "
+            f"--contract {contract}: its begin and end belong to today's horizon, not to {period}. "
             "Remove them for the backtest."
         )
     changes = {
@@ -197,7 +224,9 @@ def _year_params(study: PathStudy, params: Any, year: int, contract: str | None)
         "risk": {params.lead_risk: params.risk[params.lead_risk]},
         "futures": params.futures.model_copy(update={"held": []}),
         "limits": params.limits.model_copy(
-            update={"hedged_share": {year: first_year} if first_year else {}}
+            update={"hedged_share": {start.year: first_year} if first_year else {}}
         ),
     }
-    return params.model_copy(update={**changes, **study.whole_year(params)})
+    return params.model_copy(
+        update={**changes, **study.without_a_past(params, period.start, period.months)}
+    )

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -110,8 +111,8 @@ class PathStudy(Study[Params]):
     def portfolio(self, params: Params, history: History, fitted: Any) -> PortfolioParams: ...
 
     @abstractmethod
-    def whole_year(self, params: Params) -> Mapping[str, Any]:
-        """The changes that make the parameters those of a year without a past."""
+    def without_a_past(self, params: Params, start: date, months: int) -> Mapping[str, Any]:
+        """The changes that make the parameters those of such a period, which opens anew."""
 
     def in_euros(self, params: Params, frames: Tables) -> Tables:
         """The series in the units of the paths."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket
 from hedgetree.ingest.history import History
+from hedgetree.market.calendar import month_start
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.portfolio import book
 from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
@@ -86,9 +88,12 @@ class Producer(PathStudy[ThermalParams]):
         )
         return book.with_allowances(fleet, in_hand_t, float(history.series("co2").iloc[-1]))
 
-    def whole_year(self, params: ThermalParams) -> dict[str, object]:
+    def without_a_past(self, params: ThermalParams, start: date, months: int) -> dict[str, object]:
         allowances = params.allowances.model_copy(update={"initial_t": 0, "emitted_t": 0})
-        return {"weeks": 52, "allowances": allowances}
+        return {
+            "weeks": round((month_start(start, months) - start).days / 7),
+            "allowances": allowances,
+        }
 
     def memory(self, params: ThermalParams) -> dict[str, float]:
         tree = params.tree

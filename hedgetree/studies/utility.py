@@ -3,6 +3,7 @@ and which futures?"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import ClassVar
 
 import pandas as pd
@@ -90,9 +91,11 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
         known = params if params.fixings else with_fixings(params, History({}))
         return super().setup(tree, known, solver, is_tested_on_paths)
 
-    def whole_year(self, params: PortfolioParams) -> dict[str, object]:
+    def without_a_past(
+        self, params: PortfolioParams, start: date, months: int
+    ) -> dict[str, object]:
         fit = params.fit.model_copy(update={"capture_rate": {}})
-        changes: dict[str, object] = {"months": 12, "fit": fit, "opening": {}, "signed": {}}
+        changes: dict[str, object] = {"months": months, "fit": fit, "opening": {}, "signed": {}}
         if params.assets:
             unused = {"bonus_hours_used": 0}
             changes["assets"] = {

@@ -26,6 +26,9 @@ MEAN_RUN_DAYS = 14
 MIN_DAYS_OF_A_YEAR = 60
 # Weather moves a year by a tenth or so. A year further from the next had another plant or unit.
 MAX_YEARLY_STEP = 1.35
+# Deviations of a year's log demand. Their ratio keeps two mild winters from making a trend.
+WEATHER_OF_A_YEAR, USUAL_GROWTH = 0.04, 0.03
+TREND_HALF_LIFE_YEARS = 3
 
 
 class Weather(Record):
@@ -53,7 +56,7 @@ def fit_climate(history: History, names: Sequence[str]) -> tuple[Climate, Diagno
         shared_normal = _normal_year(shared)[_day_of_year(days), None]
         ratios = shared.to_numpy() / np.maximum(shared_normal, 1e-9)
         series[name] = Weather(normal=_normal_year(table).round(5), ratios=ratios.round(3))
-    remark = "Heat counts as it was. Sun and wind count without the trend of their capacity."
+    remark = "Demand is brought to its trend's next year. Sun and wind lose their capacity's trend."
     diagnostic = Diagnostic(title="The years behind the normal year", rows=rows, remark=remark)
     return Climate(days=days, series=series), diagnostic
 
@@ -82,7 +85,7 @@ def comparable_days(history: History, name: str) -> tuple[pd.DataFrame, list[Row
         rows.append(row | {"against the last year": level, "used": used})
     kept = np.isin(year, list(levels))
     if name not in OUTPUTS:
-        return table[kept], rows
+        return table[kept] * _to_next_year(levels, np.bincount(year), days_ago[kept]), rows
     # capacity = exp(growth * years ago), fitted to the years' levels
     growth = 0.0
     if len(levels) > 1:
@@ -90,6 +93,22 @@ def comparable_days(history: History, name: str) -> tuple[pd.DataFrame, list[Row
         growth = np.polyfit(list(levels), np.log(list(levels.values())), 1, w=weights)[0]
     per_capacity = table[kept].div(np.exp(growth * days_ago[kept] / YEAR_DAYS), axis=0)
     return per_capacity / _normal_year(per_capacity).mean(), rows
+
+
+def _to_next_year(levels: Mapping[int, float], days: Ints, days_ago: Ints) -> Floats:
+    """Past days by 1: the factor that brings a demand to the level that its trend gives next year.
+
+    The trend is a ridge regression of the years' log levels, in which recent years weigh more.
+    """
+    years_ago, logs = np.array(list(levels)), np.log(list(levels.values()))
+    weights = days[years_ago] / YEAR_DAYS * 0.5 ** (years_ago / TREND_HALF_LIFE_YEARS)
+    centre, level = (np.average(values, weights=weights) for values in (years_ago, logs))
+    ridge = (WEATHER_OF_A_YEAR / USUAL_GROWTH) ** 2
+    growth = weights @ ((centre - years_ago) * logs) / (weights @ (centre - years_ago) ** 2 + ridge)
+    next_year = level + growth * (centre + 1)
+    trend = growth * (0.5 - days_ago / YEAR_DAYS)
+    past = np.average(logs + growth * years_ago, weights=days[years_ago]) + trend
+    return np.exp(next_year - past)[:, None]
 
 
 def index_per_mw(history: History, name: str) -> float:

@@ -69,7 +69,7 @@ class ForwardCurve(Record):
 def curve_needs(series: str, days: int, all_days: int = SHAPE_DAYS) -> list[Need]:
     """The zone's futures and temperatures say nothing about another market."""
     of_zone = [
-        Need("futures", 0, earlier_days=2 * 365, optional=True),
+        Need("futures", 0, earlier_days=SHAPE_DAYS, optional=True),
         Need("temperature", 0, earlier_days=SHAPE_DAYS, optional=True),
     ]
     return [Need(series, days, max(all_days - days, 0)), *(of_zone if series == "spot" else [])]
@@ -79,15 +79,12 @@ def latest_quotes(futures: pd.DataFrame, before: date) -> list[Quote]:
     """Each product's last quote before a day, from the last few trading days only."""
     known = futures[futures["time"] < pd.Timestamp(before, tz="UTC")]
     recent = known[known["time"] >= known["time"].max() - pd.Timedelta(days=MAX_QUOTE_SPREAD_DAYS)]
-    quotes = []
-    for row in recent.drop_duplicates(["begin", "end", "shape"], keep="last").itertuples():
-        # The reader puts the middle in place of a missing settlement.
-        is_band = np.isclose(row.value, (row.bid + row.ask) / 2)
-        low, high = (row.bid, row.ask) if is_band else (row.value, row.value)
-        quotes.append(
-            Quote(row.begin.date(), row.end.date(), row.shape, low, high, row.time.date())
-        )
-    return quotes
+    last = recent.drop_duplicates(["begin", "end", "shape"], keep="last")
+    value, bid, ask = (last[name].to_numpy(dtype=float) for name in ("value", "bid", "ask"))
+    # The reader puts the middle in place of a missing settlement.
+    low, high = np.where(np.isclose(value, (bid + ask) / 2), [bid, ask], value).tolist()
+    begin, end, traded = (last[name].dt.date for name in ("begin", "end", "time"))
+    return list(map(Quote, begin, end, last["shape"], low, high, traded))
 
 
 def forward_curve(

@@ -5,7 +5,8 @@ Power follows the fuel cost of a gas plant, up to a spread that fades:
     log power = (1 - CO2 share) * log gas + CO2 share * log CO2 + spread
 
 CO2 can be stored for free, so all of its moves last. Gas is what the equation leaves. The spread
-fades fast enough to stay within its own history, however long the horizon is.
+fades as power's own moves do, which is what gas futures show. Without them, it fades fast enough to
+stay within its own history.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,7 +31,7 @@ from hedgetree.forecast.parts.level import (
 from hedgetree.ingest.history import History
 
 # Power's fading and lasting one, then CO2's own and gas's own.
-SHOCKS = 4
+SHOCKS, ENERGY_SHOCKS = 4, [0, 1, 3]
 MARKET_CO2_T_MWH = 0.202
 FRONT_MONTH_YEARS = 1 / 12
 NEAR_YEARS = 0.3
@@ -111,7 +112,7 @@ def fit_fuels(history: History, level: Level, fuels: Sequence[str]) -> dict[str,
         loss, start, bounds=[shared, shared, idiosyncratic, shared, shared, shared, idiosyncratic]
     )
     reversion = level.reversion
-    if "gas" in fuels:
+    if "gas" in fuels and "gas_return" not in returns:
         # In the long run, the spread's variance is volatility^2 / (2 * reversion).
         reversion = max(reversion, best.x[3:] @ best.x[3:] / (2 * _spread_variance(history, fuels)))
     return {name: moves_of(best.x, reversion)[name] for name in fuels}
@@ -160,10 +161,10 @@ def _with_like_gas(returns: pd.DataFrame, history: History) -> pd.DataFrame:
     """Gas for the same delivery, or else the front month beside near power only."""
     if "gas_futures" in history:
         keys = ["time", "begin", "end"]
-        gas = futures_returns(history.frames["gas_futures"], RETURN_DAYS)[[*keys, "log_return"]]
-        both = returns.merge(gas, on=keys)
+        gas = futures_returns(history.frames["gas_futures"], RETURN_DAYS)
+        both = returns.merge(gas[keys].assign(gas_return=gas["log_return"]), on=keys)
         if both["time"].nunique() >= MIN_TRADING_DAYS:
-            return both.assign(gas=both["log_return"], gas_lead=both["lead"])
+            return both.assign(gas=both["gas_return"], gas_lead=both["lead"])
     return returns[returns["lead"] <= max(NEAR_YEARS, returns["lead"].quantile(0.25))]
 
 

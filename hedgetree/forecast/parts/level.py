@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Diagnostic, Record, Row
-from hedgetree.forecast.outlook import DAY_YEARS, Factor
+from hedgetree.forecast.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
@@ -173,5 +173,5 @@ def factor_paths(level: Level, normal: Floats) -> list[Factor]:
 
 def daily_level(factors: Sequence[Factor], hours: Hours) -> Floats:
     """Paths by the horizon's days, relative to the curve, which the paths' mean reprices."""
-    ratio = np.exp(sum(factor.values[:, -len(hours.days) :] for factor in factors))
+    ratio = Outlook.given(factors, hours).spot_level(np.arange(len(hours.days)))
     return np.asarray(ratio / ratio.mean(axis=0))

@@ -133,7 +133,8 @@ def _unpaid_eur(bills_eur: Floats, paid_steps: Ints) -> Floats:
 def total_eur(
     bookings: Collection[Booking], sold_mw: Floats, terms: SpotMarket, market: Market
 ) -> Floats:
-    """their cash - fee * |sold at the auction| - penalty * |delivered - sold|
+    """their cash - fee * |sold at the auction| - penalty * |surplus|
+        + (imbalance price - spot price) * surplus,  where surplus = delivered - sold
 
     Without a penalty, a surplus earns only a price below 0.
     """
@@ -142,5 +143,7 @@ def total_eur(
         imbalance_eur_h = np.maximum(market["spot_eur_mwh"], 0) * surplus_mw
     else:
         imbalance_eur_h = penalty * np.abs(surplus_mw)
+    if "imbalance_eur_mwh" in market:
+        imbalance_eur_h -= (market["imbalance_eur_mwh"] - market["spot_eur_mwh"]) * surplus_mw
     cost_eur = step_length_h(market) * (terms.fee_eur_mwh * np.abs(sold_mw) + imbalance_eur_h)
     return sum((booking.cash_eur for booking in bookings), -cost_eur)

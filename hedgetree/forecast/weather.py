@@ -1,0 +1,79 @@
+"""The weather of prices, demand and output, and how far history strayed beyond it."""
+
+from collections.abc import Mapping
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from hedgetree.arrays import Floats
+from hedgetree.forecast.market import Market
+from hedgetree.forecast.parts import climate, drifts
+from hedgetree.forecast.parts.climate import Climate
+from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.draws import Draws
+from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
+from hedgetree.ingest.history import History
+from hedgetree.market.calendar import ZONE, Hours
+
+SAMPLE_PATHS = 50
+DRIFT_DAYS = 6 * 365
+
+
+class WeatherMarket(Market):
+    """In format 1, heat is part of `weather`."""
+
+    climate: Climate | None = None
+    effects: dict[str, dict[str, float]] = Field(default={})
+    """On the price, in units of its level, and on the load: by weather series."""
+
+
+def simulate_weather(
+    model: WeatherMarket, hours: Hours, draws: Draws, daily: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """By series. The price is in units of its level. `daily` has factors on volumes, paths by
+    days."""
+    values = simulate_seasonal(model.weather, hours, draws)
+    if model.climate:
+        values |= climate.simulate_climate(model.climate, hours, draws.paths, draws.rng)
+    for name in (values.keys() - {PRICE}) & daily.keys():
+        values[name] *= daily[name][:, hours.day]
+    for name, effects in model.effects.items():
+        for cause, effect in effects.items():
+            values[name] += effect * (values[cause] - values[cause].mean(axis=0))
+    if "load" in values:
+        values["load"] = np.maximum(values["load"], 0)
+    return values
+
+
+def fit_drifts(model: WeatherMarket, history: History) -> dict[str, drifts.Drift]:
+    """Of each volume, and of the prices' shape."""
+    year = Hours.of_days(history.end_day(PRICE), 365)
+    simulated = simulate_weather(model, year, Draws(np.random.default_rng(0), SAMPLE_PATHS), {})
+    weather = simulated.pop(PRICE)
+    shape = model.shape.hourly(year)
+    of_weather = drifts.shape_measures(
+        year, shape / level_around(shape, 24) + weather - weather.mean(0)
+    )
+    hours, prices = _hourly(history.series(PRICE))
+    past = drifts.shape_measures(hours, (prices / level_around(prices, 24))[None])
+    fitted = {name: drifts.fit_drift(name, past[name], of_weather[name], 1) for name in past}
+    for name, values in simulated.items():
+        if name == "load":
+            hours, volume, years_behind = *_hourly(history.series(name)), 1.0
+        else:
+            table = climate.comparable_days(history, name)[0]
+            hours = Hours(table.index[0], history.end_day(name))
+            volume = climate.hourly(table.reindex(hours.days), hours)
+            years_behind = len(table) / 365
+        measures = drifts.volume_measure(hours, volume[None]), drifts.volume_measure(year, values)
+        fitted[name] = drifts.fit_drift(name, *measures, years_behind)
+    return fitted
+
+
+def _hourly(series: "pd.Series[float]") -> tuple[Hours, Floats]:
+    """Its last years, with NaN in the gaps."""
+    first, last = (series.index[end].tz_convert(ZONE).date() for end in (0, -1))
+    hours = Hours(max(first, last - timedelta(days=DRIFT_DAYS)), last + timedelta(days=1))
+    return hours, series.reindex(hours.utc).to_numpy(dtype=float)

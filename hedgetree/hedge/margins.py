@@ -1,0 +1,42 @@
+"""The initial margin of a MWh, which follows each path's own prices:
+
+margin = deviations * sqrt(days) * daily volatility * price
+"""
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.compiling import compiled
+from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
+from hedgetree.params.trading import MarginRule
+
+FIRST_MOMENTS = 10
+
+
+def volatility_today(price_eur_mwh: Floats) -> float:
+    """Of a trading day's relative move, from the first days of many paths."""
+    first = price_eur_mwh[:, : FIRST_MOMENTS + 1]
+    return float(np.sqrt(np.mean((np.diff(first, axis=1) / _size(first[:, :-1])) ** 2)))
+
+
+def margin_eur_mwh(rule: MarginRule, price_eur_mwh: Floats, volatility: float) -> Floats:
+    """Paths by moments. Clearing houses keep a floor, for which today's `volatility` stands."""
+    size = _size(price_eur_mwh)
+    moves = np.diff(price_eur_mwh, axis=1) / size[:, :-1]
+    variance = _recent_variance(moves, volatility**2, 0.5 ** (1 / rule.half_life_days))
+    return rule.deviations * np.sqrt(rule.days * np.maximum(variance, volatility**2)) * size
+
+
+def _size(price_eur_mwh: Floats) -> Floats:
+    return np.maximum(np.abs(price_eur_mwh), LOWEST_LEVEL_EUR_MWH)
+
+
+@compiled
+def _recent_variance(moves: Floats, first: float, keep: float) -> Floats:
+    """A day without a move had no quote, and does not count."""
+    variance = np.full((moves.shape[0], moves.shape[1] + 1), first)
+    for path in range(moves.shape[0]):
+        for day in range(moves.shape[1]):
+            move, before = moves[path, day], variance[path, day]
+            variance[path, day + 1] = keep * before + (1 - keep) * move**2 if move else before
+    return variance
