@@ -47,12 +47,16 @@ def measures(hours: Hours, paths: Paths) -> dict[str, Floats]:
     return found
 
 
-def surprises(params: Params, merged: Mapping[str, pd.DataFrame], starts: Iterable[date]) -> pd.DataFrame:
+def surprises(
+    params: Params, merged: Mapping[str, pd.DataFrame], starts: Iterable[date]
+) -> pd.DataFrame:
     """Starts by parts: the real value's distance from the paths' mean, in their deviations."""
     rows, real_moves = {}, daily_returns(History(merged), [])["spot"]
     for start in starts:
         today, hours = start - timedelta(days=LEAD_DAYS), Hours.of_months(start, MONTHS)
-        section = params.utility.model_copy(update={"start": start, "as_of": today, "months": MONTHS})
+        section = params.utility.model_copy(
+            update={"start": start, "as_of": today, "months": MONTHS}
+        )
         history = checks.validate(merged, STUDY.needs(section), today, params)[0]
         fitted = STUDY.price_model(section).fit(history, section)
         paths = STUDY.simulator(fitted, section)(PATHS)
@@ -73,7 +77,9 @@ def main() -> None:
     project = Project.open(["utility"], arguments.inputs, arguments.params)
     starts = [month_start(arguments.first, later) for later in range(arguments.starts)]
     needs = backtest.needs(STUDY, project.params.utility, len(starts) // 12 + 1)
-    series = merged_series(project.folder, needs, project.params, month_start(starts[-1], MONTHS), {})
+    series = merged_series(
+        project.folder, needs, project.params, month_start(starts[-1], MONTHS), {}
+    )
     found = surprises(project.params, {name: s.frame for name, s in series.items()}, starts)
     summary = {"mean": found.mean(), "root mean square": (found**2).mean() ** 0.5}
     print(pd.DataFrame(summary).round(2))

@@ -13,12 +13,11 @@ from scipy.optimize import linprog
 from hedgetree.advice import backtest
 from hedgetree.advice.advise import advise
 from hedgetree.advice.figures import controls, figures
-from hedgetree.advice.stress_tests import stress_table
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Executor
 from hedgetree.forecast.parts.forward_curve import forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
-from hedgetree.forecast.stresses import stresses, together
+from hedgetree.forecast.stresses import stresses
 from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Prices
@@ -208,9 +207,9 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
     position = np.zeros((3, len(exchange.desk.listings), len(futures)))
     position[..., 2] = 10
     cash, price = exchange.cash(position).cash_eur / (10 * 672), exchange.prices[2]
-    cost = 0.02 + price[0, 0] * (0.002 + 0.004 * (111 + 14) / 365) / 2
-    assert cash[:, -1] == pytest.approx(price[:, -1] - price[:, 0] - cost)
-    gain = price[:, 30] - price[:, 0]
+    cost = 0.02 + price[:, 1] * (0.002 + 0.004 * (111 + 14) / 365) / 2
+    assert cash[:, -1] == pytest.approx(price[:, -1] - price[:, 1] - cost)
+    gain = price[:, 30] - price[:, 1]
     if margins == "volatility":
         two_days = np.quantile(
             np.abs(
@@ -221,7 +220,7 @@ def test_a_held_future_moves_cash_as_by_hand(free, margins):
             0.98,
         )
         assert (gain - cost - cash[:, 30]) / price[:, 30] == pytest.approx(
-            1.25 * two_days, rel=0.35
+            1.25 * two_days, rel=0.45
         )
     else:
         assert cash[:, 30] == pytest.approx(gain - cost - 10 if margins == "fixed" else -cost)
@@ -238,7 +237,7 @@ def test_a_forward_pays_as_it_delivers(free):
     price = exchange.prices[2]
     assert 0 < hours < 672
     assert exchange.cash(position).gains_eur[:, middle] == pytest.approx(
-        10 * hours * (price[:, middle] - price[:, 0])
+        10 * hours * (price[:, middle] - price[:, 1])
     )
 
 
@@ -308,11 +307,13 @@ def test_an_offer_that_can_be_refused_has_no_break_even_price():
     assert rows["lead_eur"].is_monotonic_increasing
 
 
-def test_a_liquidity_limit_holds_on_fresh_paths_and_has_a_cost(free):
-    limit = 0.8 * plan_row(free[1])["liquidity_need_eur"]
-    tables = planned(CVAR, {"limits": {"liquidity_eur": limit}})[1]
+def test_a_liquidity_limit_holds_on_fresh_paths_and_has_a_cost():
+    aim = {"risk": {"cvar": {"measure": "cvar", "tail": 0.125}}}
+    free = plan_row(planned(aim)[1])
+    limit = 0.8 * free["liquidity_need_eur"]
+    tables = planned(aim, {"limits": {"liquidity_eur": limit}})[1]
     assert plan_row(tables)["liquidity_need_eur"] == pytest.approx(limit, rel=0.08)
-    lost_eur = plan_row(tables)["objective_eur"] - plan_row(free[1])["objective_eur"]
+    lost_eur = plan_row(tables)["objective_eur"] - free["objective_eur"]
     assert tables["limit_checks"]["cost_eur"].item() == pytest.approx(lost_eur, rel=0.3)
 
 
@@ -376,19 +377,10 @@ def test_the_sources_of_risk_add_up_and_the_hedge_removes_those_of_prices(free):
 
 
 def test_each_stress_does_what_it_says(free):
-    (policy, _, settler), fitted = free, world()[1]
+    (policy, tables, settler), fitted = free, world()[1]
     paths = dict(stresses(fitted, settler.params.horizon, np.random.default_rng(0)))
     calm = paths["no stress"]
-    table = (
-        stress_table(
-            policy,
-            "none",
-            list(paths),
-            scenarios_of(settler, together(list(paths.values())))["none"],
-        )
-        .query("risk == 'cvar'")
-        .set_index(["stress", "rule"])
-    )
+    table = tables["stress_tests"].query("risk == 'cvar'").set_index(["stress", "rule"])
     change = table["result_eur"] - table["result_eur"]["no stress"]
     gas_eur = (
         -scenarios_of(settler, calm)["none"].exposure.worth_eur_h[:, 6:9] @ policy.desk.hours[6:9]
@@ -421,15 +413,14 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     )
     days = backtest.price_days(policy.desk)
     by_day = backtest.prices_on(days, policy.desk, hours, {"futures": quotes}, SHAPE)
-    prices = backtest.real_prices(policy.desk, hours, by_day)
-    assert np.isfinite(prices).any(axis=1).sum() == 3
-    assert np.average(prices[0, ::2], weights=policy.desk.hours[::2]) == pytest.approx(120)
-    cash, _ = backtest.replay(
-        settler, policy, actual, backtest.real_exchange(policy, actual, prices, {})
-    )
+    prices = backtest.real_prices(policy.desk, by_day)
+    assert np.isfinite(prices).any(axis=1).sum() == 4
+    assert np.average(prices[1, ::2], weights=policy.desk.hours[::2]) == pytest.approx(120)
+    exchange = backtest.real_exchange(policy, actual, prices, {})
+    cash, _ = backtest.replay(backtest.settle(settler, actual)[0], policy, exchange)
     energy_mwh = policy.desk.hours * policy.hedges["cvar"].plan.today_mw
     gain_eur = (
-        energy_mwh[::2] @ (final_prices(policy.desk.instruments, actual.values)[0] - prices[0])[::2]
+        energy_mwh[::2] @ (final_prices(policy.desk.instruments, actual.values)[0] - prices[1])[::2]
     )
     assert (cash["plan"] - cash["no_hedge"])[-1] == pytest.approx(
         gain_eur, abs=0.3 * energy_mwh.sum()

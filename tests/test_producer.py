@@ -17,6 +17,7 @@ from hedgetree.ingest.folder import merged_series
 from hedgetree.params.base import RiskSetting
 from hedgetree.studies import backtest
 from hedgetree.studies.fitting import fit_folder
+from hedgetree.studies.periods import Period
 from hedgetree.studies.thermal import STUDY
 from hedgetree.tree.build.bands import with_bands
 from hedgetree.tree.tree import tree_of_scenarios
@@ -196,7 +197,7 @@ def test_the_backtest_pays_the_years_real_fuel():
     needs = backtest.needs(STUDY, params.thermal, 1)
     series = merged_series(None, needs, params, date(2027, 1, 1), {})
     merged = {name: own.frame for name, own in series.items()}
-    rows = backtest.replayed(STUDY, params, merged, 2026, None)[0]["backtests"]
+    rows = backtest.replayed(STUDY, params, merged, Period.of_year(2026), None)[0]["backtests"]
     hours = pd.date_range("2025-12-31 23:00", periods=52 * 168, freq="h", tz="UTC")
     eves = (hours.tz_convert("Europe/Berlin").tz_localize(None).normalize()).tz_localize("UTC")
 

@@ -154,3 +154,18 @@ def test_the_backtest_replays_a_year(tmp_path):
     assert list(rows.index) == ["plan", "no_hedge", "volume_hedge", "rolling_hedge", "best_share"]
     assert rows["cost_eur"].between(5e7, 2e8).all()
     assert rows["cost_eur"].nunique() >= 4
+
+
+def test_the_backtest_gives_the_record_of_many_periods(tmp_path):
+    few = {"assets": {}, "evaluation": {"training_paths": 100, "paths": 100}}
+    write_params(tmp_path / "params.yaml", {"utility": few} | ONE_WORKER)
+    periods = "--from", "2025-01", "--to", "2025-07", "--every", 2, "--months", 1
+    done = command(tmp_path, "hedgetree", "backtest", "utility", *periods)
+    assert "Kupiec's p" in done.stdout
+    assert "Ranks, and the 90 % band" in (tmp_path / "reports/backtest.html").read_text("utf-8")
+    sql = """SELECT month(start) AS month, final_cash_eur - planned_eur AS miss, sum(eur) AS parts
+        FROM backtests JOIN result_explained USING (backtest_id)
+        WHERE rule = 'plan' GROUP BY ALL ORDER BY 1"""
+    rows = query(tmp_path, sql)
+    assert rows["month"].tolist() == [1, 3, 5, 7]
+    assert rows["parts"].tolist() == pytest.approx(rows["miss"].tolist())

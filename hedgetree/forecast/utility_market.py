@@ -22,7 +22,7 @@ from hedgetree.forecast.parts.replays import Extremes, Replay, daily_returns, ex
 from hedgetree.forecast.parts.seasonal import PRICE
 from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.forecast.parts.volatility import Volatility, fit_volatility
-from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts
+from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts, with_last_years_spread
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours, days_between, is_trading_day
 from hedgetree.params.hourly import HourlyParams
@@ -135,7 +135,10 @@ def fit_over(
             warnings = [*warnings, warning] if warning else warnings
     imbalance_prices, unusable = imbalance.fit_imbalance(history)
     warnings = [*warnings, *unusable, *lacking_load(history, params)]
-    lasting = fit_drifts(WeatherMarket(**dict(power), climate=weather, effects=effects), history)
+    power = WeatherMarket(**dict(power), climate=weather, effects=effects)
+    if set(OUTPUTS) & set(drivers) and not params.fit.capture_rate:
+        power = with_last_years_spread(power, history)
+    lasting = fit_drifts(power, history)
     returns = daily_returns(history, list(fitted_fuels))
     volatility = fit_volatility([returns[name] for name in (PRICE, "gas") if name in returns])
     tables += [volatility.diagnostic(), drifts.diagnostic(lasting)]
@@ -144,8 +147,6 @@ def fit_over(
     )
     return UtilityMarket(
         **dict(power),
-        climate=weather,
-        effects=effects,
         fuels=fitted_fuels,
         replays=replays(history, [PRICE, *fitted_fuels]),
         volatility=volatility,

@@ -6,18 +6,19 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 from pydantic import Field
+from scipy.optimize import minimize_scalar
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.market import Market
 from hedgetree.forecast.parts import climate, drifts
 from hedgetree.forecast.parts.climate import Climate
-from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.daily import level_around, within_days
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_seasonal
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import ZONE, Hours
 
-SAMPLE_PATHS = 50
+SAMPLE_PATHS, USUAL_PRICE_EUR_MWH = 50, 100
 DRIFT_DAYS = 6 * 365
 
 
@@ -47,15 +48,46 @@ def simulate_weather(
     return values
 
 
+def with_last_years_spread(model: WeatherMarket, history: History) -> WeatherMarket:
+    """Meeting a capture rate deepens the weather's effect on prices. What that adds to their spread
+    within the day, the unexplained daily shapes give up, or every store would earn too much."""
+    year, (past, prices) = _next_year(history), history.last_days(PRICE, 365)
+    wanted = np.abs(within_days(past, prices / level_around(prices, 24))).mean()
+    unexplained = simulate_seasonal(model.weather, year, _sample())[PRICE]
+    unexplained = within_days(year, unexplained - unexplained.mean(axis=0))
+    simulated = within_days(year, _relative_prices(model, year)[0])
+    given_up = minimize_scalar(
+        lambda share: abs(np.abs(simulated - share * unexplained).mean() - wanted), bounds=(0, 1)
+    ).x
+    profiles = model.weather.profiles
+    calmer = profiles[PRICE].model_copy(
+        update={"shapes": ((1 - given_up) * profiles[PRICE].shapes).round(5)}
+    )
+    weather = model.weather.model_copy(update={"profiles": profiles | {PRICE: calmer}})
+    return model.model_copy(update={"weather": weather})
+
+
+def _next_year(history: History) -> Hours:
+    return Hours.of_days(history.end_day(PRICE), 365)
+
+
+def _sample() -> Draws:
+    return Draws(np.random.default_rng(0), SAMPLE_PATHS)
+
+
+def _relative_prices(model: WeatherMarket, year: Hours) -> tuple[Floats, dict[str, Floats]]:
+    """Of a sample, in units of their level; and its volumes."""
+    volumes = simulate_weather(model, year, _sample(), {})
+    curve = USUAL_PRICE_EUR_MWH * model.shape.hourly(year)
+    weather = volumes.pop(PRICE)
+    return curve / level_around(curve, 24) + weather - weather.mean(axis=0), volumes
+
+
 def fit_drifts(model: WeatherMarket, history: History) -> dict[str, drifts.Drift]:
     """Of each volume, and of the prices' shape."""
-    year = Hours.of_days(history.end_day(PRICE), 365)
-    simulated = simulate_weather(model, year, Draws(np.random.default_rng(0), SAMPLE_PATHS), {})
-    weather = simulated.pop(PRICE)
-    shape = model.shape.hourly(year)
-    of_weather = drifts.shape_measures(
-        year, shape / level_around(shape, 24) + weather - weather.mean(0)
-    )
+    year = _next_year(history)
+    relative, simulated = _relative_prices(model, year)
+    of_weather = drifts.shape_measures(year, relative)
     hours, prices = _hourly(history.series(PRICE))
     past = drifts.shape_measures(hours, (prices / level_around(prices, 24))[None])
     fitted = {name: drifts.fit_drift(name, past[name], of_weather[name], 1) for name in past}

@@ -23,7 +23,8 @@ def margin_eur_mwh(rule: MarginRule, price_eur_mwh: Floats, volatility: float) -
     """Paths by moments. Clearing houses keep a floor, for which today's `volatility` stands."""
     size = _size(price_eur_mwh)
     moves = np.diff(price_eur_mwh, axis=1) / size[:, :-1]
-    variance = _recent_variance(moves, volatility**2, 0.5 ** (1 / rule.half_life_days))
+    variance = np.full(size.shape, volatility**2)
+    _follow(moves, 0.5 ** (1 / rule.half_life_days), variance)
     return rule.deviations * np.sqrt(rule.days * np.maximum(variance, volatility**2)) * size
 
 
@@ -32,11 +33,9 @@ def _size(price_eur_mwh: Floats) -> Floats:
 
 
 @compiled
-def _recent_variance(moves: Floats, first: float, keep: float) -> Floats:
-    """A day without a move had no quote, and does not count."""
-    variance = np.full((moves.shape[0], moves.shape[1] + 1), first)
+def _follow(moves: Floats, keep: float, variance: Floats) -> None:
+    """Fills in the days after the first. A day without a move had no quote, and does not count."""
     for path in range(moves.shape[0]):
         for day in range(moves.shape[1]):
             move, before = moves[path, day], variance[path, day]
             variance[path, day + 1] = keep * before + (1 - keep) * move**2 if move else before
-    return variance

@@ -20,8 +20,8 @@ MAX_SHARE = 1.5
 # A weight leaves its stage's common one only for a gain above this share of the deviation that it
 # moves. Less is within the sampling error of a tail of 50 paths, and would change with the seed.
 DOUBT = 0.1
-# Weights that are fitted to fewer paths follow their luck, so a thinner tail is widened to these.
-MIN_TAIL_PATHS = 50
+# Weights that are fitted to fewer outcomes follow their luck, so a thinner tail is widened to these.
+MIN_TAIL_OUTCOMES = 50
 
 
 class HedgeProgram:
@@ -59,7 +59,8 @@ class HedgeProgram:
         amounts = {}
         if setting.is_averse:
             outcomes = risk.MEASURES[setting.measure].outcomes(responses.at_dates_eur)
-            least = min(MIN_TAIL_PATHS / len(outcomes), 0.5) if setting.limit_eur is None else 0
+            count = len(outcomes) * outcomes.shape[1]
+            least = min(MIN_TAIL_OUTCOMES / count, 0.5) if setting.limit_eur is None else 0
             tails.append(Tail("risk", outcomes, self.unit_eur, max(setting.tail, least)))
             deviations = outcomes[:, :, -1].std(axis=0).max(axis=0) / self.unit_eur
             doubt = _add_doubt(part, responses, Weights.of(deviations.tolist()))

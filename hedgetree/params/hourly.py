@@ -67,7 +67,8 @@ class HourlyFit(ArmaOrders):
     load_growth: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0
     """Continuous yearly growth of the expected load, from the day of planning on."""
     load_volatility: Share = 0
-    """Yearly deviation of the load's lasting moves, as orders or customers come and go."""
+    """Yearly deviation of lasting moves of the load beyond those of its history, as orders or
+    customers come and go."""
 
 
 @dataclass(frozen=True)

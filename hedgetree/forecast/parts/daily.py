@@ -19,6 +19,11 @@ def daily_means(hours: Hours, values: Floats) -> Floats:
     return means
 
 
+def within_days(hours: Hours, values: Floats) -> Floats:
+    """Each hour's distance from its day's mean."""
+    return values - daily_means(hours, values)[..., hours.day]
+
+
 def by_clock_hour(hours: Hours, values: Floats) -> Floats:
     """Days by 24. A doubled hour is averaged, and a skipped one takes the hour before it."""
     slot = hours.day * 24 + hours.clock_hour

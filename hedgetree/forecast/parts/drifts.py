@@ -11,7 +11,7 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Diagnostic, Record, Row
-from hedgetree.forecast.parts.daily import daily_means
+from hedgetree.forecast.parts.daily import daily_means, within_days
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.level import factor_of
 from hedgetree.market.calendar import Hours
@@ -50,8 +50,7 @@ class Drift(Record):
 
 def _midday(hours: Hours) -> Floats:
     """By hour: a bump as wide as the sun's, whose daily mean is 0 and mean size 1."""
-    bump = np.exp(-0.5 * ((hours.clock_hour - 13) / 2.5) ** 2)
-    bump -= daily_means(hours, bump)[hours.day]
+    bump = within_days(hours, np.exp(-0.5 * ((hours.clock_hour - 13) / 2.5) ** 2))
     return bump / np.abs(bump).mean()
 
 
@@ -77,7 +76,7 @@ def shape_measures(hours: Hours, prices: Floats) -> dict[str, pd.DataFrame]:
 def reshaped(hours: Hours, curve: Floats, weather: Floats, daily: Mapping[str, Floats]) -> Floats:
     """The weather that gives curve + weather these shapes, which are factors by path and day. All
     are in units of the level, and the weather's mean is 0."""
-    usual = curve - daily_means(hours, curve)[hours.day]
+    usual = within_days(hours, curve)
     of_day = daily_means(hours, weather)
     within = (usual + weather - of_day[:, hours.day]) * daily[SPREAD][:, hours.day]
     dent = np.abs(within).mean() * np.log(daily[MIDDAY])[:, hours.day] * _midday(hours)
