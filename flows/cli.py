@@ -32,6 +32,13 @@ def _year(text: str) -> int:
     return int(text)
 
 
+def _name(text: str) -> str:
+    """It becomes part of a file's name."""
+    if not re.fullmatch(r"\w[\w -]{0,59}", text):
+        raise argparse.ArgumentTypeError(f"{text!r}: use up to 60 letters, digits, spaces, - or _")
+    return text
+
+
 def _month(text: str) -> date:
     if not (found := re.fullmatch(r"(199[5-9]|20\d\d)-(0?[1-9]|1[0-2])(-01)?", text)):
         raise argparse.ArgumentTypeError(f"{text!r} is not a month such as 2024-07")
@@ -85,6 +92,33 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="STUDY",
         help=f"{', '.join(NAMES)} (default: all)",
     )
+
+    run.add_argument(
+        "--what-if",
+        type=_name,
+        metavar="NAME",
+        help="store it, but keep the orders and the baseline",
+    )
+    run.add_argument("--against", metavar="RUN_ID", help="compare with it (default: the baseline)")
+
+    quote = command("quote", "price a customer's load curve against the last run's portfolio")
+    quote.add_argument("file", type=Path, metavar="FILE", help="the period's hours, or a past year")
+    for flag, name, meaning in (
+        ("--from", "begin", "first day"),
+        ("--until", "end", "day after the last"),
+    ):
+        meaning = f"delivery's {meaning} (default: the horizon's)"
+        quote.add_argument(flag, dest=name, type=date.fromisoformat, metavar="DATE", help=meaning)
+    quote.add_argument(
+        "--open-days",
+        type=_count,
+        default=1,
+        metavar="N",
+        help="trading days that the offer stands",
+    )
+    quote.add_argument("--column", help="the value column's header, a part of it, or its number")
+    quote.add_argument("--unit", help="the unit, if the file states none")
+    quote.add_argument("--json", action="store_true", help="print only the figures")
 
     read = command("read", "print a file as understood: CSV with time and value")
     read.add_argument("file", type=Path, metavar="FILE")

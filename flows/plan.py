@@ -9,6 +9,7 @@ from uuid import uuid4
 from prefect import flow, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.events import emit_event
 from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.session import claim_project, with_one_certificate
@@ -17,7 +18,7 @@ from hedgetree.params.settings import SolverSettings
 from hedgetree.report import markdown
 from hedgetree.report.page import Chapter
 from tasks import cluster
-from tasks.project import PREFECT_HOME
+from tasks.project import PREFECT_HOME, Project
 from tasks.running import Run, Watcher
 
 # Prefect sends a task's arguments along with each job that it submits, so they are only a token.
@@ -37,12 +38,12 @@ def run_plan(run: Run) -> None:
 def plan_in_this_flow(run: Run) -> None:
     claim_project()
     with prefect_runner(run.project.params.solver) as runner:
-        replace(run, runner=runner, watcher=PrefectWatcher(run.project.data)).execute()
+        replace(run, runner=runner, watcher=PrefectWatcher(run.project)).execute()
 
 
 class PrefectWatcher(Watcher):
-    def __init__(self, data: str) -> None:
-        self._data = data
+    def __init__(self, project: Project) -> None:
+        self._project = project
 
     def step(self, name: str, work: Callable[[], str]) -> None:
         _STEPS[token := uuid4().hex] = work
@@ -51,10 +52,15 @@ class PrefectWatcher(Watcher):
     def publish(self, chapters: Sequence[Chapter]) -> None:
         for chapter in chapters:
             get_run_logger().info(f"{chapter.name}: advice: {chapter.decision.headline}")
+            prefix = f"{chapter.name}-what-if" if self._project.what_if else chapter.name
             for name, text in markdown.summaries(chapter).items():
                 subject = chapter.decision.headline if name == "advice" else chapter.title
-                title = f"{markdown.escaped(subject)} ({self._data} data)"
-                create_markdown_artifact(text, key=f"{chapter.name}-{name}", description=title)
+                title = f"{markdown.escaped(subject)} ({self._project.data} data)"
+                create_markdown_artifact(text, key=f"{prefix}-{name}", description=title)
+            for event, text in () if self._project.what_if else chapter.news.items():
+                resource = {"prefect.resource.id": f"hedgetree.study.{chapter.name}"}
+                payload = {"text": text, "run_id": self._project.run_id, "data": self._project.data}
+                emit_event(f"hedgetree.{event}", resource, payload=payload)
 
 
 @task(cache_policy=NO_CACHE, persist_result=False)

@@ -33,7 +33,7 @@ def _fetch_task(project: Project) -> None:
         progress(line := f"fetch: {fetch(project)}")
         return line
 
-    PrefectWatcher(project.data).step("fetch", work)
+    PrefectWatcher(project).step("fetch", work)
 
 
 @flow(name="daily")

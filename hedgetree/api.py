@@ -7,6 +7,7 @@ process, and nothing is written to disk.
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,13 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.advice.advise import advise as _advise
+from hedgetree.advice.assessment import Assessment
+from hedgetree.advice.case import Case
+from hedgetree.advice.quote import Quote
+from hedgetree.advice.quote import quote as _quote
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Fitted
+from hedgetree.ingest.customer import read_load_curve
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.params.load import Layer
@@ -36,10 +42,12 @@ __all__ = [
     "Advice",
     "HedgetreeError",
     "Model",
+    "Quote",
     "advise",
     "build_tree",
     "fit",
     "list_runs",
+    "quote",
     "read_run",
     "read_series",
     "reduce_tree",
@@ -79,6 +87,7 @@ class Advice:
     stress_tests: pd.DataFrame = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
     """For every contract and risk setting, as a run stores them."""
+    _plan: tuple[Case, Assessment] | None = field(default=None, repr=False, compare=False)
 
 
 def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
@@ -155,7 +164,8 @@ def advise(model: Model) -> Advice:
         )
     study.require_memory(params)
     case = study.case(study.completed(params, model._history), model._fitted, model._history)
-    tables = dict(_advise(case).tables)
+    advice = _advise(case)
+    tables = dict(advice.tables)
     best = tables["ranking"].query("advised").iloc[0]
 
     def of_best(name: str) -> pd.DataFrame:
@@ -178,7 +188,31 @@ def advise(model: Model) -> Advice:
         of_best("order_list"),
         of_best("stress_tests"),
         tables,
+        (case, advice.advised),
     )
+
+
+def quote(
+    portfolio: Advice | Model,
+    file: str | PathLike[str],
+    begin: date | str | None = None,
+    end: date | str | None = None,
+    open_days: int = 1,
+    **settings: Any,
+) -> Quote:
+    """A price for the load curve in `file`, from `begin` to the day before `end`, by default over
+    the horizon. A model is advised first. `settings` are the keys of `series.load`."""
+    if open_days < 1:
+        raise HedgetreeError("open_days must be at least 1.")
+    load_mw, notes = read_load_curve(
+        Path(file), _resolve({"series": {"load": settings}}).of_series("load")
+    )
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    plan = (advise(portfolio) if isinstance(portfolio, Model) else portfolio)._plan
+    assert plan
+    first, last = (None if day is None else pd.Timestamp(day).date() for day in (begin, end))
+    return _quote(*plan, load_mw, (first, last), open_days)
 
 
 def list_runs(project: str | PathLike[str] = ".") -> pd.DataFrame:

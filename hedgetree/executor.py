@@ -82,7 +82,7 @@ class Executor:
         return results
 
 
-HERE = Executor()
+HERE, NO_CACHE = Executor(), Cache()
 
 
 def describe_failure(error: Exception) -> str:

@@ -26,7 +26,8 @@ def load_case(project: Project, study: str) -> Case | None:
     if not (isinstance(chosen, PathStudy) and params.has_paths):
         return None
     history = load_history(project, study)
-    return chosen.case(chosen.completed(params, history), load_fitted(project, study), history)
+    params, fitted = chosen.completed(params, history, project.memo()), load_fitted(project, study)
+    return chosen.case(params, fitted, history, project.memo())
 
 
 def unmet_limits(study: str, params: StudyParams, tables: Tables) -> list[str]:

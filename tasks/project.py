@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import reduce
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ import hedgetree
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import has_files
-from hedgetree.params.base import NEXT, TODAY
+from hedgetree.params.base import NEXT, THIS_YEAR, TODAY
 from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
 from hedgetree.portfolio.utility_params import SHORT_FORM
 from hedgetree.store import runs
@@ -88,6 +87,10 @@ class Project:
     params_text: bytes = field(default_factory=current_params_text)
     """The project's params.yaml as it was when it was read."""
     run_id: str = field(default_factory=new_run_id)
+    what_if: str | None = None
+    """The name of a run that never becomes the baseline."""
+    against: str | None = None
+    """The run to compare with, by default the baseline."""
 
     @classmethod
     def open(
@@ -109,9 +112,12 @@ class Project:
         # DVC cannot see the day change, so the day that a word stands for is recorded as an
         # override.
         written = reduce(merge, (layer.content for layer in [*_project_layer(), *layers]))
-        for study, (key, word) in product(NAMES, {"start": NEXT, "as_of": TODAY}.items()):
-            if (written.get(study) or {}).get(key) == word:
-                given = merge(given, {study: {key: getattr(params.of_study(study), key)}})
+        for study in NAMES:
+            section = getattr(params, study)
+            for key, word in (("start", NEXT), ("start", THIS_YEAR), ("as_of", TODAY)):
+                if (written.get(study) or {}).get(key) == word:
+                    keys = ("start", "as_of") if word == THIS_YEAR else (key,)
+                    given = merge(given, {study: {k: getattr(section, k) for k in keys}})
         return cls(studies, inputs or RAW, params, given)
 
     @classmethod
@@ -132,6 +138,14 @@ class Project:
 
     def study(self, name: str) -> Study:
         return load_study(name, self.params.of_study(name))
+
+    @property
+    def report_file(self) -> Path:
+        return REPORT.with_stem(f"what-if-{self.what_if}") if self.what_if else REPORT
+
+    @property
+    def orders_file(self) -> Path:
+        return self.report_file.with_suffix(".csv") if self.what_if else ORDERS
 
     def memo(self) -> Memo:
         """DVC runs some experiments in a copy, and then names the project in DVC_ROOT."""
@@ -191,6 +205,17 @@ def _overridden_digest(overrides: Mapping[str, Any]) -> dict[str, str]:
         hidden = SHORT_FORM if plant.get("assets") is not None else ("assets",)
         overrides = merge(overrides, {"utility": dict.fromkeys(hidden)})
     return dict(walk(overrides, read_yaml(PARAMS) if PARAMS.exists() else {}, ""))
+
+
+@contextmanager
+def leaving_no_record() -> Iterator[None]:
+    """So that `dvc repro` goes on to repeat the run before."""
+    before = RUN_FILE.read_bytes() if RUN_FILE.exists() else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            files.write_bytes(RUN_FILE, before)
 
 
 def release() -> str:

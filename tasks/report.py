@@ -4,8 +4,6 @@ import json
 import subprocess
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +11,22 @@ import pandas as pd
 
 import hedgetree
 from hedgetree import files
-from hedgetree.advice.ranking import with_ranking
-from hedgetree.errors import HedgetreeError
-from hedgetree.params.load import Layer, parse_yaml, yaml_text
+from hedgetree.params.load import yaml_text
 from hedgetree.report import changes, orders, page
-from hedgetree.report.content import View
 from hedgetree.report.terminal import decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
-from hedgetree.studies.params import resolve
 from tasks import STEPS
+from tasks.earlier import history_of, previous_view, view_of
 from tasks.project import (
     METRICS,
-    ORDERS,
-    REPORT,
     RESOLVED_PARAMS,
     STORE,
     Project,
     progress,
     read_step_tables,
 )
-
-RELEASES_WITHOUT_RANKING = ("0.1.0", "0.2.0")
 
 
 def report(
@@ -47,10 +38,12 @@ def report(
     run = _gather(project, studies, problems)
     if times is not None:
         run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
+    run = _with_changes(run)
     store_run(project.run_id, run)
-    files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
-    chapters = write_page_and_orders(run, REPORT, ORDERS)
-    files.write_json(METRICS, _metrics(chapters, project.data))
+    chapters = write_page_and_orders(run, project.report_file, project.orders_file)
+    if not project.what_if:
+        files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
+        files.write_json(METRICS, _metrics(chapters, project.data))
     return chapters
 
 
@@ -85,8 +78,23 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
         "git_commit": _git_commit(),
         "params_yaml": params_yaml(project),
         "problems": "\n".join(problems),
+        "what_if": project.what_if,
+        "against": project.against,
     }
-    return {**tables, "runs": pd.DataFrame([provenance])}
+    return {
+        **tables,
+        "runs": pd.DataFrame([provenance]).astype({"what_if": "str", "against": "str"}),
+    }
+
+
+def _with_changes(run: Tables) -> Tables:
+    parts = []
+    for study in run["run_inputs"]["study"].unique():
+        view, previous = view_of(run, study), previous_view(run, study)
+        if previous and (rows := changes.explained(view, previous)) is not None:
+            keys = {"run_id": run["runs"]["run_id"].item(), "study": study}
+            parts.append(rows.assign(**keys)[[*keys, *rows]])
+    return {**run, "result_explained": pd.concat(parts, ignore_index=True)} if parts else run
 
 
 def params_yaml(project: Project) -> str:
@@ -101,38 +109,11 @@ def _git_commit() -> str:
         return ""
 
 
-def view_of(run: Tables, study: str) -> View:
-    provenance = run["runs"].iloc[0]
-    view = View.of(run, study, parse_yaml(provenance["params_yaml"], "runs")[study])
-    if _version(run) in RELEASES_WITHOUT_RANKING:
-        return replace(view, tables=with_ranking(view.tables, view.params["risk"]))
-    return view
-
-
 def chapters_of(run: Tables) -> list[page.Chapter]:
-    chapters = []
-    for study in run["run_inputs"]["study"].unique():
-        previous = None
-        with suppress(StoreBusyError):
-            if previous_id := runs.previous_run_id(STORE, run["runs"].iloc[0], study):
-                earlier = runs.load_run(STORE, previous_id, changes.TABLES)
-                previous = view_of(earlier, study)
-                if _version(earlier) != _version(run) == hedgetree.__version__:
-                    previous = _with_new_defaults(previous, study)
-        chapters.append(page.chapter(study, view_of(run, study), previous))
-    return chapters
-
-
-def _version(run: Tables) -> str:
-    return str(run["runs"]["hedgetree_version"].iloc[0])
-
-
-def _with_new_defaults(view: View, study: str) -> View:
-    """A key that a release has added is no change of the user's."""
-    with suppress(HedgetreeError):
-        params = resolve([Layer("runs", {study: view.params})]).of_study(study)
-        return replace(view, params=params.model_dump(mode="json"))
-    return view
+    return [
+        page.chapter(study, view_of(run, study), previous_view(run, study), history_of(run, study))
+        for study in run["run_inputs"]["study"].unique()
+    ]
 
 
 def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
@@ -142,9 +123,11 @@ def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[pa
     return chapters
 
 
-def summary_text(chapters: Sequence[page.Chapter], data: str) -> str:
-    texts = [f"{c.title} ({data} data)\n{decision_text(c.decision)}" for c in chapters]
-    return "\n" + "\n\n".join([*texts, f"Orders: {ORDERS}\nReport: {REPORT}"])
+def summary_text(chapters: Sequence[page.Chapter], project: Project) -> str:
+    texts = [f"{c.title} ({project.data} data)\n{decision_text(c.decision)}" for c in chapters]
+    return "\n" + "\n\n".join(
+        [*texts, f"Orders: {project.orders_file}\nReport: {project.report_file}"]
+    )
 
 
 def _metrics(chapters: Sequence[page.Chapter], data: str) -> dict[str, Any]:

@@ -125,13 +125,17 @@ class Run:
         chapters: list[Chapter] = []
         if studies:
             self.watcher.step("report", store)
-            if not problems:
+            if not (problems or self.project.what_if):
                 self.versioning.commit("report")
             self.watcher.publish(chapters)
-            print(report.summary_text(chapters, self.project.data), flush=True)
+            print(report.summary_text(chapters, self.project), flush=True)
         self.project.memo().prune()
         if problems:
             raise HedgetreeError("\n".join(problems))
+
+    def stale(self, study: str, steps: Sequence[str]) -> Sequence[str]:
+        """All of them, unless all are current."""
+        return () if all(self._is_current(study, step) for step in steps) else steps
 
     def _is_current(self, study: str, step: str) -> bool:
         # DVC watches neither the store nor the release's own files.

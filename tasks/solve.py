@@ -17,7 +17,9 @@ from tasks.tree import LEFT_OUT
 
 def load_setup(project: Project, study: str) -> Setup:
     chosen = project.study(study)
-    params = chosen.completed(project.params.of_study(study), load_history(project, study))
+    params = chosen.completed(
+        project.params.of_study(study), load_history(project, study), project.memo()
+    )
     tree = read_tree(Path(TREE.format(study)), chosen.tree_shape(params))
     return chosen.setup(tree, params, project.params.solver, params.has_paths)
 

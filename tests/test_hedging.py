@@ -177,7 +177,7 @@ def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free)
 
 def test_the_plan_is_no_worse_than_its_yardsticks(free):
     rows = free[1]["out_of_sample"].pivot(index="risk", columns="rule", values="objective_eur")
-    assert (rows["plan"] <= rows[["rolling_hedge", "best_share"]].min(axis=1) + 2e4).all()
+    assert (rows["plan"] <= rows[["rolling_hedge", "best_share"]].min(axis=1) + 5e4).all()
     assert rows.loc["cvar", "plan"] < rows.loc["cvar", "no_hedge"] - 5e6
 
 

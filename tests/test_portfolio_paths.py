@@ -9,6 +9,7 @@ import pytest
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.parts import climate, fuels
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.parts.level import Level
 from hedgetree.ingest import checks
@@ -94,7 +95,7 @@ def test_heats_normal_year_is_the_mean_of_all_years_that_are_alike():
         History({"heat": pd.DataFrame({"time": hours.utc, "value": heat})}), ["heat"]
     )
     year = Hours.of_months(date(2024, 1, 1), 12)
-    paths = climate.simulate_climate(fitted, year, 200, np.random.default_rng(0))["heat"]
+    paths = climate.simulate_climate(fitted, year, Draws(np.random.default_rng(0), 200))["heat"]
     assert paths.mean() == pytest.approx(1.1 * 50, rel=0.01)
     assert paths[:, year.month == 0].mean() == pytest.approx(1.1 * 78.5, rel=0.03)
     assert [row["used"] for row in table.rows[:5]] == ["yes"] * 4 + ["no"]

@@ -1,24 +1,37 @@
 """hedgetree run"""
 
+from contextlib import nullcontext
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from flows.server import is_watched, prefect_api
+from hedgetree.store import runs
 from hedgetree.studies import NAMES
-from tasks.project import PREFECT_HOME, Project, exclusive, progress
+from tasks.project import PREFECT_HOME, STORE, Project, exclusive, leaving_no_record, progress
 from tasks.running import Run
 
 
-def main(studies: list[str], inputs: Path | None, params: Path | None, method: str | None) -> None:
+def main(
+    studies: list[str],
+    inputs: Path | None,
+    params: Path | None,
+    method: str | None,
+    what_if: str | None,
+    against: str | None,
+) -> None:
     flags = {"solver": {"method": method}} if method else {}
     project = Project.open(list(dict.fromkeys(studies or NAMES)), inputs, params, flags)
+    project = replace(project, what_if=what_if, against=against)
+    if against:
+        runs.load_run(STORE, against, ["runs"])  # An unknown one is refused now, not at the end.
     for study in project.studies:
         project.study(study).require_memory(project.params.of_study(study))
     source = (
         "the synthetic sample, since data/raw is empty" if project.synthetic else project.inputs
     )
     progress(f"Planning from {source}. At the default sizes a study takes some minutes.")
-    with exclusive():
+    with exclusive(), leaving_no_record() if what_if else nullcontext():
         run = Run.begin(project)
         # A server would take longer to start than such a run takes, and nobody could watch it.
         if not (is_watched(PREFECT_HOME) or run.has_work()):

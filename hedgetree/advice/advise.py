@@ -40,6 +40,10 @@ class Advice:
     """By contract."""
     tables: Mapping[str, pd.DataFrame]
 
+    @property
+    def advised(self) -> Assessment:
+        return self.assessments[self.tables["ranking"].query("advised")["contract"].item()]
+
 
 def advise(case: Case, executor: Executor = HERE) -> Advice:
     assessments = assess_contracts(case, executor)

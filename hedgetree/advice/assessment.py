@@ -8,25 +8,25 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from hedgetree.advice import valuation
 from hedgetree.advice.case import Case
 from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
+from hedgetree.advice.handbook import handbook_tables
 from hedgetree.advice.liquidity import margin_tables
 from hedgetree.advice.orders import exposure_table, order_tables
 from hedgetree.advice.sources import sources_table
 from hedgetree.advice.stress_tests import stress_table
 from hedgetree.arrays import Floats
-from hedgetree.hedge.limits import HEAT
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Scenarios
-from hedgetree.hedge.search import LimitCheck
 from hedgetree.hedge.simulation import Cash
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.portfolio.supply import Offer
 
 HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
-# Of the heat demand. Less is lost to a ramp or an outage on a rare cold morning.
-MAX_UNSERVED_SHARE = 0.001
+# They follow the columns of earlier releases.
+LATER_COLUMNS = ("used", "held_share", "hedged_share")
 QUANTILES = np.arange(0.5, 100) / 100
 
 
@@ -86,14 +86,23 @@ def assess(
             f"{rule}_eur": np.quantile(cash[rule].at_dates_eur[:, -1], QUANTILES)
             for rule in ("plan", "no_hedge")
         }
-        tables = order_tables(policy, risk, case.quotes, _heat_checks(assets)) | {
+        tables = order_tables(policy, risk, case.quotes, params.futures.max_lots_per_day) | {
+            **handbook_tables(params, policy, risk, fresh, cash["plan"], assets),
+            "yearly_results": valuation.yearly_results(
+                policy,
+                fresh,
+                fresh.positions_mw(policy.hedges[risk].plan),
+                setting.tail,
+                params.delivered,
+            ),
             "information_value": pd.DataFrame([information]),
             "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
             "risk_sources": sources_table(policy, fresh, risk, setting.tail),
             **margin_tables(policy, fresh, risk, setting.tail, params.limits.liquidity_eur),
         }
         for table, frame in tables.items():
-            parts[table].append(frame.assign(contract=contract, risk=risk))
+            keyed = frame.assign(contract=contract, risk=risk)
+            parts[table].append(keyed[sorted(keyed, key=lambda name: name in LATER_COLUMNS)])
     for share in HEDGED_SHARES:
         estimates = figures(
             params.risk[params.lead_risk], cash_of(Rule(volume_share=share)), forced
@@ -103,15 +112,12 @@ def assess(
             pd.DataFrame([row | {"hedged_share": share, "contract": contract}])
         )
     parts["exposure"].append(exposure_table(policy).assign(contract=contract))
+    for table_of in (valuation.monthly_results, valuation.valuation):
+        frame = table_of(policy, fresh, params.delivered)
+        parts[table_of.__name__].append(frame.assign(contract=contract))
     if stresses:
         table = stress_table(policy, stresses, policy.on(scenarios["stressed"]), cash_of)
         parts["stress_tests"].append(table.assign(contract=contract)[["contract", *table]])
 
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     return Assessment(policy, fresh.scenarios, scores, plans_eur, offer, assets, tables)
-
-
-def _heat_checks(assets: AssetSummary) -> list[LimitCheck]:
-    if assets.unserved_heat_share <= MAX_UNSERVED_SHARE:
-        return []
-    return [LimitCheck(HEAT, None, MAX_UNSERVED_SHARE, assets.unserved_heat_share, False, 0)]

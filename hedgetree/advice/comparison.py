@@ -54,7 +54,8 @@ def out_of_sample(scores: Mapping[str, Scores], assessments: Assessments) -> pd.
     unserved_h = next(iter(assessments.values())).assets.unserved_heat_hours
     table = pd.DataFrame(rows).assign(paths=len(unserved_h), unserved_heat_hours=unserved_h.mean())
     # Later columns come last, so that earlier ones keep their places.
-    return table[sorted(table, key=lambda name: name.startswith("var_"))]
+    table = table[sorted(table, key=lambda name: name.startswith("var_"))]
+    return table.assign(realised_eur=next(iter(assessments.values())).policy.realised_eur)
 
 
 def scores_of_holding(

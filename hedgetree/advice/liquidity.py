@@ -11,7 +11,7 @@ from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.simulation import Simulation
 from hedgetree.lp.risk import cvar
-from hedgetree.portfolio.ledger.trading import margin_posted_eur, tied_eur
+from hedgetree.portfolio.ledger.trading import tied_eur
 
 CALL_DAYS = (1, 5)
 ALL = "all"
@@ -50,12 +50,11 @@ def _breaking_moves(exchange: Exchange, futures_mw: Floats, limit_eur: float) ->
     mwh, commodities = desk.hours * futures_mw, [product.commodity for product in desk.products]
     margin_eur = mwh * [mark.margin_eur_mwh[0, 0] for mark in exchange.marks]
     follows_the_price = desk.instruments[0].margins == "volatility"
-    posted_eur, rows = margin_posted_eur(desk.instruments, exchange.marks, credit), []
-    names = list(dict.fromkeys(commodities))
+    names, rows = list(dict.fromkeys(commodities)), []
     for name in [*names, *([ALL] if names[1:] else [])]:
         moves = np.outer(MOVES, [name in (commodity, ALL) for commodity in commodities])
         each_eur = margin_eur * (1 + follows_the_price * moves)
         margins_eur = tied_eur(np.abs(each_eur).sum(axis=1), each_eur.sum(axis=1), credit)
-        breaking = MOVES[margins_eur - posted_eur - moves @ (mwh * desk.price_eur_mwh) > limit_eur]
+        breaking = MOVES[margins_eur - moves @ (mwh * desk.price_eur_mwh) > limit_eur]
         rows.append((name, min(breaking, key=abs, default=np.nan)))
     return pd.DataFrame(rows, columns=["commodity", "move"])

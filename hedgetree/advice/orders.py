@@ -1,15 +1,16 @@
 """What to trade today and what is open then, as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.limits import share_per_mw
 from hedgetree.hedge.lots import position_after
 from hedgetree.hedge.policy import Policy
-from hedgetree.hedge.search import LimitCheck
+from hedgetree.hedge.tranches import tranches
 from hedgetree.market.listing import name_of
 from hedgetree.market.products import Product
 from hedgetree.portfolio.instruments import describe
@@ -24,27 +25,18 @@ ORDER_COLUMNS = {
     "price_eur": float,
     "quoted": bool,
 }
-LIMIT_COLUMNS = {
-    "limit": str,
-    "asked_low": float,
-    "asked_high": float,
-    "nearest": float,
-    "met": bool,
-    "cost_eur": float,
-}
 
 
 def order_tables(
-    policy: Policy, risk: str, quotes: Mapping[Product, float], more_checks: Sequence[LimitCheck]
+    policy: Policy, risk: str, quotes: Mapping[Product, float], most_lots: int | None
 ) -> dict[str, pd.DataFrame]:
+    """Positions are those after the last tranche."""
     desk, hedge, open_mw = policy.desk, policy.hedges[risk], policy.open_mw
-    target_mw = position_after(desk, hedge.lots)
-    commodities = [commodity for commodity, _ in desk.years]
-    products = sorted(
-        hedge.lots,
-        key=lambda p: (commodities.index(p.commodity), p.shape, p.begin, -p.end.toordinal()),
+    target_mw, by_day = (
+        position_after(desk, hedge.lots),
+        tranches(hedge.lots, desk.schedule.today, most_lots),
     )
-    orders = [_order(desk, quotes, product, hedge.lots[product]) for product in products]
+    orders = {day: _order_list(desk, quotes, lots) for day, lots in by_day.items()}
     names = describe(desk.instruments)
     commodity = names.pop("commodity")
     by_month = {
@@ -65,6 +57,7 @@ def order_tables(
         needed, held, after = (
             float(desk.hours[in_year] @ mw[in_year]) for mw in (open_mw, desk.held_mw, target_mw)
         )
+        per_mw = share_per_mw(desk, open_mw, name, year)
         by_year.append(
             {
                 "commodity": name,
@@ -76,17 +69,30 @@ def order_tables(
                 "open_after": needed - after,
                 "unit": "t" if name == "co2" else "MWh",
                 "mark_to_market_eur": float(worth_eur[in_year].sum()),
+                "held_share": np.nan if per_mw is None else per_mw @ desk.held_mw,
+                "hedged_share": np.nan if per_mw is None else per_mw @ target_mw,
             }
         )
-    checks = pd.DataFrame(map(asdict, [*hedge.checks, *more_checks]), columns=list(LIMIT_COLUMNS))
+    dated = [rows.assign(day=pd.Timestamp(day).as_unit("us")) for day, rows in orders.items()]
     return {
         # The lots, which become orders.csv; and the same as MW by month.
-        "order_list": pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS),
+        "order_list": orders[desk.schedule.today],
+        "tranches": pd.concat(dated) if len(dated) > 1 else dated[0][:0],
         "orders": pd.DataFrame(by_month),
         "open_positions": pd.DataFrame(by_year),
         "hedge_weights": pd.DataFrame(hedge.weights.items(), columns=["hedge", "weight"]),
-        "limit_checks": checks.astype(LIMIT_COLUMNS),
     }
+
+
+def _order_list(
+    desk: Desk, quotes: Mapping[Product, float], lots: Mapping[Product, int]
+) -> pd.DataFrame:
+    commodities = [commodity for commodity, _ in desk.years]
+    products = sorted(
+        lots, key=lambda p: (commodities.index(p.commodity), p.shape, p.begin, -p.end.toordinal())
+    )
+    orders = [_order(desk, quotes, product, lots[product]) for product in products]
+    return pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS)
 
 
 def _order(

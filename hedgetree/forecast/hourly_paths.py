@@ -39,6 +39,8 @@ def _weather(
     values = simulate_weather(model, hours, draws, daily)
     if "load" in values:
         values["load"] *= np.exp(horizon.load_growth * (horizon.lead_days + hours.day) * DAY_YEARS)
+    for name, forecast in model.forecasts.items():
+        forecast.as_mean_of(values[name])
     return values
 
 
@@ -100,7 +102,7 @@ def _batch(
         return paths
     hours = Hours(horizon.start, horizon.end_day)
     level = level_around(model.curve.over(hours), 24) * levels.daily[PRICE][:, hours.day]
-    above_eur_mwh = level * model.imbalance.paths(hours, draws.paths, draws.rng)
+    above_eur_mwh = level * model.imbalance.paths(hours, draws)
     price_eur_mwh = paths.values[COLUMNS[PRICE]] + above_eur_mwh
     return replace(paths, values={**paths.values, imbalance.COLUMN: price_eur_mwh})
 
@@ -109,7 +111,9 @@ def batches(
     model: UtilityMarket, horizon: Horizon, seed: list[int], parts: Sequence[slice]
 ) -> list[Batch]:
     """The levels, which take little memory, are drawn for all paths together."""
-    levels = _levels(model, horizon, Draws(np.random.default_rng(seed), parts[-1].stop))
+    levels = _levels(
+        model, horizon, Draws(np.random.default_rng(seed), parts[-1].stop, is_steady=True)
+    )
     return [partial(_batch, model, horizon, levels.take(part), seed, part) for part in parts]
 
 

@@ -52,7 +52,9 @@ Batches = Callable[[Any, Horizon, list[int], Sequence[slice]], list[Batch]]
 
 
 def batch_draws(seed: list[int], part: slice) -> Draws:
-    return Draws(np.random.default_rng([*seed, 1 + part.start]), part.stop - part.start)
+    return Draws(
+        np.random.default_rng([*seed, 1 + part.start]), part.stop - part.start, is_steady=True
+    )
 
 
 def path_seeds(seed: list[int], part: slice) -> list[list[int]]:

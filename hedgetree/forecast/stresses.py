@@ -54,7 +54,7 @@ def stresses(
 ) -> Iterator[tuple[str, Paths]]:
     """Those that the portfolio and the history allow."""
     hours = Hours(horizon.start, horizon.end_day)
-    calm = calm_values(model, horizon, hours, Draws(rng, PATHS))
+    calm = calm_values(model, horizon, hours, Draws(rng, PATHS, is_steady=True))
     days = horizon.lead_days + len(hours.days)
 
     def paths(values: Values, levels: Values | None = None) -> Paths:

@@ -55,9 +55,10 @@ class ThermalMarket(UtilityMarket):
 
 
 def needs(params: ThermalParams) -> list[Need]:
-    days = params.fit.history_days
+    days = params.fit.history_days + params.delivered_days
     return [
         *curve_needs("spot", days, ALL_DAYS),
+        Need("forward_curve", 0, optional=True),
         *(Need(name, days, ALL_DAYS) for name in commodities.COLUMNS),
         *(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True) for name in ("gas", "co2", "coal")),
         Need("fx", 0, days + ALL_DAYS, optional=True),

@@ -9,10 +9,11 @@ from pydantic import Field
 
 from hedgetree.forecast import market
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
-from hedgetree.forecast.parts import capture, climate, drifts, fuels, imbalance
+from hedgetree.forecast.parts import capture, climate, drifts, fuels, imbalance, own_forecasts
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
 from hedgetree.forecast.parts.daily import level_around
 from hedgetree.forecast.parts.demand import lacking_load
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.drifts import Drift
 from hedgetree.forecast.parts.forward_curve import curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
@@ -52,6 +53,8 @@ class UtilityMarket(WeatherMarket):
     drifts: dict[str, Drift] = Field(default={})
     imbalance: Imbalance | None = None
     extremes: Extremes | None = None
+    forecasts: dict[str, own_forecasts.OwnForecast] = Field(default={})
+    """Of demands, by series."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
@@ -69,12 +72,14 @@ def _follows_weather(series: str) -> bool:
 
 
 def needs(params: HourlyParams) -> list[Need]:
-    days = params.fit.history_days
+    days = params.fit.history_days + params.delivered_days
     wanted = curve_needs("spot", days, ALL_DAYS)
     wanted.append(Need(imbalance.SERIES, 0, QUOTE_DAYS, optional=True))
     for name, use in params.series.items():
+        if name in own_forecasts.SERIES:
+            wanted.append(Need(own_forecasts.SERIES[name], 0, optional=True))
         if name in FUELS:
-            wanted.append(Need(name, FUEL_DAYS, ALL_DAYS, used_by=use.by))
+            wanted.append(Need(name, FUEL_DAYS + params.delivered_days, ALL_DAYS, used_by=use.by))
             wanted.append(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True))
         elif _follows_weather(name):
             wanted.append(Need(name, days, ALL_DAYS, used_by=use.by))
@@ -135,6 +140,10 @@ def fit_over(
             warnings = [*warnings, warning] if warning else warnings
     imbalance_prices, unusable = imbalance.fit_imbalance(history)
     warnings = [*warnings, *unusable, *lacking_load(history, params)]
+    if params.delivered_from and (end := history.end_day(PRICE)) < params.start:
+        warnings.append(
+            f"Some hourly files lack the days from {end}, so their last week stands in."
+        )
     power = WeatherMarket(**dict(power), climate=weather, effects=effects)
     if set(OUTPUTS) & set(drivers) and not params.fit.capture_rate:
         power = with_last_years_spread(power, history)
@@ -145,7 +154,7 @@ def fit_over(
     power = power.model_copy(
         update={"diagnostics": [*power.diagnostics, *tables], "warnings": warnings}
     )
-    return UtilityMarket(
+    model = UtilityMarket(
         **dict(power),
         fuels=fitted_fuels,
         replays=replays(history, [PRICE, *fitted_fuels]),
@@ -156,6 +165,26 @@ def fit_over(
         imbalance=imbalance_prices,
         extremes=extremes(history, returns, (hours.end_day - params.planning_day).days),
     )
+    return _with_own_forecasts(model, history, Hours(hours.first_day, params.end_day))
+
+
+def _with_own_forecasts(model: UtilityMarket, history: History, hours: Hours) -> UtilityMarket:
+    curve, forecasts, warnings = model.curve, {}, list(model.warnings)
+    for name in (name for name in own_forecasts.SERIES if name in history):
+        own, said = own_forecasts.own_forecast(history, name, hours)
+        if own and name == PRICE:
+            curve, fit_to_quotes = own_forecasts.with_own_curve(curve, own)
+            said = f"{said} {fit_to_quotes}"
+        elif own:
+            forecasts[name] = own
+        warnings += [said] if said else []
+    changes = {
+        "curve": curve,
+        "forecasts": forecasts,
+        "warnings": [text for text in warnings if curve.warning or text != model.curve.warning],
+        "diagnostics": [curve.diagnostic(), *model.diagnostics[1:]],
+    }
+    return model.model_copy(update=changes)
 
 
 def _unquoted_days(history: History, today: date) -> int:
@@ -172,7 +201,7 @@ def _with_capture_rates(
         fitted,
         year,
         lambda shape: forward_curve(history, PRICE, shape, year).over(year),
-        climate.simulate_climate(weather, year, CAPTURE_PATHS, np.random.default_rng(0)),
+        climate.simulate_climate(weather, year, Draws(np.random.default_rng(0), CAPTURE_PATHS)),
         last_year={
             name: capture.capture_rate(prices, history.last_days(name, 365)[1].clip(0))
             for name in OUTPUTS

@@ -37,7 +37,7 @@ def simulate_weather(
     days."""
     values = simulate_seasonal(model.weather, hours, draws)
     if model.climate:
-        values |= climate.simulate_climate(model.climate, hours, draws.paths, draws.rng)
+        values |= climate.simulate_climate(model.climate, hours, draws)
     for name in (values.keys() - {PRICE}) & daily.keys():
         values[name] *= daily[name][:, hours.day]
     for name, effects in model.effects.items():

@@ -4,6 +4,7 @@ Positions are MW (for CO2, tonnes an hour) in each month: a year or quarter is h
 months that it cascades into. Arrays are paths by trades by instruments.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,7 +16,7 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.schedule import Schedule
 from hedgetree.market import listing
 from hedgetree.market.products import Product
-from hedgetree.params.trading import BidAsk, FuturesMarket, MarginRule
+from hedgetree.params.trading import BidAsk, FuturesMarket, HeldFuture, MarginRule
 from hedgetree.portfolio.instruments import Instrument, half_spread
 
 
@@ -61,13 +62,14 @@ class Desk:
         power = [product for product in quoted if product.commodity == "power"]
         shapes = {product.shape for product in power} or {"base", "peak"}
         for day in (trade.day for trade in schedule.trades):
-            products = _products(instruments, day, shapes, bought_mw)
+            products = _products(instruments, day, schedule.start, shapes, bought_mw)
             if power and day == schedule.today:
                 products = {
                     p: mw for p, mw in products.items() if p.commodity != "power" or p in power
                 }
             listings.append(_listing(instruments, day, products, price_eur_mwh, market.bid_ask))
         rule = market.margin_rule if market.margins == "volatility" else MarginRule(credit=0)
+        instruments = _as_one_stock(instruments, listings[0].products)
         return cls(instruments, schedule, listings, price_eur_mwh, market.bid_ask, rule)
 
     def with_only(self, can_trade: Bools) -> "Desk":
@@ -104,11 +106,15 @@ class Desk:
         return np.array([instrument.terms.limit_mw for instrument in self.instruments], dtype=float)
 
     def of_year(self, commodity: str, year: int) -> Bools:
-        return np.array([(p.commodity, p.begin.year) == (commodity, year) for p in self.products])
+        return np.array([key == (commodity, year) for key in self._years])
 
     @cached_property
     def years(self) -> list[tuple[str, int]]:
-        return list(dict.fromkeys((p.commodity, p.begin.year) for p in self.products))
+        return list(dict.fromkeys(self._years))
+
+    @cached_property
+    def _years(self) -> list[tuple[str, int]]:
+        return [(p.commodity, _year(p, self.schedule.start)) for p in self.products]
 
     def follow(self, wanted_mw: Floats, held_mw: Floats) -> Floats:
         """In fractions of lots and without limits, which is linear in both arguments."""
@@ -148,6 +154,30 @@ def today(by_trade: Floats) -> Floats:
     return by_trade[0, 0]
 
 
+def _year(month: Product, start: date) -> int:
+    """Allowances are one stock, so their months before the horizon count in its first year."""
+    return max(month.begin.year, start.year if month.commodity == "co2" else 0)
+
+
+def _as_one_stock(
+    instruments: list[Instrument], products: Mapping[Product, Floats]
+) -> list[Instrument]:
+    """A year's allowances are held in the months in which its lots are, so that an order, once it
+    is booked, is the position that was planned."""
+    spread = list(instruments)
+    for lot_mw in (mw for product, mw in products.items() if product.commodity == "co2"):
+        months = {index: instruments[index] for index in np.flatnonzero(lot_mw).tolist()}
+        lots = defaultdict[HeldFuture, float](float)
+        for month in months.values():
+            for deal in month.held:
+                terms = deal.model_copy(update={"month": "", "mw": 0})
+                lots[terms] += deal.mw * month.hours / listing.ALLOWANCE_LOT_T
+        for index, month in months.items():
+            held = [d.model_copy(update={"mw": n * float(lot_mw[index])}) for d, n in lots.items()]
+            spread[index] = replace(month, held=held)
+    return spread
+
+
 def _lot_mw(instrument: Instrument) -> float:
     if instrument.product.commodity != "coal":
         return 1.0
@@ -156,7 +186,11 @@ def _lot_mw(instrument: Instrument) -> float:
 
 
 def _products(
-    instruments: list[Instrument], day: date, shapes: Collection[str], emissions: Floats
+    instruments: list[Instrument],
+    day: date,
+    start: date,
+    shapes: Collection[str],
+    emissions: Floats,
 ) -> dict[Product, Floats]:
     """Those that lie wholly inside the horizon, short ones first."""
     months, products = [instrument.product for instrument in instruments], {}
@@ -177,16 +211,14 @@ def _products(
             ):
                 products[product] = np.where(inside, lot_mw, 0.0)
     hours = np.array([instrument.hours for instrument in instruments])
-    for year in sorted({month.begin.year for month in months if month.commodity == "co2"}):
-        ahead = [
-            month.commodity == "co2" and month.begin.year == year and month.begin >= day
-            for month in months
-        ]
-        if any(ahead):
+    years = np.array([_year(month, start) if month.commodity == "co2" else 0 for month in months])
+    # A month before the horizon has no allowances of its own.
+    is_ahead = np.array([month.end > start and max(month.begin, start) >= day for month in months])
+    for year in sorted(set(years.tolist()) - {0}):
+        ahead, product = (years == year) & is_ahead, listing.december_allowances(year)
+        if ahead.any() and day <= listing.last_trading_day(product):
             pattern = np.where(ahead, np.maximum(emissions, 1e-9), 0)
-            products[listing.december_allowances(year)] = (
-                listing.ALLOWANCE_LOT_T * pattern / (pattern @ hours)
-            )
+            products[product] = listing.ALLOWANCE_LOT_T * pattern / (pattern @ hours)
     return products
 
 
@@ -216,7 +248,10 @@ def _listing(
     for index, month in enumerate(months):
         if (
             not taken[index]
-            and month.begin >= day
+            and (
+                month.begin >= day
+                or (month.commodity == "co2" and instruments[index].month < 0 and month.end > day)
+            )
             and (other := _stand_in(months, taken, month)) is not None
         ):
             worth = hours * np.maximum(price_eur_mwh, 1)
@@ -225,7 +260,8 @@ def _listing(
 
 
 def _stand_in(months: list[Product], tradable: Bools, month: Product) -> int | None:
-    """Until a month is listed, the last one before it stands in. Base stands in for peak."""
+    """Until a month is listed, the last one before it stands in. Base stands in for peak, and
+    any allowances for others."""
     for like in (month, replace(month, shape="base")):
         earlier = [
             index
@@ -236,4 +272,5 @@ def _stand_in(months: list[Product], tradable: Bools, month: Product) -> int | N
         ]
         if earlier:
             return earlier[-1]
-    return None
+    allowances = (i for i, m in enumerate(months) if tradable[i] and m.commodity == "co2")
+    return next(allowances, None) if month.commodity == "co2" else None

@@ -3,13 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
-from hedgetree.arrays import Bools, Floats
+from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.margins import margin_eur_mwh, volatility_today
-from hedgetree.portfolio.ledger.trading import Marks, TradingCash, book_trading, opening_cash_eur
+from hedgetree.portfolio.ledger.trading import (
+    Marks,
+    TradingCash,
+    book_trading,
+    margin_posted_eur,
+    opening_cash_eur,
+)
 from hedgetree.portfolio.supply import Supply
 
 
@@ -68,12 +75,38 @@ class Exchange:
         """Part of the result, but no longer of the liquidity need."""
         return opening_cash_eur(self.desk.instruments, self.marks, self.desk.margin_rule.credit)
 
-    def fixings_eur(self, supply: Supply) -> Floats:
+    @cached_property
+    def posted_margin_eur(self) -> float:
+        return margin_posted_eur(self.desk.instruments, self.marks, self.desk.margin_rule.credit)
+
+    def moves_eur_mw(self, moments: int | Ints) -> Floats:
+        """Paths by instruments: what a MW gains from the last settlement up to that moment."""
+        until = np.broadcast_to(moments, len(self.prices))
+        moves = [
+            p[:, min(last, p.shape[1] - 1)] - p[:, 0]
+            for p, last in zip(self.prices, until, strict=True)
+        ]
+        return self.desk.hours * np.column_stack(moves)
+
+    def result_eur(self, position_mw: Floats, chosen: Bools) -> Floats:
+        """By path, from these instruments alone, as a fair bet."""
+        instruments = list(compress(self.desk.instruments, chosen))
+        marks = list(compress(self.marks, chosen))
+        trading = book_trading(instruments, marks, position_mw[..., chosen])
+        return (
+            trading.cash_eur[:, -1]
+            - trading.gains_eur[:, -1].mean()
+            + opening_cash_eur(instruments, marks)
+        )
+
+    def fixings_eur(self, supply: Supply, year: int | None = None) -> Floats:
         """Paths by moments: what a contract that is priced on later days has cost less so far than
         at today's prices."""
         desk, schedule = self.desk, self.desk.schedule
         flows_eur = np.zeros((len(self), len(schedule.moments)))
         for index, instrument in enumerate(desk.instruments):
+            if year not in (None, instrument.product.begin.year):
+                continue
             for day, mw in supply.fixings(instrument.product, schedule.today, schedule.start):
                 fixed_eur_mwh = self.prices[index][:, schedule.last_before(day)]
                 saved_eur = instrument.hours * mw * (desk.price_eur_mwh[index] - fixed_eur_mwh)

@@ -1,17 +1,22 @@
-"""The user's limits on the hedged share, as bounds on positions."""
+"""The hedged share, and the user's corridors for it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk
 from hedgetree.params.base import Limits
 
-LIQUIDITY, RISK, HEAT = "liquidity_eur", "risk.limit_eur", "unserved heat"
-# Where purchases and sales cancel to less than this of their size, a share has no meaning.
+HEAT = "unserved heat"
+# Where base and peak cancel to less than this of their size, a share has no meaning.
 MIN_NET_SHARE = 0.05
+# A share counts as met if it is so in whole per cent.
+LOT_SLACK = 0.005
+# Orders aim this share of a corridor's width inside it, or each morning's noise would leave it.
+CLEARANCE = 0.15
 
 
 @dataclass(frozen=True)
@@ -32,19 +37,37 @@ class ShareLimit:
         share = float(self.share_per_mw @ position_mw)
         return max(self.low - share, share - self.high, 0)
 
+    def with_clearance(self) -> "ShareLimit":
+        """Nothing drifts below a share of 0 that is not traded there."""
+        room = CLEARANCE * min(self.high - self.low, 0.2)
+        return replace(self, low=self.low and self.low + room, high=self.high - room)
+
+
+def share_per_mw(desk: Desk, volume_mw: Floats, commodity: str, year: int) -> Floats | None:
+    """By instrument. The one definition, for the limit, the tables and the first page:
+
+    hedged share = sum over the months of MWh held * the sign of its open MWh / sum of |open MWh|
+
+    So a month that is to be sold does not cancel one that is to be bought. A year's allowances
+    count as one month.
+    """
+    hours = np.where(desk.of_year(commodity, year), desk.hours, 0)
+    months = [
+        (p.commodity, 0 if p.commodity == "co2" else p.begin.toordinal()) for p in desk.products
+    ]
+    sign = np.sign(pd.Series(hours * volume_mw).groupby(pd.Series(months)).transform("sum"))
+    signed_hours = hours * np.asarray(sign)
+    open_mwh = signed_hours @ volume_mw
+    return signed_hours / open_mwh if open_mwh > MIN_NET_SHARE * hours @ np.abs(volume_mw) else None
+
 
 def share_limits(limits: Limits, desk: Desk, volume_mw: Floats) -> Iterator[ShareLimit]:
-    """A share is the MWh held over the MWh that are expected to be open, for each commodity.
-
-    A month that is not listed yet counts in the year of the month that stands in for it.
-    """
-    held_as = desk.listed_today.lots_per_mw @ desk.listed_today.strip_mw > 0
+    """Of the years in which something is open, and can be traded."""
+    is_listed = desk.listed_today.strip_mw.sum(axis=0) > 0
     for commodity, year in desk.years:
-        in_year = desk.of_year(commodity, year)
-        counted = np.where(held_as.any(axis=1), held_as[:, in_year].any(axis=1), in_year)
-        hours = np.where(counted, desk.hours, 0)
-        open_mwh = hours @ volume_mw
-        if year in limits.hedged_share and abs(open_mwh) > MIN_NET_SHARE * hours @ np.abs(
-            volume_mw
-        ):
-            yield ShareLimit(commodity, year, hours / open_mwh, *limits.hedged_share[year])
+        band, per_mw = (
+            limits.corridors(commodity).get(year),
+            share_per_mw(desk, volume_mw, commodity, year),
+        )
+        if band and per_mw is not None and is_listed[desk.of_year(commodity, year)].any():
+            yield ShareLimit(commodity, year, per_mw, *band)

@@ -15,13 +15,19 @@ from hedgetree.portfolio.instruments import half_spread
 
 # As shares of the price: a MWh away from the wanted position, and one outside a limit.
 MISS, BREACH = 0.1, 100.0
+Lots = dict[Product, int]
 
 
 def whole_lots(
-    desk: Desk, wanted_mw: Floats, corridors: Sequence[ShareLimit]
-) -> dict[Product, int]:
+    desk: Desk,
+    wanted_mw: Floats,
+    corridors: Sequence[ShareLimit],
+    sides: Mapping[Product, float] | None = None,
+) -> Lots:
+    """With `sides`, other products, or the other side of these, are traded only for a corridor."""
     products, today = desk.listed_today.products, desk.schedule.today
-    if not products or np.allclose(wanted_mw, desk.held_mw):
+    is_inside = not any(limit.miss(desk.held_mw) for limit in corridors)
+    if not products or (is_inside and np.allclose(wanted_mw, desk.held_mw)):
         return {}
     lot_mw = np.array(list(products.values()))
     worth = desk.hours * np.maximum(np.abs(desk.price_eur_mwh), 1)
@@ -55,17 +61,19 @@ def whole_lots(
             float(lot_mw[number] @ worth) * (half_spread(desk.bid_ask, product, today) + 1e-4)
             + 1e-5
         )
-        cost += per_lot * (part.bought[number] + part.sold[number])
+        for sign, lots in ((1, part.bought), (-1, part.sold)):
+            is_foreign = sides is not None and sign * sides.get(product, 0) <= 0
+            cost += (per_lot + is_foreign * 2 * MISS * float(lot_mw[number] @ worth)) * lots[number]
     part.objective = pyo.Objective(expr=cost)
     program = compile_parts([part])
     x = run_whole(program, 1e-10, None).x
-    lots = program.values(x, "bought", len(products)) - program.values(x, "sold", len(products))
+    counts = program.values(x, "bought", len(products)) - program.values(x, "sold", len(products))
     return {
         product: round(count)
-        for product, count in zip(products, lots.tolist(), strict=True)
+        for product, count in zip(products, counts.tolist(), strict=True)
         if round(count)
     }
 
 
-def position_after(desk: Desk, lots: Mapping[Product, int]) -> Floats:
+def position_after(desk: Desk, lots: Mapping[Product, float]) -> Floats:
     return desk.held_mw + sum(count * desk.listed_today.products[p] for p, count in lots.items())

@@ -16,6 +16,7 @@ from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.hedge.schedule import from_today
 from hedgetree.hedge.search import Hedge, best_hedges
 from hedgetree.hedge.simulation import Cash, Simulation
+from hedgetree.hedge.tranches import mean_delay_days, tranches
 from hedgetree.portfolio.exposure import as_positions
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.supply import Supply
@@ -33,6 +34,7 @@ class Policy:
     """By moment, the spending so far that needs no liquidity."""
     hedges: Mapping[str, Hedge]
     """By risk setting."""
+    realised_eur: float = 0
 
     @classmethod
     def learn(
@@ -52,8 +54,14 @@ class Policy:
             exposure_mw,
             budget_eur=spent_eur if params.spends_a_budget else np.zeros_like(spent_eur),
             hedges={},
+            realised_eur=params.delivered.total_eur,
         )
-        return replace(unhedged, hedges=best_hedges(params, unhedged.on(training)))
+        hedges = best_hedges(params, unhedged.on(training))
+        by_day = tranches(
+            hedges[params.lead_risk].lots, desk.schedule.today, params.futures.max_lots_per_day
+        )
+        schedule = desk.schedule.filled_later(mean_delay_days(by_day))
+        return replace(unhedged, hedges=hedges, desk=replace(desk, schedule=schedule))
 
     @property
     def open_mw(self) -> Floats:
@@ -81,7 +89,7 @@ class Policy:
         at_dates_eur = from_today(scenarios.at_dates_eur, len(schedule.risk_moments))
         lowest_eur = from_today(scenarios.lowest_eur, len(schedule.moments))
         unhedged = Cash(
-            at_dates_eur + fixings_eur[:, schedule.risk_moments],
+            self.realised_eur + at_dates_eur + fixings_eur[:, schedule.risk_moments],
             lowest_eur + fixings_eur + self.budget_eur,
             gains_eur=np.zeros(len(scenarios)),
         )

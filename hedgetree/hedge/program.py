@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.hedge.limits import LIQUIDITY, RISK, ShareLimit
+from hedgetree.hedge.ceilings import LIQUIDITY, RISK, Ceiling
+from hedgetree.hedge.limits import ShareLimit
 from hedgetree.hedge.responses import Responses, Weights
 from hedgetree.hedge.rules import STAGES
 from hedgetree.lp import pyo, risk
@@ -20,7 +21,7 @@ MAX_SHARE = 1.5
 # A weight leaves its stage's common one only for a gain above this share of the deviation that it
 # moves. Less is within the sampling error of a tail of 50 paths, and would change with the seed.
 DOUBT = 0.1
-# Weights that are fitted to fewer outcomes follow their luck, so a thinner tail is widened to these.
+# Weights that are fitted to fewer outcomes follow their luck, so a thinner tail is widened.
 MIN_TAIL_OUTCOMES = 50
 
 
@@ -35,11 +36,12 @@ class HedgeProgram:
         self,
         responses: Responses,
         setting: RiskSetting,
-        liquidity_eur: float | None,
+        ceilings: Sequence[Ceiling],
         corridors: Sequence[ShareLimit],
     ) -> None:
-        given = {LIQUIDITY: liquidity_eur, RISK: setting.limit_eur}
-        self.ceilings_eur = {name: eur for name, eur in given.items() if eur is not None}
+        self.ceilings_eur = {ceiling.name: ceiling.room_eur for ceiling in ceilings}
+        if setting.limit_eur is not None:
+            self.ceilings_eur[RISK] = setting.limit_eur
         self.limits = [*(limit.name for limit in corridors), *self.ceilings_eur]
         final_eur = responses.at_dates_eur[:, -1]
         self.unit_eur = max(float(final_eur.std(axis=0).max()), 1.0)
@@ -67,10 +69,12 @@ class HedgeProgram:
             amounts[RISK] = tails[0].add_to(part) + costs + doubt
             loss += setting.weight * amounts[RISK]
         part.rows.add(part.loss == loss)
-        if liquidity_eur is not None:
-            lowest = responses.by_moment_eur[:, None]
-            tails.append(Tail("liquidity", lowest, self.unit_eur, setting.tail, at_most_zero=True))
-            amounts[LIQUIDITY] = tails[-1].add_to(part) + costs
+        for ceiling in ceilings:
+            given = ceiling.name, ceiling.outcomes, self.unit_eur, ceiling.tail
+            tails.append(Tail(*given, at_most_zero=ceiling.name == LIQUIDITY))
+            amounts[ceiling.name] = (
+                tails[-1].add_to(part) + float(ceiling.pays_todays_costs) * costs
+            )
         for name, ceiling_eur in self.ceilings_eur.items():
             allowed_eur = ceiling_eur + self.size_eur(name) * part.miss[self.limits.index(name)]
             part.rows.add(amounts[name] <= allowed_eur / self.unit_eur)

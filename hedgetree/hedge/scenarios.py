@@ -103,6 +103,10 @@ class Scenarios:
     exposures: Mapping[str, Exposure]
     """By source."""
     prices: Prices
+    by_month_eur: Mapping[str, Floats]
+    """By source, each month's result."""
+    imbalance_mw: Floats
+    """Its mean size."""
 
     @classmethod
     def of(cls, settled: Settled, timeline: Timeline, meter: Meter, prices: Prices) -> "Scenarios":
@@ -114,6 +118,13 @@ class Scenarios:
             np.cumsum(settled.priced_mwh, axis=1)[:, timeline.risk_steps - 1],
             {source: meter.exposure(booking) for source, booking in settled.bookings.items()},
             prices,
+            {
+                source: np.add.reduceat(eur, np.r_[0, timeline.month_end_steps[:-1]], axis=1)
+                for source, eur in settled.by_source_eur.items()
+            },
+            np.abs(sum((b.power_mw for b in settled.bookings.values()), -settled.sold_mw)).mean(
+                axis=1
+            ),
         )
 
     @classmethod
@@ -124,6 +135,11 @@ class Scenarios:
             np.concatenate([batch.priced_mwh for batch in batches]),
             {k: Exposure.joined([b.exposures[k] for b in batches]) for k in batches[0].exposures},
             Prices.joined([batch.prices for batch in batches]),
+            {
+                k: np.concatenate([b.by_month_eur[k] for b in batches])
+                for k in batches[0].by_month_eur
+            },
+            np.concatenate([batch.imbalance_mw for batch in batches]),
         )
 
     def __len__(self) -> int:

@@ -1,7 +1,7 @@
 """When futures are marked to market and traded, from the day of planning to the horizon's end."""
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import NamedTuple
@@ -96,6 +96,14 @@ class Schedule:
     @property
     def start_moment(self) -> int:
         return self.last_before(self.start)
+
+    def filled_later(self, moments: int) -> "Schedule":
+        """Today's orders, but still before the next trade."""
+        first, *later = self.trades
+        last = later[0].moment - 1 if later else len(self.moments) - 1
+        return replace(
+            self, trades=[first._replace(moment=min(first.moment + moments, last)), *later]
+        )
 
     def at_step(self, step: int) -> int:
         """The first moment at which it has been delivered."""

@@ -7,13 +7,15 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
+from hedgetree.hedge.ceilings import Ceiling, ceilings, limits_eur, measured_eur
 from hedgetree.hedge.desk import Desk, today
-from hedgetree.hedge.limits import ShareLimit, share_limits
-from hedgetree.hedge.lots import position_after, whole_lots
+from hedgetree.hedge.limits import LOT_SLACK, ShareLimit, share_limits
+from hedgetree.hedge.lots import Lots, position_after, whole_lots
 from hedgetree.hedge.program import HedgeProgram
 from hedgetree.hedge.responses import Responses, Weights
 from hedgetree.hedge.rules import Rule, no_hedge
 from hedgetree.hedge.simulation import Simulation
+from hedgetree.hedge.steady import Straying, steady_lots
 from hedgetree.lp import risk
 from hedgetree.market.products import Product
 from hedgetree.params.base import RiskSetting
@@ -21,8 +23,8 @@ from hedgetree.portfolio.params import PortfolioParams
 
 # Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
 SLACK = 1e-3
-# A share counts as met if it is so in whole per cent.
-LOT_SLACK = 0.005
+# A limit in EUR is measured no better than this, and no order is sent for less.
+CEILING_SLACK = 0.03
 PLAIN_SHARES = np.arange(1, 26) / 20
 
 
@@ -49,31 +51,24 @@ class Hedge:
 
 def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedge]:
     """By risk setting."""
-    liquidity_eur, desk = params.limits.liquidity_eur, training.exchange.desk
-    responses = Responses.of(training, with_liquidity=liquidity_eur is not None)
-    corridors = list(share_limits(params.limits, desk, responses.volume_mw))
-
-    def ranks(rule: Rule) -> dict[str, tuple[float, float]]:
-        """By risk setting: how far a rule misses the limits, and its objective."""
-        position_mw = training.positions_mw(rule)
-        cash, today_mw = training.cash(position_mw), today(position_mw)
-        equal = np.full(len(cash.at_dates_eur), 1 / len(cash.at_dates_eur))
-        missed, found = sum(limit.miss(today_mw) for limit in corridors), {}
-        for name, setting in params.risk.items():
-            need_eur = risk.cvar(cash.lowest_eur, equal, setting.tail)
-            excess = 0 if liquidity_eur is None else max(need_eur / max(liquidity_eur, 1) - 1, 0)
-            score = risk.score(setting, cash.at_dates_eur, equal)
-            excess += risk.excess_eur(setting, score) / max(abs(setting.limit_eur or 0), 1)
-            found[name] = (missed + excess, score.objective_eur)
-        return found
-
+    desk, limits = training.exchange.desk, params.limits
+    responses = Responses.of(training, with_liquidity=limits.liquidity_eur is not None)
+    corridors = list(share_limits(limits, desk, responses.volume_mw))
     plain = [no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
-    ranked, hedges = list(map(ranks, plain)), {}
+    ranked, hedges = [_ranks(params, training, corridors, rule) for rule in plain], {}
     names = [f"delta of {b.commodity} {b.period}, {b.stage}" for b in responses.buckets]
     for name, setting in params.risk.items():
-        weights, checks = _within_limits(responses, setting, liquidity_eur, corridors)
-        lots = whole_lots(desk, responses.today_mw(weights), corridors)
+        in_eur = list(ceilings(limits, setting.tail, training, responses))
+        weights, checks = _within_limits(responses, setting, in_eur, corridors)
+        lots = _lots(
+            params,
+            setting,
+            training,
+            corridors,
+            responses.rule(weights, responses.today_mw(weights)),
+        )
         today_mw, scores = position_after(desk, lots), [by_risk[name] for by_risk in ranked]
+        checks = list(_as_asked(checks, limits_eur(limits, setting)))
         by_name = dict(zip(names, weights.delta, strict=True))
         hedges[name] = Hedge(
             plan=responses.rule(weights, today_mw),
@@ -83,6 +78,52 @@ def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedg
             checks=[*_after_rounding(checks, corridors, today_mw), *_beyond_limit(desk, today_mw)],
         )
     return hedges
+
+
+def _ranks(
+    params: PortfolioParams, training: Simulation, corridors: Sequence[ShareLimit], rule: Rule
+) -> dict[str, tuple[float, float]]:
+    """By risk setting: how far a rule misses the limits, and its objective."""
+    position_mw = training.positions_mw(rule)
+    cash, today_mw = training.cash(position_mw), today(position_mw)
+    equal = np.full(len(cash.at_dates_eur), 1 / len(cash.at_dates_eur))
+    missed, found = sum(limit.miss(today_mw) for limit in corridors), {}
+    for name, setting in params.risk.items():
+        given = limits_eur(params.limits, setting)
+        used = measured_eur(setting, training, today_mw, cash) if given else {}
+        excess = sum(max(used[limit] - eur, 0) / max(abs(eur), 1) for limit, eur in given.items())
+        found[name] = (missed + excess, risk.score(setting, cash.at_dates_eur, equal).objective_eur)
+    return found
+
+
+def _lots(
+    params: PortfolioParams,
+    setting: RiskSetting,
+    training: Simulation,
+    corridors: Sequence[ShareLimit],
+    best: Rule,
+) -> Lots:
+    """The steady ones, unless a limit in EUR needs the program's own position."""
+    desk, best_mw = training.exchange.desk, training.positions_mw(best)
+    straying, given = Straying.of(training, setting, best_mw), limits_eur(params.limits, setting)
+    lots = steady_lots(desk, straying, corridors, params.futures.min_gain_eur)
+    if given:
+        steady_mw = training.positions_mw(replace(best, today_mw=position_after(desk, lots)))
+        used, least = (
+            measured_eur(setting, training, today(mw), training.cash(mw))
+            for mw in (steady_mw, best_mw)
+        )
+        if any(used[k] - max(eur, least[k]) > CEILING_SLACK * abs(eur) for k, eur in given.items()):
+            return whole_lots(desk, today(best_mw), corridors)
+    return lots
+
+
+def _as_asked(checks: Sequence[LimitCheck], given: Mapping[str, float]) -> Iterator[LimitCheck]:
+    """The program knows only the room that is left below a limit."""
+    for check in checks:
+        used_eur = given.get(check.limit, check.asked_high) - check.asked_high
+        nearest = None if check.nearest is None else check.nearest + used_eur
+        yield replace(check, asked_high=given.get(check.limit, check.asked_high), nearest=nearest)
 
 
 def _after_rounding(
@@ -112,18 +153,18 @@ def _beyond_limit(desk: Desk, today_mw: Floats) -> Iterator[LimitCheck]:
 def _within_limits(
     responses: Responses,
     setting: RiskSetting,
-    liquidity_eur: float | None,
+    in_eur: Sequence[Ceiling],
     corridors: Sequence[ShareLimit],
 ) -> tuple[Weights[float], list[LimitCheck]]:
     """If the limits cannot be met together, shares are kept as far as they can be, and the
-    limits on liquidity and risk give way."""
-    program, allowed, nearest = HedgeProgram(responses, setting, liquidity_eur, corridors), {}, {}
+    limits in EUR give way."""
+    program, allowed, nearest = HedgeProgram(responses, setting, in_eur, corridors), {}, {}
     if (best := program.best({})) is None:
         names = [limit.name for limit in corridors]
-        ceilings = list(program.ceilings_eur)
-        allowed = program.least_misses(names, dict.fromkeys(ceilings, np.inf)) or {}
+        others = list(program.ceilings_eur)
+        allowed = program.least_misses(names, dict.fromkeys(others, np.inf)) or {}
         allowed = {name: miss + SLACK for name, miss in allowed.items()}
-        misses = program.least_misses(ceilings, allowed) or {}
+        misses = program.least_misses(others, allowed) or {}
         allowed |= {name: miss + SLACK * (1 + miss) for name, miss in misses.items()}
         nearest = (program.least_misses(names, {}) or {}) | allowed
         best = program.best(allowed)

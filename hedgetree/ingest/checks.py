@@ -25,7 +25,8 @@ def validate(
     """Cut each series to what the study may see. Raises with every failure at once."""
     settings = params.checks
     deals = merged.get("trades") if any(n.series == "trades" for n in needs) else None
-    needs = [n for n in needs if n.series != "trades"]
+    ahead = [n.series for n in needs if series_of(n.series).is_ahead]
+    needs = [n for n in needs if n.series not in ("trades", *ahead)]
     known = {
         need: _before(merged[need.series], need.series, start)
         for need in needs
@@ -34,7 +35,7 @@ def validate(
     findings = [
         Finding(need.series, "present", "note", "No files; the study goes on without it.")
         for need in needs
-        if need not in known and not series_of(need.series).is_late
+        if need not in known and not series_of(need.series).is_rare
     ]
     for need, frame in list(known.items()):
         if problem := _staleness(frame, need, start, settings):
@@ -53,6 +54,9 @@ def validate(
         else:
             frames[need.series] = _check_daily(frame, need, start, settings, findings)
     findings += quote_findings(frames)
+    for name in (name for name in ahead if name in merged):
+        frames[name] = merged[name][merged[name]["time"] >= midnight_utc(start)]
+        findings += _apply(frames[name], name, _of_all_rows(name, settings))
     if deals is not None:
         frames["trades"] = _check_deals(deals, start, settings, findings)
     if failed := [finding for finding in findings if finding.result == "failed"]:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.ingest.expectations import Outcome
-from hedgetree.market.calendar import GERMANY, ZONE, Hours
+from hedgetree.ingest.series import series_of
+from hedgetree.market.calendar import GERMANY, ZONE, Hours, midnight_utc
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,16 @@ class History:
 
     def __contains__(self, series: str) -> bool:
         return series in self.frames
+
+    def before(self, day: date) -> "History":
+        """As it was known then, without deals and the user's own forecasts."""
+        frames = {}
+        for name, frame in self.frames.items():
+            series = series_of(name)
+            cut = midnight_utc(day) if series.hourly else pd.Timestamp(day, tz="UTC")
+            if name != "trades" and not series.is_ahead and (frame["time"] < cut).any():
+                frames[name] = frame[frame["time"] < cut]
+        return History(frames, self.region)
 
     def unit(self, series: str) -> str:
         return str(self.frames[series]["unit"].iloc[0])

@@ -13,6 +13,7 @@ from scipy.special import expit
 from hedgetree import files
 from hedgetree.arrays import Floats, Ints
 from hedgetree.ingest.history import Need
+from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import ZONE, Hours, day_type, is_trading_day, month_start
 
 SEED = 9
@@ -32,7 +33,7 @@ MAX_YEARS = 4
 
 def write_sample(folder: Path, needs: Sequence[Need], start: date) -> None:
     """One file per series and year. A year's content does not depend on what is asked for."""
-    for need in (need for need in needs if need.series not in ("trades", "imbalance")):
+    for need in (n for n in needs if n.series != "trades" and not series_of(n.series).is_rare):
         days = max(need.days, min(need.days + need.earlier_days, 365 * MAX_YEARS))
         last_year = (start - timedelta(days=1)).year
         for year in range((start - timedelta(days=days)).year, last_year + 1):

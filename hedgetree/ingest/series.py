@@ -21,7 +21,14 @@ class Series:
     erratic: bool = False
     """Output that the weather can stop for days, or multiply from one fortnight to the next."""
     is_late: bool = False
-    """Published weeks after delivery, and had by few. It may be old or absent without a remark."""
+    """Published weeks after delivery, so it may be old."""
+    is_ahead: bool = False
+    """The user's own expectation of the days to come."""
+
+    @property
+    def is_rare(self) -> bool:
+        """Its absence deserves no remark, and the synthetic sample lacks it."""
+        return self.is_late or self.is_ahead
 
 
 _PRICE = {"EUR/MWh": ("EUR/MWh", 1.0), "ct/kWh": ("EUR/MWh", 10.0), "EUR/kWh": ("EUR/MWh", 1e3)}
@@ -41,7 +48,7 @@ _QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close
 _GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
 # The auction's limits have moved several times, so the range leaves room around them.
 _AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
-_PRODUCT, _DEAL = ("begin", "end", "shape"), ("commodity", "amount", "forward")
+_PRODUCT, _DEAL = ("begin", "end", "shape"), ("commodity", "amount", "forward", "counterparty")
 # An idle plant draws a little.
 _OUTPUT_MW = (-10.0, 300_000.0)
 
@@ -131,6 +138,14 @@ SERIES = {
         Series("co2", False, _as_quoted("EUR/t"), (0.01, 1_000), (r"auction price", *_QUOTE)),
         Series("fx", False, {}, (0.5, 2.5), (r"^usd\b|us dollar", *_QUOTE)),
         Series("temperature", False, {}, (-45, 45), (r"^tmk$|^tt_tu$", r"^temperatur|^tavg$")),
+    )
+}
+SERIES |= {
+    name: replace(SERIES[like], name=name, columns=(*headers, *SERIES[like].columns), is_ahead=True)
+    for name, like, headers in (
+        ("forward_curve", "spot", (r"hpfc|forward|curve|kurve",)),
+        ("load_forecast", "load", (r"forecast|prognose",)),
+        ("heat_forecast", "heat", (r"forecast|prognose",)),
     )
 }
 

@@ -10,30 +10,35 @@ from hedgetree.market.products import Product
 LIQUID_AHEAD = {1: 4, 3: 4, 12: 3}
 # Quarters and years cascade into shorter products this many trading days before delivery.
 CASCADE_DAYS = 3
+GAS_MONTH_EXPIRY_DAYS = 2
 ALLOWANCE_LOT_T = 1_000
 COAL_LOT_T_MONTH = 1_000
 
 
 def listed(day: date, commodity: str, shape: str) -> list[Product]:
-    """Months, quarters and years, in that order. A month in delivery is not traded, but one that
-    begins with the day still is."""
+    """Months, quarters and years, in that order."""
     products = []
     for months, count in LIQUID_AHEAD.items():
         current = month_start(day, -((day.month - 1) % months))
-        begins = [month_start(current, months * ahead) for ahead in range(count + 2)]
-        if months == 1:
-            begins = [begin for begin in begins[: count + 1] if begin >= day]
-        else:
-            begins = [begin for begin in begins if day <= _last_trading_day(begin)][:count]
-        products += [
-            Product(commodity, begin, month_start(begin, months), shape) for begin in begins
-        ]
+        begins = (month_start(current, months * ahead) for ahead in range(count + 2))
+        every = [Product(commodity, begin, month_start(begin, months), shape) for begin in begins]
+        reach = every[: count + 1] if months == 1 else every
+        alive = [product for product in reach if day <= last_trading_day(product)]
+        products += alive if months == 1 else alive[:count]
     return products
 
 
-def _last_trading_day(begin: date) -> date:
-    before = (begin - timedelta(days=back) for back in range(1, 15))
-    return [day for day in before if is_trading_day(day)][CASCADE_DAYS - 1]
+def last_trading_day(product: Product) -> date:
+    """Power's and coal's months trade on in their delivery, but are not ordered after its first
+    day. December's allowances expire on the last Monday that is clear of the holidays."""
+    if product.commodity == "co2":
+        twentieth = product.begin.replace(day=20)
+        return twentieth - timedelta(days=twentieth.weekday())
+    if product.months == 1 and product.commodity != "gas":
+        return product.begin
+    before = (product.begin - timedelta(days=back) for back in range(1, 15))
+    days = GAS_MONTH_EXPIRY_DAYS if product.months == 1 else CASCADE_DAYS
+    return [day for day in before if is_trading_day(day)][days - 1]
 
 
 def december_allowances(year: int) -> Product:

@@ -20,6 +20,7 @@ from hedgetree.portfolio import accounts
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.ledger.delivery import Booking, book_plant
 from hedgetree.portfolio.plant import Plant, Site
+from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.timeline import Timeline, build_timeline
 
 UNSERVED = "(unserved heat)"
@@ -114,6 +115,9 @@ class Dispatcher:
         return self.forecaster.timeline
 
     def run(self, seen: Expectations) -> Dispatch:
+        return self.with_decisions(seen)[0]
+
+    def with_decisions(self, seen: Expectations) -> tuple[Dispatch, Decisions]:
         views = views_of(self.site, seen, self.timeline.hours)
         operation = self.operator.run(views)
         # Its price only made unserved heat the last resort. Nobody is paid it.
@@ -127,7 +131,7 @@ class Dispatcher:
         summary = AssetSummary(
             step_h * steps, unserved_share, step_h * emitted_t_h, *self._tables(plant, operation)
         )
-        return Dispatch(booking, operation.scheduled_mw, unserved_mw, summary)
+        return Dispatch(booking, operation.scheduled_mw, unserved_mw, summary), operation.decisions
 
     def _tables(self, plant: Plant, operation: Operation) -> tuple[pd.DataFrame, pd.DataFrame]:
         assets = replace(plant, parts={name: plant.parts[name] for name in self.site.assets})

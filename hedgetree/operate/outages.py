@@ -14,6 +14,8 @@ def simulate_outages(name: str, asset: Asset, seeds: Sequence[Sequence[int]], ho
     """Paths by hours: 1 while it is available. Spells alternate, and end with a constant chance in
     each hour, but an outage lasts at least the asset's shortest."""
     assert asset.outages
+    if not asset.outages.share:
+        return np.ones((len(seeds), hours))
     shortest_h = asset.shortest_outage_h
     out_h = max(asset.outages.mean_h, shortest_h)
     up_h = out_h * (1 - asset.outages.share) / asset.outages.share

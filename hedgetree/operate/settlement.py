@@ -37,6 +37,12 @@ class Settled:
     """The contracts'."""
 
     @property
+    def by_source_eur(self) -> dict[str, Floats]:
+        """Those of the bookings, and as `market` the fees and imbalance."""
+        cash_eur = {source: booking.cash_eur for source, booking in self.bookings.items()}
+        return cash_eur | {"market": self.cash_eur - np.sum(list(cash_eur.values()), axis=0)}
+
+    @property
     def unpaid_eur(self) -> Floats:
         return np.zeros_like(self.cash_eur) + sum(b.unpaid_eur for b in self.bookings.values())
 

@@ -9,10 +9,13 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     field_validator,
     model_validator,
 )
+from pydantic.json_schema import SkipJsonSchema
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -39,7 +42,7 @@ Day = Annotated[
 Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]
 
 
-NEXT, TODAY = "next", "today"
+NEXT, TODAY, THIS_YEAR = "next", "today", "this_year"
 GERMAN_TIME = ZoneInfo("Europe/Berlin")
 MAX_LEAD_DAYS = 2 * 366
 MIN_PATHS = 20
@@ -108,15 +111,39 @@ def _rising(band: tuple[float, float]) -> tuple[float, float]:
 HedgedShare = Annotated[Number, Field(ge=0, le=1.5)]
 
 
+Corridors = dict[
+    Annotated[int, Field(ge=1990, le=2100)],
+    Annotated[tuple[HedgedShare, HedgedShare], AfterValidator(_rising)],
+]
+COMMODITIES = ("power", "gas", "co2", "coal")
+
+
+def _form_of_shares(given: Any) -> str:
+    has_names = isinstance(given, dict) and not all(str(key).isdecimal() for key in given)
+    return "by commodity" if has_names else "by year"
+
+
 class Limits(Section):
     liquidity_eur: NonNegative | None = None
-    """The most that the liquidity need may be."""
-    hedged_share: dict[
-        Annotated[int, Field(ge=1990, le=2100)],
-        Annotated[tuple[HedgedShare, HedgedShare], AfterValidator(_rising)],
+    """The most that the liquidity need may be, with the initial margin that is already posted."""
+    hedged_share: Annotated[
+        Annotated[Corridors, Tag("by year")]
+        | Annotated[dict[Literal["power", "gas", "co2", "coal"], Corridors], Tag("by commodity")],
+        Discriminator(_form_of_shares),
     ] = Field(default={})
     """By year of delivery, the least and most of each commodity's open volume to hold, such as
-    `{2027: [0.8, 1.0]}`."""
+    `{2027: [0.8, 1.0]}`, or by commodity: `{power: {2027: [0.8, 1.0]}}`."""
+    at_risk_eur: Positive | None = None
+    """The most that the bad case may lie below the expected result."""
+    var_10d_eur: Positive | None = None
+    """The most that the VaR of the open position over ten trading days may be."""
+    counterparty_eur: dict[str, NonNegative] = Field(default={})
+    """By name in the deal list, the most that a counterparty may come to owe."""
+
+    def corridors(self, commodity: str) -> Corridors:
+        """By year."""
+        shares: Any = self.hedged_share
+        return shares.get(commodity, {}) if _form_of_shares(shares) == "by commodity" else shares
 
 
 class TreeSettings(Section):
@@ -139,15 +166,39 @@ class TolerantTreeSettings(TreeSettings):
 
 class StudyParams(Section):
     start: Day
-    """First day of delivery, or `next`: the first whose auction is still ahead."""
+    """First day of delivery. `next` is the first whose auction is still ahead, and `this_year`
+    1 January of the year of `as_of`."""
     as_of: Day | None = None
     """The day of planning, or `today`; by default `start`. The study sees only data from before
-    it, and risk and trading begin with it."""
+    it, and risk and trading begin with it. After `start`, the days between count as they were."""
+    delivered_from: SkipJsonSchema[date | None] = Field(default=None, exclude=True)
+    """No parameter: the user's `start`, in a copy that `ahead` has moved."""
     seed: Whole
     """Seed of all random draws."""
     price_model: str
     risk: Annotated[dict[str, RiskSetting], Field(min_length=1)]
     """The risk settings to compare, by name."""
+
+    def ahead(self) -> Self:
+        """With what is left to deliver as its horizon."""
+        if self.lead_days >= 0:
+            return self
+        moved = {"start": self.as_of, "delivered_from": self.start}
+        return self.model_copy(update=moved | self._length_from(self.planning_day))
+
+    def from_the_start(self) -> Self:
+        """With the user's whole horizon, as if planned on its first day."""
+        start = self.delivered_from or self.start
+        moved = {"start": start, "as_of": None, "delivered_from": None}
+        return self.model_copy(update=moved | self._length_from(start))
+
+    def _length_from(self, start: date) -> dict[str, Any]:
+        """The keys that give a horizon from another day the same end."""
+        raise NotImplementedError
+
+    @property
+    def delivered_days(self) -> int:
+        return (self.start - (self.delivered_from or self.start)).days
 
     @property
     def lead_risk(self) -> str:
@@ -180,11 +231,22 @@ class StudyParams(Section):
         return (self.start - self.planning_day).days
 
     @model_validator(mode="after")
-    def _planned_before_delivery(self) -> Self:
-        if not 0 <= self.lead_days <= MAX_LEAD_DAYS:
+    def _planned_in_time(self) -> Self:
+        if self.delivered_from:
+            raise ValueError("delivered_from is no parameter; remove it")
+        if self.lead_days > MAX_LEAD_DAYS:
             raise ValueError(
-                f"as_of, {self.as_of}, must lie in the two years up to start, {self.start}; move "
-                "one of them, or use `start: next`"
+                f"as_of, {self.as_of}, is more than two years before start, {self.start}; move one"
+            )
+        if self.lead_days < 0 and not (self.has_paths and self.price_model == "market"):
+            raise ValueError(
+                f"as_of, {self.as_of}, is after start, {self.start}, which needs the `market` "
+                "model's paths; move one of them, or use `start: next`"
+            )
+        if self.lead_days < 0 and self.planning_day >= (end := getattr(self, "end_day")):  # noqa: B009
+            raise ValueError(
+                f"as_of, {self.as_of}, is past the horizon's last day, {end - timedelta(days=1)}; "
+                "move start, or use `start: this_year`"
             )
         return self
 
@@ -201,6 +263,16 @@ class StudyParams(Section):
     @classmethod
     def _today(cls, given: Any) -> Any:
         return datetime.now(GERMAN_TIME).date() if given == TODAY else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _this_year(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("start") != THIS_YEAR:
+            return given
+        today, year = datetime.now(GERMAN_TIME).date(), str(given.get("as_of"))[:4]
+        if not year.isdecimal():
+            given, year = given | {"as_of": given.get("as_of") or today}, str(today.year)
+        return given | {"start": f"{year}-01-01"}
 
     @field_validator("start", mode="before")
     @classmethod

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from dateutil.relativedelta import relativedelta
 from pydantic import Field, model_validator
 
+from hedgetree.market.calendar import month_number
 from hedgetree.params.base import (
     Count,
     Number,
@@ -100,6 +101,9 @@ class HourlyParams(StudyParams):
     def end_day(self) -> date:
         """The first day after the horizon."""
         return self.start + relativedelta(months=self.months, day=1)
+
+    def _length_from(self, start: date) -> dict[str, Any]:
+        return {"months": month_number(self.end_day) - month_number(start)}
 
     @property
     def horizon(self) -> Horizon:

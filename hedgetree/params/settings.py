@@ -35,6 +35,9 @@ SeriesName = Literal[
     "wind",
     "trades",
     "imbalance",
+    "forward_curve",
+    "load_forecast",
+    "heat_forecast",
 ]
 METER_NAME = r"[\w][\w .-]*"
 

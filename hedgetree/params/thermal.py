@@ -1,7 +1,8 @@
 """Parameters of the thermal producer study."""
 
 from datetime import date, timedelta
-from typing import Annotated, Literal, Self
+from math import ceil
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -144,11 +145,11 @@ class FleetEvaluation(PathCounts):
 class FleetHorizon(HourlyParams):
     """The producer's weeks, as the hourly price model sees them."""
 
-    weeks: int
+    last_day: date
 
     @property
     def end_day(self) -> date:
-        return self.start + timedelta(weeks=self.weeks)
+        return self.last_day + timedelta(days=1)
 
     @property
     def uses(self) -> dict[str, Use]:
@@ -196,7 +197,11 @@ class ThermalParams(StudyParams):
 
     @property
     def end_day(self) -> date:
-        return self.hourly.end_day
+        """In mid-horizon, the tree's last week may reach beyond it."""
+        return self.start + timedelta(weeks=self.weeks, days=-(self.delivered_days % 7))
+
+    def _length_from(self, start: date) -> dict[str, Any]:
+        return {"weeks": ceil((self.end_day - start).days / 7)}
 
     @property
     def hourly(self) -> FleetHorizon:
@@ -204,7 +209,9 @@ class ThermalParams(StudyParams):
             history_days=self.fit.history_days, max_ar_order=3, max_ma_order=2, criterion="bic"
         )
         shared = {name: getattr(self, name) for name in StudyParams.model_fields}
-        return FleetHorizon.model_construct(**shared, fit=fit, weeks=self.weeks)
+        return FleetHorizon.model_construct(
+            **shared, fit=fit, last_day=self.end_day - timedelta(days=1)
+        )
 
     @model_validator(mode="after")
     def _limits_have_paths(self) -> Self:

@@ -27,6 +27,8 @@ class HeldFuture(Section):
     """The price at which it was traded. For CO2, per tonne."""
     forward: bool = False
     """Whether it was traded over the counter, without margins."""
+    counterparty: str = ""
+    """Of a forward."""
 
 
 class BidAsk(Section):
@@ -80,6 +82,10 @@ class FuturesMarket(EnergyFutures):
     margin_rule: MarginRule = MarginRule()
     """With `margins: volatility`."""
     bid_ask: BidAsk = BidAsk()
+    min_gain_eur: NonNegative = 0
+    """Orders that together gain less are not advised, unless a limit needs them."""
+    max_lots_per_day: Count | None = None
+    """Of each commodity. Larger orders are spread over the next trading days."""
     gas: EnergyFutures | None = None
     """With it, gas is traded too."""
     co2: Co2Futures | None = None

@@ -1,6 +1,8 @@
 """What the history says of the market today and of the user's deals."""
 
+from collections import defaultdict
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
 from hedgetree.params.trading import HeldFuture
+from hedgetree.portfolio.delivered import SettledMonth
+from hedgetree.portfolio.indexes import blank_fixings
 from hedgetree.portfolio.instruments import Instrument, label_of, month_instruments
 from hedgetree.portfolio.params import PortfolioParams
 
@@ -38,15 +42,14 @@ def settlements(history: History, params: PortfolioParams) -> dict[Product, floa
 
 
 def with_trades(params: PortfolioParams, history: History) -> PortfolioParams:
-    """The deal list joins `futures.held`, month by month as far as it delivers in the horizon."""
+    """The deal list joins `futures.held`, month by month as far as it delivers in the horizon, or
+    hedges a price formula before it."""
     if "trades" not in history:
         return params
-    hours, deals = Hours(params.start, params.end_day), history.frames["trades"]
-    futures = month_instruments(params.futures, hours)
-    overlaps = (deals["end"] > pd.Timestamp(hours.first_day)) & (
-        deals["begin"] < pd.Timestamp(hours.end_day)
-    )
-    live = deals[overlaps | (deals["commodity"] == "co2")]
+    first_day, deals = params.delivered_from or params.start, history.frames["trades"]
+    is_stock, is_earlier = deals["commodity"] == "co2", deals["end"] <= pd.Timestamp(first_day)
+    live = deals[is_stock | (~is_earlier & (deals["begin"] < pd.Timestamp(params.end_day)))]
+    hours = Hours(first_day, params.end_day)
     if "co2" not in params.futures.by_commodity():
         live = live[(live["commodity"] != "co2") | live["begin"].dt.year.isin(hours.local.year)]
     if untraded := sorted(set(live["commodity"]) - params.futures.by_commodity().keys()):
@@ -54,13 +57,67 @@ def with_trades(params: PortfolioParams, history: History) -> PortfolioParams:
             f"trades: there are deals in {untraded[0]}, which this study does not trade. Add "
             f"{params.section}.futures.{untraded[0]}, or remove them."
         )
-    deals_by_month = (_by_month(deal, futures, hours) for _, deal in live.iterrows())
-    return _holding(params, [deal for months in deals_by_month for deal in months])
+    for_formulas = deals[is_earlier & ~is_stock]
+    if not _all_hedge_formulas(params, for_formulas):
+        for_formulas = for_formulas[:0]
+    earlier = Hours(min(for_formulas["begin"].dt.date, default=first_day), first_day)
+    held = []
+    for span, rows in (
+        (hours, live[~is_stock[live.index]]),
+        (Hours(params.start, params.end_day), live[is_stock[live.index]]),
+        (earlier, for_formulas),
+    ):
+        futures = month_instruments(params.futures, span) if len(rows) else []
+        held += [month for _, deal in rows.iterrows() for month in _by_month(deal, futures, span)]
+    return _holding(params, held)
+
+
+def _all_hedge_formulas(params: PortfolioParams, deals: pd.DataFrame) -> bool:
+    """If one lies outside the months that formulas read, the list also covers earlier deliveries,
+    and nothing tells the two kinds apart."""
+    whole = params.from_the_start() if params.mean_indexes else params
+    read = {
+        (index.commodity, day)
+        for index, (_, begin, end) in whole.mean_indexes.items()
+        if index.on == "spot" and index.commodity in params.futures.by_commodity()
+        for fixing in blank_fixings(index, begin, end)
+        for day in fixing.day.tolist()
+    }
+    return all(
+        (deal.commodity, day) in read
+        for deal in deals.itertuples()
+        for day in range(deal.begin.toordinal(), deal.end.toordinal())
+    )
+
+
+def settled_months(params: PortfolioParams) -> list[SettledMonth]:
+    """Those before the start that formulas read, as far as their days have passed."""
+    first_day = params.start.replace(day=1).toordinal()
+    prices_eur = {
+        (index.commodity, day): eur
+        for index, periods in params.known_fixings.items()
+        for fixing in periods
+        for day, eur, is_open in zip(
+            fixing.day.tolist(), fixing.price_eur, fixing.is_open, strict=True
+        )
+        if index.on == "spot" and day < first_day and not is_open
+    }
+    sums = defaultdict[tuple[str, str], np.ndarray](lambda: np.zeros(2))
+    for (commodity, number), eur in prices_eur.items():
+        day = date.fromordinal(number)
+        sums[commodity, f"{day:%Y-%m}"] += len(Hours.of_days(day, 1)) * np.array([1, eur])
+    rows = []
+    for (commodity, month), (hours, price_sum_eur_mw) in sums.items():
+        label = "base" if commodity == "power" else commodity
+        deals = [d for d in params.futures.held if (d.month, d.product) == (month, label)]
+        gain_eur = sum(deal.mw * (price_sum_eur_mw - hours * deal.price_eur_mwh) for deal in deals)
+        rows.append(SettledMonth(month, label, commodity, price_sum_eur_mw, gain_eur))
+    return rows
 
 
 def with_allowances(params: PortfolioParams, tonnes: float, price_eur_t: float) -> PortfolioParams:
-    """Allowances in hand, or owed if negative, hedge like forwards made at today's price."""
-    hours = Hours(params.start, params.end_day)
+    """Allowances in hand, or owed if negative, hedge like forwards made at this price."""
+    hours = Hours(params.start, min(params.end_day, date(params.start.year + 1, 1, 1)))
     held = [
         HeldFuture(
             month=f"{future.product.begin:%Y-%m}",
@@ -108,5 +165,6 @@ def _by_month(deal: pd.Series, futures: list[Instrument], hours: Hours) -> Itera
                     "mw": float(mw),
                     "price_eur_mwh": deal["value"],
                     "forward": bool(deal["forward"]),
+                    "counterparty": deal.get("counterparty") or "",
                 }
             )

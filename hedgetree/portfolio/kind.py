@@ -38,13 +38,33 @@ class TrueUp(NamedTuple):
     """Taken, but in the end not at the contract's price."""
 
 
+class Past(NamedTuple):
+    """The hours of a horizon that have passed."""
+
+    hours: Hours
+    end_day: date
+    """Of the whole horizon."""
+    decisions: Decisions
+    """Of one kind, by its variables and those hours."""
+
+
 class Kind(Section):
     kind: str
     opening_keys: ClassVar[tuple[str, ...]] = ()
     """What `state` reads of `step.opening`."""
+    total_keys: ClassVar[tuple[str, ...]] = ()
+    """What `continued` reads of it."""
 
     def state(self, step: Step) -> Terms:
         raise NotImplementedError
+
+    def closing(self, past: Past) -> Opening:
+        """What its decisions so far leave, by those keys."""
+        return {}
+
+    def continued(self, opening: Opening, past: Past) -> Self:
+        """For the rest of the horizon."""
+        return self
 
     @property
     def has_decisions(self) -> bool:

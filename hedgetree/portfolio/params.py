@@ -14,6 +14,7 @@ from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import Limits, Number, Section
 from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
 from hedgetree.params.trading import Evaluation, FuturesMarket, SpotMarket
+from hedgetree.portfolio.delivered import Delivered
 from hedgetree.portfolio.formulas import Cost, FromDates, Index, Value, found_in, indexes_in
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term
@@ -42,9 +43,11 @@ class PortfolioParams(HourlyParams):
     assets: dict[str, AnyAsset] | None = None
     """What you run, by name. For the utility it replaces `chp` and `boiler`."""
     opening: dict[str, dict[str, Number]] = Field(default={})
-    """By asset, its state at `start`: a store's level, such as `{tank: {mwh: 200}}`, or a CHP
-    unit's power in the hour before and how long it has been on or off, such as
-    `{engine: {mw: 0, for_h: 2}}`. By default stores are half full, and units begin as they like."""
+    """By asset, its state at `start`, or at `as_of` if that is later: a store's level, such as
+    `{tank: {mwh: 200}}`, or a CHP unit's power in the hour before and how long it has been on or
+    off, such as `{engine: {mw: 0, for_h: 2}}`. By default stores are half full, and units begin as
+    they like. In mid-horizon, all is by default as the operation would have left it, also a unit's
+    `bonus_hours` of the year and a signed swing's `taken_mwh`."""
     sales: dict[str, Customers] | None = None
     """The groups of customers, by name. For the utility it replaces `retail`."""
     gas: Gas = Gas()
@@ -61,6 +64,8 @@ class PortfolioParams(HourlyParams):
     """Contracts that already run, by name, with the keys of `contracts`. They are in every row."""
     fixings: SkipJsonSchema[SkipValidation[Any]] = Field(default=None, exclude=True)
     """No parameter: what `past_prices.with_fixings` has found of the formulas' means."""
+    delivered: SkipJsonSchema[SkipValidation[Any]] = Field(default=Delivered(), exclude=True)
+    """No parameter: what `studies.so_far` has found of the days before `as_of`."""
 
     @property
     def portfolio(self) -> Mapping[str, Asset]:
@@ -227,8 +232,8 @@ class PortfolioParams(HourlyParams):
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
-        if self.fixings is not None:
-            raise ValueError("fixings is no parameter; remove it")
+        if internal := sorted(self.model_fields_set & {"fixings", "delivered"}):
+            raise ValueError(f"{internal[0]} is no parameter; remove it")
         if bundles := [name for name, own in self.signed.items() if isinstance(own, Bundle)]:
             raise ValueError(
                 f"signed.{bundles[0]} is a bundle, but its parts count already; remove it"
@@ -261,13 +266,13 @@ class PortfolioParams(HourlyParams):
     @model_validator(mode="after")
     def _opening_is_possible(self) -> Self:
         for name, opening in self.opening.items():
-            if name not in self.portfolio:
-                raise ValueError(
-                    f"opening.{name} is no asset; use one of {', '.join(self.portfolio)}"
-                )
-            asset = self.portfolio[name]
-            if unknown := sorted(opening.keys() - asset.opening_keys):
-                fix = f"use {', '.join(asset.opening_keys)}" if asset.opening_keys else "remove it"
+            if name not in (running := {**self.signed, **self.portfolio}):
+                raise ValueError(f"opening.{name} is no asset; use one of {', '.join(running)}")
+            asset = running[name]
+            if (totals := opening.keys() & asset.total_keys) and self.lead_days >= 0:
+                raise ValueError(f"opening.{name}: {min(totals)} needs an as_of after start")
+            if unknown := sorted(opening.keys() - (keys := asset.opening_keys + asset.total_keys)):
+                fix = f"use {', '.join(keys)}" if keys else "remove it"
                 raise ValueError(f"opening.{name}: a {asset.kind} has no {unknown[0]}; {fix}")
             if opening.get("for_h", 1) <= 0 or opening.keys() == {"for_h"}:
                 raise ValueError(f"opening.{name}: for_h must be above 0, and needs mw beside it")

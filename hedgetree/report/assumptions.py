@@ -69,8 +69,8 @@ def _early_months(view: View) -> Iterator[str]:
         early = rows[rows["delivery_month"] < str(view.params["start"])[:7]]
         if (early["trade_mw"] != 0).any():
             yield (
-                "Orders for months before the start hedge price formulas. Enter them in "
-                "futures.held: in the deal list, such months are taken for earlier deliveries."
+                "Orders for months before the start hedge price formulas. If your deal list also "
+                "has deals for other earlier months, enter these in futures.held instead."
             )
 
 

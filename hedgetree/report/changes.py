@@ -1,10 +1,12 @@
 """What changed since a study's previous run."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import pandas as pd
 
+from hedgetree.advice import change
 from hedgetree.report.content import Grid, Section, View
 from hedgetree.report.words import COMMODITIES, euros
 
@@ -20,75 +22,73 @@ TABLES = (
     "limit_checks",
     "orders",
     "open_positions",
-    "break_even",
+    "monthly_results",
+    "valuation",
 )
+CAUSES = {
+    **{name: f"{name if name != 'co2' else title} prices" for name, title in COMMODITIES.items()},
+    "volume": "volumes",
+    "operation": "the assets' operation",
+    "trades": "new trades and contracts",
+    "parameters": "parameters",
+    "time": "time",
+    "rest": "the rest",
+}
+
+
+def explained(view: View, previous: View) -> pd.DataFrame | None:
+    """For the table `result_explained`. A new day or horizon is no new parameter."""
+    if not all(name in run.tables for run in (view, previous) for name in change.NEEDED):
+        return None
+    keys = set(_edits(view, previous)["key"]) - {"start", "months", "weeks"}
+    # Other offers, limits and held deals change no month's result of this one.
+    others = {*view.params["contracts"], *previous.params["contracts"]}
+    apart = [f"contracts.{name}." for name in others - {previous.best_contract}]
+    is_edited = any(
+        not key.startswith((*apart, "limits.", "risk.", "futures.", "tree.")) for key in keys
+    )
+    today = date.fromisoformat(str(view.params.get("as_of") or view.params["start"]))
+    return change.explained(view.tables, previous.tables, today, is_edited)
 
 
 def reasons(view: View, previous: View | None) -> Iterator[str]:
-    """For the first page. The recommended contract is compared with itself in the last run."""
+    """For the first page. Advice is compared with advice."""
     if previous is None or not previous.has_advice:
         yield "There is no earlier run of this study on this kind of data."
         return
-    now, then = view.best_contract, previous.best_contract
-    if now != then:
-        yield f"The best choice was {then}, and is now {now}."
-    before = _expected_eur(previous, now)
-    is_alike = view.is_on_paths == previous.is_on_paths
-    edits = _edits(view, previous)["key"].tolist()
-    if before is not None and is_alike:
-        yield from _result_change(view, previous, (_expected_eur(view, now) or 0) - before)
-    if edits:
+    if view.best_contract != previous.best_contract:
+        yield f"The best choice was {previous.best_contract}, and is now {view.best_contract}."
+    if view.is_on_paths == previous.is_on_paths:
+        yield _result_change(view, previous)
+    if all("open_positions" in run.tables for run in (view, previous)):
+        yield from _commodity_moves(view, previous)
+    if edits := _edits(view, previous)["key"].tolist():
         more = f" and {len(edits) - MAX_KEYS_NAMED} more" if len(edits) > MAX_KEYS_NAMED else ""
         yield f"Parameters changed: {', '.join(edits[:MAX_KEYS_NAMED])}{more}."
 
 
-def _expected_eur(view: View, contract: str) -> float | None:
-    expected_eur = view.plans["expected_cash_eur"][view.plans["contract"] == contract]
-    return float(expected_eur.iloc[0]) if len(expected_eur) else None
+def _result_change(view: View, previous: View) -> str:
+    now_eur, then_eur = (run.plans["expected_cash_eur"].iloc[0] for run in (view, previous))
+    moved = f"{'rose' if now_eur > then_eur else 'fell'} by {euros(abs(now_eur - then_eur))}"
+    has_moved = abs(now_eur - then_eur) >= SMALLEST_EUR
+    summary = f"The expected result {moved if has_moved else 'is the same'}."
+    if "result_explained" not in view.tables:
+        return summary
+    parts_eur = view.tables["result_explained"].set_index("source")["eur"]
+    parts_eur = parts_eur[parts_eur.abs() >= SMALLEST_EUR].sort_values(key=abs, ascending=False)
+    named = [f"{CAUSES[str(source)]} {euros(eur)}" for source, eur in parts_eur.items()]
+    return summary + (f" From {'; '.join(named)}." if named else "")
 
 
-def _result_change(view: View, previous: View, change_eur: float) -> Iterator[str]:
-    """prices            = - what was open then * the move of its price
-    new trades        = the change of the book's value that those moves do not explain
-    the offer's price = - its energy then * the move of that price"""
-    moved = f"{'rose' if change_eur > 0 else 'fell'} by {euros(abs(change_eur))}"
-    summary = f"The expected result {moved if abs(change_eur) >= SMALLEST_EUR else 'is the same'}."
-    if not all("open_positions" in run.tables for run in (view, previous)):
-        yield summary
-        return
-    contract = view.best_contract
+def _commodity_moves(view: View, previous: View) -> Iterator[str]:
+    """Over the months that lie ahead in both runs."""
+    keys = ["delivery_month", "product", "hours"]
     months = view.rows("orders").merge(
-        previous.rows("orders", contract), on=["delivery_month", "product"], suffixes=("", "_then")
+        previous.rows("orders", view.best_contract), on=keys, suffixes=("", "_then")
     )
-    move_eur_mw = months["hours"] * (months["price_eur_mwh"] - months["price_eur_mwh_then"])
-    worth_eur, worth_then_eur = (
-        run.rows("open_positions", contract)["mark_to_market_eur"].sum() for run in (view, previous)
-    )
-    parts_eur = {"prices": -(months["open_mw_then"] - months["held_mw_then"]) @ move_eur_mw}
-    if (months["held_mw"] != months["held_mw_then"]).any():
-        parts_eur["new trades"] = worth_eur - worth_then_eur - months["held_mw_then"] @ move_eur_mw
-    offer, offer_then = _offer(view, contract), _offer(previous, contract)
-    # A mean of several prices also moves with the calendar.
-    is_repriced = any(
-        key.startswith(f"contracts.{contract}.") and key.endswith("_eur_mwh")
-        for key in _edits(view, previous)["key"]
-    )
-    if is_repriced and offer is not None and offer_then is not None:
-        rise_eur_mwh = offer["price_eur_mwh"] - offer_then["price_eur_mwh"]
-        parts_eur["the offer's price"] = -offer_then["energy_mwh"] * rise_eur_mwh
-    parts_eur["volumes, parameters and the rest"] = change_eur - sum(parts_eur.values())
-    named = [f"{name} {euros(eur)}" for name, eur in parts_eur.items() if abs(eur) >= SMALLEST_EUR]
-    yield summary + (f" From {'; '.join(named)}." if named else "")
     for commodity, rows in months.groupby("commodity", sort=False):
         if moves := list(_moves(rows, "t" if commodity == "co2" else "MWh")):
             yield f"{COMMODITIES[commodity]}: {', '.join(moves)}."
-
-
-def _offer(view: View, contract: str) -> "pd.Series[Any] | None":
-    if "break_even" not in view.tables:
-        return None
-    rows = view.rows("break_even", contract)
-    return rows.iloc[0] if len(rows) else None
 
 
 def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
@@ -103,7 +103,8 @@ def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
     volume = (months["open_mw"] - months["open_mw_then"]) @ hours
     if abs(volume) > SMALLEST_SHARE * months["open_mw_then"].abs() @ hours:
         yield f"expected purchase {volume:+,.0f} {unit}"
-    if round(traded := (months["held_mw"] - months["held_mw_then"]) @ hours):
+    # Allowances move between the months as these pass.
+    if unit != "t" and round(traded := (months["held_mw"] - months["held_mw_then"]) @ hours):
         yield f"newly {'bought' if traded > 0 else 'sold'} {abs(traded):,.0f} {unit}"
 
 
@@ -112,7 +113,7 @@ def _edits(view: View, previous: View) -> pd.DataFrame:
     rows = [
         (key, before.get(key, ""), now.get(key, ""))
         for key in {**before, **now}
-        if before.get(key) != now.get(key)
+        if before.get(key) != now.get(key) and key != "as_of"
     ]
     return pd.DataFrame(rows, columns=["key", "before", "now"])
 

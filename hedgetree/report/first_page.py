@@ -40,7 +40,7 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
         headline = f"No plan meets your limits. The nearest: {headline[0].lower()}{headline[1:]}"
     elif is_tested and (second := _close_second(view)) is not None:
         headline = f"{headline[:-1]}, though {_choice(view, second['contract'])} is about as good."
-    left_out = [*common.data_warnings(view), *report.left_out(view)]
+    left_out = [*common.data_warnings(view), *_of_the_past(view), *report.left_out(view)]
     if is_tested and "fill" in set(view.tables.get("risk_sources", {}).get("source", ())):
         left_out.insert(0, COVERED)
     return Decision(
@@ -54,6 +54,14 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
         ranking=_ranking(view) if len(view.plans) > 1 else None,
         picture=_picture(view),
     )
+
+
+def _of_the_past(view: View) -> Iterator[str]:
+    if str(view.params.get("as_of") or "") > str(view.params["start"]):
+        yield (
+            "The result so far is from real prices, demand and deals, without imbalance. Assets "
+            "and signed contracts count as hedgetree would have run them."
+        )
 
 
 def _basis(view: View) -> str:
@@ -77,20 +85,27 @@ def _tested_figures(view: View) -> Iterator[Figure]:
     plan, limit_eur = view.plans.iloc[0], limits.liquidity_limit_eur(view)
     need_eur, without = plan["liquidity_need_eur"], _without_the_plan(view, "out_of_sample")
     unhedged = without[without["rule"] == "no_hedge"].iloc[0]
+    has_a_past = pd.notna(realised_eur := plan.get("realised_eur")) and realised_eur
+    realised = f"{euros(realised_eur)} of it is realised; " if has_a_past else ""
     yield Figure(
         "Expected result",
         euros(plan["expected_cash_eur"]),
-        f"without the plan {euros(unhedged['expected_cash_eur'])}",
+        f"{realised}without the plan {euros(unhedged['expected_cash_eur'])}",
     )
     yield Figure(
         "Bad case",
         euros(-plan["cvar_eur"]),
         f"{_tail(view)}; without the plan {euros(-unhedged['cvar_eur'])}",
     )
-    is_above = limit_eur is not None and need_eur > limit_eur
+    paid_eur = (
+        view.rows("risk_figures")["margin_paid_eur"].item() if "risk_figures" in view.tables else 0
+    )
+    is_above = limit_eur is not None and need_eur + max(paid_eur, 0) > limit_eur
     note = "no limit is set"
     if limit_eur is not None:
         note = f"{'above' if is_above else 'within'} the limit of {euros(limit_eur)}"
+    if paid_eur > 0:
+        note = f"{euros(need_eur + paid_eur)} with the margin already paid; {note}"
     yield Figure("Liquidity need", euros(need_eur), note, is_above)
     if len(rows := stress.of_the_plan(view)):
         worst = rows.loc[rows["result_eur"].idxmin()]

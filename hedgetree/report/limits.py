@@ -4,12 +4,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hedgetree.hedge.limits import HEAT
+from hedgetree.hedge.limits import HEAT, LOT_SLACK
+from hedgetree.params.base import Limits
 from hedgetree.report.content import View
 from hedgetree.report.words import euros
 
 LIQUIDITY = "liquidity_eur"
-PLAIN = {LIQUIDITY: "liquidity", "risk.limit_eur": "risk"}
+PLAIN = {
+    LIQUIDITY: "liquidity",
+    "risk.limit_eur": "risk",
+    "at_risk_eur": "the result at risk",
+    "var_10d_eur": "the ten-day VaR",
+}
+COUNTERPARTY = "counterparty_eur."
 
 
 def _value(limit: str, value: float) -> str:
@@ -19,12 +26,17 @@ def _value(limit: str, value: float) -> str:
 def _breach(limit: str, asked: float, found: float) -> str:
     if limit == HEAT:
         return f"the assets cannot serve {found:.1%} of the heat demand. Add heat capacity."
+    if limit.startswith(COUNTERPARTY):
+        name = limit.removeprefix(COUNTERPARTY)
+        return f"{name} may come to owe {euros(found)}, above its limit of {euros(asked)}."
     return f"a position of {found:,.0f} stays beyond {limit} of {asked:,.0f}. Check the deals."
 
 
 def conflict(checks: pd.DataFrame) -> str:
     """From one plan's rows of `limit_checks`."""
-    is_a_breach = checks["limit"].eq(HEAT) | checks["limit"].str.startswith("futures.")
+    is_a_breach = checks["limit"].eq(HEAT) | checks["limit"].str.startswith(
+        ("futures.", COUNTERPARTY)
+    )
     breaches = [_breach(r.limit, r.asked_high, r.nearest) for r in checks[is_a_breach].itertuples()]
     others = checks[~is_a_breach].dropna(subset="nearest")
     return " Also, ".join([*breaches, *([_nearest(others)] if len(others) else [])])
@@ -54,16 +66,33 @@ def sentences(view: View) -> Iterator[str]:
         yield f"The limit on {name} holds the plan back by {euros(row.cost_eur)}."
 
 
+def breaches(view: View) -> Iterator[str]:
+    """What the advised plan cannot meet, and what the book misses until its orders are filled."""
+    if "limit_checks" not in view.tables:
+        return
+    if not (checks := view.rows("limit_checks"))["met"].all():
+        yield conflict(checks)
+    if "held_share" not in (positions := view.rows("open_positions")):
+        return
+    names = "hedged_share." + positions["year"].astype(str) + " of " + positions["commodity"]
+    for row in checks.merge(positions.assign(limit=names), on="limit").itertuples():
+        if not row.asked_low - LOT_SLACK <= row.held_share <= row.asked_high + LOT_SLACK:
+            yield f"Until the orders are filled, {row.limit} is outside, at {row.held_share:.0%}."
+
+
 def _unheld_limits(view: View) -> Iterator[str]:
-    limits = view.params.get("limits", {})
+    limits = Limits.model_validate(view.params.get("limits", {}))
     checked = set(view.rows("limit_checks")["limit"]) if "limit_checks" in view.tables else set()
-    for year in limits.get("hedged_share", {}):
-        for commodity in view.rows("open_positions")["commodity"].unique():
+    is_limited = limits.hedged_share and "open_positions" in view.tables
+    for commodity in view.rows("open_positions")["commodity"].unique() if is_limited else ():
+        for year in limits.corridors(commodity):
             if (name := f"hedged_share.{year} of {commodity}") not in checked:
                 yield (
                     f"The limit {name} is not applied: that year has nearly nothing open in the "
-                    "horizon, or nothing listed yet."
+                    "horizon, or nothing that is listed."
                 )
+    for party in (name for name in limits.counterparty_eur if COUNTERPARTY + name not in checked):
+        yield f"The limit on {party} is not applied: no forward in the horizon has that name."
 
 
 def liquidity_limit_eur(view: View) -> float | None:

@@ -54,13 +54,14 @@ def sentences(view: View) -> Iterator[str]:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
         return
     for commodity, of_commodity in orders.groupby("commodity", sort=False):
-        needed, held, ordered = positions.loc[commodity, ["needed", "held", "ordered"]]
         sides = {"buy": of_commodity.query("lots > 0"), "sell": of_commodity.query("lots < 0")}
         deals = "; ".join(f"{side} {_named(rows)}" for side, rows in sides.items() if len(rows))
-        share = (held + ordered) / needed if abs(needed) > 1 else -1
-        cover = "With what you hold, that covers" if held else "That covers"
-        covered = f" {cover} {share:.0%} of the open volume." if 0 <= share <= 2 else ""
-        yield f"{COMMODITIES[commodity]}: {deals}.{covered}"
+        yield f"{COMMODITIES[commodity]}: {deals}.{_hedged(view, str(commodity))}"
+    if "tranches" in view.tables and len(days := view.rows("tranches")["day"].unique()):
+        yield (
+            f"These are the first of {len(days)} daily tranches. The shares and figures are those "
+            f"after the last, on {max(days):%Y-%m-%d}."
+        )
     unquoted = (
         "" if orders["quoted"].all() else " Some orders have no quote, and the model's price."
     )
@@ -73,6 +74,14 @@ def sentences(view: View) -> Iterator[str]:
     ]
     if costs:
         yield f"Until they are filled, for each euro that its price rises: {'; '.join(costs)}."
+
+
+def _hedged(view: View, commodity: str) -> str:
+    """Runs of earlier releases have no share."""
+    years = view.rows("open_positions").query("commodity == @commodity")
+    years = years[years.get("hedged_share", years["needed"] * float("nan")).notna()]
+    shares = [f"{row.hedged_share:.0%} of {row.year}" for row in years.itertuples()]
+    return f" That leaves {' and '.join(shares)} hedged." if shares else ""
 
 
 def _named(rows: pd.DataFrame) -> str:
@@ -94,7 +103,18 @@ def grids(view: View) -> list[Grid]:
             "price from": orders["quoted"].map({True: "settlement", False: "model"}),
         }
     )
-    return [Grid("Order list", table, f"{LOTS} Prices are in EUR per MWh or tonne.")]
+    return [
+        Grid("Order list", table, f"{LOTS} Prices are in EUR per MWh or tonne."),
+        *_tranches(view),
+    ]
+
+
+def _tranches(view: View) -> Iterator[Grid]:
+    if "tranches" in view.tables and len(rows := view.rows("tranches")):
+        names = rows["commodity"].map(COMMODITIES) + " " + rows["product"]
+        lots = rows.assign(product=names).pivot_table("lots", "day", "product", sort=False)
+        remark = "Lots to buy, or to sell if negative. Each morning's run plans the rest anew."
+        yield Grid("Tranches", lots.sort_index().reset_index(), remark)
 
 
 def of_other_offers(view: View) -> list[Grid]:

@@ -1,7 +1,7 @@
 """Put a run's report together as one HTML file that needs no network."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -15,6 +15,9 @@ from hedgetree.report import (
     consumer,
     evidence,
     first_page,
+    handbook,
+    history,
+    limits,
     orders,
     thermal,
     trader,
@@ -33,6 +36,8 @@ class Chapter:
     """By reader."""
     orders_csv: str
     view: View
+    news: Mapping[str, str]
+    """What someone should be told of, by the event's name."""
 
 
 def report_of(study: str, params: Mapping[str, Any]) -> StudyReport:
@@ -42,11 +47,14 @@ def report_of(study: str, params: Mapping[str, Any]) -> StudyReport:
     return {"utility": utility, "consumer": consumer, "thermal": thermal}[study].REPORT
 
 
-def chapter(name: str, view: View, previous: View | None) -> Chapter:
+def chapter(
+    name: str, view: View, previous: View | None, past: Mapping[str, pd.DataFrame]
+) -> Chapter:
     report = report_of(name, view.params)
     for_trader, for_analyst = [], []
     if view.has_advice:
         for_trader += [*trader.sections(view), *report.trader_sections(view)]
+        for_trader += [*handbook.sections(view), *history.sections(past)]
         for_analyst += [evidence.rules(view), evidence.aims(view), *report.sections(view)]
     for_analyst.append(common.on_the_tree(report, view))
     if view.has_advice and view.has_tree_plan:
@@ -66,7 +74,24 @@ def chapter(name: str, view: View, previous: View | None) -> Chapter:
     }
     orders_csv = orders.csv_text({name: view}) if len(orders.order_list(view)) else ""
     decision = first_page.decision(report, view, previous)
-    return Chapter(name, report.title, decision, parts, orders_csv, view)
+    return Chapter(
+        name, report.title, decision, parts, orders_csv, view, dict(_news(view, previous))
+    )
+
+
+def _news(view: View, previous: View | None) -> Iterator[tuple[str, str]]:
+    """Orders are new until a run has advised just these."""
+    if not view.has_advice:
+        return
+    if breaches := list(limits.breaches(view)):
+        yield "limit.breached", " ".join(breaches)
+    before = _lots(previous) if previous and previous.has_advice else []
+    if _lots(view) not in ([], before):
+        yield "orders.new", " ".join(orders.sentences(view))
+
+
+def _lots(view: View) -> list[list[object]]:
+    return list(orders.order_list(view)[["commodity", "product", "lots"]].to_numpy().tolist())
 
 
 def render(run: Mapping[str, Any], chapters: Sequence[Chapter]) -> str:

@@ -45,6 +45,10 @@ def _open_position(view: View) -> Section:
     titles = {"needed": "left to the market", "open_after": "open after"}
     book = years[["year", "unit"]].join(amounts).rename(columns=titles)
     book.insert(0, "commodity", years["commodity"].map(COMMODITIES))
+    if "hedged_share" in years:
+        book["hedged, %"], book["hedged after, %"] = (
+            (100 * years[k]).round() for k in ("held_share", "hedged_share")
+        )
     book["mark-to-market, EUR"] = years["mark_to_market_eur"].round(-2)
     return Section(
         "Open position",

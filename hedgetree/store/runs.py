@@ -80,13 +80,31 @@ def all_runs(store: Path) -> pd.DataFrame:
         return connection.sql("FROM runs ORDER BY finished_utc").df()
 
 
-def previous_run_id(store: Path, run: pd.Series, study: str) -> str | None:
-    """The last earlier run of this study on the same kind of data, real or synthetic."""
+def earlier_run_ids(store: Path, run: pd.Series, study: str) -> list[str]:
+    """Of this study on the same kind of data, real or synthetic, oldest first. No what-ifs."""
     with database.reading(store) as connection:
         if not _run_ids(connection):
-            return None
-        query = """SELECT run_id FROM runs JOIN run_inputs USING (run_id)
-            WHERE study = ? AND runs.data = ? AND finished_utc < ?
-            ORDER BY finished_utc DESC LIMIT 1"""
-        found = connection.execute(query, [study, run["data"], run["finished_utc"]]).fetchall()
-    return found[0][0] if found else None
+            return []
+        query = """FROM runs WHERE data = ? AND finished_utc < ?
+            AND run_id IN (SELECT run_id FROM run_inputs WHERE study = ?) ORDER BY finished_utc"""
+        rows = connection.execute(query, [run["data"], run["finished_utc"], study]).df()
+    return without_what_ifs(rows)["run_id"].tolist()
+
+
+def without_what_ifs(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["what_if"].isna()] if "what_if" in runs else runs
+
+
+def advised_rows(
+    store: Path, run_ids: Collection[str], study: str, names: Collection[str]
+) -> Tables:
+    """Of these tables and runs, the rows of each run's advised plan."""
+    with database.reading(store) as connection:
+        present, tables = database.table_names(connection), {}
+        for name in (name for name in names if {name, "ranking"} <= set(present)):
+            has_risk = "risk" in connection.sql(f"FROM {quoted(name)} LIMIT 0").columns
+            query = f"""SELECT t.* FROM {quoted(name)} t
+                JOIN ranking USING (run_id, study, contract{", risk" if has_risk else ""})
+                WHERE advised AND study = ? AND run_id IN ?"""
+            tables[name] = connection.execute(query, [study, list(run_ids) or [""]]).df()
+    return tables

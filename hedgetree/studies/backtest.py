@@ -27,6 +27,7 @@ from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import Hours, is_trading_day, midnight_utc
 from hedgetree.market.listing import name_of
 from hedgetree.operate.settlement import Settler
+from hedgetree.params.base import COMMODITIES
 from hedgetree.params.hourly import COLUMNS, column_of
 from hedgetree.portfolio.ledger.delivery import revenue_eur
 from hedgetree.portfolio.past_prices import market_of, with_fixings
@@ -52,7 +53,8 @@ def needs(study: Study, section: Any, years: int) -> list[Need]:
 
 def _needs(study: Study, section: Any) -> list[Need]:
     wanted = [*curve_needs("spot", 0), *study.price_model(section).needs(section)]
-    return list({need.series: need for need in wanted}.values())
+    # Today's own forecasts were not known then.
+    return list({n.series: n for n in wanted if not series_of(n.series).is_ahead}.values())
 
 
 def what_happened(
@@ -207,7 +209,12 @@ def _period_params(study: PathStudy, params: Any, period: Period, contract: str 
         raise HedgetreeError(
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."
         )
-    start, first_year = period.start, params.limits.hedged_share.get(params.start.year)
+    start, first_year = period.start, params.start.year
+    corridors = {
+        commodity: {start.year: band}
+        for commodity in COMMODITIES
+        if (band := params.limits.corridors(commodity).get(first_year))
+    }
     offer = params.contracts.get(contract)
     parts = [offer, *getattr(offer, "members", {}).values()]
     if any(getattr(part, "begin", None) or getattr(part, "end", None) for part in parts):
@@ -217,6 +224,7 @@ def _period_params(study: PathStudy, params: Any, period: Period, contract: str 
         )
     changes = {
         "start": start,
+        "delivered_from": None,
         "as_of": start - timedelta(days=params.lead_days),
         "contracts": {"none": study.model.unsigned}
         if contract is None
@@ -224,7 +232,7 @@ def _period_params(study: PathStudy, params: Any, period: Period, contract: str 
         "risk": {params.lead_risk: params.risk[params.lead_risk]},
         "futures": params.futures.model_copy(update={"held": []}),
         "limits": params.limits.model_copy(
-            update={"hedged_share": {start.year: first_year} if first_year else {}}
+            update={"hedged_share": corridors, "counterparty_eur": {}}
         ),
     }
     return params.model_copy(

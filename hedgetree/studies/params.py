@@ -39,8 +39,9 @@ class Params(Settings):
         return {group.demand.series for own in sales for group in own.values() if group.series}
 
     def of_study(self, name: str) -> StudyParams:
+        """Its horizon is what is left to deliver."""
         section: StudyParams = getattr(self, name)
-        return section
+        return section.ahead()
 
     @field_validator("schedule")
     @classmethod

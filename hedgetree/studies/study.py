@@ -11,7 +11,7 @@ import pandas as pd
 from hedgetree.advice.case import Case
 from hedgetree.arrays import Ints
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Job
+from hedgetree.executor import NO_CACHE, Cache, Job
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.paths import Paths
@@ -60,8 +60,8 @@ class Study(ABC, Generic[Params]):
         """Variants of its problem on the tree. Tables of the same name are joined."""
         return ()
 
-    def completed(self, params: Params, history: History) -> Params:
-        """The parameters, with what a run adds: not signing, and the deal list."""
+    def completed(self, params: Params, history: History, cache: Cache = NO_CACHE) -> Params:
+        """The parameters, with what a run adds: not signing, the deal list, and the past."""
         return params
 
     def price_model(self, params: Params) -> PriceModel:
@@ -108,7 +108,9 @@ class PathStudy(Study[Params]):
     """Also a portfolio on hourly paths, which give its advice and its backtest."""
 
     @abstractmethod
-    def portfolio(self, params: Params, history: History, fitted: Any) -> PortfolioParams: ...
+    def portfolio(
+        self, params: Params, history: History, fitted: Any, cache: Cache
+    ) -> PortfolioParams: ...
 
     @abstractmethod
     def without_a_past(self, params: Params, start: date, months: int) -> Mapping[str, Any]:
@@ -121,7 +123,7 @@ class PathStudy(Study[Params]):
     def needs(self, params: Params) -> Sequence[Need]:
         return [*super().needs(params), Need("trades", 0, optional=True)]
 
-    def completed(self, params: Params, history: History) -> Params:
+    def completed(self, params: Params, history: History, cache: Cache = NO_CACHE) -> Params:
         """Not signing is always a candidate."""
         contracts = dict(params)["contracts"]
         if self.model.unsigned in contracts.values():
@@ -129,10 +131,12 @@ class PathStudy(Study[Params]):
         name = f"{UNSIGNED_NAME} at all" if UNSIGNED_NAME in contracts else UNSIGNED_NAME
         return params.model_copy(update={"contracts": {**contracts, name: self.model.unsigned}})
 
-    def case(self, params: Params, fitted: Fitted, history: History) -> Case:
+    def case(
+        self, params: Params, fitted: Fitted, history: History, cache: Cache = NO_CACHE
+    ) -> Case:
         """What `advise` needs."""
         draw = self.price_model(params).hourly
         assert draw
+        portfolio = self.portfolio(params, history, fitted, cache).without("tree", "analyses")
         history = History(self.in_euros(params, history.frames), history.region)
-        portfolio = self.portfolio(params, history, fitted).without("tree", "analyses")
         return Case(self.name, portfolio, fitted, draw, book.settlements(history, portfolio))

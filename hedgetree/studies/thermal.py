@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.executor import Job
+from hedgetree.executor import Cache, Job
 from hedgetree.forecast import regime_switching, thermal_market
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.market import CROWD
@@ -26,6 +26,7 @@ from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.studies import analyses, memory
 from hedgetree.studies.analyses import analysis
+from hedgetree.studies.so_far import with_the_past
 from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.bands import BANDS, PEAK, with_bands
 from hedgetree.tree.build.weekly import weekly_tree
@@ -80,13 +81,16 @@ class Producer(PathStudy[ThermalParams]):
         return replace(built, tree=with_bands(built.tree, calm["spot"], hours.peak))
 
     def portfolio(
-        self, params: ThermalParams, history: History, fitted: ThermalMarket
+        self, params: ThermalParams, history: History, fitted: ThermalMarket, cache: Cache
     ) -> PortfolioParams:
         in_hand_t = params.allowances.initial_t - params.allowances.emitted_t
+        in_euros = History(self.in_euros(params, history.frames), history.region)
         fleet = book.with_trades(
-            fleet_of(params, thermal_market.weekly_curves(fitted, params.weeks)), history
+            fleet_of(params, thermal_market.weekly_curves(fitted, params.weeks)), in_euros
         )
-        return book.with_allowances(fleet, in_hand_t, float(history.series("co2").iloc[-1]))
+        then = in_euros.before(params.delivered_from or params.start)
+        fleet = book.with_allowances(fleet, in_hand_t, float(then.series("co2").iloc[-1]))
+        return with_the_past(self, params, fleet, history, cache)
 
     def without_a_past(self, params: ThermalParams, start: date, months: int) -> dict[str, object]:
         allowances = params.allowances.model_copy(update={"initial_t": 0, "emitted_t": 0})

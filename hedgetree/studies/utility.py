@@ -9,7 +9,7 @@ from typing import ClassVar
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Job
+from hedgetree.executor import NO_CACHE, Cache, Job
 from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.ingest.history import History, Need
@@ -25,6 +25,7 @@ from hedgetree.portfolio.past_prices import with_fixings
 from hedgetree.portfolio.utility_params import UtilityParams
 from hedgetree.studies import memory
 from hedgetree.studies.analyses import analysis
+from hedgetree.studies.so_far import with_the_past
 from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.hourly import hourly_tree
 from hedgetree.tree.setup import Model, Setup
@@ -63,11 +64,14 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
             **memory.of_evaluation(params.evaluation, hours),
         }
 
-    def completed(self, params: PortfolioParams, history: History) -> PortfolioParams:
-        return with_fixings(book.with_trades(super().completed(params, history), history), history)
+    def completed(
+        self, params: PortfolioParams, history: History, cache: Cache = NO_CACHE
+    ) -> PortfolioParams:
+        ahead = with_fixings(book.with_trades(super().completed(params, history), history), history)
+        return with_the_past(self, params, ahead, history, cache)
 
     def portfolio(
-        self, params: PortfolioParams, history: History, fitted: Fitted
+        self, params: PortfolioParams, history: History, fitted: Fitted, cache: Cache
     ) -> PortfolioParams:
         """A backtest has moved the horizon, and has not completed the parameters."""
         try:

@@ -38,6 +38,18 @@ def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict
         parts = {(s.contract, s.risk): s.tables[name] for s in solves if name in s.tables}
         joined = pd.concat(parts, names=["contract", "risk"]).reset_index(["contract", "risk"])
         tables[name] = joined.reset_index(drop=True)
+    delivered = getattr(setup.params, "delivered", None)
+    return _with_realised(tables, delivered.total_eur) if delivered else tables
+
+
+def _with_realised(tables: dict[str, pd.DataFrame], realised_eur: float) -> dict[str, pd.DataFrame]:
+    """A certain amount moves every measure by itself."""
+    results = tables["results"]
+    results["expected_cash_eur"] += realised_eur
+    results[["objective_eur", "var_eur"]] -= realised_eur
+    results.loc[results["measure"] != "expectation", "risk_eur"] -= realised_eur
+    if "cash_paths" in tables:
+        tables["cash_paths"]["cash_eur"] += realised_eur
     return tables
 
 

@@ -15,6 +15,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts.daily import by_clock_hour
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import ZONE, Hours, apart
 
@@ -141,11 +142,9 @@ def _normal_year(table: pd.DataFrame) -> Floats:
     return np.asarray(weights @ table.mean(axis=1).to_numpy() / weights.sum(axis=1))
 
 
-def simulate_climate(
-    climate: Climate, hours: Hours, paths: int, rng: np.random.Generator
-) -> Mapping[str, Floats]:
+def simulate_climate(climate: Climate, hours: Hours, draws: Draws) -> Mapping[str, Floats]:
     """Paths by hours, for each series."""
-    drawn = _draw_days(climate.days, hours.days, paths, rng)[:, hours.day]
+    drawn = _draw_days(climate.days, hours.days, draws)[:, hours.day]
     day_of_year = _day_of_year(hours.days)[hours.day]
     return {
         name: weather.normal[day_of_year] * weather.ratios[drawn, hours.clock_hour]
@@ -153,21 +152,20 @@ def simulate_climate(
     }
 
 
-def _draw_days(
-    past: Sequence[date], days: Sequence[date], paths: int, rng: np.random.Generator
-) -> Ints:
+def _draw_days(past: Sequence[date], days: Sequence[date], draws: Draws) -> Ints:
     """Paths by days: the past day after yesterday's, or anew one of this season and weekday."""
     past_weekday, past_day_of_year = np.array([day.weekday() for day in past]), _day_of_year(past)
     known = set(past)
     has_next = np.array([day + timedelta(days=1) in known for day in past])
-    drawn = np.empty((paths, len(days)), dtype=np.int64)
+    drawn = np.empty((draws.paths, len(days)), dtype=np.int64)
+    choice, ending = draws.each_day(len(days)), draws.each_day(len(days))
     for column, (day, day_of_year) in enumerate(zip(days, _day_of_year(days), strict=True)):
         in_season = apart(past_day_of_year, day_of_year, YEAR_DAYS) <= SEASON_DAYS
         alike = np.flatnonzero(in_season & (past_weekday == day.weekday()))
-        drawn[:, column] = rng.choice(alike, paths)
+        drawn[:, column] = alike[(choice[column] * len(alike)).astype(int)]
         if column:
             yesterday = drawn[:, column - 1]
-            goes_on = has_next[yesterday] & (rng.random(paths) > 1 / MEAN_RUN_DAYS)
+            goes_on = has_next[yesterday] & (ending[column] > 1 / MEAN_RUN_DAYS)
             drawn[goes_on, column] = yesterday[goes_on] + 1
     return drawn
 

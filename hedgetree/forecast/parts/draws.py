@@ -1,5 +1,6 @@
 """Random draws for paths, either independent or shared along the branches of a tree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ class Draws:
     paths: int
     lineage: Ints | None = None
     """Paths by days: the path whose draws each uses on that day."""
+    is_steady: bool = False
+    """Days count back from the horizon's end, so each date keeps its numbers from run to run."""
 
     def shared(self, drawn: np.ndarray) -> np.ndarray:
         """`drawn` is paths by days. Days before the horizon are shared like its first."""
@@ -25,10 +28,20 @@ class Draws:
         return np.asarray(drawn[lineage, np.arange(drawn.shape[1])])
 
     def uniform(self, days: int) -> Floats:
-        return self.shared(self.rng.random((self.paths, days)))
+        return self.shared(self._drawn(np.random.Generator.random, days))
+
+    def each_day(self, days: int) -> Floats:
+        """Days by paths, uniform and not shared."""
+        return self.uniform(days).T if self.is_steady else self.rng.random((days, self.paths))
+
+    def _drawn(self, draw: Callable[..., Floats], days: int, *more: int) -> Floats:
+        if not self.is_steady:
+            return draw(self.rng, (self.paths, days, *more))
+        backwards = draw(self.rng.spawn(1)[0], (days, self.paths, *more))
+        return np.ascontiguousarray(backwards[::-1].swapaxes(0, 1))
 
     def normal(self, days: int, *more: int) -> Floats:
-        drawn = self.shared(self.rng.standard_normal((self.paths, days, *more)))
+        drawn = self.shared(self._drawn(np.random.Generator.standard_normal, days, *more))
         if self.lineage is None:
             return drawn
         # A handful of branches would otherwise miss the mean and the spread by a lot.

@@ -41,7 +41,7 @@ class Drift(Record):
 
     def paths(self, days: int, draws: Draws) -> Floats:
         """Paths by days, from the day of planning."""
-        opening = draws.normal(days, 2)[:, 0]
+        opening = draws.normal(1, 2)[:, 0]
         walk = AGE_YEARS**0.5 * opening[:, :1] + factor_of(draws.normal(days), 0).values
         fading = factor_of((2 * REVERSION) ** 0.5 * draws.normal(days), REVERSION).values
         fading += opening[:, 1:] * np.exp(-REVERSION * np.arange(days) / YEAR_DAYS)

@@ -2,12 +2,12 @@
 
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import by_clock_hour, level_around
+from hedgetree.forecast.parts.draws import Draws
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import ZONE, Hours
 
@@ -20,8 +20,8 @@ class Imbalance(Record):
     differences: Array
     """Past days by 24 clock hours."""
 
-    def paths(self, hours: Hours, paths: int, rng: np.random.Generator) -> Floats:
-        drawn = rng.integers(len(self.days), size=(paths, len(hours.days)))
+    def paths(self, hours: Hours, draws: Draws) -> Floats:
+        drawn = (draws.uniform(len(hours.days)) * len(self.days)).astype(int)
         return self.differences[drawn[:, hours.day], hours.clock_hour]
 
 

@@ -88,10 +88,8 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
 
     wanted = zip(month_of(days), type_of(days, profiles.region), strict=True)
     drawn = [
-        np.searchsorted(
-            cumulative_chance(*month_and_kind), draws.rng.random(draws.paths), side="right"
-        )
-        for month_and_kind in wanted
+        np.searchsorted(cumulative_chance(*month_and_kind), uniform, side="right")
+        for month_and_kind, uniform in zip(wanted, draws.each_day(len(days)), strict=True)
     ]
     return draws.shared(np.column_stack(drawn))
 

@@ -44,7 +44,7 @@ class Volatility(Record):
         """Paths by days, from the day of planning."""
         keep = np.exp(-REVERSION * DAY_YEARS * np.arange(days))
         shocks = self.spread * (2 * REVERSION) ** 0.5 * draws.normal(days)
-        x = DOUBT * keep * draws.normal(days)[:, :1] + factor_of(shocks, REVERSION).values
+        x = DOUBT * keep * draws.normal(1) + factor_of(shocks, REVERSION).values
         most = MAX_DEVIATIONS * np.sqrt(DOUBT**2 * keep**2 + self.spread**2 * (1 - keep**2))
         size = np.exp(x.clip(-most, most))
         expected_variance = keep + (1 - keep) * self.long_run**2

@@ -11,9 +11,9 @@ from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import NonNegative
 from hedgetree.portfolio.formulas import Cost, Price
-from hedgetree.portfolio.kind import Burner
+from hedgetree.portfolio.kind import Burner, Past
 from hedgetree.portfolio.linear import Linear, linear
-from hedgetree.portfolio.statement import Step, Terms
+from hedgetree.portfolio.statement import Opening, Step, Terms
 
 TOLERANCE_MW = 1e-7
 Corners = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
@@ -21,6 +21,7 @@ Corners = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
 
 class Chp(Burner, MinimumTimes):
     opening_keys = ("mw", "for_h")
+    total_keys = ("bonus_hours",)
 
     kind: Literal["chp"]
     corners_mw: Corners
@@ -86,6 +87,22 @@ class Chp(Burner, MinimumTimes):
         gas_mw = self.gas_per_power * power + self.gas_per_heat * heat
         gas_mw += self.start_gas_mwh * starts_per_h
         return Terms(power, heat, gas_mw, cost_eur_h, co2=self.co2)
+
+    def closing(self, past: Past) -> Opening:
+        powers, power_mw = [mw for mw, _ in self.corners_mw], past.decisions["power_mw"]
+        on = past.decisions.get("on", np.ones_like(power_mw)) > 0.5
+        year = past.hours.end_day.year
+        claimed_mw = past.decisions.get("bonus_mw", 0 * power_mw)[past.hours.local.year == year]
+        before_h = self.bonus_hours_used if past.hours.first_day.year == year else 0
+        return {
+            "mw": float(np.clip(power_mw[-1], min(powers), max(powers))) if on[-1] else 0.0,
+            "for_h": len(on) - int(np.flatnonzero(np.r_[True, on[1:] != on[:-1]])[-1]),
+            "bonus_hours": before_h + float(claimed_mw.sum()) / (max(powers) or 1),
+        }
+
+    def continued(self, opening: Opening, past: Past) -> Self:
+        used_h = min(opening["bonus_hours"], self.bonus_hours or 0)
+        return self.model_copy(update={"bonus_hours_used": used_h})
 
     def _ramp(self, step: Step, power: Linear, on: Linear, up: Linear) -> None:
         """power - previous power <= ramp * d, and alike downwards. Beside a step in which it is

@@ -1,16 +1,17 @@
 """A schedule that may be varied by month and by day, with a demand charge."""
 
 from functools import partial
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.market.calendar import month_number
 from hedgetree.params.base import NonNegative, Share
 from hedgetree.portfolio.formulas import Market, Price, value_of
-from hedgetree.portfolio.kind import Nomination, Sight
+from hedgetree.portfolio.kind import Nomination, Past, Sight
 from hedgetree.portfolio.kinds.fixed import Scheduled
-from hedgetree.portfolio.statement import Decisions, Step, Terms
+from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 
 CAPS_TRIED = 5
 
@@ -43,6 +44,14 @@ class FlexibleContract(Scheduled):
             cost_eur_h=in_peak + step.cost(self.offpeak_price_eur_mwh, (1 - peak) * volume),
             demand_charge_eur_mw=self.demand_charge_eur_mw,
         )
+
+    def continued(self, opening: Opening, past: Past) -> Self:
+        """The months that have ended have paid their share of the demand charge."""
+        first, now, end = map(
+            month_number, (past.hours.first_day, past.hours.end_day, past.end_day)
+        )
+        charge_eur_mw = self.demand_charge_eur_mw * (end - now) / (end - first)
+        return self.model_copy(update={"demand_charge_eur_mw": charge_eur_mw})
 
     def nomination(self, market: Market, sight: Sight) -> Nomination:
         """Take more where the market looks dearer, below the cap that earns most on these paths."""

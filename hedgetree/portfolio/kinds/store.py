@@ -15,8 +15,8 @@ from hedgetree.portfolio.formulas import (
     Market,
     value_of,
 )
-from hedgetree.portfolio.kind import Asset
-from hedgetree.portfolio.statement import Step, Terms
+from hedgetree.portfolio.kind import Asset, Past
+from hedgetree.portfolio.statement import Opening, Step, Terms
 
 # A look ahead of 36 hours can fill and empty a store of up to this many hours at full rate.
 SHORT_STORE_H = 18
@@ -73,6 +73,9 @@ class Store(Asset):
         if self.kind == "battery":
             return Terms(power_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
         return Terms(heat_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
+
+    def closing(self, past: Past) -> Opening:
+        return {"mwh": float(np.clip(past.decisions["level_mwh"][-1], 0, self.mwh))}
 
     @property
     def long_store(self) -> str | None:

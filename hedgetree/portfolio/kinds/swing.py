@@ -11,9 +11,9 @@ from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import NonNegative
 from hedgetree.portfolio.formulas import Capacity, Market, Price, value_of
-from hedgetree.portfolio.kind import Contract, Nomination, Sight, within
+from hedgetree.portfolio.kind import Contract, Nomination, Past, Sight, within
 from hedgetree.portfolio.kinds.fixed import delivery
-from hedgetree.portfolio.statement import Decisions, Step, Terms
+from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 from hedgetree.portfolio.timeline import by_day, calendar_columns, calendar_of
 from hedgetree.regression import Regression, interpolated, recent_mean
 
@@ -22,6 +22,7 @@ TOTALS_TRIED, DEGREE = 129, 2
 
 class Swing(Contract):
     price_key = "price_eur_mwh"
+    total_keys = ("taken_mwh",)
 
     kind: Literal["swing"]
     commodity: Literal["power", "gas"] = "power"
@@ -45,11 +46,18 @@ class Swing(Contract):
         step.total("total", self.total_mwh[0], volume, self.total_mwh[1])
         return delivery(self.commodity, volume, step.cost(self.price_eur_mwh, volume))
 
+    def closing(self, past: Past) -> Opening:
+        return {"taken_mwh": float(past.decisions["volume_mw"].sum())}
+
+    def continued(self, opening: Opening, past: Past) -> Self:
+        least, most = (max(mwh - opening["taken_mwh"], 0) for mwh in self.total_mwh)
+        return self.model_copy(update={"total_mwh": (least, most)})
+
     def require_possible(self, hours: Hours) -> None:
         low, high = self._daily_mwh({k: v[None] for k, v in calendar_columns(hours).items()})
         if (low > high).any():
             raise ValueError("give the lowest mw first")
-        if low.sum() > self.total_mwh[1] + 1e-6 or high.sum() < self.total_mwh[0] - 1e-6:
+        if low.sum() > self.total_mwh[1] + 1e-4 or high.sum() < self.total_mwh[0] - 1e-4:
             raise ValueError(
                 f"its mw allow {low.sum():,.0f} to {high.sum():,.0f} MWh from {hours.first_day} "
                 f"to {hours.end_day}, which misses total_mwh; give the total for that horizon"

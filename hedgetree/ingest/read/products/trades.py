@@ -20,6 +20,8 @@ _AMOUNT = (
 )
 _SIDE = r"^(side|direction|richtung|b/?s|buy ?/? ?sell|k/?v|kauf ?/? ?verkauf|position|action|art)$"
 _OVER_THE_COUNTER = r"otc|forward|bilateral|uncleared|au(ß|ss)erbörslich"
+_COUNTERPARTY = r"^(counter ?party|kontrahent|gegenpartei|(handels|vertrags|geschäfts)?partner)"
+_EXCHANGE = r"\b(eex|ecc|ice|endex|nasdaq|omip|börse|exchange|cleared|gecleart)\b"
 _CANCELLED = r"^(cancel|storn|annul|void|deleted|gelöscht|rejected|abgelehnt)"
 _YES = ("1", "x", "y", "yes", "j", "ja", "true", "wahr")
 _RATE = r"([kmg]wh) ?(?:/|pro |per |je ) ?([a-z]+)"
@@ -76,8 +78,25 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         value=prices * _PRICE_FACTORS[stated[0] if stated else "eur/mwh"],
         amount=_signed(table, np.array(amounts), source),
         forward=_are_forwards(table),
+        counterparty=_counterparties(table),
     )
+    at_exchange = [
+        re.search(_EXCHANGE, " ".join(map(text_of, row)), re.IGNORECASE)
+        for row in zip(*table.columns, strict=True)
+    ]
+    if (
+        is_bilateral := deals["counterparty"].ne("")
+        & ~deals["forward"]
+        & ~np.array(at_exchange, bool)
+    ).any():
+        source.note("Deals with a counterparty and no exchange were read as forwards.")
+        deals["forward"] |= is_bilateral
     return deals, "EUR"
+
+
+def _counterparties(table: Table) -> list[str]:
+    column = first_column(table, _COUNTERPARTY)
+    return [""] * len(table.lines) if column is None else list(map(text_of, table.columns[column]))
 
 
 def _without_cancelled(table: Table, source: Source) -> Table:

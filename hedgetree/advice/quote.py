@@ -1,0 +1,161 @@
+"""A fixed price for a customer's load curve.
+
+The energy costs what the forward curve says, and is hedged by its value in each month. Each risk
+that is left joins the advised plan's result on its fresh paths, in turn. Its premium is what it
+adds to the plan's objective, so a risk that offsets the portfolio's own has a negative one:
+
+    shape     = - the curve at each hour's price + its hedge
+    volume    = (its load - its curve) * (the energy's price - each hour's price)
+    imbalance = - penalty * (E|the portfolio's forecast error + its own| - E|the portfolio's|)
+    open time = - the rise of its hedge's price while the offer stands, as only then is it taken
+"""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.advice.assessment import Assessment
+from hedgetree.advice.case import FRESH_STREAM, Case
+from hedgetree.advice.figures import objective_eur
+from hedgetree.arrays import Floats
+from hedgetree.errors import HedgetreeError
+from hedgetree.executor import HERE, Executor, Job
+from hedgetree.forecast.model import Batch
+from hedgetree.forecast.parts.daily import daily_means
+from hedgetree.forecast.parts.drifts import USUAL_OF_A_VOLUME
+from hedgetree.hedge.schedule import Schedule
+from hedgetree.market.calendar import HOURS_PER_WEEK, ZONE, Hours
+from hedgetree.portfolio.instruments import label_of
+
+WEEKS_OF_A_YEAR, MAX_YEARS_BACK = 52, 5
+MAX_GAP_HOURS = 3
+# A desk forecasts a customer's hour as the mean of that hour in these last weeks.
+FORECAST_WEEKS = 4
+
+
+@dataclass(frozen=True)
+class Quote:
+    """Get one from `quote`. The price is the sum of the energy's and the four premiums."""
+
+    begin: date
+    end: date
+    energy_mwh: float
+    energy_eur_mwh: float
+    shape_eur_mwh: float
+    volume_eur_mwh: float
+    imbalance_eur_mwh: float
+    open_time_eur_mwh: float
+    price_eur_mwh: float
+
+
+def quote(
+    case: Case,
+    plan: Assessment,
+    load_mw: "pd.Series[float]",
+    period: tuple[date | None, date | None],
+    open_days: int,
+    executor: Executor = HERE,
+) -> Quote:
+    """`load_mw` is by the hour, in UTC."""
+    params, hours, schedule = case.params, case.hours, plan.policy.desk.schedule
+    begin, end = period[0] or params.start, period[1] or params.end_day
+    if not params.start <= begin < end <= params.end_day:
+        raise HedgetreeError(
+            f"The delivery from {begin} until {end} must lie in the horizon, from {params.start} "
+            f"until {params.end_day}. Change its days, or plan more months."
+        )
+    delivery = _over(load_mw, Hours(begin, end))
+    curve_mw = delivery.reindex(hours.utc, fill_value=0).to_numpy()
+    jobs = [
+        Job(f"{case.study}: quote, paths {number}", partial(_by_month, batch, hours, curve_mw))
+        for number, batch in enumerate(case.batches(FRESH_STREAM, params.evaluation.paths), 1)
+    ]
+    cost_eur, more_mwh, more_eur = np.concatenate(executor.map_or_raise(jobs), axis=1)
+    energy_mwh, value_eur = float(curve_mw.sum()), cost_eur.mean(axis=0)
+    energy_eur_mwh, fill = float(value_eur.sum()) / energy_mwh, schedule.trades[0].moment
+    shape_eur = value_eur * _base_levels(plan, len(schedule.moments)) - cost_eur
+    risen_eur = value_eur * (_base_levels(plan, fill + open_days - 1) - 1)
+    penalty_eur_mwh = params.spot_on_paths.imbalance_penalty_eur_mwh or 0
+    delivery_h = np.bincount(hours.month, hours.utc.isin(delivery.index))
+    risks_eur = {
+        "shape_eur_mwh": shape_eur - shape_eur.mean(axis=0),
+        "volume_eur_mwh": energy_eur_mwh * more_mwh - more_eur,
+        "imbalance_eur_mwh": -penalty_eur_mwh * _more_imbalance_mw(load_mw, plan) * delivery_h,
+        "open_time_eur_mwh": -risen_eur * (risen_eur.sum(axis=1, keepdims=True) > 0),
+    }
+    setting, result_eur = params.risk[params.lead_risk], plan.plans_eur[params.lead_risk]
+    premiums = {}
+    for name, by_month_eur in risks_eur.items():
+        before_eur, result_eur = result_eur, result_eur + _accrued(by_month_eur, hours, schedule)
+        added_eur = objective_eur(setting, result_eur) - objective_eur(setting, before_eur)
+        premiums[name] = added_eur / energy_mwh
+    price_eur_mwh = energy_eur_mwh + sum(premiums.values())
+    return Quote(begin, end, energy_mwh, energy_eur_mwh, **premiums, price_eur_mwh=price_eur_mwh)
+
+
+def _base_levels(plan: Assessment, moment: int) -> Floats:
+    """Paths by months: base power's price at that moment, or at its expiry, over today's."""
+    pairs = zip(plan.policy.desk.instruments, plan.fresh.prices.marks_eur_mwh, strict=True)
+    marks = [prices for i, prices in pairs if i.month >= 0 and label_of(i.product) == "base"]
+    return np.column_stack([m[:, min(moment, m.shape[1] - 1)] / m[:, 0] for m in marks])
+
+
+def _over(load_mw: "pd.Series[float]", period: Hours) -> "pd.Series[float]":
+    """An hour that the file lacks has the load of that clock hour, whole years of weeks before."""
+    by_clock = load_mw.groupby(
+        pd.DatetimeIndex(load_mw.index).tz_convert(ZONE).tz_localize(None)
+    ).mean()
+    found = load_mw.reindex(period.utc)
+    for weeks in [
+        WEEKS_OF_A_YEAR * years + more
+        for more in (0, 1, -1)
+        for years in range(1, MAX_YEARS_BACK + 1)
+    ]:
+        earlier = by_clock.reindex(period.local.tz_localize(None) - timedelta(weeks=weeks))
+        found = found.fillna(earlier.set_axis(period.utc))
+    found = found.interpolate(limit=MAX_GAP_HOURS)
+    if found.isna().any():
+        gap = found.index[found.isna()][0].tz_convert(ZONE)
+        raise HedgetreeError(
+            f"The load curve has no value for {gap:%Y-%m-%d %H:%M}, nor for that time of an "
+            "earlier year. Give the delivery's hours, or a whole past year."
+        )
+    if found.sum() <= 0:
+        raise HedgetreeError("The load curve takes no energy. Check its column and its sign.")
+    return found
+
+
+def _by_month(batch: Batch, hours: Hours, curve_mw: Floats) -> Floats:
+    """Three by paths by months: the curve's cost, and the MWh and cost of the load beyond it.
+
+    Its days stray as the portfolio's load does, and it has a lasting move of its own."""
+    paths = batch()
+    spot, load = paths.values["spot_eur_mwh"], paths.values.get("load_mw")
+    daily = np.ones((1, len(hours.days))) if load is None else daily_means(hours, load)
+    rng = np.random.default_rng([*paths.path_seeds[0], *b"customer"])
+    own = np.exp(USUAL_OF_A_VOLUME * rng.standard_normal((len(paths), 1)))
+    share = daily * own / np.maximum((daily * own).mean(axis=0), 1e-9)
+    more_mw, firsts = (
+        curve_mw * (share[:, hours.day] - 1),
+        np.searchsorted(hours.month, np.unique(hours.month)),
+    )
+    return np.add.reduceat([curve_mw * spot, more_mw, more_mw * spot], firsts, axis=2)
+
+
+def _more_imbalance_mw(load_mw: "pd.Series[float]", plan: Assessment) -> float:
+    """The mean sizes of independent normal errors add like the sides of a right triangle."""
+    hourly = load_mw.asfreq("h")
+    weeks = [hourly.shift(HOURS_PER_WEEK * back) for back in range(1, FORECAST_WEEKS + 1)]
+    errors_mw = (hourly - pd.concat(weeks, axis=1).mean(axis=1)).abs()
+    own_mw, ours_mw = np.nan_to_num(errors_mw.mean()), plan.fresh.imbalance_mw.mean()
+    return float(np.hypot(own_mw, ours_mw) - ours_mw)
+
+
+def _accrued(by_month_eur: Floats, hours: Hours, schedule: Schedule) -> Floats:
+    """By risk date. A month's amount accrues evenly over its hours."""
+    steps = schedule.steps[schedule.risk_moments]
+    passed = [np.bincount(hours.month[:step], minlength=hours.month[-1] + 1) for step in steps]
+    return by_month_eur @ (passed / np.bincount(hours.month)).T
