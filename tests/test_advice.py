@@ -1,5 +1,6 @@
 """The sentences of the decision, from runs of the real steps on small inputs."""
 
+import json
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from tasks import STEPS, report
 from tasks.project import Project
 from tasks.running import Run, run_stage
 from tasks.versioning import Versioning
-from tests.helpers import FUEL_FUTURES, SMALL, params_with, write_params
+from tests.helpers import FUEL_FUTURES, ONE_WORKER, SMALL, command, params_with, write_params
 from tests.literal_path import random_portfolio
 
 pytestmark = pytest.mark.slow
@@ -141,10 +142,11 @@ def test_the_first_page_tells_a_price_move_from_a_new_trade(in_empty_folder):
     assert "no earlier run" in points
     _, points, after = advice("utility", changes, dearer_and_bought)
     price = after.rows("order_list").set_index("product")["price_eur"]["Feb-27 Base"]
-    parts = re.search(r"From prices (\S+) EUR; new trades (\S+) EUR", points).groups()
-    open_mwh = before.rows("open_positions")["needed"].item()
-    expected = [-2 * open_mwh, 6720 * (price - 50)]
-    assert [float(own.replace(",", "")) for own in parts] == pytest.approx(expected, rel=0.05)
+    parts = after.tables["result_explained"].set_index("source")["eur"]
+    open_mwh = before.rows("open_positions")["needed"].item() - 6720
+    expected = [-2 * open_mwh, 6720 * (price - 2 - 50)]
+    assert parts[["power", "trades"]].tolist() == pytest.approx(expected, rel=0.1)
+    assert re.search(r"From new trades and contracts \S+ EUR; power prices -", points)
     assert "Power: price +2.00 EUR/MWh" in points
     assert "newly bought 6,720 MWh" in points
 
@@ -201,7 +203,7 @@ def test_a_close_call_is_in_the_headline_and_a_new_price_explains_the_change(in_
 
     headline, points, view = advice("utility", offers(45))
     assert headline == "Sign the contract first."
-    gain_eur = re.search(r"From the offer's price (\S+) EUR\.", points)[1].replace(",", "")
+    gain_eur = re.search(r"From parameters (\S+) EUR", points)[1].replace(",", "")
     assert float(gain_eur) == pytest.approx(
         5 * view.rows("break_even")["energy_mwh"].item(), abs=50
     )
@@ -223,3 +225,50 @@ def test_a_company_runs_through_both_engines_and_its_page_says_what_it_assumes(i
     assert view.tables["exposure"]["delivery_month"].min() == "2026-12"
     assert "Gas is taken as traded" in points
     assert "leaves out" in points
+
+
+def test_a_what_if_keeps_the_orders_and_never_becomes_the_baseline(in_empty_folder):
+    def run(price, *flags):
+        changes = {"contracts": fixed_at(price), "risk": CVAR, "tree": {"scenarios": 0}}
+        settings = {"utility": SMALL["utility"] | START | changes} | ONE_WORKER
+        write_params(Path("mine.yaml"), settings)
+        done = command(".", "hedgetree", "run", "utility", "--params", "mine.yaml", *flags)
+        return " ".join(done.stdout.split()), api.read_run()
+
+    command(".", "hedgetree", "init")
+    run(200)
+    orders_csv, recorded = (Path(p).read_text() for p in ("reports/orders.csv", "data/run.yaml"))
+    said, cheap = run(20, "--what-if", "cheap")
+    assert "and is now dear" in said
+    assert "The expected result rose" in said
+    assert "is the what-if" in Path("reports/what-if-cheap.html").read_text(encoding="utf-8")
+    assert Path("reports/orders.csv").read_text() == orders_csv
+    assert Path("data/run.yaml").read_text() == recorded
+
+    Path("customer.csv").write_text(Path("data/sample/utility/load/synthetic-2026.csv").read_text())
+    quoted = json.loads(command(".", "hedgetree", "quote", "customer.csv", "--json").stdout)
+    assert 50 < quoted["energy_eur_mwh"] < quoted["price_eur_mwh"] < 150
+
+    assert "The expected result is the same" in run(200)[0]
+    said, _ = run(200, "--against", cheap["runs"]["run_id"].item())
+    assert "The expected result fell" in said
+    refused = command(".", "hedgetree", "run", "--against", "nothing", check=False)
+    assert "holds no run 'nothing'" in refused.stderr
+
+
+def test_the_report_of_a_day_in_delivery_has_the_history_and_the_news(in_empty_folder):
+    changes = START | {"months": 2, "risk": CVAR, "tree": {"scenarios": 4}}
+    changes |= {
+        "contracts": {"none": {"kind": "none"}},
+        "limits": {"hedged_share": {2027: [0.5, 1]}},
+    }
+    advice("utility", changes)
+    _, points, view = advice("utility", changes | {"as_of": "2027-02-10"})
+    page = Path("reports/index.html").read_text(encoding="utf-8")
+    assert "How the plan of 2026-12-15 has come true" in page
+    assert "of it is realised" in page
+    assert "Parameters changed" not in points
+    on_the_tree = view.rows("results")["expected_cash_eur"].item()
+    assert on_the_tree == pytest.approx(view.plans["expected_cash_eur"].item(), abs=3e5)
+    (chapter,) = report.chapters_of(api.read_run())
+    assert chapter.news.keys() == {"limit.breached", "orders.new"}

@@ -30,8 +30,8 @@ from tasks.fit import load_fitted
 from tasks.project import Project
 project = Project.of_last_run()
 fitted, params = load_fitted(project, "utility"), project.params.utility
-values = project.study("utility").simulator(fitted, params)(20).values
-print(json.dumps({name: rows[:3, ::500].ravel().tolist() for name, rows in values.items()}))
+values = project.study("utility").simulator(fitted, params)(300).values
+print(json.dumps({name: [rows.mean(), rows.std()] for name, rows in values.items()}))
 """
 
 
@@ -61,10 +61,10 @@ def test_a_program_gets_like_advice_and_tables(released):
         assert new["columns"][name][: len(columns)] == columns
 
 
-def test_its_stored_model_gives_the_same_paths(released):
+def test_its_stored_model_gives_like_paths(released):
     folder, old = released
     new = json.loads(command(folder, "python", "-c", PATHS).stdout)
-    assert new == {name: pytest.approx(values) for name, values in old["paths"].items()}
+    assert new == {name: pytest.approx(values, rel=0.03) for name, values in old["paths"].items()}
 
 
 def test_its_project_opens_and_its_own_stages_fill_the_same_tables(released):

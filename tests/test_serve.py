@@ -1,5 +1,6 @@
 """The schedule, for real: server, deployment, rows and UI."""
 
+import re
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from hedgetree.studies import load_study
 from tests.browser import browser_page
 from tests.helpers import (
     ONE_WORKER,
+    ROOT,
     SMALL,
     command,
     free_port,
@@ -54,6 +56,15 @@ def assert_the_ui_shows_the_report(page, run_url, folder):
     assert (len(shown["comparison"][0]), shown["orders"][0][0][0]) == (4, "commodity")
 
 
+def automation_and_receiver(folder, url):
+    """As the manual has them."""
+    page = (ROOT / "docs/desk.md").read_text(encoding="utf-8").replace("8765", str(free_port()))
+    automation, receiver = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    command(folder, "env", f"PREFECT_API_URL={url}/api", sys.executable, "-c", automation)
+    with (folder / "told").open("w") as told:
+        return start(folder, sys.executable, "-c", receiver, stdout=told)
+
+
 def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
     never_today = f"5 4 1 {(date.today().month + 5) % 12 + 1} *"
     settings = merge(SMALL, {"fetch": {"series": []}, "schedule": {"cron": never_today}})
@@ -87,6 +98,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             )
         )
 
+    receiver = None
     try:
         (daily,) = wait_for(
             lambda: [deployment for deployment in listed("deployments") if deployment["schedules"]]
@@ -94,6 +106,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
         wait_for(
             lambda: [deployment["status"] for deployment in listed("deployments")] == ["READY"] * 3
         )
+        receiver = automation_and_receiver(tmp_path, url)
         assert daily["schedules"][0]["schedule"]["timezone"] == "Europe/Berlin"
         with browser_page((url, tmp_path.as_uri())) as (page, _, foreign):
             page.goto(f"{url}/v2/deployments/deployment/{daily['id']}")
@@ -109,6 +122,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             assert_the_ui_shows_the_report(page, f"{url}/v2/runs/flow-run/{run['id']}", tmp_path)
             assert not foreign
         assert set(latest_results(tmp_path)["status"]) == {"optimal"}
+        assert "hedgetree.orders.new: Power: " in wait_for((tmp_path / "told").read_text, 60)
         lines = [log["message"] for log in listed("logs") if log["task_run_id"]]
         assert all(line.startswith(("fetch: ", "utility: ", "report: ")) for line in lines), lines
         assert any(line.startswith("utility: fixed, cvar: optimal") for line in lines)
@@ -131,6 +145,8 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
         assert (state["type"], "stale" in state["message"]) == ("FAILED", True)
         assert len(query(tmp_path, "FROM runs")) == 1
     finally:
+        if receiver:
+            receiver.kill()
         family = psutil.Process(server.pid).children(recursive=True)
         server.send_signal(signal.SIGINT)
         with suppress(subprocess.TimeoutExpired):

@@ -22,7 +22,7 @@ SMALL = {
 
 def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
     page = (ROOT / "docs/first-order.md").read_text(encoding="utf-8")
-    start, read, run, show, trade, again = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
+    start, read, run, show, trade, again, in_may = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
     folder = (
         tmp_path / command(tmp_path, "bash", "-ec", f"{start}\npwd").stdout.split("/")[-1].strip()
     )
@@ -45,3 +45,10 @@ def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
     assert pd.read_csv(folder / "reports/orders.csv")["lots"].item() == pytest.approx(
         before - 10, abs=7
     )
+
+    may = merge(params, {"consumer": {"as_of": "2027-05-12", "months": 6}})
+    write_params(folder / "params.yaml", may)
+    own = params_with(may).of_study("consumer")
+    write_sample(folder / "data/raw", load_study("consumer", own).needs(own), own.planning_day)
+    assert "of it is realised" in " ".join(command(folder, "bash", "-ec", in_may).stdout.split())
+    assert pd.read_csv(folder / "reports/orders.csv")["product"].tolist() == ["Jun-27 Base"]

@@ -91,7 +91,8 @@ def _through_prices(before: Plan, after: Plan) -> dict[str, pd.Series]:
     )
     booked_mw, ordered_mwh = now["book_mw"] - then["book_mw"], then["ordered_mw"] * now["hours"]
     booked, ordered = (
-        (mw * ordered_mwh).groupby("commodity").transform("sum") for mw in (booked_mw, then["ordered_mw"])
+        (mw * ordered_mwh).groupby("commodity").transform("sum")
+        for mw in (booked_mw, then["ordered_mw"])
     )
     book_mw = then["book_mw"] + then["ordered_mw"] * (booked / ordered).clip(0, 1).fillna(0)
     effects = {}

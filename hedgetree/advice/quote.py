@@ -2,7 +2,7 @@
 
 The energy costs what the forward curve says, and is hedged by its value in each month. Each risk
 that is left joins the advised plan's result on its fresh paths, in turn. Its premium is what it
-adds to the plan's objective, so a risk that offsets the portfolio's own has a negative one:
+adds to the plan's risk, so a risk that offsets the portfolio's own has a negative one:
 
     shape     = - the curve at each hour's price + its hedge
     volume    = (its load - its curve) * (the energy's price - each hour's price)
@@ -10,6 +10,7 @@ adds to the plan's objective, so a risk that offsets the portfolio's own has a n
     open time = - the rise of its hedge's price while the offer stands, as only then is it taken
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import partial
@@ -19,15 +20,15 @@ import pandas as pd
 
 from hedgetree.advice.assessment import Assessment
 from hedgetree.advice.case import FRESH_STREAM, Case
-from hedgetree.advice.figures import objective_eur
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import HERE, Executor, Job
 from hedgetree.forecast.model import Batch
 from hedgetree.forecast.parts.daily import daily_means
 from hedgetree.forecast.parts.drifts import USUAL_OF_A_VOLUME
-from hedgetree.hedge.schedule import Schedule
+from hedgetree.lp.risk import cvar
 from hedgetree.market.calendar import HOURS_PER_WEEK, ZONE, Hours
+from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.instruments import label_of
 
 WEEKS_OF_A_YEAR, MAX_YEARS_BACK = 52, 5
@@ -86,14 +87,30 @@ def quote(
         "imbalance_eur_mwh": -penalty_eur_mwh * _more_imbalance_mw(load_mw, plan) * delivery_h,
         "open_time_eur_mwh": -risen_eur * (risen_eur.sum(axis=1, keepdims=True) > 0),
     }
-    setting, result_eur = params.risk[params.lead_risk], plan.plans_eur[params.lead_risk]
-    premiums = {}
-    for name, by_month_eur in risks_eur.items():
-        before_eur, result_eur = result_eur, result_eur + _accrued(by_month_eur, hours, schedule)
-        added_eur = objective_eur(setting, result_eur) - objective_eur(setting, before_eur)
-        premiums[name] = added_eur / energy_mwh
+    premiums_eur = _premiums_eur(
+        params.risk[params.lead_risk], plan.plans_eur[params.lead_risk][:, -1], risks_eur
+    )
+    premiums = {name: eur / energy_mwh for name, eur in premiums_eur.items()}
     price_eur_mwh = energy_eur_mwh + sum(premiums.values())
     return Quote(begin, end, energy_mwh, energy_eur_mwh, **premiums, price_eur_mwh=price_eur_mwh)
+
+
+def _premiums_eur(
+    setting: RiskSetting, result_eur: Floats, risks_eur: Mapping[str, Floats]
+) -> dict[str, float]:
+    """premium = the expected cost + weight * k * the rise of the result's deviation
+
+    where the plan's bad case lies k deviations below its expected result. The few paths of the bad
+    case itself would give each seed another price.
+    """
+    equal, deviation_eur = np.full(len(result_eur), 1 / len(result_eur)), max(result_eur.std(), 1)
+    k = cvar(result_eur - result_eur.mean(), equal, setting.tail) / deviation_eur
+    weight, premiums = setting.weight or float(setting.is_averse), {}
+    for name, by_month_eur in risks_eur.items():
+        risk_eur = by_month_eur.sum(axis=-1)
+        before_eur, result_eur = result_eur, result_eur + risk_eur
+        premiums[name] = float(weight * k * (result_eur.std() - before_eur.std()) - risk_eur.mean())
+    return premiums
 
 
 def _base_levels(plan: Assessment, moment: int) -> Floats:
@@ -152,10 +169,3 @@ def _more_imbalance_mw(load_mw: "pd.Series[float]", plan: Assessment) -> float:
     errors_mw = (hourly - pd.concat(weeks, axis=1).mean(axis=1)).abs()
     own_mw, ours_mw = np.nan_to_num(errors_mw.mean()), plan.fresh.imbalance_mw.mean()
     return float(np.hypot(own_mw, ours_mw) - ours_mw)
-
-
-def _accrued(by_month_eur: Floats, hours: Hours, schedule: Schedule) -> Floats:
-    """By risk date. A month's amount accrues evenly over its hours."""
-    steps = schedule.steps[schedule.risk_moments]
-    passed = [np.bincount(hours.month[:step], minlength=hours.month[-1] + 1) for step in steps]
-    return by_month_eur @ (passed / np.bincount(hours.month)).T
