@@ -70,7 +70,7 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
             raise HedgetreeError(f"This project is already served at {url.removesuffix('/api')}.")
         os.environ["PREFECT_API_URL"] = url
         if secret_file.exists():
-            os.environ["PREFECT_API_AUTH_STRING"] = secret_file.read_text()
+            os.environ["PREFECT_API_AUTH_STRING"] = secret_file.read_text("utf-8")
         yield lambda: url
         return
 
@@ -94,7 +94,7 @@ def prefect_api(home: Path, ui_port: int | None = None) -> Iterator[Callable[[],
         os.environ["PREFECT_API_AUTH_STRING"] = settings["PREFECT_SERVER_API_AUTH_STRING"] = secret
         if ui_port is not None:
             secret_file.touch(mode=0o600)
-            secret_file.write_text(secret)
+            secret_file.write_text(secret, "utf-8")
     with log.open("wb") as output:
         server = subprocess.Popen(
             [sys.executable, "-m", "flows.server", str(port)],

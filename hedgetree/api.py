@@ -24,7 +24,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.customer import read_load_curve
 from hedgetree.ingest.history import History
-from hedgetree.ingest.read.file import read_file
+from hedgetree.ingest.read.file import read_total
 from hedgetree.params.load import Layer
 from hedgetree.report.limits import conflict
 from hedgetree.store import runs
@@ -93,7 +93,7 @@ class Advice:
 def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
     """A file as understood: `time` in UTC and `value`. `settings` are the keys of `series.NAME`."""
     section = _resolve({"series": {series: settings}}).of_series(series)
-    reading = read_file(Path(file), series, section)
+    reading = read_total(Path(file), series, section)
     for note in reading.notes:
         warnings.warn(f"{file}: {note}", stacklevel=2)
     return reading.frame.drop(columns="minutes")

@@ -14,12 +14,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from tenacity import Retrying, retry_if_exception_type, stop_after_delay, wait_fixed
 
 from hedgetree.errors import HedgetreeError
 
 FORMAT_VERSION = 1
 PARQUET_VERSION_KEY = b"hedgetree_format_version"
 ROWS_AT_A_TIME = 2**17
+HELD_WAIT_S = 2.0
 
 
 def sha256(path: Path) -> str:
@@ -41,9 +43,20 @@ def write_bytes(path: Path, content: bytes) -> None:
     partial = partial_path(path)
     try:
         partial.write_bytes(content)
-        os.replace(partial, path)
+        _rename(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _rename(old: Path, new: Path) -> None:
+    """On Windows, a virus scanner holds a new file or folder for a moment."""
+    patiently = Retrying(
+        stop=stop_after_delay(HELD_WAIT_S),
+        wait=wait_fixed(0.1),
+        retry=retry_if_exception_type(PermissionError),
+        reraise=True,
+    )
+    patiently(os.replace, old, new)
 
 
 def partial_path(path: Path) -> Path:
@@ -127,7 +140,7 @@ def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
         for name, frame in tables.items():
             (partial / f"{quote(name, safe='')}.parquet").write_bytes(parquet_bytes(frame))
         remove_folder(folder)
-        partial.rename(folder)
+        _rename(partial, folder)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 
@@ -137,7 +150,8 @@ def remove_folder(folder: Path) -> None:
     doomed = folder.with_name(f".{folder.name}.removed.partial")
     shutil.rmtree(doomed, ignore_errors=True)
     if folder.exists():
-        shutil.rmtree(folder.rename(doomed))
+        _rename(folder, doomed)
+        shutil.rmtree(doomed, ignore_errors=True)
 
 
 def read_tables(folder: Path) -> dict[str, pd.DataFrame]:

@@ -31,6 +31,7 @@ from tasks.project import progress
 # More would idle: a study has about this many solves.
 MAX_DEFAULT_WORKERS = 12
 CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 2
+LOCAL_WORKERS_TIMEOUT_S = 900
 PROGRESS_TOPIC = "hedgetree-progress"
 KEPT_BYTES = 2**30
 # A solve at its peak, with its results on their way, over the estimate for its model.
@@ -156,6 +157,17 @@ def _require_workers(client: distributed.Client) -> None:
         ) from None
 
 
+def _wait_for_local_workers(client: distributed.Client) -> None:
+    """On a busy machine they take minutes to start, or to come back."""
+    try:
+        client.wait_for_workers(1, timeout=LOCAL_WORKERS_TIMEOUT_S)
+    except TimeoutError:
+        raise HedgetreeError(
+            f"No local worker has started in {LOCAL_WORKERS_TIMEOUT_S / 60:g} minutes. Close other "
+            "programs, or lower solver.workers."
+        ) from None
+
+
 def _bar(jobs: Sequence[Job[Result]]) -> tqdm:
     """Only on a terminal, and once the jobs have taken a while."""
     title = jobs[0].name.partition(",")[0]
@@ -191,7 +203,7 @@ def run_on(
                 finished.release()  # Until then, the worker keeps the job's result and inputs.
                 bar.update()
             if running:
-                _require_workers(client)
+                (_require_workers if settings.dask_address else _wait_for_local_workers)(client)
     return [results[number] for number in range(len(jobs))]
 
 

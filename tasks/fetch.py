@@ -4,7 +4,7 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.download.naming import is_users_own
-from hedgetree.ingest.download.update import update_series, wanted_days
+from hedgetree.ingest.download.update import update_series
 from hedgetree.ingest.folder import read_folder
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.inputs import series_files
@@ -37,8 +37,7 @@ def fetch(project: Project) -> str:
             if series in merged
             else pd.Series([], dtype="datetime64[us, UTC]")
         )
-        days = wanted_days(series, have, today, settings)
-        update = update_series(project.inputs / series, series, zone, days, settings)
+        update = update_series(project.inputs / series, series, zone, have, today, settings)
         remarks += [
             f"{series}: {count} new or changed files from {service}"
             for service, count in update.changed.items()

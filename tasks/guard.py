@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import os
 import signal
 import sys
@@ -26,6 +27,8 @@ def guarded(command: Callable[[], None]) -> int:
     os.environ.update(NO_TELEMETRY)
     # Solves run side by side, and a matrix library's idle threads would only get in their way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A pipe on Windows takes only its code page.
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # A last collection would only delay the exit.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -11,10 +11,19 @@ import numpy as np
 import pandas as pd
 
 from hedgetree import files
+from hedgetree.errors import HedgetreeError
 from hedgetree.executor import HERE, Executor, Job
-from hedgetree.ingest.folder import InputFile, Inputs, Request, read_each, read_folder
+from hedgetree.ingest.folder import (
+    InputFile,
+    Inputs,
+    Request,
+    present_hashes,
+    read_each,
+    read_folder,
+)
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.read.file import Reading
+from hedgetree.ingest.read.source import is_a_detail
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
 from hedgetree.store.history import replace_series, stored_files, stored_hashes
@@ -93,19 +102,31 @@ def ingest(project: Project, study: str, executor: Executor = HERE) -> str:
         },
     )
     kind = "synthetic " if project.synthetic else ""
-    return "\n  ".join(
-        [f"{len(listing):,} {kind}files", *(f"{note[0]}: {note[3]}" for note in notes)]
-    )
+    remarks = [f"{series}: {note}" for series, _, _, note in notes if not is_a_detail(note)]
+    return "\n  ".join([f"{len(listing):,} {kind}files", *remarks])
+
+
+def has_read_the_files(project: Project, study: str) -> bool:
+    """As they are now. DVC hashes them after the step, and so misses a change during it."""
+    if project.folder is None:
+        return True
+    needs = project.study(study).needs(project.params.of_study(study))
+    with suppress(HedgetreeError):
+        read = read_step_tables(study, "ingest")["run_inputs"].itertuples(index=False, name=None)
+        return set(read) == present_hashes(project.folder, needs, project.params)
+    return False
 
 
 def is_stored(project: Project, study: str) -> bool:
-    """Whether the store holds the files that the last ingest read."""
+    """Whether the store holds the files that the last ingest read, and they are unchanged."""
     read = read_step_tables(study, "ingest")["run_inputs"]
     with suppress(database.StoreBusyError):
         if STORE.exists():
             with database.reading(STORE) as connection:
                 stored = stored_hashes(connection, project.synthetic)
-            return set(read.itertuples(index=False, name=None)) <= stored
+            return set(read.itertuples(index=False, name=None)) <= stored and has_read_the_files(
+                project, study
+            )
     return False
 
 

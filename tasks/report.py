@@ -11,6 +11,7 @@ import pandas as pd
 
 import hedgetree
 from hedgetree import files
+from hedgetree.errors import HedgetreeError
 from hedgetree.params.load import yaml_text
 from hedgetree.report import changes, orders, page
 from hedgetree.report.terminal import decision_text
@@ -118,8 +119,23 @@ def chapters_of(run: Tables) -> list[page.Chapter]:
 
 def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
     chapters = chapters_of(run)
-    files.write_text(path, page.render(run["runs"].iloc[0].to_dict(), chapters))
-    files.write_text(orders_path, orders.csv_text({c.name: c.view for c in chapters}))
+    provenance = run["runs"].iloc[0].to_dict()
+    html, csv = (
+        page.render(provenance, chapters),
+        orders.csv_text({c.name: c.view for c in chapters}),
+    )
+    try:
+        files.write_text(orders_path, csv)
+    except PermissionError:
+        # A new report must never lie beside old orders.
+        aside = path.with_stem(f"{provenance['run_id']}-new")
+        files.write_text(aside, html)
+        files.write_text(aside.with_suffix(".csv"), csv)
+        raise HedgetreeError(
+            f"{orders_path} is open in another program, so it and {path} are those of the run "
+            f"before. This run's are {aside} and its .csv. Close it, and run again."
+        ) from None
+    files.write_text(path, html)
     return chapters
 
 

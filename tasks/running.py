@@ -192,8 +192,9 @@ def run_stage(project: Project, step: str, studies: Sequence[str]) -> None:
         for study in studies:
             # An older dvc.yaml, or a script written for it, expects the advice from `analyse`.
             wanted = ["advise", step] if step == "analyse" else [step]
-            if step != "needs" and not needs.is_current(project, study):
-                # DVC has followed an older dvc.yaml, and may have skipped stages that are stale.
+            is_behind = step not in STEPS[:2] and not ingest.has_read_the_files(project, study)
+            if is_behind or (step != "needs" and not needs.is_current(project, study)):
+                # DVC has followed an older dvc.yaml or missed a change, and skipped stale stages.
                 wanted = list(STEPS if step == "report" else STEPS[: STEPS.index(step) + 1])
             if problems := run.steps(study, wanted):
                 # DVC stops at a failed stage, so the other engine is run and reported here.

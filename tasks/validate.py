@@ -21,6 +21,12 @@ def validate(project: Project, study: str) -> str:
         "data_checks": pd.DataFrame(map(vars, findings)).drop(columns="outcome"),
         "expectation_results": pd.DataFrame(outcomes),
     }
+    if "trades" in merged:
+        deals = merged["trades"].rename(columns={"value": "price_eur"}).drop(columns="unit")
+        tables["deals"] = deals.assign(day=deals.pop("time").dt.tz_localize(None))
     write_step_tables(study, "validate", tables)
-    remarks = [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
-    return "\n  ".join([f"{len(findings) - len(remarks)} checks passed", *remarks])
+    passed = sum(finding.result == "passed" for finding in findings)
+    remarks = [
+        f"{f.series}: {f.detail}" for f in findings if f.result != "passed" and f.check != "present"
+    ]
+    return "\n  ".join([f"{passed} checks passed", *remarks])

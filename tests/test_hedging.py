@@ -500,7 +500,7 @@ def test_a_deal_list_becomes_positions_by_month(tmp_path):
     [
         ("Verkauf", "Tausch", "line 4: the side is 'tausch'"),
         ("4;Lots", "4;MW", "line 6: the size of this co2 deal is in mw"),
-        ("Q1-27 Peak", "Q1-27 Peak Spread", "line 4: unknown product"),
+        ("Q1-27 Peak", "Q1-27 Peak Spread", "line 4: .* is a spread"),
         ("33,1", "", "line 5: the deal lacks its size or price"),
     ],
 )

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from hedgetree.ingest.read.file import DAY_MINUTES, read_file
+from hedgetree.ingest.read.file import DAY_MINUTES, read_total
 from tasks.project import Project, progress
 
 
@@ -11,7 +11,7 @@ def main(file: Path, series: str, **flags: str | None) -> None:
     given = {"series": {series: {key: value for key, value in flags.items() if value is not None}}}
     params = Project.open([], flags=given).params
     settings = params.of_series(series)
-    reading = read_file(file, series, settings, params.market.zone)
+    reading = read_total(file, series, settings, params.market.zone)
     for note in reading.notes:
         progress(f"warning: {file}: {note}")
     frame = reading.frame

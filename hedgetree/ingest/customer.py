@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from hedgetree.ingest.inputs import merge
+from hedgetree.ingest.merging import merge
 from hedgetree.ingest.read.file import read_file
 from hedgetree.params.settings import SeriesSettings
 

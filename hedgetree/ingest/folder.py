@@ -12,7 +12,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.ingest import inputs, read
 from hedgetree.ingest.download import naming
 from hedgetree.ingest.history import Need
-from hedgetree.ingest.inputs import Merged
+from hedgetree.ingest.merging import Merged, merge
 from hedgetree.ingest.read.file import Reading, read_file
 from hedgetree.ingest.sample import write_sample
 from hedgetree.market.zones import DEFAULT_ZONE
@@ -80,23 +80,38 @@ def read_folder(
                 requests[series, name] = Request(path, series, file_settings, zone)
     fresh = dict(zip(requests, read_all(list(requests.values())), strict=True))
     current: dict[str, dict[str, InputFile]] = {series: {} for series in found}
-    for (series, name), version in versions.items():
-        is_fresh = (series, name) in fresh
+    for (series, name), (_, read_with) in versions.items():
+        # The file may have changed since it was hashed above.
+        reading = fresh.get((series, name))
         current[series][name] = (
-            InputFile(*version, fresh[series, name]) if is_fresh else known[series][name]
+            InputFile(reading.sha256, read_with, reading) if reading else known[series][name]
         )
     readings = {
         s: {name: file.reading for name, file in by_name.items()}
         for s, by_name in current.items()
         if by_name
     }
-    merged = {series: inputs.merge(series, by_name) for series, by_name in readings.items()}
+    merged = {
+        series: merge(series, by_name, params.of_series(series).overlap if params else None)
+        for series, by_name in readings.items()
+    }
     for series in (name for name in merged if unused[name]):
         merged[series].notes.append(
             f"{unused[series]} downloads were left out: they are another zone's, or would mix "
             "with your own files."
         )
     return current, merged
+
+
+def present_hashes(folder: Path, needs: Sequence[Need], params: Settings) -> set[tuple[str, ...]]:
+    """Each file's series, name and hash, as they are now."""
+    return {
+        (need.series, name, files.sha256(path))
+        for need in needs
+        for name, path in naming.usable(
+            need.series, inputs.series_files(folder, need.series, params.meters), params.market.zone
+        ).items()
+    }
 
 
 def _advice_on_missing(folder: Path, missing: Sequence[Need]) -> str:

@@ -35,7 +35,7 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
-Count = Annotated[Whole, Field(ge=1)]
+Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=1, le=10**9)]
 Day = Annotated[
     date, BeforeValidator(_not_a_number), Field(ge=date(1990, 1, 1), le=date(2100, 1, 1))
 ]
@@ -45,7 +45,7 @@ Measure = Literal["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowes
 NEXT, TODAY, THIS_YEAR = "next", "today", "this_year"
 GERMAN_TIME = ZoneInfo("Europe/Berlin")
 MAX_LEAD_DAYS = 2 * 366
-MIN_PATHS = 20
+MIN_PATHS, MAX_HISTORY_DAYS = 20, 30 * 365
 
 
 def next_auctioned_day(now: datetime) -> date:

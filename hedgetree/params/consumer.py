@@ -5,7 +5,16 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from hedgetree.params.base import Count, NonNegative, Number, Positive, Section, Share, StudyParams
+from hedgetree.params.base import (
+    MAX_HISTORY_DAYS,
+    Count,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    StudyParams,
+)
 
 WEEKEND = "weekend"
 Lags = list[Annotated[list[Annotated[Count, Field(le=400)]], Field(min_length=1)]]
@@ -53,7 +62,7 @@ class ConsumerFit(Section):
     """The series of pool prices."""
     demand: Literal["demand_mw", "load"]
     """`load` takes the demand from that series' last four weeks, by weekday and block."""
-    history_days: Annotated[Count, Field(ge=120)]
+    history_days: Annotated[Count, Field(ge=120, le=MAX_HISTORY_DAYS)]
     """Days before `start` that the price model is fitted to."""
     ar_lags: Lags
     """For `sarima`: the lags, in blocks, of each multiplied autoregressive polynomial."""
@@ -64,7 +73,7 @@ class ConsumerFit(Section):
 
 
 class BranchingTreeSettings(Section):
-    branches: Count
+    branches: Annotated[Count, Field(le=1000)]
     """Branches per week, after the first."""
     first_branches: Count | None = None
     """Branches in the first week, which today's choice rests on; null is three times `branches`."""

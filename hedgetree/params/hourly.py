@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from dateutil.relativedelta import relativedelta
 from pydantic import Field, model_validator
 
-from hedgetree.market.calendar import month_number
 from hedgetree.params.base import (
+    MAX_HISTORY_DAYS,
     Count,
     Number,
     Section,
@@ -58,7 +58,7 @@ class ArmaOrders(Section):
 
 
 class HourlyFit(ArmaOrders):
-    history_days: Annotated[Count, Field(ge=365)]
+    history_days: Annotated[Count, Field(ge=365, le=MAX_HISTORY_DAYS)]
     """Days before `start` that seasons, daily shapes and short-term dynamics are fitted to."""
     capture_rate: dict[Literal["solar", "wind"], Annotated[Number, Field(ge=0.1, le=1.5)]] = Field(
         default={}
@@ -103,7 +103,7 @@ class HourlyParams(StudyParams):
         return self.start + relativedelta(months=self.months, day=1)
 
     def _length_from(self, start: date) -> dict[str, Any]:
-        return {"months": month_number(self.end_day) - month_number(start)}
+        return {"months": 12 * (self.end_day.year - start.year) + self.end_day.month - start.month}
 
     @property
     def horizon(self) -> Horizon:

@@ -2,6 +2,7 @@
 
 import difflib
 import io
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -24,6 +25,9 @@ COLLECTIONS = {"contracts", "signed", "sales", "risk", "units", "fuels", "blocks
 REPLACED_WHOLE = COLLECTIONS | {"markup_eur_mwh", "national_co2_eur_t", "surplus_heat_cost_eur_mwh"}
 # An empty section changes nothing, but null turns these off.
 SWITCHES = frozenset({("futures", "gas"), ("futures", "co2"), ("futures", "coal")})
+
+MAX_VALUES = 200_000
+_UNIT_ENDING = re.compile(r"(_(eur|mwh?|t|h|s|days))+$")
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -58,7 +62,22 @@ def _parsed(text: str | bytes) -> Any:
     """Parsing is slow, and a run reads the same files many times."""
     reader = YAML(typ="safe", pure=True)
     reader.Constructor = _DatesAsText
+    if (
+        _expanded_size(YAML(typ="safe", pure=True).compose(text) if "*" in str(text) else None, {})
+        > MAX_VALUES
+    ):
+        raise ValueError(f"with its aliases written out, it has more than {MAX_VALUES:,} values")
     return reader.load(text)
+
+
+def _expanded_size(node: Any, known: dict[int, int]) -> int:
+    """Of a node or a pair of them, counted without expanding anything."""
+    children = node if isinstance(node, tuple) else getattr(node, "value", None)
+    if not isinstance(children, list | tuple):
+        return 1
+    if id(node) not in known:
+        known[id(node)] = 1 + sum(_expanded_size(child, known) for child in children)
+    return known[id(node)]
 
 
 def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:
@@ -140,10 +159,23 @@ def _keys_present(content: Any, location: Sequence[int | str]) -> Iterator[int |
             yield key
 
 
+def _close_keys(key: str, known: Sequence[str]) -> list[str]:
+    """A shared unit does not make two keys alike."""
+    name = _UNIT_ENDING.sub("", key)
+    alike = [
+        k
+        for k in known
+        if difflib.SequenceMatcher(None, name, _UNIT_ENDING.sub("", k)).ratio() >= 0.75
+    ]
+    return difflib.get_close_matches(key, alike, n=1, cutoff=0) or difflib.get_close_matches(
+        key, known, n=1, cutoff=0.9
+    )
+
+
 def _advice(problem: ErrorDetails, known: Collection[str]) -> str:
     if problem["type"] == "extra_forbidden":
         key = str(problem["loc"][-1])
-        close = difflib.get_close_matches(key, sorted(set(known) - {key}), n=1)
+        close = _close_keys(key, sorted(set(known) - {key}))
         advice = f"Did you mean `{close[0]}`?" if close else "Remove it."
         return "unknown key here. " + ("Check its indentation. " if key in known else "") + advice
     if problem["type"] == "missing":

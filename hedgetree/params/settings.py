@@ -73,6 +73,11 @@ class SeriesSettings(Section):
     column: str | None = None
     """The value column's header, a part of it that only this column has, or its number. A word that
     no header has picks the rows that hold it."""
+    headers: dict[str, str] = Field(default={})
+    """Your own headers, each with one that the reader knows, such as `{Fixpreis: price}`."""
+    overlap: Literal["replace", "add"] | None = None
+    """Of files that cover the same hours and name no metering point: whether the newer replaces the
+    older, or they are meters that add up."""
     sheet: str | None = None
     """The name of the sheet to read in a workbook."""
     unit: str | None = None

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import (
+    MAX_HISTORY_DAYS,
     Count,
     Day,
     Limits,
@@ -106,7 +107,7 @@ class Delivery(Section):
 
 
 class ThermalFit(Section):
-    history_days: Annotated[Count, Field(ge=365)]
+    history_days: Annotated[Count, Field(ge=365, le=MAX_HISTORY_DAYS)]
     """Days before `start` that the price models are fitted to."""
     discount_rate: Rate
     """Continuous yearly rate at which the forward curve's hours are weighted within a product."""

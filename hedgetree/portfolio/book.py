@@ -44,7 +44,7 @@ def settlements(history: History, params: PortfolioParams) -> dict[Product, floa
 def with_trades(params: PortfolioParams, history: History) -> PortfolioParams:
     """The deal list joins `futures.held`, month by month as far as it delivers in the horizon, or
     hedges a price formula before it."""
-    if "trades" not in history:
+    if "trades" not in history or history.frames["trades"].empty:
         return params
     first_day, deals = params.delivered_from or params.start, history.frames["trades"]
     is_stock, is_earlier = deals["commodity"] == "co2", deals["end"] <= pd.Timestamp(first_day)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hedgetree.lp.risk import cvar
 from hedgetree.market.calendar import HOURS_PER_WEEK
-from hedgetree.report import charts
+from hedgetree.report import charts, deals
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import MILLION, cell, risk_name
 
@@ -198,5 +198,7 @@ def data_warnings(view: View) -> Iterator[str]:
         & (checks["check"].isin(["recent", "quotes agree"]) & (checks["result"] == "note"))
     ]
     yield from (f"{row.series}: {row.detail}" for row in old.itertuples())
+    if count := len(deals.left_out(view)):
+        yield f"Rows of your deal list that were left out: {count}. They stand under Your deals."
     if "model_warnings" in view.tables:
         yield from view.tables["model_warnings"]["warning"]

@@ -13,6 +13,7 @@ from hedgetree.report import (
     changes,
     common,
     consumer,
+    deals,
     evidence,
     first_page,
     handbook,
@@ -54,7 +55,7 @@ def chapter(
     for_trader, for_analyst = [], []
     if view.has_advice:
         for_trader += [*trader.sections(view), *report.trader_sections(view)]
-        for_trader += [*handbook.sections(view), *history.sections(past)]
+        for_trader += [*handbook.sections(view), *history.sections(past), deals.section(view)]
         for_analyst += [evidence.rules(view), evidence.aims(view), *report.sections(view)]
     for_analyst.append(common.on_the_tree(report, view))
     if view.has_advice and view.has_tree_plan:

@@ -1,5 +1,6 @@
 """Short connections to the DuckDB file, which has a schema version."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -95,9 +96,11 @@ def _migrate(path: Path) -> None:
     partial.replace(path)
 
 
-def _is_busy(error: BaseException) -> bool:
-    signs = ("lock on file", "another process")
-    return isinstance(error, duckdb.IOException) and any(sign in str(error) for sign in signs)
+def _is_busy(path: Path, error: BaseException) -> bool:
+    """Windows gives the cause in the user's language, so only DuckDB's own words count: a file that
+    may be read and written, and yet cannot be opened, is held by another program."""
+    is_shut = "Cannot open file" in str(error) and os.access(path, os.R_OK | os.W_OK)
+    return isinstance(error, duckdb.IOException) and (is_shut or "lock on file" in str(error))
 
 
 @contextmanager
@@ -105,7 +108,7 @@ def _connection(path: Path, read_only: bool) -> Iterator[Connection]:
     while_busy = Retrying(
         stop=stop_after_delay(LOCK_WAIT_S),
         wait=wait_fixed(0.25),
-        retry=retry_if_exception(_is_busy),
+        retry=retry_if_exception(lambda error: _is_busy(path, error)),
     )
     try:
         with while_busy(duckdb.connect, path, read_only=read_only, config=_CONFIG) as connection:

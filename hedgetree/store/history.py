@@ -46,6 +46,10 @@ def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[s
     rows = connection.execute(query, [series]).df()
     rows = rows.assign(time=rows["time_utc"].dt.tz_localize("UTC"))
     values = rows.reindex(columns=["time", "minutes", "value", *series_of(series).product_columns])
+    of_meters = [
+        name for name in ("meter", "provisional") if name in rows and rows[name].notna().any()
+    ]
+    values = values.join(rows[of_meters])
     positions = rows.groupby("file").indices
     query = f"SELECT * EXCLUDE series FROM {schema}.input_files WHERE series = ?"
     return {

@@ -6,12 +6,12 @@ Without this, a first run's whole numbers or empty cells would fix a type unfit 
 _DECLARED = {
     "VARCHAR": """against asset backtest_id basis check commodity contract counterparty data
         delivery_month detail figure file fuel git_commit hedge hedgetree_version limit measure
-        message params_yaml problems product remark result risk rows rule run_id season series
+        meter message params_yaml problems product remark result risk rows rule run_id season series
         sha256 shape source status stress study title tree_hash unit warning what_if arguments
         expectation observed phase task""",
     "BIGINT": """days days_without_quotes first_week hours lots minutes months node nodes paths
         scenario scenarios step place week year wave element_count unexpected_count""",
-    "BOOLEAN": "advised forward meets_limits met quoted signed success within_bad_case",
+    "BOOLEAN": "advised forward meets_limits met provisional quoted signed success within_bad_case",
     "TIMESTAMP": "finished_utc time_utc",
     "DATE": "as_of begin day end start",
 }

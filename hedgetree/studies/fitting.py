@@ -6,6 +6,7 @@ from hedgetree.forecast.model import Fitted
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.ingest.history import History
+from hedgetree.ingest.read.source import is_a_detail
 from hedgetree.studies.params import Params
 from hedgetree.studies.study import Study
 
@@ -20,6 +21,13 @@ def fit_folder(
     frames = {series: series_data.frame for series, series_data in merged.items()}
     history, findings = checks.validate(frames, study.needs(section), section.planning_day, params)
     fitted = study.price_model(section).fit(history, section)
-    notes = [f"{series}: {note}" for series in merged for note in merged[series].notes]
-    notes += [f"{f.series}: {f.detail}" for f in findings if f.result != "passed"]
+    notes = [
+        f"{series}: {note}"
+        for series in merged
+        for note in merged[series].notes
+        if not is_a_detail(note)
+    ]
+    notes += [
+        f"{f.series}: {f.detail}" for f in findings if f.result != "passed" and f.check != "present"
+    ]
     return fitted, notes + fitted.warnings, history

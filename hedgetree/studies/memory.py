@@ -16,7 +16,7 @@ CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def of_paths(paths: int, steps: int, columns: int) -> float:
-    return float(paths) * steps * (columns + WORKING_COLUMNS) * NUMBER_BYTES
+    return float(min(paths, 10**15)) * steps * (columns + WORKING_COLUMNS) * NUMBER_BYTES
 
 
 def of_evaluation(counts: PathCounts, hours: int) -> dict[str, float]:

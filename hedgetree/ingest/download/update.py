@@ -15,11 +15,13 @@ from hedgetree.ingest.download import web
 from hedgetree.ingest.download.services import SERVICES, TOKEN_VARIABLE, Request, in_order
 from hedgetree.ingest.read.file import read_file
 from hedgetree.ingest.read.source import NoValuesError
-from hedgetree.market.calendar import Hours, month_start
+from hedgetree.market.calendar import ZONE, Hours, month_start
 from hedgetree.params.settings import FetchSettings, SeriesSettings
 
 # Then the service is down, and waiting out its retries for every week would take hours.
 FAILURES_IN_A_ROW = 3
+# The checks judge shorter gaps, which no service may ever fill.
+MIN_HOURS_OF_A_DAY = 18
 # How ENTSO-E and Energy-Charts say that a period has no data yet.
 _NOTHING_THERE = re.compile(rb"No matching data|no content available", re.IGNORECASE)
 
@@ -45,10 +47,11 @@ class Update:
 
 
 def update_series(
-    folder: Path, series: str, zone: str, days: list[date], settings: FetchSettings
+    folder: Path, series: str, zone: str, have: pd.Series, today: date, settings: FetchSettings
 ) -> Update:
-    """A request that fails stops no other, and its days are asked of the next service."""
-    update = Update(failed_days=days)
+    """A request that fails stops no other. Its days are asked of the next service, and so are those
+    that a service leaves empty: in an outage it can stay up, and send nulls or older weeks."""
+    update, received = Update(failed_days=wanted_days(series, have, today, settings)), [have]
     for service in in_order(settings):
         if not update.failed_days:
             break
@@ -60,7 +63,8 @@ def update_series(
                     failed |= covered
                     continue
                 try:
-                    count, in_a_row = _download(folder, series, zone, request, settings), 0
+                    (count, times), in_a_row = _download(folder, series, zone, request, settings), 0
+                    received += times
                     update.changed[service] = update.changed.get(service, 0) + count
                 except HedgetreeError as error:
                     update.problems.append(str(error))
@@ -68,15 +72,27 @@ def update_series(
         except HedgetreeError as error:
             update.problems.append(str(error))
             failed = set(wanted)
-        update.failed_days = sorted(failed)
+        if empty := _empty_days(series, wanted, received, today) - failed:
+            update.problems.append(
+                f"{service} has no values for {len(empty)} days from {min(empty)}."
+            )
+        update.failed_days = sorted(failed | empty)
     return update
+
+
+def _empty_days(series: str, days: list[date], received: list[pd.Series], today: date) -> set[date]:
+    """Of those that should be out: prices up to today, and the rest up to two days ago."""
+    hours = pd.DatetimeIndex(pd.concat(received)).floor("h").unique()
+    counts = pd.Series(hours.tz_convert(ZONE).date).value_counts()
+    last = today - timedelta(days=0 if series == "spot" else 2)
+    return {day for day in days if day <= last and counts.get(day, 0) < MIN_HOURS_OF_A_DAY}
 
 
 def _download(
     folder: Path, series: str, zone: str, request: Request | None, settings: FetchSettings
-) -> int:
-    """With all its pages. Returns the number of files that are new or changed."""
-    changed = 0
+) -> tuple[int, list[pd.Series]]:
+    """With all its pages. Returns the number of files that are new or changed, and their times."""
+    changed, received = 0, []
     while request:
         status, body = web.get(request.url, request.query, settings)
         if status in (401, 403):
@@ -91,8 +107,9 @@ def _download(
         times = _times_in(body, status, request, series, zone)
         if len(times) and _save(folder / request.file, body, times, series, zone):
             changed += 1
+        received += [times] if len(times) else []
         request = request.next_page(body)
-    return changed
+    return changed, received
 
 
 def _save(path: Path, body: bytes, times: pd.Series, series: str, zone: str) -> bool:

@@ -13,10 +13,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
-from hedgetree.ingest.read import edifact, replies, text
+from hedgetree.ingest.read import edifact, market_documents, replies, text
 from hedgetree.ingest.read import source as limits
 from hedgetree.ingest.read.source import Cell, Sheet, Source
 
+_XLS, _PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
+# A stray cell far below a table, or beside it, leaves this many empty ones in between.
+MAX_EMPTY_CELLS = 5_000_000
 _CELL_REFERENCE = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']\$?([A-Z]+)\$?(\d+)""")
 
 
@@ -29,12 +32,16 @@ def is_companion(name: str) -> bool:
 
 def documents(content: bytes, source: Source) -> Iterator[tuple[str, list[Sheet]]]:
     """The sheets of each document in the file, with its name inside the archive, if any."""
-    budget = limits.MAX_UNPACKED_BYTES
+    budget, rows = limits.MAX_UNPACKED_BYTES, 0
     waiting = [("", content, 0)]
     try:
         while waiting:
             name, content, depth = waiting.pop(0)
             if not content.startswith(b"PK"):
+                is_text = not content.startswith((_XLS, _PARQUET))
+                rows += max(content.count(b"\n"), content.count(b"\r")) if is_text else 0
+                if rows > limits.MAX_ROWS:
+                    raise source.too_large("lines", limits.MAX_ROWS)
                 yield name, _sheets(content, source)
                 continue
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -47,6 +54,8 @@ def documents(content: bytes, source: Source) -> Iterator[tuple[str, list[Sheet]
                 if "xl/workbook.xml" in archive.namelist():
                     yield name, _workbook_sheets(_mended_xlsx(archive, source))
                     continue
+                if any(member.file_size > limits.MAX_FILE_BYTES for member in members):
+                    raise source.too_large("bytes in one file", limits.MAX_FILE_BYTES)
                 if depth >= limits.MAX_ARCHIVE_DEPTH:
                     raise source.too_large("archives inside each other", limits.MAX_ARCHIVE_DEPTH)
                 waiting += [
@@ -66,9 +75,9 @@ def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
 
 
 def _sheets(content: bytes, source: Source) -> list[Sheet]:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_XLS):
         return _workbook_sheets(content)
-    if content.startswith(b"PAR1"):
+    if content.startswith(_PARQUET):
         return [_parquet_sheet(content, source)]
     decoded = text.text_content(content, source)
     opening = decoded.lstrip()[:200]
@@ -77,13 +86,13 @@ def _sheets(content: bytes, source: Source) -> list[Sheet]:
     if edifact.OPENING.match(opening):
         return [edifact.mscons_sheet(decoded.strip(), source)]
     if opening.startswith("<"):
-        return [replies.xml_sheet(decoded.lstrip(), source)]
+        return [market_documents.xml_sheet(decoded.lstrip(), source)]
     return [text.delimited_sheet(decoded, source)]
 
 
 def _mended_xlsx(archive: zipfile.ZipFile, source: Source) -> bytes:
     """EPEX writes cell references as $A$3, which workbook libraries refuse."""
-    mended = io.BytesIO()
+    mended, cells, filled = io.BytesIO(), 0, 0
     with zipfile.ZipFile(mended, "w") as copy:
         for member in archive.infolist():
             content = _unpack(archive, member)
@@ -91,12 +100,14 @@ def _mended_xlsx(archive: zipfile.ZipFile, source: Source) -> bytes:
                 # The library allocates the whole rectangle, however few cells are filled.
                 rows = columns = 0
                 for letters, row in _CELL_REFERENCE.findall(content):
-                    rows = max(rows, int(row))
+                    rows, filled = max(rows, int(row)), filled + 1
                     # All columns that begin with this letter come before the next letter's.
                     next_letter = letters[0] - ord("A") + 2
                     columns = max(columns, next_letter * 26 ** (len(letters) - 1))
-                if rows * columns > limits.MAX_CELLS:
+                if (cells := cells + rows * columns) > limits.MAX_CELLS:
                     raise source.too_large("cells", limits.MAX_CELLS)
+                if cells > MAX_EMPTY_CELLS + 30 * filled:
+                    raise source.too_large("empty cells inside its tables", MAX_EMPTY_CELLS)
                 content = re.sub(rb' r="\$([A-Z]+)\$?(\d+)"', rb' r="\1\2"', content)
             copy.writestr(member.filename, content)
     return mended.getvalue()

@@ -7,10 +7,11 @@ from datetime import datetime, timedelta
 from hedgetree.ingest.read.source import Cell, Rows, Sheet, Source
 
 OPENING = re.compile(r"UNA.{6}\s*UN[BH]|UN[BH]\+")
-HEADER: list[Cell] = ["start", "end", "meter id", "OBIS", "value", "unit"]
+HEADER: list[Cell] = ["start", "end", "meter id", "OBIS", "value", "unit", "status"]
 _UNITS = {"KWH": "kWh", "KWT": "kW", "MWH": "MWh", "MAW": "MW", "K3": "kvarh", "KVR": "kvar"}
 # True, substitute, and provisional values. Any other is not to be used.
 _USABLE = {"220", "67", "Z18", "79", "46"}
+_PROVISIONAL = "Z18"
 _BEGIN, _END, _INTERVAL = "163", "164", "672"
 
 
@@ -30,9 +31,9 @@ def mscons_sheet(text: str, source: Source) -> Sheet:
                 quality, number, unit = [*elements[0], ""][:3]
                 value: Cell = float(number.replace(",", ".")) if quality in _USABLE else ""
                 times = [clock.isoformat(), (clock + step).isoformat()] if step else ["", ""]
-                rows.append(
-                    [*times, meter, register, value, _UNITS.get(unit, unit) or _unit_of(register)]
-                )
+                unit = _UNITS.get(unit, unit) or _unit_of(register)
+                status = "provisional" if quality == _PROVISIONAL else ""
+                rows.append([*times, meter, register, value, unit, status])
                 clock, in_value = clock + step, True
             elif tag == "DTM" and elements[0][0] == _INTERVAL:
                 step = timedelta(minutes=int(elements[0][1]))
@@ -80,7 +81,7 @@ def _moment(text: str) -> datetime:
 
 def _unit_of(register: str) -> str:
     """By OBIS: quantities 1 and 2 are active, and processing 4 and 5 is a mean power."""
-    found = re.search(r"(\d+)\.(\d+)\.\d+$", register)
+    found = re.search(r"(\d+)\.(\d+)\.\d+(\*\d+)?$", register)
     if not found:
         return ""
     return ("kW" if found[1] in ("1", "2") else "kvar") + ("" if found[2] in ("4", "5") else "h")

@@ -1,5 +1,7 @@
 """Read one file of a series."""
 
+import hashlib
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,18 +9,26 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.ingest.read import layouts, plausibility
+from hedgetree.ingest.read import layouts, meters, plausibility
 from hedgetree.ingest.read.blocks import side_by_side, with_day_of_title
 from hedgetree.ingest.read.clock import interval_starts
 from hedgetree.ingest.read.containers import documents
+from hedgetree.ingest.read.numbers import is_number
+from hedgetree.ingest.read.products.languages import in_english
 from hedgetree.ingest.read.products.quotes import read_quotes, sheets_of_market
 from hedgetree.ingest.read.products.rows import listing, names_products
-from hedgetree.ingest.read.products.trades import read_trades
+from hedgetree.ingest.read.products.trades import no_deals, read_trades
 from hedgetree.ingest.read.selection import selected
-from hedgetree.ingest.read.source import MAX_FILE_BYTES, NoValuesError, Sheet, Source
+from hedgetree.ingest.read.source import (
+    MAX_FILE_BYTES,
+    NoValuesError,
+    OtherTableError,
+    Sheet,
+    Source,
+)
 from hedgetree.ingest.read.table import Table, find_table
 from hedgetree.ingest.read.times import Times, read_times
-from hedgetree.ingest.read.units import resolve_unit
+from hedgetree.ingest.read.units import resolve_unit, units_in
 from hedgetree.ingest.read.values import read_values
 from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import ZONE
@@ -26,6 +36,7 @@ from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings
 
 DAY_MINUTES = 1440
+GAS_DAY_BEGINS_MINUTE, MOST_QUOTES_A_DAY = 360, 8
 QUOTE_KEY = ["time", "begin", "end", "shape"]
 
 
@@ -33,9 +44,12 @@ QUOTE_KEY = ["time", "begin", "end", "shape"]
 class Reading:
     frame: pd.DataFrame
     """Ascending and without missing values: `time` (UTC start; a daily value has its date at
-    00:00 UTC), `minutes` and `value`. Futures also have the product's columns."""
+    00:00 UTC), `minutes` and `value`. Futures also have the product's columns, and a meter's file
+    that names them `meter` and `provisional`."""
     unit: str
     notes: tuple[str, ...]
+    sha256: str = ""
+    """Of the bytes that were read."""
 
 
 def read_file(
@@ -46,16 +60,16 @@ def read_file(
         raise source.error("no such file. Check the path.")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise source.too_large("bytes", MAX_FILE_BYTES)
-    parts = []
-    for member, sheets in documents(path.read_bytes(), source):
+    parts, content = [], path.read_bytes()
+    for member, sheets in documents(content, source):
         parts += _read_sheets(sheets, replace(source, name=f"{path}{member and ': '}{member}"))
     if not (parts := [(frame, unit) for frame, unit in parts if len(frame.columns)]):
         raise source.error("it holds no values of an hour or less. Export those.")
     units = {unit for _, unit in parts}
     if len(units) != 1:
         raise source.error("it is empty, or its parts differ in unit. Export one plain table.")
-    frame = _without_repeats(pd.concat([frame for frame, _ in parts]), source)
-    if frame.empty:
+    frame = _without_repeats(meters.filled(pd.concat([frame for frame, _ in parts])), source)
+    if frame.empty and series != "trades":
         raise NoValuesError(
             f"{path}: it holds no values. Remove the file, or choose another column."
         )
@@ -63,35 +77,45 @@ def read_file(
         ["amount"] if "amount" in frame else frame.columns.intersection(["value", "bid", "ask"])
     ):
         frame[column] *= settings.scale
-    return Reading(frame, units.pop(), tuple(source.notes))
+    return Reading(frame, units.pop(), tuple(source.notes), hashlib.sha256(content).hexdigest())
 
 
 def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame, str]]:
-    """The first sheet with a table, and those that go on with it under the same title and
-    header."""
+    """The first sheet with a table of the series, and those that go on with it under the same title
+    and header."""
     found = [(sheet.name, _tables(sheet, source)) for sheet in _chosen_sheets(sheets, source)]
     found = [(name, tables) for name, tables in found if tables]
+    is_blank = not any(
+        is_number(cell) for sheet in sheets for row in sheet.rows[:1000] for cell in row
+    )
+    if not found and is_blank and source.series.name == "trades":
+        source.note("It holds no deals.")
+        return [(no_deals().assign(minutes=DAY_MINUTES), "EUR")]
     if not found:
         raise source.error(
             "no table with a column of dates was found. Write times like 2024-01-31 13:00, "
             "one row each, with the value beside it."
         )
 
-    def heading(tables: list[tuple[Table, Source]]) -> tuple[list[str], str]:
-        return tables[0][0].header, tables[0][0].title
-
-    def is_read(tables: list[tuple[Table, Source]]) -> bool:
-        are_deals = source.series.name == "trades" and names_products(tables[0][0])
-        return are_deals or heading(tables) == heading(found[0][1])
-
-    same = [tables for _, tables in found if is_read(tables)]
-    if unread := [name for name, tables in found if not is_read(tables)]:
+    read: list[tuple[pd.DataFrame, str]] = []
+    first_heading, unread, refusals = None, list[str](), list[OtherTableError]()
+    for name, tables in found:
+        table = tables[0][0]
+        heading = table.header, meters.without_point(table.title)
+        are_deals = source.series.name == "trades" and names_products(table)
+        if first_heading not in (None, heading) and not are_deals:
+            unread.append(name)
+            continue
+        try:
+            read += [_read_table(layouts.plain_table(t, own), own) for t, own in tables]
+            first_heading = first_heading or heading
+        except OtherTableError as refusal:
+            unread, refusals = [*unread, name], [*refusals, refusal]
+    if not read:
+        raise refusals[0]
+    if unread:
         source.note(f"Further sheets with other headings were not read: {listing(unread)}.")
-    return [
-        _read_table(layouts.plain_table(table, table_source), table_source)
-        for tables in same
-        for table, table_source in tables
-    ]
+    return read
 
 
 def _chosen_sheets(sheets: list[Sheet], source: Source) -> list[Sheet]:
@@ -124,7 +148,23 @@ def _tables(sheet: Sheet, source: Source) -> list[tuple[Table, Source]]:
             update={"column": str(int(column) - chosen[0][0].start)}
         )
         blocks, source = chosen, replace(source, settings=within)
-    return [(table, source) for _, block in blocks if (table := find_table(block, source))]
+    tables = (find_table(block, source) for _, block in blocks)
+    return [(_with_known_headers(table, source), source) for table in tables if table]
+
+
+def _with_known_headers(table: Table, source: Source) -> Table:
+    """A unit in the user's header stays."""
+    known = {own.casefold().strip(): name for own, name in source.settings.headers.items()}
+    headers = []
+    for header in table.header:
+        name = known.get(
+            header.casefold(), in_english(header) if source.series.product_columns else header
+        )
+        units = (
+            re.findall(r"\[.*\]|\(.*\)", header) if units_in(header) and not units_in(name) else []
+        )
+        headers.append(" ".join([name, *units]))
+    return replace(table, header=headers)
 
 
 def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
@@ -134,6 +174,14 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         frame, unit = (read_quotes if source.series.commodity else read_trades)(table, source)
         return frame.assign(minutes=DAY_MINUTES), unit
     table, source = selected(table, source)
+    if points := meters.by_point(table, source):
+        read = {point: _read_values(rows, source) for point, rows in points.items()}
+        named = [frame.assign(meter=point) for point, (frame, _) in read.items()]
+        return pd.concat(named), next(iter(read.values()))[1]
+    return _read_values(table, source)
+
+
+def _read_values(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     times = read_times(table, source)
     if source.series.hourly and times.is_total.any():
         source.note("Rows that span more than an hour are totals, and were left out.")
@@ -156,7 +204,12 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         start, length = interval_starts(times, np.nan_to_num(values) != 0, table.title, source)
         _require_regular(start, length, table, source)
     else:
-        start, length = _day_starts(times), np.full(len(values), DAY_MINUTES)
+        is_gas_by_hour = source.series.name == "gas" and len(values) > MOST_QUOTES_A_DAY * days
+        start = _day_starts(times, GAS_DAY_BEGINS_MINUTE if is_gas_by_hour else 0)
+        if is_gas_by_hour:
+            source.note("Hourly prices were averaged over gas days, from 06:00 to 06:00.")
+            values = pd.Series(values).groupby(start).transform("mean").to_numpy()
+        length = np.full(len(values), DAY_MINUTES)
     if stored_unit == "MW":
         plausibility.refuse_register(start, values, header, source)
         plausibility.note_other_quantity(header, table.title, source)
@@ -173,17 +226,19 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         "value": values[known] * factor,
         "line": np.array(table.lines)[known],
     }
+    if stored_unit == "MW" and (provisional := meters.are_provisional(table)).any():
+        columns["provisional"] = provisional[known]
     return pd.DataFrame(columns), stored_unit
 
 
-def _day_starts(times: Times) -> np.ndarray:
+def _day_starts(times: Times, first_minute: int = 0) -> np.ndarray:
     """The day as written. Only a time in UTC can fall on the day before the local one."""
     local, is_utc = times.minute, times.offset_minutes == 0
     if is_utc.any():
         written = pd.to_datetime(times.minute * 60, unit="s", utc=True)
         ahead = written.tz_convert(ZONE).tz_localize(None) - written.tz_localize(None)
         local = np.where(is_utc, local + ahead.total_seconds() / 60, local)
-    return np.asarray(local // DAY_MINUTES * DAY_MINUTES, dtype=float)
+    return np.asarray((local - first_minute) // DAY_MINUTES * DAY_MINUTES, dtype=float)
 
 
 def _require_regular(start: np.ndarray, length: np.ndarray, table: Table, source: Source) -> None:
@@ -201,7 +256,8 @@ def _require_regular(start: np.ndarray, length: np.ndarray, table: Table, source
 def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     # Most files are in order already, and then hold no repeats.
     if not (frame["time"].is_monotonic_increasing and frame["time"].is_unique):
-        key = [name for name in QUOTE_KEY if name in frame]
+        key = [name for name in (*QUOTE_KEY, "meter") if name in frame]
+        frame = meters.without_overruled(frame.reset_index(drop=True), key)
         are_deals = "amount" in frame  # Two deals may well be alike.
         frame = frame if are_deals else frame.drop_duplicates([*key, "value"])
         frame = frame.sort_values(key, kind="stable")
@@ -215,3 +271,14 @@ def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     frame = frame.drop(columns="line").reset_index(drop=True)
     frame["time"] = frame["time"].dt.as_unit("us")
     return frame
+
+
+def read_total(
+    path: Path, series: str, settings: SeriesSettings, zone: str = DEFAULT_ZONE
+) -> Reading:
+    """With its metering points added up."""
+    reading = read_file(path, series, settings, zone)
+    if reading.frame.groupby("time")["minutes"].nunique().max() > 1:
+        raise HedgetreeError(f"{path}: its meters differ in their intervals. Split it by meter.")
+    frame, remarks = meters.added_up(reading.frame)
+    return replace(reading, frame=frame, notes=(*reading.notes, *remarks))

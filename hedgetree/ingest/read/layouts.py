@@ -146,6 +146,11 @@ def _melted_matrix(table: Table, source: Source) -> Table:
     """One row per day and one column per hour or quarter hour."""
     names = [name.lower() for name in table.header]
     times = {i: name for i, name in enumerate(names) if stamps.TIME_OF_DAY.fullmatch(name)}
+    times |= {
+        i: f"{int(found[1]) - 1}{found[2]}:{15 * (int(found[3]) - 1):02}"
+        for i, name in enumerate(names)
+        if (found := re.fullmatch(r"(?:hour|stunde|h) ?(\d\d?) ?([ab]?) ?q([1-4])", name))
+    }
     periods = {
         i: f"{found[1]}{found[2]}" if found[1] else f"{int(found[3]) + 1}{found[4]}"
         for i, name in enumerate(names)

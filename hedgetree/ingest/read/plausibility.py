@@ -10,7 +10,8 @@ from hedgetree.ingest.read.table import Table
 
 _STATUS = r"status|qualit|flag|güte|kennzeichen"
 _MISSING = re.compile(
-    r"fehl|missing|ungültig|ungueltig|invalid|gestört|nicht (verwend|vorhanden)|unusable"
+    r"(?<!keine )(?<!kein )(?<!ohne )fehl(?!erfrei)"
+    r"|missing|ungültig|ungueltig|invalid|gestört|nicht (verwend|vorhanden)|unusable"
     r"|no (data|value)|kein wert|^(f|g|n/a|err(or)?)$",
     re.IGNORECASE,
 )
@@ -35,8 +36,13 @@ def without_flagged(values: Floats, table: Table, column: int, source: Source) -
 
 def refuse_register(start: Floats, values: Floats, header: str, source: Source) -> None:
     known = np.isfinite(start + values)
-    steps = np.diff(values[known][np.argsort(start[known])])
+    ordered = values[known][np.argsort(start[known])]
+    steps = np.diff(ordered)
     if len(steps) < 2 or np.mean(steps < 0) > 0.01 or np.mean(steps > 0) < 0.25:
+        return
+    # A register that is reset or swapped begins near zero, or far from where it has been.
+    after_falls = ordered[1:][steps < 0]
+    if len(after_falls) and (after_falls >= max(ordered[0], 10 * steps.max())).all():
         return
     is_named = re.search(r"stand\b|cumul|kumul", header, re.IGNORECASE) or (
         re.search(r"\.8\.\d|register", header, re.IGNORECASE)

@@ -1,21 +1,14 @@
-"""The JSON and XML replies of data services, turned into rows."""
+"""The JSON replies of data services, turned into rows."""
 
 import json
-import re
 from collections.abc import Iterator
-from datetime import datetime, timedelta
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
 
 from hedgetree.ingest.read.source import MAX_CELLS, MAX_NESTING, Cell, Rows, Sheet, Source
-from hedgetree.market.zones import ZONE_OF_EIC
 
 # SMARD's replies state no unit. Its loads are energy per interval.
 _SMARD_UNIT = {"spot": "EUR/MWh", "load": "MWh", "solar": "MWh", "wind": "MWh"}
 _PRODUCTION_TYPES = {"load": "Load", "solar": "Solar", "wind": "Wind onshore"}
-_DAY_AHEAD = "A01"
 
 
 def json_sheet(text: str, source: Source) -> Sheet:
@@ -96,79 +89,3 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300:
         return float(value)
     return value.strip() if isinstance(value, str) else ""
-
-
-def xml_sheet(text: str, source: Source) -> Sheet:
-    """An ENTSO-E market document."""
-    try:
-        root = ElementTree.fromstring(text, forbid_dtd=True)
-    except DefusedXmlException:
-        raise source.error(
-            "a web page, or XML that declares entities. Download the data again."
-        ) from None
-    except ParseError as error:
-        raise source.error(f"not valid XML ({error}). Download it again.") from error
-    level = [root]
-    for _ in range(MAX_NESTING):
-        level = [child for element in level for child in element]
-    if level:
-        raise source.too_large("levels of nesting", MAX_NESTING)
-    if root.tag.endswith("Acknowledgement_MarketDocument"):
-        reason = root.findtext("{*}Reason/{*}text")
-        raise source.error(f"an error message of ENTSO-E, not data: {reason}. Remove the file.")
-    rows: Rows = []
-    unit = ""
-    try:
-        for series in root.iterfind("{*}TimeSeries"):
-            labels = _labels(series)
-            if source.series.erratic and series.find("{*}outBiddingZone_Domain.mRID") is not None:
-                continue  # What the plants draw.
-            currency = series.findtext("{*}currency_Unit.name")
-            unit = f"{currency}/MWh" if currency else "MW"
-            for period in series.iterfind("{*}Period"):
-                repeats = series.findtext("{*}curveType") == "A03"
-                points = _points(period, repeats, source, MAX_CELLS // 10 - len(rows))
-                rows += [[*point, *labels] for point in points]
-    except (ValueError, TypeError, ZeroDivisionError) as error:
-        raise source.error(
-            f"not a complete ENTSO-E document ({error}). Download it again."
-        ) from error
-    return Sheet([["start", "end", f"value [{unit}]", "auction", "area", "sequence"], *rows])
-
-
-def _labels(series: Element) -> list[Cell]:
-    """Intraday auctions number themselves too, but only the day-ahead's sequence 2 is EXAA."""
-    kind = (series.findtext("{*}contract_MarketAgreement.type") or _DAY_AHEAD).strip()
-    sequence = series.findtext("{*}classificationSequence_AttributeInstanceComponent.position")
-    code = (series.findtext("{*}in_Domain.mRID") or "").strip()
-    area = ZONE_OF_EIC.get(code, code)
-    if kind != _DAY_AHEAD:
-        return ["intraday", area, ""]
-    return ["day-ahead", area, f"sequence {(sequence or '1').strip()}"]
-
-
-def _points(period: Element, repeats_left_out: bool, source: Source, room: int) -> Rows:
-    start, end = (
-        datetime.fromisoformat(period.findtext(f"{{*}}timeInterval/{{*}}{edge}", "").strip())
-        for edge in ("start", "end")
-    )
-    resolution = re.fullmatch(r"PT(\d{1,2})([MH])", period.findtext("{*}resolution", "").strip())
-    if not resolution:
-        raise ValueError("its resolution is not hours or minutes")
-    step = timedelta(minutes=int(resolution[1]) * (60 if resolution[2] == "H" else 1))
-    count = (end - start) // step
-    if count > room:
-        raise source.too_large("points", MAX_CELLS // 10)
-    given = {
-        int(point.findtext("{*}position", "")): float(
-            point.findtext("{*}price.amount") or point.findtext("{*}quantity", "")
-        )
-        for point in period.iterfind("{*}Point")
-    }
-    rows: Rows = []
-    value: Cell = ""
-    for index in range(count):
-        value = given.get(index + 1, value if repeats_left_out else "")
-        begin = start + index * step
-        rows.append([begin.isoformat(), (begin + step).isoformat(), value])
-    return rows

@@ -1,5 +1,6 @@
 """What the reading steps share: the file being read, and the limits on its size."""
 
+import re
 from dataclasses import dataclass, field
 
 from hedgetree.errors import HedgetreeError
@@ -11,6 +12,7 @@ from hedgetree.params.settings import SeriesSettings
 MAX_FILE_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 30_000_000
+MAX_ROWS = 5_000_000
 MAX_ARCHIVE_DEPTH = 2
 MAX_ARCHIVE_MEMBERS = 5_000
 MAX_NESTING = 32
@@ -18,10 +20,19 @@ MAX_NESTING = 32
 # Numbers from typed formats stay numbers, so that their decimal mark is never in doubt.
 Cell = str | float
 Rows = list[list[Cell]]
+_DETAIL = re.compile(
+    r"Further columns of numbers|Only .* was read, not|Rows with totals|they are no quotes"
+    r"|only a bid or an ask|were read as inclusive|\S overrules .* values from"
+    r"|Every day has 24 hours|in several files, and count once"
+)
 
 
 class NoValuesError(HedgetreeError):
     """The file is in order, but all its values are missing."""
+
+
+class OtherTableError(HedgetreeError):
+    """The table is not about the series. Another sheet's may be."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,9 @@ class Source:
     def error(self, message: str, line: int | None = None) -> HedgetreeError:
         return HedgetreeError(f"{self.name}{f', line {line}' if line else ''}: {message}")
 
+    def other_table(self, message: str) -> HedgetreeError:
+        return OtherTableError(f"{self.name}: {message}")
+
     def too_large(self, what: str, limit: int) -> HedgetreeError:
         return self.error(f"more than {limit:,} {what}. Export a shorter period or a plain table.")
 
@@ -55,10 +69,13 @@ class Source:
             self.notes.append(message)
 
     def setting(self, key: str) -> str:
-        return (
-            f"series.{self.series.name}.{key} in params.yaml (--{key.replace('_', '-')} for "
-            "`hedgetree read`)"
-        )
+        flag = "" if key == "headers" else f" (--{key.replace('_', '-')} for `hedgetree read`)"
+        return f"series.{self.series.name}.{key} in params.yaml{flag}"
+
+
+def is_a_detail(note: str) -> bool:
+    """What was rightly left aside needs nobody's attention. It stays in `data_checks`."""
+    return bool(_DETAIL.search(note))
 
 
 def text_of(cell: Cell) -> str:

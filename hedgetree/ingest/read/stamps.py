@@ -29,7 +29,7 @@ STAMP = re.compile(rf"'?(?:[a-z]{{2,10}}[.,]* )??(?P<date>{_DATE})(?:[ t,_]+{_TI
 TIME_OF_DAY = re.compile(_TIME + _UNTIL)
 ZONE_LABEL = re.compile(_ZONE)
 _EPOCH = re.compile(r"[12]\d{9}(?:000)?")
-_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)t?([0-2]\d)([0-5]\d)?(?:00)?(z?)")
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)t?([0-2]\d)([0-5]\d)?(?:00)?(z|\??[+-]\d\d|)")
 
 
 class TimeOfDay(NamedTuple):
@@ -45,7 +45,7 @@ def normal(cell: Cell) -> str:
     text = " ".join(text_of(cell).lower().split())
     if text[:8].isdigit() and len(text) > 8:
         if compact := _COMPACT.fullmatch(text):
-            return f"{compact[1]} {compact[2]}:{compact[3] or '00'}{compact[4]}"
+            return f"{compact[1]} {compact[2]}:{compact[3] or '00'}{compact[4].lstrip('?')}"
         if _EPOCH.fullmatch(text):
             return f"{datetime.fromtimestamp(int(text[:10]), UTC):%Y-%m-%d %H:%M:%S}z"
     return text

@@ -5,7 +5,7 @@ import io
 from collections import Counter
 
 from hedgetree.decoding import decode
-from hedgetree.ingest.read.source import MAX_CELLS, Rows, Sheet, Source
+from hedgetree.ingest.read.source import MAX_CELLS, Cell, Rows, Sheet, Source
 from hedgetree.ingest.read.stamps import is_stamp
 
 SEPARATORS = "\t;|,"
@@ -29,8 +29,9 @@ def delimited_sheet(text: str, source: Source) -> Sheet:
     if text.count(separator) + text.count("\n") > MAX_CELLS:
         raise source.too_large("cells", MAX_CELLS)
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    nothing: list[Cell] = []  # Empty lines share it.
     try:
-        rows: Rows = [[cell.strip() for cell in row] for row in reader]
+        rows: Rows = [[cell.strip() for cell in row] or nothing for row in reader]
     except csv.Error as error:
         raise source.error(
             f"not readable as CSV ({error}). Check its quotes.", reader.line_num

@@ -57,7 +57,9 @@ def read_times(table: Table, source: Source) -> Times:
     first, *later = dated if table.date_column in dated else [table.date_column, *dated]
     clocks, zones = columns_of(stamps.TIME_OF_DAY), columns_of(stamps.ZONE_LABEL)
     zones = [i for i in zones if not re.fullmatch(r"[+-]\d+", text_of(table.sample(i)[0]))]
+    # One that counts through all days has more values than the hour of the day.
     periods = sorted(set(table.find(_PERIOD_HEADER)) & set(columns_of(_PERIOD)))
+    periods.sort(key=lambda column: len(set(table.columns[column])) == len(table.lines))
     used = {first, *later, *clocks, *zones, *periods}
 
     days, times = read_stamps(table, first, source, bool(clocks or periods))
@@ -86,6 +88,8 @@ def read_times(table: Table, source: Source) -> Times:
     length = (end - minute - 1) % 60 + 1
     is_total = (end - minute > MAX_INTERVAL_MINUTES) | ((end == 0) & (minute == 0))
     start = day_number * 1440 + minute.astype(np.int64)
+    # Some meters write a day's last interval as 00:00 under that day's date.
+    start[1:] += 1440 * ((minute[1:] == 0) & (minute[:-1] >= 23 * 60) & (np.diff(day_number) == 0))
     return Times(start, length, offset, repeat, header, frozenset(used), is_total)
 
 

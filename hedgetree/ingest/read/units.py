@@ -1,24 +1,40 @@
 """Units as files state them. A stated unit is converted or refused, never overruled."""
 
 import re
+from collections.abc import Callable
 
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
 
-UNIT_COLUMN = r"^((price |preis|mengen|maß|mass)?(unit|einheit)|unit of (prices?|measure)|uom)$"
+UNIT_COLUMN = (
+    r"^((price |preis|quantity |volume |mengen|maß|mass)?(unit|einheit)"
+    r"|unit of (prices?|measure)|uom)$"
+)
 _CURRENCY = r"eur|euro|€|usd|us\$|\$|ct|cent|gbp|£|p|pence|chf|rp\.?|dkk|nok|sek|pln|czk|huf"
 _PER = r" ?(?:/|per|pro|je|_) ?"
 _UNIT = re.compile(
     rf"(?<![a-z])(?:({_CURRENCY}){_PER}(mwh|kwh|bbl|barrel|therm|mmbtu|gj|t(?:onne|on)?(?: ?co2)?)"
     r"|((?:[kmg]wh|gj)/h|[kmg]wh?|wh|[km]?varh?|[km]vah?|[mgt]j|gcal|m³|m3"
-    r"|(?<=[(\[])w(?=[)\]])|(?<=\bin )w|^w$))(?![a-z])"
+    r"|m/s|km/h|w/m[²2]|°c|hpa|(?<=[(\[])(?:w|%|v|a|hz|°)(?=[)\]])|(?<=\bin )w|^w$))(?![a-z])"
 )
+_WRITTEN_OUT: dict[str, str | Callable[[re.Match[str]], str]] = {
+    r"\b(kilo|mega|giga)[- ]?watts?": lambda found: f"{found[1][0]}w",
+    r"(?<![a-z])([kmg]w)[-·⋅•∙*×. _]*(h|hrs?|hours?|stunden?|heures?|uur)(?![a-z])": r"\1h",
+    r"\b(c€|ce|€c|eurocents?|cents|centimes?)(?= ?(/|per|pro|je))": "ct",
+    r"(eur|euro|€|ct)[ ·*]([km]wh)(\^?-1|⁻¹)": r"\1/\2",
+    r"\beuros\b": "eur",
+}
+CURRENCY_COLUMN = r"^((price|deal|trade) )?(currency|ccy|währung|waehrung)$"
+FOREIGN_CURRENCY = "gbp|chf|dkk|nok|sek|pln|czk|huf"
 _SPELLING = {"euro": "eur", "€": "eur", "$": "usd", "us$": "usd", "cent": "ct", "barrel": "bbl"}
 
 
 def units_in(text: str) -> list[str]:
     found = []
-    for currency, per, quantity in _UNIT.findall(re.sub(r"\b[Kk][Ww] ?\d\d?\b", "", text).lower()):
+    text = re.sub(r"\b[Kk][Ww] ?\d\d?\b", "", text).lower()
+    for words, unit in _WRITTEN_OUT.items():
+        text = re.sub(words, unit, text)
+    for currency, per, quantity in _UNIT.findall(text):
         per = "t" if per.startswith("t") and per != "therm" else _SPELLING.get(per, per)
         found.append(quantity or f"{_SPELLING.get(currency, currency)}/{per}")
     return list(dict.fromkeys(found))
@@ -68,9 +84,9 @@ def _stated(table: Table, header: str, source: Source) -> list[str]:
     if "/" not in next(iter(source.series.units)):
         return stated or units_in(table.title)
     # A price's header or column may name only the currency, and its title the size of a lot.
-    named = [text_of(cell) for i in table.find(r"^(currency|währung)$") for cell in table.sample(i)]
+    named = [text_of(cell) for i in table.find(CURRENCY_COLUMN) for cell in table.sample(i)]
     foreign = re.search(
-        r"\b(gbp|chf|dkk|nok|sek|pln|czk|huf)\b", " ".join([table.words(header), *named]).lower()
+        rf"\b({FOREIGN_CURRENCY})\b", " ".join([table.words(header), *named]).lower()
     )
     if foreign and not stated:
         return [foreign[1]]

@@ -21,6 +21,10 @@ _NOT_A_VALUE = (
     r"|meter.*|quality|qn.*)$"
     r"|nummer$|[ -](nr|no|number)\.?$|z(ä|ae)hlpunkt|lokation|^(malo|melo|mpan|ean|obis|plz|pod)\b"
 )
+_OTHER_QUANTITY = (
+    r"speed|geschwindigkeit|direction|windrichtung|temperat|irradia|strahlung|voltage|spannung\b"
+    r"|frequen|cos ?(phi|φ)|^(price|preis|cost|kosten)"
+)
 _FORECAST = r"forecast|prognose|intraday"
 _GERMAN_ZONE = (r"^(deutschland|germany|de)[/ -](.*[/ -])?lu", r"^(deutschland|germany|de|ger)\b")
 
@@ -59,10 +63,10 @@ def _name(table: Table, column: int) -> str:
 def _note_other_market(header: str, title: str, source: Source) -> None:
     if "exaa" in f"{header} {title}".lower():
         source.note("These are prices of the Austrian EXAA auction, not of the main auction.")
-    says_day_ahead = re.search(r"day.?ahead", header, re.IGNORECASE)
-    if INTRADAY.search(header if says_day_ahead else f"{header} {title}"):
+    said = header if re.search(r"day.?ahead", header, re.IGNORECASE) else f"{header} {title}"
+    if INTRADAY.search(said):
         source.note("These seem to be intraday prices, not those of the day-ahead auction.")
-    if re.search(r"rebap|ausgleichsenergie|imbalance|balancing", header, re.IGNORECASE):
+    if re.search(r"rebap|ausgleichsenergie|imbalance|balancing", said, re.IGNORECASE):
         source.note("These seem to be imbalance prices, not those of the day-ahead auction.")
     zones = zones_in(header) or zones_in(title)
     if zones and source.price_zone not in zones:
@@ -120,6 +124,9 @@ def _choose_columns(table: Table, others: list[int], source: Source) -> list[int
         i for i in numeric if not (stated := units_in(table.header[i])) or accepted & set(stated)
     ]
     numeric = fitting if fitting and accepted else numeric
+    if "MW" in source.series.units:
+        numeric = [i for i in numeric if i not in table.find(_OTHER_QUANTITY)]
+        others = [i for i in others if i not in table.find(_OTHER_QUANTITY)]
     for pattern in (*_zone_patterns(source), *source.series.columns):
         found = [i for i in table.find(pattern) if i in others and i not in table.find(_FORECAST)]
         matches = [i for i in found if i in numeric or not table.sample(i)]
@@ -135,7 +142,7 @@ def _choose_columns(table: Table, others: list[int], source: Source) -> list[int
     if not numeric and len(others) == 1 and others[0] not in table.find(_NOT_A_VALUE):
         return others
     if not numeric:
-        raise source.error("no column holds values. Check that this is the right file.")
+        raise source.other_table("no column holds values. Check that this is the right file.")
     raise source.error(f"several columns could be {source.series.name}. {choices}")
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from unicodedata import normalize
 
+from hedgetree.ingest.read.products.languages import in_english
+from hedgetree.ingest.read.stamps import MONTHS
 from hedgetree.market.zones import ZONE_WORDS
 
 # EEX's codes are the market, B or P, and the length.
@@ -24,7 +26,7 @@ _WORDS = {
     },
     "commodity": {
         "other": r"go|gos|guarantees of origin|oil|brent|day ahead|spot|euaa|eua ?2|ets ?2|uka"
-        r"|options?|call|put",
+        r"|options?|call|put|spread|vs",
         "gas": rf"(natural |nat|erd)?gas{_BUSINESS}|{GAS_HUBS}",
         "co2": r"f?euas?|co2|carbon|emissions?|allowances?",
         "coal": r"(stein)?kohle|coal|api ?2|rotterdam|ara",
@@ -33,6 +35,7 @@ _WORDS = {
     "zone": ZONE_WORDS,
     "tenor": {
         "weekend": r"weekend|wochenende",
+        "gas year": r"gasyear",
         "year": r"cal(endar)?( year)?|(kalender)?jahr|year(ly)?|yr",
         "quarter": r"quarter(ly)?|quartal",
         "month": r"month(ly)?|monat",
@@ -45,6 +48,20 @@ _NOISE = re.compile(
     r"\b(eex|ice|endex|futures?|fut|forwards?|otc|load|settlement|settle|abrechnungspreis|price|preis"
     r"|physical|financial|contract|delivery|lieferung|in|(eur|euro|ct|cent|usd|€) (mwh|kwh|t))\b"
 )
+_PERIOD = rf"(cal|y|q[1-4]|h[12]|sum|som|win|{'|'.join(MONTHS)})[a-z]*"
+# Two periods, or two years, with a slash between them.
+_SPREAD = re.compile(
+    rf"\b{_PERIOD}[- ]?(\d\d(\d\d)?)?( base| peak)? ?/ ?{_PERIOD}(?![a-z])"
+    r"|\bcal[- ]?(20)?\d\d ?/ ?(20)?\d\d\b"
+)
+_PHRASES = {
+    # EEX's Natural Gas Year Futures are calendar years.
+    r"(?<!natural )\b(gas ?(year|jahr)|gaswirtschaftsjahr|gy|gwj)(?![a-z])": "gas gasyear ",
+    r"\b(front ?(year|jahr)|year ahead)\b": "y+1",
+    r"\b(front ?(quarter|quartal)|quarter ahead)\b": "q+1",
+    r"\b(front ?(month|monat)|month ahead)\b": "m+1",
+    r"\bt(?=[1-4] (20)?\d\d\b)": "q",
+}
 
 
 @dataclass(frozen=True)
@@ -56,7 +73,11 @@ class Name:
 
 @cache
 def understand(name: str) -> Name:
-    text = " ".join(re.sub(r"[^\w+€]|_", " ", normalize("NFKC", name).lower()).split())
+    text = in_english(normalize("NFKC", name).lower().replace("_", " "))
+    text += " spread" if _SPREAD.search(text) else ""
+    text = " ".join(re.sub(r"[^\w+€]", " ", text).split())
+    for phrase, meaning in _PHRASES.items():
+        text = re.sub(phrase, meaning, text)
     facts: dict[str, set[str]] = {kind: set() for kind in _WORDS}
     for market, shape, tenor in _CODE.findall(text):
         is_gas = _MARKET_CODES[market] == "gas"

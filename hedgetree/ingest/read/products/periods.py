@@ -44,6 +44,11 @@ def period_of(text: str, tenor: str | None, today: date) -> Period:
             raise ValueError(text)
         begin = month_start(today, months * int(ahead[2] or ahead[4]) - (today.month - 1) % months)
         return begin, month_start(begin, months)
+    if tenor == "gas year":
+        found = re.fullmatch(r"(?:20)?(\d\d)(?: (?:20)?(\d\d))?", text)
+        if not found or int(found[2] or int(found[1]) + 1) != int(found[1]) + 1:
+            raise ValueError(text)
+        return date(2000 + int(found[1]), 10, 1), date(2001 + int(found[1]), 10, 1)
     if tenor == "year" and re.fullmatch(r"(20)?[2-9]\d( (20)?[2-9]\d)?", text):
         first, last = (2000 + int(year) % 100 for year in (text.split()[0], text.split()[-1]))
         return _checked(date(first, 1, 1), date(last + 1, 1, 1))

@@ -15,13 +15,17 @@ from hedgetree.ingest.read.values import note_unread
 
 # Best first. Each may stand twice, for base and for peak.
 _PRICES = (
-    r"^((base|peak) )?(settle|abrechnungs)(?!.*(date|tag|datum|type))",
+    r"^((base|peak) )?(settl|abrechnungs)(?!.*(date|tag|datum|type))",
     r"^((base|peak) )?(price|preis|value|wert|kurs)",
     r"^(base|peak|grundlast|spitzenlast)(?!.*\b(bid|geld|ask|brief|offer)\b)",
     r"^((base|peak) )?(close|schluss|last\b)",
 )
 _BID, _ASK = r"^((base|peak) )?(bid|geld)", r"^((base|peak) )?(ask|brief|offer)"
 _BESIDES = rf"{_BID}|{_ASK}|^(maturity|delivery|liefer|product|produkt)"
+_NO_PRICE = (
+    r"change|chg|änderung|variation|diff|delta|\+/-|%|vol(\b|um)|interest"
+    r"|\b(oi|high|low|open|hoch|tief)\b"
+)
 _HUB = re.compile(rf"\b({GAS_HUBS})\b", re.IGNORECASE)
 _ZONE_HUBS = {"DE-LU": "THE", "AT": "CEGH", "FR": "PEG", "BE": "ZTP", "ES": "PVB"}
 _ROLLING = r"^[mqy] ?\+? ?\d\d?( \S+/\S+)?$|\+ ?\d"
@@ -74,7 +78,7 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
         for column, name in enumerate(table.header)
         if re.search(r"\d", understand(name).rest)
         and wanted in name.casefold()
-        and column != table.date_column
+        and column not in (table.date_column, *table.find(_NO_PRICE))
     ]
     prices = [] if named else _price_columns(table, source)
     if prices and re.search(r"\d", understand(table.title).rest):
@@ -86,7 +90,7 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
         return [_of_column(product_table, column, source) for column in prices]
     if not named:
         has = {"product": False, "price": bool(prices or (table.find(_BID) and table.find(_ASK)))}
-        raise source.error(
+        raise source.other_table(
             f"{rows.lacking(table, has)} A futures table needs the columns date; product, or begin "
             "and end; and settlement, or bid and ask. Or name a column after each product, such as "
             "Cal-27 Base."
@@ -142,7 +146,9 @@ def _of_column(
     offered = _by_shape(table, _BID), _by_shape(table, _ASK)
     sides = [by_shape.get(_shape(header), by_shape.get(frozenset())) for by_shape in offered]
     if column is None and None in sides:
-        raise source.error("it has no column of prices. Name one settlement, or two bid and ask.")
+        raise source.other_table(
+            "it has no column of prices. Name one settlement, or two bid and ask."
+        )
     settled, bid, ask = (
         np.full(len(table.lines), np.nan)
         if price_column is None
@@ -169,7 +175,9 @@ def _market(source: Source) -> str:
 def _other_market(label: rows.Label, source: Source) -> str | None:
     commodity = source.series.commodity
     if label.commodity not in (None, commodity):
-        return label.commodity
+        return "spreads, options or other goods" if label.commodity == "other" else label.commodity
+    if label.shape == "offpeak":
+        return "off-peak"
     return label.zone if commodity == "power" and label.zone != source.zone else None
 
 
@@ -205,11 +213,7 @@ def _of_one_hub(table: Table, wanted: np.ndarray, source: Source) -> np.ndarray:
     hubs = np.array([found[0].upper() if (found := _HUB.search(text)) else "" for text in texts])
     if len(named := set(hubs[wanted]) - {""}) < 2:
         return wanted
-    hub = next(
-        (preferred for preferred in (_ZONE_HUBS.get(source.zone), "TTF") if preferred in named),
-        None,
-    )
-    if hub is None:
+    if (hub := _best_hub(named, source)) is None:
         raise source.error(
             f"it has several hubs. Set {source.setting('column')} to one of: {rows.listing(named)}."
         )
@@ -217,10 +221,19 @@ def _of_one_hub(table: Table, wanted: np.ndarray, source: Source) -> np.ndarray:
     return np.asarray(hubs == hub)
 
 
+def _best_hub(named: set[str], source: Source) -> str | None:
+    return next((hub for hub in (_ZONE_HUBS.get(source.zone), "TTF") if hub in named), None)
+
+
 def sheets_of_market(sheets: list[Sheet], source: Source) -> list[Sheet]:
-    """Without those that are named after another commodity or zone, unless that is all."""
+    """Without those that are named after another commodity, zone or hub, unless that is all."""
+
+    hubs = {sheet.name: found[0].upper() for sheet in sheets if (found := _HUB.search(sheet.name))}
+    hub = _best_hub(set(hubs.values()), source)
 
     def is_foreign(sheet: Sheet) -> bool:
+        if hub and hubs.get(sheet.name, hub) != hub:
+            return True
         facts, commodity = in_prose(sheet.name).facts, source.series.commodity
         zones = facts["zone"] if commodity == "power" else set()
         return any(

@@ -22,10 +22,10 @@ _TRADED = (
 _BEGIN = r"^((delivery|liefer) ?)?(begin|beginn|start|von|from)( date)?$"
 _END = r"^((delivery|liefer) ?)?(end|ende|bis|to|until)( date)?$"
 # Best first: the period is taken from the first of these that has one.
-_NAMES = (
+NAME_COLUMNS = (
     r"^(product|produkt|contract|kontrakt|instrument)( ?name)?$|^(name|identifier|symbol)$",
     r"^(delivery( period)?|liefer(periode|zeitraum|jahr)|period|periode)$",
-    r"^(maturity|fälligkeit|expiry)$",
+    r"^(maturity|fälligkeit|expiry|expiration|verfall(stag)?)( date)?$",
 )
 _LABELS = (
     r"^(shape|load( ?(type|shape|profile))?|(last)?profile?|lastart|type|typ|product type|long name"
@@ -35,6 +35,7 @@ AREA_COLUMN = (
     r"^((market|bidding|delivery|price) )?(area|zone)$|^(country|land|marktgebiet|market|markt)$"
 )
 _SHAPE_LETTERS = {"B": "base", "BL": "base", "P": "peak", "PL": "peak", "OP": "offpeak"}
+DAY, QUARTER_DAYS = timedelta(days=1), 92
 _EXAMPLES = "Cal-27, Q1-27, Jan-27, W05-27, Sum-27 or Apr-Sep 27"
 
 
@@ -54,7 +55,7 @@ def first_column(table: Table, *patterns: str) -> int | None:
 
 
 def names_products(table: Table) -> bool:
-    return None not in _period_columns(table) or first_column(table, *_NAMES) is not None
+    return None not in _period_columns(table) or first_column(table, *NAME_COLUMNS) is not None
 
 
 def _period_columns(table: Table) -> tuple[int | None, int | None]:
@@ -63,7 +64,7 @@ def _period_columns(table: Table) -> tuple[int | None, int | None]:
 
 def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
     """`heading` is the value column's header, which may name the hours."""
-    named = [column for pattern in _NAMES for column in table.find(pattern)]
+    named = [column for pattern in NAME_COLUMNS for column in table.find(pattern)]
     described, areas = [*named, *table.find(_LABELS)], table.find(AREA_COLUMN)
     around = [in_prose(text).facts for text in (heading, table.title, table.sheet)]
     known: dict[tuple[str, ...], Label] = {}
@@ -107,28 +108,30 @@ def products(table: Table, row_labels: Sequence[Label], source: Source) -> pd.Da
     """Columns time (the trading day), begin, end (exclusive), shape and line."""
     begin, end = _period_columns(table)
     traded = first_column(table, *_TRADED)
-    if traded is None and table.date_column not in (begin, end, first_column(table, *_NAMES[1:])):
+    if traded is None and table.date_column not in (
+        begin,
+        end,
+        first_column(table, *NAME_COLUMNS[1:]),
+    ):
         traded = table.date_column
     if traded is None:
         raise source.error("it has no column with the day of trading. Add one named date.")
     days = _days(table, traded, source)
     if begin is not None and end is not None:
-        edges = zip(
-            _days(table, begin, source), _days(table, end, source, is_end=True), strict=True
-        )
-        periods = [
-            _exclusive(*pair, label.tenor, source)
-            for pair, label in zip(edges, row_labels, strict=True)
-        ]
+        edges = _days(table, begin, source), _days(table, end, source, is_end=True)
+        periods = _exclusive(list(zip(*edges, row_labels, strict=True)), source)
     else:
         periods = [
             _named_period(*row, source) for row in zip(row_labels, days, table.lines, strict=True)
         ]
+        _refuse_doubtful_names(table, row_labels, periods, (max(days) - min(days)).days, source)
     for (first, last), label, line in zip(periods, row_labels, table.lines, strict=True):
         if last <= first:
             raise source.error("its delivery ends before it begins. Correct the row.", line)
         if label.shape == "offpeak":
             raise source.error("off-peak products are not read. Give base and peak instead.", line)
+        if label.tenor == "gas year":
+            source.note("A gas year was read as beginning in October of the year that it names.")
         if (
             label.shape is None
             and label.commodity in (None, "power")
@@ -159,14 +162,57 @@ def _days(table: Table, column: int, source: Source, is_end: bool = False) -> li
     return [local[key] for key in zip(days, times, strict=True)]
 
 
-def _exclusive(begin: date, end: date, tenor: str | None, source: Source) -> Period:
-    after = end + timedelta(days=1)
-    days = (after - begin).days
-    is_short = days == 1 or (begin.weekday(), days) == (0, 7) or (tenor, days) == ("weekend", 2)
-    if begin.day == after.day == 1 or is_short:
-        source.note("Ends on the last day of a week or month were read as inclusive.")
-        return begin, after
-    return begin, end
+def _exclusive(edges: Sequence[tuple[date, date, Label]], source: Source) -> list[Period]:
+    """An end is the last day where that makes whole months, weeks or days. In a deal list, so is
+    any month's last day, and then every end that is not a first."""
+    are_deals = not source.series.commodity
+    names_last_days = are_deals and any((end + DAY).day == 1 for _, end, _ in edges)
+    periods = []
+    for begin, end, label in edges:
+        days = (end + DAY - begin).days
+        is_short = (
+            days == 1 or (begin.weekday(), days) == (0, 7) or (label.tenor, days) == ("weekend", 2)
+        )
+        is_last = begin.day == (end + DAY).day == 1 or is_short or (names_last_days and end.day > 1)
+        if is_last:
+            source.note("Ends on the last day of a week or month were read as inclusive.")
+        elif are_deals and end.day > 1:
+            source.note("An end in mid-month was read as the day after the last.")
+        periods.append((begin, end + DAY if is_last else end))
+    return periods
+
+
+def _refuse_doubtful_names(
+    table: Table,
+    row_labels: Sequence[Label],
+    periods: Sequence[Period],
+    span_days: int,
+    source: Source,
+) -> None:
+    """A history of quotes that outlasts a quarter can only count its quarters ahead."""
+    has_expiry = bool(table.find(NAME_COLUMNS[-1]))
+    for label, (begin, end), line in zip(row_labels, periods, table.lines, strict=True):
+        text, name = next((text, name) for text, name in label.names if name.rest)
+        if (
+            has_expiry
+            and end - begin == DAY
+            and label.tenor != "day"
+            and text == label.names[-1][0]
+        ):
+            raise source.error(
+                f"{text!r} is the day on which the contract expires, and does not tell its "
+                f"delivery. Add a column product, with names like {_EXAMPLES}.",
+                line,
+            )
+        has_a_year = any(re.fullmatch(r"20\d\d", other.rest) for _, other in label.names)
+        if re.fullmatch(r"q0?[1-4]", name.rest) and not has_a_year:
+            if span_days < QUARTER_DAYS or not source.series.commodity:
+                raise source.error(
+                    f"{text!r} may be that quarter of a year, or so many quarters ahead. Write it "
+                    f"like Q{name.rest[-1]}-27 or Q+{name.rest[-1]}.",
+                    line,
+                )
+            source.note("Quarters without a year were counted ahead from each day of trading.")
 
 
 def _named_period(label: Label, today: date, line: int, source: Source) -> Period:

@@ -5,36 +5,37 @@ import re
 import numpy as np
 import pandas as pd
 
-from hedgetree.ingest.read.products import rows
+from hedgetree.ingest.read.products import rows, terms
 from hedgetree.ingest.read.products.rows import first_column
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
-from hedgetree.ingest.read.units import units_in
+from hedgetree.ingest.read.units import UNIT_COLUMN, units_in
 from hedgetree.market.calendar import Hours
 from hedgetree.market.listing import ALLOWANCE_LOT_T, COAL_LOT_T_MONTH
 from hedgetree.market.products import Product
 
 _AMOUNT = (
     r"^(mw|kw|lots?|leistung|capacity)\b",
-    r"^(menge|quantity|qty|volum|amount|size|tonne|mwh|gwh|kwh|t$)",
+    r"^(menge(?!neinheit)|quantity|qty|volum|amount|size|tonne|mwh|gwh|kwh|t$)",
+)
+_PRICE = (
+    r"^(price|preis|kurs)(?!.*(unit|einheit|currency|währung|typ|art\b))",
+    r"^(arbeits|gas|strom|fix|handels|vertrags)preis|^(deal|trade|contract|fixed) price",
 )
 _SIDE = r"^(side|direction|richtung|b/?s|buy ?/? ?sell|k/?v|kauf ?/? ?verkauf|position|action|art)$"
-_OVER_THE_COUNTER = r"otc|forward|bilateral|uncleared|au(ß|ss)erbörslich"
-_COUNTERPARTY = r"^(counter ?party|kontrahent|gegenpartei|(handels|vertrags|geschäfts)?partner)"
-_EXCHANGE = r"\b(eex|ecc|ice|endex|nasdaq|omip|börse|exchange|cleared|gecleart)\b"
-_CANCELLED = r"^(cancel|storn|annul|void|deleted|gelöscht|rejected|abgelehnt)"
-_YES = ("1", "x", "y", "yes", "j", "ja", "true", "wahr")
 _RATE = r"([kmg]wh) ?(?:/|pro |per |je ) ?([a-z]+)"
-_SIGNS = {1: r"b|buy|bought|long|k|kauf|einkauf|purchase", -1: r"s|sell|sold|short|v|verkauf|sale"}
+_SIGNS = {
+    1: r"b|buy|bought|long|k|kauf|einkauf|purchase|achat|(aan|in)?koop",
+    -1: r"s|sell|sold|short|v|verkauf|sale|vente|verkoop",
+}
 _PER_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "lots": 1.0}
 _PER_MWH = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
-_PRICE_FACTORS = {"eur/mwh": 1.0, "eur/t": 1.0, "ct/kwh": 10.0, "eur/kwh": 1e3}
+_PERIOD_MONTHS = {"a|y|yr|year|jahr|an|jaar": 12, "m|month|monat|mois|maand": 1}
 
 
 def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     """Like quotes, with `commodity`, `forward` and `amount`: MW, or tonnes; + if bought."""
-    table = _without_cancelled(table, source)
-    price = first_column(table, r"^(price|preis|kurs)", r"^(arbeits|gas|strom)preis")
+    price = first_column(table, *_PRICE)
     amount = first_column(table, *_AMOUNT)
     if price is None or amount is None or not rows.names_products(table):
         has = {
@@ -42,23 +43,30 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
             "size": amount is not None,
             "price": price is not None,
         }
-        raise source.error(
+        raise source.other_table(
             f"{rows.lacking(table, has)} A deal list needs the columns date; product, or begin and "
             "end; MW, lots or quantity; and price. Rename its columns."
         )
+    if not (table := terms.only_deals_made(table, source)).lines:
+        return no_deals(), "EUR"
     labels = rows.labels(table, source, table.header[price])
     deals = rows.products(table, labels, source).assign(
         commodity=[label.commodity or "power" for label in labels]
     )
     sizes, prices = table.numbers(amount, source), table.numbers(price, source)
-    unit_cells = _cells(table, r"^(unit|einheit)$")
+    unit_cells = [
+        " ".join(cell for cell in cells if not re.search(r"eur|€|ct|cent", cell))
+        for cells in terms.texts(table, UNIT_COLUMN)
+    ]
     amounts = []
     for deal, label, size, cell in zip(deals.itertuples(), labels, sizes, unit_cells, strict=True):
         if deal.commodity not in ("power", "gas", "co2", "coal") or (
             deal.commodity == "power" and label.zone not in (None, source.zone)
         ):
             raise source.error(
-                f"the deal is not in {source.zone} power, gas, CO2 or coal. Remove it.", deal.line
+                f"the deal is not in {source.zone} power, gas, CO2 or coal, or is "
+                "a spread or an option. Remove it, or enter a spread's legs.",
+                deal.line,
             )
         product = Product(deal.commodity, deal.begin.date(), deal.end.date(), deal.shape)
         if deal.commodity == "coal":
@@ -67,67 +75,24 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
             source.note("Deals that name no commodity were read as power.")
         unit = _unit(cell) or _unit(table.header[amount]) or _unit(source.settings.unit or "")
         amounts.append(size * _factor(product, unit, deal.line, source))
-    stated = [unit for unit in units_in(table.header[price]) if "/" in unit]
-    if stated and stated[0] not in _PRICE_FACTORS:
-        raise source.error(f"its prices are in {stated[0]}. Give them in EUR.")
     if (empty := np.isnan(sizes + prices)).any():
         raise source.error(
             "the deal lacks its size or price. Fill it in.", table.lines[int(empty.argmax())]
         )
     deals = deals.assign(
-        value=prices * _PRICE_FACTORS[stated[0] if stated else "eur/mwh"],
+        value=prices * terms.price_factors(table, price, deals["commodity"].tolist(), source),
         amount=_signed(table, np.array(amounts), source),
-        forward=_are_forwards(table),
-        counterparty=_counterparties(table),
+        forward=terms.are_forwards(table, source),
+        counterparty=terms.counterparties(table),
     )
-    at_exchange = [
-        re.search(_EXCHANGE, " ".join(map(text_of, row)), re.IGNORECASE)
-        for row in zip(*table.columns, strict=True)
-    ]
-    if (
-        is_bilateral := deals["counterparty"].ne("")
-        & ~deals["forward"]
-        & ~np.array(at_exchange, bool)
-    ).any():
-        source.note("Deals with a counterparty and no exchange were read as forwards.")
-        deals["forward"] |= is_bilateral
     return deals, "EUR"
 
 
-def _counterparties(table: Table) -> list[str]:
-    column = first_column(table, _COUNTERPARTY)
-    return [""] * len(table.lines) if column is None else list(map(text_of, table.columns[column]))
-
-
-def _without_cancelled(table: Table, source: Source) -> Table:
-    marked = [cell in _YES for cell in _cells(table, _CANCELLED)]
-    cancelled = [
-        mark or any(re.match(_CANCELLED, text_of(cell), re.IGNORECASE) for cell in row)
-        for mark, row in zip(marked, zip(*table.columns, strict=True), strict=True)
-    ]
-    if any(cancelled):
-        source.note(f"{cancelled.count(True)} cancelled deals were left out.")
-    return table.keep([not is_cancelled for is_cancelled in cancelled])
-
-
-def _are_forwards(table: Table) -> list[bool]:
-    """Over the counter, and not cleared."""
-    marked = [cell in _YES for cell in _cells(table, rf"^({_OVER_THE_COUNTER})$")]
-    texts = (" ".join(map(text_of, row)).lower() for row in zip(*table.columns, strict=True))
-    return [
-        bool(mark or re.search(rf"\b({_OVER_THE_COUNTER})\b", text))
-        and not re.search(r"(?<!not )(?<!non-)(?<!nicht )\b(cleared|gecleart)", text)
-        for mark, text in zip(marked, texts, strict=True)
-    ]
-
-
-def _cells(table: Table, pattern: str) -> list[str]:
-    column = first_column(table, pattern)
-    return (
-        [""] * len(table.lines)
-        if column is None
-        else [text_of(c).lower() for c in table.columns[column]]
-    )
+def no_deals() -> pd.DataFrame:
+    types = {"time": "datetime64[us, UTC]", "begin": "datetime64[us]", "end": "datetime64[us]"}
+    types |= {"shape": "str", "line": "int64", "commodity": "str", "value": "float64"}
+    types |= {"amount": "float64", "forward": "bool", "counterparty": "str"}
+    return pd.DataFrame(columns=list(types)).astype(types)
 
 
 def _unit(text: str) -> str | None:
@@ -153,6 +118,9 @@ def _factor(product: Product, unit: str | None, line: int, source: Source) -> fl
     energy, _, period = (unit or "").partition("/")
     if product.commodity == "gas" and period in ("d", "day", "tag"):
         return _PER_MWH[energy] / 24
+    for words, months in _PERIOD_MONTHS.items() if product.commodity in ("power", "gas") else ():
+        if re.fullmatch(words, period) and product.begin.day == product.end.day == 1:
+            return product.months / months * _factor(product, energy, line, source)
     raise source.error(
         f"the size of this {product.commodity} deal is in {unit or 'no unit'}. Give MW, MWh or "
         "lots, and for CO2 t or lots, in the header or in a column named unit.",
@@ -162,17 +130,18 @@ def _factor(product: Product, unit: str | None, line: int, source: Source) -> fl
 
 def _sides(table: Table) -> list[str] | None:
     """By a column's header or its words, or else by the sheet's name."""
-    if first_column(table, _SIDE) is not None:
-        return _cells(table, _SIDE)
+    if (side_column := first_column(table, _SIDE)) is not None:
+        return [text_of(cell).lower() for cell in table.columns[side_column]]
     for column in table.columns:
         cells = [text_of(cell).lower() for cell in column]
-        if any(re.fullmatch(r"buy|sell|bought|sold|(ver|ein)?kauf", cell) for cell in cells):
+        words = [re.fullmatch(r"buy|sell|bought|sold|(ver|ein)?kauf", cell) for cell in cells]
+        if 2 * sum(map(bool, words)) > len(cells):
             return cells
-    for side, words in (
+    for side, named in (
         ("sell", r"verk(a|ä|ae)ufe?|sales|sells"),
         ("buy", r"k(ä|ae)ufe|purchases"),
     ):
-        if re.search(rf"\b({words})\b", table.sheet, re.IGNORECASE):
+        if re.search(rf"\b({named})\b", table.sheet, re.IGNORECASE):
             return [side] * len(table.lines)
     return None
 

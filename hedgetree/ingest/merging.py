@@ -1,0 +1,175 @@
+"""How the files of one series merge."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.read import meters
+from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
+from hedgetree.ingest.read.products.trades import no_deals
+from hedgetree.ingest.series import series_of
+from hedgetree.market.calendar import ZONE
+
+METERED = ("load", "heat", "gas_load")
+OTHER_METER_SHARE, OTHER_METER_HOURS = 0.1, 2
+
+
+@dataclass(frozen=True)
+class Merged:
+    frame: pd.DataFrame
+    """One row per hour, day or quote, ascending, with its `file` and `unit`."""
+    notes: list[str]
+
+
+def merge(series: str, readings: Mapping[str, Reading], overlap: str | None = None) -> Merged:
+    """Where files overlap, the one that reaches further wins, then the later name. A true
+    value wins over a provisional one, and different metering points add up.
+
+    Temperature files are different stations, so they are averaged instead.
+    """
+    if series == "trades":
+        return _book(readings)
+    readings = {name: reading for name, reading in readings.items() if len(reading.frame)}
+    if not readings:
+        raise HedgetreeError(f"{series}: its files hold no values. Add files that do.")
+    unit_examples = {reading.unit: name for name, reading in readings.items()}
+    if len(unit_examples) > 1:
+        listing = ", ".join(f"{name} in {unit}" for unit, name in unit_examples.items())
+        raise HedgetreeError(f"{series}: the files differ in unit ({listing}). Keep one unit.")
+    order = sorted(readings, key=lambda name: (readings[name].frame["time"].iloc[-1], name))
+    rows = pd.concat([readings[name].frame for name in order], ignore_index=True)
+    rows["file"] = np.repeat(np.arange(len(order)), [len(readings[name].frame) for name in order])
+    notes = _file_notes(readings)
+    rows = _with_meters(meters.filled(rows), order, overlap)
+    if series_of(series).hourly:
+        rows = _hourly_means(rows, notes)
+    if series == "temperature":
+        rows = _daily_means(rows)
+
+    key = [name for name in (*QUOTE_KEY, "meter") if name in rows]
+    rows = meters.without_overruled(rows, key)
+    winner = rows.groupby(key)[["file", "value"]].transform("last")
+    overruled = ~np.isclose(rows["value"], winner["value"], rtol=1e-9, atol=0.005)
+    clashes = rows.assign(winner=winner["file"], by=(rows["value"] - winner["value"]).abs())
+    if overlap is None and series.partition("/")[0] in METERED:
+        _refuse_other_meters(series, clashes.assign(newer=winner["value"]), order)
+    if overruled.any():
+        notes.append(
+            f"Newer files overrule {overruled.sum():,} values of "
+            f"{clashes['file'][overruled].nunique()} older ones, "
+            f"by up to {clashes['by'].max():.4g}."
+        )
+    for (loser, won), clash in clashes[overruled].groupby(["file", "winner"]):
+        notes.append(
+            f"{order[won]} overrules {order[loser]} in {len(clash)} values from "
+            f"{clash['time'].min():%Y-%m-%d}, which differ by up to {clash['by'].max():.4g}."
+        )
+    frame = rows.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
+    frame, remarks = meters.added_up(frame)
+    notes += remarks
+    frame = frame.assign(file=np.array(order)[frame["file"]], unit=next(iter(unit_examples)))
+    return Merged(_canonical(frame.drop(columns="minutes", errors="ignore")), notes)
+
+
+def _with_meters(rows: pd.DataFrame, order: list[str], overlap: str | None) -> pd.DataFrame:
+    """A file that names no metering point is one of its own if such files add up, and else of the
+    only one that is named."""
+    if overlap != "add" and "meter" not in rows:
+        return rows
+    named = rows.get("meter", pd.Series("", rows.index))
+    points, own = set(named) - {""}, np.array(order)[rows["file"]]
+    if overlap != "add" and len(points) == 1:
+        return rows.drop(columns="meter")
+    if overlap != "add" and len(
+        both := set(rows["time"][named == ""]) & set(rows["time"][named != ""])
+    ):
+        raise HedgetreeError(
+            f"{own[named == ''][0]} names no metering point, but other files of "
+            f"{min(both):%Y-%m-%d} do. Name it in a column, or remove the file."
+        )
+    return rows.assign(meter=named.mask(named == "", own if overlap == "add" else ""))
+
+
+def _refuse_other_meters(series: str, rows: pd.DataFrame, order: list[str]) -> None:
+    """A correction changes some values, or all a little."""
+    for (older, newer), both in rows[rows["file"] != rows["winner"]].groupby(["file", "winner"]):
+        is_apart = both["by"] > OTHER_METER_SHARE * both[["value", "newer"]].abs().max(axis=1)
+        if len(both) >= OTHER_METER_HOURS and is_apart.mean() > 0.5:
+            raise HedgetreeError(
+                f"{series}: {order[older]} and {order[newer]} cover the same hours with means of "
+                f"{both['value'].mean():.4g} and {both['newer'].mean():.4g} MW. Set "
+                f"series.{series}.overlap to `add` if they are two meters, or to `replace` if "
+                f"{order[newer]} corrects the other."
+            )
+
+
+def _book(readings: Mapping[str, Reading]) -> Merged:
+    notes = _file_notes(readings)
+    order = sorted(readings, key=lambda name: (str(readings[name].frame["time"].max()), name))
+    rows = pd.concat(
+        [readings[name].frame.assign(file=n) for n, name in enumerate(order)], ignore_index=True
+    )
+    rows = rows if len(rows) else no_deals().drop(columns="line").assign(file=0, minutes=0)
+    deals = _distinct_deals(rows.drop(columns="minutes"), notes)
+    return Merged(_canonical(deals.assign(file=np.array(order)[deals["file"]], unit="EUR")), notes)
+
+
+def _distinct_deals(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Alike deals in one file all count, but a newer export repeats the older one's."""
+    rows, deal = rows.astype({"forward": bool}), sorted(set(rows) - {"file"})
+    numbered = rows.assign(copy=rows.groupby([*deal, "file"]).cumcount())
+    repeated = numbered.duplicated([*deal, "copy"], keep="last")
+    if repeated.any():
+        notes.append(f"{repeated.sum()} deals stand in several files, and count once.")
+    return rows[~repeated].sort_values(
+        ["time", *(name for name in deal if name != "time")], ignore_index=True
+    )
+
+
+def _canonical(frame: pd.DataFrame) -> pd.DataFrame:
+    """The same bytes whether read from files or from the store, so that later steps are reused."""
+    times = {
+        name: frame[name].dt.as_unit("us") for name in ("time", "begin", "end") if name in frame
+    }
+    leading = ["time", "value"]
+    return frame.assign(**times)[[*leading, *sorted(frame.columns.difference(leading))]]
+
+
+def _file_notes(readings: Mapping[str, Reading]) -> list[str]:
+    files_by_note: dict[str, list[str]] = {}
+    for name, reading in readings.items():
+        for note in reading.notes:
+            files_by_note.setdefault(note, []).append(name)
+    return [
+        f"{names[0]}{f' and {len(names) - 1} more files' if names[1:] else ''}: {note}"
+        for note, names in files_by_note.items()
+    ]
+
+
+def _hourly_means(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """An hour counts only if one file covers all of it; otherwise it is a gap."""
+    rows = rows.assign(time=rows["time"].dt.floor("h"), value=rows["value"] * rows["minutes"] / 60)
+    sums = {"value": "sum", "minutes": "sum"} | (
+        {"provisional": "any"} if "provisional" in rows else {}
+    )
+    hours = rows.groupby([k for k in ("file", "meter", "time") if k in rows], as_index=False).agg(
+        sums
+    )
+    if incomplete := int((hours["minutes"] != 60).sum()):
+        notes.append(f"{incomplete} hours lack some of their intervals and count as missing.")
+    return hours[hours["minutes"] == 60]
+
+
+def _daily_means(rows: pd.DataFrame) -> pd.DataFrame:
+    local_day = rows["time"].dt.tz_convert(ZONE).dt.tz_localize(None).dt.normalize()
+    rows = rows.assign(time=local_day.dt.tz_localize("UTC"))
+    stations = rows.groupby(["file", "time"], as_index=False).agg(
+        value=("value", "mean"), minutes=("minutes", "sum")
+    )
+    whole_days = stations[stations["minutes"] >= DAY_MINUTES - 120]
+    return whole_days.groupby("time", as_index=False).agg(
+        file=("file", "last"), value=("value", "mean")
+    )

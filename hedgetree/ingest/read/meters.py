@@ -1,0 +1,82 @@
+"""Metering points, which add up, and provisional values, which a true one overrules."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hedgetree.arrays import Bools
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.table import Table
+
+# Not a device's number, which changes when the meter is swapped.
+_POINT = (
+    r"z(?:ä|ae)hlpunkt\w*|(?:markt|mess)lokation\w*|malo|melo|metering ?point|meter id|mpan|ean|pod"
+)
+_IN_A_TITLE = re.compile(rf"\b(?:{_POINT})(?:\W{{0,2}}id)?\W+(\w*\d\w*)", re.IGNORECASE)
+LATE = pd.Timedelta(days=14)
+_PROVISIONAL = r"vorl(ä|ae)ufig|provisional|preliminary|provisoire|voorlopig"
+
+
+def by_point(table: Table, source: Source) -> dict[str, Table]:
+    """Empty if the table names none."""
+    if "MW" not in source.series.units:
+        return {}
+    for column in table.find(rf"^({_POINT})\b"):
+        cells = list(map(text_of, table.columns[column]))
+        points = sorted(set(cells))
+        # A column of values may be headed by its point, too.
+        if len(points) <= max(len(cells) // 2, 1) and all(
+            re.fullmatch(r"[\w-]{2,}", p) for p in points
+        ):
+            return {point: table.keep([cell == point for cell in cells]) for point in points}
+    found = _IN_A_TITLE.search(table.title)
+    return {found[1]: table} if found else {}
+
+
+def without_point(title: str) -> str:
+    return _IN_A_TITLE.sub("", title)
+
+
+def are_provisional(table: Table) -> Bools:
+    marked = np.zeros(len(table.lines), dtype=bool)
+    for cells in (table.columns[i] for i in table.find(r"status|qualit|güte|kennzeichen")):
+        words = {cell for cell in set(cells) if re.search(_PROVISIONAL, text_of(cell).lower())}
+        marked |= [cell in words for cell in cells]
+    return marked
+
+
+def filled(rows: pd.DataFrame) -> pd.DataFrame:
+    """After rows with these columns and without them were joined."""
+    if "provisional" in rows:
+        rows = rows.assign(provisional=rows["provisional"].isin([True]))
+    return rows.assign(meter=rows["meter"].fillna("")) if "meter" in rows else rows
+
+
+def without_overruled(rows: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
+    if "provisional" not in rows:
+        return rows
+    return rows[~rows["provisional"] | rows.groupby(list(key))["provisional"].transform("all")]
+
+
+def added_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """One row for each time, and a remark. A point counts from its first value to its last, and a
+    gap in between is a gap of the sum."""
+    if "meter" not in rows or rows["meter"].nunique() < 2:
+        return rows.drop(columns=["meter", "provisional"], errors="ignore"), []
+    spans = rows.groupby("meter")["time"].agg(["min", "max"])
+    last, successors = spans["max"].max(), spans["min"]
+    for point, end in spans["max"].items():
+        # One whose last days are missing is only late, unless another has taken its place.
+        if last - end <= LATE and not successors.between(end, end + pd.Timedelta(days=1)).any():
+            spans.loc[point, "max"] = last
+    others = dict.fromkeys(
+        rows.columns.difference(["time", "value", "meter", "provisional"]), "last"
+    )
+    total = rows.groupby("time", as_index=False).agg({"value": "sum", "meter": "size", **others})
+    due = sum(total["time"].between(first, end) for first, end in spans.to_numpy())
+    remark = f"The {len(spans)} metering points were added up."
+    if (ended := spans["max"] < last).any() or spans["min"].nunique() > 1:
+        remark += f" They do not all cover the same days, and {ended.sum()} have ended."
+    return total[total["meter"] == due].drop(columns="meter").reset_index(drop=True), [remark]

@@ -1,0 +1,137 @@
+"""Whether a deal was made, what kind it is, and the unit of its price.
+
+Only named columns decide that. A comment or a counterparty's name never does.
+"""
+
+import re
+
+import numpy as np
+
+from hedgetree.arrays import Floats
+from hedgetree.ingest.read.products.rows import NAME_COLUMNS
+from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.table import Table
+from hedgetree.ingest.read.units import CURRENCY_COLUMN, FOREIGN_CURRENCY, UNIT_COLUMN, units_in
+
+_YES = r"1|x|y|yes|j|ja|oui|true|wahr"
+_NO = r"|-|0([.,]0*)?|n|no|nein|non|nee|false|falsch|n/a|none|keine?"
+_STATUS_COLUMN = r"^(\w+ ?)?(status|state|zustand)$"
+_CANCELLED = r"(cancel|storn|annul|geannul|void|deleted|gelöscht|rejected|abgelehnt)\w*"
+_NOT_MADE = (
+    rf"{_CANCELLED}|.*\b(nicht|not|non|niet)\b.*(erreicht|ausgeführt|fixiert|filled|executed|fixed"
+    r"|reached|exécuté|uitgevoerd)|un(filled|executed|fixed)|working|planned|geplant|draft|entwurf"
+    r"|indi[ck]ativ(e)?|withdrawn|zurückgezogen|(open |offene )?(limit ?)?order|limit"
+)
+_MADE = (
+    r"|-|ok|(fully )?(executed|filled|confirmed|done|traded|booked|matched|cleared|fixed|settled"
+    r"|delivered|verified|validated|approved|completed?|final|active|valid|live)|ausgeführt|fixiert"
+    r"|bestätigt|gebucht|abgeschlossen|gehandelt|aktiv|gültig|geliefert|abgerechnet|erledigt"
+    r"|exécutée?|confirmée?|uitgevoerd|bevestigd"
+)
+_OPTION_COLUMN = (
+    r"^(c ?/? ?p|p ?/ ?c|call ?/? ?put|put ?/? ?call|option\w*|strike|basispreis|ausübungs)"
+)
+_VENUE_COLUMN = (
+    r"^((trading |execution )?(venue|platform|place)|(handels|markt)platz|exchange|börse|market"
+    r"|markt|clearing( \w+)?|((deal|trade|contract|product|instrument) ?)?typ(e)?"
+    r"|(geschäfts|vertrags|handels)?art|abwicklung)$"
+)
+_OVER_THE_COUNTER = r"otc|forwards?|bilateral|uncleared|au(ß|ss)erbörslich"
+_EXCHANGE = r"eex|ecc|ice|endex|nasdaq|omip|börse|exchange|futures?"
+_CLEARED = r"(?<!not )(?<!non-)(?<!nicht )\b(cleared|gecleart)"
+_COUNTERPARTY = r"^(counter ?party|kontrahent|gegenpartei|(handels|vertrags|geschäfts)?partner)"
+_PRICE_FACTORS = {"eur/mwh": 1.0, "eur/t": 1.0, "ct/kwh": 10.0, "eur/kwh": 1e3}
+
+
+def texts(table: Table, *patterns: str) -> list[list[str]]:
+    """By row, in lower case, the cells of all the columns whose header matches."""
+    columns = [table.columns[i] for i in sorted({i for p in patterns for i in table.find(p)})]
+    return [[text_of(cells[row]).lower() for cells in columns] for row in range(len(table.lines))]
+
+
+def only_deals_made(table: Table, source: Source) -> Table:
+    """Each row that is left out gets a remark."""
+    statuses, marks, options = (
+        texts(table, p) for p in (_STATUS_COLUMN, f"^{_CANCELLED}", _OPTION_COLUMN)
+    )
+    rows = zip(table.lines, statuses, marks, options, strict=True)
+    reasons = [_why_left_out(*row, source) for row in rows]
+    for line, reason in zip(table.lines, reasons, strict=True):
+        if reason:
+            source.note(f"The deal in line {line} was left out: {reason}.")
+    return table.keep([not reason for reason in reasons])
+
+
+def _why_left_out(
+    line: int, statuses: list[str], cancelled: list[str], option: list[str], source: Source
+) -> str:
+    if not all(re.fullmatch(_NO, cell) for cell in cancelled):
+        return "it is marked as cancelled"
+    if status := next((cell for cell in statuses if re.fullmatch(_NOT_MADE, cell)), None):
+        return f"its status is {status!r}"
+    if status := next((cell for cell in statuses if not re.fullmatch(_MADE, cell)), None):
+        raise source.error(
+            f"the status {status!r} does not tell whether the deal was made. Write executed or "
+            f"cancelled, or rename that column to `comment` in {source.setting('headers')}.",
+            line,
+        )
+    if not all(re.fullmatch(rf"{_NO}|futures?|forwards?|f", cell) for cell in option):
+        return "it is an option, which cannot be planned"
+    return ""
+
+
+def counterparties(table: Table) -> list[str]:
+    columns = table.find(_COUNTERPARTY)
+    return list(map(text_of, table.columns[columns[0]])) if columns else [""] * len(table.lines)
+
+
+def are_forwards(table: Table, source: Source) -> list[bool]:
+    """Over the counter, and not cleared."""
+    forwards = []
+    for venues, marks, cleared, party in zip(
+        texts(table, _VENUE_COLUMN, *NAME_COLUMNS),
+        texts(table, rf"^({_OVER_THE_COUNTER})$"),
+        texts(table, r"^(cleared|gecleart|clearing)$"),
+        counterparties(table),
+        strict=True,
+    ):
+        venue = " ".join(venues)
+        if re.search(_CLEARED, venue) or any(re.fullmatch(_YES, cell) for cell in cleared):
+            forwards.append(False)
+        elif marks and any(marks):
+            forwards.append(any(re.fullmatch(_YES, cell) for cell in marks))
+        elif re.search(rf"\b({_OVER_THE_COUNTER})\b", venue):
+            forwards.append(True)
+        else:
+            is_exchange = re.fullmatch(rf"(({_EXCHANGE}|ag|clear|europe) ?)*", party.lower())
+            forwards.append(not (is_exchange or re.search(rf"\b({_EXCHANGE})\b", venue)))
+            if forwards[-1]:
+                source.note("Deals with a counterparty and no exchange were read as forwards.")
+    return forwards
+
+
+def price_factors(table: Table, price: int, commodities: list[str], source: Source) -> Floats:
+    """To EUR per MWh or tonne, by the row's own unit, or else the header's."""
+    header, factors = table.words(table.header[price]).lower(), []
+    stated = [unit for unit in units_in(header) if "/" in unit]
+    cells = texts(table, UNIT_COLUMN), texts(table, CURRENCY_COLUMN)
+    for line, commodity, units, money in zip(table.lines, commodities, *cells, strict=True):
+        own = [
+            u for cell in units + money for u in units_in(cell) if not re.match(r"[kmg]?[wv]", u)
+        ]
+        unit = next(iter(own + stated), "eur/mwh")
+        odd = [
+            cell for cell in money if not (re.fullmatch(r"|eur|euros?|€", cell) or units_in(cell))
+        ]
+        odd += re.findall(rf"\b(?:{FOREIGN_CURRENCY}|usd)\b|[$£]", " ".join([header, *units]))
+        odd += [] if own or stated else re.findall(r"\b(?:ct|cent)\b", " ".join([header, *units]))
+        is_by_weight = commodity in ("co2", "coal")
+        if odd or unit not in _PRICE_FACTORS or (is_by_weight and "kwh" in unit):
+            found = odd[0].upper() if odd else unit
+            raise source.error(
+                f"its price is in {found}. Give it in EUR/MWh or ct/kWh, or for CO2 and coal in "
+                "EUR/t.",
+                line,
+            )
+        factors.append(_PRICE_FACTORS[unit])
+    return np.array(factors)
