@@ -184,6 +184,25 @@ def test_an_outage_of_nulls_erases_nothing(service):
     assert stored("spot").equals(before)
 
 
+@pytest.mark.parametrize("fallback", [False, True])
+@pytest.mark.parametrize("outage", ["nulls", "old weeks"])
+def test_missing_days_are_a_failure_and_are_asked_of_the_next_service(
+    service, capsys, outage, fallback
+):
+    weeks = json.loads(answer("index_", {}, 0))["timestamps"]
+    nulls = [(200, {}, answer(f"quarterhour_{week}.json", {}, None)) for week in weeks[1::-1]]
+    service.faults = {
+        "nulls": [(200, {}, json.dumps({"timestamps": weeks})), *nulls],
+        "old weeks": [(200, {}, json.dumps({"timestamps": weeks[1:]}))],
+    }[outage]
+    status = service.fetch("smard", series=["spot"], history_days=8, fallback=fallback)
+    assert status == (0 if fallback else 1)
+    if fallback:
+        assert Hours(TODAY - timedelta(days=8), TODAY).utc.isin(stored("spot").index).all()
+    else:
+        assert "no values for" in capsys.readouterr().err
+
+
 def test_it_waits_as_told_and_tries_again(service):
     service.faults = [(429, {"Retry-After": "31"}, ""), (503, {}, ""), ("hang", {}, "")]
     assert service.fetch("energy_charts", series=["spot"], timeout_s=3) == 0

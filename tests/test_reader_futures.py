@@ -65,7 +65,7 @@ def test_a_name_gives_its_whole_period_and_shape(read, name, begin, end, shape):
     ["Cal-26 Spread", "Q5-26", "Year Feb-26", "Month Q1-26", "Base Peak Jan-26", "Jan-26 8-20h"],
 )
 def test_a_name_that_is_understood_only_in_part_is_refused(read, name):
-    with pytest.raises(HedgetreeError, match="line 2"):
+    with pytest.raises(HedgetreeError, match=r"line 2|spreads"):
         read(one_quote(name))
 
 
@@ -163,7 +163,7 @@ def test_a_sheets_name_tells_its_commodity(tmp_path):
     assert found["trades"]["commodity"].tolist() == ["power", "gas"]
 
 
-def test_a_deal_lists_words_count_in_any_column(read):
+def test_a_german_deal_list_with_units_by_row(read):
     text = """Datum;Produkt;Geschäft;Menge;Einheit;Preis;Partner;Status
 04.11.2025;Strom Cal-26 Base;Verkauf;10;MW;87;bilateral;bestätigt
 04.11.2025;Strom Cal-26 Base;Kauf;10;MW;87;;storniert

@@ -27,6 +27,7 @@ from hedgetree.portfolio.instruments import half_spread
 
 # An order must gain this share of the deviation that it moves, or it follows mere noise.
 DOUBT = 0.02
+ROUND_TRIP = 2
 MONTH_MOMENTS, MONTH_DAYS = 21, 30
 # In deviations: where tangents stand in for a square.
 TANGENTS = np.outer([-1, 1], 0.01 * 2 ** np.arange(0, 8.5, 0.5)).ravel()
@@ -122,7 +123,9 @@ def _lots_worth_their_cost(
 
     minimise  k / 2 * sum of (loadings @ e)^2 + sum of |lots| * (cost + DOUBT * a lot's deviation)
 
-    With `sides`, only those are traded, and without the doubt.
+    A month's position past the wanted one must be undone later, so it pays ROUND_TRIP times the
+    doubt. Otherwise one month would be stacked for a whole quarter. With `sides`, only those are
+    traded, and the lots carry no doubt.
     """
     if not (products := desk.listed_today.products):
         return {}
@@ -134,6 +137,8 @@ def _lots_worth_their_cost(
         pyo.Var(range(len(moved)), bounds=(0, None)),
     )
     part.breach, part.rows = pyo.Var(bounds=(0, None)), pyo.ConstraintList()
+    part.beyond = pyo.Var(range(lot_mw.shape[1]), bounds=(0, None))
+    undoing = ROUND_TRIP * DOUBT * np.linalg.norm(straying.loadings, axis=0)
 
     def plus_lots(constant: Floats | float, per_lot: Floats) -> Any:
         return float(constant) + sum(
@@ -146,19 +151,27 @@ def _lots_worth_their_cost(
             part.rows.add(part.square[move] >= 2 * point * part.strayed[move] - point**2)
     for index in np.flatnonzero(lot_mw.any(axis=0)).tolist():
         most = float(max(desk.limit_mw[index], abs(desk.held_mw[index])))
-        part.rows.add((-most, plus_lots(desk.held_mw[index], lot_mw[:, index]), most))
+        position = plus_lots(desk.held_mw[index], lot_mw[:, index])
+        low, high = sorted(float(mw[index]) for mw in (desk.held_mw, straying.wanted_mw))
+        part.rows.add((-most, position, most))
+        part.rows.add(position - part.beyond[index] <= high)
+        part.rows.add(position + part.beyond[index] >= low)
     for limit in corridors:
         share = plus_lots(limit.share_per_mw @ desk.held_mw, lot_mw @ limit.share_per_mw)
         part.rows.add(share + part.breach >= limit.low)
         part.rows.add(share - part.breach <= limit.high)
     hurdle = np.array(list(_cost_eur(desk).values())) / straying.deviation_eur
-    hurdle += 0 if sides else DOUBT * np.linalg.norm(moved, axis=0)
+    # Noise makes a position waver, but not arise: the doubt grows with the share that is held.
+    held, wanted = (lot_mw @ np.abs(mw) for mw in (desk.held_mw, straying.wanted_mw))
+    held_share = np.minimum(held / np.maximum(wanted, 1e-9), 1)
+    hurdle += 0 if sides else DOUBT * held_share * np.linalg.norm(moved, axis=0)
     for number, product in enumerate(products if sides else ()):
         part.bought[number].setub(None if sides.get(product, 0) > 0 else 0)
         part.sold[number].setub(None if sides.get(product, 0) < 0 else 0)
     part.objective = pyo.Objective(
         expr=straying.risk_per_deviation / 2 * sum(part.square.values())
         + sum(float(hurdle[n]) * (part.bought[n] + part.sold[n]) for n in numbers)
+        + sum(float(undoing[index]) * mw for index, mw in part.beyond.items())
         + BREACH * part.breach
     )
     program = compile_parts([part])

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.download.naming import zone_of
 from hedgetree.ingest.read import meters
 from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
 from hedgetree.ingest.read.products.trades import no_deals
@@ -55,7 +56,13 @@ def merge(series: str, readings: Mapping[str, Reading], overlap: str | None = No
     overruled = ~np.isclose(rows["value"], winner["value"], rtol=1e-9, atol=0.005)
     clashes = rows.assign(winner=winner["file"], by=(rows["value"] - winner["value"]).abs())
     if overlap is None and series.partition("/")[0] in METERED:
-        _refuse_other_meters(series, clashes.assign(newer=winner["value"]), order)
+        unknown = [
+            number
+            for number, name in enumerate(order)
+            if "meter" not in readings[name].frame and zone_of(name) is None
+        ]
+        in_doubt = clashes["file"].isin(unknown) | clashes["winner"].isin(unknown)
+        _refuse_other_meters(series, clashes.assign(newer=winner["value"])[in_doubt], order)
     if overruled.any():
         notes.append(
             f"Newer files overrule {overruled.sum():,} values of "

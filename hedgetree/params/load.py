@@ -165,7 +165,8 @@ def _close_keys(key: str, known: Sequence[str]) -> list[str]:
     alike = [
         k
         for k in known
-        if difflib.SequenceMatcher(None, name, _UNIT_ENDING.sub("", k)).ratio() >= 0.75
+        if (name == key or _UNIT_ENDING.search(k))
+        and difflib.SequenceMatcher(None, name, _UNIT_ENDING.sub("", k)).ratio() >= 0.75
     ]
     return difflib.get_close_matches(key, alike, n=1, cutoff=0) or difflib.get_close_matches(
         key, known, n=1, cutoff=0.9

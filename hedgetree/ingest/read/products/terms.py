@@ -95,7 +95,9 @@ def are_forwards(table: Table, source: Source) -> list[bool]:
         counterparties(table),
         strict=True,
     ):
-        venue = " ".join(venues)
+        # Some lists have the venue in place of a name.
+        is_venue = re.fullmatch(rf"(({_OVER_THE_COUNTER}|cleared) ?)+", party.lower())
+        venue = " ".join([*venues, party.lower()] if is_venue else venues)
         if re.search(_CLEARED, venue) or any(re.fullmatch(_YES, cell) for cell in cleared):
             forwards.append(False)
         elif marks and any(marks):
