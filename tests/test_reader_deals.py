@@ -69,7 +69,7 @@ def test_what_was_not_traded_is_left_out_with_its_line_and_an_empty_book_is_no_e
 
 def test_own_headers_can_be_mapped(read):
     own = deal().replace("price", "Konditionen").replace("MW", "Umfang")
-    with pytest.raises(HedgetreeError, match="lacks|needs"):
+    with pytest.raises(HedgetreeError, match="needs"):
         read(own, "trades")
     mapped = read(own, "trades", headers={"Konditionen": "price", "Umfang": "MW"})
     assert mapped.frame.equals(read(deal(), "trades").frame)

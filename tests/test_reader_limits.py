@@ -92,7 +92,7 @@ def zipped(member):
 )
 def test_a_file_of_nothing_is_refused(tmp_path, content):
     (tmp_path / "file").write_bytes(content())
-    with pytest.raises(HedgetreeError, match="more than|empty cells"):
+    with pytest.raises(HedgetreeError, match=r"more than|empty cells"):
         read_file(tmp_path / "file", "load", SeriesSettings())
 
 

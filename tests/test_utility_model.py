@@ -12,7 +12,7 @@ from hedgetree.tree.results import result_tables
 from hedgetree.tree.session import Session
 from hedgetree.tree.solving import solve_all
 from hedgetree.tree.utility import plan
-from tests.helpers import MEASURES, params_with, setup_of, utility_tree
+from tests.helpers import MEASURES, TOWN_ASSETS, params_with, setup_of, utility_tree
 from tests.literal_utility import literal_optimum
 
 SHORT = {"start": "2024-03-27", "months": 1}
@@ -154,6 +154,15 @@ def test_heat_above_capacity_names_the_first_hour(tree):
         InfeasibleError, match=r"Heat demand of 300.0 MW .* 2024-03-28 05:00 CET .*boiler.mw by 160"
     ):
         setup_of("utility", with_heat(tree, {30: 300, 50: 400}), SHORT).session("none")
+
+
+def test_a_store_that_runs_empty_names_the_heat_and_its_first_hour(tree):
+    assets = {"boiler": TOWN_ASSETS["boiler"] | {"mw": 50, "gas_per_heat": 0}}
+    assets["tank"] = TOWN_ASSETS["tank"] | {"mwh": 60, "loss_per_h": 0}
+    cold = with_heat(tree, dict.fromkeys(range(30, 42), 70))
+    changes = {"start": SHORT["start"], "months": 1, "assets": assets}
+    (solve,) = solve_all(setup_of("utility", cold, changes), ["none"], ["cvar"])
+    assert "heat balance fails in 12 steps, first at 2024-03-28 05:00 CET" in solve.message
 
 
 def test_the_audit_discards_a_plan_that_breaks_a_constraint(tree, monkeypatch):

@@ -22,11 +22,25 @@ from hedgetree.portfolio.ledger.delivery import book_plant, book_sales, book_sup
 from hedgetree.portfolio.linear import Key, Linear
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Plant
-from hedgetree.portfolio.statement import Decisions, Variable
+from hedgetree.portfolio.statement import Decisions, Step, Terms, Variable
 
 # Rows may be missed by this much, after whole variables were rounded.
 TOLERANCE_MW = 1e-3
 NAMED_STEPS = 3
+SHORTAGE_LEVELS_MW = (1, 2, 4, 8, 16, 32, 64, 128)
+
+
+class _Shortage(UnservedHeat):
+    """Dearer the deeper it is, so that it shows in all the hours that drain a store."""
+
+    def state(self, step: Step) -> Terms:
+        heat = step.variable("heat_mw", 0, step.market["heat_mw"])
+        cost = self.cost_eur_mwh * heat
+        for number, level_mw in enumerate(SHORTAGE_LEVELS_MW):
+            above = step.variable(f"above_{number}", 0, step.market["heat_mw"])
+            step.at_most(f"above {level_mw:g} MW", heat - above, level_mw)
+            cost = cost + self.cost_eur_mwh / 10 * above
+        return Terms(heat_mw=heat, cost_eur_h=cost)
 
 
 @dataclass(frozen=True)
@@ -163,13 +177,27 @@ def _what_fails(
                 f"assets.{name} cannot keep its own rules. Check its opening state and its "
                 "maintenance; a store must end half full."
             )
+    otherwise = "The contract cannot be kept. Check its volumes."
+    return heat_failure(params, market, time, solver) or otherwise
+
+
+def heat_failure(
+    params: PortfolioParams,
+    market: Market,
+    time: pd.DatetimeIndex,
+    solver: SolverSettings,
+    is_relaxed: bool = False,
+) -> str:
+    """Empty if the heat can be served on this one path."""
     if "heat_mw" not in market:
-        return "The contract cannot be kept. Check its volumes."
-    last_resort = {UNSERVED: UnservedHeat(cost_eur_mwh=1e5)}
+        return ""
+    last_resort = {UNSERVED: _Shortage(cost_eur_mwh=1e5)}
     site = replace(params.site, assets={**params.portfolio, **last_resort})
     rough = solver.model_copy(update={"gap": 1e-3})
-    lacking_mw = _best(params, [site.state(market)], rough)[0][f"assets.{UNSERVED}.heat_mw"][0]
-    steps = np.flatnonzero(lacking_mw > UNSERVED_MW)
+    plant = site.state(market, is_relaxed=is_relaxed)
+    lacking_mw = _best(params, [plant], rough)[0][f"assets.{UNSERVED}.heat_mw"][0]
+    if not len(steps := np.flatnonzero(lacking_mw > UNSERVED_MW)):
+        return ""
     named = [
         f"{time[s].tz_convert(ZONE):%Y-%m-%d %H:%M %Z} ({lacking_mw[s]:.1f} MW)" for s in steps
     ]

@@ -31,7 +31,7 @@ from hedgetree.tree.build.hourly import hourly_tree
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.tree import BuiltTree, Tree
-from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
+from hedgetree.tree.utility.problem import shared_dispatch, utility_problem, why_infeasible
 
 UNSIGNED = NoContract(kind="none")
 
@@ -43,7 +43,9 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
         "seasonal_arma_split": seasonal_arma.MODEL,
     }
     horizon_keys = ("months",)
-    model = Model(utility_problem, UNSIGNED, dispatch=shared_dispatch)
+    model = Model(
+        utility_problem, UNSIGNED, dispatch=shared_dispatch, why_infeasible=why_infeasible
+    )
 
     def tree_shape(self, params: PortfolioParams) -> TreeShape:
         _require_hours(params)

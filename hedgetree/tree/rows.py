@@ -45,6 +45,10 @@ def solve_contract(
     for risk in risks:
         try:
             solve = _solve(setup, session, contract, risk, unsigned_eur.get(risk))
+        except InfeasibleError as error:
+            explain = setup.model.why_infeasible
+            cause = explain and explain(setup.tree, setup.params, setup.solver)
+            solve = failed(contract, risk, InfeasibleError(cause) if cause else error)
         except Exception as error:  # One failed solve must not take the others' rows with it.
             solve = failed(contract, risk, error)
         seconds = sum(solve.seconds_by_phase.values())

@@ -27,6 +27,8 @@ class Model:
     """Without that, the name of the one solve that chooses among all contracts."""
     dispatch: Callable[[Tree, Any], Dispatch | None] | None = None
     """The part of the problem that all contracts share."""
+    why_infeasible: Callable[[Tree, Any, SolverSettings], str] | None = None
+    """Empty if it finds no cause."""
 
 
 @dataclass(frozen=True)
