@@ -60,20 +60,22 @@ def test_a_deal_appended_during_any_step_is_read_by_the_next_run(project, monkey
 
     command(Path(), "hedgetree", "init")
     for owner, name in [*steps, (report, "report")]:
-        names, before = owner if isinstance(owner, dict) else vars(owner), len(booked)
-        book()
+        names, before = owner if isinstance(owner, dict) else vars(owner), list(booked)
 
         def disturbed(*given, work=names[name], before=before):
-            if len(booked) == before + 1:
+            if booked == before:
                 book()
             return work(*given)
 
         with monkeypatch.context() as patch:
             patch.setitem(names, name, disturbed)
             run()
-        run()
-        assert stored_deals() == booked, name
-    page = Path("reports/report.html").read_text("utf-8")
+        assert stored_deals()[: len(before)] == before, name
+        if stored_deals() == booked:  # So that the next run has work.
+            book()
+    run()
+    assert stored_deals() == booked
+    page = Path("reports/index.html").read_text("utf-8")
     assert "Your deals" in page
     assert "line 3 was left out" in page
 

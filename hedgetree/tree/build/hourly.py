@@ -20,6 +20,8 @@ WEIGHTS = {"spot_eur_mwh": 1.0, "load_mw": 0.25, "heat_mw": 0.25}
 # What a fuel's level counts for beside power's, with which most of its moves come anyway.
 LEVEL_WEIGHTS = {"spot_eur_mwh": 1.0, "gas_eur_mwh": 0.5, "co2_eur_t": 0.25}
 MIN_DAYS_FOR_WEEKLY_STAGES = 120
+# A stage of one day has its cluster's means, and so cannot show that windy days are cheap.
+MIN_DAYS_WITH_WEATHER = 56
 # Where the level moves, this share of the scenarios branches off at the root. A path then branches
 # about three times, so each branching stands for a third of the news still to come.
 ROOT_SHARE = 0.25
@@ -34,8 +36,9 @@ def hourly_tree(paths: Paths, hours: Hours, settings: TolerantTreeSettings) -> B
     Paths are compared by a stage's peak and off-peak means. Compared hour by hour, the calmest
     path would always stand for the others, and flexibility would look worthless.
     """
-    stage = hours.day // (7 if len(hours.days) >= MIN_DAYS_FOR_WEEKLY_STAGES else 1)
     lasting = bool(paths.outlook)
+    weekly_from = MIN_DAYS_WITH_WEATHER if lasting else MIN_DAYS_FOR_WEEKLY_STAGES
+    stage = hours.day // (7 if len(hours.days) >= weekly_from else 1)
     features = _level_features if lasting else _features
     stages = [features(paths, hours, stage == index) for index in range(stage.max() + 1)]
 
