@@ -27,7 +27,8 @@ def total(*readings, overlap=None):
 
 def test_metering_points_add_up_and_a_newer_file_of_one_replaces_its_older(meter):
     north, south, again = (
-        meter({"Zählpunkt": point, "MW": mw}) for point, mw in [("N1", 7), ("S1", 2), ("S1", 3)]
+        meter({"Zählpunkt": point, "MW": mw})
+        for point, mw in [("Werk Nord", 7), ("S1", 2), ("S1", 3)]
     )
     assert total(north, south) == [9] * 4
     assert total(north, south, again) == [10] * 4
@@ -36,6 +37,7 @@ def test_metering_points_add_up_and_a_newer_file_of_one_replaces_its_older(meter
 def test_a_late_meter_shortens_the_sum_instead_of_lowering_it(meter):
     north, south = meter({"MaLo": "N1", "MW": 7}, hours=6), meter({"MaLo": "S1", "MW": 2})
     assert total(north, south) == [9] * 4
+    assert total(north, meter({"MaLo": "S1", "MW": [None, 2, 2, 2]})) == [9] * 3
 
 
 def test_unnamed_meters_are_never_guessed(meter):
@@ -62,6 +64,8 @@ def test_a_column_of_another_quantity_is_never_the_value(meter, other):
     assert total(meter({other: 11, "Power [kW]": 2000})) == [2] * 4
 
 
-@pytest.mark.parametrize("unit", ["kW·h", "kW h", "KWH", "Kilowattstunden", "kilowatt hours", "kW"])
+@pytest.mark.parametrize(
+    "unit", ["kW·h", "kW h", "k Wh", "KWH", "Kilowattstunden", "kilowatt hours", "kW"]
+)
 def test_a_unit_in_any_spelling(meter, unit):
     assert total(meter({f"Wert [{unit}]": 2000})) == [2] * 4

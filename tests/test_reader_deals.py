@@ -67,6 +67,12 @@ def test_what_was_not_traded_is_left_out_with_its_line_and_an_empty_book_is_no_e
     assert any("line 2 was left out" in note for note in book.notes)
 
 
+def test_a_header_alone_is_an_empty_book_but_a_failed_export_is_not(read):
+    assert read(deal().splitlines()[0], "trades").frame.empty
+    with pytest.raises(HedgetreeError, match="empty"):
+        read("", "trades")
+
+
 def test_own_headers_can_be_mapped(read):
     own = deal().replace("price", "Konditionen").replace("MW", "Umfang")
     with pytest.raises(HedgetreeError, match="needs"):

@@ -171,8 +171,8 @@ def test_a_german_deal_list_with_units_by_row(read):
 """
     deals = read(text, "trades").frame
     assert deals[["amount", "forward"]].to_numpy().tolist() == [[-10, True], [2, False]]
-    with pytest.raises(HedgetreeError, match="mwh/monat"):
-        read(text.replace("MWh/d", "MWh/Monat"), "trades")
+    with pytest.raises(HedgetreeError, match="mwh/woche"):
+        read(text.replace("MWh/d", "MWh/Woche"), "trades")
 
 
 MARKETS = """day,product,settlement

@@ -89,6 +89,10 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
         is_number(cell) for sheet in sheets for row in sheet.rows[:1000] for cell in row
     )
     if not found and is_blank and source.series.name == "trades":
+        if not any(cell for sheet in sheets for row in sheet.rows for cell in row):
+            raise source.error(
+                "it is empty, as a failed export is. For an empty book, keep the header row."
+            )
         source.note("It holds no deals.")
         return [(no_deals().assign(minutes=DAY_MINUTES), "EUR")]
     if not found:

@@ -15,7 +15,7 @@ _POINT = (
     r"z(?:ä|ae)hlpunkt\w*|(?:markt|mess)lokation\w*|malo|melo|metering ?point|meter id|mpan|ean|pod"
 )
 _IN_A_TITLE = re.compile(rf"\b(?:{_POINT})(?:\W{{0,2}}id)?\W+(\w*\d\w*)", re.IGNORECASE)
-LATE = pd.Timedelta(days=14)
+DAY, LATE = pd.Timedelta(days=1), pd.Timedelta(days=14)
 _PROVISIONAL = r"vorl(ä|ae)ufig|provisional|preliminary|provisoire|voorlopig"
 
 
@@ -28,7 +28,7 @@ def by_point(table: Table, source: Source) -> dict[str, Table]:
         points = sorted(set(cells))
         # A column of values may be headed by its point, too.
         if len(points) <= max(len(cells) // 2, 1) and all(
-            re.fullmatch(r"[\w-]{2,}", p) for p in points
+            re.fullmatch(r"[\w-]{2,}|.*[^\W\d].*", p) for p in points
         ):
             return {point: table.keep([cell == point for cell in cells]) for point in points}
     found = _IN_A_TITLE.search(table.title)
@@ -66,16 +66,20 @@ def added_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     if "meter" not in rows or rows["meter"].nunique() < 2:
         return rows.drop(columns=["meter", "provisional"], errors="ignore"), []
     spans = rows.groupby("meter")["time"].agg(["min", "max"])
-    last, successors = spans["max"].max(), spans["min"]
+    last, successors = spans["max"].max(), spans["min"].copy()
     for point, end in spans["max"].items():
         # One whose last days are missing is only late, unless another has taken its place.
-        if last - end <= LATE and not successors.between(end, end + pd.Timedelta(days=1)).any():
+        if last - end <= LATE and not successors.between(end, end + DAY).any():
             spans.loc[point, "max"] = last
+    first, predecessors = spans["min"].min(), rows.groupby("meter")["time"].max()
+    for point, begin in spans["min"].items():
+        if begin - first <= LATE and not predecessors.between(begin - DAY, begin, "left").any():
+            spans.loc[point, "min"] = first
     others = dict.fromkeys(
         rows.columns.difference(["time", "value", "meter", "provisional"]), "last"
     )
     total = rows.groupby("time", as_index=False).agg({"value": "sum", "meter": "size", **others})
-    due = sum(total["time"].between(first, end) for first, end in spans.to_numpy())
+    due = sum(total["time"].between(begin, end) for begin, end in spans.to_numpy())
     remark = f"The {len(spans)} metering points were added up."
     if (ended := spans["max"] < last).any() or spans["min"].nunique() > 1:
         remark += f" They do not all cover the same days, and {ended.sum()} have ended."

@@ -19,6 +19,7 @@ _UNIT = re.compile(
 )
 _WRITTEN_OUT: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\b(kilo|mega|giga)[- ]?watt(s\b)?": lambda found: f"{found[1][0]}w",
+    r"\b([kmg])[ _](wh?)\b": r"\1\2",
     r"(?<![a-z])([kmg]w)[-·⋅•∙*×. _]*(h|hrs?|hours?|stunden?|heures?|uur)(?![a-z])": r"\1h",
     r"\b(c€|ce|€c|eurocents?|cents|centimes?)(?= ?(/|per|pro|je))": "ct",
     r"(eur|euro|€|ct)[ ·*]([km]wh)(\^?-1|⁻¹)": r"\1/\2",
