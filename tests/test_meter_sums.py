@@ -56,7 +56,7 @@ def test_a_true_value_overrules_a_provisional_one_that_reaches_further(meter):
 def test_many_corrections_make_one_remark(meter):
     files = {f"{number:02}.csv": meter({"MW": 50 + number / 10}) for number in range(12)}
     notes = merge("load", files).notes
-    assert (len(notes), sum(not is_a_detail(note) for note in notes)) == (12, 1)
+    assert (len(notes), sum(not is_a_detail(note) for note in notes)) == (11, 1)
 
 
 @pytest.mark.parametrize("other", ["Temperature [°C]", "Voltage (V)", "Reactive power [kvar]"])

@@ -63,22 +63,28 @@ def merge(series: str, readings: Mapping[str, Reading], overlap: str | None = No
         ]
         in_doubt = clashes["file"].isin(unknown) | clashes["winner"].isin(unknown)
         _refuse_other_meters(series, clashes.assign(newer=winner["value"])[in_doubt], order)
-    if overruled.any():
-        notes.append(
-            f"Newer files overrule {overruled.sum():,} values of "
-            f"{clashes['file'][overruled].nunique()} older ones, "
-            f"by up to {clashes['by'].max():.4g}."
-        )
-    for (loser, won), clash in clashes[overruled].groupby(["file", "winner"]):
-        notes.append(
-            f"{order[won]} overrules {order[loser]} in {len(clash)} values from "
-            f"{clash['time'].min():%Y-%m-%d}, which differ by up to {clash['by'].max():.4g}."
-        )
+    notes += _overrulings(clashes[overruled], order)
     frame = rows.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
     frame, remarks = meters.added_up(frame)
     notes += remarks
     frame = frame.assign(file=np.array(order)[frame["file"]], unit=next(iter(unit_examples)))
     return Merged(_canonical(frame.drop(columns="minutes", errors="ignore")), notes)
+
+
+def _overrulings(clashes: pd.DataFrame, order: list[str]) -> list[str]:
+    """One remark on the largest, and the other pairs of files as details."""
+    pairs = clashes.groupby(["file", "winner"], as_index=False).agg(
+        values=("by", "size"), by=("by", "max"), day=("time", "min")
+    )
+    notes: list[str] = []
+    for loser, won, values, by, day in pairs.sort_values("by", ascending=False).to_numpy():
+        what = f"{order[won]} overrules {order[loser]} in {values} values"
+        if notes:
+            notes.append(f"{what} from {day:%Y-%m-%d}, which differ by up to {by:.4g}.")
+        else:
+            more = f" {len(pairs) - 1} more pairs of files differ less." if len(pairs) > 1 else ""
+            notes.append(f"{what}, first on {day:%Y-%m-%d}, by up to {by:.4g}.{more}")
+    return notes
 
 
 def _with_meters(rows: pd.DataFrame, order: list[str], overlap: str | None) -> pd.DataFrame:
