@@ -102,9 +102,11 @@ def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.D
 def fit(study: str, inputs: str | PathLike[str] | None = None, params: _Params = None) -> Model:
     """Read, check and fit. Without `inputs`, the data is the synthetic sample."""
     resolved = _resolve(params)
-    fitted, notes, history = fit_folder(
-        _study(study, resolved), resolved, None if inputs is None else Path(inputs)
-    )
+    # Importing Great Expectations would send all later warnings to a log that nobody reads.
+    with warnings.catch_warnings():
+        fitted, notes, history = fit_folder(
+            _study(study, resolved), resolved, None if inputs is None else Path(inputs)
+        )
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return Model(study, inputs is None, resolved, fitted, history)

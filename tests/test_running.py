@@ -199,3 +199,9 @@ def test_workers_are_prepared_also_where_the_temporary_folder_has_a_long_path(tm
     environment = os.environ | {"TMPDIR": str(folder)}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed.strip() == "spawn"
+
+
+@pytest.mark.slow
+def test_warnings_are_still_shown_after_a_fit(tmp_path):
+    program = "import warnings; from hedgetree import api; api.fit('utility'); warnings.warn('see')"
+    assert "UserWarning: see" in command(tmp_path, sys.executable, "-c", program).stderr
