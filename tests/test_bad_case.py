@@ -72,6 +72,7 @@ def test_overlapping_periods_count_for_less_and_their_interval_holds():
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.slow
 def test_a_jump_before_the_fill_and_a_lost_load_are_explained_as_such():
     params, period = params_with({"utility": SUPPLIER}), Period(date(2026, 2, 1), 1)
     needs = backtest.needs(STUDY, params.utility, 1)
@@ -97,6 +98,7 @@ def test_a_jump_before_the_fill_and_a_lost_load_are_explained_as_such():
     assert (smaller - usual).drop("volume").abs().max() < 1
 
 
+@pytest.mark.slow
 def test_the_fill_is_in_the_bad_case():
     policy, tables, _ = plan = planned(CVAR)
     exchange = exchange_of(plan, world()[2])

@@ -99,6 +99,7 @@ def test_the_realised_part_is_a_sum_by_hand_and_its_allowances_are_still_owed():
     assert not tables["order_list"]["product"].str.startswith("Jan").any()
 
 
+@pytest.mark.slow
 def test_the_past_leaves_its_state_unless_the_user_knows_better():
     engine = TOWN_ASSETS["engine"] | {"bonus_eur_mwh": 500, "bonus_hours": 2000}
     swing = {"kind": "swing", "mw": [5, 5], "total_mwh": [1e4, 2e4], "price_eur_mwh": 90}

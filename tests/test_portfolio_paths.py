@@ -47,6 +47,7 @@ def capture(price, output, weights=1):
     )
 
 
+@pytest.mark.slow
 def test_a_capture_rate_that_is_set_holds_on_paths_and_tree_and_keeps_the_quotes():
     params = params_with(TOWN, {"utility": {"fit": {"capture_rate": {"solar": 0.5}}}}).utility
     fitted = STUDY.price_model(params).fit(sample(), params)

@@ -66,6 +66,7 @@ def test_a_changed_offer_alone_is_solved_again_and_gives_the_rows_of_a_fresh_run
         ({"assets": TOWN["assets"] | {"pump": TOWN_ASSETS["pump"] | {"cop": 2}}}, True),
     ],
 )
+@pytest.mark.slow
 def test_the_assets_run_again_only_if_they_must_and_the_figures_are_those_of_a_fresh_run(
     tmp_path, monkeypatch, changes, operates
 ):

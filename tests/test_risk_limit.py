@@ -60,6 +60,7 @@ def test_a_limit_that_no_plan_meets_names_the_least_risk():
         solved({"limit_eur": 0, "weight": 0.5})
 
 
+@pytest.mark.slow
 def test_on_paths_the_cheapest_hedge_within_the_limit_is_taken():
     free = planned(CVAR)[1]
     hedged, unhedged = plan_row(free), plan_row(free, "no_hedge")

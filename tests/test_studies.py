@@ -115,6 +115,7 @@ def test_the_consumer_runs_on_german_prices_and_a_demand_file():
 
 
 @pytest.mark.parametrize("start", ["2024-06-03", "2024-12-02"])
+@pytest.mark.slow
 def test_sarima_survives_zero_and_negative_prices(real_data, start):
     days = {"2024-06-03": 150, "2024-12-02": 334}[start]
     changes = {"consumer": {"price_model": "sarima", "start": start, "fit": {"history_days": days}}}

@@ -41,6 +41,7 @@ def history_of(study, params):
     return validate({name: m.frame for name, m in merged.items()}, needs, own.start, params)[0]
 
 
+@pytest.mark.slow
 def test_the_zones_holiday_is_planned_like_a_sunday():
     study, load_mw = load_study("utility"), {}
     for zone in ("DE-LU", "FR"):

@@ -12,13 +12,15 @@ from hedgetree.ingest.history import History
 from hedgetree.ingest.read.columns import read_columns
 from hedgetree.market.calendar import ZONE, Hours
 from hedgetree.market.products import PRICE_COLUMNS
-from hedgetree.operate.foresight import foresee
+from hedgetree.operate.foresight import foresee, heat_failure
 from hedgetree.params.settings import SolverSettings
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.past_prices import daily_means, market_of, with_fixings
 from hedgetree.portfolio.timeline import calendar_columns, on_paths
 from hedgetree.tree.storage import LARGEST_VALUE
+from hedgetree.tree.tree import Tree
+from hedgetree.tree.utility.problem import coldest_scenario
 
 
 def solve_on_path(
@@ -45,6 +47,15 @@ def solve_on_path(
     calendar["forward_eur_mwh"] = monthly.transform("mean").to_numpy()
     market = market_of(params, on_paths(values, calendar))
     return pd.DataFrame([_row(params, name, market, starts, solver) for name in contracts])
+
+
+def why_infeasible(tree: Tree, params: PortfolioParams, solver: SolverSettings) -> str:
+    """A store that runs empty shows in no single hour of the tree, but on its coldest path."""
+    path, starts = coldest_scenario(tree, params), Hours(params.start, params.end_day).utc
+    try:
+        return heat_failure(params, path, starts, solver, is_relaxed=True)
+    except InfeasibleError:
+        return ""
 
 
 def _row(

@@ -25,13 +25,14 @@ from hedgetree.portfolio.past_prices import with_fixings
 from hedgetree.portfolio.utility_params import UtilityParams
 from hedgetree.studies import memory
 from hedgetree.studies.analyses import analysis
+from hedgetree.studies.known_path import why_infeasible
 from hedgetree.studies.so_far import with_the_past
 from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.hourly import hourly_tree
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.tree import BuiltTree, Tree
-from hedgetree.tree.utility.problem import shared_dispatch, utility_problem, why_infeasible
+from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
 
 UNSIGNED = NoContract(kind="none")
 

@@ -1,15 +1,12 @@
 """The utility's problem for one contract: its Pyomo parts, and whether it can have a plan."""
 
-from contextlib import suppress
-
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hedgetree.errors import InfeasibleError
 from hedgetree.lp.program import compile_parts
 from hedgetree.market.calendar import Hours
-from hedgetree.operate.foresight import heat_failure
-from hedgetree.params.settings import SolverSettings
+from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.supply import Supply
 from hedgetree.portfolio.timeline import build_timeline
@@ -59,16 +56,13 @@ def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Probl
     )
 
 
-def why_infeasible(tree: Tree, params: PortfolioParams, solver: SolverSettings) -> str:
-    """A store that runs empty shows in no single hour. This tries the coldest day's scenario."""
-    case = _case(tree, params, Supply({}, {}, params.gas))
-    if "heat_mw" not in (market := case.scenario_market):
-        return ""
+def coldest_scenario(tree: Tree, params: PortfolioParams) -> Market:
+    """As one path: that with the most heat in 24 hours. Empty without heat."""
+    market = _case(tree, params, Supply({}, {}, params.gas)).scenario_market
+    if "heat_mw" not in market:
+        return {}
     coldest = uniform_filter1d(market["heat_mw"], 24).max(axis=1).argmax()
-    path = {name: rows[[min(coldest, len(rows) - 1)]] for name, rows in market.items()}
-    with suppress(InfeasibleError):
-        return heat_failure(params, path, case.timeline.hours.utc, solver, is_relaxed=True)
-    return ""
+    return {name: rows[[min(coldest, len(rows) - 1)]] for name, rows in market.items()}
 
 
 def _require_enough_heat(case: Case) -> None:
