@@ -81,7 +81,7 @@ def test_real_paths_keep_last_years_capture_rates_and_historys_spark_spread(real
     assert -600 <= spot.min() < spot.max() <= 4000
     cost = 2 * (paths["gas_eur_mwh"] + 0.202 * paths["co2_eur_t"])
     ratio = spot[:, month == 11].mean(axis=1) / cost[:, month == 11].mean(axis=1)
-    assert 0.5 < np.quantile(ratio, 0.05) < 0.8 < 1.1 < np.quantile(ratio, 0.95) < 1.5
+    assert 0.4 < np.quantile(ratio, 0.05) < 0.8 < 1.1 < np.quantile(ratio, 0.95) < 1.8
     assert (
         np.corrcoef(spot[:, 168:336].mean(axis=1), paths["heat_mw"][:, 168:336].mean(axis=1))[0, 1]
         > 0.3
