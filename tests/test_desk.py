@@ -178,6 +178,12 @@ def test_tomorrow_has_todays_random_numbers():
 def test_a_company_walks_through_a_month_of_mornings_into_its_delivery():
     company = random_portfolio(np.random.default_rng(3), "2027-02-01", 59)
     company["sales"]["heat"]["price_eur_mwh"] = {"base": 20, "gas": 1, "months": [2, 0, 1]}
+    # Stores and units that stop would take most of the time, and have their own tests.
+    company["assets"] = {
+        name: asset
+        for name, asset in company["assets"].items()
+        if asset["kind"] not in ("heat_store", "battery") and not asset.get("can_stop")
+    }
     section = (
         company | FEW | {"months": 2, "futures": FUEL_FUTURES | {"limit_mw": 400}, "signed": {}}
     )

@@ -69,14 +69,15 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
     fresh = case.batches(FRESH_STREAM, counts.paths or counts.training_paths)
     few: list[Batch] = [] if case.is_replayed else [partial(_first_paths, fresh[0])]
     sets = {
-        "training": PathSet(case.batches(TRAINING_STREAM, counts.training_paths)),
         "fresh": PathSet(fresh),
+        "training": PathSet(case.batches(TRAINING_STREAM, counts.training_paths)),
         "stressed": PathSet(stressed),
         "blind": PathSet(few, foresight="none"),
         "foreseeing": PathSet(few, foresight="perfect"),
     }
     settler = Settler.learn(case.params, case.forecast_sample(), executor.cache)
-    operated = operate_sets(case.study, settler, sets, executor)
+    estimated = () if counts.exact_operation else ("fresh", "training")
+    operated = operate_sets(case.study, settler, sets, executor, estimated)
     assets = AssetSummary.joined([batch.assets for batch in operated["fresh"]])
     jobs = []
     for name in case.params.contracts:

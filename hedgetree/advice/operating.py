@@ -1,27 +1,37 @@
 """From paths to scenarios: run the assets on each batch, and settle every contract on top."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from hedgetree.executor import Cache, Executor, Job
+from hedgetree.errors import InfeasibleError
+from hedgetree.executor import Cache, Executor, Job, Result
 from hedgetree.forecast.model import Batch
 from hedgetree.forecast.paths import Paths
 from hedgetree.hedge.scenarios import Prices, Scenarios
 from hedgetree.hedge.schedule import Schedule
 from hedgetree.operate.dispatch import AssetSummary, Dispatch, Dispatcher
+from hedgetree.operate.estimate import Estimator
 from hedgetree.operate.forecasts import Expectations, Forecaster
 from hedgetree.operate.settlement import Settler
 from hedgetree.portfolio.exposure import Meter
 from hedgetree.portfolio.instruments import instruments_on_paths
 
 Foresight = Literal["forecasts", "none", "perfect"]
+# With fewer, learning the estimate takes about what it saves.
+LEAST_BATCHES_TO_ESTIMATE = 3
 
 
 class PathSet(NamedTuple):
     batches: Sequence[Batch]
     foresight: Foresight = "forecasts"
+
+
+class Shortcut(NamedTuple):
+    estimator: Estimator
+    learnt_on: Batch
 
 
 class Operated(NamedTuple):
@@ -54,26 +64,59 @@ class _Observed:
 
 
 def operate_sets(
-    study: str, settler: Settler, sets: Mapping[str, PathSet], executor: Executor
+    study: str,
+    settler: Settler,
+    sets: Mapping[str, PathSet],
+    executor: Executor,
+    estimated: Sequence[str] = (),
 ) -> dict[str, list[Operated]]:
-    """Each batch is a job."""
-    jobs = [
-        Job(
-            f"{study}: paths, {name} {number}",
-            partial(operate_batch, settler, batch, paths.foresight, executor.cache),
-        )
-        for name, paths in sets.items()
-        for number, batch in enumerate(paths.batches, 1)
-    ]
-    operated = iter(executor.map_or_raise(jobs))
-    return {name: [next(operated) for _ in paths.batches] for name, paths in sets.items()}
+    """Each batch is a job. Of the sets that are `estimated`, only the very first batch runs
+    exactly, if an estimate comes close to it."""
+    places = [(name, number) for name in sets for number in range(len(sets[name].batches))]
+    quick = [place for place in places if place[0] in estimated]
+    if len(quick) < LEAST_BATCHES_TO_ESTIMATE or not settler.dispatcher.site.assets:
+        quick = []
+
+    def job(name: str, number: int, work: Callable[..., Result], *more: object) -> Job[Result]:
+        given = settler, sets[name].batches[number], sets[name].foresight, executor.cache
+        return Job(f"{study}: paths, {name} {number + 1}", partial(work, *given, *more))
+
+    exact = [place for place in places if place not in quick]
+    jobs: list[Job[Any]] = [job(*place, _operate_and_learn) for place in quick[:1]]
+    done = executor.map_or_raise(jobs + [job(*place, operate_batch) for place in exact])
+    if quick:
+        done[0], shortcut = done[0]
+        done += executor.map_or_raise([job(*place, operate_batch, shortcut) for place in quick[1:]])
+    by_place = dict(zip([*quick[:1], *exact, *quick[1:]], done, strict=True))
+    return {name: [by_place[place] for place in places if place[0] == name] for name in sets}
 
 
-def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Cache) -> Operated:
-    params, dispatcher, timeline = settler.params, settler.dispatcher, settler.dispatcher.timeline
-    observed = _Observed(batch, dispatcher.forecaster, foresight)
+def _operate_and_learn(
+    settler: Settler, batch: Batch, foresight: Foresight, memo: Cache
+) -> tuple[Operated, Shortcut | None]:
+    observed = _Observed(batch, settler.dispatcher.forecaster, foresight)
+    dispatch = memo.call(_dispatch, settler.dispatcher, observed)
+    (estimator,) = memo.call(_estimator, settler.dispatcher, observed, exact=dispatch)
+    return _settled(settler, observed, dispatch), estimator and Shortcut(estimator, batch)
+
+
+def operate_batch(
+    settler: Settler,
+    batch: Batch,
+    foresight: Foresight,
+    memo: Cache,
+    shortcut: Shortcut | None = None,
+) -> Operated:
+    observed = _Observed(batch, settler.dispatcher.forecaster, foresight)
     # This takes most of a run, and no offer, deal or limit changes it.
-    dispatch = memo.call(_dispatch, dispatcher, observed)
+    if shortcut:
+        given = settler.dispatcher, observed, shortcut.learnt_on
+        return _settled(settler, observed, memo.call(_estimate, *given, by=shortcut.estimator))
+    return _settled(settler, observed, memo.call(_dispatch, settler.dispatcher, observed))
+
+
+def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Operated:
+    params, dispatcher, timeline = settler.params, settler.dispatcher, settler.dispatcher.timeline
     schedule, scenarios, prices = Schedule.of(params, timeline), {}, {}
     for name, settled in zip(
         params.contracts, settler.settle(dispatch, observed.seen), strict=True
@@ -90,4 +133,23 @@ def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Ca
 
 
 def _dispatch(dispatcher: Dispatcher, observed: _Observed) -> Dispatch:
+    return dispatcher.run(observed.seen)
+
+
+def _estimator(
+    dispatcher: Dispatcher, observed: _Observed, exact: Dispatch
+) -> tuple[Estimator | None]:
+    """In a tuple, so that the memo also keeps that there is none."""
+    with suppress(InfeasibleError):
+        if (estimator := Estimator.learn(dispatcher, observed.seen, exact)).is_close:
+            return (estimator,)
+    return (None,)
+
+
+def _estimate(
+    dispatcher: Dispatcher, observed: _Observed, learnt_on: Batch, by: Estimator
+) -> Dispatch:
+    """`learnt_on` stands for the estimator in the memo's key."""
+    with suppress(InfeasibleError):
+        return by.run(observed.seen)
     return dispatcher.run(observed.seen)

@@ -141,9 +141,12 @@ def _lots_worth_their_cost(
     undoing = ROUND_TRIP * DOUBT * np.linalg.norm(straying.loadings, axis=0)
 
     def plus_lots(constant: Floats | float, per_lot: Floats) -> Any:
-        return float(constant) + sum(
-            float(per_lot[n]) * (part.bought[n] - part.sold[n]) for n in numbers
-        )
+        terms = (float(per_lot[n]) * part.net[n] for n in np.flatnonzero(per_lot).tolist())
+        return float(constant) + pyo.quicksum(terms)
+
+    part.net = pyo.Var(numbers)
+    for number in numbers:
+        part.rows.add(part.net[number] == part.bought[number] - part.sold[number])
 
     for move, now in enumerate(straying.loadings @ (desk.held_mw - straying.wanted_mw)):
         part.rows.add(part.strayed[move] == plus_lots(now, moved[move]))
@@ -176,7 +179,7 @@ def _lots_worth_their_cost(
     )
     program = compile_parts([part])
     x = run_whole(program, 0, None).x
-    lots = program.values(x, "bought", len(products)) - program.values(x, "sold", len(products))
+    lots = program.values(x, "net", len(products))
     return {
         product: count
         for product, count in zip(products, lots.tolist(), strict=True)

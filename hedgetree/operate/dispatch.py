@@ -14,7 +14,7 @@ from hedgetree.operate import lookahead
 from hedgetree.operate.columns import views_of
 from hedgetree.operate.forecasts import PRICE, Expectations, Forecaster
 from hedgetree.operate.later import TRIAL_PATHS, TRIAL_SHARES, LongStore, signals_of
-from hedgetree.operate.operator import Operation, Operator, UnservedHeat
+from hedgetree.operate.operator import Operation, Operator, UnservedHeat, Views
 from hedgetree.params.trading import SpotMarket
 from hedgetree.portfolio import accounts
 from hedgetree.portfolio.formulas import Market
@@ -55,8 +55,8 @@ class Dispatch:
     """What the assets did. Arrays are paths by steps."""
 
     booking: Booking
-    scheduled_mw: Floats
-    """The net power that the auction was told of."""
+    sold_mw: Floats
+    """At the auction: their schedule, less the load's forecast."""
     unserved_heat_mw: Floats | float
     summary: AssetSummary
 
@@ -120,18 +120,22 @@ class Dispatcher:
     def with_decisions(self, seen: Expectations) -> tuple[Dispatch, Decisions]:
         views = views_of(self.site, seen, self.timeline.hours)
         operation = self.operator.run(views)
+        return self.booked(views, operation), operation.decisions
+
+    def booked(self, views: Views, operation: Operation) -> Dispatch:
+        market, sold_mw = views.actual, operation.scheduled_mw - views.today.get("load_mw", 0)
         # Its price only made unserved heat the last resort. Nobody is paid it.
-        plant = _state(self.site, UnservedHeat(cost_eur_mwh=0), views.actual)
+        plant = _state(self.site, UnservedHeat(cost_eur_mwh=0), market)
         booking = book_plant(plant, operation.decisions)
         unserved_mw = operation.decisions.get(f"assets.{UNSERVED}.heat_mw", 0.0)
         steps = np.broadcast_to(unserved_mw > UNSERVED_MW, booking.cash_eur.shape).sum(axis=1)
         emitted_t_h = booking.bought_mw.get("co2", np.zeros((len(steps), 1))).sum(axis=1)
-        step_h, demand_mw = plant.step.length_h, views.actual.get("heat_mw", np.zeros(1))
+        step_h, demand_mw = plant.step.length_h, market.get("heat_mw", np.zeros(1))
         unserved_share = float(np.sum(unserved_mw) / max(demand_mw.sum(), UNSERVED_MW))
         summary = AssetSummary(
             step_h * steps, unserved_share, step_h * emitted_t_h, *self._tables(plant, operation)
         )
-        return Dispatch(booking, operation.scheduled_mw, unserved_mw, summary), operation.decisions
+        return Dispatch(booking, sold_mw, unserved_mw, summary)
 
     def _tables(self, plant: Plant, operation: Operation) -> tuple[pd.DataFrame, pd.DataFrame]:
         assets = replace(plant, parts={name: plant.parts[name] for name in self.site.assets})

@@ -104,11 +104,11 @@ class Settler:
     def settle(self, dispatch: Dispatch, expectations: Expectations) -> Iterator[Settled]:
         """With each contract in turn."""
         params, seen = self.params, _Seen(self.params, expectations)
-        market, expected_load_mw = seen.views.actual, seen.views.today.get("load_mw", 0)
+        market = seen.views.actual
         sales = book_sales(params.customers, params.gas, market, dispatch.unserved_heat_mw)
         for name in params.contracts:
             supply, decisions = params.supply(name), dict[str, Floats]()
-            sold_mw = dispatch.scheduled_mw - expected_load_mw
+            sold_mw = dispatch.sold_mw
             for owner in supply.legs:
                 nominate = self.nominations.get((name, owner))
                 taken, scheduled_mw = self._take(supply.only(owner), nominate, seen)

@@ -140,6 +140,8 @@ class PathCounts(Section):
     """Fresh paths that each plan is tested on; 0 leaves the test out."""
     training_paths: Annotated[Count, Field(ge=100, le=20_000)]
     """Other paths, on which the policy is learnt."""
+    exact_operation: bool = False
+    """Run the assets exactly on every path, also where a quick estimate comes close to that."""
 
     def require_for(self, limits: Limits) -> None:
         if limits != Limits() and not self.paths:

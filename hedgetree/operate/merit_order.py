@@ -1,0 +1,55 @@
+"""Run the assets in each step as if that step lasted for ever.
+
+Then nothing ramps, starts or is stored, and each step is a tiny program of its own. It is the quick
+first half of `estimate.py`, and no operation that anyone could follow.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hedgetree.operate.form import Form, Window
+from hedgetree.operate.lookahead import Guide
+from hedgetree.operate.operator import WHEN_BIDDING, Operation, Operator
+from hedgetree.operate.steering import steer
+from hedgetree.portfolio.formulas import Market
+
+# The numbers of so many fit into the processor's cache.
+STEPS_AT_A_TIME = 36_000
+# Of the most that a quota can be worth later.
+QUOTA_SHARE = 0.5
+
+
+def in_merit_order(operator: Operator, market: Market) -> Operation:
+    """`market` is paths by steps, and known exactly."""
+    paths, steps = market["spot_eur_mwh"].shape
+    form, rows = _steady(operator.form)
+    x = np.empty((len(form.names), paths, steps))
+    power_mw, heat_eur_mwh = np.zeros((2, paths, steps))
+    at_a_time = max(STEPS_AT_A_TIME // steps, 1)
+    for first in range(0, paths, at_a_time):
+        some = slice(first, first + at_a_time)
+        plant = operator.state({name: column[some].T for name, column in market.items()})
+        plant = replace(plant, step=replace(plant.step, rows=[plant.step.rows[r] for r in rows]))
+        window = Window.of(plant, form, form.opening(plant), steps_before=0)
+        for quota in operator.quotas:
+            window.cost[quota.variable] += QUOTA_SHARE * quota.most_eur_mwh
+        no_states = window.cost[:0]
+        done, multipliers = steer(form, window, Guide(no_states, no_states), WHEN_BIDDING)
+        x[:, some] = done.mT
+        if operator.heat_row is not None:
+            heat_eur_mwh[some] = multipliers[rows.index(operator.heat_row)].T
+    return Operation(dict(zip(form.names, x, strict=True)), power_mw, heat_eur_mwh)
+
+
+def _steady(form: Form) -> tuple[Form, list[int]]:
+    """With x(t - k) = x(t), and without the inequalities that look back. Also the rows that stay."""
+    rows = np.flatnonzero(form.is_equation | ~form.by_lag[1:].any(axis=(0, 2)))
+    now = form.by_lag.sum(axis=0)[rows]
+    steady = replace(
+        form,
+        by_lag=np.stack([now, np.zeros_like(now)]),
+        free_steps=np.zeros_like(rows),
+        is_equation=form.is_equation[rows],
+    )
+    return steady, rows.tolist()
