@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 run: install
 	@echo "The three examples, cut down to a quarter of a year, 200 paths and small trees."
-	@$(BIN)/hedgetree run --params docs/demo.yaml
+	@$(BIN)/hedgetree run --brief --params docs/demo.yaml
 
 test: install
 	$(BIN)/pytest -q -n 2 -m "not slow"

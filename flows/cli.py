@@ -100,6 +100,11 @@ def build_parser() -> argparse.ArgumentParser:
         help="store it, but keep the orders and the baseline",
     )
     run.add_argument("--against", metavar="RUN_ID", help="compare with it (default: the baseline)")
+    run.add_argument(
+        "--brief",
+        action="store_true",
+        help="print a short page for the first study, and a line for each other",
+    )
 
     quote = command("quote", "price a customer's load curve against the last run's portfolio")
     quote.add_argument("file", type=Path, metavar="FILE", help="the period's hours, or a past year")

@@ -37,7 +37,7 @@ def run_plan(run: Run) -> None:
 
 def plan_in_this_flow(run: Run) -> None:
     claim_project()
-    with prefect_runner(run.project.params.solver) as runner:
+    with prefect_runner(run.project.params.solver, run.project.is_brief) as runner:
         replace(run, runner=runner, watcher=PrefectWatcher(run.project)).execute()
 
 
@@ -93,7 +93,7 @@ def _literal(name: str) -> str:
 
 
 @contextmanager
-def prefect_runner(settings: SolverSettings) -> Iterator[Runner]:
+def prefect_runner(settings: SolverSettings, is_brief: bool = False) -> Iterator[Runner]:
     """Each job is a task of the present flow run, on Dask. Workers start when first needed."""
     options = cluster.local_cluster_options(settings)
     if settings.dask_address:
@@ -110,5 +110,5 @@ def prefect_runner(settings: SolverSettings) -> Iterator[Runner]:
 
     with quick, dask:
         yield lambda jobs: cluster.run_on(
-            cluster.show_progress(dask.client), submit, settings, jobs
+            dask.client if is_brief else cluster.show_progress(dask.client), submit, settings, jobs
         )

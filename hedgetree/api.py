@@ -6,7 +6,8 @@ process, and nothing is written to disk.
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -18,14 +19,17 @@ import pandas as pd
 from hedgetree.advice.advise import advise as _advise
 from hedgetree.advice.assessment import Assessment
 from hedgetree.advice.case import Case
+from hedgetree.advice.prices import PricedOffer, at_price
 from hedgetree.advice.quote import Quote
 from hedgetree.advice.quote import quote as _quote
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import HERE, Executor, InMemory
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.customer import read_load_curve
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_total
 from hedgetree.params.load import Layer
+from hedgetree.report.assumptions import FLAT_HOURS
 from hedgetree.report.limits import conflict
 from hedgetree.store import runs
 from hedgetree.studies import NAMES, load_study
@@ -42,11 +46,14 @@ __all__ = [
     "Advice",
     "HedgetreeError",
     "Model",
+    "Negotiation",
+    "PricedOffer",
     "Quote",
     "advise",
     "build_tree",
     "fit",
     "list_runs",
+    "negotiate",
     "quote",
     "read_run",
     "read_series",
@@ -67,6 +74,7 @@ class Model:
     _params: Params = field(repr=False)
     _fitted: Fitted = field(repr=False)
     _history: History = field(repr=False)
+    _layer: Layer | None = field(default=None, repr=False, compare=False)
 
     @property
     def diagnostics(self) -> dict[str, pd.DataFrame]:
@@ -87,7 +95,40 @@ class Advice:
     stress_tests: pd.DataFrame = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
     """For every contract and risk setting, as a run stores them."""
-    _plan: tuple[Case, Assessment] | None = field(default=None, repr=False, compare=False)
+    _plans: tuple[Case, Mapping[str, Assessment]] | None = field(
+        default=None, repr=False, compare=False
+    )
+
+
+@dataclass(frozen=True)
+class Negotiation:
+    """An advice whose paths and operation stay in memory. Get one from `negotiate`."""
+
+    advice: Advice
+    _model: Model = field(repr=False)
+    _kept: InMemory = field(repr=False)
+
+    def at_price(self, offer: str, price_eur_mwh: float) -> PricedOffer:
+        """At once, with the offer's volumes and its hedge as they are."""
+        assert self.advice._plans
+        case, assessments = self.advice._plans
+        return at_price(case.params, assessments, offer, price_eur_mwh)
+
+    def with_offers(self, offers: Mapping[str, Any]) -> "Negotiation":
+        """With these offers added or replaced. They are by name, with the keys of `contracts`."""
+        model, before = self._model, self._model._params.of_study(self._model.study)
+        contracts = before.model_dump(mode="json", exclude_unset=True)["contracts"] | dict(offers)
+        added = Layer("offers", {model.study: {"contracts": contracts}})
+        params = resolve([model._layer or _layer(None), added])
+        study = _study(model.study, params)
+        needed = {need.series for need in study.needs(params.of_study(model.study))}
+        if lacking := needed - {need.series for need in study.needs(before)}:
+            raise HedgetreeError(
+                f"These offers need {min(lacking)}, which the model was fitted without. Put one "
+                "such offer into the parameters, and fit again."
+            )
+        model = replace(model, _params=params)
+        return Negotiation(_advice(model, Executor(cache=self._kept)), model, self._kept)
 
 
 def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
@@ -101,7 +142,7 @@ def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.D
 
 def fit(study: str, inputs: str | PathLike[str] | None = None, params: _Params = None) -> Model:
     """Read, check and fit. Without `inputs`, the data is the synthetic sample."""
-    resolved = _resolve(params)
+    resolved = resolve([layer := _layer(params)])
     # Importing Great Expectations would send all later warnings to a log that nobody reads.
     with warnings.catch_warnings():
         fitted, notes, history = fit_folder(
@@ -109,7 +150,7 @@ def fit(study: str, inputs: str | PathLike[str] | None = None, params: _Params =
         )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    return Model(study, inputs is None, resolved, fitted, history)
+    return Model(study, inputs is None, resolved, fitted, history, layer)
 
 
 def simulate(model: Model, paths: int) -> pd.DataFrame:
@@ -158,6 +199,16 @@ def solve(study: str, tree: pd.DataFrame, params: _Params = None) -> dict[str, p
 
 def advise(model: Model) -> Advice:
     """Learn each contract's hedge, test it on fresh paths, and choose. It needs no tree."""
+    return _advice(model, HERE)
+
+
+def negotiate(model: Model) -> Negotiation:
+    """`advise`, ready for other prices and offers. A year on 2,000 paths then holds about 2 GB."""
+    kept = InMemory()
+    return Negotiation(_advice(model, Executor(cache=kept)), model, kept)
+
+
+def _advice(model: Model, executor: Executor) -> Advice:
     study, params = _study(model.study, model._params), model._params.of_study(model.study)
     if not (isinstance(study, PathStudy) and params.has_paths):
         raise HedgetreeError(
@@ -165,8 +216,11 @@ def advise(model: Model) -> Advice:
             "evaluation.paths above 0, and for a consumer `months`."
         )
     study.require_memory(params)
-    case = study.case(study.completed(params, model._history), model._fitted, model._history)
-    advice = _advise(case)
+    params = study.completed(params, model._history, executor.cache)
+    case = study.case(params, model._fitted, model._history, executor.cache)
+    if case.lacks_quarter_hours:
+        warnings.warn(FLAT_HOURS, stacklevel=3)
+    advice = _advise(case, executor)
     tables = dict(advice.tables)
     best = tables["ranking"].query("advised").iloc[0]
 
@@ -177,7 +231,7 @@ def advise(model: Model) -> Advice:
 
     if not best["meets_limits"]:
         warnings.warn(
-            f"No plan meets the limits: {conflict(of_best('limit_checks'))}", stacklevel=2
+            f"No plan meets the limits: {conflict(of_best('limit_checks'))}", stacklevel=3
         )
     plan = of_best("out_of_sample").query("rule == 'plan'").iloc[0]
     return Advice(
@@ -190,7 +244,7 @@ def advise(model: Model) -> Advice:
         of_best("order_list"),
         of_best("stress_tests"),
         tables,
-        (case, advice.advised),
+        (case, advice.assessments),
     )
 
 
@@ -211,10 +265,11 @@ def quote(
     )
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    plan = (advise(portfolio) if isinstance(portfolio, Model) else portfolio)._plan
-    assert plan
+    advice = advise(portfolio) if isinstance(portfolio, Model) else portfolio
+    assert advice._plans
+    case, assessments = advice._plans
     first, last = (None if day is None else pd.Timestamp(day).date() for day in (begin, end))
-    return _quote(*plan, load_mw, (first, last), open_days)
+    return _quote(case, assessments[advice.contract], load_mw, (first, last), open_days)
 
 
 def list_runs(project: str | PathLike[str] = ".") -> pd.DataFrame:
@@ -230,9 +285,13 @@ def read_run(
 
 
 def _resolve(params: _Params) -> Params:
+    return resolve([_layer(params)])
+
+
+def _layer(params: _Params) -> Layer:
     if params is None or isinstance(params, Mapping):
-        return resolve([Layer("params", params or {})])
-    return resolve([Layer.of_file(Path(params))])
+        return Layer("params", deepcopy(params or {}))
+    return Layer.of_file(Path(params))
 
 
 def _study(name: str, params: Params) -> Study:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Protocol, TypeVar
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.fingerprints import fingerprint
 
 Result = TypeVar("Result")
 # A line for the user, also from a worker.
@@ -53,6 +54,26 @@ class Cache:
             result = function(*arguments, **means)
             self.put((function, arguments), result)
         return result
+
+    def held(self, draw: Callable[[], Result]) -> Result:
+        """For what is drawn again as fast as it is read from a disk."""
+        return draw()
+
+
+class InMemory(Cache):
+    """It keeps everything, as long as it lives."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, object] = {}
+
+    def get(self, call: object) -> Any:
+        return self._kept.get(fingerprint(call))
+
+    def put(self, call: object, result: object) -> None:
+        self._kept[fingerprint(call)] = result
+
+    def held(self, draw: Callable[[], Result]) -> Result:
+        return self.call(draw)
 
 
 @dataclass(frozen=True)

@@ -4,69 +4,20 @@ only its own work. Any of them may be deleted at any time."""
 import hashlib
 import pickle
 import warnings
-from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass
-from datetime import date
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
-from types import FunctionType, MethodType
 from typing import Any
 
 import joblib
-import numpy as np
-import pandas as pd
 import pyarrow as pa
-from pydantic import BaseModel
-from scipy import sparse
 
 from hedgetree.executor import Cache
+from hedgetree.fingerprints import fingerprint
 
 MOST_BYTES = 3_000_000_000
 # It is as fast as a disk.
 COMPRESSION = "lz4"
-
-
-def fingerprint(value: object) -> str:
-    digest = hashlib.sha256()
-    for part in _parts(value):
-        digest.update(part.encode() if isinstance(part, str) else part)
-    return digest.hexdigest()
-
-
-def _parts(value: Any) -> Iterator[str | memoryview]:
-    """What `value` is made of. The hashes of joblib and Dask would ignore the order of a
-    dictionary, which says which risk setting leads, and would count cached properties."""
-    yield f"<{type(value).__qualname__}>"
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        yield f"{value.dtype}{value.shape}"
-        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-    elif isinstance(value, str | int | float | date | slice | np.generic | None):
-        yield repr(value)
-    elif isinstance(value, FunctionType | type) and "<" not in value.__qualname__:
-        yield f"{value.__module__}.{value.__qualname__}"
-    else:
-        for member in _members(value):
-            yield from _parts(member)
-        yield "</>"
-
-
-def _members(value: Any) -> list[object]:
-    if isinstance(value, list | tuple):
-        return list(value)
-    if isinstance(value, Mapping | BaseModel):
-        return list(dict(value).items())
-    if is_dataclass(value):
-        return [getattr(value, field.name) for field in fields(value)]
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, MethodType):
-        return [value.__self__, value.__func__]
-    if isinstance(value, pd.DatetimeIndex):
-        return [value.asi8]
-    if isinstance(value, sparse.csc_array | sparse.csr_array):
-        return [value.shape, value.data, value.indices, value.indptr]
-    raise TypeError(f"{value!r} has no fingerprint, so it cannot be an argument of a kept call.")
 
 
 def _entry(key: str, content: tuple[str, int, bytes] | None) -> Any:

@@ -91,6 +91,8 @@ class Project:
     """The name of a run that never becomes the baseline."""
     against: str | None = None
     """The run to compare with, by default the baseline."""
+    is_brief: bool = False
+    """Whether the terminal gets only a line for each step, and a short summary."""
 
     @classmethod
     def open(

@@ -14,7 +14,7 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.load import yaml_text
 from hedgetree.report import changes, orders, page
-from hedgetree.report.terminal import decision_text
+from hedgetree.report.terminal import decision_line, decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
@@ -140,7 +140,13 @@ def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[pa
 
 
 def summary_text(chapters: Sequence[page.Chapter], project: Project) -> str:
-    texts = [f"{c.title} ({project.data} data)\n{decision_text(c.decision)}" for c in chapters]
+    with_a_page = 1 if project.is_brief else len(chapters)
+    texts = [
+        f"{c.title} ({project.data} data)\n{decision_text(c.decision, project.is_brief)}"
+        for c in chapters[:with_a_page]
+    ]
+    if lines := [f"{c.title}: {decision_line(c.decision)}" for c in chapters[with_a_page:]]:
+        texts.append("\n".join(lines))
     return "\n" + "\n\n".join(
         [*texts, f"Orders: {project.orders_file}\nReport: {project.report_file}"]
     )

@@ -20,7 +20,6 @@ from hedgetree.params.load import Layer, yaml_text
 from hedgetree.studies import load_study
 from hedgetree.studies.params import resolve
 from hedgetree.tree.tree import Tree
-from tasks.memo import fingerprint
 
 ROOT = Path(__file__).parent.parent
 MEASURES = ["expectation", "cvar", "pooled_cvar", "mean_cash_cvar", "lowest_cash_cvar"]
@@ -94,17 +93,6 @@ def setup_of(study, tree, changes, **solver):
     params = params_with({study: changes, "solver": solver})
     section = params.of_study(study)
     return load_study(study, section).setup(tree, section, params.solver)
-
-
-class MemoInMemory(Cache):
-    def __init__(self):
-        self.kept = {}
-
-    def get(self, call):
-        return self.kept.get(fingerprint(call))
-
-    def put(self, call, result):
-        self.kept[fingerprint(call)] = result
 
 
 def settler_of(params, paths):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from benchmarks.mornings import mornings
 from hedgetree.advice import change
-from hedgetree.executor import Executor
+from hedgetree.executor import Executor, InMemory
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.hedge.limits import share_per_mw
 from hedgetree.hedge.tranches import tranches
@@ -23,7 +23,7 @@ from hedgetree.market.products import Product
 from hedgetree.params.settings import SeriesSettings
 from hedgetree.report.limits import conflict
 from hedgetree.studies.utility import STUDY
-from tests.helpers import FUEL_FUTURES, MemoInMemory, params_with
+from tests.helpers import FUEL_FUTURES, params_with
 from tests.literal_path import random_portfolio
 from tests.test_hedging import CVAR, exchange_of, plan_row, planned, world
 from tests.test_mid_year import FEW
@@ -192,7 +192,7 @@ def test_a_company_walks_through_a_month_of_mornings_into_its_delivery():
     last = params.utility.model_copy(update={"as_of": days[-1]}).ahead()
     series = merged_series(None, STUDY.needs(last), params, days[-1], {})
     merged = {name: found.frame for name, found in series.items()}
-    walk = list(mornings(params, merged, days, Executor(cache=MemoInMemory())))
+    walk = list(mornings(params, merged, days, Executor(cache=InMemory())))
     for morning in walk:
         shares = morning.tables["open_positions"].query("year == 2027")["hedged_share"].dropna()
         assert shares.between(0.595, 1.305).all(), morning.day

@@ -14,7 +14,7 @@ from hedgetree.advice import backtest
 from hedgetree.advice.advise import advise
 from hedgetree.advice.figures import controls, figures
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Executor
+from hedgetree.executor import Executor, InMemory
 from hedgetree.forecast.parts.forward_curve import forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.stresses import stresses
@@ -37,7 +37,7 @@ from hedgetree.report.limits import conflict
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.utility import STUDY
 from tasks.advise import unmet_limits
-from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, MemoInMemory, params_with, scenarios_of
+from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with, scenarios_of
 from tests.test_forecast import SHAPE
 from tests.test_portfolio_paths import history_of
 
@@ -63,7 +63,7 @@ def world():
     return history, fitted, STUDY.simulator(fitted, params.utility, 2)(400)
 
 
-MEMO = MemoInMemory()
+MEMO = InMemory()
 
 
 def case_of(*changes):

@@ -10,15 +10,15 @@ import pytest
 from hedgetree import api
 from hedgetree.advice.advise import advise
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Executor
+from hedgetree.executor import Executor, InMemory
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.ingest.sample import write_sample
 from hedgetree.market.calendar import Hours
 from hedgetree.studies import load_study
-from tests.helpers import FUEL_FUTURES, SMALL, TOWN_ASSETS, MemoInMemory, params_with
+from tests.helpers import FUEL_FUTURES, SMALL, TOWN_ASSETS, params_with
 
-STUDY, MEMO = load_study("utility"), MemoInMemory()
+STUDY, MEMO = load_study("utility"), InMemory()
 BOILER = {"kind": "boiler", "mw": 250, "cost_eur_mwh": 1, "gas_per_heat": 1.1}
 FEW = {
     "evaluation": {"paths": 100, "training_paths": 100},

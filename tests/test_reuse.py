@@ -11,12 +11,13 @@ from benchmarks.whole_run import seconds_with
 from hedgetree.advice.advise import advise
 from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.executor import Executor, Job, run_here
+from hedgetree.fingerprints import fingerprint
 from hedgetree.operate.operator import Operator
 from hedgetree.tree.results import result_tables
 from hedgetree.tree.session import Session
 from hedgetree.tree.solving import solve_all
 from tasks import timing
-from tasks.memo import Memo, fingerprint
+from tasks.memo import Memo
 from tests.helpers import TOWN_ASSETS, params_with, setup_of, utility_tree
 from tests.test_hedging import CVAR, TOWN, case_of
 

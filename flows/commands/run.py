@@ -19,10 +19,11 @@ def main(
     method: str | None,
     what_if: str | None,
     against: str | None,
+    brief: bool,
 ) -> None:
     flags = {"solver": {"method": method}} if method else {}
     project = Project.open(list(dict.fromkeys(studies or NAMES)), inputs, params, flags)
-    project = replace(project, what_if=what_if, against=against)
+    project = replace(project, what_if=what_if, against=against, is_brief=brief)
     if against:
         runs.load_run(STORE, against, ["runs"])  # An unknown one is refused now, not at the end.
     for study in project.studies:

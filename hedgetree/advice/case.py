@@ -18,7 +18,7 @@ from hedgetree.portfolio.params import PortfolioParams
 # The tree is built from stream 0.
 TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM = 1, 2, 3, 4
 FORECAST_PATHS = 250
-PATH_HOURS_AT_A_TIME = 1_200_000
+PATH_STEPS_AT_A_TIME = 1_200_000
 SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
 
 
@@ -41,9 +41,15 @@ class Case:
     def hours(self) -> Hours:
         return Hours(self.params.start, self.params.end_day)
 
+    @property
+    def lacks_quarter_hours(self) -> bool:
+        is_known = isinstance(self.fitted, UtilityMarket) and "spot" in self.fitted.quarters
+        return self.params.steps_per_hour > 1 and not is_known
+
     def batches(self, stream: int, paths: int) -> list[Batch]:
         """Their size bounds the memory, and is the same on any machine."""
-        fitting = PATH_HOURS_AT_A_TIME // len(self.hours) // BATCH_STEP * BATCH_STEP
+        steps = len(self.hours) * self.params.steps_per_hour
+        fitting = PATH_STEPS_AT_A_TIME // steps // BATCH_STEP * BATCH_STEP
         size = int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
         parts = np.array_split(np.arange(paths), ceil(paths / size))
         return self._draw(stream, [slice(int(part[0]), int(part[-1]) + 1) for part in parts])

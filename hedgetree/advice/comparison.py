@@ -108,6 +108,10 @@ def _break_even(
 def _lead_eur(
     signed: Assessment, risk: str, setting: RiskSetting, unsigned_eur: float, shift_eur_mwh: float
 ) -> float:
+    return unsigned_eur - objective_eur(setting, repriced_eur(signed, risk, shift_eur_mwh))
+
+
+def repriced_eur(signed: Assessment, risk: str, shift_eur_mwh: float) -> Floats:
+    """Paths by risk dates, with its volumes and its hedge held as they are."""
     plan_eur = signed.plans_eur[risk]
-    dearer_eur = shift_eur_mwh * from_today(signed.fresh.priced_mwh, plan_eur.shape[1])
-    return unsigned_eur - objective_eur(setting, plan_eur - dearer_eur)
+    return plan_eur - shift_eur_mwh * from_today(signed.fresh.priced_mwh, plan_eur.shape[1])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
@@ -49,10 +49,11 @@ class _Observed:
     draw: Batch
     forecaster: Forecaster
     foresight: Foresight
+    memo: Cache = field(compare=False)
 
     @cached_property
     def paths(self) -> Paths:
-        return self.draw()
+        return self.memo.held(self.draw)
 
     @cached_property
     def seen(self) -> Expectations:
@@ -94,10 +95,10 @@ def operate_sets(
 def _operate_and_learn(
     settler: Settler, batch: Batch, foresight: Foresight, memo: Cache
 ) -> tuple[Operated, Shortcut | None]:
-    observed = _Observed(batch, settler.dispatcher.forecaster, foresight)
+    observed = _Observed(batch, settler.dispatcher.forecaster, foresight, memo)
     dispatch = memo.call(_dispatch, settler.dispatcher, observed)
     (estimator,) = memo.call(_estimator, settler.dispatcher, observed, exact=dispatch)
-    return _settled(settler, observed, dispatch), estimator and Shortcut(estimator, batch)
+    return _settled(settler, observed, dispatch), Shortcut(estimator, batch) if estimator else None
 
 
 def operate_batch(
@@ -107,7 +108,7 @@ def operate_batch(
     memo: Cache,
     shortcut: Shortcut | None = None,
 ) -> Operated:
-    observed = _Observed(batch, settler.dispatcher.forecaster, foresight)
+    observed = _Observed(batch, settler.dispatcher.forecaster, foresight, memo)
     # This takes most of a run, and no offer, deal or limit changes it.
     if shortcut:
         given = settler.dispatcher, observed, shortcut.learnt_on

@@ -98,13 +98,17 @@ def _batch(
 ) -> Paths:
     draws = batch_draws(seed, part)
     paths = replace(_around(model, horizon, levels, draws), seeds=path_seeds(seed, part))
-    if model.imbalance is None:
-        return paths
-    hours = Hours(horizon.start, horizon.end_day)
-    level = level_around(model.curve.over(hours), 24) * levels.daily[PRICE][:, hours.day]
-    above_eur_mwh = level * model.imbalance.paths(hours, draws)
-    price_eur_mwh = paths.values[COLUMNS[PRICE]] + above_eur_mwh
-    return replace(paths, values={**paths.values, imbalance.COLUMN: price_eur_mwh})
+    hours, values = Hours(horizon.start, horizon.end_day), dict(paths.values)
+    if model.imbalance:
+        level = level_around(model.curve.over(hours), 24) * levels.daily[PRICE][:, hours.day]
+        above_eur_mwh = level * model.imbalance.paths(hours, draws)
+        values[imbalance.COLUMN] = values[COLUMNS[PRICE]] + above_eur_mwh
+    above_hour = {}
+    for name, shape in model.quarters.items() if horizon.steps_per_hour > 1 else ():
+        column = imbalance.COLUMN if name == imbalance.SERIES else column_of(name)
+        seeds = [[*seed, *column.encode(), horizon.steps_per_hour] for seed in paths.path_seeds]
+        above_hour[column] = shape.above(values[column], hours, seeds)
+    return replace(paths, values=values, above_hour=above_hour)
 
 
 def batches(

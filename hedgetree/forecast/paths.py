@@ -20,6 +20,8 @@ class Paths:
     """For each price with a lasting level."""
     seeds: Sequence[Sequence[int]] = ()
     """By path, of what else happens on it by chance, such as outages. By default, its number."""
+    above_hour: Mapping[str, Floats] = field(default_factory=dict)
+    """Paths by quarter hours, for the values that are not flat within the hour."""
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -34,6 +36,7 @@ class Paths:
             {name: column[paths] for name, column in self.values.items()},
             {name: level.take(paths) for name, level in self.outlook.items()},
             self.seeds[paths],
+            {name: above[paths] for name, above in self.above_hour.items()},
         )
 
     def repeated(self, times: int) -> "Paths":
@@ -44,6 +47,7 @@ class Paths:
             {name: column[numbers] for name, column in self.values.items()},
             {name: level.take(numbers) for name, level in self.outlook.items()},
             list(self.path_seeds) * times,
+            {name: above[numbers] for name, above in self.above_hour.items()},
         )
 
     def to_frame(self) -> pd.DataFrame:

@@ -9,7 +9,15 @@ from pydantic import Field
 
 from hedgetree.forecast import market
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
-from hedgetree.forecast.parts import capture, climate, drifts, fuels, imbalance, own_forecasts
+from hedgetree.forecast.parts import (
+    capture,
+    climate,
+    drifts,
+    fuels,
+    imbalance,
+    own_forecasts,
+    within_hour,
+)
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
 from hedgetree.forecast.parts.daily import level_around
 from hedgetree.forecast.parts.demand import lacking_load
@@ -23,6 +31,7 @@ from hedgetree.forecast.parts.replays import Extremes, Replay, daily_returns, ex
 from hedgetree.forecast.parts.seasonal import PRICE
 from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.forecast.parts.volatility import Volatility, fit_volatility
+from hedgetree.forecast.parts.within_hour import WithinHour, fit_within_hour
 from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts, with_last_years_spread
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours, days_between, is_trading_day
@@ -55,6 +64,8 @@ class UtilityMarket(WeatherMarket):
     extremes: Extremes | None = None
     forecasts: dict[str, own_forecasts.OwnForecast] = Field(default={})
     """Of demands, by series."""
+    quarters: dict[str, WithinHour] = Field(default={})
+    """By series."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
@@ -151,6 +162,9 @@ def fit_over(
     returns = daily_returns(history, list(fitted_fuels))
     volatility = fit_volatility([returns[name] for name in (PRICE, "gas") if name in returns])
     tables += [volatility.diagnostic(), drifts.diagnostic(lasting)]
+    shaped = [*used, imbalance.SERIES] if imbalance_prices else used
+    quarters = {name: found for name in shaped if (found := fit_within_hour(history, name))}
+    tables += [within_hour.diagnostic(quarters)] if quarters else []
     power = power.model_copy(
         update={"diagnostics": [*power.diagnostics, *tables], "warnings": warnings}
     )
@@ -163,6 +177,7 @@ def fit_over(
         unquoted_days=_unquoted_days(history, params.planning_day),
         drifts=lasting,
         imbalance=imbalance_prices,
+        quarters=quarters,
         extremes=extremes(history, returns, (hours.end_day - params.planning_day).days),
     )
     return _with_own_forecasts(model, history, Hours(hours.first_day, params.end_day))

@@ -13,6 +13,7 @@ from hedgetree.ingest.expectations import Expectation, of_user, run_suite
 from hedgetree.ingest.history import Finding, History, Need
 from hedgetree.ingest.quote_checks import quote_findings
 from hedgetree.ingest.series import series_of
+from hedgetree.market import quarter_hours
 from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
 from hedgetree.params.settings import CheckSettings, Settings
 
@@ -127,7 +128,9 @@ def _check_hourly(
         stuck = stuck.mask((rows["value"] <= 0) & (stuck <= MAX_IDLE_HOURS), 0)
     short = missing & (_run_lengths(missing) <= settings.max_gap_hours)
     rows.loc[short, "value"] = rows["value"].interpolate(limit_direction="both")[short]
-    kept = rows.dropna(subset="value")[["time", "value", "unit", "file"]]
+    kept = rows.dropna(subset="value").filter(
+        ["time", "value", "unit", "file", *quarter_hours.COLUMNS]
+    )
     latest = midnight_utc(first) + pd.Timedelta(hours=settings.max_gap_hours)
     enough = suites.enough_history(need, first, latest)
     findings += _apply(kept, need.series, [enough, *_of_all_rows(need.series, settings)])

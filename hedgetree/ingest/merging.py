@@ -12,7 +12,9 @@ from hedgetree.ingest.read import meters
 from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
 from hedgetree.ingest.read.products.trades import no_deals
 from hedgetree.ingest.series import series_of
+from hedgetree.market import quarter_hours
 from hedgetree.market.calendar import ZONE
+from hedgetree.market.quarter_hours import QUARTERS
 
 METERED = ("load", "heat", "gas_load")
 OTHER_METER_SHARE, OTHER_METER_HOURS = 0.1, 2
@@ -21,7 +23,8 @@ OTHER_METER_SHARE, OTHER_METER_HOURS = 0.1, 2
 @dataclass(frozen=True)
 class Merged:
     frame: pd.DataFrame
-    """One row per hour, day or quote, ascending, with its `file` and `unit`."""
+    """One row per hour, day or quote, ascending, with its `file` and `unit`. An hour may also
+    have `quarter_hours.COLUMNS`."""
     notes: list[str]
 
 
@@ -164,13 +167,20 @@ def _file_notes(readings: Mapping[str, Reading]) -> list[str]:
 
 def _hourly_means(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """An hour counts only if one file covers all of it; otherwise it is a gap."""
+    keys, quarter = (
+        [k for k in ("file", "meter", "time") if k in rows],
+        rows["time"].dt.minute // 15,
+    )
     rows = rows.assign(time=rows["time"].dt.floor("h"), value=rows["value"] * rows["minutes"] / 60)
     sums = {"value": "sum", "minutes": "sum"} | (
         {"provisional": "any"} if "provisional" in rows else {}
     )
-    hours = rows.groupby([k for k in ("file", "meter", "time") if k in rows], as_index=False).agg(
-        sums
-    )
+    hours = rows.groupby(keys, as_index=False).agg(sums)
+    if (is_short := rows["minutes"].isin([1, 3, 5, 15])).any():
+        parts = rows[is_short].groupby([*keys, quarter[is_short].rename("quarter")])["value"].sum()
+        means = QUARTERS * parts.unstack("quarter").reindex(columns=range(QUARTERS)).dropna()
+        above = means.sub(means.mean(axis=1), axis=0).set_axis(quarter_hours.COLUMNS, axis=1)
+        hours = hours.join(above, on=keys)
     if incomplete := int((hours["minutes"] != 60).sum()):
         notes.append(f"{incomplete} hours lack some of their intervals and count as missing.")
     return hours[hours["minutes"] == 60]

@@ -1,4 +1,4 @@
-"""The market as a portfolio's statements read it: with its own demand, indexes and outages."""
+"""The market as a portfolio's statements read it: with its demand, indexes, outages and steps."""
 
 from collections import ChainMap
 from collections.abc import Callable
@@ -9,7 +9,8 @@ import numpy as np
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
-from hedgetree.operate.forecasts import PRICE, Expectations, OnDemand
+from hedgetree.market.quarter_hours import QUARTERS, by_step, ramps
+from hedgetree.operate.forecasts import PRICE, Expectations, OnDemand, is_volume
 from hedgetree.operate.operator import Views
 from hedgetree.operate.outages import as_known, simulate_outages
 from hedgetree.portfolio.formulas import Market
@@ -37,8 +38,25 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
             today[column] = partial(_known, actual[column], hours, 1)
             tomorrow[column] = partial(_known, actual[column], hours, 2)
     added = [actual] * 3 if seen.is_exact else [actual, today, tomorrow]
-    markets = map(_with_columns, vars(seen.views).values(), added)
+    markets = list(map(_with_columns, vars(seen.views).values(), added))
+    if site.steps_per_hour > 1:
+        above = seen.paths.above_hour
+        markets = [
+            OnDemand(market, partial(_by_quarter, market, markets[0], above)) for market in markets
+        ]
     return Views(*(served(site.demands, market) for market in markets))
+
+
+def _by_quarter(view: Market, actual: Market, above_hour: Market, name: str) -> Floats:
+    """A forecast knows only the ramps from hour to hour. No volume falls below 0."""
+    hourly = view[name]
+    if name not in above_hour:
+        return by_step(hourly / QUARTERS if name == "step_h" else hourly, QUARTERS)
+    above = above_hour[name] if hourly is actual[name] else ramps(hourly)
+    if is_volume(name):
+        deepest = -above.reshape(len(hourly), -1, QUARTERS).min(axis=2)
+        above = above * by_step((hourly / np.maximum(deepest, 1e-9)).clip(0, 1), QUARTERS)
+    return by_step(hourly, QUARTERS) + above
 
 
 def _known(available: Callable[[], Floats], hours: Hours, days_before: int) -> Floats:

@@ -79,15 +79,20 @@ class Dispatcher:
             partial(_state, site, UnservedHeat()),
             Forecaster.learn(timeline, sample),
         )
-        market = views_of(site, forecaster.with_foresight(sample.take(slice(1))), hours).actual
-        operator = Operator.of(state, timeline, spot.imbalance_penalty_eur_mwh or 0, market)
-        dispatcher = cls(site, forecaster, operator)
-        if operator.quotas or any(asset.long_store for asset in site.assets.values()):
-            return dispatcher._after_trials(sample)
+        one_path = forecaster.with_foresight(sample.take(slice(1)))
+
+        def untried(site: Site) -> Dispatcher:
+            market, penalty = views_of(site, one_path, hours).actual, spot.imbalance_penalty_eur_mwh
+            return cls(site, forecaster, Operator.of(state, timeline, penalty or 0, market))
+
+        dispatcher = untried(site)
+        if dispatcher.operator.quotas or any(asset.long_store for asset in site.assets.values()):
+            tried = untried(replace(site, steps_per_hour=1))._after_trials(sample)
+            return replace(dispatcher, operator=dispatcher.operator.with_worth_of(tried.operator))
         return dispatcher
 
     def _after_trials(self, sample: Paths) -> "Dispatcher":
-        """With the later worth of its quotas and long stores."""
+        """With the later worth of its quotas and long stores. Its steps are hours."""
         hours, operator = self.timeline.hours, self.operator
         trials = sample.take(slice(TRIAL_PATHS * (1 if operator.quotas else len(TRIAL_SHARES))))
         trials = trials.repeated(len(TRIAL_SHARES) if operator.quotas else 1)
@@ -101,7 +106,7 @@ class Dispatcher:
             for quota in operator.quotas
         ]
         market, stores = {**views.actual, "heat_eur_mwh": operation.heat_eur_mwh}, []
-        last_steps = hours.day_starts + lookahead.STEPS - 1
+        last_steps = hours.day_starts + lookahead.HOURS - 1
         last_steps = last_steps[last_steps < len(hours)]
         for name, asset in self.site.assets.items():
             if asset.long_store and len(last_steps):

@@ -25,6 +25,7 @@ class Form:
     free_steps: Ints
     """By row."""
     is_equation: Bools
+    steps_per_hour: int
 
     @classmethod
     def of(cls, plant: Plant) -> "Form":
@@ -47,6 +48,7 @@ class Form:
             anchor=np.array([variable.anchor for variable in variables], dtype=float),
             free_steps=np.array([step.free_steps(row) for row in step.rows], dtype=np.int64),
             is_equation=np.array([row.low == row.high for row in step.rows], dtype=bool),
+            steps_per_hour=round(1 / step.length_h),
         )
 
     @property

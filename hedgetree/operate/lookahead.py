@@ -1,5 +1,6 @@
 """The LP over a day and the hours after it, which says where each state should be and what it is
-worth there. Units may run in part here."""
+worth there. Units may run in part here. Its costs are rates, so an amount in EUR counts once
+for each step of an hour."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from hedgetree.operate.form import Form, Window
 from hedgetree.operate.kernels.answers import require_optimal
 from hedgetree.operate.kernels.interior import InteriorPoint
 
-STEPS = 36
+HOURS = 36
 # The LP stops this near its optimum, for each MW or MWh that its variables can move in an hour.
 GAP_EUR = 0.05
 # For each MWh that a store ends away from its anchor: dear, but cheaper than unserved heat.
@@ -48,16 +49,16 @@ class Group:
 
     @classmethod
     def of(cls, form: Form, variables: Ints, long_stores: Collection[int]) -> "Group":
-        by_lag = form.by_lag[..., variables]
+        by_lag, steps = form.by_lag[..., variables], HOURS * form.steps_per_hour
         rows = np.flatnonzero(by_lag.any(axis=(0, 2)))
         has_slack = ~form.is_equation[rows] | (form.free_steps[rows] > 0)
         is_store = np.isfinite(form.anchor[variables])
         in_rows = sum(
-            sparse.kron(matrix[rows], sparse.eye(STEPS, k=-lag))
-            for lag, matrix in enumerate(by_lag[:STEPS])
+            sparse.kron(matrix[rows], sparse.eye(steps, k=-lag))
+            for lag, matrix in enumerate(by_lag[:steps])
         )
-        slack = sparse.kron(-np.eye(len(rows))[:, has_slack], sparse.eye(STEPS))
-        last_level = sparse.kron(np.eye(len(variables))[is_store], np.eye(STEPS)[-1:])
+        slack = sparse.kron(-np.eye(len(rows))[:, has_slack], sparse.eye(steps))
+        last_level = sparse.kron(np.eye(len(variables))[is_store], np.eye(steps)[-1:])
         pieces = PIECES // 2 if set(long_stores) & set(variables.tolist()) else 1
         misses = sparse.kron([[1] * pieces + [-1] * pieces], np.eye(is_store.sum()))
         matrix = sparse.csr_array(sparse.bmat([[in_rows, slack, None], [last_level, None, misses]]))
@@ -68,7 +69,7 @@ class Group:
 
     def solve(self, form: Form, window: Window, worth: Worth) -> tuple[Floats, Floats]:
         """The variables' values and the rows' multipliers."""
-        paths, variables = window.cost.shape[2], self.variables
+        (_, steps, paths), variables = window.cost.shape, self.variables
 
         def columns(of_variables: Floats, of_slacks: Floats, of_misses: Floats) -> Floats:
             by_step = np.concatenate([of_variables[variables], of_slacks]).reshape(-1, paths)
@@ -87,19 +88,21 @@ class Group:
         for lag in range(1, form.lags + 1):
             # The first `lag` steps look back at the last `lag` of the past.
             known = np.tensordot(form.by_lag[lag, self.rows], window.past[:, -lag:], 1)
-            b[:, :lag] -= known[:, :STEPS]
+            b[:, :lag] -= known[:, :steps]
         anchors = np.broadcast_to(form.anchor[self.stores, None], room.shape)
         x, y, status = self.solver.solve(
-            cost=columns(window.cost, np.zeros_like(low), miss_eur),
+            cost=columns(window.cost, np.zeros_like(low), miss_eur * form.steps_per_hour),
             lower=columns(window.lower, low, np.zeros_like(widths)),
             upper=columns(window.upper, high, widths),
             b=np.concatenate([b.reshape(-1, paths), anchors]),
-            gap=GAP_EUR * (window.upper - window.lower)[variables, 0].sum(axis=0),
+            gap=GAP_EUR
+            * form.steps_per_hour
+            * (window.upper - window.lower)[variables, 0].sum(axis=0),
         )
         require_optimal(status)
         return (
-            x[: len(variables) * STEPS].reshape(-1, STEPS, paths),
-            y[: len(self.rows) * STEPS].reshape(-1, STEPS, paths),
+            x[: len(variables) * steps].reshape(-1, steps, paths),
+            y[: len(self.rows) * steps].reshape(-1, steps, paths),
         )
 
 

@@ -15,7 +15,7 @@ from hedgetree.operate.steering import steer
 from hedgetree.portfolio.formulas import Market
 
 # The numbers of so many fit into the processor's cache.
-STEPS_AT_A_TIME = 36_000
+STEPS_AT_A_TIME = 18_000
 # Of the most that a quota can be worth later.
 QUOTA_SHARE = 0.5
 
@@ -29,21 +29,22 @@ def in_merit_order(operator: Operator, market: Market) -> Operation:
     at_a_time = max(STEPS_AT_A_TIME // steps, 1)
     for first in range(0, paths, at_a_time):
         some = slice(first, first + at_a_time)
-        plant = operator.state({name: column[some].T for name, column in market.items()})
+        # No step looks back, so these paths can follow each other as one.
+        plant = operator.state({k: column[some].reshape(-1, 1) for k, column in market.items()})
         plant = replace(plant, step=replace(plant.step, rows=[plant.step.rows[r] for r in rows]))
         window = Window.of(plant, form, form.opening(plant), steps_before=0)
         for quota in operator.quotas:
             window.cost[quota.variable] += QUOTA_SHARE * quota.most_eur_mwh
         no_states = window.cost[:0]
         done, multipliers = steer(form, window, Guide(no_states, no_states), WHEN_BIDDING)
-        x[:, some] = done.mT
+        x[:, some] = done.reshape(len(x), -1, steps)
         if operator.heat_row is not None:
-            heat_eur_mwh[some] = multipliers[rows.index(operator.heat_row)].T
+            heat_eur_mwh[some] = multipliers[rows.index(operator.heat_row)].reshape(-1, steps)
     return Operation(dict(zip(form.names, x, strict=True)), power_mw, heat_eur_mwh)
 
 
 def _steady(form: Form) -> tuple[Form, list[int]]:
-    """With x(t - k) = x(t), and without the inequalities that look back. Also the rows that stay."""
+    """With x(t - k) = x(t) and no inequality that looks back; and the rows that stay."""
     rows = np.flatnonzero(form.is_equation | ~form.by_lag[1:].any(axis=(0, 2)))
     now = form.by_lag.sum(axis=0)[rows]
     steady = replace(

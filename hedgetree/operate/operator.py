@@ -1,4 +1,4 @@
-"""Run assets day by day: bid a schedule at the auction, then meet what really comes, hour by hour.
+"""Run assets day by day: bid a schedule at the auction, then meet what really comes, step by step.
 
 A day's schedule knows that day's prices, as bids can depend on them. Of load, weather and later
 prices it knows only forecasts, and of the stores only what they held at the auction.
@@ -43,7 +43,7 @@ class UnservedHeat(Asset):
 
 @dataclass(frozen=True)
 class Views:
-    """The market's columns as they come, and as they were expected. Arrays are paths by hours."""
+    """The market's columns as they come, and as they were expected. Arrays are paths by steps."""
 
     actual: Market
     today: Market
@@ -54,7 +54,7 @@ class Views:
 
 @dataclass(frozen=True)
 class Operation:
-    """Arrays are paths by hours."""
+    """Arrays are paths by steps."""
 
     decisions: Mapping[str, Floats]
     scheduled_mw: Floats
@@ -94,11 +94,23 @@ class Operator:
         groups = lookahead.groups_with_states(self.form, [store.variable for store in stores])
         return replace(self, groups=groups, quotas=quotas, long_stores=stores)
 
+    def with_worth_of(self, other: "Operator") -> "Operator":
+        """What `other` has learnt, at another length of step."""
+
+        def here(variable: int) -> int:
+            return self.form.names.index(other.form.names[variable])
+
+        return self.with_later_worth(
+            [replace(quota, variable=here(quota.variable)) for quota in other.quotas],
+            [replace(store, variable=here(store.variable)) for store in other.long_stores],
+        )
+
     def run(self, views: Views) -> Operation:
         form, hours = self.form, self.timeline.hours
-        paths, starts = len(views.actual["spot_eur_mwh"]), np.r_[hours.day_starts, len(hours)]
-        x = np.empty((len(form.names), paths, len(hours)))
-        scheduled_mw, heat_eur_mwh = np.zeros((2, paths, len(hours)))
+        paths, steps = views.actual["spot_eur_mwh"].shape
+        starts = np.r_[hours.day_starts * form.steps_per_hour, steps]
+        x = np.empty((len(form.names), paths, steps))
+        scheduled_mw, heat_eur_mwh = np.zeros((2, paths, steps))
         # The past as it was, and as the auction expects it to be.
         real = expected = form.opening(self.state(self._expected(views, 0, starts[1])))
         signals = signals_of(views.today) if self.quotas or self.long_stores else None
@@ -120,9 +132,11 @@ class Operator:
                 advice = "Check the assets' limits."
                 raise InfeasibleError(f"{hours.days[day]}: {error}. {advice}") from error
             for quota, left in zip(self.quotas, left_mwh, strict=True):
-                so_far = np.minimum(np.cumsum(done[quota.variable], axis=0), left)
+                so_far = np.minimum(
+                    np.cumsum(done[quota.variable], axis=0), left * form.steps_per_hour
+                )
                 done[quota.variable] = np.diff(so_far, axis=0, prepend=0)
-                left -= so_far[-1]
+                left -= so_far[-1] / form.steps_per_hour
             real = form.after(real, done)
             expected = self._expected_past(ahead, plan, done, begin)
             x[..., begin:end], scheduled_mw[:, begin:end] = done.mT, sold_mw.T
@@ -149,12 +163,13 @@ class Operator:
         return steer(self.form, window, guide, firmly, owed_mw, self.penalty_eur_mwh)[0]
 
     def _expected(self, views: Views, begin: int, end: int) -> Market:
-        """Hours by paths. Beyond the horizon, its last day comes again."""
-        later = np.arange(end, begin + lookahead.STEPS)
-        if end == len(self.timeline.hours):
+        """Steps by paths. Beyond the horizon, its last day comes again."""
+        steps = len(self.timeline.hours) * self.form.steps_per_hour
+        later = np.arange(end, begin + lookahead.HOURS * self.form.steps_per_hour)
+        if end == steps:
             source, later = views.today, begin + (later - end) % (end - begin)
         else:
-            source, later = views.tomorrow, later.clip(max=len(self.timeline.hours) - 1)
+            source, later = views.tomorrow, later.clip(max=steps - 1)
         return {
             name: np.concatenate([column[:, begin:end].T, source[name][:, later].T])
             for name, column in views.today.items()
@@ -164,8 +179,9 @@ class Operator:
         """The next day's past as its auction sees it: as planned, but with the stores as far from
         their plan as they are at that auction."""
         expected, steps = plan.copy(), plan.shape[1]
-        auctions, next_step = self.timeline.auction_step, begin + steps + 1
-        if next_step < len(auctions) and (known := auctions[next_step] - 1 - begin) >= 0:
+        auctions = self.timeline.auction_step * self.form.steps_per_hour
+        next_hour = (begin + steps) // self.form.steps_per_hour + 1
+        if next_hour < len(auctions) and (known := auctions[next_hour] - 1 - begin) >= 0:
             stores = np.isfinite(self.form.anchor)
             expected[stores] += (done[stores, known] - plan[stores, known])[:, None]
         within_bounds = expected.clip(ahead.lower[:, :steps], ahead.upper[:, :steps])

@@ -10,6 +10,7 @@ from hedgetree.arrays import Floats
 from hedgetree.executor import Cache
 from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import Hours
+from hedgetree.market.quarter_hours import by_hour, by_step
 from hedgetree.operate.columns import sight_of, views_of
 from hedgetree.operate.dispatch import Dispatch, Dispatcher
 from hedgetree.operate.forecasts import Expectations
@@ -18,13 +19,14 @@ from hedgetree.portfolio.formulas import Market, indexes_in
 from hedgetree.portfolio.kind import Nomination, Sight
 from hedgetree.portfolio.ledger.delivery import Booking, book_sales, book_supply, total_eur
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.plant import Site
 from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.supply import Offer, Supply
 
 
 @dataclass(frozen=True)
 class Settled:
-    """With one contract, before any hedge. Arrays are paths by steps."""
+    """With one contract, before any hedge. Arrays are paths by hours."""
 
     bookings: Mapping[str, Booking]
     """Of the `sales`, the `assets` and the `contracts`."""
@@ -56,12 +58,22 @@ class _Seen:
 
     @cached_property
     def views(self) -> Views:
-        site = replace(self.params.site, fixings=self.params.known_fixings)
-        return views_of(site, self.expectations, self._hours)
+        return views_of(self._site, self.expectations, self._hours)
+
+    @cached_property
+    def hourly(self) -> Views:
+        """Contracts are nominated by the hour."""
+        if self.params.steps_per_hour == 1:
+            return self.views
+        return views_of(replace(self._site, steps_per_hour=1), self.expectations, self._hours)
+
+    @property
+    def _site(self) -> Site:
+        return replace(self.params.site, fixings=self.params.known_fixings)
 
     @cached_property
     def sight(self) -> Sight:
-        return sight_of(self.views, self.expectations, self.params.known_fixings, self._hours)
+        return sight_of(self.hourly, self.expectations, self.params.known_fixings, self._hours)
 
     @cached_property
     def _hours(self) -> Hours:
@@ -90,11 +102,13 @@ class Settler:
             supply = params.supply(name)
             for owner, leg in supply.legs.items():
                 if leg.has_decisions:
-                    nominations[name, owner] = leg.nomination(sample().views.actual, sample().sight)
+                    nominations[name, owner] = leg.nomination(
+                        sample().hourly.actual, sample().sight
+                    )
             # A formula's mean is not its value at the mean prices.
             is_plain = not indexes_in(supply.offered)
             seen = _Seen(params, forecaster.with_foresight(mean)) if is_plain else sample()
-            offers[name] = supply.offer(seen.views.actual, 1 / len(seen.expectations.paths))
+            offers[name] = supply.offer(seen.hourly.actual, 1 / len(seen.expectations.paths))
         return cls(params, dispatcher, nominations, offers)
 
     def with_params(self, params: PortfolioParams) -> "Settler":
@@ -104,7 +118,7 @@ class Settler:
     def settle(self, dispatch: Dispatch, expectations: Expectations) -> Iterator[Settled]:
         """With each contract in turn."""
         params, seen = self.params, _Seen(self.params, expectations)
-        market = seen.views.actual
+        market, steps = seen.views.actual, params.steps_per_hour
         sales = book_sales(params.customers, params.gas, market, dispatch.unserved_heat_mw)
         for name in params.contracts:
             supply, decisions = params.supply(name), dict[str, Floats]()
@@ -118,7 +132,13 @@ class Settler:
             bookings = {"sales": sales, "assets": dispatch.booking, "contracts": contracts}
             cash_eur = total_eur(bookings.values(), sold_mw, params.spot_on_paths, market)
             priced_mwh = _priced_mwh(supply, market, decisions)
-            yield Settled(bookings, sold_mw, cash_eur, priced_mwh, decisions)
+            yield Settled(
+                {source: booking.by_hour(steps) for source, booking in bookings.items()},
+                by_hour(sold_mw, steps),
+                steps * by_hour(cash_eur, steps),
+                steps * by_hour(priced_mwh, steps),
+                {name: by_hour(values, steps) for name, values in decisions.items()},
+            )
 
     def _take(
         self, leg: Supply, nominate: Nomination | None, seen: _Seen
@@ -127,7 +147,9 @@ class Settler:
         (owner,), expected = leg.legs, leg.state(seen.views.today)
         if nominate or not expected.step.variables:
             chosen = nominate(seen.sight) if nominate else {}
-            decisions = {f"{owner}.{variable}": chosen[variable] for variable in chosen}
+            decisions = {
+                f"{owner}.{k}": by_step(chosen[k], self.params.steps_per_hour) for k in chosen
+            }
             return decisions, expected.value(expected.total.power_mw, decisions)
         # It is run like an asset that has no demand to serve.
         views, assets = (

@@ -37,7 +37,7 @@ def steer(
         return window.cost[:, steps], window.row_lower[:, steps]
     is_steered = ~form.is_implied[form.states]
     tracked, targets = np.eye(size)[form.states[is_steered]], guide.target[is_steered]
-    weights = np.where(
+    weights = form.steps_per_hour * np.where(
         np.isin(form.states[is_steered], form.whole), stiffness.switch, stiffness.level
     )
     if sold_mw is not None:

@@ -81,6 +81,7 @@ class Horizon:
     lead_days: int
     load_growth: float
     load_volatility: float
+    steps_per_hour: int = 1
 
 
 class HourlyParams(StudyParams):
@@ -106,9 +107,13 @@ class HourlyParams(StudyParams):
         return {"months": 12 * (self.end_day.year - start.year) + self.end_day.month - start.month}
 
     @property
+    def steps_per_hour(self) -> int:
+        return 1
+
+    @property
     def horizon(self) -> Horizon:
         load = self.fit.load_growth, self.fit.load_volatility
-        return Horizon(self.start, self.end_day, self.lead_days, *load)
+        return Horizon(self.start, self.end_day, self.lead_days, *load, self.steps_per_hour)
 
     @property
     def uses(self) -> dict[str, Use]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, apart
+from hedgetree.market.quarter_hours import by_hour
 from hedgetree.portfolio.linear import Linear
 from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.statement import Decisions
@@ -52,9 +53,10 @@ def dispatch_weeks(plant: Plant, decisions: Decisions, hours: Hours, path: int) 
             "load_mw": market.get("load_mw", nothing),
             "heat_demand_mw": market.get("heat_mw", nothing),
         }
+        hourly = {c: by_hour(mw[path], round(1 / plant.step.length_h)) for c, mw in columns.items()}
         for season, week in _weeks(hours):
             keys = {"season": season, "asset": name, "time_utc": hours.utc[week]}
-            frames.append(pd.DataFrame(keys | {c: mw[path, week] for c, mw in columns.items()}))
+            frames.append(pd.DataFrame(keys | {c: mw[week] for c, mw in hourly.items()}))
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
 

@@ -54,7 +54,7 @@ class PortfolioParams(HourlyParams):
     surplus_heat_cost_eur_mwh: Cost = 3
     """With `assets`: cost of getting rid of heat above demand."""
     step_minutes: Literal[60, 15] = 60
-    """The length of a step. 15 is for `solve --path` alone."""
+    """The length of a step on paths, and in `solve --path`. The tree stays hourly."""
     spot: SpotMarket
     futures: FuturesMarket
     limits: Limits = Limits()
@@ -66,6 +66,10 @@ class PortfolioParams(HourlyParams):
     """No parameter: what `past_prices.with_fixings` has found of the formulas' means."""
     delivered: SkipJsonSchema[SkipValidation[Any]] = Field(default=Delivered(), exclude=True)
     """No parameter: what `studies.so_far` has found of the days before `as_of`."""
+
+    @property
+    def steps_per_hour(self) -> int:
+        return 60 // self.step_minutes
 
     @property
     def portfolio(self) -> Mapping[str, Asset]:
@@ -98,7 +102,7 @@ class PortfolioParams(HourlyParams):
         read = indexes_in([self.portfolio, self.gas, self.dumping_cost_eur_mwh])
         fixings = {index: own for index, own in self.known_fixings.items() if index in read}
         given = self.portfolio, self.opening, self.gas, self.dumping_cost_eur_mwh
-        return Site(*given, demands, fixings)
+        return Site(*given, demands, fixings, self.steps_per_hour)
 
     def supply(self, contract: str) -> Supply:
         spans = {

@@ -80,6 +80,7 @@ class Site:
     demands: Sequence[Demand] = ()
     fixings: Fixings = field(default_factory=dict)
     """Of the indexes that it reads."""
+    steps_per_hour: int = 1
 
     def state(self, market: Market, is_relaxed: bool = False) -> Plant:
         """the assets' net heat - dumped = heat demand,  dumped >= 0"""

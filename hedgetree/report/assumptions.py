@@ -1,13 +1,19 @@
 """What a portfolio's plan assumes or leaves out. Parameters are as any release stored them."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from hedgetree.forecast.parts import within_hour
 from hedgetree.portfolio.kind import has_constant_fuel_cost, supplies_the_load
 from hedgetree.report.content import View
 
 AS_TRADED = (
     "Gas is taken as traded, without {}. Plants burn a tenth more than that: set it to 1.108."
+)
+FLAT_HOURS = (
+    "step_minutes is 15, but the last year's spot prices have no whole day whose quarter hours "
+    "differ. So prices stay flat within each hour. Add prices from October 2025 on."
 )
 Stored = Mapping[str, Any]
 
@@ -27,6 +33,11 @@ def of_portfolio(view: View) -> Iterator[str]:
         yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
     if view.is_on_paths and (hours := view.plans["unserved_heat_hours"].iloc[0]) >= 0.01:
         yield f"Heat demand exceeds the plant in {hours:.2g} hours on an average path."
+    if view.is_on_paths and params.get("step_minutes") == 15:
+        fits = view.tables["fit_diagnostics"]
+        shaped = fits["rows"][fits["title"] == within_hour.TITLE]
+        if not any(row["series"] == "spot" for rows in shaped for row in json.loads(rows)):
+            yield FLAT_HOURS
     yield from _early_months(view)
     if "results" in view.tables:
         yield from left_out_of_the_tree(assets or {}, ("min_up_h", "min_down_h", "outages"))

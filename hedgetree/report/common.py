@@ -12,7 +12,6 @@ from hedgetree.report import charts, deals
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import MILLION, cell, risk_name
 
-LOWEST_SHOWN_EUR_MWH = 5
 IN_TREE_ONLY = (
     "These figures are measured on the tree that the plan was fitted to, so they flatter it."
 )
@@ -148,10 +147,8 @@ def scenario_tree(view: View) -> Section:
     title = "The scenario tree"
     if (outline := view.tables.get("tree_outline")) is None:
         return Section(title)
-    lifted = outline.assign(price=outline["spot_eur_mwh"].clip(lower=LOWEST_SHOWN_EUR_MWH))
-    lines = [charts.scenario_lines("scenarios", lifted, "price")]
-    tree = charts.chart("Its prices", lines, f"EUR/MWh from {LOWEST_SHOWN_EUR_MWH}, in ratios")
-    tree.figure["layout"]["yaxis"] |= {"type": "log", "dtick": "D2", "tickformat": ",d"}
+    lines = [charts.scenario_lines("scenarios", outline, "spot_eur_mwh")]
+    tree = charts.chart("Its prices", lines, "EUR/MWh")
     figures = view.tables["tree_figures"][["figure", "value"]]
     figures = figures.assign(value=[cell(v, v.is_integer()) for v in figures["value"]])
     return Section(title, "", [tree], [Grid("How well the tree stands for the paths", figures)])

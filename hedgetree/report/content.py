@@ -1,7 +1,7 @@
 """What a report is made of, and the part of a run that one study's pages are drawn from."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -55,7 +55,8 @@ class Decision:
     changes: Sequence[str] = ()
     left_out: Sequence[str] = ()
     ranking: Grid | None = None
-    picture: Histogram | None = None
+    pictures: Mapping[str, Histogram] = field(default_factory=dict)
+    """By caption."""
 
     @property
     def lists(self) -> dict[str, Sequence[str]]:

@@ -19,11 +19,12 @@ from hedgetree.report.content import (
     StudyReport,
     View,
 )
-from hedgetree.report.picture import Histogram, histogram
+from hedgetree.report.picture import Histogram, Outcomes, histogram
 from hedgetree.report.words import euros, millions, risk_name
 
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
+PLANNED = "with the plan"
 COVERED = (
     "The bad case covers the move until the orders are filled, prices and a rise of their "
     "volatility, their hourly shape, weather and lasting changes of volumes, as far as your "
@@ -52,7 +53,7 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
         changes=list(changes.reasons(view, previous)),
         left_out=left_out if is_tested else [common.IN_TREE_ONLY, *left_out],
         ranking=_ranking(view) if len(view.plans) > 1 else None,
-        picture=_picture(view),
+        pictures=_pictures(view),
     )
 
 
@@ -124,22 +125,28 @@ def _without_the_plan(view: View, table: str) -> pd.DataFrame:
     return view.rows(table, view.unsigned_contract or view.best_contract)
 
 
-def _picture(view: View) -> Histogram | None:
+def _pictures(view: View) -> dict[str, Histogram]:
+    """Beside an open position, a hedged result is one spike. So it also gets its own scale."""
+    if not (outcomes := _outcomes(view)):
+        return {}
+    alone = {"How likely each result is": histogram({PLANNED: outcomes[PLANNED]})}
+    return alone | ({"On one scale": histogram(outcomes)} if len(outcomes) > 1 else {})
+
+
+def _outcomes(view: View) -> dict[str, Outcomes]:
     if "result_quantiles" in view.tables:
         results = {
-            "with the plan": view.rows("result_quantiles")["plan_eur"],
-            "without: no contract, no new futures": _without_the_plan(view, "result_quantiles")[
-                "no_hedge_eur"
-            ],
+            PLANNED: view.rows("result_quantiles")["plan_eur"],
+            "without it": _without_the_plan(view, "result_quantiles")["no_hedge_eur"],
         }
-        return histogram({k: (eur, np.full(len(eur), 1 / len(eur))) for k, eur in results.items()})
+        return {k: (eur, np.full(len(eur), 1 / len(eur))) for k, eur in results.items()}
     if view.is_on_paths:
-        return None
-    rows = {"with the plan": view.rows("cash_paths")}
+        return {}
+    rows = {PLANNED: view.rows("cash_paths")}
     if view.signs and view.unsigned_contract:
         rows["without the contract"] = view.rows("cash_paths", view.unsigned_contract)
     final = {k: cash[cash["step"] == cash["step"].max()] for k, cash in rows.items() if len(cash)}
-    return histogram({k: (cash["cash_eur"], cash["probability"]) for k, cash in final.items()})
+    return {k: (cash["cash_eur"], cash["probability"]) for k, cash in final.items()}
 
 
 def _ranking(view: View) -> Grid:

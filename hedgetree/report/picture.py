@@ -8,7 +8,7 @@ import pandas as pd
 
 from hedgetree.report.words import cell, millions
 
-BINS = 36
+BINS = 24
 Outcomes = tuple["pd.Series[float]", "pd.Series[float] | np.ndarray"]
 """Results in EUR, and their probabilities."""
 
@@ -50,7 +50,7 @@ def histogram(outcomes: Mapping[str, Outcomes]) -> Histogram:
 
 def _ticks(low: float, high: float) -> dict[str, float]:
     """At round numbers, by label."""
-    rough = (high - low) / 7
+    rough = (high - low) / 6
     size = 10.0 ** np.floor(np.log10(rough))
     step = next(size * factor for factor in (1, 2, 5, 10) if size * factor >= rough)
     values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)

@@ -30,7 +30,12 @@ def grid_text(grid: Grid) -> str:
     return "\n".join(["", grid.title, table, *_wrapped([grid.remark], "  ")])
 
 
-def decision_text(decision: Decision) -> str:
+def decision_line(decision: Decision) -> str:
+    figures = ", ".join(f"{f.label.lower()} {f.value}" for f in decision.figures[:2])
+    return f"{decision.headline} ({figures})" if figures else decision.headline
+
+
+def decision_text(decision: Decision, is_brief: bool = False) -> str:
     lines = [f"Advice: {decision.headline}", *_wrapped([decision.basis], "  ")]
     for figure in decision.figures:
         lines.append(
@@ -39,6 +44,8 @@ def decision_text(decision: Decision) -> str:
     if decision.ranking:
         lines.append(grid_text(decision.ranking))
     for title, sentences in decision.lists.items():
+        if is_brief and sentences is not decision.trades:
+            continue
         lines += ["", title, *_wrapped(sentences, "  - ")]
     # Not every terminal has the sign.
     return "\n".join(lines).replace("×", "x")

@@ -13,8 +13,11 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.store.types import FIRST_TABLES, declared_type
 
-# Version 2 has declared column types, in a file that DuckDB 1.0 and later can open.
-SCHEMA_VERSION = 2
+# Version 2 has declared column types, in a file that DuckDB 1.0 and later can open, and version 3
+# has quarter hours.
+SCHEMA_VERSION = 3
+QUARTER_HOURS = """CREATE TABLE IF NOT EXISTS {0}.history_15min (
+    series TEXT, time_utc TIMESTAMP, value DOUBLE, unit TEXT, file TEXT)"""
 LOCK_WAIT_S = 3.0
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "threads": 1,
@@ -46,11 +49,13 @@ def writing(path: Path) -> Iterator[Connection]:
     if not path.exists():
         _create(path)
     with reading(path) as connection:  # A newer store is refused before it is opened for writing.
-        is_old = _version(connection) < SCHEMA_VERSION
-    if is_old:
+        version = _version(connection)
+    if version < 2:
         _migrate(path)
     with _connection(path, read_only=False) as connection:
         connection.begin()
+        if version < 3:
+            _add_quarter_hours(connection)
         yield connection
         connection.commit()
 
@@ -75,8 +80,8 @@ def _create(path: Path) -> None:
 
 
 def _migrate(path: Path) -> None:
-    """Copy all, also what the user has added, into a new file, which then takes the old one's
-    place in one step."""
+    """To version 2. Copy all, also what the user has added, into a new file, which then takes the
+    old one's place in one step."""
     partial = _fresh_partial(path)
     with _connection(path, read_only=False) as connection:
         connection.execute("CHECKPOINT")
@@ -91,9 +96,22 @@ def _migrate(path: Path) -> None:
                 connection.execute(
                     f"ALTER TABLE migrated.{quoted(table)} ALTER {quoted(column)} TYPE {declared}"
                 )
-        connection.execute(f"UPDATE migrated.schema_version SET version = {SCHEMA_VERSION}")
+        connection.execute("UPDATE migrated.schema_version SET version = 2")
         connection.execute("DETACH migrated")
     partial.replace(path)
+
+
+def _add_quarter_hours(connection: Connection) -> None:
+    """Each hour gets those of the file that it came from."""
+    for schema in ("main", "synthetic"):
+        if "history" in table_names(connection, schema):
+            connection.execute(QUARTER_HOURS.format(schema))
+            connection.execute(f"""INSERT INTO {schema}.history_15min
+                SELECT o.series, o.time_utc, o.value, h.unit, o.file
+                FROM {schema}.observations o JOIN {schema}.history h ON o.series = h.series
+                    AND o.file = h.file AND date_trunc('hour', o.time_utc) = h.time_utc
+                WHERE o.minutes = 15 AND o.series <> 'temperature' ORDER BY 1, 2""")
+    connection.execute("UPDATE schema_version SET version = 3")
 
 
 def _is_busy(path: Path, error: BaseException) -> bool:

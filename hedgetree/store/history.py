@@ -1,4 +1,5 @@
-"""Market history in the store: each file as it was read, and each series as merged.
+"""Market history in the store: each file as it was read, and each series as merged, by the hour
+and where the files have them by the quarter hour.
 
 Synthetic data lives in a schema of its own, so that no query mixes it with real data.
 """
@@ -11,7 +12,8 @@ import pandas as pd
 from hedgetree.ingest.folder import InputFile
 from hedgetree.ingest.read.file import Reading
 from hedgetree.ingest.series import series_of
-from hedgetree.store.database import Connection, insert, table_names
+from hedgetree.market import quarter_hours
+from hedgetree.store.database import QUARTER_HOURS, Connection, insert, table_names
 
 _SCHEMA = """
 CREATE SCHEMA IF NOT EXISTS {0};
@@ -71,7 +73,8 @@ def replace_series(
 ) -> None:
     schema = _schema(synthetic)
     connection.execute(_SCHEMA.format(schema))
-    for table in ("input_files", "observations", "history"):
+    connection.execute(QUARTER_HOURS.format(schema))
+    for table in ("input_files", "observations", "history", "history_15min"):
         connection.execute(f"DELETE FROM {schema}.{table} WHERE series = ?", [series])
     if merged is None:
         return
@@ -88,8 +91,21 @@ def replace_series(
     tables = {
         "input_files": listing,
         "observations": readings.reset_index("file"),
-        "history": merged,
+        "history": merged.drop(columns=quarter_hours.COLUMNS, errors="ignore"),
     }
+    if quarter_hours.COLUMNS[0] in merged:
+        tables["history_15min"] = _by_quarter(merged.dropna(subset=quarter_hours.COLUMNS))
     for table, frame in tables.items():
         frame = frame.rename(columns={"time": "time_utc"}).assign(series=series)
         insert(connection, f"{schema}.{table}", frame)
+
+
+def _by_quarter(hours: pd.DataFrame) -> pd.DataFrame:
+    parts = [
+        hours[["unit", "file"]].assign(
+            time=hours["time"] + pd.Timedelta(minutes=15 * number),
+            value=hours["value"] + hours[above],
+        )
+        for number, above in enumerate(quarter_hours.COLUMNS)
+    ]
+    return pd.concat(parts).sort_values("time")

@@ -18,6 +18,7 @@ from hedgetree.executor import HERE, Executor, Job
 from hedgetree.forecast.parts import climate, imbalance
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.shape import Shape, fit_shape
+from hedgetree.forecast.parts.within_hour import real_quarters
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.hedge.desk import Desk
@@ -69,27 +70,38 @@ def what_happened(
     strict = params.model_copy(
         update={"checks": params.checks.model_copy(update={"max_age_days": 0})}
     )
-    values = {}
+    values, above_hour = {}, {}
     hourly = [need for need in needs if series_of(need.series).hourly]
     history = checks.validate(merged, hourly, hours.end_day, strict)[0]
     for name in history.frames:
         values[name] = history.last_days(name, len(hours.days))[1]
+        above = real_quarters(history, name, hours)[1].reshape(1, -1)
         if name in climate.OUTPUTS:
-            values[name] = values[name].clip(0) * climate.index_per_mw(history, name)
+            per_mw = climate.index_per_mw(history, name)
+            values[name], above = values[name].clip(0) * per_mw, above * per_mw
+        if np.isfinite(above).any():
+            above_hour[column_of(name)] = np.nan_to_num(above)
     daily = [need for need in needs if need not in hourly]
     frames = checks.validate(merged, daily, hours.end_day, params)[0].frames
     history = History(study.in_euros(section, frames))
     for name in (name for name in frames if name in COLUMNS):
         eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
         values[name] = history.series(name).asof(eves).to_numpy()[hours.day]
-    return Paths(hours.utc, {column_of(name): row[None] for name, row in values.items()})
+    columns = {column_of(name): row[None] for name, row in values.items()}
+    return Paths(hours.utc, columns, above_hour=above_hour)
 
 
-def _with_imbalance(actual: Paths, prices: pd.DataFrame) -> Paths:
+def _with_imbalance(actual: Paths, hours: Hours, prices: pd.DataFrame) -> Paths:
     """An hour without its price is settled at the spot price."""
-    known = prices.set_index("time")["value"].reindex(actual.time).to_numpy()
+    known, above = real_quarters(History({"": prices}), "", hours)
     price_eur_mwh = np.where(np.isnan(known), actual.values[COLUMNS["spot"]], known)
-    return replace(actual, values={**actual.values, imbalance.COLUMN: price_eur_mwh})
+    of_spot = actual.above_hour.get(COLUMNS["spot"], 0)
+    above = np.where(np.isnan(above.reshape(1, -1)), of_spot, above.reshape(1, -1))
+    return replace(
+        actual,
+        values={**actual.values, imbalance.COLUMN: price_eur_mwh},
+        above_hour={**actual.above_hour, imbalance.COLUMN: above},
+    )
 
 
 def replayed(
@@ -113,7 +125,7 @@ def replayed(
     history = checks.validate(merged, _needs(study, section), section.planning_day, params)[0]
     fitted = study.price_model(section).fit(history, section)
     if isinstance(fitted, UtilityMarket) and fitted.imbalance:
-        actual = _with_imbalance(actual, merged[imbalance.SERIES])
+        actual = _with_imbalance(actual, hours, merged[imbalance.SERIES])
     case = replace(study.case(section, fitted, history), is_replayed=True)
     advice = advise(case, executor)
     (assessment,) = advice.assessments.values()

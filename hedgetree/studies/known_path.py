@@ -32,7 +32,7 @@ def solve_on_path(
     """A row for each contract."""
     params = params.with_only(contracts)
     frame, hours = _read(params, path), Hours(params.start, params.end_day)
-    steps_per_hour = 60 // params.step_minutes
+    steps_per_hour = params.steps_per_hour
     starts = pd.date_range(
         hours.utc[0], periods=len(hours) * steps_per_hour, freq=f"{params.step_minutes}min"
     )

@@ -1,7 +1,7 @@
 """A horizon that is partly delivered: its result so far, and what that leaves to the rest.
 
 Assets have no meters here. So they are run through the real days as the plan of the first day would
-have run them, with exact forecasts. That plan never changes, and so neither does the past.
+have run them, by the hour and with exact forecasts. That plan never changes, nor does the past.
 """
 
 from collections.abc import Mapping
@@ -49,6 +49,8 @@ def with_the_past(
         settled = book.settled_months(with_fixings(running, history)) if ahead.fixings else []
         return ahead.model_copy(update={"delivered": Delivered(settled=settled)})
     whole = section.from_the_start().model_copy(update=unsigned | {"opening": {}})
+    if "step_minutes" in dict(whole):
+        whole = whole.model_copy(update={"step_minutes": 60})
     hours, then = Hours(whole.start, ahead.start), history.before(whole.start)
     case = study.case(whole, study.price_model(whole).fit(then, whole), then)
     history = History(study.in_euros(section, history.frames), history.region)

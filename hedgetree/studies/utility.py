@@ -1,7 +1,7 @@
 """A municipal utility with its own plant, or a consumer with a meter file: which supply contract,
 and which futures?"""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from typing import ClassVar
@@ -12,7 +12,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.executor import NO_CACHE, Cache, Job
 from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted, PriceModel
-from hedgetree.ingest.history import History, Need
+from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
 from hedgetree.params.settings import SolverSettings
 from hedgetree.portfolio import book
@@ -49,7 +49,6 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
     )
 
     def tree_shape(self, params: PortfolioParams) -> TreeShape:
-        _require_hours(params)
         uses = params.uses
         required = [column for column, use in uses.items() if not use.may_lack]
         return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
@@ -82,10 +81,6 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
         except ValueError as error:
             raise HedgetreeError(f"{self.name}.{error}.") from error
         return params if params.fixings else with_fixings(params, history)
-
-    def needs(self, params: PortfolioParams) -> Sequence[Need]:
-        _require_hours(params)
-        return super().needs(params)
 
     def setup(
         self,
@@ -126,14 +121,6 @@ class Utility(PortfolioStudy):
         unsigned = setup.with_params(contracts={"none": UNSIGNED})
         for rise in params.analyses.fuel_rises:
             yield analysis(f"fuel {100 * rise:+g}%", with_dearer_fuel, unsigned, rise)
-
-
-def _require_hours(params: PortfolioParams) -> None:
-    if params.step_minutes != 60:
-        raise HedgetreeError(
-            f"{params.section}.step_minutes: trees and simulated paths have hourly steps. Set it "
-            "to 60, or use `hedgetree solve --path`."
-        )
 
 
 def _hours(params: PortfolioParams) -> Hours:

@@ -9,6 +9,7 @@ import pandas as pd
 from hedgetree.arrays import Bools
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
+from hedgetree.market import quarter_hours
 
 # Not a device's number, which changes when the meter is swapped.
 _POINT = (
@@ -79,6 +80,8 @@ def added_up(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         rows.columns.difference(["time", "value", "meter", "provisional"]), "last"
     )
     total = rows.groupby("time", as_index=False).agg({"value": "sum", "meter": "size", **others})
+    if quarters := [name for name in quarter_hours.COLUMNS if name in rows]:
+        total[quarters] = rows.groupby("time")[quarters].sum(min_count=1).to_numpy()
     due = sum(total["time"].between(begin, end) for begin, end in spans.to_numpy())
     remark = f"The {len(spans)} metering points were added up."
     if (ended := spans["max"] < last).any() or spans["min"].nunique() > 1:

@@ -15,6 +15,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import last_steps, month_number
+from hedgetree.market.quarter_hours import by_hour
 from hedgetree.params.trading import SpotMarket
 from hedgetree.portfolio.formulas import Index, Market
 from hedgetree.portfolio.kind import Contract
@@ -45,6 +46,18 @@ class Booking:
         """What its cash gains in an hour if that hour's price is a euro higher."""
         paid_mw = self.bought_mw.get(commodity, 0.0) + self.indexed_mw.get(Index(commodity), 0.0)
         return (self.power_mw if commodity == "power" else 0) - paid_mw
+
+    def by_hour(self, steps: int) -> "Booking":
+        """From so many steps in each."""
+        if steps == 1:
+            return self
+        return Booking(
+            steps * by_hour(self.cash_eur, steps),
+            by_hour(self.power_mw, steps),
+            {name: by_hour(mw, steps) for name, mw in self.bought_mw.items()},
+            {index: by_hour(mw, steps) for index, mw in self.indexed_mw.items()},
+            np.broadcast_to(self.unpaid_eur, self.cash_eur.shape)[:, steps - 1 :: steps],
+        )
 
     def __add__(self, other: "Booking") -> "Booking":
         return Booking(
