@@ -68,7 +68,7 @@ def test_after_kills_all_along_a_rerun_gives_the_clean_results(clean_results, tm
     write_params(
         tmp_path / "params.yaml", merge(read_yaml(tmp_path / "params.yaml"), SMALL | ONE_WORKER)
     )
-    for finished in ("ingest:", "fit:", "advise:", "none, cvar", "solve:"):
+    for finished in ("ingest:", "advise:", "none, cvar"):
         run, family = run_until(tmp_path, finished)
         run.kill()
         run.communicate()

@@ -5,11 +5,20 @@ import json
 import pandas as pd
 import pytest
 
-from tests.helpers import command, query
+from hedgetree.params.load import merge, read_yaml
+from tests.helpers import command, query, write_params
 from tests.test_release import OWN_STAGE, run_tables, unpacked
 
 pytestmark = pytest.mark.slow
 RELEASE = "ede2ccd"
+FEW = {"evaluation": {"paths": 100, "training_paths": 100}}
+A_MONTH = {"months": 1, "tree": {"paths": 100, "scenarios": 4}} | FEW
+SHORT = {
+    "utility": A_MONTH,
+    "consumer": A_MONTH,
+    "thermal": {"weeks": 5, "tree": {"paths": 200, "big_scenarios": 40, "scenarios": 8}} | FEW,
+    "solver": {"workers": 1},
+}
 PROGRAM = """
 import json, dataclasses
 from hedgetree import api
@@ -44,7 +53,8 @@ def released(tmp_path_factory):
         patch.setenv("PYTHONPATH", str(code))
         command(work, "hedgetree", "init", folder)
         assert "advise" not in (folder / "dvc.yaml").read_text()
-        command(folder, "hedgetree", "run", "--params", code / "docs/demo.yaml")
+        shorter = write_params(work / "demo.yaml", merge(read_yaml(code / "docs/demo.yaml"), SHORT))
+        command(folder, "hedgetree", "run", "--params", shorter)
         given = json.loads(command(folder, "python", "-c", PROGRAM).stdout)
         given["paths"] = json.loads(command(folder, "python", "-c", PATHS).stdout)
     with (folder / "dvc.yaml").open("a") as stages:

@@ -99,7 +99,7 @@ def chart(
     base = {
         "colorway": COLOURS,
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
-        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "font": {"family": "system-ui, sans-serif", "size": 11},
         "showlegend": len(traces) > 1,
         "legend": {
             "orientation": "h",

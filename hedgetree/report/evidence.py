@@ -19,7 +19,7 @@ FIGURES = {
     "score": ("objective", -1),
     "expected": ("expected_cash", 1),
     "bad case": ("cvar", -1),
-    "where the bad case begins (VaR)": ("var", -1),
+    "VaR": ("var", -1),
     "lowest cash": ("liquidity_need", -1),
 }
 SCORE = "The score is weight × bad case + (1 - weight) × expected result, by the aim's own measure."
@@ -33,7 +33,10 @@ def _grid(title: str, keys: pd.DataFrame, rows: pd.DataFrame) -> Grid:
             amounts[label] = sign * rows[f"{name}_eur"]
     amounts["± bad case"] = (rows["cvar_high_eur"] - rows["cvar_low_eur"]) / 2
     unit, columns = millions(amounts)
-    remark = f"In {unit}; ± is half the 95 % interval of the sampling error."
+    remark = (
+        f"In {unit}. VaR is where the bad case begins, and ± half the 95 % interval of the "
+        "sampling error."
+    )
     return Grid(title, keys.reset_index(drop=True).assign(**columns), remark)
 
 

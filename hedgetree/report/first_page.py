@@ -28,7 +28,7 @@ PLANNED = "with the plan"
 COVERED = (
     "The bad case covers the move until the orders are filled, prices and a rise of their "
     "volatility, their hourly shape, weather and lasting changes of volumes, as far as your "
-    "history shows them. `hedgetree backtest` tells how often it held."
+    "history shows them. A backtest tells how often it held."
 )
 
 
