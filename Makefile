@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test test-slow lint install
+.PHONY: run test test-slow test-long lint install
 
 run: install
 	@echo "The three examples, cut down to a quarter of a year, 200 paths and small trees."
@@ -13,7 +13,10 @@ test: install
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test-slow: install
-	$(BIN)/pytest -q -n 2 -m slow --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -n 2 -m "slow and not long" --dist loadfile --no-loadscope-reorder
+
+test-long: install
+	$(BIN)/pytest -q -n 2 -m long --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -137,7 +137,7 @@ def solve_in_pypsa(params, market, gap, time_limit_s):
 
 def main() -> None:
     command = parser(__doc__)
-    command.add_argument("--gap", type=float, default=1e-3)
+    command.add_argument("--gap", type=float, default=1e-2)
     command.add_argument("--time-limit-s", type=float, default=1800)
     arguments = command.parse_args()
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])

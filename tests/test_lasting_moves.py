@@ -149,6 +149,7 @@ def test_the_move_until_the_fill_counts_trading_days_since_the_last_settlement()
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_each_part_surprises_about_as_much_as_it_says_in_real_history(real_data):
     params = params_with(read_yaml(real_data / "market/town.yaml"))
     needs = backtest.needs(STUDY, params.utility, 4)

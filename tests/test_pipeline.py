@@ -47,6 +47,7 @@ def command(tmp_path_factory):
             "-q",
             "--offline",
             "--no-deps",
+            "--compile-bytecode",
             "--python",
             sys.executable,
             "--target",

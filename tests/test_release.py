@@ -1,5 +1,6 @@
 """The two promises: a project and programs made with the first release work with today's code."""
 
+import compileall
 import json
 import shutil
 import subprocess
@@ -35,6 +36,8 @@ def unpacked(release, work):
     (code := work / "code").mkdir()
     archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True, check=True)
     subprocess.run(["tar", "x", "-C", code], input=archive.stdout, check=True)
+    for package in ("hedgetree", "tasks", "flows"):
+        compileall.compile_dir(code / package, quiet=1)
     return code
 
 
@@ -112,6 +115,7 @@ def test_an_old_project_opens_reports_and_reruns(project):
     assert "up to date" in command(project, "dvc", "status").stdout
 
 
+@pytest.mark.long
 def test_dvc_reuses_nothing_stale_when_an_old_project_gets_assets(project):
     def plant(assets):
         params = read_yaml(project / "params.yaml")

@@ -38,14 +38,18 @@ import json
 from tasks.fit import load_fitted
 from tasks.project import Project
 project = Project.of_last_run()
-fitted, params = load_fitted(project, "utility"), project.params.utility
-values = project.study("utility").simulator(fitted, params)(300).values
+study = project.studies[0]
+fitted, params = load_fitted(project, study), project.params.of_study(study)
+values = project.study(study).simulator(fitted, params)(300).values
 print(json.dumps({name: [rows.mean(), rows.std()] for name, rows in values.items()}))
 """
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
+@pytest.fixture(
+    scope="module",
+    params=["utility", pytest.param("consumer thermal", marks=pytest.mark.long)],
+)
+def released(tmp_path_factory, request):
     work = tmp_path_factory.mktemp("release")
     code, folder = unpacked(RELEASE, work), work / "project"
     (code / "qdldl.py").touch()  # That release imports it, but uses it only on large trees.
@@ -54,7 +58,7 @@ def released(tmp_path_factory):
         command(work, "hedgetree", "init", folder)
         assert "advise" not in (folder / "dvc.yaml").read_text()
         shorter = write_params(work / "demo.yaml", merge(read_yaml(code / "docs/demo.yaml"), SHORT))
-        command(folder, "hedgetree", "run", "--params", shorter)
+        command(folder, "hedgetree", "run", *request.param.split(), "--params", shorter)
         given = json.loads(command(folder, "python", "-c", PROGRAM).stdout)
         given["paths"] = json.loads(command(folder, "python", "-c", PATHS).stdout)
     with (folder / "dvc.yaml").open("a") as stages:
