@@ -51,7 +51,8 @@ def _fixed_prices(params: Stored) -> Iterator[str]:
     if params.get("sales") is None and "retail" in params:
         yield (
             "All customers pay fixed retail prices, and none takes gas. If some prices follow the "
-            "market, as in a heat clause, state them under the key sales, or the orders hedge them twice."
+            "market, as in a heat clause, state them under the key sales, or the orders hedge "
+            "them twice."
         )
     sales = params.get("sales") or {}
     prices = {name: group["price_eur_mwh"] for name, group in sales.items()}
