@@ -77,6 +77,7 @@ def planned():
     return advice.assessments, fresh(), advice.tables
 
 
+@pytest.mark.slow
 def test_on_paths_each_offer_costs_its_bill():
     assessments, fresh, _ = planned()
     found = {name: own.policy.on(own.fresh) for name, own in assessments.items()}

@@ -166,6 +166,7 @@ def test_read_follows_the_projects_settings_unless_a_flag_overrides_them(in_empt
         assert capsys.readouterr().out == f"time,value\n2024-01-01T00:00Z,{value}\n"
 
 
+@pytest.mark.slow
 def test_simulate_writes_paths_and_says_that_they_are_synthetic(in_empty_folder, capsys):
     write_params(Path("params.yaml"), SMALL)
     assert main(["simulate", "utility", "--paths", "3", "--out", "paths.parquet"]) == 0

@@ -83,6 +83,7 @@ def test_a_tighter_gap_gets_the_plans_that_a_looser_one_left_unused(risk):
         assert relative_gap(solution.objective, solution.bound) <= gap
 
 
+@pytest.mark.slow
 def test_a_trunk_that_fails_goes_on_as_a_plain_block(monkeypatch):
     setup, solve, calls = bushy("a slow ramp"), Trunk.solve, []
     expected_eur = optimum_eur(setup, "cvar")

@@ -175,6 +175,7 @@ def test_tomorrow_has_todays_random_numbers():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_company_walks_through_a_month_of_mornings_into_its_delivery():
     company = random_portfolio(np.random.default_rng(3), "2027-02-01", 59)
     company["sales"]["heat"]["price_eur_mwh"] = {"base": 20, "gas": 1, "months": [2, 0, 1]}

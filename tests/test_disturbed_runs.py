@@ -47,6 +47,7 @@ def project(in_empty_folder):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_deal_appended_during_any_step_is_read_by_the_next_run(project, monkeypatch):
     steps = [(folder, "read_file"), (folder, "merge")]
     steps += [(running.PLAIN_STEPS, name) for name in ("needs", "validate", "fit", "tree")]

@@ -74,6 +74,7 @@ def test_it_is_not_used_where_it_misses_too_much_or_the_user_says_so(monkeypatch
     pd.testing.assert_series_equal(plans()[0], exact)
 
 
+@pytest.mark.slow
 def test_the_manuals_negotiation_agrees_with_a_fresh_advice(in_empty_folder, monkeypatch):
     script = runpy.run_path(ROOT / "docs/negotiation.py")
     talks, price = script["talks"], script["agreed_eur_mwh"]

@@ -79,6 +79,7 @@ def test_after_kills_all_along_a_rerun_gives_the_clean_results(clean_results, tm
     assert "up to date" in command(tmp_path, "dvc", "status").stdout
 
 
+@pytest.mark.long
 def test_ctrl_c_ends_everything_calmly_and_stores_no_run(tmp_path):
     run, family = run_until(new_project(tmp_path), "none, expectation")
     os.killpg(run.pid, signal.SIGINT)

@@ -286,6 +286,7 @@ def test_the_exposures_of_sales_assets_contract_and_book_add_up_to_what_is_open(
     assert february["total_mw"]["gas"] < -50
 
 
+@pytest.mark.slow
 def test_an_offer_that_can_be_refused_has_no_break_even_price():
     sun = {"kind": "wind", "annual_mwh": 5e4, "price_eur_mwh": 60}
     params = params_with(

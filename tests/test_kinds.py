@@ -103,6 +103,7 @@ def advised():
     return model, api.advise(model).tables
 
 
+@pytest.mark.slow
 def test_a_contracts_gas_is_hedged():
     tables = advised()[1]
     exposure = tables["exposure"].set_index(["contract", "product"])

@@ -174,6 +174,7 @@ def write_hours(path, hours, header, values):
     return path
 
 
+@pytest.mark.slow
 def test_the_users_forecasts_are_the_means_where_they_reach(supplier, tmp_path):
     for series in supplier[0].iterdir():
         (tmp_path / series.name).symlink_to(series)
@@ -193,6 +194,7 @@ def test_the_users_forecasts_are_the_means_where_they_reach(supplier, tmp_path):
     assert "EUR/MWh for base from 2027-02-01" in said
 
 
+@pytest.mark.slow
 def test_a_customers_price(supplier, tmp_path):
     advice = api.advise(api.fit("utility", *supplier))
     hours, past = Hours.of_months(date(2027, 2, 1), 2), Hours.of_months(date(2026, 1, 1), 12)

@@ -110,6 +110,7 @@ def test_heat_beyond_all_assets_is_counted_as_unserved(world):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_in_a_real_year_the_stores_earn_most_of_what_foresight_would(real_data):
     params = params_with(read_yaml(real_data / "market/town.yaml"), {"utility": {"months": 4}})
     merged = merged_series(

@@ -71,6 +71,7 @@ def test_a_capture_rate_that_is_set_holds_on_paths_and_tree_and_keeps_the_quotes
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_real_paths_keep_last_years_capture_rates_and_historys_spark_spread(real_data):
     params = params_with(read_yaml(real_data / "market/town.yaml"))
     history, own = history_of(params, real_data / "market"), params.utility

@@ -68,6 +68,7 @@ def curve_tree(params):
     return weekly, with_bands(weekly, curve[None], hours.peak), curve, fuels
 
 
+@pytest.mark.slow
 def test_on_the_curve_the_fleet_earns_what_an_hourly_dispatch_does():
     changes = FLEET | NO_INTEREST | {"fuels": FREE_STORES, "allowances": {"penalty_eur_t": 0}}
     params = params_with({"thermal": changes}).thermal
@@ -82,6 +83,7 @@ def test_on_the_curve_the_fleet_earns_what_an_hourly_dispatch_does():
     assert by_week < 0.8 * by_band
 
 
+@pytest.mark.slow
 def test_a_peak_contract_for_part_of_the_horizon_settles_its_own_hours():
     offer = PEAK | {"begin": "2027-02-08", "end": "2027-02-22"}
     changes = FLEET | NO_INTEREST | {"contracts": {"none": {"kind": "none"}, "offer": offer}}
@@ -168,6 +170,7 @@ def test_on_paths_the_fleet_earns_its_hourly_margin_and_sells_what_it_makes():
     )
 
 
+@pytest.mark.slow
 def test_on_paths_margins_stay_within_the_credit():
     tables = planned(credit_limit_eur=5e6, evaluation={"training_paths": 400, "paths": 250})[2]
     plan = tables["out_of_sample"].query("contract == 'none' and risk == 'cvar' and rule == 'plan'")
@@ -192,6 +195,7 @@ def test_a_model_of_format_1_simulates_with_its_own_volatilities():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_backtest_pays_the_years_real_fuel():
     params = params_with({"thermal": FLEET | {"start": "2027-01-01", "as_of": "2026-10-13"}})
     needs = backtest.needs(STUDY, params.thermal, 1)

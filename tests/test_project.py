@@ -132,6 +132,7 @@ def test_the_checkouts_parameters_are_valid_and_complete():
     assert all(set(own[section]) >= set(keys) for section, keys in defaults.items())
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(in_empty_folder):
     blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(encoding="utf-8"), re.DOTALL

@@ -114,6 +114,7 @@ def case_of(**changes):
     return STUDY.case(params_with({"utility": TOWN | changes}).utility, fitted, history)
 
 
+@pytest.mark.slow
 def test_the_operation_keeps_every_rule_by_the_quarter_hour_and_the_hours_keep_their_means():
     case = case_of()
     settler = Settler.learn(case.params, case.forecast_sample(), NO_CACHE)

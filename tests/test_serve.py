@@ -156,6 +156,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
     assert "Traceback" not in (tmp_path / "serve.log").read_text()
 
 
+@pytest.mark.long
 def test_the_backtest_replays_a_year(tmp_path):
     tiny = {
         "utility": {

@@ -32,6 +32,7 @@ def fitted_on_sample(name, model):
 
 
 @pytest.mark.parametrize(("name", "model"), MODELS)
+@pytest.mark.slow
 def test_a_stored_model_gives_the_same_valid_tree_and_plausible_paths(name, model):
     study, params, fitted = fitted_on_sample(name, model)
     stored = type(fitted).model_validate_json(fitted.model_dump_json())

@@ -20,6 +20,7 @@ SMALL = {
 }
 
 
+@pytest.mark.long
 def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
     page = (ROOT / "docs/first-order.md").read_text(encoding="utf-8")
     start, read, run, show, trade, again, in_may = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
