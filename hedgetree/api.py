@@ -203,7 +203,7 @@ def advise(model: Model) -> Advice:
 
 
 def negotiate(model: Model) -> Negotiation:
-    """`advise`, ready for other prices and offers. A year on 2,000 paths then holds about 2 GB."""
+    """`advise`, ready for other prices and offers. A year on 2,000 paths then needs about 4 GB."""
     kept = InMemory()
     return Negotiation(_advice(model, Executor(cache=kept)), model, kept)
 
