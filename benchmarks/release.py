@@ -1,6 +1,7 @@
 """This code beside a release, as a portfolio manager waits for them: the first run, the next
 morning's with new quotes and a later `as_of`, and a what-if with one offer's new price."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -22,6 +23,7 @@ def unpacked(release: str, code: Path) -> Path:
     archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True, check=True)
     subprocess.run(["tar", "x", "-C", code], input=archive.stdout, check=True)
     (code / "qdldl.py").touch()  # Version 0.2 imports it, but uses it only on larger trees.
+    compileall.compile_dir(code, quiet=1)
     return code
 
 

@@ -227,6 +227,7 @@ def test_a_company_runs_through_both_engines_and_its_page_says_what_it_assumes(i
     assert "leaves out" in points
 
 
+@pytest.mark.long
 def test_a_what_if_keeps_the_orders_and_never_becomes_the_baseline(in_empty_folder):
     def run(price, *flags):
         changes = {"contracts": fixed_at(price), "risk": CVAR, "tree": {"scenarios": 0}}

@@ -63,6 +63,7 @@ def assert_all_end(processes):
     wait_for(lambda: not any(map(running, processes)), 40)
 
 
+@pytest.mark.long
 def test_after_kills_all_along_a_rerun_gives_the_clean_results(clean_results, tmp_path):
     command(tmp_path, "hedgetree", "init")
     write_params(
@@ -89,6 +90,7 @@ def test_ctrl_c_ends_everything_calmly_and_stores_no_run(tmp_path):
     assert "results" not in set(query(tmp_path, "SHOW TABLES")["name"])
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(
     clean_results, tmp_path, tmp_path_factory
 ):

@@ -173,6 +173,7 @@ def test_the_backtest_replays_a_year(tmp_path):
     assert rows["cost_eur"].nunique() >= 4
 
 
+@pytest.mark.long
 def test_the_backtest_gives_the_record_of_many_periods(tmp_path):
     few = {"assets": {}, "evaluation": {"training_paths": 100, "paths": 100}}
     write_params(tmp_path / "params.yaml", {"utility": few} | ONE_WORKER)
