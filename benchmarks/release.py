@@ -1,5 +1,5 @@
 """This code beside a release, as a portfolio manager waits for them: the first run, the next
-morning's with new quotes and a later `as_of`, and a what-if with one offer's new price."""
+morning's with new quotes and a later `as_of`, and one offer's new price."""
 
 import compileall
 import os
@@ -27,7 +27,7 @@ def unpacked(release: str, code: Path) -> Path:
     return code
 
 
-def seconds_of_run(code: Path, project: Path, inputs: Path, params: dict) -> float:
+def seconds_of_run(code: Path, project: Path, inputs: Path, params: dict, *flags: str) -> float:
     """Quotes up to the eve of `as_of` count, so a later one brings new ones."""
     search = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     options = {"env": os.environ | {"PYTHONPATH": str(code), "PATH": search}, "check": True}
@@ -36,7 +36,7 @@ def seconds_of_run(code: Path, project: Path, inputs: Path, params: dict) -> flo
     (project / "case.yaml").write_text(yaml_text(params))
     words = ["hedgetree", "run", "utility", "--inputs", inputs, "--params", "case.yaml"]
     started = time.perf_counter()
-    subprocess.run(words, cwd=project, stdout=subprocess.DEVNULL, **options)
+    subprocess.run([*words, *flags], cwd=project, stdout=subprocess.DEVNULL, **options)
     return time.perf_counter() - started
 
 
@@ -52,14 +52,17 @@ def main() -> None:
     changes = {
         "first run": (section, "as_of", str(today - timedelta(days=4))),
         "next morning": (section, "as_of", str(today)),
-        "a new price": (offer, "price_eur_mwh", offer["price_eur_mwh"] + 1),
+        "a what-if": (offer, "price_eur_mwh", offer["price_eur_mwh"] + 1),
+        "a new price in a whole run": (offer, "price_eur_mwh", offer["price_eur_mwh"] + 2),
     }
     with TemporaryDirectory() as scratch:
         codes = {"release": unpacked(arguments.release, Path(scratch, "code")), "now": ROOT}
         for name, (owner, key, value) in changes.items():
             owner[key] = value
+            # The release has no such flag, and its what-if is a whole run.
+            flags = {"release": [], "now": ["--what-if", "price"] if name == "a what-if" else []}
             rows[name] = {
-                label: seconds_of_run(code, Path(scratch, label), inputs, params)
+                label: seconds_of_run(code, Path(scratch, label), inputs, params, *flags[label])
                 for label, code in codes.items()
             }
             print(name, rows[name], flush=True)

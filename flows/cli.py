@@ -97,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--what-if",
         type=_name,
         metavar="NAME",
-        help="store it, but keep the orders and the baseline",
+        help="only the advice: store it, but keep the orders and the baseline",
     )
     run.add_argument("--against", metavar="RUN_ID", help="compare with it (default: the baseline)")
     run.add_argument(

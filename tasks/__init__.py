@@ -2,5 +2,5 @@
 
 PREPARING = ("needs", "ingest", "validate", "fit")
 # Both start from the fitted model, and a failure of one does not stop the other.
-ENGINES = (("advise",), ("tree", "solve", "analyse"))
+ENGINES = ADVICE, TREE_ENGINE = ("advise",), ("tree", "solve", "analyse")
 STEPS = (*PREPARING, *(step for engine in ENGINES for step in engine))

@@ -27,6 +27,7 @@ from hedgetree.store import runs
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.params import Params, resolve
 from hedgetree.studies.study import Study
+from tasks import ADVICE, PREPARING, STEPS
 from tasks.memo import Memo
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
@@ -140,6 +141,12 @@ class Project:
 
     def study(self, name: str) -> Study:
         return load_study(name, self.params.of_study(name))
+
+    def steps(self, study: str) -> Sequence[str]:
+        """A what-if asks for the advice, so it leaves out a tree that does not give it."""
+        if self.what_if and self.params.of_study(study).has_paths:
+            return (*PREPARING, *ADVICE)
+        return STEPS
 
     @property
     def report_file(self) -> Path:

@@ -18,7 +18,6 @@ from hedgetree.report.terminal import decision_line, decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
-from tasks import STEPS
 from tasks.earlier import history_of, previous_view, view_of
 from tasks.project import (
     METRICS,
@@ -63,7 +62,7 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
     now, run_id, data = pd.Timestamp.now("UTC"), project.run_id, project.data
     parts = defaultdict(list)
     for study in studies:
-        for step in (step for step in STEPS if step != "needs"):
+        for step in (step for step in project.steps(study) if step != "needs"):
             for name, frame in read_step_tables(study, step).items():
                 if len(frame):
                     labelled = frame.assign(run_id=run_id, study=study)

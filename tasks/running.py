@@ -95,7 +95,7 @@ class Run:
         planned, problems = [], []
         for study in self.project.studies:
             try:
-                problems += self.steps(study, STEPS)
+                problems += self.steps(study, self.project.steps(study))
                 planned.append(study)
             except HedgetreeError as error:
                 problems.append(f"The {study} study stopped.\n{error}")

@@ -230,7 +230,7 @@ def test_a_company_runs_through_both_engines_and_its_page_says_what_it_assumes(i
 @pytest.mark.long
 def test_a_what_if_keeps_the_orders_and_never_becomes_the_baseline(in_empty_folder):
     def run(price, *flags):
-        changes = {"contracts": fixed_at(price), "risk": CVAR, "tree": {"scenarios": 0}}
+        changes = {"contracts": fixed_at(price), "risk": CVAR, "tree": {"scenarios": 2}}
         settings = {"utility": SMALL["utility"] | START | changes} | ONE_WORKER
         write_params(Path("mine.yaml"), settings)
         done = command(".", "hedgetree", "run", "utility", "--params", "mine.yaml", *flags)
@@ -242,6 +242,7 @@ def test_a_what_if_keeps_the_orders_and_never_becomes_the_baseline(in_empty_fold
     said, cheap = run(20, "--what-if", "cheap")
     assert "and is now dear" in said
     assert "The expected result rose" in said
+    assert "results" not in cheap  # The baseline's tree must not pass for this price's.
     assert "is the what-if" in Path("reports/what-if-cheap.html").read_text(encoding="utf-8")
     assert Path("reports/orders.csv").read_text() == orders_csv
     assert Path("data/run.yaml").read_text() == recorded
@@ -273,3 +274,17 @@ def test_the_report_of_a_day_in_delivery_has_the_history_and_the_news(in_empty_f
     assert on_the_tree == pytest.approx(view.plans["expected_cash_eur"].item(), abs=3e5)
     (chapter,) = report.chapters_of(api.read_run())
     assert chapter.news.keys() == {"limit.breached", "orders.new"}
+
+
+def test_a_brief_run_ends_with_one_page_and_a_line_for_each_other_study(in_empty_folder, capsys):
+    write_params(Path("params.yaml"), merge(SMALL, {"utility": START | {"tree": {"scenarios": 0}}}))
+    project = replace(Project.open(["utility", "consumer"]), is_brief=True)
+    project.record()
+    Run(project, Versioning(project)).execute()
+    page, other, files = capsys.readouterr().out.strip().rsplit("\n\n", 2)
+    assert page.count("Advice: ") == 1
+    assert "What to trade" in page
+    assert "Assumed or left out" not in page
+    assert "Assumed or left out" in Path("reports/index.html").read_text(encoding="utf-8")
+    assert re.fullmatch("Large consumer: .+", other)
+    assert files.startswith("Orders: ")

@@ -54,6 +54,13 @@ def test_without_states_it_is_the_exact_operation():
     assert quick.by_source_eur["assets"] == pytest.approx(exact.by_source_eur["assets"], abs=0.1)
 
 
+def test_a_lone_battery_has_no_merit_order_and_keeps_its_mean():
+    lone = {"assets": {"battery": TOWN_ASSETS["battery"]}}
+    _, exact, quick = exact_and_estimated(PLANT | lone)
+    exact_eur, quick_eur = (s.by_source_eur["assets"].sum(axis=1) for s in (exact, quick))
+    assert quick_eur.mean() == pytest.approx(exact_eur.mean(), rel=0.03)
+
+
 def test_it_is_not_used_where_it_misses_too_much_or_the_user_says_so(monkeypatch):
     counts = {"training_paths": 300, "paths": 100}
     tank = {"months": 1, "assets": {"tank": TOWN_ASSETS["tank"]}, "evaluation": counts} | CVAR

@@ -86,7 +86,7 @@ def test_batches_together_reprice_the_curve_and_each_is_the_same_when_drawn_agai
     case = case_of()
     batches = case.batches(FRESH_STREAM, 600)
     spot = [batch().values["spot_eur_mwh"] for batch in batches]
-    assert len(spot) == 3
+    assert [len(paths) for paths in spot] == [64, 179, 179, 178]
     assert np.vstack(spot).mean(axis=0) == pytest.approx(case.fitted.curve.price_eur_mwh)
     assert np.array_equal(batches[1]().values["spot_eur_mwh"], spot[1])
 

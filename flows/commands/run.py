@@ -34,9 +34,12 @@ def main(
     progress(f"Planning from {source}. At the default sizes a study takes some minutes.")
     with exclusive(), leaving_no_record() if what_if else nullcontext():
         run = Run.begin(project)
-        # A server would take longer to start than such a run takes, and nobody could watch it.
-        if not (is_watched(PREFECT_HOME) or run.has_work()):
-            return run.execute()
+        # A server would take long to start beside such runs, and nobody could watch it.
+        if not is_watched(PREFECT_HOME):
+            if what_if:
+                return _without_prefect(run)
+            if not run.has_work():
+                return run.execute()
         with prefect_api(PREFECT_HOME) as wait_for_server:
             from tasks.cluster import prepare_workers
 
@@ -50,3 +53,11 @@ def main(
                     import_module(library)
             with reporting_to(wait_for_server()):
                 return run_plan(run)
+
+
+def _without_prefect(run: Run) -> None:
+    from tasks.cluster import dask_runner, prepare_workers
+
+    prepare_workers(run.project.params.solver, "tasks.preload")
+    with dask_runner(run.project.params.solver) as runner:
+        replace(run, runner=runner).execute()

@@ -31,7 +31,7 @@ from hedgetree.portfolio.instruments import final_prices, instruments_on_paths
 from hedgetree.portfolio.supply import Offer
 
 # On which the worth of forecasts is measured.
-YARDSTICK_PATHS = 32
+YARDSTICK_PATHS = 16
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,16 @@ def assess_contracts(case: Case, executor: Executor) -> dict[str, Assessment]:
 
 def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
     counts, (stresses, stressed) = case.params.evaluation, case.stresses()
+
+    def batches_of(stream: int, paths: int) -> list[Batch]:
+        return executor.cache.held(partial(case.with_only([]).batches, stream, paths))
+
     # A backtest has them even where a run leaves them out.
-    fresh = case.batches(FRESH_STREAM, counts.paths or counts.training_paths)
+    fresh = batches_of(FRESH_STREAM, counts.paths or counts.training_paths)
     few: list[Batch] = [] if case.is_replayed else [partial(_first_paths, fresh[0])]
     sets = {
         "fresh": PathSet(fresh),
-        "training": PathSet(case.batches(TRAINING_STREAM, counts.training_paths)),
+        "training": PathSet(batches_of(TRAINING_STREAM, counts.training_paths)),
         "stressed": PathSet(stressed),
         "blind": PathSet(few, foresight="none"),
         "foreseeing": PathSet(few, foresight="perfect"),

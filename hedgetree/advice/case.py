@@ -47,12 +47,15 @@ class Case:
         return self.params.steps_per_hour > 1 and not is_known
 
     def batches(self, stream: int, paths: int) -> list[Batch]:
-        """Their size bounds the memory, and is the same on any machine."""
+        """Their size bounds the memory, and is the same on any machine. Of many fresh ones, the
+        first is small, since it is run exactly and the others wait for it."""
         steps = len(self.hours) * self.params.steps_per_hour
         fitting = PATH_STEPS_AT_A_TIME // steps // BATCH_STEP * BATCH_STEP
         size = int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
-        parts = np.array_split(np.arange(paths), ceil(paths / size))
-        return self._draw(stream, [slice(int(part[0]), int(part[-1]) + 1) for part in parts])
+        first = SMALLEST_BATCH if stream == FRESH_STREAM and paths > 2 * size else 0
+        parts = np.array_split(np.arange(first, paths), ceil((paths - first) / size))
+        others = [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
+        return self._draw(stream, [slice(0, first), *others] if first else others)
 
     def forecast_sample(self) -> Batch:
         """The paths that forecasts and nominations are learnt on."""

@@ -31,25 +31,38 @@ def in_merit_order(operator: Operator, market: Market) -> Operation:
         some = slice(first, first + at_a_time)
         # No step looks back, so these paths can follow each other as one.
         plant = operator.state({k: column[some].reshape(-1, 1) for k, column in market.items()})
-        plant = replace(plant, step=replace(plant.step, rows=[plant.step.rows[r] for r in rows]))
+        variables = {name: plant.step.variables[name] for name in form.names}
+        step = replace(plant.step, variables=variables, rows=[plant.step.rows[r] for r in rows])
+        plant = replace(plant, step=step)
         window = Window.of(plant, form, form.opening(plant), steps_before=0)
         for quota in operator.quotas:
-            window.cost[quota.variable] += QUOTA_SHARE * quota.most_eur_mwh
+            variable = form.names.index(operator.form.names[quota.variable])
+            window.cost[variable] += QUOTA_SHARE * quota.most_eur_mwh
         no_states = window.cost[:0]
         done, multipliers = steer(form, window, Guide(no_states, no_states), WHEN_BIDDING)
         x[:, some] = done.reshape(len(x), -1, steps)
         if operator.heat_row is not None:
             heat_eur_mwh[some] = multipliers[rows.index(operator.heat_row)].reshape(-1, steps)
-    return Operation(dict(zip(form.names, x, strict=True)), power_mw, heat_eur_mwh)
+    idle = dict.fromkeys(operator.form.names, np.zeros((paths, steps)))
+    return Operation(idle | dict(zip(form.names, x, strict=True)), power_mw, heat_eur_mwh)
 
 
 def _steady(form: Form) -> tuple[Form, list[int]]:
-    """With x(t - k) = x(t) and no inequality that looks back; and the rows that stay."""
-    rows = np.flatnonzero(form.is_equation | ~form.by_lag[1:].any(axis=(0, 2)))
-    now = form.by_lag.sum(axis=0)[rows]
+    """With x(t - k) = x(t), and without the stores and the inequalities that look back; and the
+    rows that stay."""
+    stands_in = np.abs(form.by_lag).sum(axis=0) > 0
+    has_a_level = stands_in[:, np.isfinite(form.anchor)].any(axis=1)
+    kept = np.flatnonzero(~stands_in[has_a_level].any(axis=0))
+    stays = form.is_equation | ~form.by_lag[1:].any(axis=(0, 2))
+    rows = np.flatnonzero(stays & stands_in[:, kept].any(axis=1))
+    now = form.by_lag.sum(axis=0)[np.ix_(rows, kept)]
     steady = replace(
         form,
+        names=[form.names[variable] for variable in kept],
         by_lag=np.stack([now, np.zeros_like(now)]),
+        whole=np.flatnonzero(np.isin(kept, form.whole)),
+        is_implied=form.is_implied[kept],
+        anchor=form.anchor[kept],
         free_steps=np.zeros_like(rows),
         is_equation=form.is_equation[rows],
     )

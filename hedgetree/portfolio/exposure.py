@@ -4,9 +4,11 @@ Long is positive: a plant's power, or a future that was bought. Short is negativ
 load, or the gas that a plant burns.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -68,17 +70,23 @@ class Meter:
         mw, unfixed_mw = self._through_means(booking)
         worth_eur_h = mw * self.block_eur_mwh
         products = tuple(instrument.product for instrument in self.instruments)
-        by_step_mw = {name: booking.exposure_mw(name) for name in {p.commodity for p in products}}
-        for index, instrument in enumerate(self.instruments):
-            exposed_mw, steps = (
-                by_step_mw[products[index].commodity],
-                np.flatnonzero(instrument.block),
-            )
-            if isinstance(exposed_mw, np.ndarray) and len(steps):
-                block_mw, price = exposed_mw[:, steps], self.market[instrument.column][:, steps]
-                mw[:, index] += block_mw.mean(axis=1)
-                worth_eur_h[:, index] += (block_mw * price).mean(axis=1)
+        for (commodity, column), shares in self._hour_shares.items():
+            if isinstance(exposed_mw := booking.exposure_mw(commodity), np.ndarray):
+                mw += exposed_mw @ shares
+                worth_eur_h += (exposed_mw * self.market[column]) @ shares
         return Exposure(products, mw, worth_eur_h, unfixed_mw)
+
+    @cached_property
+    def _hour_shares(self) -> dict[tuple[str, str], Floats]:
+        """By commodity and its price's column, hours by instruments: the weights of a mean over the
+        instrument's block."""
+        shape = len(self.instruments[0].block), len(self.instruments)
+        shares = defaultdict[tuple[str, str], Floats](lambda: np.zeros(shape))
+        for index, instrument in enumerate(self.instruments):
+            if hours := instrument.block.sum():
+                key = instrument.product.commodity, instrument.column
+                shares[key][:, index] = instrument.block / hours
+        return shares
 
     def _through_means(self, booking: Booking) -> tuple[Floats, Floats]:
         """A period's volume is exposed to the months of its window, each by its open share of the

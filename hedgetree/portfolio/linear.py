@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Linear:
         factors = dict(self.factors)
         for key, factor in other.factors.items():
             factors[key] = factors[key] + factor if key in factors else factor
-        return Linear(factors, self.constant + other.constant)
+        return Linear(factors, _plus(self.constant, other.constant))
 
     def __mul__(self, scale: Numbers) -> "Linear":
         if is_zero(scale):
@@ -57,11 +58,16 @@ class Linear:
         return bool(self.factors) or not is_zero(self.constant)
 
     def value(self, of: Callable[[Key], Any]) -> Any:
-        return sum((factor * of(key) for key, factor in self.factors.items()), self.constant)
+        return reduce(_plus, (f * of(key) for key, f in self.factors.items()), self.constant)
 
 
 def linear(amount: Linear | Numbers) -> Linear:
     return amount if isinstance(amount, Linear) else Linear(constant=amount)
+
+
+def _plus(one: Any, other: Any) -> Any:
+    """Adding a plain 0 would copy a large array."""
+    return other if is_zero(one) else one if is_zero(other) else one + other
 
 
 def is_zero(numbers: Numbers) -> bool:
