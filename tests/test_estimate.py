@@ -54,11 +54,21 @@ def test_without_states_it_is_the_exact_operation():
     assert quick.by_source_eur["assets"] == pytest.approx(exact.by_source_eur["assets"], abs=0.1)
 
 
-def test_a_lone_battery_has_no_merit_order_and_keeps_its_mean():
+def test_a_lone_battery_is_followed_though_its_days_trade_with_each_other():
     lone = {"assets": {"battery": TOWN_ASSETS["battery"]}}
-    _, exact, quick = exact_and_estimated(PLANT | lone)
+    estimator, exact, quick = exact_and_estimated(PLANT | lone)
     exact_eur, quick_eur = (s.by_source_eur["assets"].sum(axis=1) for s in (exact, quick))
-    assert quick_eur.mean() == pytest.approx(exact_eur.mean(), rel=0.03)
+    # The estimate has its own miss and that of an exact path.
+    miss_share = (quick_eur - exact_eur).std() / 2**0.5 / exact_eur.std()
+    assert miss_share < 0.2
+    assert estimator.miss_share == pytest.approx(miss_share, rel=0.4)
+
+
+def test_a_capped_bonus_is_paid_for_its_hours_only():
+    unit = TOWN_ASSETS["engine"] | {"bonus_eur_mwh": 80, "bonus_hours": 50}
+    _, exact, quick = exact_and_estimated(PLANT | {"assets": PLANT["assets"] | {"engine": unit}})
+    exact_eur, quick_eur = (s.by_source_eur["assets"].sum(axis=1) for s in (exact, quick))
+    assert np.sqrt(np.mean((quick_eur - exact_eur) ** 2)) < 0.05 * exact_eur.std()
 
 
 def test_it_is_not_used_where_it_misses_too_much_or_the_user_says_so(monkeypatch):

@@ -59,6 +59,8 @@ class Dispatch:
     """At the auction: their schedule, less the load's forecast."""
     unserved_heat_mw: Floats | float
     summary: AssetSummary
+    quota_eur: Floats | float = 0.0
+    """The part of their cash that is capped, such as a bonus."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,9 @@ class Dispatcher:
         summary = AssetSummary(
             step_h * steps, unserved_share, step_h * emitted_t_h, *self._tables(plant, operation)
         )
-        return Dispatch(booking, sold_mw, unserved_mw, summary)
+        names, used_mw = self.operator.form.names, operation.decisions
+        quota_eur_h = sum(q.most_eur_mwh * used_mw[names[q.variable]] for q in self.operator.quotas)
+        return Dispatch(booking, sold_mw, unserved_mw, summary, step_h * quota_eur_h)
 
     def _tables(self, plant: Plant, operation: Operation) -> tuple[pd.DataFrame, pd.DataFrame]:
         assets = replace(plant, parts={name: plant.parts[name] for name in self.site.assets})

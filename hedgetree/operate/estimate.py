@@ -4,6 +4,7 @@
 
 Each month has its own regressions: of a day's cash, and of an hour's power and fuels. What they
 missed on an exact path is added to other paths in turn, so that the result keeps all its spread.
+A capped bonus hardly differs between paths, however they differ by day, so it counts as missed.
 """
 
 from collections.abc import Iterator
@@ -27,6 +28,10 @@ from hedgetree.portfolio.timeline import by_day
 MAX_MISS_SHARE = 0.03
 MAX_UNSERVED_SHARE = 1e-4
 LEAST_SPREAD_EUR_MWH = 1.0
+# What a store carries from day to day is most of a day's miss, and cancels over a month. So a
+# path's mean over the month counts this many times in the regression of cash.
+MEAN_WEIGHT = 10
+FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -38,14 +43,16 @@ class MonthlyFit:
     """By month: outcomes by terms."""
 
     @classmethod
-    def of(cls, month: np.ndarray, terms: list[Floats], outcomes: list[Floats]) -> "MonthlyFit":
+    def of(
+        cls, month: np.ndarray, terms: list[Floats], outcomes: list[Floats], mean_weight: float = 1
+    ) -> "MonthlyFit":
         ends, slopes = last_steps(month).tolist(), []
         months = list(map(slice, [0, *ends], ends))
         for steps in months:
-            design = _rows(terms, steps)
+            design, wanted = (_rows(rows, steps, mean_weight) for rows in (terms, outcomes))
             size = np.sqrt((design**2).mean(axis=1, keepdims=True)) + 1e-9
             design /= size
-            moments = design @ design.T, design @ _rows(outcomes, steps).T
+            moments = design @ design.T, design @ wanted.T
             slopes.append((np.linalg.lstsq(*moments, rcond=1e-8)[0] / size).T)
         return cls(months, slopes)
 
@@ -58,8 +65,24 @@ class MonthlyFit:
         return np.concatenate(list(parts), axis=2)
 
 
-def _rows(columns: list[Floats], steps: slice) -> Floats:
-    return np.array([column[:, steps] for column in columns]).reshape(len(columns), -1)
+def _rows(columns: list[Floats], steps: slice, mean_weight: float = 1) -> Floats:
+    rows = np.array([column[:, steps] for column in columns])
+    if mean_weight != 1:
+        rows += (mean_weight - 1) * rows.mean(axis=2, keepdims=True)
+    return rows.reshape(len(columns), -1)
+
+
+def _missed_when_left_out(month: np.ndarray, terms: list[Floats], outcome: Floats) -> Floats:
+    """On each path, by a regression that has not seen it."""
+    missed, fold_of_path = np.empty_like(outcome), np.arange(len(outcome)) % FOLDS
+    for is_out in (fold_of_path == fold for fold in range(FOLDS)):
+        fit = MonthlyFit.of(month, [t[~is_out] for t in terms], [outcome[~is_out]], MEAN_WEIGHT)
+        missed[is_out] = outcome[is_out] - fit.at([term[is_out] for term in terms])[0]
+    return missed
+
+
+def _uncapped_eur(dispatch: Dispatch) -> Floats:
+    return dispatch.booking.cash_eur - dispatch.quota_eur
 
 
 @dataclass(frozen=True)
@@ -107,7 +130,7 @@ class _Quick:
         return [
             *(np.ones_like(spot), spot, gas, spread, self.daily(swing**2) ** 0.5),
             *(self.daily(np.abs(_change(swing))), np.abs(_change(spot))),
-            *(self.daily(booking.cash_eur), self.daily(swing * booking.power_mw)),
+            *(self.daily(_uncapped_eur(self.dispatch)), self.daily(swing * booking.power_mw)),
             *(changes_mw, changes_mw * gas, changes_mw * spread),
             *(heat, heat * gas, heat * spot, heat * spread),
             *(mw * price for mw in volumes[:2] for price in (1, spot, gas, spread)),
@@ -151,16 +174,17 @@ class Estimator:
     """To each asset's results."""
     exact: AssetSummary
     miss_share: float
-    """The deviation of what it missed on a whole path, over that of the assets' cash."""
+    """The deviation of what it misses on a whole new path, over that of the assets' cash."""
 
     @classmethod
     def learn(cls, dispatcher: Dispatcher, seen: Expectations, exact: Dispatch) -> "Estimator":
         quick = _Quick.of(dispatcher, seen)
         booking, hours = quick.dispatch.booking, quick.hours
         month, month_of_day = quick.views.actual["month"][0], hours.month[hours.day_starts]
-        added_eur = quick.daily(exact.booking.cash_eur - booking.cash_eur)
-        cash = MonthlyFit.of(month_of_day, quick.cash_terms, [added_eur])
-        missed_eur = added_eur - cash.at(quick.cash_terms)[0]
+        added_eur = quick.daily(_uncapped_eur(exact) - _uncapped_eur(quick.dispatch))
+        quota_eur = quick.daily(np.broadcast_to(exact.quota_eur, booking.cash_eur.shape))
+        cash = MonthlyFit.of(month_of_day, quick.cash_terms, [added_eur], MEAN_WEIGHT)
+        missed_eur = quota_eur + added_eur - cash.at(quick.cash_terms)[0]
         pairs = zip(_volumes(exact.booking), _volumes(booking), strict=True)
         volumes = MonthlyFit.of(month, quick.volume_terms, [mw - first for mw, first in pairs])
 
@@ -169,7 +193,8 @@ class Estimator:
         surplus = MonthlyFit.of(month, terms, [surplus_mw])
         scale = np.abs(surplus_mw).mean() / max(np.abs(surplus.at(terms)).mean(), 1e-9)
 
-        miss_eur = missed_eur[:, quick.day_of_step].sum(axis=1).std()
+        unseen_eur = quota_eur + _missed_when_left_out(month_of_day, quick.cash_terms, added_eur)
+        miss_eur = unseen_eur[:, quick.day_of_step].sum(axis=1).std()
         added = _by_asset(exact.summary) - _by_asset(quick.dispatch.summary)
         miss_share = float(miss_eur / max(exact.booking.cash_eur.sum(axis=1).std(), 1))
         return cls(
@@ -189,7 +214,7 @@ class Estimator:
             np.add, _volumes(first), self.volumes.at(quick.volume_terms)
         )
         booking = Booking(
-            cash_eur=first.cash_eur + added_eur[:, quick.day_of_step],
+            cash_eur=_uncapped_eur(quick.dispatch) + added_eur[:, quick.day_of_step],
             power_mw=next(volumes),
             bought_mw={name: next(volumes) for name in first.bought_mw},
             indexed_mw={index: next(volumes) for index in first.indexed_mw},
