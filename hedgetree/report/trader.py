@@ -9,11 +9,14 @@ from hedgetree.report.content import Grid, Section, View
 from hedgetree.report.words import COMMODITIES, MILLION, SOURCES
 
 RULES = {"no_hedge": "without new futures", "plan": "with the plan"}
-RISKS = SOURCES | {"volume": "Volume and the rest"}
+# Longer ones would not fit under their bars.
+RISKS = SOURCES | {"fill": "Fill", "shape": "Shape"}
 
 
 def sections(view: View) -> Iterator[Section]:
-    yield Section("Orders", grids=[*orders.grids(view), *orders.of_other_offers(view)])
+    today, others = orders.grids(view), orders.of_other_offers(view)
+    text = "The plan trades no futures today." if others and not today else ""
+    yield Section("Orders", text, grids=[*today, *others])
     if "open_positions" in view.tables:
         yield _open_position(view)
     if "exposure" in view.tables:
@@ -89,7 +92,9 @@ def _risk_sources(view: View) -> Section:
         "Where the risk comes from",
         f"With the contract {view.best_contract}: what each source does on the worst paths. The "
         "bars add up to the distance from the expected result to the bad case. Prices that move "
-        "together can offset each other.",
+        "together can offset each other. "
+        "Fill is the move until the orders are filled, shape is that of the hourly prices, and "
+        "volume includes the rest.",
         [charts.chart("Part of the bad case", traces, "million EUR", categories=True)],
     )
 
