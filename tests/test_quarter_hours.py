@@ -135,7 +135,7 @@ def test_the_operation_keeps_every_rule_by_the_quarter_hour_and_the_hours_keep_t
 
     # Where nothing moves within the hour, the shorter step changes little.
     flat, results_eur = replace(paths, above_hour={}), []
-    hourly = case_of(step_minutes=60)
+    hourly = case_of(step_minutes="60")
     for own in (settler, Settler.learn(hourly.params, hourly.forecast_sample(), NO_CACHE)):
         seen = own.dispatcher.forecaster.expectations(flat)
         settled = own.settle(own.dispatcher.run(seen), seen)

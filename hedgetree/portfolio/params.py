@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, SkipValidation, field_validator, model_validator
+from pydantic import BeforeValidator, Field, SkipValidation, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from hedgetree.market.calendar import Hours
@@ -22,6 +22,11 @@ from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.plant import Gas, Site, at_market_prices
 from hedgetree.portfolio.sales import Customers, Demand, require_whole_shares
 from hedgetree.portfolio.supply import Supply
+
+
+def _digits_as_number(value: object) -> object:
+    """Like any other number, it may stand in quotes."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
 class Retail(Section):
@@ -53,7 +58,7 @@ class PortfolioParams(HourlyParams):
     gas: Gas = Gas()
     surplus_heat_cost_eur_mwh: Cost = 3
     """With `assets`: cost of getting rid of heat above demand."""
-    step_minutes: Literal[60, 15] = 60
+    step_minutes: Annotated[Literal[60, 15], BeforeValidator(_digits_as_number)] = 60
     """The length of a step on paths, and in `solve --path`. The tree stays hourly."""
     spot: SpotMarket
     futures: FuturesMarket
