@@ -45,6 +45,24 @@ def _month(text: str) -> date:
     return date(int(found[1]), int(found[2]), 1)
 
 
+def _add_reading_flags(command: argparse.ArgumentParser) -> None:
+    """They are keys of `series.NAME`."""
+    command.add_argument("--column", help="the value column's header, a part of it, or its number")
+    command.add_argument("--sheet", help="the name of a workbook's sheet")
+    command.add_argument("--unit", help="the unit, if the file states none")
+    command.add_argument(
+        "--timezone", help="the clock, if the file states none (default: Europe/Berlin)"
+    )
+    command.add_argument(
+        "--date-order", choices=["day_first", "month_first"], help="for dates like 01/02/2024"
+    )
+    command.add_argument("--decimal", choices=["point", "comma"], help="for numbers like 1.234")
+    command.add_argument(
+        "--stamp", choices=["start", "end"], help="which end of its interval a time marks"
+    )
+    command.add_argument("--encoding", help="of text that is neither Unicode nor Windows-1252")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="hedgetree",
@@ -119,10 +137,9 @@ def build_parser() -> argparse.ArgumentParser:
         type=_count,
         default=1,
         metavar="N",
-        help="trading days that the offer stands",
+        help="trading days that the offer stands (default: 1)",
     )
-    quote.add_argument("--column", help="the value column's header, a part of it, or its number")
-    quote.add_argument("--unit", help="the unit, if the file states none")
+    _add_reading_flags(quote)
     quote.add_argument("--json", action="store_true", help="print only the figures")
 
     read = command("read", "print a file as understood: CSV with time and value")
@@ -130,20 +147,7 @@ def build_parser() -> argparse.ArgumentParser:
     read.add_argument(
         "--series", required=True, choices=SERIES, metavar="NAME", help=", ".join(SERIES)
     )
-    read.add_argument("--column", help="the value column's header, a part of it, or its number")
-    read.add_argument("--sheet", help="the name of a workbook's sheet")
-    read.add_argument("--unit", help="the unit, if the file states none")
-    read.add_argument(
-        "--timezone", help="the clock, if the file states none (default: Europe/Berlin)"
-    )
-    read.add_argument(
-        "--date-order", choices=["day_first", "month_first"], help="for dates like 01/02/2024"
-    )
-    read.add_argument("--decimal", choices=["point", "comma"], help="for numbers like 1.234")
-    read.add_argument(
-        "--stamp", choices=["start", "end"], help="which end of its interval a time marks"
-    )
-    read.add_argument("--encoding", help="of text that is neither Unicode nor Windows-1252")
+    _add_reading_flags(read)
 
     simulate = command(
         "simulate", "fit the price model and write paths", "study", "inputs", "params"

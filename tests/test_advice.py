@@ -28,6 +28,7 @@ from tests.literal_path import random_portfolio
 pytestmark = pytest.mark.slow
 START = {"start": "2027-02-01", "as_of": "2026-12-15"}
 CVAR = {"cvar": {"measure": "cvar"}}
+NONE = {"none": {"kind": "none"}}
 
 
 def advice(study, changes, edit=lambda folder: None, fails=False):
@@ -250,6 +251,11 @@ def test_a_what_if_keeps_the_orders_and_never_becomes_the_baseline(in_empty_fold
     Path("customer.csv").write_text(Path("data/sample/utility/load/synthetic-2026.csv").read_text())
     quoted = json.loads(command(".", "hedgetree", "quote", "customer.csv", "--json").stdout)
     assert 50 < quoted["energy_eur_mwh"] < quoted["price_eur_mwh"] < 150
+    hours = pd.date_range("2027-02-01", periods=24 * 28, freq="h")
+    Path("even.csv").write_text("time;MW\n" + "".join(f"{hour};1.100\n" for hour in hours))
+    assert "use the flag" in command(".", "hedgetree", "quote", "even.csv", check=False).stderr
+    said = command(".", "hedgetree", "quote", "even.csv", "--decimal", "point").stdout
+    assert said.startswith("739 MWh")
 
     assert "The expected result is the same" in run(200)[0]
     said, _ = run(200, "--against", cheap["runs"]["run_id"].item())
@@ -288,3 +294,13 @@ def test_a_brief_run_ends_with_one_page_and_a_line_for_each_other_study(in_empty
     assert "Assumed or left out" in Path("reports/index.html").read_text(encoding="utf-8")
     assert re.fullmatch("Large consumer: .+", other)
     assert files.startswith("Orders: ")
+
+
+def test_the_morning_after_signing_says_so_and_names_each_moved_offer_once(in_empty_folder):
+    quick = START | {"risk": CVAR, "tree": {"scenarios": 0}}
+    assert advice("utility", quick | {"contracts": NONE | fixed_at(20)})[0].endswith("dear.")
+    headline, points, _ = advice("utility", quick | {"contracts": NONE, "signed": fixed_at(20)})
+    assert headline == "Sign no further contract."
+    assert "dear is now signed." in points
+    assert "expected purchase" not in points
+    assert "Parameters changed: contracts.dear, signed.dear." in points

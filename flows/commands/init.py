@@ -18,13 +18,19 @@ from tasks.stages import dvc_yaml
 TEMPLATES = Path(__file__).parent.with_name("templates")
 
 
+def _example(name: str) -> tuple[str, str]:
+    """Its study, and that section of params.yaml."""
+    section = (TEMPLATES / f"examples/{name}.yaml").read_text(encoding="utf-8")
+    (study,) = parse_yaml(section, name)
+    return study, section
+
+
 def params_text(example: str | None) -> str:
     """The defaults, in which an example replaces its study's section and the comment above it."""
     text = DEFAULTS_FILE.read_text(encoding="utf-8")
     if example is None:
         return text
-    section = (TEMPLATES / f"examples/{example}.yaml").read_text(encoding="utf-8")
-    (study,) = parse_yaml(section, example)
+    study, section = _example(example)
     text = text.replace("studies: [utility]", f"studies: [{study}]")
     return re.sub(rf"(?m)(^#.*\n)*^{study}:\n(^ .*\n)+", lambda _: section, text)
 
@@ -67,7 +73,7 @@ def main(folder: Path, example: str | None) -> None:
             _first_commit([*map(str, contents), str(RUN_FILE), ".dvc", ".dvcignore"])
     print(
         f"The project, with git and DVC, is in {folder.resolve()}. Put your files in {RAW}, "
-        "then use `hedgetree run`."
+        f"then use `hedgetree run {_example(example)[0] if example else 'STUDY'}`."
     )
 
 

@@ -1,19 +1,23 @@
 """hedgetree quote"""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from hedgetree import files
 from hedgetree.advice.advise import advise
 from hedgetree.advice.quote import Quote, quote
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Executor
 from hedgetree.ingest.customer import read_load_curve
-from hedgetree.params.settings import SeriesSettings
+from hedgetree.params.load import Layer
 from hedgetree.report.terminal import text_table
+from hedgetree.studies.params import resolve
 from tasks import PREPARING
 from tasks.advise import load_case
 from tasks.cluster import dask_runner
@@ -36,38 +40,48 @@ def main(
     begin: date | None,
     end: date | None,
     open_days: int,
-    column: str | None,
-    unit: str | None,
-    **flags: bool,
+    **flags: Any,
 ) -> None:
-    load_mw, notes = read_load_curve(file, SeriesSettings(column=column, unit=unit))
-    for note in notes:
-        progress(f"warning: {note}")
+    as_json = flags.pop("json")
+    load_mw = _customers_load_mw(file, flags)
     project = Project.of_last_run() if RUN_FILE.exists() and METRICS.exists() else None
-    studies = (
-        [s for s in project.studies if project.params.of_study(s).has_paths] if project else []
-    )
-    if not (project and studies):
+    planned = files.read_json(METRICS).get("fresh_paths", ()) if project else ()
+    if not (project and (study := next((s for s in project.studies if s in planned), None))):
         raise HedgetreeError(
             "A quote needs the paths of a run in this folder. Run `hedgetree run utility` first."
         )
     with exclusive(), dask_runner(project.params.solver) as runner:
         run, executor = Run(project, Versioning(project), runner), Executor(runner, project.memo())
         # A what-if may have left its own model.
-        run.steps(studies[0], run.stale(studies[0], PREPARING))
-        case = load_case(project, studies[0])
-        assert case
+        run.steps(study, run.stale(study, PREPARING))
+        if (case := load_case(project, study)) is None:
+            raise HedgetreeError(f"{study}: these parameters have no paths, which a quote needs.")
         priced = quote(
             case, advise(case, executor).advised, load_mw, (begin, end), open_days, executor
         )
-    print(json.dumps(asdict(priced), default=str) if flags["json"] else _text(priced, project.data))
+    print(
+        json.dumps(asdict(priced), default=str) if as_json else _text(priced, study, project.data)
+    )
 
 
-def _text(priced: Quote, data: str) -> str:
+def _customers_load_mw(file: Path, flags: Mapping[str, Any]) -> "pd.Series[float]":
+    given = {"series": {"load": {key: value for key, value in flags.items() if value is not None}}}
+    settings = resolve([Layer("the command line", given)]).of_series("load")
+    try:
+        load_mw, notes = read_load_curve(file, settings)
+    except HedgetreeError as error:
+        hint = "\nFor a quote, use the flag: params.yaml describes your own meter."
+        raise HedgetreeError(f"{error}{hint if 'params.yaml' in str(error) else ''}") from error
+    for note in notes:
+        progress(f"warning: {note}")
+    return load_mw
+
+
+def _text(priced: Quote, study: str, data: str) -> str:
     table = pd.DataFrame(
         {"part": PARTS.values(), "EUR/MWh": [round(getattr(priced, name), 2) for name in PARTS]}
     )
     return (
-        f"{priced.energy_mwh:,.0f} MWh from {priced.begin} until {priced.end} ({data} data), "
-        f"without margin, grid fees and taxes\n{text_table(table)}"
+        f"{priced.energy_mwh:,.0f} MWh from {priced.begin} until {priced.end} "
+        f"({study}, {data} data), without margin, grid fees and taxes\n{text_table(table)}"
     )

@@ -267,7 +267,7 @@ class PortfolioParams(HourlyParams):
             if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
                 raise ValueError(
                     f"with contracts.{name}, two contracts supply the whole load on the same days; "
-                    "give the one an end, and the other a begin"
+                    "remove the offer, or give the one an end and the other a begin"
                 )
         self.require_possible()
         return self

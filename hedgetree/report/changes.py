@@ -45,7 +45,7 @@ def explained(view: View, previous: View) -> pd.DataFrame | None:
     others = {*view.params["contracts"], *previous.params["contracts"]}
     apart = [f"contracts.{name}." for name in others - {previous.best_contract}]
     is_edited = any(
-        not key.startswith((*apart, "limits.", "risk.", "futures.", "tree.")) for key in keys
+        not f"{key}.".startswith((*apart, "limits.", "risk.", "futures.", "tree.")) for key in keys
     )
     today = date.fromisoformat(str(view.params.get("as_of") or view.params["start"]))
     return change.explained(view.tables, previous.tables, today, is_edited)
@@ -56,7 +56,9 @@ def reasons(view: View, previous: View | None) -> Iterator[str]:
     if previous is None or not previous.has_advice:
         yield "There is no earlier run of this study on this kind of data."
         return
-    if view.best_contract != previous.best_contract:
+    if _was_signed(view, previous):
+        yield f"{previous.best_contract} is now signed."
+    elif view.best_contract != previous.best_contract:
         yield f"The best choice was {previous.best_contract}, and is now {view.best_contract}."
     if view.is_on_paths == previous.is_on_paths:
         yield _result_change(view, previous)
@@ -65,6 +67,11 @@ def reasons(view: View, previous: View | None) -> Iterator[str]:
     if edits := _edits(view, previous)["key"].tolist():
         more = f" and {len(edits) - MAX_KEYS_NAMED} more" if len(edits) > MAX_KEYS_NAMED else ""
         yield f"Parameters changed: {', '.join(edits[:MAX_KEYS_NAMED])}{more}."
+
+
+def _was_signed(view: View, previous: View) -> bool:
+    now, before = (run.params.get("signed") or {} for run in (view, previous))
+    return previous.best_contract in now.keys() - before.keys()
 
 
 def _result_change(view: View, previous: View) -> str:
@@ -83,8 +90,9 @@ def _result_change(view: View, previous: View) -> str:
 def _commodity_moves(view: View, previous: View) -> Iterator[str]:
     """Over the months that lie ahead in both runs."""
     keys = ["delivery_month", "product", "hours"]
+    alike = previous if _was_signed(view, previous) and not view.signs else view
     months = view.rows("orders").merge(
-        previous.rows("orders", view.best_contract), on=keys, suffixes=("", "_then")
+        previous.rows("orders", alike.best_contract), on=keys, suffixes=("", "_then")
     )
     for commodity, rows in months.groupby("commodity", sort=False):
         if moves := list(_moves(rows, "t" if commodity == "co2" else "MWh")):
@@ -109,12 +117,7 @@ def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
 
 
 def _edits(view: View, previous: View) -> pd.DataFrame:
-    now, before = dict(_flat(view.params)), dict(_flat(previous.params))
-    rows = [
-        (key, before.get(key, ""), now.get(key, ""))
-        for key in {**before, **now}
-        if before.get(key) != now.get(key) and key != "as_of"
-    ]
+    rows = [row for row in _differences(previous.params, view.params) if row[0] != "as_of"]
     return pd.DataFrame(rows, columns=["key", "before", "now"])
 
 
@@ -145,9 +148,11 @@ def _input_changes(now: pd.DataFrame, before: pd.DataFrame) -> str:
     )
 
 
-def _flat(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in section.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", str(value)
+def _differences(before: Any, now: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Each key, with both values. A whole entry that came or went, such as an offer, is one."""
+    if isinstance(before, Mapping) and isinstance(now, Mapping):
+        for key in {**before, **now}:
+            yield from _differences(before.get(key, ""), now.get(key, ""), (*path, str(key)))
+    elif str(before) != str(now):
+        values = (v.get("kind", "given") if isinstance(v, Mapping) else v for v in (before, now))
+        yield ".".join(path), *map(str, values)

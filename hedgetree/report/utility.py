@@ -11,7 +11,9 @@ from hedgetree.report.words import millions, risk_name
 
 
 def _headline(view: View) -> str:
-    return f"Sign the contract {view.best_contract}." if view.signs else "Sign no supply contract."
+    if view.signs:
+        return f"Sign the contract {view.best_contract}."
+    return f"Sign no {'further' if view.params.get('signed') else 'supply'} contract."
 
 
 def _first_hedge(view: View) -> Section:
