@@ -40,6 +40,16 @@ def tables_of(page):
     return page.eval_on_selector_all("table", f"all => all.map({cells})")
 
 
+def tables_once_drawn(page, column):
+    """The UI draws a page more than once, so the tables that are checked are those returned."""
+
+    def drawn():
+        tables = tables_of(page)
+        return any(table and column in table[0] for table in tables) and tables
+
+    return wait_for(drawn)
+
+
 def assert_the_ui_shows_the_report(page, run_url, folder):
     page.goto((folder / "reports/index.html").as_uri())
     headline, reported, shown = page.inner_text(".sheet h1"), tables_of(page), {}
@@ -48,10 +58,9 @@ def assert_the_ui_shows_the_report(page, run_url, folder):
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text(f"utility-{name}").click()
         page.wait_for_url("**/artifacts/**")
-        page.get_by_role("columnheader", name=column, exact=True).first.wait_for()
-        shown[name] = tables_of(page)
+        shown[name] = tables_once_drawn(page, column)
         if name == "advice":
-            assert page.get_by_role("heading", name=headline).count() == 1
+            page.get_by_role("heading", name=headline).wait_for()
     assert all(table in reported for name in list(shown)[1:] for table in shown[name])
     assert (len(shown["comparison"][0]), shown["orders"][0][0][0]) == (4, "commodity")
 
