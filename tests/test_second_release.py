@@ -40,7 +40,7 @@ from tasks.project import Project
 project = Project.of_last_run()
 study = project.studies[0]
 fitted, params = load_fitted(project, study), project.params.of_study(study)
-values = project.study(study).simulator(fitted, params)(300).values
+values = project.study(study).simulator(fitted, params)(3000).values
 print(json.dumps({name: [rows.mean(), rows.std()] for name, rows in values.items()}))
 """
 
