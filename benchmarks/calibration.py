@@ -32,7 +32,8 @@ def main() -> None:
     study = load_study("utility")
     needs = study.needs(params.utility.model_copy(update={"price_model": "market"}))
     frames = {
-        name: own.frame for name, own in read_folder(arguments.inputs, needs, params, {})[1].items()
+        name: series.frame
+        for name, series in read_folder(arguments.inputs, needs, params, {})[1].items()
     }
     real = frames["spot"].set_index("time")["value"].tz_convert(ZONE).resample("MS").mean()
     rows = []
@@ -40,7 +41,7 @@ def main() -> None:
         history = checks.validate(frames, needs, start, params)[0]
         hours = Hours.of_months(start, MONTHS)
         for model in MODELS:
-            own = params.utility.model_copy(
+            section = params.utility.model_copy(
                 update={
                     "start": start,
                     "months": MONTHS,
@@ -49,8 +50,8 @@ def main() -> None:
                 }
             )
             known = {name: frame for name, frame in history.frames.items() if name not in model}
-            fitted = study.price_model(own).fit(type(history)(known), own)
-            spot = study.simulator(fitted, own)(400).values["spot_eur_mwh"]
+            fitted = study.price_model(section).fit(type(history)(known), section)
+            spot = study.simulator(fitted, section)(400).values["spot_eur_mwh"]
             for lead, outcome in enumerate(real[str(start) :].head(MONTHS)):
                 draws = spot[:, hours.month == lead].mean(axis=1)
                 low, high = np.quantile(draws, [0.05, 0.95])

@@ -42,9 +42,12 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
     }[gain_of]
     bare = {name: asset for name, asset in full.portfolio.items() if kept(asset)}
     rows, solver = {}, params.solver.model_copy(update={"gap": GAP})
-    for label, own in {"with": full, "without": full.model_copy(update={"assets": bare})}.items():
-        known = with_fixings(own, History(merged), own.end_day)
-        settler = Settler.learn(own, lambda: training, Cache()).with_params(known)
+    for label, section in {
+        "with": full,
+        "without": full.model_copy(update={"assets": bare}),
+    }.items():
+        known = with_fixings(section, History(merged), section.end_day)
+        settler = Settler.learn(section, lambda: training, Cache()).with_params(known)
         forecaster = settler.dispatcher.forecaster
         seen = forecaster.expectations(forecaster.with_recent_level(real))
         (settled,) = settler.settle(settler.dispatcher.run(seen), seen)
@@ -53,7 +56,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
         best = foresee(known, "none", market, hours.utc, solver)
         rows[label] = {
             "operation": settled.cash_eur.sum(),
-            "of which imbalance penalty": -own.spot_on_paths.imbalance_penalty_eur_mwh
+            "of which imbalance penalty": -section.spot_on_paths.imbalance_penalty_eur_mwh
             * np.abs(surplus_mw).sum(),
             "perfect foresight": best.cash_eur,
             "which may lack": best.gap * abs(best.cash_eur),
@@ -66,12 +69,12 @@ def main() -> None:
     command.add_argument("--gain-of", choices=["stores", "plant"], default="stores")
     arguments = command.parse_args()
     project = Project.open(["utility"], arguments.inputs, arguments.params)
-    params, own = project.params, project.params.utility
-    end = Hours.of_months(own.start, own.months).end_day
-    needs = backtest.needs(STUDY, own, 3)
+    params, section = project.params, project.params.utility
+    end = Hours.of_months(section.start, section.months).end_day
+    needs = backtest.needs(STUDY, section, 3)
     merged = {
-        name: own.frame
-        for name, own in merged_series(project.folder, needs, params, end, {}).items()
+        name: series.frame
+        for name, series in merged_series(project.folder, needs, params, end, {}).items()
     }
     table = results_eur(params, merged, arguments.gain_of)
     print(table.round(-3).to_string())

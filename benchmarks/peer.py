@@ -44,9 +44,9 @@ def network_of(params, values):
 
     def add(component, name, by_hour, **fixed):
         net.add(component, name, **fixed)
-        for attribute, own in by_hour.items():
+        for attribute, hourly in by_hour.items():
             by_name = series[f"{component.lower()}s"].setdefault(attribute, {})
-            by_name[name] = np.broadcast_to(own, spot.shape)
+            by_name[name] = np.broadcast_to(hourly, spot.shape)
 
     def source(name, bus, cost, mw, **more):
         add("Generator", name, {"marginal_cost": cost}, bus=bus, p_nom=mw, **more)
@@ -56,47 +56,51 @@ def network_of(params, values):
     source("buy", "power", spot + fee, WIDE_MW)
     source("sell", "power", spot - fee, WIDE_MW, p_min_pu=-1, p_max_pu=0)
     source("dump", "heat", -params.dumping_cost_eur_mwh, WIDE_MW, p_min_pu=-1, p_max_pu=0)
-    for name, own in params.portfolio.items():
-        if own.kind == "chp":
-            power, heat = np.max(own.corners_mw, axis=0)
-            ramp = dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), own.ramp_mw_h / power)
+    for name, asset in params.portfolio.items():
+        if asset.kind == "chp":
+            power, heat = np.max(asset.corners_mw, axis=0)
+            ramp = dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), asset.ramp_mw_h / power)
             cost = (
-                own.power_cost_eur_mwh
-                + own.gas_per_power * fuel
-                - np.where(spot > 0, own.bonus_eur_mwh, 0)
+                asset.power_cost_eur_mwh
+                + asset.gas_per_power * fuel
+                - np.where(spot > 0, asset.bonus_eur_mwh, 0)
             )
             source(name, "power", cost, power, **ramp)
-            source(f"{name} heat", "heat", own.heat_cost_eur_mwh + own.gas_per_heat * fuel, heat)
-        elif own.kind == "boiler":
-            source(name, "heat", own.cost_eur_mwh + own.gas_per_heat * fuel, own.mw)
-        elif own.kind == "heat_pump":
-            costs = {"p_nom": own.mw / own.cop, "marginal_cost": own.cost_eur_mwh * own.cop}
-            net.add("Link", name, bus0="power", bus1="heat", efficiency=own.cop, **costs)
-        elif own.kind in ("solar", "wind"):
-            index = values[f"{own.kind}_index"]
-            by_hour = {"p_max_pu": index} if own.curtail else {"p_max_pu": index, "p_min_pu": index}
-            sizes = {"p_nom": own.annual_mwh / 8760, "marginal_cost": own.price_eur_mwh}
+            source(
+                f"{name} heat", "heat", asset.heat_cost_eur_mwh + asset.gas_per_heat * fuel, heat
+            )
+        elif asset.kind == "boiler":
+            source(name, "heat", asset.cost_eur_mwh + asset.gas_per_heat * fuel, asset.mw)
+        elif asset.kind == "heat_pump":
+            costs = {"p_nom": asset.mw / asset.cop, "marginal_cost": asset.cost_eur_mwh * asset.cop}
+            net.add("Link", name, bus0="power", bus1="heat", efficiency=asset.cop, **costs)
+        elif asset.kind in ("solar", "wind"):
+            index = values[f"{asset.kind}_index"]
+            by_hour = (
+                {"p_max_pu": index} if asset.curtail else {"p_max_pu": index, "p_min_pu": index}
+            )
+            sizes = {"p_nom": asset.annual_mwh / 8760, "marginal_cost": asset.price_eur_mwh}
             add("Generator", name, by_hour, bus="power", **sizes)
         else:
             half_full = pd.Series(np.nan, net.snapshots)
-            half_full.iloc[last_steps(hours.month) - 1] = own.mwh / 2
+            half_full.iloc[last_steps(hours.month) - 1] = asset.mwh / 2
             net.add(
                 "StorageUnit",
                 name,
-                bus="power" if own.kind == "battery" else "heat",
-                p_nom=own.mw,
-                max_hours=own.mwh / own.mw,
-                efficiency_store=own.efficiency,
-                standing_loss=own.loss_per_h,
-                marginal_cost=own.cost_eur_mwh,
-                state_of_charge_initial=(1 - own.loss_per_h) * own.mwh / 2,
+                bus="power" if asset.kind == "battery" else "heat",
+                p_nom=asset.mw,
+                max_hours=asset.mwh / asset.mw,
+                efficiency_store=asset.efficiency,
+                standing_loss=asset.loss_per_h,
+                marginal_cost=asset.cost_eur_mwh,
+                state_of_charge_initial=(1 - asset.loss_per_h) * asset.mwh / 2,
                 state_of_charge_set=half_full,
             )
     net.set_scenarios({str(number): 1 / count for number in range(count)})
     for component, attributes in series.items():
         for attribute, by_name in attributes.items():
             columns = {
-                (str(k), name): own[k] for k in range(count) for name, own in by_name.items()
+                (str(k), name): hourly[k] for k in range(count) for name, hourly in by_name.items()
             }
             frame = pd.DataFrame(columns, net.snapshots).rename_axis(columns=["scenario", "name"])
             getattr(net, f"{component}_t")[attribute] = frame
@@ -106,22 +110,22 @@ def network_of(params, values):
 def add_plant_rows(net, params):
     """The operating regions, starts and shared rates, for which PyPSA has no component."""
     model = net.model
-    for name, own in params.portfolio.items():
-        if own.kind == "chp":
+    for name, asset in params.portfolio.items():
+        if asset.kind == "chp":
             power, heat = (
                 model["Generator-p"].sel(name=k, drop=True) for k in (name, f"{name} heat")
             )
-            on = model.add_variables(0 if own.can_stop else 1, 1, power.coords, name=f"{name} on")
-            for a, b, limit in hull_edges(tuple(own.corners_mw)):
+            on = model.add_variables(0 if asset.can_stop else 1, 1, power.coords, name=f"{name} on")
+            for a, b, limit in hull_edges(tuple(asset.corners_mw)):
                 model.add_constraints(a * power + b * heat - limit * on <= 0)
-            if own.can_stop:
+            if asset.can_stop:
                 start = model.add_variables(0, 1, power.coords, name=f"{name} start")
                 rise = start - on + on.shift(snapshot=1)
                 model.add_constraints(rise.isel(snapshot=slice(1, None)) >= 0)
-                model.objective += own.start_cost_eur / len(net.scenarios) * start.sum()
-        elif own.kind in ("battery", "heat_store"):
+                model.objective += asset.start_cost_eur / len(net.scenarios) * start.sum()
+        elif asset.kind in ("battery", "heat_store"):
             put, taken = (model[f"StorageUnit-p_{k}"].sel(name=name) for k in ("store", "dispatch"))
-            model.add_constraints(put + taken <= own.mw)
+            model.add_constraints(put + taken <= asset.mw)
 
 
 def main() -> None:
@@ -138,7 +142,7 @@ def main() -> None:
     fitted = fit_folder(study, project.params, project.folder)[0]
     values = study.simulator(fitted, params)(count).values
     labels = np.broadcast_to(np.arange(count)[:, None], values["spot_eur_mwh"].shape)
-    root = {name: own[:, 0].mean() for name, own in values.items()}
+    root = {name: hourly[:, 0].mean() for name, hourly in values.items()}
     tree = tree_of_scenarios(labels, np.full(count, 1 / count), values, root)
 
     started = time.perf_counter()

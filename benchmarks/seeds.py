@@ -16,8 +16,8 @@ def on_fresh_paths(tables):
     for row in tables["out_of_sample"].query("rule == 'plan'").itertuples():
         yield row.risk, "bad case, million EUR", -row.cvar_eur / 1e6
         yield row.risk, "liquidity need, million EUR", row.liquidity_need_eur / 1e6
-    for (risk, commodity), own in tables["open_positions"].groupby(["risk", "commodity"]):
-        share = (own["held"] + own["ordered"]).sum() / own["needed"].sum()
+    for (risk, commodity), months in tables["open_positions"].groupby(["risk", "commodity"]):
+        share = (months["held"] + months["ordered"]).sum() / months["needed"].sum()
         yield risk, f"{commodity} hedged, %", 100 * share
 
 
@@ -42,15 +42,15 @@ def main() -> None:
     rows = []
     with dask_runner(project.params.solver) as run:
         for seed in range(1, 6):
-            own = params.model_copy(update={"seed": seed})
-            if own.has_paths:
-                contracts = {arguments.contract: own.contracts[arguments.contract]}
-                own = own.model_copy(update={"contracts": contracts})
+            seeded = params.model_copy(update={"seed": seed})
+            if seeded.has_paths:
+                contracts = {arguments.contract: seeded.contracts[arguments.contract]}
+                seeded = seeded.model_copy(update={"contracts": contracts})
                 rows += on_fresh_paths(
-                    advise(study.case(own, fitted, history), Executor(run)).tables
+                    advise(study.case(seeded, fitted, history), Executor(run)).tables
                 )
             else:
-                rows += on_the_tree(study, own, fitted, project.params.solver)
+                rows += on_the_tree(study, seeded, fitted, project.params.solver)
     table = pd.DataFrame(rows, columns=["risk", "figure", "value"])
     print(table.groupby(["risk", "figure"])["value"].agg(["min", "max"]).round(2).to_string())
 

@@ -32,13 +32,13 @@ def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> t
         f"{usage.peak_gb:.1f} GB"
     )
     for contract in contracts if solves else ():
-        own = [solve for solve in solves or () if solve.contract == contract]
+        solved = [solve for solve in solves or () if solve.contract == contract]
         phases: Counter[str] = Counter()
-        for solve in own:
+        for solve in solved:
             phases.update(solve.seconds_by_phase)
         timings = ", ".join(f"{phase} {seconds:.1f} s" for phase, seconds in phases.items())
         print(
-            f"  {contract}: {timings}; largest gap {max(s.figures['gap'] or 0 for s in own):.1e}",
+            f"  {contract}: {timings}; largest gap {max(s.figures['gap'] or 0 for s in solved):.1e}",
             flush=True,
         )
     return usage, solves is not None

@@ -26,7 +26,7 @@ REPEATS = 3
 
 
 def megabytes(path):
-    return sum(own.stat().st_size for own in [path, *path.rglob("*")] if own.is_file()) / 1e6
+    return sum(part.stat().st_size for part in [path, *path.rglob("*")] if part.is_file()) / 1e6
 
 
 def seconds_with(times, workers):
@@ -74,7 +74,9 @@ def main() -> None:
             (folder / "params.yaml").write_text(yaml_text(params))
             with metered() as usage:
                 call(words)
-            sizes = ", ".join(f"{k} {megabytes(folder / own):.0f} MB" for k, own in FOLDERS.items())
+            sizes = ", ".join(
+                f"{k} {megabytes(folder / part):.0f} MB" for k, part in FOLDERS.items()
+            )
             peaks = f"peak {usage.peak_gb:.1f} GB, {usage.largest_gb:.1f} in one process"
             print(f"{name}: {usage.seconds:.0f} s, {peaks}; {sizes}", flush=True)
 

@@ -21,9 +21,9 @@ def main() -> None:
     grown = ["paths", "training_paths"] if arguments.training else ["paths"]
     more = {name: FACTOR * getattr(params.evaluation, name) for name in grown}
     for counts in (params.evaluation, params.evaluation.model_copy(update=more)):
-        own = params.model_copy(update={"evaluation": counts})
+        sized = params.model_copy(update={"evaluation": counts})
         with dask_runner(project.params.solver) as runner, metered() as usage:
-            advise(study.case(own, fitted, history), Executor(runner))
+            advise(study.case(sized, fitted, history), Executor(runner))
         print(
             f"{counts.training_paths:,} training and {counts.paths:,} fresh paths: "
             f"{usage.seconds:.0f} s, {usage.worker_gb:.2f} GB in a worker, "

@@ -60,8 +60,10 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
         for base, kinds in ((Asset, ASSETS), (Contract, CONTRACTS)):
             nested = list(dict.fromkeys(kinds.values())) if base in nested else nested
         nested = [] if name == "signed" else nested
-        origin = next((get_origin(own) for own in parts if get_origin(own) in (dict, list)), None)
-        own = defaults.get(name) if isinstance(defaults, dict) else None
+        origin = next(
+            (get_origin(part) for part in parts if get_origin(part) in (dict, list)), None
+        )
+        example = defaults.get(name) if isinstance(defaults, dict) else None
         meaning = " ".join((field.description or "").split())
         meaning += " †" if Formula in parts else " *" if ByMonth in parts else ""
         if nested:
@@ -70,20 +72,24 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
             inner = {dict: ".NAME.", list: "[]."}.get(origin, ".")
             for section in nested:
                 if section is not BuyerParams:
-                    yield from _rows(section, prefix + name + inner, own if inner == "." else None)
+                    yield from _rows(
+                        section, prefix + name + inner, example if inner == "." else None
+                    )
             continue
         choices = [
             f"`{c}`" for part in parts if get_origin(part) is Literal for c in get_args(part)
         ]
         kind = model.model_fields.get("kind")
         required = (
-            f"required for {'/'.join(f'`{own}`' for own in get_args(kind.annotation))}"
+            f"required for {'/'.join(f'`{word}`' for word in get_args(kind.annotation))}"
             if kind and name != "kind"
             else "required"
         )
         default = required if field.is_required() else f"`{json.dumps(field.default)}`"
         if isinstance(defaults, dict) and name in defaults:
-            default = f"`{json.dumps(own)}`" if len(json.dumps(own)) < 60 else "see `params.yaml`"
+            default = (
+                f"`{json.dumps(example)}`" if len(json.dumps(example)) < 60 else "see `params.yaml`"
+            )
         yield (
             prefix + name,
             default,

@@ -153,8 +153,8 @@ def _by_month(batch: Batch, hours: Hours, curve_mw: Floats) -> Floats:
     spot, load = paths.values["spot_eur_mwh"], paths.values.get("load_mw")
     daily = np.ones((1, len(hours.days))) if load is None else daily_means(hours, load)
     rng = np.random.default_rng([*paths.path_seeds[0], *b"customer"])
-    own = np.exp(USUAL_OF_A_VOLUME * rng.standard_normal((len(paths), 1)))
-    share = daily * own / np.maximum((daily * own).mean(axis=0), 1e-9)
+    lasting = np.exp(USUAL_OF_A_VOLUME * rng.standard_normal((len(paths), 1)))
+    share = daily * lasting / np.maximum((daily * lasting).mean(axis=0), 1e-9)
     more_mw, firsts = (
         curve_mw * (share[:, hours.day] - 1),
         np.searchsorted(hours.month, np.unique(hours.month)),

@@ -186,12 +186,12 @@ def fit_over(
 def _with_own_forecasts(model: UtilityMarket, history: History, hours: Hours) -> UtilityMarket:
     curve, forecasts, warnings = model.curve, {}, list(model.warnings)
     for name in (name for name in own_forecasts.SERIES if name in history):
-        own, said = own_forecasts.own_forecast(history, name, hours)
-        if own and name == PRICE:
-            curve, fit_to_quotes = own_forecasts.with_own_curve(curve, own)
+        supplied, said = own_forecasts.own_forecast(history, name, hours)
+        if supplied and name == PRICE:
+            curve, fit_to_quotes = own_forecasts.with_own_curve(curve, supplied)
             said = f"{said} {fit_to_quotes}"
-        elif own:
-            forecasts[name] = own
+        elif supplied:
+            forecasts[name] = supplied
         warnings += [said] if said else []
     changes = {
         "curve": curve,

@@ -141,8 +141,11 @@ def _after_rounding(
 def _beyond_limit(desk: Desk, today_mw: Floats) -> Iterator[LimitCheck]:
     """What is held may exceed a limit in months that cannot be traded."""
     for commodity in dict.fromkeys(product.commodity for product in desk.products):
-        own = np.array([product.commodity == commodity for product in desk.products])
-        largest_mw, limit_mw = float(np.abs(today_mw[own]).max()), float(desk.limit_mw[own][0])
+        of_commodity = np.array([product.commodity == commodity for product in desk.products])
+        largest_mw, limit_mw = (
+            float(np.abs(today_mw[of_commodity]).max()),
+            float(desk.limit_mw[of_commodity][0]),
+        )
         if largest_mw > limit_mw * (1 + SLACK) + SLACK:
             key = {"power": "limit_mw", "co2": "co2.limit_t_h"}.get(
                 commodity, f"{commodity}.limit_mw"

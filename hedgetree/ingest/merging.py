@@ -96,17 +96,17 @@ def _with_meters(rows: pd.DataFrame, order: list[str], overlap: str | None) -> p
     if overlap != "add" and "meter" not in rows:
         return rows
     named = rows.get("meter", pd.Series("", rows.index))
-    points, own = set(named) - {""}, np.array(order)[rows["file"]]
+    points, files = set(named) - {""}, np.array(order)[rows["file"]]
     if overlap != "add" and len(points) == 1:
         return rows.drop(columns="meter")
     if overlap != "add" and len(
         both := set(rows["time"][named == ""]) & set(rows["time"][named != ""])
     ):
         raise HedgetreeError(
-            f"{own[named == ''][0]} names no metering point, but other files of "
+            f"{files[named == ''][0]} names no metering point, but other files of "
             f"{min(both):%Y-%m-%d} do. Name it in a column, or remove the file."
         )
-    return rows.assign(meter=named.mask(named == "", own if overlap == "add" else ""))
+    return rows.assign(meter=named.mask(named == "", files if overlap == "add" else ""))
 
 
 def _refuse_other_meters(series: str, rows: pd.DataFrame, order: list[str]) -> None:

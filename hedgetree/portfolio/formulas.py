@@ -75,8 +75,8 @@ class Index(NamedTuple):
 
     @property
     def column(self) -> str:
-        own = PRICE_COLUMNS[self.commodity]
-        return own if self.months is None else f"{own} {self.on} {self.months}"
+        price = PRICE_COLUMNS[self.commodity]
+        return price if self.months is None else f"{price} {self.on} {self.months}"
 
 
 class Formula(Section):

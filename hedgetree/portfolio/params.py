@@ -105,7 +105,7 @@ class PortfolioParams(HourlyParams):
         if self.makes_heat and all(demand.commodity != "heat" for demand in demands):
             demands.append(Demand("heat", "heat", 0, None, None))
         read = indexes_in([self.portfolio, self.gas, self.dumping_cost_eur_mwh])
-        fixings = {index: own for index, own in self.known_fixings.items() if index in read}
+        fixings = {index: fixed for index, fixed in self.known_fixings.items() if index in read}
         given = self.portfolio, self.opening, self.gas, self.dumping_cost_eur_mwh
         return Site(*given, demands, fixings, self.steps_per_hour)
 
@@ -243,7 +243,9 @@ class PortfolioParams(HourlyParams):
     def _parts_fit_together(self) -> Self:
         if internal := sorted(self.model_fields_set & {"fixings", "delivered"}):
             raise ValueError(f"{internal[0]} is no parameter; remove it")
-        if bundles := [name for name, own in self.signed.items() if isinstance(own, Bundle)]:
+        if bundles := [
+            name for name, contract in self.signed.items() if isinstance(contract, Bundle)
+        ]:
             raise ValueError(
                 f"signed.{bundles[0]} is a bundle, but its parts count already; remove it"
             )

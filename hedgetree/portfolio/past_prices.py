@@ -59,7 +59,9 @@ def with_fixings(
 
 def market_of(params: PortfolioParams, market: Market) -> Market:
     """Of paths without an outlook: with the formulas' indexes, and the customers' demand."""
-    means = {i.column: index_column(i, own, market, {}) for i, own in params.known_fixings.items()}
+    means = {
+        i.column: index_column(i, fixed, market, {}) for i, fixed in params.known_fixings.items()
+    }
     return served(params.site.demands, {**market, **means})
 
 

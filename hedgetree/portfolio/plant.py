@@ -106,14 +106,14 @@ def state_sales(
     """Heat that is not served is not paid for. A gas customer's gas costs its price and markup."""
     step, parts = Step(market), {}
     for name, customers in sales.items():
-        own, mw = step.of(f"sales.{name}"), linear(customers.demand.mw(market))
+        group_step, mw = step.of(f"sales.{name}"), linear(customers.demand.mw(market))
         if customers.commodity == "heat" and np.any(unserved_heat_mw):
             mw *= 1 - unserved_heat_mw / np.maximum(market["heat_mw"], 1e-9)
-        paid_eur_h = own.cost(customers.price_eur_mwh, -mw)
+        paid_eur_h = group_step.cost(customers.price_eur_mwh, -mw)
         power = -mw if customers.commodity == "power" else Linear()
         bought = {"gas": mw} if customers.commodity == "gas" else {}
-        markup_eur_h = own.cost(gas.markup_eur_mwh, mw) if bought else Linear()
-        parts[name] = _priced(Terms(power, cost_eur_h=paid_eur_h), own, bought, markup_eur_h)
+        markup_eur_h = group_step.cost(gas.markup_eur_mwh, mw) if bought else Linear()
+        parts[name] = _priced(Terms(power, cost_eur_h=paid_eur_h), group_step, bought, markup_eur_h)
     return Plant.of(step, parts)
 
 

@@ -72,9 +72,9 @@ def served(demands: Sequence[Demand], market: Market) -> Market:
     """With `load_mw` and `heat_mw` as customers take them. The series stay as `whole ...`."""
     columns = {}
     for commodity in ("power", "heat"):
-        series, own = DEMAND_SERIES[commodity], [d for d in demands if d.commodity == commodity]
-        if any(d.series != series or d.begin or d.end or not d.share for d in own):
+        series, sold = DEMAND_SERIES[commodity], [d for d in demands if d.commodity == commodity]
+        if any(d.series != series or d.begin or d.end or not d.share for d in sold):
             column, nothing = column_of(series), np.zeros(market["spot_eur_mwh"].shape)
             columns[f"whole {column}"] = market.get(column, nothing)
-            columns[column] = nothing + sum(demand.mw(market) for demand in own)
+            columns[column] = nothing + sum(demand.mw(market) for demand in sold)
     return ChainMap(columns, market) if columns else market  # type: ignore[arg-type]

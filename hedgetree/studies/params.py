@@ -36,7 +36,9 @@ class Params(Settings):
     @property
     def meters(self) -> set[str]:
         sales = (getattr(self.of_study(name), "sales", None) or {} for name in NAMES)
-        return {group.demand.series for own in sales for group in own.values() if group.series}
+        return {
+            group.demand.series for groups in sales for group in groups.values() if group.series
+        }
 
     def of_study(self, name: str) -> StudyParams:
         """Its horizon is what is left to deliver."""

@@ -44,7 +44,7 @@ def own_forecast(history: History, series: str, hours: Hours) -> tuple[OwnForeca
     return OwnForecast(hours=given.tolist(), values=values[given]), said
 
 
-def with_own_curve(curve: ForwardCurve, own: OwnForecast) -> tuple[ForwardCurve, str]:
+def with_own_curve(curve: ForwardCurve, forecast: OwnForecast) -> tuple[ForwardCurve, str]:
     """With a sentence on how it fits the quotes."""
     hours, prices, rows, off = (
         Hours(curve.first_day, curve.end_day),
@@ -52,7 +52,7 @@ def with_own_curve(curve: ForwardCurve, own: OwnForecast) -> tuple[ForwardCurve,
         [],
         [],
     )
-    prices[own.hours] = own.values
+    prices[forecast.hours] = forecast.values
     for row in curve.repricing:
         begin, end = (date.fromisoformat(str(row[key])) for key in ("begin", "end"))
         delivers = Product("power", begin, end, str(row["product"])).delivers(hours)
@@ -68,6 +68,6 @@ def with_own_curve(curve: ForwardCurve, own: OwnForecast) -> tuple[ForwardCurve,
             f"It is off {len(off)} quotes, most by {named}. The plan takes it that futures trade "
             "at your curve, so bring it up to date."
         )
-    warning = curve.warning if len(own.hours) < len(prices) else ""
+    warning = curve.warning if len(forecast.hours) < len(prices) else ""
     changes = {"price_eur_mwh": prices, "repricing": rows, "warning": warning}
     return curve.model_copy(update=changes), said

@@ -111,7 +111,7 @@ def _read_sheets(sheets: list[Sheet], source: Source) -> list[tuple[pd.DataFrame
             unread.append(name)
             continue
         try:
-            read += [_read_table(layouts.plain_table(t, own), own) for t, own in tables]
+            read += [_read_table(layouts.plain_table(t, origin), origin) for t, origin in tables]
             first_heading = first_heading or heading
         except OtherTableError as refusal:
             unread, refusals = [*unread, name], [*refusals, refusal]
@@ -158,7 +158,7 @@ def _tables(sheet: Sheet, source: Source) -> list[tuple[Table, Source]]:
 
 def _with_known_headers(table: Table, source: Source) -> Table:
     """A unit in the user's header stays."""
-    known = {own.casefold().strip(): name for own, name in source.settings.headers.items()}
+    known = {header.casefold().strip(): name for header, name in source.settings.headers.items()}
     headers = []
     for header in table.header:
         name = known.get(

@@ -118,15 +118,19 @@ def price_factors(table: Table, price: int, commodities: list[str], source: Sour
     stated = [unit for unit in units_in(header) if "/" in unit]
     cells = texts(table, UNIT_COLUMN), texts(table, CURRENCY_COLUMN)
     for line, commodity, units, money in zip(table.lines, commodities, *cells, strict=True):
-        own = [
+        of_the_row = [
             u for cell in units + money for u in units_in(cell) if not re.match(r"[kmg]?[wv]", u)
         ]
-        unit = next(iter(own + stated), "eur/mwh")
+        unit = next(iter(of_the_row + stated), "eur/mwh")
         odd = [
             cell for cell in money if not (re.fullmatch(r"|eur|euros?|€", cell) or units_in(cell))
         ]
         odd += re.findall(rf"\b(?:{FOREIGN_CURRENCY}|usd)\b|[$£]", " ".join([header, *units]))
-        odd += [] if own or stated else re.findall(r"\b(?:ct|cent)\b", " ".join([header, *units]))
+        odd += (
+            []
+            if of_the_row or stated
+            else re.findall(r"\b(?:ct|cent)\b", " ".join([header, *units]))
+        )
         is_by_weight = commodity in ("co2", "coal")
         if odd or unit not in _PRICE_FACTORS or (is_by_weight and "kwh" in unit):
             found = odd[0].upper() if odd else unit
