@@ -13,6 +13,7 @@ import pandas as pd
 import pypsa
 
 from benchmarks.common import parser
+from benchmarks.pypsa_store import add_store
 from hedgetree.market.calendar import Hours, last_steps
 from hedgetree.portfolio.kinds.chp import hull_edges
 from hedgetree.studies import load_study
@@ -82,20 +83,7 @@ def network_of(params, values):
             sizes = {"p_nom": asset.annual_mwh / 8760, "marginal_cost": asset.price_eur_mwh}
             add("Generator", name, by_hour, bus="power", **sizes)
         else:
-            half_full = pd.Series(np.nan, net.snapshots)
-            half_full.iloc[last_steps(hours.month) - 1] = asset.mwh / 2
-            net.add(
-                "StorageUnit",
-                name,
-                bus="power" if asset.kind == "battery" else "heat",
-                p_nom=asset.mw,
-                max_hours=asset.mwh / asset.mw,
-                efficiency_store=asset.efficiency,
-                standing_loss=asset.loss_per_h,
-                marginal_cost=asset.cost_eur_mwh,
-                state_of_charge_initial=(1 - asset.loss_per_h) * asset.mwh / 2,
-                state_of_charge_set=half_full,
-            )
+            add_store(net, name, asset, last_steps(hours.month) - 1)
     net.set_scenarios({str(number): 1 / count for number in range(count)})
     for component, attributes in series.items():
         for attribute, by_name in attributes.items():

@@ -13,6 +13,7 @@ import pandas as pd
 import pypsa
 
 from benchmarks.common import parser
+from benchmarks.pypsa_store import add_store
 from hedgetree.advice import backtest as replay
 from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.advice.operating import PathSet, operate_sets
@@ -97,20 +98,7 @@ def network_of(params, market):
             bounds = {"p_max_pu": index, "p_min_pu": 0 if asset.curtail else index}
             source(name, "power", at(asset.price_eur_mwh), asset.annual_mwh / 8760, **bounds)
         else:
-            half_full = at(np.nan)
-            half_full.iloc[-1] = asset.mwh / 2
-            net.add(
-                "StorageUnit",
-                name,
-                bus="power" if asset.kind == "battery" else "heat",
-                p_nom=asset.mw,
-                max_hours=asset.mwh / asset.mw,
-                efficiency_store=asset.efficiency,
-                standing_loss=asset.loss_per_h,
-                marginal_cost=asset.cost_eur_mwh,
-                state_of_charge_initial=(1 - asset.loss_per_h) * asset.mwh / 2,
-                state_of_charge_set=half_full,
-            )
+            add_store(net, name, asset, [-1])
     return net
 
 

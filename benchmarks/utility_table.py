@@ -37,10 +37,8 @@ def solve_table(setup: Setup, cap_s: float | None = None, **solver: object) -> t
         for solve in solved:
             phases.update(solve.seconds_by_phase)
         timings = ", ".join(f"{phase} {seconds:.1f} s" for phase, seconds in phases.items())
-        print(
-            f"  {contract}: {timings}; largest gap {max(s.figures['gap'] or 0 for s in solved):.1e}",
-            flush=True,
-        )
+        largest_gap = max(solve.figures["gap"] or 0 for solve in solved)
+        print(f"  {contract}: {timings}; largest gap {largest_gap:.1e}", flush=True)
     return usage, solves is not None
 
 
