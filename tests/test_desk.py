@@ -62,6 +62,18 @@ def test_a_book_far_from_the_plan_is_mended_unless_that_gains_too_little():
     assert shares["gas"] < 0.9
 
 
+@pytest.mark.parametrize("commodity", ["power", "gas"])
+def test_a_corridor_is_not_regained_by_stacking_the_cheapest_month(commodity):
+    held = [deal | {"mw": 0.5 * deal["mw"]} for deal in as_held(planned(CVAR)[1])]
+    corridor = {"limits": {"hedged_share": {commodity: {2027: [0.8, 1.2]}}}}
+    free, forced = (
+        planned(CVAR, corridor, {"futures": {"held": held, "min_gain_eur": eur}})[1]
+        for eur in (0, 1e8)
+    )
+    assert len(forced["order_list"]) and forced["limit_checks"]["met"].all()
+    assert (forced["orders"]["target_mw"].abs() <= free["orders"]["target_mw"].abs()).all()
+
+
 def test_wide_spreads_leave_no_month_both_bought_and_sold():
     orders = planned(CVAR, {"futures": {"bid_ask": {"front": 0.02}}})[1]["order_list"]
     assert len(orders) >= 2

@@ -23,8 +23,10 @@ def whole_lots(
     wanted_mw: Floats,
     corridors: Sequence[ShareLimit],
     sides: Mapping[Product, float] | None = None,
+    at_most: Lots | None = None,
 ) -> Lots:
-    """With `sides`, other products, or the other side of these, are traded only for a corridor."""
+    """With `sides`, other products, or the other side of these, are traded only for a corridor.
+    With `at_most`, each order is a part of one of those."""
     products, today = desk.listed_today.products, desk.schedule.today
     is_inside = not any(limit.miss(desk.held_mw) for limit in corridors)
     if not products or (is_inside and np.allclose(wanted_mw, desk.held_mw)):
@@ -64,6 +66,8 @@ def whole_lots(
         for sign, lots in ((1, part.bought), (-1, part.sold)):
             is_foreign = sides is not None and sign * sides.get(product, 0) <= 0
             cost += (per_lot + is_foreign * 2 * MISS * float(lot_mw[number] @ worth)) * lots[number]
+            if at_most is not None:
+                lots[number].setub(max(sign * at_most.get(product, 0), 0))
     part.objective = pyo.Objective(expr=cost)
     program = compile_parts([part])
     x = run_whole(program, 1e-10, None).x

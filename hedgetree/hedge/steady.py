@@ -100,8 +100,8 @@ def steady_lots(
     left = {c.commodity for c in corridors if c.miss(desk.held_mw) > LOT_SLACK}
     if not left:
         return {}
-    needed = {product: count for product, count in lots.items() if product.commodity in left}
-    return whole_lots(desk, desk.held_mw, [c for c in inner if c.commodity in left], needed)
+    # The least part of them that does so. Without a bound, the cheapest month would take it all.
+    return whole_lots(desk, desk.held_mw, [c for c in inner if c.commodity in left], at_most=lots)
 
 
 def _cost_eur(desk: Desk) -> dict[Product, float]:
