@@ -26,8 +26,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks validate ${item}
-      deps: ['data/work/${item}/ingested', 'data/work/${item}/needs.json', 
-          hedgetree, tasks]
+      deps: ['data/work/${item}/ingested', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - checks
       - ${item}.start
@@ -39,8 +38,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks fit ${item}
-      deps: ['data/work/${item}/validated', 'data/work/${item}/needs.json', 
-          hedgetree, tasks]
+      deps: ['data/work/${item}/validated', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - ${item}.start
       - ${item}.price_model
@@ -51,8 +49,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks advise ${item}
-      deps: ['data/models/${item}.json', 'data/work/${item}/validated', 'data/work/${item}/needs.json',
-        hedgetree, tasks]
+      deps: ['data/models/${item}.json', 'data/work/${item}/validated', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - ${item}
       - data/run.yaml: [release, overrides]
@@ -61,8 +58,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks tree ${item}
-      deps: ['data/models/${item}.json', 'data/work/${item}/needs.json', 
-          hedgetree, tasks]
+      deps: ['data/models/${item}.json', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - ${item}.start
       - ${item}.fit
@@ -74,8 +70,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks solve ${item}
-      deps: ['data/trees/${item}.parquet', 'data/work/${item}/validated', 'data/work/${item}/needs.json',
-        hedgetree, tasks]
+      deps: ['data/trees/${item}.parquet', 'data/work/${item}/validated', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - ${item}
       - solver
@@ -85,9 +80,7 @@ stages:
     foreach: ${studies}
     do:
       cmd: python -m tasks analyse ${item}
-      deps: ['data/work/${item}/validated', 'data/models/${item}.json', 'data/trees/${item}.parquet',
-        'data/results/${item}/advise', 'data/results/${item}/solve', 'data/work/${item}/needs.json',
-        hedgetree, tasks]
+      deps: ['data/work/${item}/validated', 'data/models/${item}.json', 'data/trees/${item}.parquet', 'data/results/${item}/advise', 'data/results/${item}/solve', 'data/work/${item}/needs.json', hedgetree, tasks]
       params:
       - ${item}
       - solver

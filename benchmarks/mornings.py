@@ -39,11 +39,11 @@ def mornings(
     """Energy is that of power and gas."""
     deals, before, rolling_mw = list[pd.DataFrame](), None, dict[object, float]()
     for day in days:
-        section = params.utility.model_copy(update={"as_of": day}).ahead()
+        section = params.utility.model_copy(update={"as_of": day})
         frames = {**merged, "trades": pd.concat(deals)} if deals else merged
         history = checks.validate(frames, STUDY.needs(section), day, params)[0]
         fitted = STUDY.price_model(section).fit(history, section)
-        case = STUDY.case(STUDY.completed(section, history, executor.cache), fitted, history)
+        case = STUDY.case(STUDY.with_not_signing(section), fitted, history, executor.cache)
         advice = advise(replace(case, is_replayed=True), executor)
         best, policy = change.advised(advice.tables), advice.advised.policy
         tables = {
@@ -70,6 +70,11 @@ def _as_deals(orders: pd.DataFrame, day: date) -> pd.DataFrame:
         value=orders["price_eur"],
         amount=orders["lots"] * np.where(orders["commodity"] == "co2", ALLOWANCE_LOT_T, 1),
         forward=False,
+        kind=np.where(orders["commodity"] == "co2", "allowance", "future"),
+        deal_id=f"{day} " + orders["commodity"] + " " + orders["product"],
+        product=orders["product"],
+        line=0,
+        **dict.fromkeys(["counterparty", "index", "sub_book", "schedule", "left_out"], ""),
         unit="EUR",
         file="orders",
     )
@@ -83,7 +88,7 @@ def main() -> None:
     project = Project.open(["utility"], arguments.inputs, arguments.params)
     params, first = project.params, project.params.utility.planning_day
     days = list(filter(is_trading_day, days_between(first, arguments.until)[:: arguments.every]))
-    longest = params.utility.model_copy(update={"as_of": days[-1]}).ahead()
+    longest = params.utility.model_copy(update={"as_of": days[-1]})
     series = merged_series(
         project.folder, STUDY.needs(longest), params, days[-1] + timedelta(1), {}
     )

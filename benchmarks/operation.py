@@ -19,7 +19,8 @@ from hedgetree.operate.settlement import Settler
 from hedgetree.portfolio.kinds.boiler import Boiler
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.store import Store
-from hedgetree.portfolio.past_prices import with_fixings
+from hedgetree.portfolio.past_prices import fixings_of
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.studies import backtest, load_study
 from hedgetree.studies.params import Params
 from tasks.project import Project
@@ -34,7 +35,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
     full = params.utility.model_copy(update={"contracts": {"none": NoContract(kind="none")}})
     history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
     training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(250)
-    hours, full = Hours(full.start, full.end_day), with_fixings(full, history)
+    hours = full.open_hours
     real = backtest.what_happened(STUDY, params, full, hours, merged)
     kept = {
         "stores": lambda asset: not isinstance(asset, Store),
@@ -46,14 +47,15 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
         "with": full,
         "without": full.model_copy(update={"assets": bare}),
     }.items():
-        known = with_fixings(section, History(merged), section.end_day)
-        settler = Settler.learn(section, lambda: training, Cache()).with_params(known)
+        known = fixings_of(section, History(merged), section.end_day)
+        planned = Portfolio.of(section, fixings_of(section, history))
+        settler = Settler.learn(planned, lambda: training, Cache()).with_fixings(known)
         forecaster = settler.dispatcher.forecaster
         seen = forecaster.expectations(forecaster.with_recent_level(real))
         (settled,) = settler.settle(settler.dispatcher.run(seen), seen)
         surplus_mw = sum(b.power_mw for b in settled.bookings.values()) - settled.sold_mw
-        market = views_of(replace(known.site, fixings=known.known_fixings), seen, hours).actual
-        best = foresee(known, "none", market, hours.utc, solver)
+        market = views_of(replace(settler.portfolio.site, fixings=known), seen, hours).actual
+        best = foresee(settler.portfolio, "none", market, hours.utc, solver)
         rows[label] = {
             "operation": settled.cash_eur.sum(),
             "of which imbalance penalty": -section.spot_on_paths.imbalance_penalty_eur_mwh

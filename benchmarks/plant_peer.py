@@ -142,9 +142,9 @@ def main() -> None:
     history = checks.validate(merged, STUDY.needs(params), params.planning_day, project.params)[0]
     case = STUDY.case(params, STUDY.price_model(params).fit(history, params), history)
     real = backtest.what_happened(STUDY, project.params, params, case.hours, merged)
-    settler = Settler.learn(case.params, case.forecast_sample(), NO_CACHE)
+    settler = Settler.learn(case.portfolio, case.forecast_sample(), NO_CACHE)
     settled, seen = replay.settle(settler, real)
-    market = views_of(params.site, seen, case.hours).actual
+    market = views_of(case.portfolio.site, seen, case.hours).actual
     print(f"The operation, without foresight: {settled.cash_eur.sum():,.0f} EUR", flush=True)
 
     started = time.process_time()
@@ -154,7 +154,7 @@ def main() -> None:
     print(f"The operation on 1,000 paths: {paths_s:.0f} s", flush=True)
     limits = {"gap": arguments.gap, "time_limit_s": arguments.time_limit_s}
     best = foresee(
-        params, "none", market, real.time, project.params.solver.model_copy(update=limits)
+        case.portfolio, "none", market, real.time, project.params.solver.model_copy(update=limits)
     )
     our_s, started = time.process_time() - started, time.process_time()
     print(f"Foresight: {best.cash_eur:,.0f} EUR in {our_s:.0f} s, {best.status}", flush=True)

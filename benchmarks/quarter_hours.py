@@ -21,6 +21,7 @@ from hedgetree.operate.foresight import foresee
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.load import Layer
 from hedgetree.params.settings import SeriesSettings
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.studies import load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.params import resolve
@@ -59,11 +60,13 @@ def earnings_eur(file: Path) -> pd.DataFrame:
     rows = {}
     for minutes in (60, 15):
         stepped = params.utility.model_copy(update={"step_minutes": minutes})
-        settler = Settler.learn(stepped, lambda: sample, NO_CACHE)
+        settler = Settler.learn(Portfolio.of(stepped), lambda: sample, NO_CACHE)
         forecaster = settler.dispatcher.forecaster
-        market = views_of(stepped.site, forecaster.with_foresight(real), hours).actual
+        market = views_of(settler.portfolio.site, forecaster.with_foresight(real), hours).actual
         rows[minutes] = {
-            "foresight": foresee(stepped, "none", market, hours.utc, params.solver).cash_eur
+            "foresight": foresee(
+                settler.portfolio, "none", market, hours.utc, params.solver
+            ).cash_eur
         }
         for name, paths in {"operation": real, "operation, fitted shape": reshaped}.items():
             seen = forecaster.expectations(paths)

@@ -10,8 +10,7 @@ utility:
   evaluation: {paths: 200, training_paths: 200, imbalance_penalty_eur_mwh: 15}
   risk_dates: weekly
   sales:
-    households: {commodity: power, share: 0.8, price_eur_mwh: 108, payment_days: 
-        14}
+    households: {commodity: power, share: 0.8, price_eur_mwh: 108, payment_days: 14}
     dynamic:
       commodity: power
       share: 0.2
@@ -22,8 +21,7 @@ utility:
         base: 28
         gas: 0.7
         months: [6, 3, 3]
-  gas: {markup_eur_mwh: 2, gross_per_net: 1.108, co2_t_mwh: 0.202, 
-      national_co2_eur_t: 60}
+  gas: {markup_eur_mwh: 2, gross_per_net: 1.108, co2_t_mwh: 0.202, national_co2_eur_t: 60}
   surplus_heat_cost_eur_mwh: 2
   assets:
     combined_cycle:
@@ -106,11 +104,9 @@ consumer:
   contracts:
     none: {kind: none}
     fixed_price: {kind: full_supply, price_eur_mwh: 108}
-    volume_band: {kind: full_supply, price_eur_mwh: 105, annual_mwh: 950000, 
-        band: 0.1, penalty_eur_mwh: 5}
+    volume_band: {kind: full_supply, price_eur_mwh: 105, annual_mwh: 950000, band: 0.1, penalty_eur_mwh: 5}
     spot_plus: {kind: spot_indexed, fee_eur_mwh: 1.2}
-    tranches: {kind: tranches, base_mw: 90, peak_mw: 20, tranches: 4, 
-        fee_eur_mwh: 1.5}
+    tranches: {kind: tranches, base_mw: 90, peak_mw: 20, tranches: 4, fee_eur_mwh: 1.5}
     wind_ppa: {kind: wind, annual_mwh: 150000, price_eur_mwh: 84}
     month_index:
       kind: full_supply
@@ -160,12 +156,9 @@ thermal:
       start_cost_eur: 45000
       outages: {share: 0.08, mean_h: 72}
   fuels:
-    gas: {co2_t_mwh: 0.202, gross_per_net: 1.108, storage_mwh: 400000, 
-        initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
-    oil: {co2_t_mwh: 0.267, storage_mwh: 70000, initial_mwh: 10000, 
-        storage_cost_eur_mwh_h: 0.0005}
-    coal: {co2_t_mwh: 0.341, storage_mwh: 800000, initial_mwh: 200000, 
-        storage_cost_eur_mwh_h: 0.0002}
+    gas: {co2_t_mwh: 0.202, gross_per_net: 1.108, storage_mwh: 400000, initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
+    oil: {co2_t_mwh: 0.267, storage_mwh: 70000, initial_mwh: 10000, storage_cost_eur_mwh_h: 0.0005}
+    coal: {co2_t_mwh: 0.341, storage_mwh: 800000, initial_mwh: 200000, storage_cost_eur_mwh_h: 0.0002}
   allowances: {initial_t: 0, emitted_t: 0, spare_t: 0}
   futures:
     margins: volatility

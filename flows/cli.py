@@ -124,6 +124,17 @@ def build_parser() -> argparse.ArgumentParser:
         help="print a short page for the first study, and a line for each other",
     )
 
+    position = command(
+        "position",
+        "the book on today's curve, by month, deal, sub-book and counterparty, without a run",
+        "inputs",
+        "params",
+    )
+    position.add_argument(
+        "study", nargs="?", type=_study, metavar="STUDY", help="default: the last run's first"
+    )
+    position.add_argument("--json", action="store_true", help="print only the tables, by name")
+
     quote = command("quote", "price a customer's load curve against the last run's portfolio")
     quote.add_argument("file", type=Path, metavar="FILE", help="the period's hours, or a past year")
     for flag, name, meaning in (

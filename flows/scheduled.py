@@ -1,5 +1,6 @@
 """The flows that `hedgetree serve` deploys. Each run reads params.yaml anew."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.params.settings import ScheduleSettings
 from hedgetree.studies.periods import periods_of
 from tasks.fetch import fetch
-from tasks.project import Project, exclusive, progress
+from tasks.project import Project, exclusive, login_name, progress
 from tasks.running import Run
 
 
@@ -49,12 +50,18 @@ def daily(inputs: str | None = None, params: str | None = None) -> None:
                 raise  # The sample must not stand in for a download.
             problem = error
         try:
-            plan_in_this_flow(Run.begin(project))
+            plan_in_this_flow(Run.begin(replace(project, started_by=_starter())))
         except HedgetreeError as error:
             progress(f"error: {error}")
             raise
     if problem:
         raise problem
+
+
+def _starter() -> str:
+    """Prefect's own server has no accounts, so it can tell only a person from the schedule."""
+    how = "the schedule" if "auto-scheduled" in flow_run.tags else "the Prefect UI or API"
+    return f"{how}, served by {login_name()}"
 
 
 @flow(name="fetch")

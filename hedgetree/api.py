@@ -22,6 +22,7 @@ from hedgetree.advice.case import Case
 from hedgetree.advice.prices import PricedOffer, at_price
 from hedgetree.advice.quote import Quote
 from hedgetree.advice.quote import quote as _quote
+from hedgetree.book.deal_list import deal_tables
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import HERE, Executor, InMemory
 from hedgetree.forecast.model import Fitted
@@ -31,10 +32,13 @@ from hedgetree.ingest.read.file import read_total
 from hedgetree.params.load import Layer
 from hedgetree.report.assumptions import FLAT_HOURS
 from hedgetree.report.limits import conflict
-from hedgetree.store import runs
+from hedgetree.store import earlier, runs
+from hedgetree.store.history import known_files
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.params import Params, resolve
+from hedgetree.studies.position import needs as position_needs
+from hedgetree.studies.position import position_tables
 from hedgetree.studies.study import PathStudy, Study
 from hedgetree.tree.build.reduction import reduce_scenarios
 from hedgetree.tree.results import result_tables
@@ -47,6 +51,7 @@ __all__ = [
     "HedgetreeError",
     "Model",
     "Negotiation",
+    "Position",
     "PricedOffer",
     "Quote",
     "advise",
@@ -54,6 +59,7 @@ __all__ = [
     "fit",
     "list_runs",
     "negotiate",
+    "position",
     "quote",
     "read_run",
     "read_series",
@@ -129,6 +135,35 @@ class Negotiation:
             )
         model = replace(model, _params=params)
         return Negotiation(_advice(model, Executor(cache=self._kept)), model, self._kept)
+
+
+@dataclass(frozen=True)
+class Position:
+    """The book on one day's curve. Get one from `position`."""
+
+    as_of: date
+    tables: dict[str, pd.DataFrame] = field(repr=False)
+
+
+def position(
+    study: str,
+    inputs: str | PathLike[str] | None = None,
+    params: _Params = None,
+    project: str | PathLike[str] = ".",
+) -> Position:
+    """The deals' values, the position and what counterparties owe, without a simulation. If the
+    `project` has a run of this study, the need and the delta are those of its last one."""
+    resolved, store = _resolve(params), Path(project, runs.STORE)
+    chosen, section = _study(study, resolved), resolved.of_study(study)
+    folder, data = (None, "synthetic") if inputs is None else (Path(inputs), "real")
+    known = known_files(store, position_needs(chosen, section), folder is None)
+    with warnings.catch_warnings(), earlier.offering_past_emissions(store, study, data):
+        tables = position_tables(
+            chosen, resolved, folder, known, earlier.last_position(store, study, data)
+        )
+    for remark in tables["book_remarks"]["remark"]:
+        warnings.warn(remark, stacklevel=2)
+    return Position(section.planning_day, tables)
 
 
 def read_series(file: str | PathLike[str], series: str, **settings: Any) -> pd.DataFrame:
@@ -216,12 +251,15 @@ def _advice(model: Model, executor: Executor) -> Advice:
             "evaluation.paths above 0, and for a consumer `months`."
         )
     study.require_memory(params)
-    params = study.completed(params, model._history, executor.cache)
-    case = study.case(params, model._fitted, model._history, executor.cache)
+    case = study.case(study.with_not_signing(params), model._fitted, model._history, executor.cache)
     if case.lacks_quarter_hours:
         warnings.warn(FLAT_HOURS, stacklevel=3)
     advice = _advise(case, executor)
     tables = dict(advice.tables)
+    if "trades" in model._history:
+        tables |= deal_tables(model._history.frames["trades"])
+    for remark in tables["book_remarks"]["remark"]:
+        warnings.warn(remark, stacklevel=3)
     best = tables["ranking"].query("advised").iloc[0]
 
     def of_best(name: str) -> pd.DataFrame:

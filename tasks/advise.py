@@ -25,9 +25,8 @@ def load_case(project: Project, study: str) -> Case | None:
     chosen, params = project.study(study), project.params.of_study(study)
     if not (isinstance(chosen, PathStudy) and params.has_paths):
         return None
-    history = load_history(project, study)
-    params, fitted = chosen.completed(params, history, project.memo()), load_fitted(project, study)
-    return chosen.case(params, fitted, history, project.memo())
+    fitted, history = load_fitted(project, study), load_history(project, study)
+    return chosen.case(chosen.with_not_signing(params), fitted, history, project.memo())
 
 
 def unmet_limits(study: str, params: StudyParams, tables: Tables) -> list[str]:

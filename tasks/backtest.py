@@ -13,11 +13,11 @@ from hedgetree.executor import Executor, Job, describe_failure
 from hedgetree.ingest.folder import merged_series
 from hedgetree.report import backtest as shown
 from hedgetree.report import page
+from hedgetree.store.history import known_files
 from hedgetree.studies import backtest as replay
 from hedgetree.studies.periods import Period
 from hedgetree.studies.study import PathStudy, Tables
-from tasks.ingest import stored_inputs
-from tasks.project import Project, progress
+from tasks.project import STORE, Project, progress
 from tasks.report import params_yaml, store_run
 
 BACKTEST_REPORT = Path("reports/backtest.html")
@@ -62,7 +62,7 @@ def _replayed(
     study.require_memory(params)
     needs = replay.needs(study, params, ceil((end_day - periods[0].start).days / 366))
     assert isinstance(study, PathStudy)
-    known = stored_inputs(needs, project.synthetic)
+    known = known_files(STORE, needs, project.synthetic)
     series = merged_series(project.folder, needs, project.params, end_day, known)
     merged = {name: found.frame for name, found in series.items()}
     play = partial(replay.replayed, study, project.params, merged, contract=contract)

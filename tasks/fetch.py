@@ -9,8 +9,8 @@ from hedgetree.ingest.folder import read_folder
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.inputs import series_files
 from hedgetree.market.calendar import ZONE
-from tasks.ingest import stored_inputs
-from tasks.project import Project
+from hedgetree.store.history import known_files
+from tasks.project import STORE, Project
 
 MAX_PROBLEMS_SHOWN = 6
 
@@ -24,7 +24,7 @@ def fetch(project: Project) -> str:
         Need(series, 0, optional=True) for series in settings.series if series not in users_series
     ]
     merged = read_folder(
-        project.inputs, needs, project.params, stored_inputs(needs, synthetic=False)
+        project.inputs, needs, project.params, known_files(STORE, needs, synthetic=False)
     )[1]
     remarks = [
         f"{series}: not downloaded, since {project.inputs / series} holds your own files"

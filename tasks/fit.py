@@ -8,11 +8,10 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.history import History
+from hedgetree.store.migrations import models
 from tasks.project import MODEL, VALIDATED, Project, write_step_tables
 
 WEEKS_OF_HISTORY_SHOWN = 52
-# Each version added fields whose defaults give the earlier ones their old meaning.
-MODEL_FORMAT_VERSION = 3
 
 
 def fit(project: Project, study: str) -> str:
@@ -25,7 +24,7 @@ def fit(project: Project, study: str) -> str:
         "synthetic": project.synthetic,
         "model": fitted.model_dump(mode="json"),
     }
-    files.write_json(Path(MODEL.format(study)), content, MODEL_FORMAT_VERSION)
+    files.write_json(Path(MODEL.format(study)), content, models.VERSION)
 
     prices = history.series(model.needs(params)[0].series)
     weekly = prices.resample("168h", origin="end", label="left").mean().tail(WEEKS_OF_HISTORY_SHOWN)
@@ -49,5 +48,5 @@ def load_history(project: Project, study: str) -> History:
 
 def load_fitted(project: Project, study: str) -> Fitted:
     model = project.study(study).price_model(project.params.of_study(study))
-    stored = files.read_json(Path(MODEL.format(study)), MODEL_FORMAT_VERSION)
-    return model.fitted.model_validate(stored["model"])
+    stored = files.read_json(Path(MODEL.format(study)), models.VERSION)
+    return model.fitted.model_validate(models.current_model(stored))

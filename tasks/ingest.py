@@ -15,18 +15,16 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.executor import HERE, Executor, Job
 from hedgetree.ingest.folder import (
     InputFile,
-    Inputs,
     Request,
     present_hashes,
     read_each,
     read_folder,
 )
-from hedgetree.ingest.history import Need
 from hedgetree.ingest.read.file import Reading
 from hedgetree.ingest.read.source import is_a_detail
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
-from hedgetree.store.history import replace_series, stored_files, stored_hashes
+from hedgetree.store.history import known_files, replace_series, stored_hashes
 from tasks.project import (
     INGESTED,
     SAMPLE,
@@ -63,7 +61,7 @@ def ingest(project: Project, study: str, executor: Executor = HERE) -> str:
     if project.synthetic:
         files.remove_folder(folder)  # Years left from another start would change the fit.
         write_sample(folder, needs, params.planning_day)
-    known = stored_inputs(needs, project.synthetic)
+    known = known_files(STORE, needs, project.synthetic)
     settings = None if project.synthetic else project.params
     # Workers on other machines cannot see the files.
     read_all = partial(
@@ -112,8 +110,11 @@ def has_read_the_files(project: Project, study: str) -> bool:
         return True
     needs = project.study(study).needs(project.params.of_study(study))
     with suppress(HedgetreeError):
-        read = read_step_tables(study, "ingest")["run_inputs"].itertuples(index=False, name=None)
-        return set(read) == present_hashes(project.folder, needs, project.params)
+        read = read_step_tables(study, "ingest")["run_inputs"]
+        needs = [n for n in needs if not n.for_deals_in or n.series in set(read["series"])]
+        return set(read.itertuples(index=False, name=None)) == present_hashes(
+            project.folder, needs, project.params
+        )
     return False
 
 
@@ -128,13 +129,6 @@ def is_stored(project: Project, study: str) -> bool:
                 project, study
             )
     return False
-
-
-def stored_inputs(needs: Sequence[Need], synthetic: bool) -> Inputs:
-    if STORE.exists():
-        with suppress(database.StoreBusyError), database.reading(STORE) as connection:
-            return {need.series: stored_files(connection, need.series, synthetic) for need in needs}
-    return {}
 
 
 def _versions(by_name: Mapping[str, InputFile]) -> dict[str, tuple[str, str]]:

@@ -53,9 +53,7 @@ class Memo(Cache):
             self._entries().call(key, (_checksum(key, packed), len(pickled), packed))
 
     def prune(self, most_bytes: int = MOST_BYTES) -> None:
-        """Those that were used longest ago go first, and what earlier releases kept."""
-        for path in self.folder.glob("*.pickle"):
-            path.unlink()
+        """Those that were used longest ago go first."""
         joblib.Memory(self.folder, verbose=0).reduce_size(most_bytes)
 
     def _entries(self) -> Any:

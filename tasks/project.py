@@ -1,12 +1,13 @@
 """A project folder: where everything lives, and which inputs and parameters a run uses."""
 
+import getpass
 import hashlib
 import json
 import os
 import secrets
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import reduce
@@ -79,6 +80,12 @@ def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
+def login_name() -> str:
+    with suppress(OSError, KeyError):  # A container's user may have no name.
+        return getpass.getuser()
+    return "unknown"
+
+
 @dataclass(frozen=True)
 class Project:
     studies: Sequence[str]
@@ -94,6 +101,7 @@ class Project:
     """The run to compare with, by default the baseline."""
     is_brief: bool = False
     """Whether the terminal gets only a line for each step, and a short summary."""
+    started_by: str = field(default_factory=login_name)
 
     @classmethod
     def open(
@@ -117,15 +125,14 @@ class Project:
         written = reduce(merge, (layer.content for layer in [*_project_layer(), *layers]))
         for study in NAMES:
             section = getattr(params, study)
-            for key, word in (("start", NEXT), ("start", THIS_YEAR), ("as_of", TODAY)):
-                if (written.get(study) or {}).get(key) == word:
-                    keys = ("start", "as_of") if word == THIS_YEAR else (key,)
-                    given = merge(given, {study: {k: getattr(section, k) for k in keys}})
+            if keys := _keys_set_by_words(written.get(study)):
+                given = merge(given, {study: {key: getattr(section, key) for key in keys}})
         return cls(studies, inputs or RAW, params, given)
 
     @classmethod
-    def of_last_run(cls) -> "Project":
-        """What DVC's stages work on."""
+    def of_last_run(cls, is_today: bool = False) -> "Project":
+        """What DVC's stages work on. With `is_today`, words such as `as_of: today` in the project's
+        parameters mean today, and not the day of that run."""
         run = read_yaml(RUN_FILE)
         files.refuse_newer(RUN_FILE, run.get("format_version", files.FORMAT_VERSION))
         overrides = run.get("overrides") or {}
@@ -136,6 +143,10 @@ class Project:
                 f"would have no effect. Remove that key from `overrides` in {RUN_FILE}, or use "
                 "`hedgetree run` without --params."
             )
+        for layer in _project_layer() if is_today else ():
+            for study in overrides.keys() & set(NAMES):
+                for key in _keys_set_by_words(layer.content.get(study)):
+                    overrides[study].pop(key, None)
         params = resolve([*_project_layer(), Layer(f"{RUN_FILE}, overrides", overrides)])
         return cls(run.get("studies", ()), Path(run.get("inputs", RAW)), params, overrides)
 
@@ -188,6 +199,13 @@ class Project:
     @property
     def data(self) -> str:
         return "synthetic" if self.synthetic else "real"
+
+
+def _keys_set_by_words(section: Mapping[str, Any] | None) -> list[str]:
+    """The dates of a study that move with the calendar."""
+    start, as_of = ((section or {}).get(key) for key in ("start", "as_of"))
+    moving = {"start": start in (NEXT, THIS_YEAR), "as_of": as_of == TODAY or start == THIS_YEAR}
+    return [key for key, moves in moving.items() if moves]
 
 
 def _project_layer() -> list[Layer]:

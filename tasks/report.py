@@ -11,14 +11,19 @@ import pandas as pd
 
 import hedgetree
 from hedgetree import files
+from hedgetree.advice.restatement import restatement
+from hedgetree.book.changes import changed_pairs, deal_changes
 from hedgetree.errors import HedgetreeError
 from hedgetree.params.load import yaml_text
 from hedgetree.report import changes, orders, page
+from hedgetree.report.content import View
 from hedgetree.report.terminal import decision_line, decision_text
 from hedgetree.store import runs
 from hedgetree.store.database import StoreBusyError
 from hedgetree.store.runs import Tables
+from hedgetree.studies.study import PathStudy
 from tasks.earlier import history_of, previous_view, view_of
+from tasks.fit import load_history
 from tasks.project import (
     METRICS,
     RESOLVED_PARAMS,
@@ -38,7 +43,7 @@ def report(
     run = _gather(project, studies, problems)
     if times is not None:
         run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
-    run = _with_changes(run)
+    run = _with_changes(project, run)
     store_run(project.run_id, run)
     chapters = write_page_and_orders(run, project.report_file, project.orders_file)
     if not project.what_if:
@@ -80,6 +85,7 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
         "problems": "\n".join(problems),
         "what_if": project.what_if,
         "against": project.against,
+        "started_by": project.started_by,
     }
     return {
         **tables,
@@ -87,14 +93,32 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
     }
 
 
-def _with_changes(run: Tables) -> Tables:
-    parts = []
+def _with_changes(project: Project, run: Tables) -> Tables:
+    parts = defaultdict[str, list[pd.DataFrame]](list)
     for study in run["run_inputs"]["study"].unique():
-        view, previous = view_of(run, study), previous_view(run, study)
-        if previous and (rows := changes.explained(view, previous)) is not None:
-            keys = {"run_id": run["runs"]["run_id"].item(), "study": study}
-            parts.append(rows.assign(**keys)[[*keys, *rows]])
-    return {**run, "result_explained": pd.concat(parts, ignore_index=True)} if parts else run
+        if previous := previous_view(run, study):
+            keys = {"run_id": project.run_id, "study": study}
+            for name, rows in _changes(project, study, view_of(run, study), previous).items():
+                parts[name] += [rows.assign(**keys)[[*keys, *rows]]] if len(rows) else []
+    return {**run, **{k: pd.concat(rows, ignore_index=True) for k, rows in parts.items() if rows}}
+
+
+def _changes(project: Project, study: str, view: View, previous: View) -> Tables:
+    """In the parameters, the deals and the result."""
+    tables, amendments_eur = {"parameter_changes": changes.edits(view, previous)}, 0.0
+    before, now = (run.tables.get("deals", pd.DataFrame()) for run in (previous, view))
+    chosen, params = project.study(study), project.params.of_study(study)
+    if (pairs := list(changed_pairs(before, now))) and isinstance(chosen, PathStudy):
+        tables["deal_changes"] = deal_changes(
+            pairs, view.tables.get("deals_left_out", pd.DataFrame())
+        )
+        history = chosen.history_in_euros(params, load_history(project, study))
+        amendments_eur, tables["restatements"] = restatement(
+            chosen.portfolio_params(params), history, pairs, previous.planning_day
+        )
+    if (explained := changes.explained(view, previous, amendments_eur)) is not None:
+        tables["result_explained"] = explained
+    return tables
 
 
 def params_yaml(project: Project) -> str:

@@ -72,10 +72,10 @@ class Run:
         """Call it with the project's lock held."""
         project = upgraded(project)
         project.record()
-        if ignored := strays(project.inputs):
+        if ignored := strays(project.inputs, project.params.plant_names):
             progress(
                 f"warning: {project.inputs} holds {', '.join(ignored[:5])}, which no study reads. "
-                f"The series are {', '.join(SERIES)}."
+                f"The series are {', '.join(SERIES)}, and actual has a folder by asset."
             )
         return cls(project, Versioning(project))
 

@@ -17,11 +17,10 @@ from tasks.tree import LEFT_OUT
 
 def load_setup(project: Project, study: str) -> Setup:
     chosen = project.study(study)
-    params = chosen.completed(
-        project.params.of_study(study), load_history(project, study), project.memo()
-    )
+    params = chosen.with_not_signing(project.params.of_study(study))
     tree = read_tree(Path(TREE.format(study)), chosen.tree_shape(params))
-    return chosen.setup(tree, params, project.params.solver, params.has_paths)
+    history = load_history(project, study)
+    return chosen.setup(tree, params, project.params.solver, history, project.memo())
 
 
 def solve(project: Project, study: str, executor: Executor = HERE) -> str:

@@ -5,8 +5,14 @@ from pathlib import Path
 import pandas as pd
 
 from hedgetree import files
+from hedgetree.book.deal_list import deal_tables
 from hedgetree.ingest import checks
-from tasks.project import INGESTED, VALIDATED, Project, write_step_tables
+from hedgetree.ingest.history import History
+from hedgetree.portfolio.allowances import stock_of
+from hedgetree.portfolio.book import book_of
+from hedgetree.store.earlier import offering_past_emissions
+from hedgetree.studies.study import PathStudy
+from tasks.project import INGESTED, STORE, VALIDATED, Project, write_step_tables
 
 
 def validate(project: Project, study: str) -> str:
@@ -15,15 +21,20 @@ def validate(project: Project, study: str) -> str:
     history, findings = checks.validate(
         merged, project.study(study).needs(params), params.planning_day, project.params
     )
+    if isinstance(chosen := project.study(study), PathStudy):
+        # A book that cannot be understood stops the run here, before either engine has begun.
+        portfolio = chosen.portfolio_params(params)
+        listed = History({k: f for k, f in history.frames.items() if k in ("trades", "schedules")})
+        with offering_past_emissions(STORE, study, project.data):
+            stock_of(portfolio, book_of(portfolio, listed), listed)
     files.write_tables(Path(VALIDATED.format(study)), history.frames)
     outcomes = [{"series": f.series, **f.outcome.as_row()} for f in findings if f.outcome]
     tables = {
         "data_checks": pd.DataFrame(map(vars, findings)).drop(columns="outcome"),
         "expectation_results": pd.DataFrame(outcomes),
     }
-    if "trades" in merged:
-        deals = merged["trades"].rename(columns={"value": "price_eur"}).drop(columns="unit")
-        tables["deals"] = deals.assign(day=deals.pop("time").dt.tz_localize(None))
+    if "trades" in history:
+        tables |= deal_tables(history.frames["trades"])
     write_step_tables(study, "validate", tables)
     passed = sum(finding.result == "passed" for finding in findings)
     remarks = [

@@ -14,9 +14,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hedgetree.advice.operating import operate_batch
 from hedgetree.executor import Cache
+from hedgetree.ingest.merging import merge as merge_files
+from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import Hours
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.load import Layer, yaml_text
+from hedgetree.params.settings import SeriesSettings
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.studies import load_study
 from hedgetree.studies.params import resolve
 from hedgetree.tree.tree import Tree
@@ -96,7 +100,7 @@ def setup_of(study, tree, changes, **solver):
 
 
 def settler_of(params, paths):
-    return Settler.learn(params, lambda: paths, Cache())
+    return Settler.learn(Portfolio.of(params), lambda: paths, Cache())
 
 
 def scenarios_of(settler, paths, foresight="forecasts"):
@@ -293,3 +297,9 @@ def wait_for(condition, seconds=240):
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.3)
     return found
+
+
+def deal_list(folder, text, name="deals.csv"):
+    """As a study gets it."""
+    (folder / name).write_text(text)
+    return merge_files("trades", {name: read_file(folder / name, "trades", SeriesSettings())}).frame

@@ -98,7 +98,8 @@ def test_only_what_is_left_at_market_prices_is_hedged():
     open_mwh = tables["open_positions"].query("risk == 'cvar'").set_index("contract")["needed"]
     assert open_mwh["fixed"] == pytest.approx(0, abs=1e-6)
     assert open_mwh["spot"] == pytest.approx(open_mwh["none"])
-    assert open_mwh["spot"] - open_mwh["parts"] == pytest.approx(80 * 1416 + 10 * 492)
+    # Half of the tranches are priced today. The others are as open as spot power is.
+    assert open_mwh["spot"] - open_mwh["parts"] == pytest.approx((80 * 1416 + 10 * 492) / 2)
     rows = tables["out_of_sample"].query("risk == 'cvar'").set_index(["contract", "rule"])
     assert rows["cvar_eur"]["spot", "plan"] < 0.9 * rows["cvar_eur"]["spot", "no_hedge"]
     fee = tables["break_even"].query("contract == 'spot' and risk == 'expectation'")

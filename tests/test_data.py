@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hedgetree import files
+from hedgetree import __version__, files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.checks import validate
 from hedgetree.ingest.history import Need
@@ -166,7 +166,14 @@ def test_a_linked_folder_counts_as_data(tmp_path):
 
 def run_tables(run_id):
     finished = pd.Timestamp({"first": "2026-01-01", "second": "2026-01-02"}[run_id])
-    run = pd.DataFrame({"run_id": [run_id], "finished_utc": [finished], "data": ["real"]})
+    run = pd.DataFrame(
+        {
+            "run_id": [run_id],
+            "finished_utc": [finished],
+            "data": ["real"],
+            "hedgetree_version": __version__,
+        }
+    )
     return {
         "runs": run,
         "results": run[["run_id"]].assign(study="x", contract="'); DROP TABLE runs; --"),

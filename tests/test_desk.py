@@ -202,7 +202,7 @@ def test_a_company_walks_through_a_month_of_mornings_into_its_delivery():
     )
     params = params_with({"utility": section | {"limits": {"hedged_share": {2027: [0.6, 1.3]}}}})
     days = list(filter(is_trading_day, days_between(date(2027, 1, 14), date(2027, 2, 13))))
-    last = params.utility.model_copy(update={"as_of": days[-1]}).ahead()
+    last = params.utility.model_copy(update={"as_of": days[-1]})
     series = merged_series(None, STUDY.needs(last), params, days[-1], {})
     merged = {name: found.frame for name, found in series.items()}
     walk = list(mornings(params, merged, days, Executor(cache=InMemory())))

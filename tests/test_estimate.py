@@ -25,7 +25,7 @@ PLANT = {"months": 1, "assets": {k: v for k, v in TOWN_ASSETS.items() if k != "p
 def exact_and_estimated(changes):
     """On other paths than it was learnt on."""
     case = case_of(changes)
-    settler = Settler.learn(case.params, case.forecast_sample(), NO_CACHE)
+    settler = Settler.learn(case.portfolio, case.forecast_sample(), NO_CACHE)
     dispatcher = settler.dispatcher
     first, second = (
         dispatcher.forecaster.expectations(b()) for b in case.batches(FRESH_STREAM, 260)

@@ -13,11 +13,8 @@ from hedgetree.advice.advise import advise
 from hedgetree.executor import Executor
 from hedgetree.hedge.rules import Rule
 from hedgetree.ingest.history import History
-from hedgetree.ingest.read.file import read_file
 from hedgetree.ingest.sample import write_sample
 from hedgetree.market.calendar import Hours
-from hedgetree.params.settings import SeriesSettings
-from hedgetree.portfolio import book
 from hedgetree.portfolio.ledger.delivery import book_sales, book_supply
 from hedgetree.portfolio.timeline import calendar_columns, on_paths
 from hedgetree.studies.utility import STUDY
@@ -41,9 +38,7 @@ def sales(power, heat):
 def advice_of(*changes):
     history, fitted, _ = world()
     params = params_with(*({"utility": own} for own in (TOWN, SMALL, *changes))).utility
-    return advise(
-        STUDY.case(STUDY.completed(params, history), fitted, history), Executor(cache=MEMO)
-    )
+    return advise(STUDY.case(STUDY.with_not_signing(params), fitted, history), Executor(cache=MEMO))
 
 
 def gwh(rows, column):
@@ -117,17 +112,7 @@ def test_a_month_that_the_history_lacks_is_named():
     gas = history.frames["gas"]
     gapped = History({**history.frames, "gas": gas[gas["time"].dt.strftime("%Y-%m") != "2026-05"]})
     with pytest.raises(api.HedgetreeError, match=r"sales\.heat.* gas prices of 2026-05"):
-        STUDY.completed(params_with({"utility": TOWN | clause}).utility, gapped)
-
-
-def test_allowances_are_one_stock(tmp_path):
-    (tmp_path / "deals.csv").write_text(
-        "date,product,side,lots,price\n2026-03-02,EUA Dec-26,buy,200,70\n"
-    )
-    deals = read_file(tmp_path / "deals.csv", "trades", SeriesSettings()).frame
-    params = book.with_trades(params_with({"utility": TOWN}).utility, History({"trades": deals}))
-    hours = np.bincount(Hours(params.start, params.end_day).month)
-    assert hours @ [deal.mw for deal in params.futures.held] == pytest.approx(200_000)
+        STUDY.snapshot(params_with({"utility": TOWN | clause}).utility, gapped, MEMO)
 
 
 def test_contracts_are_paid_on_the_20th_and_sales_after_their_delay():

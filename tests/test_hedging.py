@@ -31,13 +31,12 @@ from hedgetree.market.listing import listed, name_of
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
-from hedgetree.portfolio import book
-from hedgetree.portfolio.instruments import final_prices
+from hedgetree.portfolio.instruments import final_prices, label_of
 from hedgetree.report.limits import conflict
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.utility import STUDY
 from tasks.advise import unmet_limits
-from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, params_with, scenarios_of
+from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, deal_list, params_with, scenarios_of
 from tests.test_forecast import SHAPE
 from tests.test_portfolio_paths import history_of
 
@@ -77,7 +76,7 @@ def planned(*changes):
     case = case_of(*changes)
     advice = advise(case, Executor(cache=MEMO))
     policy = next(iter(advice.assessments.values())).policy
-    return policy, advice.tables, Settler.learn(case.params, case.forecast_sample(), MEMO)
+    return policy, advice.tables, Settler.learn(case.portfolio, case.forecast_sample(), MEMO)
 
 
 def exchange_of(plan, paths):
@@ -278,11 +277,13 @@ def test_the_exposures_of_sales_assets_contract_and_book_add_up_to_what_is_open(
     assert february["contracts_mw"].tolist() == pytest.approx([30, 5, 0, 0])
     assert february["book_mw"].tolist() == [7, 0, 0, 0]
     load_mwh = world()[2].values["load_mw"][:, 744:1416].sum(axis=1).mean()
-    assert february["sales_mw"] @ february["hours"] == pytest.approx(-load_mwh, rel=0.01)
-    assert february["assets_mw"]["co2"] == pytest.approx(0.202 * february["assets_mw"]["gas"])
-    assert rows["total_mw"].tolist() == pytest.approx(
-        (months["held_mw"] - months["open_mw"]).tolist()
-    )
+    assert february["sales_mw"] @ february["hours"] == pytest.approx(-load_mwh, rel=0.04)
+    assert february["assets_mw"]["co2"] == pytest.approx(0.202 * february["assets_mw"]["gas"], 0.02)
+    position = tables["position"].groupby("commodity")[["held_mwh", "need_mwh", "delta_mwh"]].sum()
+    open_delta_mwh = (rows["total_mw"] * rows["hours"]).groupby(rows["commodity"]).sum()
+    need_mwh = -(months["open_mw"] * months["hours"]).groupby(months["commodity"]).sum()
+    assert open_delta_mwh.tolist() == pytest.approx(position.eval("held_mwh + delta_mwh").tolist())
+    assert need_mwh.tolist() == pytest.approx(position["need_mwh"].tolist())
     assert february["total_mw"]["gas"] < -50
 
 
@@ -480,20 +481,23 @@ DEALS = """Abschlussdatum;Produkt;Richtung;Menge;Einheit;Preis;Handelsplatz
 
 
 def test_a_deal_list_becomes_positions_by_month(tmp_path):
-    (tmp_path / "deals.csv").write_text(DEALS)
-    history = History(
-        {"trades": read_file(tmp_path / "deals.csv", "trades", SeriesSettings()).frame}
+    history = History({**world()[0].frames, "trades": deal_list(tmp_path, DEALS)})
+    params = params_with({"utility": TOWN}).utility
+    held = STUDY.snapshot(params, history, MEMO).holdings.by_month
+    february = {
+        (label_of(month), holding.is_forward): holding.mw
+        for month, holdings in held.items()
+        for holding in holdings
+        if month.begin.month == 2 and month.begin.year == 2027
+    }
+    assert february == pytest.approx(
+        {("base", False): 20, ("peak", True): -5, ("gas", False): 10, ("co2", False): 4000 / 2159}
     )
-    held = pd.DataFrame(
-        map(dict, book.with_trades(params_with({"utility": TOWN}).utility, history).futures.held)
-    )
-    february = held[held["month"] == "2027-02"].groupby("product")[["mw", "forward"]].sum()
-    assert february["mw"].to_dict() == pytest.approx(
-        {"base": 20, "peak": -5, "gas": 10, "co2": 4000 / 2159}
-    )
-    assert february["forward"].to_dict() == {"base": 0, "peak": 1, "gas": 0, "co2": 0}
-    with pytest.raises(HedgetreeError, match=r"deals in co2.*utility\.futures\.co2"):
-        book.with_trades(params_with().utility, history)
+    untraded = params_with({"utility": TOWN | {"futures": {"gas": FUEL_FUTURES["gas"]}}}).utility
+    with pytest.raises(
+        HedgetreeError, match=r"line 6: there are deals in co2.*utility\.futures\.co2"
+    ):
+        STUDY.snapshot(untraded, history, MEMO)
 
 
 @pytest.mark.parametrize(

@@ -131,7 +131,7 @@ def test_on_quarter_hours_energy_ramps_and_losses_follow_the_steps_length():
     assets = {name: TOWN_ASSETS[name] for name in ("engine", "battery")}
     assets["battery"] = assets["battery"] | {"loss_per_h": 0.1}
     opening = {"engine": {"mw": 0}, "battery": {"mwh": 20}}
-    site = params_with({"utility": {"assets": assets, "opening": opening}}).utility.site
+    site = params_with({"utility": {"assets": assets, "opening": opening}}).utility.site()
     prices = {"spot_eur_mwh": 100, "gas_eur_mwh": 30, "co2_eur_t": 0, "step_h": 0.25}
     plant = site.state({name: np.full((1, 1), price) for name, price in prices.items()})
     level = 20 * 0.9**0.25 - 8 / 4

@@ -6,8 +6,10 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from hedgetree.errors import HedgetreeError
 from hedgetree.market.calendar import Hours
 from hedgetree.operate.columns import views_of
 from hedgetree.operate.foresight import foresee
@@ -15,6 +17,7 @@ from hedgetree.operate.outages import simulate_outages
 from hedgetree.portfolio.kind import Sight
 from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.swing import Swing
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.timeline import calendar_columns, on_paths
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.utility import STUDY
@@ -62,7 +65,7 @@ def test_a_swing_is_worth_nearly_what_an_exact_dynamic_program_finds(total_mwh, 
         kind="swing", commodity="gas", mw=(0, 1), total_mwh=total_mwh, price_eur_mwh=price
     )
     training, (state, fresh) = draw(250)[1], draw(4000)
-    volume_mw = swing.nomination(training, Sight(training, training))(Sight(fresh, fresh))[
+    volume_mw = swing.nomination(training, Sight(training, training), {})(Sight(fresh, fresh))[
         "volume_mw"
     ]
     assert (
@@ -104,7 +107,10 @@ def operated(assets, count, **changes):
     views = views_of(dispatcher.site, seen, dispatcher.timeline.hours)
     solver = params.solver.model_copy(update={"gap": 1e-3})
     markets = [{k: column[[p]] for k, column in views.actual.items()} for p in range(count)]
-    best = [foresee(params.utility, "none", m, fresh.time, solver).cash_eur for m in markets]
+    best = [
+        foresee(Portfolio.of(params.utility), "none", m, fresh.time, solver).cash_eur
+        for m in markets
+    ]
     operation = dispatcher.operator.run(views)
     return (
         settled,
@@ -163,3 +169,40 @@ def test_outages_have_their_share_and_length():
     failures = (np.diff(available, axis=1) < 0).sum()
     assert 1 - available.mean() == pytest.approx(0.04, rel=0.06)
     assert (1 - available).sum() / failures == pytest.approx(60, rel=0.06)
+
+
+def test_each_contract_year_has_its_own_total_and_what_was_taken_counts(rng):
+    terms = {"mw": (0, 10), "total_mwh": (40_000, 50_000), "price_eur_mwh": 1000}
+    swing = Swing(kind="swing", begin="2026-10-01", total_per="contract_year", **terms)
+    hours = Hours(date(2027, 7, 1), date(2029, 1, 1))
+    market = on_paths(
+        {"spot_eur_mwh": rng.normal(90, 20, (30, len(hours)))}, calendar_columns(hours)
+    )
+    sight = Sight(market, market)
+    volume_mw = swing.nomination(market, sight, {"taken_mwh": 25_000})(sight)["volume_mw"]
+    contract_year = hours.local.year + (hours.local.month >= 10)
+    taken_mwh = pd.DataFrame(volume_mw.T).groupby(contract_year).sum()
+    # It is far too dear, so it takes the least. The last year has 92 of its 365 days.
+    assert (
+        pytest.approx(np.tile([15_000, 40_000, 40_000 * 2209 / 8760], (30, 1)))
+        == taken_mwh.to_numpy().T
+    )
+
+
+def test_a_swing_that_began_before_the_start_asks_what_has_been_taken():
+    swing = {"kind": "swing", "mw": [0, 40], "total_mwh": [1e5, 2e5], "price_eur_mwh": 58}
+    swing |= {"begin": "2026-10-01", "end": "2027-10-01"}
+    section = {"start": "2027-01-01", "months": 9, "signed": {"gas": swing}}
+    with pytest.raises(HedgetreeError, match=r"has run since 2026-10-01.*signed.gas.taken_mwh"):
+        params_with({"utility": section})
+    for told in (
+        {"opening": {"gas": {"taken_mwh": 3e4}}},
+        {"signed": {"gas": swing | {"taken_mwh": 3e4}}},
+    ):
+        params = params_with({"utility": section | told}).utility
+        market = on_paths(
+            {"spot_eur_mwh": np.ones((1, len(params.open_hours)))},
+            calendar_columns(params.open_hours),
+        )
+        (total,) = params.supply("none").state(market).step.totals
+        assert (total.low, total.high) == (7e4, 17e4)

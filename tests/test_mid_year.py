@@ -2,6 +2,8 @@
 
 from datetime import date
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,10 @@ from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.ingest.sample import write_sample
 from hedgetree.market.calendar import Hours
+from hedgetree.portfolio.snapshot import Portfolio
+from hedgetree.portfolio.timeline import calendar_columns, on_paths
 from hedgetree.studies import load_study
-from tests.helpers import FUEL_FUTURES, SMALL, TOWN_ASSETS, params_with
+from tests.helpers import FUEL_FUTURES, SMALL, TOWN_ASSETS, deal_list, params_with
 
 STUDY, MEMO = load_study("utility"), InMemory()
 BOILER = {"kind": "boiler", "mw": 250, "cost_eur_mwh": 1, "gas_per_heat": 1.1}
@@ -43,24 +47,29 @@ def merged():
 
 
 def deals(*rows):
-    columns = ["commodity", "begin", "end", "amount", "value"]
-    frame = pd.DataFrame(rows, columns=columns).astype({"begin": "M8[us]", "end": "M8[us]"})
-    traded = pd.Timestamp("2026-06-01", tz="UTC")
-    return frame.assign(time=traded, shape="base", forward=False, unit="EUR", file="deals")
-
-
-def completed(changes, **more):
-    params = params_with({"utility": TOWN}, {"utility": changes})
-    section = params.of_study("utility")
-    history = checks.validate(merged() | more, STUDY.needs(section), section.planning_day, params)[
-        0
+    lines = [
+        f"2026-06-01,{commodity},{begin},{end},{size},{'t' if commodity == 'co2' else 'MW'},{price}"
+        for commodity, begin, end, size, price in rows
     ]
-    return STUDY.completed(section, history, MEMO), history
+    with TemporaryDirectory() as folder:
+        return deal_list(
+            Path(folder), "\n".join(["date,commodity,begin,end,size,unit,price", *lines])
+        )
+
+
+def checked(changes, **more):
+    params = params_with({"utility": TOWN}, {"utility": changes})
+    section, frames = params.of_study("utility"), merged() | more
+    return section, checks.validate(frames, STUDY.needs(section), section.planning_day, params)[0]
+
+
+def snapshot_of(changes, **more):
+    return STUDY.snapshot(*checked(changes, **more), MEMO)
 
 
 def advised(changes, **more):
-    params, history = completed(changes, **more)
-    case = STUDY.case(params, STUDY.price_model(params).fit(history, params), history)
+    params, history = checked(changes, **more)
+    case = STUDY.case(params, STUDY.price_model(params).fit(history, params), history, MEMO)
     return advise(case, Executor(cache=MEMO)).tables
 
 
@@ -107,22 +116,80 @@ def test_the_past_leaves_its_state_unless_the_user_knows_better():
         "assets": {"boiler": BOILER, "engine": engine, "tank": TOWN_ASSETS["tank"]},
         "signed": {"swing": swing},
     }
-    params = completed(changes)[0]
-    assert params.assets["engine"].bonus_hours_used == pytest.approx(11 * 24, abs=8)
-    assert params.opening["engine"]["mw"] == pytest.approx(15)
-    assert params.signed["swing"].total_mwh == pytest.approx((1e4 - 5 * 1008, 2e4 - 5 * 1008))
+    left = snapshot_of(changes)
+    assert left.opening["engine"]["bonus_hours"] == pytest.approx(11 * 24, abs=8)
+    assert left.opening["engine"]["mw"] == pytest.approx(15)
+    assert left.opening["swing"] == pytest.approx({"taken_mwh": 5 * 1008})
     known = {"tank": {"mwh": 7}, "engine": {"bonus_hours": 99}, "swing": {"taken_mwh": 6000}}
-    told = completed(changes | {"opening": known})[0]
-    assert (told.opening["tank"], told.assets["engine"].bonus_hours_used) == ({"mwh": 7}, 99)
-    assert told.signed["swing"].total_mwh == (4000, 14_000)
-    later = completed(changes | {"as_of": "2027-01-20"})[0]
-    assert later.delivered.results_eur["2026-12"] == params.delivered.results_eur["2026-12"]
+    params, history = checked(changes | {"opening": known})
+    told = Portfolio(params, STUDY.snapshot(params, history, MEMO))
+    market = on_paths(
+        dict.fromkeys(params.uses, np.ones((1, 1152))), calendar_columns(params.open_hours)
+    )
+    (bonus,), (total,) = (
+        part.state(market).step.totals for part in (told.site, told.supply("none"))
+    )
+    assert (told.site.opening["tank"], bonus.used) == ({"mwh": 7}, 99 * 15)
+    assert (total.low, total.high) == (4000, 14_000)
+    later = snapshot_of(changes | {"as_of": "2027-01-20"})
+    assert later.realised.results_eur["2026-12"] == left.realised.results_eur["2026-12"]
+
+
+def meter(mw):
+    return pd.DataFrame({"time": PAST.utc[: len(mw)], "value": mw, "unit": "MW", "file": "meter"})
+
+
+def test_a_meter_replaces_the_replay_and_the_boiler_makes_the_rest_of_the_heat():
+    engine = {"kind": "chp", "corners_mw": [[5, 5], [20, 20]], "ramp_mw_h": 20, "can_stop": True}
+    engine |= {"power_cost_eur_mwh": 4, "heat_cost_eur_mwh": 0, "gas_per_power": 2.5}
+    wind = {"kind": "wind", "annual_mwh": 9000, "price_eur_mwh": 60}
+    changes = {
+        "assets": {"boiler": BOILER, "engine": engine | {"start_cost_eur": 300}, "wind": wind}
+    }
+    december = slice(744)
+    power_mw, wind_mw = np.tile([0.0] * 12 + [12.0] * 12, 31), np.full(744, 0.5)
+    meters = {"actual/engine": meter(power_mw), "actual/wind": meter(wind_mw)}
+    realised, replayed = (snapshot_of(changes, **given).realised for given in (meters, {}))
+    spot, heat, gas, co2 = (real(name)[december] for name in ("spot", "heat", "gas", "co2"))
+    burnt_mw = 2.5 * power_mw + 1.1 * (heat - power_mw)
+    by_hand_eur = power_mw @ (spot - 4) - (heat - power_mw).sum() - burnt_mw @ (gas + 0.202 * co2)
+    by_hand_eur += wind_mw @ (spot - 60) - 31 * 300
+    assert realised.results_eur["2026-12"]["assets"] == pytest.approx(by_hand_eur, abs=1)
+    assert realised.emitted_t["2026-12"] == pytest.approx(0.202 * burnt_mw.sum())
+    assert realised.results_eur["2027-01"] == pytest.approx(replayed.results_eur["2027-01"])
+
+
+def test_allowances_of_months_that_have_passed_stay_in_the_stock():
+    months = ["2026-12", "2027-01", "2027-02"]
+    held = [{"month": month, "product": "co2", "mw": 15, "price_eur_mwh": 70} for month in months]
+    tables = advised({"futures": {"held": held}})
+    bought_t, emitted_t = 15 * 24 * (31 + 31 + 28), 1.1 * 0.202 * real("heat").sum()
+    assert tables["position"].query("commodity == 'co2'")["held_mwh"].sum() == bought_t
+    held_t = tables["open_positions"].query("commodity == 'co2'")["held"].sum()
+    assert held_t == pytest.approx(bought_t - emitted_t)
+    assert tables["allowances"].set_index("year")["emitted_t"][2026] == pytest.approx(
+        1.1 * 0.202 * real("heat")[:744].sum()
+    )
+
+
+def test_unpaid_bills_count_in_the_liquidity_need():
+    band = {"kind": "fixed", "base_mw": 10, "price_eur_mwh": 5000, "end": "2027-01-01"}
+    changes = {"futures": {"margins": "none"}, "signed": {"band": band}}
+    tables = advised(changes, trades=deals(("power", "2026-12-01", "2027-01-01", 50, 3000)))
+    due_eur = 744 * (10 * 5000 + 50 * 3000)
+    assert tables["unpaid_bills"].to_numpy().tolist() == [[pd.Timestamp("2027-01-20"), -due_eur]]
+    need_eur, without_eur = (
+        run["out_of_sample"].set_index("rule")["liquidity_need_eur"]["no_hedge"]
+        for run in (tables, advised({"futures": {"margins": "none"}}))
+    )
+    assert without_eur < 0.05 * due_eur
+    assert need_eur == pytest.approx(due_eur, rel=0.05)
 
 
 def test_a_horizon_rolls_with_the_year_and_must_not_be_over():
     rolling = {"start": "this_year", "as_of": "2029-05-14", "months": 36}
     section = params_with({"utility": rolling}).of_study("utility")
-    assert (section.delivered_from, section.start, section.end_day) == (
+    assert (section.start, section.open_from, section.end_day) == (
         date(2029, 1, 1),
         date(2029, 5, 14),
         date(2032, 1, 1),
@@ -145,14 +212,16 @@ def test_the_producer_owes_allowances_for_its_past_weeks():
     assert (advice.tables["open_positions"].query("commodity == 'co2'")["held"] < -1e4).all()
 
 
-def test_deals_before_the_start_hedge_a_formula_only_if_all_of_them_can():
+def test_a_deal_before_the_start_counts_where_a_formula_reads_its_month():
     heat = {"commodity": "heat", "price_eur_mwh": {"gas": 1, "months": [2, 0, 1]}}
     changes = {"start": "2027-02-01", "months": 1, "sales": {"heat": heat}}
-    december = ("gas", "2026-12-01", "2027-01-01", -20, 30)
-    params = completed(changes, trades=deals(december))[0]
-    assert params.delivered.total_eur == pytest.approx(-20 * (real("gas")[:744] - 30).sum())
-    earlier = ("gas", "2026-10-01", "2026-11-01", 5, 30)
-    assert not completed(changes, trades=deals(december, earlier))[0].futures.held
+    read, unread = (
+        ("gas", "2026-12-01", "2027-01-01", -20, 30),
+        ("gas", "2026-10-01", "2026-11-01", 5, 30),
+    )
+    for book in (deals(read), deals(read, unread)):
+        realised = snapshot_of(changes, trades=book).realised
+        assert realised.total_eur == pytest.approx(-20 * (real("gas")[:744] - 30).sum())
 
 
 @pytest.fixture(scope="module")

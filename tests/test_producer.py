@@ -15,6 +15,7 @@ from hedgetree.forecast.regime_switching import week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket, weekly_curves
 from hedgetree.ingest.folder import merged_series
 from hedgetree.params.base import RiskSetting
+from hedgetree.store.migrations.models import current_model
 from hedgetree.studies import backtest
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.periods import Period
@@ -186,6 +187,7 @@ def test_allowances_in_hand_are_not_bought_again():
 def test_a_model_of_format_1_simulates_with_its_own_volatilities():
     fitted, own = world()[1], params_with({"thermal": FLEET | {"as_of": None}}).thermal
     stored = fitted.model_dump(mode="json", exclude={"fuels", "replays", "effects", "climate"})
+    stored = current_model({"price_model": "market", "model": stored})
     paths = STUDY.simulator(ThermalMarket.model_validate(stored), own)(2000)
     gas = fitted.commodities["gas"]
     assert paths.values["gas_eur_mwh"].mean() == pytest.approx(gas.price_eur)

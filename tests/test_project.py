@@ -13,7 +13,7 @@ import pytest
 
 from docs.generate import EXAMPLES, demo_yaml, parameters_page
 from flows.commands.init import params_text
-from hedgetree.params.load import DEFAULTS_FILE, Layer, parse_yaml, read_yaml
+from hedgetree.params.load import DEFAULTS_FILE, Layer, parse_yaml, read_yaml, yaml_text
 from hedgetree.studies import NAMES
 from hedgetree.studies.params import resolve
 from tasks.stages import dvc_yaml, pipeline
@@ -28,11 +28,11 @@ LAYERS = [
     "hedgetree.decoding",
     "hedgetree.compiling",
     "hedgetree.executor",
-    "hedgetree.params",
     "hedgetree.market",
+    "hedgetree.params",
     "hedgetree.ingest",
-    "hedgetree.store",
     "hedgetree.forecast",
+    "hedgetree.book",
     "hedgetree.portfolio",
     "hedgetree.lp",
     "hedgetree.operate",
@@ -40,6 +40,7 @@ LAYERS = [
     "hedgetree.advice",
     "hedgetree.tree",
     "hedgetree.studies",
+    "hedgetree.store",
     "hedgetree.report",
     "hedgetree.api",
     "tasks",
@@ -160,3 +161,9 @@ def test_an_example_has_every_key_that_dvc_watches(example):
     for study, stage in product(NAMES, pipeline(watch_sources=False)["stages"].values()):
         for key in (own for own in stage.get("do", stage)["params"] if isinstance(own, str)):
             assert reduce(dict.get, key.replace("${item}", study).split("."), content) is not None
+
+
+def test_parameters_with_spaces_in_their_names_are_read_back_as_written():
+    for length in range(60):
+        content = {"limits": {"n" * length + "x": 1, "North Trading": 2, "River Energy Ltd": 3}}
+        assert parse_yaml(yaml_text(content), "test") == content

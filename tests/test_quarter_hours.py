@@ -70,7 +70,7 @@ def test_they_are_stored_beside_the_hours_and_a_second_version_store_gets_them(t
     with duckdb.connect(path) as store:
         store.execute("DROP TABLE history_15min; UPDATE schema_version SET version = 2")
     with database.writing(path) as store:
-        assert store.sql("FROM schema_version").fetchall() == [(3,)]
+        assert store.sql("FROM schema_version").fetchall() == [(4,)]
     assert (values_of(path, "history"), values_of(path, "history_15min")) == ([30, 6], quarters)
 
 
@@ -117,12 +117,15 @@ def case_of(**changes):
 @pytest.mark.slow
 def test_the_operation_keeps_every_rule_by_the_quarter_hour_and_the_hours_keep_their_means():
     case = case_of()
-    settler = Settler.learn(case.params, case.forecast_sample(), NO_CACHE)
+    settler = Settler.learn(case.portfolio, case.forecast_sample(), NO_CACHE)
     dispatcher, paths = settler.dispatcher, case.batches(FRESH_STREAM, 100)[0]().take(slice(4))
     seen = dispatcher.forecaster.expectations(paths)
     views, (_, decisions) = (
         views_of(dispatcher.site, seen, case.hours),
-        dispatcher.with_decisions(seen),
+        (
+            dispatcher.run(seen),
+            dispatcher.operator.run(views_of(dispatcher.site, seen, case.hours)).decisions,
+        ),
     )
     for name in ("spot_eur_mwh", "load_mw", "wind_index"):
         assert by_hour(views.actual[name], 4) == pytest.approx(paths.values[name])
@@ -136,7 +139,7 @@ def test_the_operation_keeps_every_rule_by_the_quarter_hour_and_the_hours_keep_t
     # Where nothing moves within the hour, the shorter step changes little.
     flat, results_eur = replace(paths, above_hour={}), []
     hourly = case_of(step_minutes="60")
-    for own in (settler, Settler.learn(hourly.params, hourly.forecast_sample(), NO_CACHE)):
+    for own in (settler, Settler.learn(hourly.portfolio, hourly.forecast_sample(), NO_CACHE)):
         seen = own.dispatcher.forecaster.expectations(flat)
         settled = own.settle(own.dispatcher.run(seen), seen)
         results_eur.append([[s.cash_eur.sum(), s.priced_mwh.sum()] for s in settled])

@@ -63,7 +63,7 @@ def test_what_is_not_understood_stops_the_file(read, cells, message):
 )
 def test_what_was_not_traded_is_left_out_with_its_line_and_an_empty_book_is_no_error(read, cells):
     book = merge("trades", {"deals.csv": read(deal(**cells), "trades")})
-    assert book.frame.empty
+    assert book.frame["left_out"].all()
     assert any("line 2 was left out" in note for note in book.notes)
 
 

@@ -169,7 +169,7 @@ def test_a_german_deal_list_with_units_by_row(read):
 04.11.2025;Strom Cal-26 Base;Kauf;10;MW;87;;storniert
 05.11.2025;THE Cal-26;Kauf;48;MWh/d;30;OTC cleared;bestätigt
 """
-    deals = read(text, "trades").frame
+    deals = read(text, "trades").frame.query("left_out == ''")
     assert deals[["amount", "forward"]].to_numpy().tolist() == [[-10, True], [2, False]]
     with pytest.raises(HedgetreeError, match="mwh/woche"):
         read(text.replace("MWh/d", "MWh/Woche"), "trades")

@@ -78,7 +78,9 @@ def test_its_project_with_a_deal_list_opens_whole_and_goes_on(code, tmp_path):
     (old_id,) = query(folder, "FROM runs")["run_id"]
     old, orders = run_tables(folder, old_id), pd.read_csv(folder / "reports/orders.csv")
     command(folder, "hedgetree", "report", old_id)
-    pd.testing.assert_frame_equal(pd.read_csv(folder / f"reports/{old_id}.csv")[list(orders)], orders)
+    pd.testing.assert_frame_equal(
+        pd.read_csv(folder / f"reports/{old_id}.csv")[list(orders)], orders
+    )
 
     (folder / "data/raw/trades/deals.csv").write_text(DEALS.replace("91.5", "92.5"))
     command(folder, *run)
@@ -86,4 +88,8 @@ def test_its_project_with_a_deal_list_opens_whole_and_goes_on(code, tmp_path):
     still, new = run_tables(folder, old_id), run_tables(folder, new_id)
     for name, rows in old.items():
         pd.testing.assert_frame_equal(still[name][list(rows)], rows)
-        assert set(rows.dropna(axis="columns", how="all")) <= set(new[name])
+        assert set(rows) <= set(new[name])
+    changes = new["deal_changes"][["change", "old", "new"]].to_numpy().tolist()
+    assert changes == [["amended", "price 91.5", "price 92.5"]]
+    explained = new["result_explained"].set_index("source")["eur"]
+    assert explained["amendments"] == pytest.approx(-10 * 744)

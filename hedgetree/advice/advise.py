@@ -16,6 +16,7 @@ from hedgetree.advice.assessment import Assessment, assess
 from hedgetree.advice.case import FRESH_STREAM, TRAINING_STREAM, Case
 from hedgetree.advice.comparison import compared
 from hedgetree.advice.operating import PathSet, operate_sets
+from hedgetree.advice.position import book_tables
 from hedgetree.advice.ranking import ranking_on_paths
 from hedgetree.executor import HERE, Executor, Job
 from hedgetree.forecast.model import Batch
@@ -27,7 +28,7 @@ from hedgetree.hedge.schedule import Schedule
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.operate.forecasts import Forecaster
 from hedgetree.operate.settlement import Settler
-from hedgetree.portfolio.instruments import final_prices, instruments_on_paths
+from hedgetree.portfolio.instruments import final_prices
 from hedgetree.portfolio.supply import Offer
 
 # On which the worth of forecasts is measured.
@@ -48,6 +49,7 @@ class Advice:
 def advise(case: Case, executor: Executor = HERE) -> Advice:
     assessments = assess_contracts(case, executor)
     tables = compared(case.params, assessments)
+    tables |= book_tables(case.portfolio)
     tables["ranking"] = ranking_on_paths(tables, case.params.lead_risk)
     return Advice(assessments, tables)
 
@@ -79,7 +81,7 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
         "blind": PathSet(few, foresight="none"),
         "foreseeing": PathSet(few, foresight="perfect"),
     }
-    settler = Settler.learn(case.params, case.forecast_sample(), executor.cache)
+    settler = Settler.learn(case.portfolio, case.forecast_sample(), executor.cache)
     estimated = () if counts.exact_operation else ("fresh", "training")
     operated = operate_sets(case.study, settler, sets, executor, estimated)
     assets = AssetSummary.joined([batch.assets for batch in operated["fresh"]])
@@ -104,7 +106,7 @@ def _hedge_and_assess(
     params, (contract,) = case.params, case.params.contracts
     scenarios = {name: Scenarios.joined(parts) for name, parts in batches.items() if parts}
     training = scenarios.pop("training")
-    instruments = instruments_on_paths(params.futures, case.hours, params.known_fixings)
+    instruments = case.portfolio.instruments
     desk = Desk.of(
         instruments,
         Schedule.of(params, forecaster.timeline),
@@ -113,7 +115,7 @@ def _hedge_and_assess(
         quoted=case.quotes,
         market=params.futures,
     )
-    policy = Policy.learn(params, params.supply(contract), desk, training)
+    policy = Policy.learn(case.portfolio, contract, desk, training)
     return assess(case, policy, offer, scenarios, stresses, assets)
 
 

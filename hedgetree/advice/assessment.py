@@ -14,6 +14,7 @@ from hedgetree.advice.figures import Figures, figures, forced_prices, objective_
 from hedgetree.advice.handbook import handbook_tables
 from hedgetree.advice.liquidity import margin_tables
 from hedgetree.advice.orders import exposure_table, order_tables
+from hedgetree.advice.position import allowance_table, whole_position
 from hedgetree.advice.sources import sources_table
 from hedgetree.advice.stress_tests import stress_table
 from hedgetree.arrays import Floats
@@ -53,7 +54,7 @@ def assess(
 ) -> Assessment:
     """The case has one contract. `blind` and `foreseeing` are the first of the `fresh` scenarios,
     run without forecasts and with exact ones."""
-    params, (contract,) = case.params, case.params.contracts
+    params, snapshot, (contract,) = case.params, case.portfolio.snapshot, case.params.contracts
     fresh, forced = policy.on(scenarios["fresh"]), forced_prices(params, scenarios["fresh"])
 
     @cache
@@ -87,13 +88,13 @@ def assess(
             for rule in ("plan", "no_hedge")
         }
         tables = order_tables(policy, risk, case.quotes, params.futures.max_lots_per_day) | {
-            **handbook_tables(params, policy, risk, fresh, cash["plan"], assets),
+            **handbook_tables(case.portfolio, policy, risk, fresh, cash["plan"], assets),
             "yearly_results": valuation.yearly_results(
                 policy,
                 fresh,
                 fresh.positions_mw(policy.hedges[risk].plan),
                 setting.tail,
-                params.delivered,
+                snapshot.realised,
             ),
             "information_value": pd.DataFrame([information]),
             "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
@@ -111,9 +112,12 @@ def assess(
         parts["hedge_frontier"].append(
             pd.DataFrame([row | {"hedged_share": share, "contract": contract}])
         )
+    position = whole_position(case.portfolio, policy.position)
+    parts["position"].append(position.table().assign(contract=contract))
+    parts["allowances"].append(allowance_table(position).assign(contract=contract))
     parts["exposure"].append(exposure_table(policy).assign(contract=contract))
     for table_of in (valuation.monthly_results, valuation.valuation):
-        frame = table_of(policy, fresh, params.delivered)
+        frame = table_of(policy, fresh, snapshot.realised)
         parts[table_of.__name__].append(frame.assign(contract=contract))
     if stresses:
         table = stress_table(policy, stresses, policy.on(scenarios["stressed"]), cash_of)

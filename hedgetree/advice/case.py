@@ -14,6 +14,7 @@ from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.snapshot import Portfolio
 
 # The tree is built from stream 0.
 TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM = 1, 2, 3, 4
@@ -25,8 +26,7 @@ SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
 @dataclass(frozen=True)
 class Case:
     study: str
-    params: PortfolioParams
-    """With the deals that are held."""
+    portfolio: Portfolio
     fitted: Fitted
     draw: Batches
     quotes: Mapping[Product, float]
@@ -35,11 +35,15 @@ class Case:
     """A backtest needs neither stress tests nor the worth of forecasts."""
 
     def with_only(self, contracts: Sequence[str]) -> "Case":
-        return replace(self, params=self.params.with_only(contracts))
+        return replace(self, portfolio=self.portfolio.with_only(contracts))
+
+    @property
+    def params(self) -> PortfolioParams:
+        return self.portfolio.params
 
     @cached_property
     def hours(self) -> Hours:
-        return Hours(self.params.start, self.params.end_day)
+        return self.params.open_hours
 
     @property
     def lacks_quarter_hours(self) -> bool:

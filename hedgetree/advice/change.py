@@ -9,6 +9,7 @@ advised then, over the months that both have:
     volume      = what the sales and contracts changed by besides: demand, output and their hours
     operation   = the same for the assets: the hourly shape, volatility, and the heat to be made
     trades      = the same for the book; the cost of the trades to come; and another contract's lead
+    amendments  = the part of that which corrected, cancelled and missing deals account for
     time        = months that only one run has; and fees and imbalance of the months that have begun
     parameters  = volume, operation and the rest instead, if a parameter has changed
     rest        = the later months' fees and imbalance
@@ -59,7 +60,9 @@ def advised(tables: Tables) -> pd.Series:
     return tables["ranking"].query("advised").iloc[0]
 
 
-def explained(now: Tables, then: Tables, today: date, has_new_parameters: bool) -> pd.DataFrame:
+def explained(
+    now: Tables, then: Tables, today: date, has_new_parameters: bool, amendments_eur: float = 0
+) -> pd.DataFrame:
     """`source` and `eur`, which add up to the change."""
     chosen, contract = advised(now)["contract"], advised(then)["contract"]
     before = Plan.of(then, contract)
@@ -73,6 +76,8 @@ def explained(now: Tables, then: Tables, today: date, has_new_parameters: bool) 
         parts[SOURCE_OF[source]] += moved[f"{source}_eur"].sum() - by_commodity.sum()
     parts["trades"] += after.trades_to_come_eur - before.trades_to_come_eur
     parts["trades"] += Plan.of(now, chosen).expected_eur - after.expected_eur
+    if amendments_eur:
+        parts["trades"], parts["amendments"] = parts["trades"] - amendments_eur, amendments_eur
     parts["time"] = moved["market_eur"][moved.index <= f"{today:%Y-%m}"].sum()
     parts["time"] += after.months.drop(shared).sum().sum() - before.months.drop(shared).sum().sum()
     parts["rest"] = Plan.of(now, chosen).expected_eur - before.expected_eur - sum(parts.values())

@@ -1,15 +1,12 @@
 """A plan against the limits of a risk handbook, on the fresh paths."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-import numpy as np
 import pandas as pd
 
-from hedgetree.arrays import Floats
+from hedgetree.advice.counterparties import counterparty_table
 from hedgetree.hedge.ceilings import AT_RISK, LIQUIDITY, VAR, measured_eur
-from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.limits import HEAT, share_limits
 from hedgetree.hedge.lots import position_after
 from hedgetree.hedge.policy import Policy
@@ -17,6 +14,7 @@ from hedgetree.hedge.search import LimitCheck
 from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.snapshot import Portfolio
 
 # Of the heat demand. Less is lost to a ramp or an outage on a rare cold morning.
 MAX_UNSERVED_SHARE = 0.001
@@ -32,15 +30,17 @@ LIMIT_COLUMNS = {
 
 
 def handbook_tables(
-    params: PortfolioParams,
+    portfolio: Portfolio,
     policy: Policy,
     risk: str,
     fresh: Simulation,
     cash: Cash,
     assets: AssetSummary,
 ) -> dict[str, pd.DataFrame]:
+    params = portfolio.params
     hedge, setting, exchange = policy.hedges[risk], params.risk[risk], fresh.exchange
-    today_mw, owed = position_after(policy.desk, hedge.lots), _may_owe(exchange, setting.tail)
+    today_mw = position_after(policy.desk, hedge.lots)
+    owed = counterparty_table(portfolio.snapshot.credit, exchange, setting.tail)
     used = measured_eur(setting, fresh, today_mw, cash)
     for limit in share_limits(params.limits, policy.desk, policy.open_mw):
         used[limit.name] = float(limit.share_per_mw @ today_mw)
@@ -50,7 +50,7 @@ def handbook_tables(
     table = pd.DataFrame(map(asdict, checks), columns=list(LIMIT_COLUMNS)).astype(LIMIT_COLUMNS)
     figures = {
         "as_of": pd.Timestamp(params.planning_day).as_unit("us"),
-        "start": pd.Timestamp(params.delivered_from or params.start).as_unit("us"),
+        "start": pd.Timestamp(params.start).as_unit("us"),
         AT_RISK: used[AT_RISK],
         VAR: used[VAR],
         "liquidity_need_eur": used[LIQUIDITY] - exchange.posted_margin_eur,
@@ -79,27 +79,3 @@ def _plain_checks(
                 LimitCheck(f"{COUNTERPARTY}.{name}", None, limit_eur, nearest, eur <= limit_eur, 0),
                 eur,
             )
-
-
-def _may_owe(exchange: Exchange, tail: float) -> pd.DataFrame:
-    """What its default would cost, net over its forwards, today and at the worst moment of a path:
-
-    owed = the worth of what is still to be delivered - the price of what is delivered and unpaid
-    """
-    steps, names = exchange.desk.schedule.steps, dict[str, str]()
-    owed_eur = defaultdict[str, Floats](lambda: np.zeros((len(exchange), len(steps))))
-    for instrument, prices in zip(exchange.desk.instruments, exchange.prices, strict=True):
-        forwards, alive = instrument.forwards, prices.shape[1]
-        for party in dict.fromkeys(
-            deal.counterparty for deal in forwards.held if deal.counterparty
-        ):
-            its = replace(forwards, held=[d for d in forwards.held if d.counterparty == party])
-            owed = owed_eur[names.setdefault(party.casefold(), party)]
-            owed[:, :alive] += its.worth_eur(prices) * (1 - its.paid_share(steps[:alive]))
-            owed += its.worth_eur(0.0) * its.unpaid_share(steps)
-    rows = [
-        (name, max(eur[0, 0], 0), max(np.quantile(eur.max(axis=1), 1 - tail), 0))
-        for name, eur in owed_eur.items()
-    ]
-    types = {"counterparty": str, "owes_eur": float, "may_owe_eur": float}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)

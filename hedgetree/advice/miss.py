@@ -63,6 +63,6 @@ def _scenario(settler: Settler, path: Paths, exchange: Exchange) -> Scenarios:
     settled, seen = backtest.settle(settler, path)
     instruments, schedule = exchange.desk.instruments, exchange.desk.schedule
     prices = Prices.of(exchange.prices, path, instruments)
-    fixings, market = settler.params.known_fixings, seen.views.actual
+    fixings, market = settler.portfolio.snapshot.fixings, seen.views.actual
     meter = Meter(market, instruments, prices.block_eur_mwh, fixings, schedule.known_days)
     return Scenarios.of(settled, settler.dispatcher.timeline, meter, prices)

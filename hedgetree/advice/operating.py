@@ -17,7 +17,6 @@ from hedgetree.operate.estimate import Estimator
 from hedgetree.operate.forecasts import Expectations, Forecaster
 from hedgetree.operate.settlement import Settler
 from hedgetree.portfolio.exposure import Meter
-from hedgetree.portfolio.instruments import instruments_on_paths
 
 Foresight = Literal["forecasts", "none", "perfect"]
 # With fewer, learning the estimate takes about what it saves.
@@ -122,8 +121,8 @@ def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Opera
     for name, settled in zip(
         params.contracts, settler.settle(dispatch, observed.seen), strict=True
     ):
-        fixings = params.with_only([name]).known_fixings
-        instruments = instruments_on_paths(params.futures, timeline.hours, fixings)
+        alone = settler.portfolio.with_only([name])
+        instruments, fixings = alone.instruments, alone.snapshot.fixings
         if (products := tuple(i.product for i in instruments)) not in prices:
             mean = dispatcher.forecaster.mean
             prices[products] = Prices.on(observed.paths, mean, instruments, schedule)

@@ -6,9 +6,11 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.limits import share_per_mw
 from hedgetree.hedge.lots import position_after
+from hedgetree.hedge.needs import SOURCES
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.tranches import tranches
 from hedgetree.market.listing import name_of
@@ -111,9 +113,16 @@ def _order(
     }
 
 
+def deltas_mw(policy: Policy) -> dict[str, Floats]:
+    """By the column of each source, and then by instrument."""
+    return {
+        f"{source}_mw": policy.position.as_products(f"{source}_delta_mwh", policy.desk.products)
+        for source in SOURCES
+    }
+
+
 def exposure_table(policy: Policy) -> pd.DataFrame:
-    """Long is positive."""
-    by_source = {**policy.exposure_mw, "book": policy.desk.held_mw}
-    columns = {f"{source}_mw": mw for source, mw in by_source.items()}
-    total_mw = np.sum(list(by_source.values()), axis=0)
+    """The position's delta in MW of the months' products. Long is positive."""
+    columns = deltas_mw(policy) | {"book_mw": policy.desk.held_mw}
+    total_mw = np.sum(list(columns.values()), axis=0)
     return pd.DataFrame(describe(policy.desk.instruments) | columns | {"total_mw": total_mw})

@@ -62,11 +62,11 @@ def quote(
 ) -> Quote:
     """`load_mw` is by the hour, in UTC."""
     params, hours, schedule = case.params, case.hours, plan.policy.desk.schedule
-    begin, end = period[0] or params.start, period[1] or params.end_day
-    if not params.start <= begin < end <= params.end_day:
+    begin, end = period[0] or params.open_from, period[1] or params.end_day
+    if not params.open_from <= begin < end <= params.end_day:
         raise HedgetreeError(
-            f"The delivery from {begin} until {end} must lie in the horizon, from {params.start} "
-            f"until {params.end_day}. Change its days, or plan more months."
+            f"The delivery from {begin} until {end} must lie in the horizon, from "
+            f"{params.open_from} until {params.end_day}. Change its days, or plan more months."
         )
     delivery = _over(load_mw, Hours(begin, end))
     curve_mw = delivery.reindex(hours.utc, fill_value=0).to_numpy()

@@ -19,8 +19,8 @@ def ranking_on_paths(tables: Tables, lead_risk: str) -> pd.DataFrame:
 
 
 def with_ranking(tables: Tables, settings: Mapping[str, Mapping[str, Any]]) -> Tables:
-    """For a study without paths, whose tree decides, and for runs that were stored without one.
-    The advice follows the first of the risk `settings` that weighs risk at all, and has a plan."""
+    """Where there are no paths, the tree decides. The
+    advice follows the first of the risk `settings` that weighs risk at all, and has a plan."""
     plans = tables.get("out_of_sample", tables.get("results"))
     if (
         "ranking" in tables

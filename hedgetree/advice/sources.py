@@ -8,8 +8,10 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import today
+from hedgetree.hedge.needs import unpriced_tranches_mw
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.simulation import Simulation
+from hedgetree.portfolio.exposure import as_positions
 
 
 def sources_table(policy: Policy, fresh: Simulation, risk: str, tail: float) -> pd.DataFrame:
@@ -32,6 +34,10 @@ def by_source(policy: Policy, paths: Simulation, position_mw: Floats) -> dict[st
     parts = defaultdict[str, Floats](lambda: np.zeros(len(exchange)))
     parts["power"] += exchange.fixings_eur(policy.supply)[:, -1]
     fill_eur, shape_eur = np.zeros((2, len(exchange)))
+    # What tranches cost is in `fixings_eur`, so their delta must not count a second time.
+    tranches_mw = as_positions(
+        policy.desk.products, unpriced_tranches_mw(policy.desk, policy.supply)
+    )[0]
     for index, instrument in enumerate(policy.desk.instruments):
         prices, trades = exchange.prices[index], exchange.marks[index].trades
         moves = np.diff(prices[:, [0, *trades[1:], -1]], axis=1)
@@ -39,7 +45,8 @@ def by_source(policy: Policy, paths: Simulation, position_mw: Floats) -> dict[st
         ordered_mw = today(position_mw)[index] - instrument.held_mw
         fill_eur -= instrument.hours * ordered_mw * (prices[:, trades[:1]] - prices[:, :1]).sum(1)
         delta_mw, volume_mw = today(position.delta_mw)[index], today(position.volume_mw)[index]
-        parts[instrument.product.commodity] += instrument.hours * (gains - delta_mw * prices[:, -1])
+        final_eur = (delta_mw - tranches_mw[index]) * prices[:, -1]
+        parts[instrument.product.commodity] += instrument.hours * (gains - final_eur)
         if instrument.product.commodity == "power":
             flat_eur_h = exposure.mw[:, index] * paths.scenarios.prices.block_eur_mwh[:, index]
             shape_eur += instrument.block.sum() * (exposure.worth_eur_h[:, index] - flat_eur_h)

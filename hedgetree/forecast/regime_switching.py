@@ -46,13 +46,13 @@ class RegimeSwitching(Fitted):
 
 def week_hours(params: ThermalParams) -> Hours:
     """The days that hold the horizon's weeks, each of 168 hours whatever the clocks do."""
-    hours = Hours.of_days(params.start, 7 * params.weeks)
-    short = len(hours) < params.weeks * HOURS_PER_WEEK
-    return Hours.of_days(params.start, 7 * params.weeks + 1) if short else hours
+    hours = Hours.of_days(params.open_from, 7 * params.open_weeks)
+    short = len(hours) < params.open_weeks * HOURS_PER_WEEK
+    return Hours.of_days(params.open_from, 7 * params.open_weeks + 1) if short else hours
 
 
 def week_starts(params: ThermalParams) -> pd.DatetimeIndex:
-    return week_hours(params).utc[::HOURS_PER_WEEK][: params.weeks]
+    return week_hours(params).utc[::HOURS_PER_WEEK][: params.open_weeks]
 
 
 def weekly_means(hourly: Floats, weeks: int) -> Floats:
@@ -155,15 +155,15 @@ def simulate(model: RegimeSwitching, params: ThermalParams, draws: Draws) -> Pat
     table = regimes.quantiles(model.regimes, Reference.of(hours, curve), LEVELS)
     table += curve - table.mean(axis=0)  # So that the paths' mean is the curve.
     table, rho = np.ascontiguousarray(table.T), model.persistence
-    spot = np.empty((paths, params.weeks))
+    spot = np.empty((paths, params.open_weeks))
     for first in range(0, paths, PATHS_AT_ONCE):
         shocks = rng.standard_normal((min(PATHS_AT_ONCE, paths - first), len(hours)), np.float32)
         shocks[:, 1:] *= (1 - rho**2) ** 0.5
         uniform = ndtr(scipy.signal.lfilter([1], [1, -rho], shocks))
         rank = np.minimum(uniform * len(LEVELS), len(LEVELS) - 1)
         hourly = table[np.arange(len(hours)), rank.astype(np.int64)]
-        spot[first : first + PATHS_AT_ONCE] = weekly_means(hourly, params.weeks)
-    normal = rng.standard_normal((paths, params.weeks, len(model.correlation)))
+        spot[first : first + PATHS_AT_ONCE] = weekly_means(hourly, params.open_weeks)
+    normal = rng.standard_normal((paths, params.open_weeks, len(model.correlation)))
     fuels = commodities.weekly_paths(
         model.commodities, normal @ np.linalg.cholesky(model.correlation).T, rng
     )

@@ -1,16 +1,13 @@
 """The `market` model for the producer: the portfolio's model, with coal and oil, by the week."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast import hourly_paths, market, utility_market
 from hedgetree.forecast.level_paths import level_factors
 from hedgetree.forecast.model import Array, PriceModel
-from hedgetree.forecast.parts import commodities, commodity_tests, fuels
+from hedgetree.forecast.parts import commodities, commodity_tests
 from hedgetree.forecast.parts.commodities import WEEK_YEARS, Commodity
 from hedgetree.forecast.parts.daily import daily_means
 from hedgetree.forecast.parts.draws import Draws
@@ -19,7 +16,7 @@ from hedgetree.forecast.parts.level import daily_level, futures_returns
 from hedgetree.forecast.parts.seasonal import PRICE, simulate_days
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.regime_switching import week_hours, week_starts, weekly_means
-from hedgetree.forecast.utility_market import ALL_DAYS, QUOTE_DAYS, Fuel, UtilityMarket
+from hedgetree.forecast.utility_market import ALL_DAYS, QUOTE_DAYS, UtilityMarket
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours
 from hedgetree.params.thermal import ThermalParams
@@ -33,25 +30,6 @@ class ThermalMarket(UtilityMarket):
     """The paper's jump diffusions, for comparison."""
     correlation: Array
     """Of weekly returns: power first, then the commodities."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_format_1(cls, stored: Any) -> Any:
-        """It has no `fuels`. Their prices, growth, volatility and correlation give them."""
-        if "fuels" in stored:
-            return stored
-        years = np.arange(len(stored["curve"]["price_eur_mwh"]) // 24 + 1) / 365
-        level = stored["level"]
-        power = np.array([level["short_volatility"], level["long_volatility"]])
-        root, converted_fuels = np.linalg.cholesky(stored["correlation"])[1:], {}
-        for (name, entry), row in zip(stored["commodities"].items(), root, strict=True):
-            commodity = Commodity.model_validate(entry)
-            shocks = np.r_[row[0] * power / np.linalg.norm(power), row[1:]]
-            converted_fuels[name] = Fuel(
-                curve_eur=commodity.price_eur * np.exp(commodity.growth * years),
-                moves=[fuels.Move(volatility=commodity.merton.volatility * shocks, reversion=0)],
-            )
-        return {**stored, "fuels": converted_fuels}
 
 
 def needs(params: ThermalParams) -> list[Need]:
@@ -109,7 +87,7 @@ def _by_week(daily: Floats) -> Floats:
 
 def simulate(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths:
     """Weekly means, which need no hours."""
-    hours, wanted = Hours.of_days(params.start, 7 * params.weeks), slice(draws.paths)
+    hours, wanted = Hours.of_days(params.open_from, 7 * params.open_weeks), slice(draws.paths)
     draws = market.crowded(draws)
     factors = level_factors(model, params.lead_days, hours, draws)
     weather = simulate_days(model.weather, hours, draws)[PRICE][0]
@@ -119,7 +97,7 @@ def simulate(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths
         market.prices_around(daily_means(hours, curve[: len(hours)]), level, weather, 1)
     )
     # A week's 168 hours differ from its seven days by an hour once the clocks have changed.
-    values = {"spot_eur_mwh": spot + weekly_means(curve, params.weeks) - spot.mean(axis=0)}
+    values = {"spot_eur_mwh": spot + weekly_means(curve, params.open_weeks) - spot.mean(axis=0)}
     for name, column in commodities.COLUMNS.items():
         daily = model.fuels[name].curve_eur[: len(hours.days)] * daily_level(factors[name], hours)
         values[column] = _by_week(daily)

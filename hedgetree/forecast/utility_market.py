@@ -100,7 +100,7 @@ def needs(params: HourlyParams) -> list[Need]:
 
 
 def fit(history: History, params: HourlyParams) -> UtilityMarket:
-    return fit_over(history, params, Hours(params.start, params.end_day), {}, 0)
+    return fit_over(history, params, params.open_hours, {}, 0)
 
 
 def fit_over(
@@ -151,7 +151,7 @@ def fit_over(
             warnings = [*warnings, warning] if warning else warnings
     imbalance_prices, unusable = imbalance.fit_imbalance(history)
     warnings = [*warnings, *unusable, *lacking_load(history, params)]
-    if params.delivered_from and (end := history.end_day(PRICE)) < params.start:
+    if params.delivered_days and (end := history.end_day(PRICE)) < params.open_from:
         warnings.append(
             f"Some hourly files lack the days from {end}, so their last week stands in."
         )
@@ -211,7 +211,7 @@ def _unquoted_days(history: History, today: date) -> int:
 def _with_capture_rates(
     history: History, params: HourlyParams, weather: Climate, fitted: capture.Prices
 ) -> tuple[capture.Prices, Diagnostic]:
-    year, prices = Hours.of_months(params.start, 12), history.last_days(PRICE, 365)[1]
+    year, prices = Hours.of_months(params.open_from, 12), history.last_days(PRICE, 365)[1]
     return capture.with_capture_rates(
         fitted,
         year,

@@ -16,8 +16,8 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.schedule import Schedule
 from hedgetree.market import listing
 from hedgetree.market.products import Product
-from hedgetree.params.trading import BidAsk, FuturesMarket, HeldFuture, MarginRule
-from hedgetree.portfolio.instruments import Instrument, half_spread
+from hedgetree.params.trading import BidAsk, FuturesMarket, MarginRule
+from hedgetree.portfolio.instruments import Holding, Instrument, half_spread
 
 
 @dataclass(frozen=True)
@@ -167,14 +167,17 @@ def _as_one_stock(
     spread = list(instruments)
     for lot_mw in (mw for product, mw in products.items() if product.commodity == "co2"):
         months = {index: instruments[index] for index in np.flatnonzero(lot_mw).tolist()}
-        lots = defaultdict[HeldFuture, float](float)
+        sums = defaultdict[bool, Floats](lambda: np.zeros(2))
         for month in months.values():
-            for deal in month.held:
-                terms = deal.model_copy(update={"month": "", "mw": 0})
-                lots[terms] += deal.mw * month.hours / listing.ALLOWANCE_LOT_T
+            for held in month.held:
+                sums[held.is_forward] += month.hours * np.array([held.mw, held.cost_eur_h])
         for index, month in months.items():
-            held = [d.model_copy(update={"mw": n * float(lot_mw[index])}) for d, n in lots.items()]
-            spread[index] = replace(month, held=held)
+            share_h = lot_mw[index] / listing.ALLOWANCE_LOT_T
+            held_now = [
+                Holding(share_h * tonnes, share_h * cost_eur, is_forward=is_forward)
+                for is_forward, (tonnes, cost_eur) in sums.items()
+            ]
+            spread[index] = replace(month, held=held_now)
     return spread
 
 

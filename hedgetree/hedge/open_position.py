@@ -35,12 +35,14 @@ class OpenPositionModel:
     volume: list[Floats]
     delta: list[Floats]
     unfixed_mw: Floats
-    """As `Exposure.unfixed_mw`."""
+    """As `Exposure.unfixed_mw`, with the tranches that are not yet priced."""
     seen: list[Floats]
     """By instrument: the lowest and highest signals that it was learnt on, by trades by signals."""
 
     @classmethod
-    def learn(cls, exchange: Exchange, training: Scenarios) -> "OpenPositionModel":
+    def learn(
+        cls, exchange: Exchange, training: Scenarios, unpriced_mw: Floats
+    ) -> "OpenPositionModel":
         """volume: E[terms * (MW bought - volume)] = 0
         delta:  E[terms * (their cost - delta * price) / level] = 0
 
@@ -55,7 +57,7 @@ class OpenPositionModel:
             price = training.prices.block_eur_mwh[:, index, None, None]
             volume.append(_solve(terms, terms, 0 - exposure.mw[:, index]))
             delta.append(_solve(weighted, terms * price, 0 - exposure.worth_eur_h[:, index]))
-        return cls(volume, delta, exposure.unfixed_mw, seen)
+        return cls(volume, delta, exposure.unfixed_mw - unpriced_mw, seen)
 
     def at(self, exchange: Exchange) -> OpenPosition:
         volume, delta = np.empty((2, *exchange.levels.shape))

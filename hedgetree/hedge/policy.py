@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.book.position import Position
 from hedgetree.hedge import rules
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.needs import expected_position, unpriced_tranches_mw
 from hedgetree.hedge.open_position import OpenPositionModel
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Scenarios
@@ -17,8 +19,7 @@ from hedgetree.hedge.schedule import from_today
 from hedgetree.hedge.search import Hedge, best_hedges
 from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.hedge.tranches import mean_delay_days, tranches
-from hedgetree.portfolio.exposure import as_positions
-from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.supply import Supply
 
 
@@ -28,33 +29,36 @@ class Policy:
     desk: Desk
     volatility: Sequence[float]
     open_position: OpenPositionModel
-    exposure_mw: Mapping[str, Floats]
-    """By source and instrument, as expected today."""
+    position: Position
+    """The need and the delta, as they are expected today."""
     budget_eur: Floats
     """By moment, the spending so far that needs no liquidity."""
     hedges: Mapping[str, Hedge]
     """By risk setting."""
-    realised_eur: float = 0
+    realised_eur: float
+    bills_eur: Floats
+    """By moment, the cash so far for what was delivered before the day of planning."""
 
     @classmethod
     def learn(
-        cls, params: PortfolioParams, supply: Supply, desk: Desk, training: Scenarios
+        cls, portfolio: Portfolio, contract: str, desk: Desk, training: Scenarios
     ) -> "Policy":
+        params, supply, snapshot = portfolio.params, portfolio.supply(contract), portfolio.snapshot
         exchange = Exchange.on_paths(desk, training.prices.marks_eur_mwh)
         spent_eur = -from_today(training.lowest_eur, len(desk.schedule.moments)).mean(axis=0)
-        exposure_mw = {
-            source: as_positions(desk.products, exposure.expected_mw)
-            for source, exposure in training.exposures.items()
-        }
+        unpriced_mw = unpriced_tranches_mw(desk, supply)
+        # A buyer's budget has its bills in it already.
+        bills_eur = {} if params.spends_a_budget else snapshot.bills_eur
         unhedged = cls(
             supply,
             desk,
             exchange.volatility,
-            OpenPositionModel.learn(exchange, training),
-            exposure_mw,
+            OpenPositionModel.learn(exchange, training, unpriced_mw),
+            expected_position(desk, training, unpriced_mw),
             budget_eur=spent_eur if params.spends_a_budget else np.zeros_like(spent_eur),
             hedges={},
-            realised_eur=params.delivered.total_eur,
+            realised_eur=snapshot.realised.total_eur,
+            bills_eur=desk.schedule.paid_so_far_eur(bills_eur),
         )
         hedges = best_hedges(params, unhedged.on(training))
         by_day = tranches(
@@ -66,7 +70,7 @@ class Policy:
     @property
     def open_mw(self) -> Floats:
         """By instrument, the purchase that is expected today."""
-        return 0 - np.sum(list(self.exposure_mw.values()), axis=0)
+        return 0 - self.position.as_products("need_mwh", self.desk.products)
 
     @cached_property
     def no_hedge(self) -> Rule:
@@ -90,7 +94,7 @@ class Policy:
         lowest_eur = from_today(scenarios.lowest_eur, len(schedule.moments))
         unhedged = Cash(
             self.realised_eur + at_dates_eur + fixings_eur[:, schedule.risk_moments],
-            lowest_eur + fixings_eur + self.budget_eur,
+            lowest_eur + fixings_eur + self.budget_eur + self.bills_eur,
             gains_eur=np.zeros(len(scenarios)),
         )
         return Simulation(scenarios, exchange, self.open_position.at(exchange), unhedged)

@@ -104,14 +104,17 @@ class Scenarios:
     """By source."""
     prices: Prices
     by_month_eur: Mapping[str, Floats]
-    """By source, each month's result."""
+    """By source, each month's result. That of the `book` is only its deals' shape."""
     imbalance_mw: Floats
     """Its mean size."""
 
     @classmethod
     def of(cls, settled: Settled, timeline: Timeline, meter: Meter, prices: Prices) -> "Scenarios":
-        result_eur = np.cumsum(np.pad(settled.cash_eur, ((0, 0), (1, 0))), axis=1)
+        result_eur = np.cumsum(
+            np.pad(settled.cash_eur + settled.deals_shape_eur, ((0, 0), (1, 0))), axis=1
+        )
         cash_eur = result_eur + np.pad(settled.unpaid_eur, ((0, 0), (1, 0)))
+        by_source_eur = settled.by_source_eur | {"book": settled.deals_shape_eur}
         return cls(
             result_eur[:, timeline.risk_steps],
             np.minimum.reduceat(cash_eur, timeline.futures_steps, axis=1),
@@ -120,7 +123,7 @@ class Scenarios:
             prices,
             {
                 source: np.add.reduceat(eur, np.r_[0, timeline.month_end_steps[:-1]], axis=1)
-                for source, eur in settled.by_source_eur.items()
+                for source, eur in by_source_eur.items()
             },
             np.abs(sum((b.power_mw for b in settled.bookings.values()), -settled.sold_mw)).mean(
                 axis=1

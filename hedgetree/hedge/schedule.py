@@ -1,6 +1,7 @@
 """When futures are marked to market and traded, from the day of planning to the horizon's end."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -50,7 +51,7 @@ class Schedule:
 
     @classmethod
     def of(cls, params: PortfolioParams, timeline: Timeline) -> "Schedule":
-        start, today, hours = params.start, params.planning_day, timeline.hours
+        start, today, hours = params.open_from, params.planning_day, timeline.hours
         waiting = [day for day in days_between(today, start) if is_trading_day(day)]
         lead = [Moment(0, day) for day in (today - DAY, *waiting)] if today < start else []
         delivered = timeline.futures_steps[1:].tolist()
@@ -104,6 +105,14 @@ class Schedule:
         return replace(
             self, trades=[first._replace(moment=min(first.moment + moments, last)), *later]
         )
+
+    def paid_so_far_eur(self, due_eur: Mapping[date, float]) -> Floats:
+        """By moment, from amounts by the day on which they are due. All that is still unpaid at the
+        horizon's end is paid then."""
+        flows_eur = np.zeros(len(self.moments))
+        for day, eur in due_eur.items():
+            flows_eur[min(self.last_before(day) + 1, len(flows_eur) - 1)] += eur
+        return np.cumsum(flows_eur)
 
     def at_step(self, step: int) -> int:
         """The first moment at which it has been delivered."""

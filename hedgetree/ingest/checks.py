@@ -10,7 +10,7 @@ import pandas as pd
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest import suites
 from hedgetree.ingest.expectations import Expectation, of_user, run_suite
-from hedgetree.ingest.history import Finding, History, Need
+from hedgetree.ingest.history import LATEST_SPOT, Finding, History, Need
 from hedgetree.ingest.quote_checks import quote_findings
 from hedgetree.ingest.series import series_of
 from hedgetree.market import quarter_hours
@@ -27,7 +27,8 @@ def validate(
     settings = params.checks
     deals = merged.get("trades") if any(n.series == "trades" for n in needs) else None
     ahead = [n.series for n in needs if series_of(n.series).is_ahead]
-    needs = [n for n in needs if n.series not in ("trades", *ahead)]
+    records = [n.series for n in needs if series_of(n.series).is_own_record]
+    needs = [n for n in needs if n.series not in ("trades", *ahead, *records)]
     known = {
         need: _before(merged[need.series], need.series, start)
         for need in needs
@@ -36,7 +37,7 @@ def validate(
     findings = [
         Finding(need.series, "present", "note", "No files; the study goes on without it.")
         for need in needs
-        if need not in known and not series_of(need.series).is_rare
+        if need not in known and not (series_of(need.series).is_rare or need.for_deals_in)
     ]
     for need, frame in list(known.items()):
         if problem := _staleness(frame, need, start, settings):
@@ -52,19 +53,25 @@ def validate(
         if need in ends:
             end = min([ends[need], *on_time])
             frames[need.series] = _check_hourly(frame, need, end, settings, findings)
+            if need.series == "spot" and end < ends[need]:
+                latest = frame[frame["time"].between(*map(midnight_utc, (end, ends[need])), "left")]
+                frames[LATEST_SPOT] = latest[["time", "value", "unit", "file"]]
+                findings += _apply(latest, "spot", [suites.plausible_range("spot")])
         else:
             frames[need.series] = _check_daily(frame, need, start, settings, findings)
     findings += quote_findings(frames)
     for name in (name for name in ahead if name in merged):
         frames[name] = merged[name][merged[name]["time"] >= midnight_utc(start)]
         findings += _apply(frames[name], name, _of_all_rows(name, settings))
+    for name in (name for name in records if name in merged):
+        frames[name] = merged[name]
+        findings += _apply(frames[name], name, [suites.plausible_range(name)])
+    frames = {name: frame.drop(columns="file") for name, frame in frames.items()}
     if deals is not None:
         frames["trades"] = _check_deals(deals, start, settings, findings)
     if failed := [finding for finding in findings if finding.result == "failed"]:
         raise HedgetreeError("\n".join(f"{f.series}: {f.detail}" for f in failed))
-    return History(
-        {name: frame.drop(columns="file") for name, frame in frames.items()}, params.market.region
-    ), findings
+    return History(frames, params.market.region), findings
 
 
 def _before(frame: pd.DataFrame, series: str, start: date) -> pd.DataFrame:
@@ -163,13 +170,15 @@ def _check_deals(
     deals: pd.DataFrame, start: date, settings: CheckSettings, findings: list[Finding]
 ) -> pd.DataFrame:
     """Those of the day of planning count already."""
-    is_later = deals["time"] > pd.Timestamp(start, tz="UTC")
+    is_later = (deals["time"] > pd.Timestamp(start, tz="UTC")) & (deals["left_out"] == "")
     if is_later.any():
         remark = f"{is_later.sum()} deals from after the day of planning, {start}, are left out."
         findings.append(Finding("trades", "recent", "note", remark))
-    kept = deals[~is_later].reset_index(drop=True)
-    findings += _apply(kept, "trades", _of_all_rows("trades", settings))
-    return kept
+    deals = deals.assign(left_out=deals["left_out"].mask(is_later, "it was traded after as_of"))
+    counted = deals[deals["left_out"] == ""].reset_index(drop=True)
+    places = counted["file"] + ", line " + counted["line"].astype(str)
+    findings += _apply(counted.assign(file=places), "trades", _of_all_rows("trades", settings))
+    return deals
 
 
 def _of_all_rows(series: str, settings: CheckSettings) -> list[Expectation]:

@@ -55,6 +55,18 @@ def read_folder(
 
     The synthetic sample is read without `params`, whose settings describe the user's files.
     """
+    always = [need for need in needs if not need.for_deals_in]
+    current, merged = _read_series(folder, always, params, known, read_all)
+    dealt = set(merged["trades"].frame["commodity"]) if "trades" in merged else set()
+    if for_deals := [need for need in needs if need.for_deals_in in dealt - {""}]:
+        more, merged_more = _read_series(folder, for_deals, params, known, read_all)
+        return {**current, **more}, merged | merged_more
+    return current, merged
+
+
+def _read_series(
+    folder: Path, needs: Sequence[Need], params: Settings | None, known: Inputs, read_all: ReadAll
+) -> tuple[Inputs, dict[str, Merged]]:
     zone, found, unused = params.market.zone if params else DEFAULT_ZONE, {}, {}
     meters = {need.series for need in needs}
     for need in needs:

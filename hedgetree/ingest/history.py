@@ -11,6 +11,10 @@ from hedgetree.ingest.expectations import Outcome
 from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import GERMANY, ZONE, Hours, midnight_utc
 
+# The hourly series of a history end together, for the fit. This frame has the spot prices that are
+# known beyond that end, at which deals are settled.
+LATEST_SPOT = "spot/latest"
+
 
 @dataclass(frozen=True)
 class Need:
@@ -25,6 +29,8 @@ class Need:
     """It may have no files at all, but those that it has must do."""
     used_by: str = ""
     """The key of the parameters that calls for it."""
+    for_deals_in: str = ""
+    """A commodity. The series is read only if the deal list has deals in it."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,8 @@ class History:
         for name, frame in self.frames.items():
             series = series_of(name)
             cut = midnight_utc(day) if series.hourly else pd.Timestamp(day, tz="UTC")
-            if name != "trades" and not series.is_ahead and (frame["time"] < cut).any():
+            is_the_users = name == "trades" or series.is_ahead or series.is_own_record
+            if not is_the_users and (frame["time"] < cut).any():
                 frames[name] = frame[frame["time"] < cut]
         return History(frames, self.region)
 

@@ -32,9 +32,11 @@ def has_files(inputs: Path) -> bool:
     return any(map(_holds_data, _entries(inputs)))
 
 
-def strays(inputs: Path) -> list[str]:
-    """Names in the input folder that belong to no series. Parameters and notes may lie there."""
+def strays(inputs: Path, metered: Collection[str] = ()) -> list[str]:
+    """Names in the input folder that belong to no series, and in `actual` to none of the `metered`
+    assets and contracts. Parameters and notes may lie there."""
     others = (
         path for path in _entries(inputs) if path.name not in SERIES and path.suffix != ".yaml"
     )
-    return [path.name for path in others if _holds_data(path)]
+    meters = (path for path in _entries(inputs / "actual") if path.name not in metered)
+    return [path.relative_to(inputs).as_posix() for path in (*others, *meters) if _holds_data(path)]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.deal_identity import current_versions
 from hedgetree.ingest.download.naming import zone_of
 from hedgetree.ingest.read import meters
 from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
@@ -36,6 +37,8 @@ def merge(series: str, readings: Mapping[str, Reading], overlap: str | None = No
     """
     if series == "trades":
         return _book(readings)
+    if series == "schedules":
+        return _schedules(readings)
     readings = {name: reading for name, reading in readings.items() if len(reading.frame)}
     if not readings:
         raise HedgetreeError(f"{series}: its files hold no values. Add files that do.")
@@ -123,26 +126,17 @@ def _refuse_other_meters(series: str, rows: pd.DataFrame, order: list[str]) -> N
 
 
 def _book(readings: Mapping[str, Reading]) -> Merged:
+    notes, types = _file_notes(readings), no_deals().dtypes
+    files = {name: reading.frame[types.index].astype(types) for name, reading in readings.items()}
+    return Merged(_canonical(current_versions(files, notes).assign(unit="EUR")), notes)
+
+
+def _schedules(readings: Mapping[str, Reading]) -> Merged:
+    """Each file belongs to a deal of its own, so they stay apart."""
     notes = _file_notes(readings)
-    order = sorted(readings, key=lambda name: (str(readings[name].frame["time"].max()), name))
-    rows = pd.concat(
-        [readings[name].frame.assign(file=n) for n, name in enumerate(order)], ignore_index=True
-    )
-    rows = rows if len(rows) else no_deals().drop(columns="line").assign(file=0, minutes=0)
-    deals = _distinct_deals(rows.drop(columns="minutes"), notes)
-    return Merged(_canonical(deals.assign(file=np.array(order)[deals["file"]], unit="EUR")), notes)
-
-
-def _distinct_deals(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Alike deals in one file all count, but a newer export repeats the older one's."""
-    rows, deal = rows.astype({"forward": bool}), sorted(set(rows) - {"file"})
-    numbered = rows.assign(copy=rows.groupby([*deal, "file"]).cumcount())
-    repeated = numbered.duplicated([*deal, "copy"], keep="last")
-    if repeated.any():
-        notes.append(f"{repeated.sum()} deals stand in several files, and count once.")
-    return rows[~repeated].sort_values(
-        ["time", *(name for name in deal if name != "time")], ignore_index=True
-    )
+    rows = pd.concat([r.frame.assign(file=name) for name, r in readings.items()], ignore_index=True)
+    hours = _hourly_means(rows, notes).reset_index(drop=True)[["time", "value", "file"]]
+    return Merged(_canonical(hours.assign(schedule=hours["file"], unit="MW")), notes)
 
 
 def _canonical(frame: pd.DataFrame) -> pd.DataFrame:

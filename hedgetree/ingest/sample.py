@@ -31,9 +31,13 @@ QUOTED = {
 MAX_YEARS = 4
 
 
+def _is_sampled(need: Need) -> bool:
+    return not (need.series == "trades" or need.for_deals_in or series_of(need.series).is_rare)
+
+
 def write_sample(folder: Path, needs: Sequence[Need], start: date) -> None:
     """One file per series and year. A year's content does not depend on what is asked for."""
-    for need in (n for n in needs if n.series != "trades" and not series_of(n.series).is_rare):
+    for need in (n for n in needs if _is_sampled(n)):
         days = max(need.days, min(need.days + need.earlier_days, 365 * MAX_YEARS))
         last_year = (start - timedelta(days=1)).year
         for year in range((start - timedelta(days=days)).year, last_year + 1):

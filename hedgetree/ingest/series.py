@@ -24,11 +24,14 @@ class Series:
     """Published weeks after delivery, so it may be old."""
     is_ahead: bool = False
     """The user's own expectation of the days to come."""
+    is_own_record: bool = False
+    """A deal's schedule or an asset's metered output. No model is fitted to it, so it may have
+    gaps and end at any time."""
 
     @property
     def is_rare(self) -> bool:
         """Its absence deserves no remark, and the synthetic sample lacks it."""
-        return self.is_late or self.is_ahead
+        return self.is_late or self.is_ahead or self.is_own_record
 
 
 _PRICE = {"EUR/MWh": ("EUR/MWh", 1.0), "ct/kWh": ("EUR/MWh", 10.0), "EUR/kWh": ("EUR/MWh", 1e3)}
@@ -48,9 +51,16 @@ _QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close
 _GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
 # The auction's limits have moved several times, so the range leaves room around them.
 _AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
-_PRODUCT, _DEAL = ("begin", "end", "shape"), ("commodity", "amount", "forward", "counterparty")
+_PRODUCT = ("begin", "end", "shape")
+_DEAL = (
+    *("commodity", "amount", "forward", "counterparty", "line", "deal_id", "kind", "product"),
+    *("index", "sub_book", "schedule", "left_out"),
+)
 # An idle plant draws a little.
 _OUTPUT_MW = (-10.0, 300_000.0)
+_EITHER_WAY_MW = (-20_000.0, 20_000.0)
+_SCHEDULE = (r"schedule|fahrplan", r"power|leistung|menge|volume")
+_METERED_OUTPUT = (r"output|erzeugung|generation|einspeisung", r"power|leistung")
 
 
 def _as_quoted(*units: str) -> dict[str, tuple[str, float]]:
@@ -126,6 +136,8 @@ SERIES = {
         _futures("co2_futures", "co2", _as_quoted("EUR/t"), (0.01, 1_000)),
         _futures("coal_futures", "coal", _as_quoted("USD/t", "EUR/t"), (1, 2_000)),
         Series("trades", False, {}, (-500, 5_000), (), product_columns=(*_PRODUCT, *_DEAL)),
+        Series("schedules", True, _POWER, _EITHER_WAY_MW, _SCHEDULE, is_own_record=True),
+        Series("actual", True, _POWER, _EITHER_WAY_MW, _METERED_OUTPUT, is_own_record=True),
         Series("gas", False, _PRICE, (0.5, 1_000), _QUOTE),
         Series(
             "oil",

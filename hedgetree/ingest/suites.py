@@ -27,16 +27,20 @@ def _at_most(name: str, column: str, most: float, advice: str) -> Expectation:
     return Expectation(name, BETWEEN, {"column": column, "max_value": most}, advice)
 
 
-def of_all_rows(series: str) -> Iterator[Expectation]:
-    """Of everything that a study sees of the series."""
-    definition, twice = series_of(series), "A time occurs twice. Remove one."
-    low, high = definition.plausible
-    yield Expectation(
+def plausible_range(series: str) -> Expectation:
+    low, high = series_of(series).plausible
+    return Expectation(
         "plausible range",
         BETWEEN,
         {"column": "value", "min_value": low, "max_value": high},
         f"Values must lie between {low:g} and {high:g}. Correct them, or check unit and scale.",
     )
+
+
+def of_all_rows(series: str) -> Iterator[Expectation]:
+    """Of everything that a study sees of the series."""
+    definition, twice = series_of(series), "A time occurs twice. Remove one."
+    yield plausible_range(series)
     if not definition.product_columns:
         yield Expectation(
             "unique times", "expect_column_values_to_be_unique", {"column": "time"}, twice
@@ -51,8 +55,8 @@ def of_all_rows(series: str) -> Iterator[Expectation]:
     yield Expectation(
         "known shapes",
         "expect_column_values_to_be_in_set",
-        {"column": "shape", "value_set": ["base", "peak"]},
-        "Only base and peak products are understood. Remove the others.",
+        {"column": "shape", "value_set": ["base", "peak", "off-peak"]},
+        "Only base, peak and off-peak products are understood. Remove the others.",
     )
     if definition.commodity:
         key = {"column_list": ["time", "begin", "end", "shape"]}

@@ -15,6 +15,8 @@ GERMANY = "DE"
 # Every zone that can be planned keeps this clock.
 ZONE = "Europe/Berlin"
 HOURS_PER_WEEK, HOURS_PER_YEAR = 168, 8760
+# Contracts and forwards are paid on this day of the month after their delivery.
+PAYMENT_DAY = 20
 WORKDAY, SATURDAY, SUNDAY, BRIDGE_DAY = range(4)
 
 
@@ -29,6 +31,15 @@ def month_start(day: date, months_later: int = 0) -> date:
 
 def month_number(day: date) -> int:
     return 12 * day.year + day.month - 1
+
+
+def payment_day(delivery_day: date) -> date:
+    return month_start(delivery_day, 1).replace(day=PAYMENT_DAY)
+
+
+def first_unpaid_day(today: date) -> date:
+    """The first day of delivery whose bill is due today or later."""
+    return month_start(today, -1 if today.day <= PAYMENT_DAY else 0)
 
 
 def days_between(first: date, end: date) -> list[date]:

@@ -47,9 +47,12 @@ def december_allowances(year: int) -> Product:
 
 
 def name_of(product: Product) -> str:
-    begin = product.begin
-    period = {1: month_abbr[begin.month], 3: f"Q{(begin.month + 2) // 3}", 12: "Cal"}[
-        product.months
-    ]
-    shape = "" if product.commodity in ("co2", "coal") else f" {product.shape.capitalize()}"
-    return f"{period}-{begin:%y}{shape}"
+    """Such as `Q1-27 Base`. A period that the exchange does not list is named by its days."""
+    begin, last_day = product.begin, product.end - timedelta(days=1)
+    names = {1: month_abbr[begin.month], 3: f"Q{(begin.month + 2) // 3}", 12: "Cal"}
+    is_listed = product.months in names and begin.day == product.end.day == 1
+    if is_listed and (begin.month - 1) % product.months == 0:
+        period = f"{names[product.months]}-{begin:%y}"
+    else:
+        period = f"{begin}" if begin == last_day else f"{begin} to {last_day}"
+    return f"{period} {product.shape.title()}" if product.commodity in ("power", "gas") else period

@@ -16,6 +16,9 @@ PRICE_COLUMNS = {
     "coal": "coal_eur_mwh",
     "oil": "oil_eur_mwh",
 }
+# The input series of each commodity's real prices, and of its futures.
+SPOT_SERIES = {"power": "spot", "gas": "gas", "co2": "co2", "coal": "coal"}
+QUOTE_SERIES = {"power": "futures", **{fuel: f"{fuel}_futures" for fuel in ("gas", "co2", "coal")}}
 # The day-ahead auction clears within these.
 AUCTION_LIMITS_EUR_MWH = (-600.0, 4_000.0)
 
@@ -27,6 +30,7 @@ class Product:
     end: date
     """Exclusive."""
     shape: str = "base"
+    """`base`, `peak` or `off-peak`."""
 
     @property
     def months(self) -> int:
@@ -39,7 +43,13 @@ class Product:
     def delivers(self, hours: Hours) -> Bools:
         first, end = ((day - hours.first_day).days for day in (self.begin, self.end))
         in_period = (hours.day >= first) & (hours.day < end)
-        return in_period & hours.peak if self.shape == "peak" else in_period
+        return in_period & self.in_shape(hours.peak)
+
+    def in_shape(self, is_peak: Bools) -> Bools:
+        """Which of some hours its shape covers."""
+        if self.shape == "base":
+            return np.ones_like(is_peak)
+        return is_peak if self.shape == "peak" else ~is_peak
 
 
 def within_auction_limits(prices_eur_mwh: Floats) -> Floats:

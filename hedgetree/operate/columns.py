@@ -35,6 +35,8 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
         if asset.outages:
             column = availability_column(f"assets.{name}")
             actual[column] = cache(partial(simulate_outages, name, asset, seeds, len(hours)))
+            if not site.can_fail:
+                actual[column] = partial(np.ones, (len(seen.paths), len(hours)))
             today[column] = partial(_known, actual[column], hours, 1)
             tomorrow[column] = partial(_known, actual[column], hours, 2)
     added = [actual] * 3 if seen.is_exact else [actual, today, tomorrow]

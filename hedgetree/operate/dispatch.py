@@ -20,7 +20,6 @@ from hedgetree.portfolio import accounts
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.ledger.delivery import Booking, book_plant
 from hedgetree.portfolio.plant import Plant, Site
-from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.timeline import Timeline, build_timeline
 
 UNSERVED = "(unserved heat)"
@@ -122,12 +121,8 @@ class Dispatcher:
         return self.forecaster.timeline
 
     def run(self, seen: Expectations) -> Dispatch:
-        return self.with_decisions(seen)[0]
-
-    def with_decisions(self, seen: Expectations) -> tuple[Dispatch, Decisions]:
         views = views_of(self.site, seen, self.timeline.hours)
-        operation = self.operator.run(views)
-        return self.booked(views, operation), operation.decisions
+        return self.booked(views, self.operator.run(views))
 
     def booked(self, views: Views, operation: Operation) -> Dispatch:
         market, sold_mw = views.actual, operation.scheduled_mw - views.today.get("load_mw", 0)

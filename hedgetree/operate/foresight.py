@@ -22,6 +22,7 @@ from hedgetree.portfolio.ledger.delivery import book_plant, book_sales, book_sup
 from hedgetree.portfolio.linear import Key, Linear
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Plant
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.statement import Decisions, Step, Terms, Variable
 
 # Rows may be missed by this much, after whole variables were rounded.
@@ -52,19 +53,19 @@ class Foreseen:
 
 
 def foresee(
-    params: PortfolioParams,
+    portfolio: Portfolio,
     contract: str,
     market: Market,
     time: pd.DatetimeIndex,
     solver: SolverSettings,
 ) -> Foreseen:
     """`market` is one path by steps, which begin at `time`. The result is booked anew."""
-    supply = params.supply(contract)
-    assets, contracts = params.site.state(market), supply.state(market)
+    params, supply = portfolio.params, portfolio.supply(contract)
+    assets, contracts = portfolio.site.state(market), supply.state(market)
     try:
         decisions, solution = _best(params, [assets, contracts], solver)
     except InfeasibleError as error:
-        raise InfeasibleError(_what_fails(params, market, time, solver)) from error
+        raise InfeasibleError(_what_fails(portfolio, market, time, solver)) from error
     for step in (assets.step, contracts.step):
         for name, excess in chain(step.violations(decisions), step.total_violations(decisions)):
             if np.max(excess, initial=0) > TOLERANCE_MW:
@@ -164,11 +165,12 @@ def _add_rows(model: Stencil, plant: Plant, stamper: _Stamper) -> None:
 
 
 def _what_fails(
-    params: PortfolioParams, market: Market, time: pd.DatetimeIndex, solver: SolverSettings
+    portfolio: Portfolio, market: Market, time: pd.DatetimeIndex, solver: SolverSettings
 ) -> str:
     """Power can always be bought or sold, so it is the heat, or else an asset on its own."""
+    params = portfolio.params
     for name, asset in params.portfolio.items():
-        alone = replace(params.site, assets={name: asset})
+        alone = replace(portfolio.site, assets={name: asset})
         without_heat = {column: values for column, values in market.items() if column != "heat_mw"}
         try:
             _best(params.model_copy(update={"sales": {}}), [alone.state(without_heat)], solver)
@@ -178,11 +180,11 @@ def _what_fails(
                 "maintenance; a store must end half full."
             )
     otherwise = "The contract cannot be kept. Check its volumes."
-    return heat_failure(params, market, time, solver) or otherwise
+    return heat_failure(portfolio, market, time, solver) or otherwise
 
 
 def heat_failure(
-    params: PortfolioParams,
+    portfolio: Portfolio,
     market: Market,
     time: pd.DatetimeIndex,
     solver: SolverSettings,
@@ -191,8 +193,8 @@ def heat_failure(
     """Empty if the heat can be served on this one path."""
     if "heat_mw" not in market:
         return ""
-    last_resort = {UNSERVED: _Shortage(cost_eur_mwh=1e5)}
-    site = replace(params.site, assets={**params.portfolio, **last_resort})
+    params, last_resort = portfolio.params, {UNSERVED: _Shortage(cost_eur_mwh=1e5)}
+    site = replace(portfolio.site, assets={**params.portfolio, **last_resort})
     rough = solver.model_copy(update={"gap": 1e-3})
     plant = site.state(market, is_relaxed=is_relaxed)
     lacking_mw = _best(params, [plant], rough)[0][f"assets.{UNSERVED}.heat_mw"][0]

@@ -16,10 +16,12 @@ from hedgetree.operate.dispatch import Dispatch, Dispatcher
 from hedgetree.operate.forecasts import Expectations
 from hedgetree.operate.operator import Operator, Views
 from hedgetree.portfolio.formulas import Market, indexes_in
+from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import Nomination, Sight
 from hedgetree.portfolio.ledger.delivery import Booking, book_sales, book_supply, total_eur
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Site
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.supply import Offer, Supply
 
@@ -37,6 +39,8 @@ class Settled:
     """What the offer's price is paid on."""
     decisions: Decisions
     """The contracts'."""
+    deals_shape_eur: Floats
+    """What the deals gain beyond flat months of the same volume. It is no part of `cash_eur`."""
 
     @property
     def by_source_eur(self) -> dict[str, Floats]:
@@ -53,7 +57,7 @@ class Settled:
 class _Seen:
     """Some paths, as all contracts see them."""
 
-    params: PortfolioParams
+    portfolio: Portfolio
     expectations: Expectations
 
     @cached_property
@@ -63,26 +67,26 @@ class _Seen:
     @cached_property
     def hourly(self) -> Views:
         """Contracts are nominated by the hour."""
-        if self.params.steps_per_hour == 1:
+        if self.portfolio.params.steps_per_hour == 1:
             return self.views
         return views_of(replace(self._site, steps_per_hour=1), self.expectations, self._hours)
 
     @property
     def _site(self) -> Site:
-        return replace(self.params.site, fixings=self.params.known_fixings)
+        return replace(self.portfolio.site, fixings=self.portfolio.snapshot.fixings)
 
     @cached_property
     def sight(self) -> Sight:
-        return sight_of(self.hourly, self.expectations, self.params.known_fixings, self._hours)
+        return sight_of(self.hourly, self.expectations, self._site.fixings, self._hours)
 
     @cached_property
     def _hours(self) -> Hours:
-        return Hours(self.params.start, self.params.end_day)
+        return self.portfolio.params.open_hours
 
 
 @dataclass(frozen=True)
 class Settler:
-    params: PortfolioParams
+    portfolio: Portfolio
     dispatcher: Dispatcher
     nominations: Mapping[tuple[str, str], Nomination | None]
     """By contract and leg, for those that have something to decide."""
@@ -90,38 +94,45 @@ class Settler:
     """By contract."""
 
     @classmethod
-    def learn(cls, params: PortfolioParams, draw: Callable[[], Paths], memo: Cache) -> "Settler":
+    def learn(cls, portfolio: Portfolio, draw: Callable[[], Paths], memo: Cache) -> "Settler":
         """`draw` gives the paths that forecasts and nominations are learnt on."""
-        hours = Hours(params.start, params.end_day)
-        given = params.site, params.spot_on_paths, hours, params.risk_dates, draw
+        params, hours = portfolio.params, portfolio.params.open_hours
+        given = portfolio.site, params.spot_on_paths, hours, params.risk_dates, draw
         dispatcher = memo.call(Dispatcher.learn, *given)
         forecaster, nominations, offers = dispatcher.forecaster, {}, {}
-        sample = cache(lambda: _Seen(params, forecaster.expectations(draw())))
+        sample = cache(lambda: _Seen(portfolio, forecaster.expectations(draw())))
         mean = Paths(hours.utc, {name: row[None] for name, row in forecaster.mean.items()})
         for name in params.contracts:
-            supply = params.supply(name)
+            supply = portfolio.supply(name)
             for owner, leg in supply.legs.items():
                 if leg.has_decisions:
                     nominations[name, owner] = leg.nomination(
-                        sample().hourly.actual, sample().sight
+                        sample().hourly.actual, sample().sight, supply.opening.get(owner, {})
                     )
             # A formula's mean is not its value at the mean prices.
             is_plain = not indexes_in(supply.offered)
-            seen = _Seen(params, forecaster.with_foresight(mean)) if is_plain else sample()
+            seen = _Seen(portfolio, forecaster.with_foresight(mean)) if is_plain else sample()
             offers[name] = supply.offer(seen.hourly.actual, 1 / len(seen.expectations.paths))
-        return cls(params, dispatcher, nominations, offers)
+        return cls(portfolio, dispatcher, nominations, offers)
 
-    def with_params(self, params: PortfolioParams) -> "Settler":
-        """What it has learnt, for parameters that know other prices of the past."""
-        return replace(self, params=params, dispatcher=replace(self.dispatcher, site=params.site))
+    @property
+    def params(self) -> PortfolioParams:
+        return self.portfolio.params
+
+    def with_fixings(self, fixings: Fixings) -> "Settler":
+        """What it has learnt, with other prices for the formulas' windows."""
+        portfolio = Portfolio(self.params, replace(self.portfolio.snapshot, fixings=fixings))
+        dispatcher = replace(self.dispatcher, site=portfolio.site)
+        return replace(self, portfolio=portfolio, dispatcher=dispatcher)
 
     def settle(self, dispatch: Dispatch, expectations: Expectations) -> Iterator[Settled]:
         """With each contract in turn."""
-        params, seen = self.params, _Seen(self.params, expectations)
+        params, seen = self.params, _Seen(self.portfolio, expectations)
         market, steps = seen.views.actual, params.steps_per_hour
         sales = book_sales(params.customers, params.gas, market, dispatch.unserved_heat_mw)
+        shape_eur = self.portfolio.snapshot.holdings.shape_eur(expectations.views.actual)
         for name in params.contracts:
-            supply, decisions = params.supply(name), dict[str, Floats]()
+            supply, decisions = self.portfolio.supply(name), dict[str, Floats]()
             sold_mw = dispatch.sold_mw
             for owner in supply.legs:
                 nominate = self.nominations.get((name, owner))
@@ -138,6 +149,7 @@ class Settler:
                 steps * by_hour(cash_eur, steps),
                 steps * by_hour(priced_mwh, steps),
                 {name: by_hour(values, steps) for name, values in decisions.items()},
+                shape_eur,
             )
 
     def _take(

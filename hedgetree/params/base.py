@@ -1,5 +1,6 @@
 """Parameter types that all studies share."""
 
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -15,7 +16,6 @@ from pydantic import (
     field_validator,
     model_validator,
 )
-from pydantic.json_schema import SkipJsonSchema
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -171,34 +171,24 @@ class StudyParams(Section):
     as_of: Day | None = None
     """The day of planning, or `today`; by default `start`. The study sees only data from before
     it, and risk and trading begin with it. After `start`, the days between count as they were."""
-    delivered_from: SkipJsonSchema[date | None] = Field(default=None, exclude=True)
-    """No parameter: the user's `start`, in a copy that `ahead` has moved."""
     seed: Whole
     """Seed of all random draws."""
     price_model: str
     risk: Annotated[dict[str, RiskSetting], Field(min_length=1)]
     """The risk settings to compare, by name."""
 
-    def ahead(self) -> Self:
-        """With what is left to deliver as its horizon."""
-        if self.lead_days >= 0:
-            return self
-        moved = {"start": self.as_of, "delivered_from": self.start}
-        return self.model_copy(update=moved | self._length_from(self.planning_day))
+    def with_offers(self, contracts: Mapping[str, Any]) -> Self:
+        """For work on other offers than the user's, such as on one of them alone."""
+        return self.model_copy(update={"contracts": dict(contracts)})
 
-    def from_the_start(self) -> Self:
-        """With the user's whole horizon, as if planned on its first day."""
-        start = self.delivered_from or self.start
-        moved = {"start": start, "as_of": None, "delivered_from": None}
-        return self.model_copy(update=moved | self._length_from(start))
-
-    def _length_from(self, start: date) -> dict[str, Any]:
-        """The keys that give a horizon from another day the same end."""
-        raise NotImplementedError
+    @property
+    def open_from(self) -> date:
+        """The first day of the horizon that is still to be delivered."""
+        return max(self.start, self.planning_day)
 
     @property
     def delivered_days(self) -> int:
-        return (self.start - (self.delivered_from or self.start)).days
+        return (self.open_from - self.start).days
 
     @property
     def lead_risk(self) -> str:
@@ -228,22 +218,20 @@ class StudyParams(Section):
 
     @property
     def lead_days(self) -> int:
-        return (self.start - self.planning_day).days
+        return (self.open_from - self.planning_day).days
 
     @model_validator(mode="after")
     def _planned_in_time(self) -> Self:
-        if self.delivered_from:
-            raise ValueError("delivered_from is no parameter; remove it")
         if self.lead_days > MAX_LEAD_DAYS:
             raise ValueError(
                 f"as_of, {self.as_of}, is more than two years before start, {self.start}; move one"
             )
-        if self.lead_days < 0 and not (self.has_paths and self.price_model == "market"):
+        if self.delivered_days and not (self.has_paths and self.price_model == "market"):
             raise ValueError(
                 f"as_of, {self.as_of}, is after start, {self.start}, which needs the `market` "
                 "model's paths; move one of them, or use `start: next`"
             )
-        if self.lead_days < 0 and self.planning_day >= (end := getattr(self, "end_day")):  # noqa: B009
+        if self.delivered_days and self.planning_day >= (end := getattr(self, "end_day")):  # noqa: B009
             raise ValueError(
                 f"as_of, {self.as_of}, is past the horizon's last day, {end - timedelta(days=1)}; "
                 "move start, or use `start: this_year`"

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from dateutil.relativedelta import relativedelta
 from pydantic import Field, model_validator
 
+from hedgetree.market.calendar import Hours
 from hedgetree.params.base import (
     MAX_HISTORY_DAYS,
     Count,
@@ -103,8 +104,10 @@ class HourlyParams(StudyParams):
         """The first day after the horizon."""
         return self.start + relativedelta(months=self.months, day=1)
 
-    def _length_from(self, start: date) -> dict[str, Any]:
-        return {"months": 12 * (self.end_day.year - start.year) + self.end_day.month - start.month}
+    @property
+    def open_hours(self) -> Hours:
+        """Those of the horizon that are still to be delivered."""
+        return Hours(self.open_from, self.end_day)
 
     @property
     def steps_per_hour(self) -> int:
@@ -113,7 +116,7 @@ class HourlyParams(StudyParams):
     @property
     def horizon(self) -> Horizon:
         load = self.fit.load_growth, self.fit.load_volatility
-        return Horizon(self.start, self.end_day, self.lead_days, *load, self.steps_per_hour)
+        return Horizon(self.open_from, self.end_day, self.lead_days, *load, self.steps_per_hour)
 
     @property
     def uses(self) -> dict[str, Use]:

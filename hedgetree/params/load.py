@@ -3,6 +3,7 @@
 import difflib
 import io
 import re
+import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -99,6 +100,8 @@ def parse_yaml(text: str | bytes, path: str) -> dict[str, Any]:
 def yaml_text(content: Mapping[str, Any]) -> str:
     writer = YAML(typ="safe", pure=True)
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    # ruamel would break a line inside a key with a space, and then could not read it back.
+    writer.width = sys.maxsize
     writer.representer.ignore_aliases = lambda _: True
     text = io.StringIO()
     writer.dump(dict(content), text)

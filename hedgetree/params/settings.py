@@ -34,6 +34,8 @@ SeriesName = Literal[
     "solar",
     "wind",
     "trades",
+    "schedules",
+    "actual",
     "imbalance",
     "forward_curve",
     "load_forecast",
@@ -43,7 +45,7 @@ METER_NAME = r"[\w][\w .-]*"
 
 
 def _known_series(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    is_a_meter = re.fullmatch(f"(load|heat|gas_load)/{METER_NAME}", str(given))
+    is_a_meter = re.fullmatch(f"(load|heat|gas_load|actual)/{METER_NAME}", str(given))
     return given if is_a_meter else handler(given)
 
 

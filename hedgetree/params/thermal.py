@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 from math import ceil
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -199,10 +199,12 @@ class ThermalParams(StudyParams):
     @property
     def end_day(self) -> date:
         """In mid-horizon, the tree's last week may reach beyond it."""
-        return self.start + timedelta(weeks=self.weeks, days=-(self.delivered_days % 7))
+        return self.start + timedelta(weeks=self.weeks)
 
-    def _length_from(self, start: date) -> dict[str, Any]:
-        return {"weeks": ceil((self.end_day - start).days / 7)}
+    @property
+    def open_weeks(self) -> int:
+        """How many weeks from `open_from` reach the horizon's end."""
+        return ceil((self.end_day - self.open_from).days / 7)
 
     @property
     def hourly(self) -> FleetHorizon:

@@ -18,7 +18,7 @@ from hedgetree.params.base import (
 
 class HeldFuture(Section):
     month: Annotated[str, Field(pattern=r"^\d{4}-(0[1-9]|1[0-2])$")]
-    """Month of delivery, such as 2027-03. Months outside the horizon play no part."""
+    """Month of delivery, such as 2027-03. Months outside the horizon play no part in the plan."""
     product: Literal["base", "peak", "gas", "co2", "coal"]
     """Power in base or peak hours, or a fuel."""
     mw: Number
@@ -71,6 +71,9 @@ class Co2Futures(Section):
     """Cash tied up by an open position."""
     limit_t_h: NonNegative
     """Largest position per month, long or short, in tonnes an hour."""
+    owed_t: dict[Annotated[int, Field(ge=1990, le=2100)], NonNegative] = Field(default={})
+    """By year, the tonnes emitted before `start` that the deal list's allowances must cover, also
+    if they have been surrendered, such as `{2026: 60000}`."""
 
 
 class FuturesMarket(EnergyFutures):
@@ -97,6 +100,11 @@ class FuturesMarket(EnergyFutures):
             if deal.product not in ("base", "peak", *self.by_commodity()):
                 raise ValueError(f"held has {deal.product}; add futures.{deal.product} beside it")
         return self
+
+    def without_a_book(self) -> Self:
+        """For a backtest, whose period opens with nothing held and nothing owed."""
+        co2 = self.co2 and Co2Futures(**self.co2.model_dump(exclude={"owed_t"}))
+        return self.model_copy(update={"held": [], "co2": co2})
 
     def by_commodity(self) -> dict[str, EnergyFutures]:
         """From here on, a tonne of CO2 counts like a MWh."""

@@ -15,6 +15,7 @@ from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import Limits
 from hedgetree.params.thermal import (
     SIMULATED_FUELS,
+    Allowances,
     Delivery,
     FleetHorizon,
     Fuel,
@@ -113,6 +114,16 @@ class Sale(Contract):
 class FleetParams(FleetHorizon, PortfolioParams):
     section = "thermal"
 
+    allowances: Allowances
+
+    @property
+    def allowances_in_hand_t(self) -> float:
+        return self.allowances.initial_t - self.allowances.emitted_t
+
+    @property
+    def states_past_emissions(self) -> bool:
+        return self.allowances.emitted_t > 0
+
 
 def require_simulated_fuels(params: ThermalParams) -> None:
     if unknown := [fuel for fuel in params.fuels if fuel not in SIMULATED_FUELS]:
@@ -122,8 +133,9 @@ def require_simulated_fuels(params: ThermalParams) -> None:
         )
 
 
-def fleet_of(params: ThermalParams, curves: Market) -> FleetParams:
-    """`curves` are the expected weekly prices of the fuels and CO2."""
+def fleet_of(params: ThermalParams, curves: Market | None) -> FleetParams:
+    """`curves` are the expected weekly prices of the fuels and CO2. They set the default limit on
+    liquidity, so the book alone does not need them."""
     require_simulated_fuels(params)
     futures = params.futures
     if futures.coal:
@@ -136,7 +148,8 @@ def fleet_of(params: ThermalParams, curves: Market) -> FleetParams:
         assets={name: Generator.of(unit, params.fuels) for name, unit in params.units.items()},
         spot=SpotMarket(fee_eur_mwh=0, auction_days="daily", imbalance_penalty_eur_mwh=None),
         futures=futures,
-        limits=_limits(params, curves),
+        limits=_limits(params, curves) if curves else params.limits,
+        allowances=params.allowances,
         contracts={
             name: Sale(offer=offer) if isinstance(offer, Delivery) else NoContract(kind="none")
             for name, offer in params.contracts.items()

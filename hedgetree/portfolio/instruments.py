@@ -1,27 +1,25 @@
 """Futures and forwards, each for one month: what they deliver, and when they are paid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats, Ints
-from hedgetree.market.calendar import Hours, month_number, month_start
+from hedgetree.market.calendar import Hours, month_number, month_start, payment_day
 from hedgetree.market.products import PRICE_COLUMNS, Product
 from hedgetree.params.trading import (
     BidAsk,
     EnergyFutures,
     FuturesByWeight,
     FuturesMarket,
-    HeldFuture,
 )
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.linear import Numbers
-from hedgetree.portfolio.timeline import PAYMENT_DAY
 
 # A horizon of whole weeks misses a month by a few days. Such a month can still be traded.
 MAX_DAYS_OUTSIDE = 4
@@ -32,6 +30,25 @@ def half_spread(bid_ask: BidAsk, product: Product, day: date) -> float:
     """As a share of the price."""
     lead_days = (product.begin - day).days + (product.end - product.begin).days / 2
     return (bid_ask.front + bid_ask.per_year * lead_days / 365) / 2
+
+
+class Holding(NamedTuple):
+    """What some deals hold of one month's product. Each figure is a mean over its hours."""
+
+    mw: float
+    cost_eur_h: float
+    """Their fixed prices, and the premiums of index deals."""
+    indexed_eur_h: float = 0.0
+    """What index deals are expected to bill besides, at the market's price."""
+    is_forward: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.mw or self.cost_eur_h or self.indexed_eur_h)
+
+
+Held = Mapping[Product, Sequence[Holding]]
+"""By month."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +69,7 @@ class Instrument:
     terms: EnergyFutures
     margins: Literal["fixed", "volatility", "none"]
     forwards_pay: ForwardsPay
-    held: list[HeldFuture]
+    held: Sequence[Holding]
 
     @cached_property
     def hours(self) -> int:
@@ -77,19 +94,24 @@ class Instrument:
     @cached_property
     def forwards(self) -> "Instrument":
         """The deals that were made as forwards. New trades do not touch them."""
-        deals = [deal for deal in self.held if deal.forward or self.is_forward]
+        deals = [deal for deal in self.held if deal.is_forward or self.is_forward]
         return replace(self, margins="none", held=deals)
 
     @cached_property
     def traded(self) -> "Instrument":
         """The other deals, which new trades add to."""
-        deals = [deal for deal in self.held if not (deal.forward or self.is_forward)]
+        deals = [deal for deal in self.held if not (deal.is_forward or self.is_forward)]
         return replace(self, held=deals)
 
     def worth_eur(self, price_eur_mwh: Numbers) -> Numbers:
         """The mark-to-market value of what is held."""
-        cost_eur_h = sum(deal.mw * deal.price_eur_mwh for deal in self.held)
+        cost_eur_h = sum(deal.cost_eur_h for deal in self.held)
         return self.hours * (self.held_mw * price_eur_mwh - cost_eur_h)
+
+    @property
+    def bill_eur(self) -> float:
+        """What all that is held will be billed for."""
+        return self.hours * sum(deal.cost_eur_h + deal.indexed_eur_h for deal in self.held)
 
     def paid_share(self, steps: Ints) -> Floats:
         """Of its gain so far, after each of these steps. A future pays it all, as margin."""
@@ -142,17 +164,17 @@ def label_of(product: Product) -> str:
 
 
 def month_instruments(
-    market: FuturesMarket, hours: Hours, forwards_pay: ForwardsPay = "with delivery"
+    market: FuturesMarket, hours: Hours, held: Held, forwards_pay: ForwardsPay = "with delivery"
 ) -> list[Instrument]:
     instruments = []
     for commodity, terms in market.by_commodity().items():
         for month in range(hours.month[-1] + 1):
             begin, end = (month_start(hours.first_day, month + later) for later in (0, 1))
-            payday = (end.replace(day=PAYMENT_DAY) - hours.first_day).days
+            payday = (payment_day(begin) - hours.first_day).days
             days_outside = (end - begin).days - len(np.unique(hours.day[hours.month == month]))
             for shape in ("base", "peak") if commodity == "power" else ("base",):
                 product = Product(commodity, begin, end, shape)
-                key, delivers = (f"{begin:%Y-%m}", label_of(product)), product.delivers(hours)
+                delivers = product.delivers(hours)
                 instrument = Instrument(
                     product,
                     delivers,
@@ -164,16 +186,18 @@ def month_instruments(
                     terms=terms,
                     margins=market.margins,
                     forwards_pay=forwards_pay,
-                    held=[deal for deal in market.held if (deal.month, deal.product) == key],
+                    held=held.get(product, ()),
                 )
                 if delivers.any():
                     instruments.append(instrument)
     return instruments
 
 
-def instruments_on_paths(market: FuturesMarket, hours: Hours, fixings: Fixings) -> list[Instrument]:
+def instruments_on_paths(
+    market: FuturesMarket, hours: Hours, held: Held, fixings: Fixings
+) -> list[Instrument]:
     """By commodity and month, with those before the horizon in which an index is still open."""
-    instruments, traded = month_instruments(market, hours), market.by_commodity()
+    instruments, traded = month_instruments(market, hours, held), market.by_commodity()
     first_day = hours.first_day.replace(day=1).toordinal()
     open_eur: dict[tuple[str, date], dict[int, float]] = {}
     for index, periods in fixings.items():
@@ -186,7 +210,7 @@ def instruments_on_paths(market: FuturesMarket, hours: Hours, fixings: Fixings) 
                 open_eur.setdefault((index.commodity, month), {})[day] = eur
     for (commodity, begin), by_day in open_eur.items():
         product = Product(commodity, begin, month_start(begin, 1), "base")
-        days, key = np.array(list(by_day)), (f"{begin:%Y-%m}", label_of(product))
+        days = np.array(list(by_day))
         nothing = np.zeros(len(hours), dtype=bool)
         lead = LeadInstrument(
             product,
@@ -199,7 +223,7 @@ def instruments_on_paths(market: FuturesMarket, hours: Hours, fixings: Fixings) 
             terms=traded[commodity],
             margins=market.margins,
             forwards_pay="at expiry",
-            held=[deal for deal in market.held if (deal.month, deal.product) == key],
+            held=held.get(product, ()),
             days_from_start=days - hours.first_day.toordinal(),
             day_hours=np.bincount(Hours(begin, product.end).day)[days - begin.toordinal()] * 1.0,
             price_eur=np.array(list(by_day.values())),

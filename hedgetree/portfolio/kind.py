@@ -53,7 +53,7 @@ class Kind(Section):
     opening_keys: ClassVar[tuple[str, ...]] = ()
     """What `state` reads of `step.opening`."""
     total_keys: ClassVar[tuple[str, ...]] = ()
-    """What `continued` reads of it."""
+    """Further keys of it, which add up since the start or since a contract began."""
 
     def state(self, step: Step) -> Terms:
         raise NotImplementedError
@@ -61,10 +61,6 @@ class Kind(Section):
     def closing(self, past: Past) -> Opening:
         """What its decisions so far leave, by those keys."""
         return {}
-
-    def continued(self, opening: Opening, past: Past) -> Self:
-        """For the rest of the horizon."""
-        return self
 
     @property
     def has_decisions(self) -> bool:
@@ -92,6 +88,17 @@ class Asset(Kind, Availability):
             share = share * (1 - within(begin, end, step.market))
         return share
 
+    def as_metered(self, step: Step, decisions: Decisions, meter_mw: Floats) -> Decisions:
+        """Those of its own decisions that change, where its meter has a reading."""
+        raise NotImplementedError
+
+    def heat_range_mw(
+        self, step: Step, decisions: Decisions, meter_mw: Floats
+    ) -> tuple[Floats, Floats]:
+        """For a kind with the variable `heat_mw`: the least and the most that its meter allows."""
+        heat = step.variables[f"{step.owner}.heat_mw"]
+        return metered_or(meter_mw, heat.low), metered_or(meter_mw, heat.high)
+
     @property
     def long_store(self) -> str | None:
         """The variable of a level that takes longer to fill and empty than a look ahead lasts."""
@@ -112,6 +119,15 @@ class Burner(Asset):
 
 def availability_column(owner: str) -> str:
     return f"{owner} is available"
+
+
+def metered_column(owner: str) -> str:
+    """Only the market of the year so far has it. It is NaN where the meter has no reading."""
+    return f"{owner} as metered"
+
+
+def metered_or(meter_mw: Numbers, otherwise: Numbers) -> Floats:
+    return np.where(np.isnan(meter_mw), otherwise, meter_mw)
 
 
 def within(begin: date | None, end: date | None, market: Market) -> Numbers:
@@ -148,10 +164,22 @@ class Contract(Kind, Term):
     """The parameter that is negotiated, if there is one that is paid on each MWh."""
     supplies_the_load: ClassVar[bool] = False
 
-    def require_possible(self, hours: Hours) -> None:
+    counterparty: str = ""
+    """Of a signed contract. What it is worth then counts towards what that counterparty owes."""
+
+    def require_possible(self, hours: Hours, opening: Opening) -> None:
         """Raises a ValueError if it cannot be kept over this horizon."""
 
-    def nomination(self, market: Market, sight: Sight) -> Nomination | None:
+    def assumed_opening(self, start: date) -> Opening:
+        """A guess at each value that it needs of the days before `start`, and that its own keys do
+        not give. The user is asked for these."""
+        return {}
+
+    def usual_share(self, start: date, end_day: date) -> float:
+        """Where between their bounds its variables lie, if it is valued without a simulation."""
+        return 0.5
+
+    def nomination(self, market: Market, sight: Sight, opening: Opening) -> Nomination | None:
         """For a kind that decides before the step: a rule learnt on these training paths."""
         return None
 

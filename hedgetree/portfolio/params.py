@@ -1,26 +1,25 @@
 """Parameters of a portfolio: assets, offers and futures, planned hour by hour."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SkipValidation, field_validator, model_validator
-from pydantic.json_schema import SkipJsonSchema
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import Limits, Number, Section
 from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
-from hedgetree.params.trading import Evaluation, FuturesMarket, SpotMarket
-from hedgetree.portfolio.delivered import Delivered
+from hedgetree.params.trading import Evaluation, FuturesByWeight, FuturesMarket, SpotMarket
 from hedgetree.portfolio.formulas import Cost, FromDates, Index, Value, found_in, indexes_in
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term
 from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.plant import Gas, Site, at_market_prices
 from hedgetree.portfolio.sales import Customers, Demand, require_whole_shares
+from hedgetree.portfolio.statement import Openings
 from hedgetree.portfolio.supply import Supply
 
 
@@ -67,10 +66,6 @@ class PortfolioParams(HourlyParams):
     """The offers to compare, by name."""
     signed: dict[str, AnyContract] = Field(default={})
     """Contracts that already run, by name, with the keys of `contracts`. They are in every row."""
-    fixings: SkipJsonSchema[SkipValidation[Any]] = Field(default=None, exclude=True)
-    """No parameter: what `past_prices.with_fixings` has found of the formulas' means."""
-    delivered: SkipJsonSchema[SkipValidation[Any]] = Field(default=Delivered(), exclude=True)
-    """No parameter: what `studies.so_far` has found of the days before `as_of`."""
 
     @property
     def steps_per_hour(self) -> int:
@@ -100,51 +95,62 @@ class PortfolioParams(HourlyParams):
         return self.surplus_heat_cost_eur_mwh
 
     @property
-    def site(self) -> Site:
+    def coal_mwh_t(self) -> float | None:
+        """Coal is dealt in tonnes, and only a study that trades it knows their heat content."""
+        coal = self.futures.by_commodity().get("coal")
+        return coal.mwh_t if isinstance(coal, FuturesByWeight) else None
+
+    @property
+    def allowances_in_hand_t(self) -> float:
+        """At `start`, besides those of the deal list. Negative if they are owed."""
+        return 0.0
+
+    @property
+    def states_past_emissions(self) -> bool:
+        """In another way than by `futures.co2.owed_t`."""
+        return False
+
+    @property
+    def running(self) -> dict[str, Kind]:
+        """The assets and the signed contracts, by the owner of their variables."""
+        assets = {f"assets.{name}": asset for name, asset in self.portfolio.items()}
+        return {**assets, **{f"signed.{name}": leg for name, leg in self.signed.items()}}
+
+    def site(self, opening: Openings | None = None, fixings: Fixings | None = None) -> Site:
+        """By default, the assets open as the parameters say."""
         demands = [customers.demand for customers in self.customers.values()]
         if self.makes_heat and all(demand.commodity != "heat" for demand in demands):
             demands.append(Demand("heat", "heat", 0, None, None))
         read = indexes_in([self.portfolio, self.gas, self.dumping_cost_eur_mwh])
-        fixings = {index: fixed for index, fixed in self.known_fixings.items() if index in read}
-        given = self.portfolio, self.opening, self.gas, self.dumping_cost_eur_mwh
-        return Site(*given, demands, fixings, self.steps_per_hour)
+        return Site(
+            self.portfolio,
+            {k: state for k, state in (opening or self.opening).items() if k in self.portfolio},
+            self.gas,
+            self.dumping_cost_eur_mwh,
+            demands,
+            {index: fixed for index, fixed in (fixings or {}).items() if index in read},
+            self.steps_per_hour,
+        )
 
-    def supply(self, contract: str) -> Supply:
-        spans = {
-            name: leg.days_within(self.start, self.end_day) for name, leg in self.signed.items()
-        }
+    def supply(self, contract: str, opening: Openings | None = None) -> Supply:
+        spans = {k: leg.days_within(self.open_from, self.end_day) for k, leg in self.signed.items()}
         running = {name: self.signed[name] for name, (begin, end) in spans.items() if begin < end}
-        return Supply.of(running, self.contracts[contract], self.gas)
+        return Supply.of(running, self.contracts[contract], self.gas, opening or self.opening)
 
-    def with_only(self, contracts: Sequence[str]) -> Self:
-        """Nothing in it depends on the other offers."""
-        kept = self.model_copy(update={"contracts": {k: self.contracts[k] for k in contracts}})
-        if self.fixings is None:
-            return kept
-        fixings = {
-            index: [f for f in self.fixings[index] if f.begin < end and f.end > begin]
-            for index, (_, begin, end) in kept.mean_indexes.items()
-        }
-        return kept.model_copy(update={"fixings": fixings or None})
-
-    @property
-    def known_fixings(self) -> Fixings:
-        return self.fixings or {}
-
-    @property
-    def mean_indexes(self) -> dict[Index, tuple[str, date, date]]:
-        """Each with a key that reads it, and the days from which and to before which any does."""
+    def mean_indexes(self, first: date | None = None) -> dict[Index, tuple[str, date, date]]:
+        """Each with a key that reads it, and the days from which and to before which any does. By
+        default the days that have been delivered do not count."""
         found: dict[Index, tuple[str, date, date]] = {}
-        for key, part, (begin, end) in self._parts():
+        for key, part, (begin, end) in self._parts(first or self.open_from):
             for index, inner in indexes_in(part).items():
                 if index.months and begin < end:
-                    name, first, last = found.get(index, (f"{key}.{inner}", begin, end))
-                    found[index] = name.rstrip("."), min(first, begin), max(last, end)
+                    name, earliest, latest = found.get(index, (f"{key}.{inner}", begin, end))
+                    found[index] = name.rstrip("."), min(earliest, begin), max(latest, end)
         return found
 
-    def _parts(self) -> Iterator[tuple[str, object, tuple[date, date]]]:
-        """All that may hold a profile or formula, with the horizon's days that it counts on."""
-        horizon = self.start, self.end_day
+    def _parts(self, first: date) -> Iterator[tuple[str, object, tuple[date, date]]]:
+        """All that may hold a profile or formula, with the days from `first` that it counts on."""
+        horizon = first, self.end_day
         yield "gas", self.gas, horizon
         yield "surplus_heat_cost_eur_mwh", self.dumping_cost_eur_mwh, horizon
         sales = {f"sales.{name}": group for name, group in (self.sales or {}).items()}
@@ -153,8 +159,7 @@ class PortfolioParams(HourlyParams):
 
     @property
     def _kinds(self) -> dict[str, Kind]:
-        kinds: dict[str, Kind] = {f"assets.{k}": asset for k, asset in self.portfolio.items()}
-        kinds |= {f"signed.{name}": contract for name, contract in self.signed.items()}
+        kinds = self.running
         for name, offer in self.contracts.items():
             members = offer.members if isinstance(offer, Bundle) else {}
             kinds |= {f"contracts.{name}.{key}": member for key, member in members.items()}
@@ -190,7 +195,7 @@ class PortfolioParams(HourlyParams):
     def operating_uses(self) -> dict[str, Use]:
         """Those without the futures."""
         uses = {"spot_eur_mwh": Use(), **(self.demands if self.sales is None else {})}
-        for key, part, _ in self._parts():
+        for key, part, _ in self._parts(self.start):
             columns = [PRICE_COLUMNS[index.commodity] for index in indexes_in(part)]
             if isinstance(part, Customers):
                 gas = ["gas_eur_mwh"] if part.commodity == "gas" else []
@@ -208,12 +213,12 @@ class PortfolioParams(HourlyParams):
         bought = at_market_prices(kind, step, self.gas).bought
         return [*read, *heat, *(PRICE_COLUMNS[commodity] for commodity in bought)]
 
-    def require_possible(self) -> None:
-        """Over the horizon, which a backtest moves. Raises a ValueError."""
-        for key, part, (begin, end) in self._parts():
+    def require_possible(self, first: date, opening: Openings) -> None:
+        """From that day, with the state that it opens with. Raises a ValueError."""
+        for key, part, (begin, end) in self._parts(first):
             if begin >= end and key.startswith("contracts."):
                 raise ValueError(
-                    f"{key} delivers on no day from {self.start} to {self.end_day}; correct its "
+                    f"{key} delivers on no day from {first} to {self.end_day}; correct its "
                     "begin and end, or remove it"
                 )
             for inner, profile in found_in(part, FromDates, key):
@@ -223,7 +228,8 @@ class PortfolioParams(HourlyParams):
                     )
             if isinstance(part, Contract) and begin < end:
                 try:
-                    part.require_possible(Hours(self.start, self.end_day))
+                    state = opening.get(key.removeprefix("signed."), {})
+                    part.require_possible(Hours(first, self.end_day), state)
                 except ValueError as error:
                     raise ValueError(f"{key}: {error}") from error
 
@@ -240,9 +246,19 @@ class PortfolioParams(HourlyParams):
         }
 
     @model_validator(mode="after")
+    def _past_of_contracts_is_known(self) -> Self:
+        for name, leg in self.signed.items():
+            if lacking := leg.assumed_opening(self.start).keys() - self.opening.get(name, {}):
+                key = min(lacking)
+                raise ValueError(
+                    f"signed.{name} has run since {leg.begin}, before start, so its total depends "
+                    f"on what has been taken. Give signed.{name}.{key} for the days before "
+                    f"{self.start}, or opening.{name}.{key} for those before {self.open_from}"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
-        if internal := sorted(self.model_fields_set & {"fixings", "delivered"}):
-            raise ValueError(f"{internal[0]} is no parameter; remove it")
         if bundles := [
             name for name, contract in self.signed.items() if isinstance(contract, Bundle)
         ]:
@@ -271,8 +287,15 @@ class PortfolioParams(HourlyParams):
                     f"with contracts.{name}, two contracts supply the whole load on the same days; "
                     "remove the offer, or give the one an end and the other a begin"
                 )
-        self.require_possible()
+        self.require_possible(self.start, self.opening_at_start)
         return self
+
+    @property
+    def opening_at_start(self) -> Openings:
+        """After `start`, the parameter `opening` is that of the day of planning instead."""
+        if not self.delivered_days:
+            return self.opening
+        return {name: leg.assumed_opening(self.start) for name, leg in self.signed.items()}
 
     @model_validator(mode="after")
     def _opening_is_possible(self) -> Self:
@@ -280,7 +303,9 @@ class PortfolioParams(HourlyParams):
             if name not in (running := {**self.signed, **self.portfolio}):
                 raise ValueError(f"opening.{name} is no asset; use one of {', '.join(running)}")
             asset = running[name]
-            if (totals := opening.keys() & asset.total_keys) and self.lead_days >= 0:
+            began_before = isinstance(asset, Contract) and (asset.begin or date.max) < self.start
+            has_a_past = self.delivered_days or began_before
+            if (totals := opening.keys() & asset.total_keys) and not has_a_past:
                 raise ValueError(f"opening.{name}: {min(totals)} needs an as_of after start")
             if unknown := sorted(opening.keys() - (keys := asset.opening_keys + asset.total_keys)):
                 fix = f"use {', '.join(keys)}" if keys else "remove it"

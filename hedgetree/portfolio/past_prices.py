@@ -4,6 +4,7 @@ Daily prices are series by the day's number, as `date.toordinal` gives it.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
@@ -18,51 +19,63 @@ from hedgetree.forecast.parts.fuel_curve import daily_prices, fuel_curve
 from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import ZONE, Hours
-from hedgetree.portfolio.book import QUOTE_SERIES
+from hedgetree.market.products import QUOTE_SERIES, SPOT_SERIES
 from hedgetree.portfolio.formulas import Index, Market
-from hedgetree.portfolio.indexes import Fixing, blank_fixings, index_column
+from hedgetree.portfolio.indexes import Fixing, Fixings, blank_fixings, index_column
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.sales import served
 
-SPOT_SERIES = {"power": "spot", "gas": "gas", "co2": "co2"}
 # Of a month's days, where the others have real prices.
 MIN_KNOWN_SHARE = 0.8
 # Fuel prices may be weekly.
 WEEK_DAYS = 7
 
 
-def with_fixings(
+def fixings_of(
     params: PortfolioParams,
     history: History,
     known_until: date | None = None,
     daily_of: Callable[[str], pd.Series] | None = None,
-) -> PortfolioParams:
+) -> Fixings:
     """Days before `known_until` are real; by default it is the day of planning."""
     until = known_until or params.planning_day
-    daily_of = daily_of or cache(lambda name: _spot_prices(history, name, params.start))
+    daily_of = daily_of or cache(lambda name: _spot_prices(history, name, params.open_from))
     fixings = {}
-    for index, (key, begin, end) in params.mean_indexes.items():
+    for index, (key, begin, end) in params.mean_indexes().items():
         blank = list(blank_fixings(index, begin, end))
-        try:
-            if index.on == "spot":
-                fixings[index] = [
-                    _on_spot(f, daily_of(index.commodity), params, until) for f in blank
-                ]
-            else:
-                fixings[index] = list(_on_forwards(index, blank, history, until))
-        except _MissingError as missing:
-            raise HedgetreeError(
-                f"{params.section}.{key} {missing.advice(index, params)}"
-            ) from None
-    return params.model_copy(update={"fixings": fixings}) if fixings else params
+        if index.on == "forward":
+            fixings[index] = forward_fixings(params, key, index, blank, history, until)
+            continue
+        with _naming_what_is_missing(params, key, index):
+            fixings[index] = [_on_spot(f, daily_of(index.commodity), params, until) for f in blank]
+    return fixings
 
 
-def market_of(params: PortfolioParams, market: Market) -> Market:
+def forward_fixings(
+    params: PortfolioParams,
+    key: str,
+    index: Index,
+    blank: list[Fixing],
+    history: History,
+    until: date,
+) -> list[Fixing]:
+    """`key` is the parameter that reads the index."""
+    with _naming_what_is_missing(params, key, index):
+        return list(_on_forwards(index, blank, history, until))
+
+
+@contextmanager
+def _naming_what_is_missing(params: PortfolioParams, key: str, index: Index) -> Iterator[None]:
+    try:
+        yield
+    except _MissingError as missing:
+        raise HedgetreeError(f"{params.section}.{key} {missing.advice(index, params)}") from None
+
+
+def market_of(params: PortfolioParams, fixings: Fixings, market: Market) -> Market:
     """Of paths without an outlook: with the formulas' indexes, and the customers' demand."""
-    means = {
-        i.column: index_column(i, fixed, market, {}) for i, fixed in params.known_fixings.items()
-    }
-    return served(params.site.demands, {**market, **means})
+    means = {i.column: index_column(i, fixed, market, {}) for i, fixed in fixings.items()}
+    return served(params.site().demands, {**market, **means})
 
 
 class _MissingError(Exception):
@@ -106,7 +119,9 @@ def _spot_prices(history: History, commodity: str, start: date) -> pd.Series:
 
 
 def _on_spot(fixing: Fixing, daily: pd.Series, params: PortfolioParams, until: date) -> Fixing:
-    is_own = (fixing.day >= params.start.toordinal()) & (fixing.day < params.end_day.toordinal())
+    is_own = (fixing.day >= params.open_from.toordinal()) & (
+        fixing.day < params.end_day.toordinal()
+    )
     prices = np.full(len(fixing.day), np.nan)
     prices[~is_own] = _complete(daily.reindex(fixing.day[~is_own]), MIN_KNOWN_SHARE)
     return replace(fixing, price_eur=prices, is_open=is_own | (fixing.day >= until.toordinal()))

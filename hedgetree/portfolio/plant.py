@@ -81,6 +81,8 @@ class Site:
     fixings: Fixings = field(default_factory=dict)
     """Of the indexes that it reads."""
     steps_per_hour: int = 1
+    can_fail: bool = True
+    """If not, assets with `outages` have none."""
 
     def state(self, market: Market, is_relaxed: bool = False) -> Plant:
         """the assets' net heat - dumped = heat demand,  dumped >= 0"""

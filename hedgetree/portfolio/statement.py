@@ -18,6 +18,8 @@ Decisions = Mapping[str, Floats]
 """By variable name, with the steps on the last axis."""
 Opening = Mapping[str, float]
 """What the past left to one asset, under the keys that its kind reads."""
+Openings = Mapping[str, Opening]
+"""By the name of the asset or contract."""
 Decided = Literal["step", "auction", "day", "month"]
 """`auction` and `day` are both decided at the day's auction; `day` has one value all day."""
 Co2 = Literal["ets", "national", "none"]

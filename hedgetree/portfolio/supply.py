@@ -1,7 +1,7 @@
 """The contracts of one row of the comparison: those that already run, and one offer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -13,7 +13,7 @@ from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.linear import Linear, Numbers
 from hedgetree.portfolio.plant import Gas, Plant, at_market_prices
-from hedgetree.portfolio.statement import Step
+from hedgetree.portfolio.statement import Openings, Step
 
 CONTRACT = "contract"
 # A break-even price is sought this far from the offer's.
@@ -40,13 +40,19 @@ class Supply:
     signed: Mapping[str, Contract]
     offered: Mapping[str, Contract]
     gas: Gas
+    opening: Openings = field(default_factory=dict)
+    """By owner: what the signed contracts have taken so far."""
 
     @classmethod
-    def of(cls, signed: Mapping[str, Contract], offer: Contract, gas: Gas) -> "Supply":
+    def of(
+        cls, signed: Mapping[str, Contract], offer: Contract, gas: Gas, opening: Openings
+    ) -> "Supply":
+        """`signed` and `opening` are by name."""
         offered = {CONTRACT: offer}
         if isinstance(offer, Bundle):
             offered = {f"{CONTRACT}.{name}": member for name, member in offer.members.items()}
-        return cls({f"signed.{name}": leg for name, leg in signed.items()}, offered, gas)
+        legs = {f"signed.{name}": leg for name, leg in signed.items()}
+        return cls(legs, offered, gas, {f"signed.{k}": opening[k] for k in signed if k in opening})
 
     @property
     def legs(self) -> dict[str, Contract]:
@@ -55,7 +61,10 @@ class Supply:
     def state(self, market: Market) -> Plant:
         """The total's price is paid on the offer's volume alone."""
         step = Step(market)
-        parts = {k: at_market_prices(leg, step.of(k), self.gas) for k, leg in self.legs.items()}
+        parts = {
+            k: at_market_prices(leg, step.of(k, self.opening.get(k)), self.gas)
+            for k, leg in self.legs.items()
+        }
         if heating := [owner for owner, terms in parts.items() if terms.heat_mw]:
             kind = self.legs[heating[0]].kind
             raise HedgetreeError(f"{kind}: a contract cannot bring heat. Make it an asset.")
@@ -64,7 +73,7 @@ class Supply:
         return replace(plant, total=replace(plant.total, priced_mw=priced_mw))
 
     def only(self, owner: str) -> "Supply":
-        return Supply({}, {owner: self.legs[owner]}, self.gas)
+        return Supply({}, {owner: self.legs[owner]}, self.gas, self.opening)
 
     def fixings(self, month: Product, today: date, start: date) -> list[tuple[date, float]]:
         return [each for leg in self.legs.values() for each in leg.fixings(month, today, start)]

@@ -9,9 +9,6 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours, is_trading_day, last_steps, month_number
 from hedgetree.portfolio.formulas import Market
 
-# Of the month after delivery, for contracts and forwards.
-PAYMENT_DAY = 20
-
 
 @dataclass(frozen=True)
 class Timeline:

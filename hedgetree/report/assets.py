@@ -9,6 +9,11 @@ from hedgetree.report.content import Chart, Grid, Section, View
 from hedgetree.report.words import MILLION
 
 STACKED: dict[str, Any] = {"barmode": "relative", "bargap": 0}
+BASES = {
+    "fresh paths": "On one typical fresh path",
+    "tree": "In the tree's likeliest scenario, where units may run in part",
+    "tree's mean": "Expected over the tree's scenarios",
+}
 IDLE_MW = 1e-3
 
 
@@ -55,13 +60,8 @@ def dispatch(view: View) -> Section:
     if view.params.get("assets") == {}:
         return Section("Dispatch")
     if (rows := _best_rows(view, "dispatch_weeks")) is None:
-        if not view.has_tree_plan:
-            return Section("Dispatch")
-        rows, source = _first_week(view), "Expected over the tree's scenarios"
-    elif rows["basis"].iloc[0] == "tree":
-        source = "In the tree's likeliest scenario, where units may run in part"
-    else:
-        source = "On one typical fresh path"
+        return Section("Dispatch")
+    source = BASES[rows["basis"].iloc[0]]
     colours = {
         name: charts.COLOURS[index % len(charts.COLOURS)]
         for index, name in enumerate(rows["asset"].unique())
@@ -98,11 +98,3 @@ def _week_charts(title: str, week: pd.DataFrame, colours: dict[str, str]) -> lis
             )
     price = charts.line("spot", hours["time_utc"], hours["spot_eur_mwh"])
     return [*figures, charts.chart(f"{title}: spot price", [price], "EUR/MWh")]
-
-
-def _first_week(view: View) -> pd.DataFrame:
-    """For runs of release 0.1, which stored no `dispatch_weeks`."""
-    week = view.rows("utility_dispatch").head(168).rename(columns={"heat_mw": "heat_demand_mw"})
-    chp = week.assign(asset="chp", power_mw=week["chp_power_mw"], heat_mw=week["chp_heat_mw"])
-    boiler = week.assign(asset="boiler", power_mw=0.0, heat_mw=week["boiler_heat_mw"])
-    return pd.concat([chp, boiler]).assign(season="first")

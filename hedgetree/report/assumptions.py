@@ -1,4 +1,4 @@
-"""What a portfolio's plan assumes or leaves out. Parameters are as any release stored them."""
+"""What a portfolio's plan assumes or leaves out."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -38,7 +38,6 @@ def of_portfolio(view: View) -> Iterator[str]:
         shaped = fits["rows"][fits["title"] == within_hour.TITLE]
         if not any(row["series"] == "spot" for rows in shaped for row in json.loads(rows)):
             yield FLAT_HOURS
-    yield from _early_months(view)
     if "results" in view.tables:
         yield from left_out_of_the_tree(assets or {}, ("min_up_h", "min_down_h", "outages"))
     fails = view.is_on_paths and any(asset.get("outages") for asset in (assets or {}).values())
@@ -71,19 +70,8 @@ def _fuel(params: Stored) -> Iterator[str]:
     if constant := [name for name, asset in assets.items() if has_constant_fuel_cost(asset)]:
         yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
     burns = any(a.get("gas_per_power") or a.get("gas_per_heat") for a in assets.values())
-    if burns and params["gas"].get("gross_per_net", 1) == 1:
+    if burns and params["gas"]["gross_per_net"] == 1:
         yield AS_TRADED.format("gas.gross_per_net")
-
-
-def _early_months(view: View) -> Iterator[str]:
-    if "orders" in view.tables:
-        rows = view.rows("orders")
-        early = rows[rows["delivery_month"] < str(view.params["start"])[:7]]
-        if (early["trade_mw"] != 0).any():
-            yield (
-                "Orders for months before the start hedge price formulas. If your deal list also "
-                "has deals for other earlier months, enter these in futures.held instead."
-            )
 
 
 def left_out_of_the_tree(plants: Mapping[str, Stored], keys: tuple[str, ...]) -> Iterator[str]:

@@ -1,17 +1,20 @@
 """What changed since a study's previous run."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
-from datetime import date
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from hedgetree.advice import change
+from hedgetree.book.book import some
+from hedgetree.report import deals
 from hedgetree.report.content import Grid, Section, View
 from hedgetree.report.words import COMMODITIES, euros
 
 SMALLEST_EUR, SMALLEST_SHARE = 100, 0.005
-MAX_KEYS_NAMED = 3
+MAX_VALUE_CHARACTERS = 60
 # What is needed of the previous run.
 TABLES = (
     "runs",
@@ -24,31 +27,33 @@ TABLES = (
     "open_positions",
     "monthly_results",
     "valuation",
+    "deals",
 )
 CAUSES = {
     **{name: f"{name if name != 'co2' else title} prices" for name, title in COMMODITIES.items()},
     "volume": "volumes",
     "operation": "the assets' operation",
     "trades": "new trades and contracts",
+    "amendments": "corrected or cancelled deals",
     "parameters": "parameters",
     "time": "time",
     "rest": "the rest",
 }
 
 
-def explained(view: View, previous: View) -> pd.DataFrame | None:
+def explained(view: View, previous: View, amendments_eur: float) -> pd.DataFrame | None:
     """For the table `result_explained`. A new day or horizon is no new parameter."""
     if not all(name in run.tables for run in (view, previous) for name in change.NEEDED):
         return None
-    keys = set(_edits(view, previous)["key"]) - {"start", "months", "weeks"}
+    keys = set(edits(view, previous)["key"]) - {"start", "months", "weeks"}
     # Other offers, limits and held deals change no month's result of this one.
     others = {*view.params["contracts"], *previous.params["contracts"]}
     apart = [f"contracts.{name}." for name in others - {previous.best_contract}]
     is_edited = any(
         not f"{key}.".startswith((*apart, "limits.", "risk.", "futures.", "tree.")) for key in keys
     )
-    today = date.fromisoformat(str(view.params.get("as_of") or view.params["start"]))
-    return change.explained(view.tables, previous.tables, today, is_edited)
+    given = view.planning_day, is_edited, amendments_eur
+    return change.explained(view.tables, previous.tables, *given)
 
 
 def reasons(view: View, previous: View | None) -> Iterator[str]:
@@ -64,9 +69,13 @@ def reasons(view: View, previous: View | None) -> Iterator[str]:
         yield _result_change(view, previous)
     if all("open_positions" in run.tables for run in (view, previous)):
         yield from _commodity_moves(view, previous)
-    if edits := _edits(view, previous)["key"].tolist():
-        more = f" and {len(edits) - MAX_KEYS_NAMED} more" if len(edits) > MAX_KEYS_NAMED else ""
-        yield f"Parameters changed: {', '.join(edits[:MAX_KEYS_NAMED])}{more}."
+    yield from deals.changes(view)
+    if len(edited := edits(view, previous)):
+        shortened = edited.replace("", "nothing").map(
+            partial(textwrap.shorten, width=MAX_VALUE_CHARACTERS)
+        )
+        named = [f"{row.key} from {row.before} to {row.now}" for row in shortened.itertuples()]
+        yield f"Parameters changed: {some(named)}."
 
 
 def _was_signed(view: View, previous: View) -> bool:
@@ -111,14 +120,11 @@ def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
     volume = (months["open_mw"] - months["open_mw_then"]) @ hours
     if abs(volume) > SMALLEST_SHARE * months["open_mw_then"].abs() @ hours:
         yield f"expected purchase {volume:+,.0f} {unit}"
-    # Allowances move between the months as these pass.
-    if unit != "t" and round(traded := (months["held_mw"] - months["held_mw_then"]) @ hours):
-        yield f"newly {'bought' if traded > 0 else 'sold'} {abs(traded):,.0f} {unit}"
 
 
-def _edits(view: View, previous: View) -> pd.DataFrame:
+def edits(view: View, previous: View) -> pd.DataFrame:
     rows = [row for row in _differences(previous.params, view.params) if row[0] != "as_of"]
-    return pd.DataFrame(rows, columns=["key", "before", "now"])
+    return pd.DataFrame(rows, columns=["key", "before", "now"], dtype=str)
 
 
 def details(view: View, previous: View | None) -> Section:
@@ -126,11 +132,11 @@ def details(view: View, previous: View | None) -> Section:
     if previous is None:
         return Section(title)
     inputs = _input_changes(view.tables["run_inputs"], previous.tables["run_inputs"])
-    edits = _edits(view, previous)
+    edited = edits(view, previous)
     return Section(
         title,
         f"Compared with run {previous.tables['run_inputs']['run_id'].iloc[0]}. {inputs}",
-        grids=[Grid("Parameters", edits)] if len(edits) else [],
+        grids=[Grid("Parameters", edited)] if len(edited) else [],
     )
 
 

@@ -195,7 +195,6 @@ def data_warnings(view: View) -> Iterator[str]:
         & (checks["check"].isin(["recent", "quotes agree"]) & (checks["result"] == "note"))
     ]
     yield from (f"{row.series}: {row.detail}" for row in old.itertuples())
-    if count := len(deals.left_out(view)):
-        yield f"Rows of your deal list that were left out: {count}. They stand under Your deals."
+    yield from deals.warnings(view)
     if "model_warnings" in view.tables:
         yield from view.tables["model_warnings"]["warning"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -82,6 +83,10 @@ class View:
     def of(cls, run: Mapping[str, pd.DataFrame], study: str, params: Mapping[str, Any]) -> "View":
         rows = {name: t[t["study"] == study] for name, t in run.items() if "study" in t}
         return cls({name: frame for name, frame in rows.items() if len(frame)}, params)
+
+    @property
+    def planning_day(self) -> date:
+        return date.fromisoformat(str(self.params.get("as_of") or self.params["start"]))
 
     @property
     def has_advice(self) -> bool:

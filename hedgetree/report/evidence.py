@@ -26,10 +26,9 @@ SCORE = "The score is weight × bad case + (1 - weight) × expected result, by t
 
 
 def _grid(title: str, keys: pd.DataFrame, rows: pd.DataFrame) -> Grid:
-    """Runs of release 0.1 have no VaR."""
     amounts = {}
     for label, (name, sign) in FIGURES.items():
-        if f"{name}_eur" in rows and rows[f"{name}_eur"].notna().any():
+        if rows[f"{name}_eur"].notna().any():
             amounts[label] = sign * rows[f"{name}_eur"]
     amounts["± bad case"] = (rows["cvar_high_eur"] - rows["cvar_low_eur"]) / 2
     unit, columns = millions(amounts)

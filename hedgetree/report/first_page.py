@@ -61,7 +61,7 @@ def _of_the_past(view: View) -> Iterator[str]:
     if str(view.params.get("as_of") or "") > str(view.params["start"]):
         yield (
             "The result so far is from real prices, demand and deals, without imbalance. Assets "
-            "and signed contracts count as hedgetree would have run them."
+            "and signed contracts without a meter count as hedgetree would have run them."
         )
 
 
@@ -86,7 +86,7 @@ def _tested_figures(view: View) -> Iterator[Figure]:
     plan, limit_eur = view.plans.iloc[0], limits.liquidity_limit_eur(view)
     need_eur, without = plan["liquidity_need_eur"], _without_the_plan(view, "out_of_sample")
     unhedged = without[without["rule"] == "no_hedge"].iloc[0]
-    has_a_past = pd.notna(realised_eur := plan.get("realised_eur")) and realised_eur
+    has_a_past = pd.notna(realised_eur := plan["realised_eur"]) and realised_eur
     realised = f"{euros(realised_eur)} of it is realised; " if has_a_past else ""
     yield Figure(
         "Expected result",
@@ -121,7 +121,7 @@ def _tree_figures(report: StudyReport, view: View) -> Iterator[Figure]:
 
 
 def _without_the_plan(view: View, table: str) -> pd.DataFrame:
-    """Not signing. A run of release 0.1 may lack that, and then has the best contract here."""
+    """Not signing, if the run has that row."""
     return view.rows(table, view.unsigned_contract or view.best_contract)
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from hedgetree.hedge.limits import HEAT
 from hedgetree.report.content import Grid, Section, View
+from hedgetree.report.position import counterparty_grid
 from hedgetree.report.words import euros, millions
 
 
@@ -57,10 +58,4 @@ def _limits(view: View) -> Iterator[Grid]:
 
 def _parties(view: View) -> Iterator[Grid]:
     if "counterparties" in view.tables and len(rows := view.rows("counterparties")):
-        titles = {
-            "counterparty": "counterparty",
-            "owes_eur": "today, EUR",
-            "may_owe_eur": "at worst, EUR",
-        }
-        remark = "At worst is where the worst paths begin, each at its highest."
-        yield Grid("What counterparties owe", rows[list(titles)].rename(columns=titles), remark)
+        yield counterparty_grid(rows)

@@ -37,7 +37,7 @@ def _charts(past: Tables) -> Iterator[Chart]:
         for (commodity, year), rows in past["open_positions"].groupby(["commodity", "year"])
     ]
     yield charts.chart("Hedged share, after each day's orders", shares, "%")
-    if "used" in (checks := past.get("limit_checks", pd.DataFrame())):
+    if (checks := past.get("limit_checks")) is not None:
         uses = [
             charts.points(str(limit), rows["as_of"], 100 * rows["used"] / rows["asked_high"])
             for limit, rows in checks[checks["limit"].str.contains("_eur")].groupby("limit")

@@ -37,7 +37,10 @@ def conflict(checks: pd.DataFrame) -> str:
     is_a_breach = checks["limit"].eq(HEAT) | checks["limit"].str.startswith(
         ("futures.", COUNTERPARTY)
     )
-    breaches = [_breach(r.limit, r.asked_high, r.nearest) for r in checks[is_a_breach].itertuples()]
+    breaches = [
+        _breach(r.limit, r.asked_high, r.nearest)
+        for r in checks[is_a_breach & ~checks["met"]].itertuples()
+    ]
     others = checks[~is_a_breach].dropna(subset="nearest")
     return " Also, ".join([*breaches, *([_nearest(others)] if len(others) else [])])
 
@@ -72,8 +75,7 @@ def breaches(view: View) -> Iterator[str]:
         return
     if not (checks := view.rows("limit_checks"))["met"].all():
         yield conflict(checks)
-    if "held_share" not in (positions := view.rows("open_positions")):
-        return
+    positions = view.rows("open_positions").dropna(subset="held_share")
     names = "hedged_share." + positions["year"].astype(str) + " of " + positions["commodity"]
     for row in checks.merge(positions.assign(limit=names), on="limit").itertuples():
         if not row.asked_low - LOT_SLACK <= row.held_share <= row.asked_high + LOT_SLACK:
@@ -92,7 +94,7 @@ def _unheld_limits(view: View) -> Iterator[str]:
                     "horizon, or nothing that is listed."
                 )
     for party in (name for name in limits.counterparty_eur if COUNTERPARTY + name not in checked):
-        yield f"The limit on {party} is not applied: no forward in the horizon has that name."
+        yield f"The limit on {party} is not applied: no forward or signed contract has that name."
 
 
 def liquidity_limit_eur(view: View) -> float | None:

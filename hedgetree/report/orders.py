@@ -77,9 +77,8 @@ def sentences(view: View) -> Iterator[str]:
 
 
 def _hedged(view: View, commodity: str) -> str:
-    """Runs of earlier releases have no share."""
     years = view.rows("open_positions").query("commodity == @commodity")
-    years = years[years.get("hedged_share", years["needed"] * float("nan")).notna()]
+    years = years.dropna(subset="hedged_share")
     shares = [f"{row.hedged_share:.0%} of {row.year}" for row in years.itertuples()]
     return f" That leaves {' and '.join(shares)} hedged." if shares else ""
 
@@ -137,20 +136,15 @@ def of_other_offers(view: View) -> list[Grid]:
 
 
 def by_month(view: View) -> list[Grid]:
-    """For a plan on the tree alone, and for runs of release 0.1, which have no lots."""
+    """For a plan on the tree alone, which has no lots."""
     if "open_positions" in view.tables or "futures_positions" not in view.tables:
         return []
-    if "orders" in view.tables:
-        rows, column, what = view.rows("orders"), "trade_mw", "to trade today (+ buy, - sell)"
-    else:
-        rows = view.rows("futures_positions").query("node == 0")
-        column = "position_mw"
-        what = "to hold"
-    if not (rows[column].abs() >= SMALLEST_ORDER_MW).any():
+    rows = view.rows("futures_positions").query("node == 0")
+    if not (rows["position_mw"].abs() >= SMALLEST_ORDER_MW).any():
         return []
-    wide = rows.pivot(index="delivery_month", columns="product", values=column).round(1)
+    wide = rows.pivot(index="delivery_month", columns="product", values="position_mw").round(1)
     return [
         Grid(
-            f"Futures {what}", wide.reset_index(names="month"), "In MW, and CO2 in tonnes an hour."
+            "Futures to hold", wide.reset_index(names="month"), "In MW, and CO2 in tonnes an hour."
         )
     ]

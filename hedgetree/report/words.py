@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 
 MILLION = 1e6
-COMMODITIES = {"power": "Power", "gas": "Gas", "co2": "CO2", "coal": "Coal"}
+COMMODITIES = {
+    "power": "Power",
+    "gas": "Gas",
+    "co2": "CO2",
+    "coal": "Coal",
+    "national_co2": "National CO2",
+}
 SOURCES = {
     "fill": "Until the orders are filled",
     **COMMODITIES,

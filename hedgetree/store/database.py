@@ -11,13 +11,9 @@ from tenacity import RetryError, Retrying, retry_if_exception, stop_after_delay,
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.store.types import FIRST_TABLES, declared_type
+from hedgetree.store.migrations import schema
+from hedgetree.store.types import declared_type, quoted
 
-# Version 2 has declared column types, in a file that DuckDB 1.0 and later can open, and version 3
-# has quarter hours.
-SCHEMA_VERSION = 3
-QUARTER_HOURS = """CREATE TABLE IF NOT EXISTS {0}.history_15min (
-    series TEXT, time_utc TIMESTAMP, value DOUBLE, unit TEXT, file TEXT)"""
 LOCK_WAIT_S = 3.0
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "threads": 1,
@@ -39,7 +35,7 @@ def reading(path: Path) -> Iterator[Connection]:
     with _connection(path, read_only=True) as connection:
         if "schema_version" not in table_names(connection):
             raise HedgetreeError(f"{path} is not a hedgetree store. Move it away.")
-        files.refuse_newer(path, _version(connection), SCHEMA_VERSION)
+        files.refuse_newer(path, _version(connection), schema.VERSION)
         yield connection
 
 
@@ -51,11 +47,11 @@ def writing(path: Path) -> Iterator[Connection]:
     with reading(path) as connection:  # A newer store is refused before it is opened for writing.
         version = _version(connection)
     if version < 2:
-        _migrate(path)
+        _rewrite(path)
     with _connection(path, read_only=False) as connection:
         connection.begin()
-        if version < 3:
-            _add_quarter_hours(connection)
+        if version < schema.VERSION:
+            schema.upgrade_in_place(connection, version)
         yield connection
         connection.commit()
 
@@ -75,43 +71,16 @@ def _fresh_partial(path: Path) -> Path:
 def _create(path: Path) -> None:
     partial = _fresh_partial(path)
     with _connection(partial, read_only=False) as connection:
-        connection.execute(f"CREATE TABLE schema_version AS SELECT {SCHEMA_VERSION} AS version")
+        connection.execute(f"CREATE TABLE schema_version AS SELECT {schema.VERSION} AS version")
     partial.replace(path)
 
 
-def _migrate(path: Path) -> None:
-    """To version 2. Copy all, also what the user has added, into a new file, which then takes the
-    old one's place in one step."""
+def _rewrite(path: Path) -> None:
+    """A copy in a newer format takes the old file's place in one step."""
     partial = _fresh_partial(path)
     with _connection(path, read_only=False) as connection:
-        connection.execute("CHECKPOINT")
-        ((name,),) = connection.sql("SELECT current_database()").fetchall()
-        target = str(partial).replace("'", "''")
-        connection.execute(f"ATTACH '{target}' AS migrated (STORAGE_VERSION 'v1.0.0')")
-        connection.execute(f"COPY FROM DATABASE {quoted(name)} TO migrated")
-        columns = """SELECT table_name, column_name, data_type FROM duckdb_columns()
-            WHERE database_name = 'migrated' AND schema_name = 'main' AND table_name IN ?"""
-        for table, column, found in connection.execute(columns, [sorted(FIRST_TABLES)]).fetchall():
-            if (declared := declared_type(column, found)) != found:
-                connection.execute(
-                    f"ALTER TABLE migrated.{quoted(table)} ALTER {quoted(column)} TYPE {declared}"
-                )
-        connection.execute("UPDATE migrated.schema_version SET version = 2")
-        connection.execute("DETACH migrated")
+        schema.copy_as_version_2(connection, partial)
     partial.replace(path)
-
-
-def _add_quarter_hours(connection: Connection) -> None:
-    """Each hour gets those of the file that it came from."""
-    for schema in ("main", "synthetic"):
-        if "history" in table_names(connection, schema):
-            connection.execute(QUARTER_HOURS.format(schema))
-            connection.execute(f"""INSERT INTO {schema}.history_15min
-                SELECT o.series, o.time_utc, o.value, h.unit, o.file
-                FROM {schema}.observations o JOIN {schema}.history h ON o.series = h.series
-                    AND o.file = h.file AND date_trunc('hour', o.time_utc) = h.time_utc
-                WHERE o.minutes = 15 AND o.series <> 'temperature' ORDER BY 1, 2""")
-    connection.execute("UPDATE schema_version SET version = 3")
 
 
 def _is_busy(path: Path, error: BaseException) -> bool:
@@ -140,13 +109,9 @@ def _connection(path: Path, read_only: bool) -> Iterator[Connection]:
         ) from error
 
 
-def table_names(connection: Connection, schema: str = "main") -> list[str]:
+def table_names(connection: Connection, schema_name: str = "main") -> list[str]:
     query = "SELECT table_name FROM duckdb_tables() WHERE schema_name = ? ORDER BY 1"
-    return [name for (name,) in connection.execute(query, [schema]).fetchall()]
-
-
-def quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+    return [name for (name,) in connection.execute(query, [schema_name]).fetchall()]
 
 
 def insert(connection: Connection, table: str, frame: pd.DataFrame) -> None:

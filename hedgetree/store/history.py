@@ -5,15 +5,20 @@ Synthetic data lives in a schema of its own, so that no query mixes it with real
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 
-from hedgetree.ingest.folder import InputFile
+from hedgetree.ingest.deal_identity import with_ids_for_all
+from hedgetree.ingest.folder import InputFile, Inputs
+from hedgetree.ingest.history import Need
 from hedgetree.ingest.read.file import Reading
 from hedgetree.ingest.series import series_of
 from hedgetree.market import quarter_hours
-from hedgetree.store.database import QUARTER_HOURS, Connection, insert, table_names
+from hedgetree.store.database import Connection, StoreBusyError, insert, reading, table_names
+from hedgetree.store.types import QUARTER_HOURS
 
 _SCHEMA = """
 CREATE SCHEMA IF NOT EXISTS {0};
@@ -40,7 +45,17 @@ def stored_hashes(connection: Connection, synthetic: bool) -> set[tuple[str, ...
     return set(connection.sql(f"SELECT series, file, sha256 FROM {schema}.input_files").fetchall())
 
 
-def stored_files(connection: Connection, series: str, synthetic: bool) -> dict[str, InputFile]:
+def known_files(store: Path, needs: Sequence[Need], synthetic: bool) -> Inputs:
+    """As they were read before. A store that is busy gives none, and they are read again."""
+    if store.exists():
+        with suppress(StoreBusyError), reading(store) as connection:
+            return {
+                need.series: _stored_files(connection, need.series, synthetic) for need in needs
+            }
+    return {}
+
+
+def _stored_files(connection: Connection, series: str, synthetic: bool) -> dict[str, InputFile]:
     schema = _schema(synthetic)
     if "input_files" not in table_names(connection, schema):
         return {}
@@ -93,11 +108,32 @@ def replace_series(
         "observations": readings.reset_index("file"),
         "history": merged.drop(columns=quarter_hours.COLUMNS, errors="ignore"),
     }
+    if series == "trades":
+        tables["history"] = merged[merged["left_out"] == ""].drop(columns="left_out")
+        _keep_deal_versions(connection, schema, inputs)
     if quarter_hours.COLUMNS[0] in merged:
         tables["history_15min"] = _by_quarter(merged.dropna(subset=quarter_hours.COLUMNS))
     for table, frame in tables.items():
         frame = frame.rename(columns={"time": "time_utc"}).assign(series=series)
         insert(connection, f"{schema}.{table}", frame)
+
+
+def _keep_deal_versions(
+    connection: Connection, schema: str, inputs: Mapping[str, InputFile]
+) -> None:
+    """The table `deal_versions` only grows. It gets each content of a deal that it lacks."""
+    lines = pd.concat(
+        with_ids_for_all(file.reading.frame.sort_values("line")).assign(file=name)
+        for name, file in inputs.items()
+    )
+    lines = lines.assign(day=lines.pop("time").dt.tz_localize(None), price_eur=lines.pop("value"))
+    content = list(lines.columns.difference(["file", "line", "minutes"]))
+    seen = lines[content][:0]
+    if "deal_versions" in table_names(connection, schema):
+        seen = connection.sql(f"FROM {schema}.deal_versions").df()[content].astype(seen.dtypes)
+    is_new = ~pd.concat([seen, lines[content]]).duplicated().to_numpy()[len(seen) :]
+    new = lines[is_new].drop(columns="minutes").assign(seen_utc=pd.Timestamp.now("UTC"))
+    insert(connection, f"{schema}.deal_versions", new)
 
 
 def _by_quarter(hours: pd.DataFrame) -> pd.DataFrame:

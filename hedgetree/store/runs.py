@@ -12,7 +12,8 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.store import database
-from hedgetree.store.database import quoted
+from hedgetree.store.migrations.runs import current_run
+from hedgetree.store.types import quoted
 
 Tables = Mapping[str, pd.DataFrame]
 # Within a project.
@@ -68,9 +69,9 @@ def load_run(store: Path, run_id: str | None = None, names: Collection[str] = ()
                 f"FROM {quoted(name)} WHERE run_id = ?", [run_id or known[-1]]
             ).df()
             for (name,) in connection.sql(query).fetchall()
-            if name in names or not names
+            if name in (*names, "runs", "run_inputs") or not names
         }
-    return {name: frame for name, frame in tables.items() if len(frame)}
+    return current_run({name: frame for name, frame in tables.items() if len(frame)})
 
 
 def all_runs(store: Path) -> pd.DataFrame:

@@ -8,25 +8,23 @@ _DECLARED = {
         delivery_month detail figure file fuel git_commit hedge hedgetree_version limit measure
         meter message params_yaml problems product remark result risk rows rule run_id season series
         sha256 shape source status stress study title tree_hash unit warning what_if arguments
-        expectation observed phase task""",
-    "BIGINT": """days days_without_quotes first_week hours lots minutes months node nodes paths
+        expectation observed phase task started_by""",
+    "BIGINT": """days days_without_quotes first_week hours line lots minutes months node nodes paths
         scenario scenarios step place week year wave element_count unexpected_count""",
     "BOOLEAN": "advised forward meets_limits met provisional quoted signed success within_bad_case",
-    "TIMESTAMP": "finished_utc time_utc",
-    "DATE": "as_of begin day end start",
+    "TIMESTAMP": "finished_utc seen_utc time_utc",
+    "DATE": "as_of begin day end start old_begin old_end new_begin new_end",
 }
 _BY_NAME = {name: kind for kind, names in _DECLARED.items() for name in names.split()}
 _NUMBERS_OR_EMPTY = {"BIGINT", "INTEGER", "FLOAT", "DOUBLE", '"NULL"'}
-# The tables that version 1 of the store could hold. Others in it are the user's.
-_FIRST_TABLES = """backtest_cash backtests cash_paths co2_sensitivity consumer_contracts
-    consumer_schedule consumer_supply_mix data_checks fit_diagnostics forward_curve frontier
-    futures_positions hedge_frontier hedge_weights indifference_by_size information_value orders
-    out_of_sample price_fan price_history results run_inputs runs thermal_accounts
-    thermal_final_values thermal_fuels thermal_output tree_figures tree_outline tree_size_effect
-    utility_dispatch"""
-FIRST_TABLES = frozenset(_FIRST_TABLES.split())
+QUARTER_HOURS = """CREATE TABLE IF NOT EXISTS {0}.history_15min (
+    series TEXT, time_utc TIMESTAMP, value DOUBLE, unit TEXT, file TEXT)"""
 
 
 def declared_type(column: str, found: str) -> str:
     """Every number that is not declared otherwise is a DOUBLE."""
     return _BY_NAME.get(column, "DOUBLE" if found in _NUMBERS_OR_EMPTY else found)
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'

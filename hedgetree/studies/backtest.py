@@ -31,7 +31,7 @@ from hedgetree.operate.settlement import Settler
 from hedgetree.params.base import COMMODITIES
 from hedgetree.params.hourly import COLUMNS, column_of
 from hedgetree.portfolio.ledger.delivery import revenue_eur
-from hedgetree.portfolio.past_prices import market_of, with_fixings
+from hedgetree.portfolio.past_prices import fixings_of, market_of
 from hedgetree.studies.params import Params
 from hedgetree.studies.periods import Period
 from hedgetree.studies.study import PathStudy, Study
@@ -134,9 +134,10 @@ def replayed(
     so_far = {k: f[f["time"] < midnight_utc(hours.end_day)] for k, f in merged.items()}
     quotes = study.in_euros(section, {k: f for k, f in so_far.items() if len(f)})
     prices = _real_prices(study.name, desk, hours, quotes, fit_shape(history, "spot"), executor)
-    real = with_fixings(case.params, History(quotes), hours.end_day)
-    settler = Settler.learn(case.params, case.forecast_sample(), executor.cache).with_params(real)
-    exchange = backtest.real_exchange(policy, actual, prices, real.known_fixings)
+    fixings = fixings_of(case.params, History(quotes), hours.end_day)
+    settler = Settler.learn(case.portfolio, case.forecast_sample(), executor.cache)
+    settler = settler.with_fixings(fixings)
+    exchange = backtest.real_exchange(policy, actual, prices, fixings)
     cash, budget_eur = backtest.replay(backtest.settle(settler, actual)[0], policy, exchange)
     results_eur = {
         name: fresh.cash(fresh.positions_mw(rule)).at_dates_eur[:, -1]
@@ -147,7 +148,7 @@ def replayed(
     is_power = [product.commodity == "power" for product in desk.products]
     lacks_quotes = np.isnan(prices[:, is_power]).all(axis=1)
     unquoted = {days[at] for at in np.flatnonzero(lacks_quotes)}
-    market = market_of(real, settler.dispatcher.timeline.market(actual.values))
+    market = market_of(case.params, fixings, settler.dispatcher.timeline.market(actual.values))
     keys = {
         "year": section.start.year,
         "contract": next(iter(section.contracts)),
@@ -157,7 +158,8 @@ def replayed(
         {
             **keys,
             "rule": rule,
-            "cost_eur": np.sum(revenue_eur(real.customers, real.gas, market)) - path[-1],
+            "cost_eur": np.sum(revenue_eur(case.params.customers, case.params.gas, market))
+            - path[-1],
             "final_cash_eur": path[-1],
             "lowest_cash_eur": min((path + budget_eur).min(), 0),
             "days_without_quotes": len(list(filter(is_trading_day, unquoted))),
@@ -236,13 +238,12 @@ def _period_params(study: PathStudy, params: Any, period: Period, contract: str 
         )
     changes = {
         "start": start,
-        "delivered_from": None,
         "as_of": start - timedelta(days=params.lead_days),
         "contracts": {"none": study.model.unsigned}
         if contract is None
         else {contract: params.contracts[contract]},
         "risk": {params.lead_risk: params.risk[params.lead_risk]},
-        "futures": params.futures.model_copy(update={"held": []}),
+        "futures": params.futures.without_a_book(),
         "limits": params.limits.model_copy(
             update={"hedged_share": corridors, "counterparty_eur": {}}
         ),

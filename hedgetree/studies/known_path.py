@@ -10,13 +10,14 @@ import pandas as pd
 from hedgetree.errors import HedgetreeError, InfeasibleError
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.columns import read_columns
-from hedgetree.market.calendar import ZONE, Hours
+from hedgetree.market.calendar import ZONE
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.operate.foresight import foresee, heat_failure
 from hedgetree.params.settings import SolverSettings
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.past_prices import daily_means, market_of, with_fixings
+from hedgetree.portfolio.past_prices import daily_means, fixings_of, market_of
+from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.portfolio.timeline import calendar_columns, on_paths
 from hedgetree.tree.storage import LARGEST_VALUE
 from hedgetree.tree.tree import Tree
@@ -30,44 +31,45 @@ def solve_on_path(
     solver: SolverSettings,
 ) -> pd.DataFrame:
     """A row for each contract."""
-    params = params.with_only(contracts)
-    frame, hours = _read(params, path), Hours(params.start, params.end_day)
+    params = params.with_offers({name: params.contracts[name] for name in contracts})
+    frame, hours = _read(params, path), params.open_hours
     steps_per_hour = params.steps_per_hour
     starts = pd.date_range(
         hours.utc[0], periods=len(hours) * steps_per_hour, freq=f"{params.step_minutes}min"
     )
     values = _in_horizon(frame, starts, path, params)
-    for index, (key, *_) in params.mean_indexes.items():
+    for index, (key, *_) in params.mean_indexes().items():
         if index.on == "forward":
             raise HedgetreeError(f"{params.section}.{key}: a path has no forwards. Use `on: spot`.")
-    params = with_fixings(params, History({}), daily_of=lambda name: _daily_prices(frame, name))
+    fixings = fixings_of(params, History({}), daily_of=lambda name: _daily_prices(frame, name))
     # With foresight, a month's forward price is its mean.
     calendar = calendar_columns(hours, steps_per_hour)
     monthly = pd.Series(values["spot_eur_mwh"][0]).groupby([calendar["month"], calendar["peak"]])
     calendar["forward_eur_mwh"] = monthly.transform("mean").to_numpy()
-    market = market_of(params, on_paths(values, calendar))
-    return pd.DataFrame([_row(params, name, market, starts, solver) for name in contracts])
+    market = market_of(params, fixings, on_paths(values, calendar))
+    portfolio = Portfolio(params, Snapshot(fixings, params.opening))
+    return pd.DataFrame([_row(portfolio, name, market, starts, solver) for name in contracts])
 
 
-def why_infeasible(tree: Tree, params: PortfolioParams, solver: SolverSettings) -> str:
+def why_infeasible(tree: Tree, portfolio: Portfolio, solver: SolverSettings) -> str:
     """A store that runs empty shows in no single hour of the tree, but on its coldest path."""
-    path, starts = coldest_scenario(tree, params), Hours(params.start, params.end_day).utc
+    path, starts = coldest_scenario(tree, portfolio), portfolio.params.open_hours.utc
     try:
-        return heat_failure(params, path, starts, solver, is_relaxed=True)
+        return heat_failure(portfolio, path, starts, solver, is_relaxed=True)
     except InfeasibleError:
         return ""
 
 
 def _row(
-    params: PortfolioParams,
+    portfolio: Portfolio,
     contract: str,
     market: Market,
     starts: pd.DatetimeIndex,
     solver: SolverSettings,
 ) -> dict[str, object]:
-    began, row = time.perf_counter(), {"study": params.section, "contract": contract}
+    began, row = time.perf_counter(), {"study": portfolio.params.section, "contract": contract}
     try:
-        best = foresee(params, contract, market, starts, solver)
+        best = foresee(portfolio, contract, market, starts, solver)
         found = {
             "cash_eur": best.cash_eur,
             "status": str(best.status),

@@ -40,10 +40,16 @@ class Params(Settings):
             group.demand.series for groups in sales for group in groups.values() if group.series
         }
 
+    @property
+    def plant_names(self) -> set[str]:
+        """Of all assets, units and signed contracts."""
+        sections = [self.of_study(name) for name in NAMES]
+        keys = ("portfolio", "signed", "units")
+        return {name for section in sections for key in keys for name in getattr(section, key, ())}
+
     def of_study(self, name: str) -> StudyParams:
-        """Its horizon is what is left to deliver."""
         section: StudyParams = getattr(self, name)
-        return section.ahead()
+        return section
 
     @field_validator("schedule")
     @classmethod

@@ -1,5 +1,6 @@
 """A study: the few things that the shared pipeline needs to know about it."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
@@ -10,17 +11,21 @@ import pandas as pd
 
 from hedgetree.advice.case import Case
 from hedgetree.arrays import Ints
+from hedgetree.book.curves import last_settlements
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import NO_CACHE, Cache, Job
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.paths import Paths
+from hedgetree.forecast.utility_market import ALL_DAYS
 from hedgetree.ingest.history import History, Need
 from hedgetree.params.base import StudyParams
-from hedgetree.params.settings import SolverSettings
-from hedgetree.portfolio import book
+from hedgetree.params.settings import METER_NAME, SolverSettings
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.past_prices import fixings_of
+from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.studies import memory
+from hedgetree.studies.snapshot import take_snapshot
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.solving import UNSIGNED_NAME
 from hedgetree.tree.storage import TreeShape
@@ -60,9 +65,19 @@ class Study(ABC, Generic[Params]):
         """Variants of its problem on the tree. Tables of the same name are joined."""
         return ()
 
-    def completed(self, params: Params, history: History, cache: Cache = NO_CACHE) -> Params:
-        """The parameters, with what a run adds: not signing, the deal list, and the past."""
-        return params
+    def with_not_signing(self, params: Params) -> Params:
+        """In a run, not signing is always a candidate."""
+        contracts, unsigned = dict(params)["contracts"], self.model.unsigned
+        if unsigned is None or unsigned in contracts.values():
+            return params
+        name = f"{UNSIGNED_NAME} at all" if UNSIGNED_NAME in contracts else UNSIGNED_NAME
+        return params.with_offers({**contracts, name: unsigned})
+
+    def tree_snapshot(
+        self, params: Params, history: History | None, cache: Cache
+    ) -> Snapshot | None:
+        """For a study whose tree plans a portfolio. A user's own tree has no history."""
+        return None
 
     def price_model(self, params: Params) -> PriceModel:
         return self.price_models[params.price_model]
@@ -82,16 +97,23 @@ class Study(ABC, Generic[Params]):
         return self.build_tree(fitted, params, self.simulator(fitted, params))
 
     def setup(
-        self, tree: Tree, params: Params, solver: SolverSettings, is_tested_on_paths: bool = False
+        self,
+        tree: Tree,
+        params: Params,
+        solver: SolverSettings,
+        history: History | None = None,
+        cache: Cache = NO_CACHE,
     ) -> Setup:
+        """With a history it is that of a run, whose paths test the plans."""
         return Setup(
             self.name,
             self.model,
             tree,
             params.without("evaluation", "limits", "analyses"),
             solver.without("workers", "dask_address"),
-            is_tested_on_paths,
+            is_tested_on_paths=history is not None and params.has_paths,
             model_bytes=self.memory(params).get("tree.scenarios", 0),
+            snapshot=self.tree_snapshot(params, history, cache),
         )
 
     def require_memory(self, params: Params) -> None:
@@ -108,9 +130,8 @@ class PathStudy(Study[Params]):
     """Also a portfolio on hourly paths, which give its advice and its backtest."""
 
     @abstractmethod
-    def portfolio(
-        self, params: Params, history: History, fitted: Any, cache: Cache
-    ) -> PortfolioParams: ...
+    def portfolio_params(self, params: Params, fitted: Any = None) -> PortfolioParams:
+        """Its parameters as those of a portfolio."""
 
     @abstractmethod
     def without_a_past(self, params: Params, start: date, months: int) -> Mapping[str, Any]:
@@ -121,15 +142,29 @@ class PathStudy(Study[Params]):
         return frames
 
     def needs(self, params: Params) -> Sequence[Need]:
-        return [*super().needs(params), Need("trades", 0, optional=True)]
+        """The model's, the book's, and the meters of the year so far."""
+        of_model, portfolio = super().needs(params), self.portfolio_params(params)
+        wanted = [Need(series, 0, optional=True) for series in ("trades", "schedules")]
+        wanted += [
+            Need(series, 0, ALL_DAYS, optional=True, for_deals_in=fuel)
+            for fuel in ("gas", "co2")
+            for series in (fuel, f"{fuel}_futures")
+            if all(need.series != series for need in of_model)
+        ]
+        metered = [*portfolio.portfolio, *portfolio.signed] if params.delivered_days else []
+        wanted += [
+            Need(f"actual/{name}", 0, optional=True)
+            for name in dict.fromkeys(metered)
+            if re.fullmatch(METER_NAME, name)
+        ]
+        return [*of_model, *wanted]
 
-    def completed(self, params: Params, history: History, cache: Cache = NO_CACHE) -> Params:
-        """Not signing is always a candidate."""
-        contracts = dict(params)["contracts"]
-        if self.model.unsigned in contracts.values():
-            return params
-        name = f"{UNSIGNED_NAME} at all" if UNSIGNED_NAME in contracts else UNSIGNED_NAME
-        return params.model_copy(update={"contracts": {**contracts, name: self.model.unsigned}})
+    def snapshot(self, params: Params, history: History, cache: Cache) -> Snapshot:
+        def first_day() -> Case:
+            return self._case_on_the_first_day(params, history)
+
+        portfolio, in_euros = self.portfolio_params(params), self.history_in_euros(params, history)
+        return take_snapshot(portfolio, in_euros, first_day, cache)
 
     def case(
         self, params: Params, fitted: Fitted, history: History, cache: Cache = NO_CACHE
@@ -137,6 +172,27 @@ class PathStudy(Study[Params]):
         """What `advise` needs."""
         draw = self.price_model(params).hourly
         assert draw
-        portfolio = self.portfolio(params, history, fitted, cache).without("tree", "analyses")
-        history = History(self.in_euros(params, history.frames), history.region)
-        return Case(self.name, portfolio, fitted, draw, book.settlements(history, portfolio))
+        portfolio = Portfolio(
+            self.portfolio_params(params, fitted).without("tree", "analyses"),
+            self.snapshot(params, history, cache),
+        )
+        quotes = last_settlements(self.history_in_euros(params, history), params.planning_day)
+        return Case(self.name, portfolio, fitted, draw, quotes)
+
+    def history_in_euros(self, params: Params, history: History) -> History:
+        return History(self.in_euros(params, history.frames), history.region)
+
+    def _case_on_the_first_day(self, params: Params, history: History) -> Case:
+        """As it was planned at `start`, by the hour and without offers. Neither a deal nor a limit
+        is part of it, so its operation is worked out only once."""
+        unsigned = {"as_of": None, "contracts": {"none": self.model.unsigned}}
+        hourly = {"step_minutes": 60, "opening": {}} if "step_minutes" in dict(params) else {}
+        then, model = params.model_copy(update=unsigned | hourly), self.price_model(params)
+        fitted, portfolio = model.fit(history.before(then.start), then), self.portfolio_params(then)
+        snapshot = Snapshot(
+            fixings_of(portfolio, self.history_in_euros(params, history), params.planning_day),
+            self.portfolio_params(params).opening_at_start,
+        )
+        unaffected = portfolio.without("tree", "analyses", "futures", "limits", "risk")
+        assert model.hourly
+        return Case(self.name, Portfolio(unaffected, snapshot), fitted, model.hourly, {})

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.executor import Cache, Job
+from hedgetree.executor import Job
 from hedgetree.forecast import regime_switching, thermal_market
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.market import CROWD
@@ -18,15 +18,12 @@ from hedgetree.forecast.parts import commodities
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket
-from hedgetree.ingest.history import History
 from hedgetree.market.calendar import month_start
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
-from hedgetree.portfolio import book
 from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.studies import analyses, memory
 from hedgetree.studies.analyses import analysis
-from hedgetree.studies.so_far import with_the_past
 from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.bands import BANDS, PEAK, with_bands
 from hedgetree.tree.build.weekly import weekly_tree
@@ -59,38 +56,32 @@ class Producer(PathStudy[ThermalParams]):
 
     def tree_shape(self, params: ThermalParams) -> TreeShape:
         fuels = [f"{fuel}_eur_mwh" for fuel in params.fuels]
-        return TreeShape(["spot_eur_mwh", "co2_eur_t", *fuels], params.weeks, [*BANDS, PEAK])
+        return TreeShape(["spot_eur_mwh", "co2_eur_t", *fuels], params.open_weeks, [*BANDS, PEAK])
 
     def build_tree(
         self, fitted: RegimeSwitching | ThermalMarket, params: ThermalParams, simulate: Simulator
     ) -> BuiltTree:
         require_simulated_fuels(params)
         hours, paths = week_hours(params), simulate(params.tree.paths)
-        expected = {"spot_eur_mwh": weekly_means(fitted.curve.over(hours), params.weeks)}
+        expected = {"spot_eur_mwh": weekly_means(fitted.curve.over(hours), params.open_weeks)}
         if isinstance(fitted, RegimeSwitching):
             last = {commodities.COLUMNS[k]: c.price_eur for k, c in fitted.commodities.items()}
-            expected |= _growing_prices(fitted, params.weeks)
+            expected |= _growing_prices(fitted, params.open_weeks)
             return weekly_tree(
                 paths, params.tree, _first_week(expected) | last, expected, MARGIN_EFFECT
             )
-        expected |= thermal_market.weekly_curves(fitted, params.weeks)
+        expected |= thermal_market.weekly_curves(fitted, params.open_weeks)
         built = weekly_tree(paths, params.tree, _first_week(expected), expected, MARGIN_EFFECT)
         calm = calm_values(
             fitted, params.hourly.horizon, hours, Draws(np.random.default_rng(params.seed), CROWD)
         )
         return replace(built, tree=with_bands(built.tree, calm["spot"], hours.peak))
 
-    def portfolio(
-        self, params: ThermalParams, history: History, fitted: ThermalMarket, cache: Cache
+    def portfolio_params(
+        self, params: ThermalParams, fitted: ThermalMarket | None = None
     ) -> PortfolioParams:
-        in_hand_t = params.allowances.initial_t - params.allowances.emitted_t
-        in_euros = History(self.in_euros(params, history.frames), history.region)
-        fleet = book.with_trades(
-            fleet_of(params, thermal_market.weekly_curves(fitted, params.weeks)), in_euros
-        )
-        then = in_euros.before(params.delivered_from or params.start)
-        fleet = book.with_allowances(fleet, in_hand_t, float(then.series("co2").iloc[-1]))
-        return with_the_past(self, params, fleet, history, cache)
+        curves = thermal_market.weekly_curves(fitted, params.open_weeks) if fitted else None
+        return fleet_of(params, curves)
 
     def without_a_past(self, params: ThermalParams, start: date, months: int) -> dict[str, object]:
         allowances = params.allowances.model_copy(update={"initial_t": 0, "emitted_t": 0})
@@ -102,10 +93,10 @@ class Producer(PathStudy[ThermalParams]):
     def memory(self, params: ThermalParams) -> dict[str, float]:
         tree = params.tree
         return {
-            "tree.paths": memory.of_paths(tree.paths, 7 * params.weeks, 5)
+            "tree.paths": memory.of_paths(tree.paths, 7 * params.open_weeks, 5)
             + memory.of_distances(tree.paths),
             "tree.big_scenarios": 4 * memory.of_distances(tree.big_scenarios),
-            **memory.of_evaluation(params.evaluation, 168 * params.weeks),
+            **memory.of_evaluation(params.evaluation, 168 * params.open_weeks),
         }
 
     def in_euros(self, params: ThermalParams, frames: Tables) -> Tables:

@@ -4,34 +4,29 @@ and which futures?"""
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from hedgetree.errors import HedgetreeError
-from hedgetree.executor import NO_CACHE, Cache, Job
+from hedgetree.executor import Cache, Job
 from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted, PriceModel
 from hedgetree.ingest.history import History
-from hedgetree.market.calendar import Hours
-from hedgetree.params.settings import SolverSettings
-from hedgetree.portfolio import book
 from hedgetree.portfolio.formulas import scaled
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.past_prices import with_fixings
+from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.portfolio.utility_params import UtilityParams
 from hedgetree.studies import memory
 from hedgetree.studies.analyses import analysis
 from hedgetree.studies.known_path import why_infeasible
-from hedgetree.studies.so_far import with_the_past
 from hedgetree.studies.study import PathStudy, Simulator, Tables
 from hedgetree.tree.build.hourly import hourly_tree
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
-from hedgetree.tree.tree import BuiltTree, Tree
+from hedgetree.tree.tree import BuiltTree
 from hedgetree.tree.utility.problem import shared_dispatch, utility_problem
 
 UNSIGNED = NoContract(kind="none")
@@ -51,13 +46,13 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
     def tree_shape(self, params: PortfolioParams) -> TreeShape:
         uses = params.uses
         required = [column for column, use in uses.items() if not use.may_lack]
-        return TreeShape(required, len(_hours(params)), [c for c in uses if c not in required])
+        return TreeShape(required, len(params.open_hours), [c for c in uses if c not in required])
 
     def build_tree(self, fitted: Fitted, params: PortfolioParams, simulate: Simulator) -> BuiltTree:
-        return hourly_tree(simulate(params.tree.paths), _hours(params), params.tree)
+        return hourly_tree(simulate(params.tree.paths), params.open_hours, params.tree)
 
     def memory(self, params: PortfolioParams) -> dict[str, float]:
-        hours, columns = len(_hours(params)), len(params.uses)
+        hours, columns = len(params.open_hours), len(params.uses)
         variables = sum(len(asset.sketch()[0].variables) for asset in params.portfolio.values())
         return {
             "tree.paths": memory.of_paths(params.tree.paths, hours, columns)
@@ -66,32 +61,13 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
             **memory.of_evaluation(params.evaluation, hours),
         }
 
-    def completed(
-        self, params: PortfolioParams, history: History, cache: Cache = NO_CACHE
-    ) -> PortfolioParams:
-        ahead = with_fixings(book.with_trades(super().completed(params, history), history), history)
-        return with_the_past(self, params, ahead, history, cache)
+    def portfolio_params(self, params: PortfolioParams, fitted: Any = None) -> PortfolioParams:
+        return params
 
-    def portfolio(
-        self, params: PortfolioParams, history: History, fitted: Fitted, cache: Cache
-    ) -> PortfolioParams:
-        """A backtest has moved the horizon, and has not completed the parameters."""
-        try:
-            params.require_possible()
-        except ValueError as error:
-            raise HedgetreeError(f"{self.name}.{error}.") from error
-        return params if params.fixings else with_fixings(params, history)
-
-    def setup(
-        self,
-        tree: Tree,
-        params: PortfolioParams,
-        solver: SolverSettings,
-        is_tested_on_paths: bool = False,
-    ) -> Setup:
-        """A tree that comes without a history can have only means over its own months."""
-        known = params if params.fixings else with_fixings(params, History({}))
-        return super().setup(tree, known, solver, is_tested_on_paths)
+    def tree_snapshot(
+        self, params: PortfolioParams, history: History | None, cache: Cache
+    ) -> Snapshot:
+        return self.snapshot(params, history, cache) if history else Portfolio.of(params).snapshot
 
     def without_a_past(
         self, params: PortfolioParams, start: date, months: int
@@ -121,10 +97,6 @@ class Utility(PortfolioStudy):
         unsigned = setup.with_params(contracts={"none": UNSIGNED})
         for rise in params.analyses.fuel_rises:
             yield analysis(f"fuel {100 * rise:+g}%", with_dearer_fuel, unsigned, rise)
-
-
-def _hours(params: PortfolioParams) -> Hours:
-    return Hours(params.start, params.end_day)
 
 
 def with_dearer_fuel(setup: Setup, rise: float) -> Tables:

@@ -38,8 +38,7 @@ def result_tables(setup: Setup, solves: Sequence[Solve], tree_hash: str) -> dict
         parts = {(s.contract, s.risk): s.tables[name] for s in solves if name in s.tables}
         joined = pd.concat(parts, names=["contract", "risk"]).reset_index(["contract", "risk"])
         tables[name] = joined.reset_index(drop=True)
-    delivered = getattr(setup.params, "delivered", None)
-    return _with_realised(tables, delivered.total_eur) if delivered else tables
+    return _with_realised(tables, setup.snapshot.realised.total_eur) if setup.snapshot else tables
 
 
 def _with_realised(tables: dict[str, pd.DataFrame], realised_eur: float) -> dict[str, pd.DataFrame]:

@@ -47,7 +47,7 @@ def solve_contract(
             solve = _solve(setup, session, contract, risk, unsigned_eur.get(risk))
         except InfeasibleError as error:
             explain = setup.model.why_infeasible
-            cause = explain and explain(setup.tree, setup.params, setup.solver)
+            cause = explain and explain(setup.tree, setup.subject, setup.solver)
             solve = failed(contract, risk, InfeasibleError(cause) if cause else error)
         except Exception as error:  # One failed solve must not take the others' rows with it.
             solve = failed(contract, risk, error)

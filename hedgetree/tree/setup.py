@@ -7,7 +7,7 @@ from typing import Any
 
 from hedgetree.params.base import Section
 from hedgetree.params.settings import SolverSettings
-from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.tree.problem import Problem
 from hedgetree.tree.session import Session
 from hedgetree.tree.solvers.decomposition import DecomposingSolver
@@ -17,7 +17,7 @@ from hedgetree.tree.tree import Tree
 
 @dataclass(frozen=True)
 class Model:
-    """A study on a tree. Arguments typed Any are its section of the parameters."""
+    """A study on a tree. Arguments typed Any are the `Setup.subject`."""
 
     problem: Callable[[Tree, Any, str], Problem]
     """For one contract."""
@@ -43,6 +43,13 @@ class Setup:
     model_bytes: float = 0
     start: Start | None = None
     """What the contracts' solves share, once that is known."""
+    snapshot: Snapshot | None = None
+    """Of a study whose tree plans a portfolio."""
+
+    @property
+    def subject(self) -> Any:
+        """What the model is stated for: a portfolio, or else the study's parameters."""
+        return Portfolio(self.params, self.snapshot) if self.snapshot else self.params
 
     @property
     def contracts(self) -> Sequence[str]:
@@ -57,12 +64,13 @@ class Setup:
     def with_only(self, contract: str) -> "Setup":
         if not self.model.unsigned:
             return self
-        if isinstance(self.params, PortfolioParams):
-            return replace(self, params=self.params.with_only([contract]))
+        if self.snapshot:
+            alone = self.subject.with_only([contract])
+            return replace(self, params=alone.params, snapshot=alone.snapshot)
         return self.with_params(contracts={contract: self.params.contracts[contract]})
 
     def session(self, contract: str) -> Session:
-        problem = self.model.problem(self.tree, self.params, contract)
+        problem = self.model.problem(self.tree, self.subject, contract)
         if self.start is not None:
             problem = replace(problem, fast_solver=partial(DecomposingSolver, start=self.start))
         return Session(problem, self.tree, self.solver)

@@ -22,7 +22,11 @@ def solve_all(
 ) -> list[Solve]:
     """Not signing is solved first, since each offer's indifference price is measured against it."""
     if setup.solver.method == "auto" and setup.model.dispatch:
-        assets_alone = replace(setup, params=setup.params.without("contracts", "risk", "futures"))
+        assets_alone = replace(
+            setup,
+            params=setup.params.without("contracts", "risk", "futures"),
+            snapshot=setup.snapshot and setup.snapshot.without_money(),
+        )
         start = executor.cache.call(_shared_start, assets_alone, executor=executor)
         setup = replace(setup, start=start)
     offers = [name for name in contracts if setup.is_offer(name)]
@@ -48,7 +52,7 @@ def _shared_start(setup: Setup, executor: Executor) -> Start | None:
     """Its blocks are solved in groups, side by side. Where it fails, each solve says why."""
     assert setup.model.dispatch
     try:
-        if (dispatch := setup.model.dispatch(setup.tree, setup.params)) is None:
+        if (dispatch := setup.model.dispatch(setup.tree, setup.subject)) is None:
             return None
         size = ceil(len(dispatch.blocks) / BLOCK_GROUPS)
         jobs = [

@@ -36,8 +36,7 @@ def frames_in_euros(
     frames: Mapping[str, pd.DataFrame], settings: ThermalFit
 ) -> dict[str, pd.DataFrame]:
     """With oil and coal per MWh, by their heat content and each day's exchange rate, or the last
-    one before it. Days before the fit's that have no rate are left out. Deals are in EUR already.
-    """
+    one before it. Days before the fit's that have no rate are left out."""
     mwh_per = {
         ("oil", "bbl"): settings.oil_mwh_bbl,
         ("oil", "t"): settings.oil_mwh_t,
@@ -51,11 +50,6 @@ def frames_in_euros(
         divisor = usd_per_eur * mwh_per.get((name.removesuffix("_futures"), quantity), 1)
         prices = {key: frame[key] / divisor for key in ("value", "bid", "ask") if key in frame}
         converted[name] = frame.assign(**prices, unit="EUR/MWh").dropna(subset="value")
-    if (deals := frames.get("trades")) is not None:
-        coal_eur_mwh = deals["value"] / settings.coal_mwh_t
-        converted["trades"] = deals.assign(
-            value=deals["value"].mask(deals["commodity"] == "coal", coal_eur_mwh)
-        )
     return converted
 
 

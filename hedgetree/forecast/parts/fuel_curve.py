@@ -22,7 +22,7 @@ def fuel_curve(history: History, fuel: str, hours: Hours, growth: float = 0) -> 
     """By day, and a warning if quotes are lacking. Without any, it grows at the yearly rate."""
     last_eur = float(history.series(fuel).iloc[-1])
     frame = history.frames.get(f"{fuel}_futures")
-    quotes = [] if frame is None else [q for q in current_quotes(frame) if q.begin > q.traded]
+    quotes = [] if frame is None else _still_to_deliver(current_quotes(frame))
     whole = with_whole_products(hours, quotes)
     quotes = [quote for quote in quotes if quote.begin >= whole.first_day]
     if not quotes:
@@ -47,6 +47,12 @@ def fuel_curve(history: History, fuel: str, hours: Hours, growth: float = 0) -> 
         f"{fuel}_futures end {unquoted_days} days before the horizon does, so the expected "
         f"{NAMES.get(fuel, fuel)} price stays flat from there."
     )
+
+
+def _still_to_deliver(quotes: list[Quote]) -> list[Quote]:
+    """The quote for a product in delivery prices its remaining days."""
+    rests = (replace(q, begin=max(q.begin, q.traded + timedelta(days=1))) for q in quotes)
+    return [quote for quote in rests if quote.begin < quote.end]
 
 
 def current_quotes(frame: pd.DataFrame) -> list[Quote]:

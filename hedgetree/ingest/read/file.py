@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.deal_identity import current_versions
 from hedgetree.ingest.read import layouts, meters, plausibility
 from hedgetree.ingest.read.blocks import side_by_side, with_day_of_title
 from hedgetree.ingest.read.clock import interval_starts
@@ -258,14 +259,14 @@ def _require_regular(start: np.ndarray, length: np.ndarray, table: Table, source
 
 
 def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
+    if source.series.name == "trades":  # Two deals may well be alike, and each keeps its line.
+        return frame.sort_values(QUOTE_KEY, kind="stable", ignore_index=True)
     # Most files are in order already, and then hold no repeats.
     if not (frame["time"].is_monotonic_increasing and frame["time"].is_unique):
         key = [name for name in (*QUOTE_KEY, "meter") if name in frame]
         frame = meters.without_overruled(frame.reset_index(drop=True), key)
-        are_deals = "amount" in frame  # Two deals may well be alike.
-        frame = frame if are_deals else frame.drop_duplicates([*key, "value"])
-        frame = frame.sort_values(key, kind="stable")
-        if not are_deals and len(clash := frame[frame.duplicated(key, keep=False)]):
+        frame = frame.drop_duplicates([*key, "value"]).sort_values(key, kind="stable")
+        if len(clash := frame[frame.duplicated(key, keep=False)]):
             raise HedgetreeError(
                 f"{source.name}, lines {clash.line.iloc[0]} and {clash.line.iloc[1]}: two "
                 f"different values for {clash.time.iloc[0]:%Y-%m-%d %H:%M} UTC. Keep one zone, "
@@ -280,8 +281,13 @@ def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
 def read_total(
     path: Path, series: str, settings: SeriesSettings, zone: str = DEFAULT_ZONE
 ) -> Reading:
-    """With its metering points added up."""
+    """With its metering points added up. Of a deal list, the deals that count."""
     reading = read_file(path, series, settings, zone)
+    if series == "trades":
+        notes = list(reading.notes)
+        lines = current_versions({path.name: reading.frame}, notes).query("left_out == ''")
+        deals = lines.drop(columns=["file", "line", "product", "left_out"]).sort_values(QUOTE_KEY)
+        return replace(reading, frame=deals.reset_index(drop=True), notes=tuple(notes))
     if reading.frame.groupby("time")["minutes"].nunique().max() > 1:
         raise HedgetreeError(f"{path}: its meters differ in their intervals. Split it by meter.")
     frame, remarks = meters.added_up(reading.frame)

@@ -2,10 +2,11 @@
 
 from typing import Literal
 
+from hedgetree.arrays import Floats
 from hedgetree.params.base import NonNegative
 from hedgetree.portfolio.formulas import Capacity, Price
-from hedgetree.portfolio.kind import Burner
-from hedgetree.portfolio.statement import Step, Terms
+from hedgetree.portfolio.kind import Burner, metered_or
+from hedgetree.portfolio.statement import Decisions, Step, Terms
 
 
 class Boiler(Burner):
@@ -25,3 +26,7 @@ class Boiler(Burner):
             cost_eur_h=step.cost(self.cost_eur_mwh, heat),
             co2=self.co2,
         )
+
+    def as_metered(self, step: Step, decisions: Decisions, meter_mw: Floats) -> Decisions:
+        """Its meter measures its heat."""
+        return {"heat_mw": metered_or(meter_mw, decisions["heat_mw"])}

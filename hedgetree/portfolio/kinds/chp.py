@@ -7,14 +7,17 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import NonNegative
 from hedgetree.portfolio.formulas import Cost, Price
-from hedgetree.portfolio.kind import Burner, Past
+from hedgetree.portfolio.kind import Burner, Past, metered_or
 from hedgetree.portfolio.linear import Linear, linear
-from hedgetree.portfolio.statement import Opening, Step, Terms
+from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 
+# A meter that shows less than this share of a unit's highest power shows it standing still.
+IDLE_SHARE = 0.01
 TOLERANCE_MW = 1e-7
 Corners = Annotated[list[tuple[NonNegative, NonNegative]], Field(min_length=1)]
 
@@ -100,9 +103,41 @@ class Chp(Burner, MinimumTimes):
             "bonus_hours": before_h + float(claimed_mw.sum()) / (max(powers) or 1),
         }
 
-    def continued(self, opening: Opening, past: Past) -> Self:
-        used_h = min(opening["bonus_hours"], self.bonus_hours or 0)
-        return self.model_copy(update={"bonus_hours_used": used_h})
+    def as_metered(self, step: Step, decisions: Decisions, meter_mw: Floats) -> Decisions:
+        """Its meter measures its power. It starts when that rises from next to nothing, and claims
+        the bonus in each hour that has one, until the year's hours are used up."""
+        most_mw = max(power_mw for power_mw, _ in self.corners_mw)
+        power_mw = metered_or(meter_mw.clip(0), decisions["power_mw"])
+        on = (power_mw > IDLE_SHARE * most_mw).astype(float)
+        switch = np.diff(on, axis=-1, prepend=on[..., :1])
+        metered = {
+            "power_mw": power_mw,
+            "on": on,
+            "start": switch.clip(0),
+            "stop": (-switch).clip(0),
+        }
+        if "bonus_mw" in decisions:
+            wanted_mw = metered_or(meter_mw.clip(0), decisions["bonus_mw"])
+            metered["bonus_mw"] = claimed_mw = wanted_mw * (step.market["spot_eur_mwh"] > 0)
+            (cap,) = (total for total in step.totals if total.name.startswith(f"{step.owner}:"))
+            for year, _, left_mwh in cap.spans(step.market["month"][0]):
+                so_far_mwh = np.minimum(claimed_mw[:, year].cumsum(axis=1), left_mwh)
+                claimed_mw[:, year] = np.diff(so_far_mwh, axis=1, prepend=0)
+        return {name: values for name, values in metered.items() if name in decisions}
+
+    def heat_range_mw(
+        self, step: Step, decisions: Decisions, meter_mw: Floats
+    ) -> tuple[Floats, Floats]:
+        """That of its region at its power. Below its least power, it ran for part of the hour."""
+        powers, power_mw = [mw for mw, _ in self.corners_mw], decisions["power_mw"]
+        share = np.clip(power_mw / min(powers), 0, 1) if min(powers) else decisions.get("on", 1.0)
+        running_mw, edges = (
+            power_mw.clip(min(powers), max(powers)),
+            hull_edges(tuple(self.corners_mw)),
+        )
+        least_mw = np.max([(limit - a * running_mw) / b for a, b, limit in edges if b < 0], axis=0)
+        most_mw = np.min([(limit - a * running_mw) / b for a, b, limit in edges if b > 0], axis=0)
+        return share * least_mw, share * np.maximum(most_mw, least_mw)
 
     def _ramp(self, step: Step, power: Linear, on: Linear, up: Linear) -> None:
         """power - previous power <= ramp * d, and alike downwards. Beside a step in which it is
@@ -148,7 +183,8 @@ class Chp(Burner, MinimumTimes):
             return is_paid * power
         claimed = step.variable("bonus_mw", 0, most_mw * is_paid)
         step.at_most("bonus", claimed, power)
-        cap_mwh, used_mwh = most_mw * self.bonus_hours, most_mw * self.bonus_hours_used
+        used_h = min(step.opening.get("bonus_hours", self.bonus_hours_used), self.bonus_hours)
+        cap_mwh, used_mwh = most_mw * self.bonus_hours, most_mw * used_h
         step.total("bonus hours", 0, claimed, cap_mwh, is_yearly=True, used=used_mwh)
         return claimed
 

@@ -1,7 +1,7 @@
 """A schedule that may be varied by month and by day, with a demand charge."""
 
 from functools import partial
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 
@@ -42,18 +42,20 @@ class FlexibleContract(Scheduled):
         return Terms(
             power_mw=volume,
             cost_eur_h=in_peak + step.cost(self.offpeak_price_eur_mwh, (1 - peak) * volume),
-            demand_charge_eur_mw=self.demand_charge_eur_mw,
+            demand_charge_eur_mw=self._charge_left_eur_mw(step.opening),
         )
 
-    def continued(self, opening: Opening, past: Past) -> Self:
+    def closing(self, past: Past) -> Opening:
         """The months that have ended have paid their share of the demand charge."""
         first, now, end = map(
             month_number, (past.hours.first_day, past.hours.end_day, past.end_day)
         )
-        charge_eur_mw = self.demand_charge_eur_mw * (end - now) / (end - first)
-        return self.model_copy(update={"demand_charge_eur_mw": charge_eur_mw})
+        return {"charged_share": (now - first) / (end - first)}
 
-    def nomination(self, market: Market, sight: Sight) -> Nomination:
+    def _charge_left_eur_mw(self, opening: Opening) -> float:
+        return self.demand_charge_eur_mw * (1 - opening.get("charged_share", 0))
+
+    def nomination(self, market: Market, sight: Sight, opening: Opening) -> Nomination:
         """Take more where the market looks dearer, below the cap that earns most on these paths."""
         saving, (low, high) = self._saving_eur_mwh(market), self._declarable_mw(market)
         caps_mw = np.linspace(
@@ -62,7 +64,7 @@ class FlexibleContract(Scheduled):
 
         def earnings_eur(rule: Nomination) -> float:
             volume = rule(sight)["volume_mw"]
-            charge = self.demand_charge_eur_mw * volume.max(axis=1)
+            charge = self._charge_left_eur_mw(opening) * volume.max(axis=1)
             return float(np.mean((volume * saving).sum(axis=1) - charge))
 
         rules = (partial(self._nominate, low[0], high[0], cap) for cap in caps_mw)

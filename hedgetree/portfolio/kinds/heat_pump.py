@@ -2,9 +2,10 @@
 
 from typing import Literal
 
+from hedgetree.arrays import Floats
 from hedgetree.portfolio.formulas import Capacity, Price, Ratio
-from hedgetree.portfolio.kind import Asset
-from hedgetree.portfolio.statement import Step, Terms
+from hedgetree.portfolio.kind import Asset, metered_or
+from hedgetree.portfolio.statement import Decisions, Step, Terms
 
 
 class HeatPump(Asset):
@@ -23,3 +24,7 @@ class HeatPump(Asset):
             heat_mw=heat,
             cost_eur_h=step.cost(self.cost_eur_mwh, heat),
         )
+
+    def as_metered(self, step: Step, decisions: Decisions, meter_mw: Floats) -> Decisions:
+        """Its meter measures its heat."""
+        return {"heat_mw": metered_or(meter_mw, decisions["heat_mw"])}

@@ -15,8 +15,8 @@ from hedgetree.portfolio.formulas import (
     Market,
     value_of,
 )
-from hedgetree.portfolio.kind import Asset, Past
-from hedgetree.portfolio.statement import Opening, Step, Terms
+from hedgetree.portfolio.kind import Asset, Past, metered_or
+from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 
 # A look ahead of 36 hours can fill and empty a store of up to this many hours at full rate.
 SHORT_STORE_H = 18
@@ -76,6 +76,16 @@ class Store(Asset):
 
     def closing(self, past: Past) -> Opening:
         return {"mwh": float(np.clip(past.decisions["level_mwh"][-1], 0, self.mwh))}
+
+    def as_metered(self, step: Step, decisions: Decisions, meter_mw: Floats) -> Decisions:
+        """Its meter is positive when it gives, and negative when it is filled."""
+        taken_mw = metered_or(meter_mw.clip(0), decisions["out_mw"])
+        put_mw = metered_or((-meter_mw).clip(0), decisions["in_mw"])
+        level_mwh, levels_mwh = np.full(len(put_mw), step.opening.get("mwh", self.mwh / 2)), []
+        for change_mwh in (self.efficiency * put_mw - taken_mw).T:
+            level_mwh = np.clip((1 - self.loss_per_h) * level_mwh + change_mwh, 0, self.mwh)
+            levels_mwh.append(level_mwh)
+        return {"in_mw": put_mw, "out_mw": taken_mw, "level_mwh": np.column_stack(levels_mwh)}
 
     @property
     def long_store(self) -> str | None:

@@ -14,7 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.market.calendar import last_steps, month_number
+from hedgetree.market.calendar import PAYMENT_DAY, last_steps, month_number
 from hedgetree.market.quarter_hours import by_hour
 from hedgetree.params.trading import SpotMarket
 from hedgetree.portfolio.formulas import Index, Market
@@ -24,7 +24,7 @@ from hedgetree.portfolio.plant import Gas, Plant, state_sales
 from hedgetree.portfolio.sales import Customers
 from hedgetree.portfolio.statement import Decisions, step_length_h
 from hedgetree.portfolio.supply import Supply
-from hedgetree.portfolio.timeline import PAYMENT_DAY, calendar_of
+from hedgetree.portfolio.timeline import calendar_of
 
 Label = TypeVar("Label")
 

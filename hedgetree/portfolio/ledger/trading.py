@@ -83,7 +83,7 @@ def book_trading(
             cost_eur = hours * np.sum(bought_mw * prices[:, mark.trades], axis=1)
             _owe(cost_eur, instrument.unpaid_share(steps), unpaid_eur)
         if forwards.held:
-            _owe(np.array([-forwards.worth_eur(0.0)]), forwards.unpaid_share(steps), unpaid_eur)
+            _owe(np.array([forwards.bill_eur]), forwards.unpaid_share(steps), unpaid_eur)
             _hold(
                 forwards, mark, forwards.held_mw, np.full_like(wanted_mw, forwards.held_mw), holding
             )

@@ -102,7 +102,7 @@ class Case:
         """By node, in the week before it."""
         if not isinstance(self.contract, Delivery):
             return np.zeros(len(self.tree))
-        hours, count = week_hours(self.params), self.params.weeks * HOURS_PER_WEEK
+        hours, count = week_hours(self.params), self.params.open_weeks * HOURS_PER_WEEK
         is_delivered = delivers(self.contract, hours.first_day.toordinal() + hours.day, hours.peak)
         weekly_hours = np.r_[0, is_delivered[:count].reshape(-1, HOURS_PER_WEEK).sum(axis=1)]
         return self.contract.mw * weekly_hours[self.tree.step]

@@ -25,14 +25,14 @@ def thermal_problem(tree: Tree, params: ThermalParams, contract: str) -> Problem
     case = Case(tree, params, params.contracts[contract])
     _require_solvable(case)
     step_ends = pd.date_range(
-        midnight_utc(params.start), periods=params.weeks + 1, freq="168h", unit="us"
+        midnight_utc(params.open_from), periods=params.open_weeks + 1, freq="168h", unit="us"
     )
     offer = None
     if isinstance(case.contract, Delivery):
         offer = Offer(case.contract.price_eur_mwh, -float(tree.probability @ case.delivered_mwh))
     return Problem(
         parts=lambda: [thermal_part(case)],
-        risk_steps=np.arange(1, params.weeks + 1),
+        risk_steps=np.arange(1, params.open_weeks + 1),
         step_ends=step_ends,
         plan=lambda values: _plan(case, step_ends, values),
         fast_solver=GuidedSolver,

@@ -12,6 +12,7 @@ from hedgetree.portfolio.instruments import Instrument, month_instruments
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.sales import served
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.statement import Terms, Total, Variable
 from hedgetree.portfolio.supply import Supply
 from hedgetree.portfolio.timeline import Timeline
@@ -24,10 +25,14 @@ class Case:
     """Its statements' arrays are over `hours`."""
 
     tree: Tree
-    params: PortfolioParams
+    portfolio: Portfolio
     contracts: Supply
     timeline: Timeline
     layout: Layout
+
+    @property
+    def params(self) -> PortfolioParams:
+        return self.portfolio.params
 
     @cached_property
     def hours(self) -> Ints:
@@ -39,7 +44,7 @@ class Case:
         """By node. An index is what the node expects it to become."""
         tree, values = self.tree, dict(self.tree.values)
         nodes = tree.scenario_nodes[:, 1:]
-        for index, fixings in self.params.known_fixings.items():
+        for index, fixings in self.portfolio.snapshot.fixings.items():
             column = index_column(index, fixings, self._on_scenarios(tree.values), {})
             weighted = (tree.scenario_probability[:, None] * column).ravel()
             values[index.column] = np.bincount(nodes.ravel(), weighted) / tree.probability
@@ -54,12 +59,12 @@ class Case:
         hour = self.tree.step[self.hours] - 1
         shared = {name: column[hour] for name, column in self.timeline.columns.items()}
         values = {name: column[self.hours] for name, column in self._values.items()}
-        return served(self.params.site.demands, values | shared)
+        return served(self.portfolio.site.demands, values | shared)
 
     @cached_property
     def scenario_market(self) -> Market:
         """Scenarios by hours."""
-        return served(self.params.site.demands, self._on_scenarios(self._values))
+        return served(self.portfolio.site.demands, self._on_scenarios(self._values))
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -72,7 +77,7 @@ class Case:
 
     @cached_property
     def assets(self) -> Plant:
-        return self.params.site.state(self.market, is_relaxed=True)
+        return self.portfolio.site.state(self.market, is_relaxed=True)
 
     @cached_property
     def supply(self) -> Plant:
@@ -80,7 +85,8 @@ class Case:
 
     @cached_property
     def instruments(self) -> list[Instrument]:
-        return month_instruments(self.params.futures, self.timeline.hours, "at expiry")
+        held = self.portfolio.snapshot.holdings.by_month
+        return month_instruments(self.params.futures, self.timeline.hours, held, "at expiry")
 
     def owners(self, variable: Variable) -> Ints:
         """By node, the node that holds this decision."""

@@ -161,7 +161,7 @@ def add_demand_charge(part: Part, case: Case, charge_eur_mw: float, flows: Flows
         before = int(layout.previous_stretch[node])
         part.linking.highest_so_far.add(highest[node] == highest[before] + part.opening_rise[node])
 
-    rate_eur_mw = charge_eur_mw / case.params.months
+    rate_eur_mw = charge_eur_mw / len(case.timeline.month_end_steps)
     ends = np.r_[0, case.timeline.month_end_steps]
     for months_before, (opening, end) in enumerate(pairwise(ends)):
         nodes, scenarios = np.unique(tree.scenario_nodes[:, end], return_index=True)

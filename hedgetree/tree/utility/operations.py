@@ -73,7 +73,8 @@ def operations_part(case: Case) -> Stencil:
     )
     add_balance(model, case, power_mw)
     sales = state_sales(case.params.customers, case.params.gas, case.market)
-    _book(model, case, model.data(-sales.value(sales.total.cost_eur_h, {})))
+    deals_eur = case.portfolio.snapshot.holdings.shape_eur(case.market, case.tree.step[1:] - 1)
+    _book(model, case, model.data(deals_eur - sales.value(sales.total.cost_eur_h, {})))
     if case.supply.total.volume_mw.factors:
         model.add_to(
             "taken", case.layout.ledger[1:], supply.expression(case.supply.total.volume_mw)

@@ -38,7 +38,10 @@ def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
 
     market = case.scenario_market
     decisions = {name: column[tree.scenario_nodes[:, 1:]] for name, column in by_node.items()}
-    assets, supply = params.site.state(market, is_relaxed=True), case.contracts.state(market)
+    assets, supply = (
+        case.portfolio.site.state(market, is_relaxed=True),
+        case.contracts.state(market),
+    )
     require_within_limits(_violations(case, assets, supply, decisions, held_mw))
     cash_eur = _delivery_cash_eur(case, assets, decisions) + _trading_cash_eur(case, held_mw)
     summary = _summary(case, by_node)
@@ -68,6 +71,7 @@ def _delivery_cash_eur(case: Case, assets: Plant, decisions: Decisions) -> Float
         delivery.book_supply(case.contracts, market, decisions),
     ]
     flows_eur = delivery.total_eur(bookings, -decisions["spot_mw"], params.spot, market)
+    flows_eur += case.portfolio.snapshot.holdings.shape_eur(market)
     return np.cumsum(flows_eur, axis=1)[:, case.timeline.risk_steps - 1]
 
 

@@ -5,9 +5,8 @@ from scipy.ndimage import uniform_filter1d
 
 from hedgetree.errors import InfeasibleError
 from hedgetree.lp.program import compile_parts
-from hedgetree.market.calendar import Hours
 from hedgetree.portfolio.formulas import Market
-from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.supply import Supply
 from hedgetree.portfolio.timeline import build_timeline
 from hedgetree.tree.problem import Problem
@@ -23,27 +22,26 @@ from hedgetree.tree.utility.plan import plan_of
 TOLERANCE_MW = 1e-7
 
 
-def _case(tree: Tree, params: PortfolioParams, contracts: Supply) -> Case:
-    hours, forward = (
-        Hours(params.start, params.end_day),
-        tree.mean_by_step(tree.values["spot_eur_mwh"]),
+def _case(tree: Tree, portfolio: Portfolio, contracts: Supply) -> Case:
+    params, forward = portfolio.params, tree.mean_by_step(tree.values["spot_eur_mwh"])
+    timeline = build_timeline(
+        params.open_hours, params.spot.auction_days, params.risk_dates, forward[1:]
     )
-    timeline = build_timeline(hours, params.spot.auction_days, params.risk_dates, forward[1:])
-    case = Case(tree, params, contracts, timeline, build_layout(tree, timeline))
+    case = Case(tree, portfolio, contracts, timeline, build_layout(tree, timeline))
     _require_enough_heat(case)
     return case
 
 
-def shared_dispatch(tree: Tree, params: PortfolioParams) -> Dispatch | None:
-    case = _case(tree, params, Supply({}, {}, params.gas))
+def shared_dispatch(tree: Tree, portfolio: Portfolio) -> Dispatch | None:
+    case = _case(tree, portfolio, Supply({}, {}, portfolio.params.gas))
     if not case.assets.step.rows:
         return None
     probability = tree.probability[case.layout.ledger_nodes[1:]]
     return Dispatch.of(compile_parts([assets_part(case)]), probability)
 
 
-def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Problem:
-    case = _case(tree, params, params.supply(contract))
+def utility_problem(tree: Tree, portfolio: Portfolio, contract: str) -> Problem:
+    case = _case(tree, portfolio, portfolio.supply(contract))
     timeline = case.timeline
     trading = trading_nodes(case)
     return Problem(
@@ -56,9 +54,9 @@ def utility_problem(tree: Tree, params: PortfolioParams, contract: str) -> Probl
     )
 
 
-def coldest_scenario(tree: Tree, params: PortfolioParams) -> Market:
+def coldest_scenario(tree: Tree, portfolio: Portfolio) -> Market:
     """As one path: that with the most heat in 24 hours. Empty without heat."""
-    market = _case(tree, params, Supply({}, {}, params.gas)).scenario_market
+    market = _case(tree, portfolio, Supply({}, {}, portfolio.params.gas)).scenario_market
     if "heat_mw" not in market:
         return {}
     coldest = uniform_filter1d(market["heat_mw"], 24).max(axis=1).argmax()

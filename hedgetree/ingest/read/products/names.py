@@ -20,21 +20,23 @@ GAS_HUBS = r"ttf|the|ncg|cegh|peg|ztp|psv|pvb|nbp"
 _BUSINESS = r"(beschaffung|einkauf|handel|portfolio|preise?)?"
 _WORDS = {
     "shape": {
-        "offpeak": r"off ?peak(load)?",
+        "off-peak": r"off ?peak(load)?",
         "peak": r"peak(load)?|spitzenlast|spitze",
         "base": r"base(load)?|grundlast|band",
     },
     "commodity": {
         "other": r"go|gos|guarantees of origin|oil|brent|day ahead|spot|euaa|eua ?2|ets ?2|uka"
         r"|options?|call|put|spread|vs",
+        "national_co2": r"(nez|nehs|behg|national\w* (co2|emission\w*))"
+        r"( ?(certificate|zertifikat)\w*)?",
         "gas": rf"(natural |nat|erd)?gas{_BUSINESS}|{GAS_HUBS}",
-        "co2": r"f?euas?|co2|carbon|emissions?|allowances?",
+        "co2": r"f?euas?|co2|carbon|emissions?|allowances?|emissionsrechte",
         "coal": r"(stein)?kohle|coal|api ?2|rotterdam|ara",
         "power": rf"power|strom{_BUSINESS}|electricity|phelix",
     },
     "zone": ZONE_WORDS,
     "tenor": {
-        "weekend": r"weekend|wochenende",
+        "weekend": r"weekend|wochenende|wke?nd|we(?= ?\d)",
         "gas year": r"gasyear",
         "year": r"cal(endar)?( year)?|(kalender)?jahr|year(ly)?|yr",
         "quarter": r"quarter(ly)?|quartal",

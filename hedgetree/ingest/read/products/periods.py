@@ -52,6 +52,9 @@ def period_of(text: str, tenor: str | None, today: date) -> Period:
     if tenor == "year" and re.fullmatch(r"(20)?[2-9]\d( (20)?[2-9]\d)?", text):
         first, last = (2000 + int(year) % 100 for year in (text.split()[0], text.split()[-1]))
         return _checked(date(first, 1, 1), date(last + 1, 1, 1))
+    if tenor == "weekend" and re.fullmatch(r"\d\d? (20)?\d\d", text):
+        monday, end = period_of(text, "week", today)
+        return monday + timedelta(days=5), end
     if tenor in ("quarter", "week") and re.fullmatch(r"\d\d? (20)?\d\d", text):
         text = tenor[0] + text
     return _single(text, tenor) or _range(text)

@@ -34,7 +34,7 @@ _LABELS = (
 AREA_COLUMN = (
     r"^((market|bidding|delivery|price) )?(area|zone)$|^(country|land|marktgebiet|market|markt)$"
 )
-_SHAPE_LETTERS = {"B": "base", "BL": "base", "P": "peak", "PL": "peak", "OP": "offpeak"}
+_SHAPE_LETTERS = {"B": "base", "BL": "base", "P": "peak", "PL": "peak", "OP": "off-peak"}
 DAY, QUARTER_DAYS = timedelta(days=1), 92
 _EXAMPLES = "Cal-27, Q1-27, Jan-27, W05-27, Sum-27 or Apr-Sep 27"
 
@@ -48,6 +48,13 @@ class Label:
     shape: str | None
     tenor: str | None
     names: Sequence[tuple[str, Name]]
+
+
+def product_texts(table: Table) -> list[str]:
+    """By row, its product as it is written."""
+    named = (column for pattern in (*NAME_COLUMNS, _BEGIN, _END) for column in table.find(pattern))
+    cells = zip(*(table.columns[column] for column in named), strict=True)
+    return [" ".join(filter(None, map(text_of, row))) for row in cells]
 
 
 def first_column(table: Table, *patterns: str) -> int | None:
@@ -79,6 +86,8 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
                 said = next((stated for stated in headings if len(stated) == 1), set())
             if kind == "commodity" and "other" in said:
                 said = {"other"}
+            if "national_co2" in said:
+                said -= {"co2"}
             if len(said) > 1 and (kind != "zone" or facts["commodity"] in (None, "power")):
                 raise source.error(
                     f"the row names both {' and '.join(sorted(said))}. Correct it.", line
@@ -128,7 +137,7 @@ def products(table: Table, row_labels: Sequence[Label], source: Source) -> pd.Da
     for (first, last), label, line in zip(periods, row_labels, table.lines, strict=True):
         if last <= first:
             raise source.error("its delivery ends before it begins. Correct the row.", line)
-        if label.shape == "offpeak":
+        if label.shape == "off-peak" and source.series.commodity:
             raise source.error("off-peak products are not read. Give base and peak instead.", line)
         if label.tenor == "gas year":
             source.note("A gas year was read as beginning in October of the year that it names.")
@@ -191,8 +200,18 @@ def _refuse_doubtful_names(
 ) -> None:
     """A history of quotes that outlasts a quarter can only count its quarters ahead."""
     has_expiry = bool(table.find(NAME_COLUMNS[-1]))
+    has_single_days = not source.series.commodity and any(
+        end - begin == DAY and stamps.is_stamp(label.names[0][0])
+        for label, (begin, end) in zip(row_labels, periods, strict=True)
+    )
     for label, (begin, end), line in zip(row_labels, periods, table.lines, strict=True):
         text, name = next((text, name) for text, name in label.names if name.rest)
+        if has_single_days and label.tenor is None and _plain(text, name) != name.rest:
+            raise source.error(
+                f"{text!r} may be that day, or a month that a spreadsheet has turned into a date. "
+                f"Write it like 'Day {begin}' or '{begin:%b-%y} Base'.",
+                line,
+            )
         if (
             has_expiry
             and end - begin == DAY

@@ -8,11 +8,13 @@ import re
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.ingest.read.products.names import understand
 from hedgetree.ingest.read.products.rows import NAME_COLUMNS
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import CURRENCY_COLUMN, FOREIGN_CURRENCY, UNIT_COLUMN, units_in
 
+BY_WEIGHT = ("co2", "national_co2", "coal")
 _YES = r"1|x|y|yes|j|ja|oui|true|wahr"
 _NO = r"|-|0([.,]0*)?|n|no|nein|non|nee|false|falsch|n/a|none|keine?"
 _STATUS_COLUMN = r"^(\w+ ?)?(status|state|zustand)$"
@@ -40,6 +42,24 @@ _OVER_THE_COUNTER = r"otc|forwards?|bilateral|uncleared|au(ß|ss)erbörslich"
 _EXCHANGE = r"eex|ecc|ice|endex|nasdaq|omip|börse|exchange|futures?"
 _CLEARED = r"(?<!not )(?<!non-)(?<!nicht )\b(cleared|gecleart)"
 _COUNTERPARTY = r"^(counter ?party|kontrahent|gegenpartei|(handels|vertrags|geschäfts)?partner)"
+_DEAL_ID = (
+    r"^((deal|trade|ticket|transaction|geschäfts?|abschluss)[ .-]*(id|nr|no|number|nummer|ref\w*|#)"
+    r"|id|ticket)\.?$"
+)
+_SUB_BOOK = r"^((sub|trading|handels|unter|teil)[ -]?)?(book|buch|portfolio)$"
+_SCHEDULE = r"^(schedule|fahrplan)( ?(file|datei))?$"
+_COMMODITY_COLUMN = r"^(commodity|ware|sparte)$"
+_KIND_COLUMN = r"^((deal )?kind|(produkt|instrumenten?)(art|typ))$"
+_INDEX_COLUMN = r"^((price |preis|reference )?index|indexation|pricing|price type|preis(art|typ))$"
+_FIXED = rf"{_NO}|fix(ed)?( price|preis)?|fest(preis)?"
+_FLOATING = r"\b(index\w*|floating|variabel|variable)\b"
+_SPOT = r"\b(spot\w*|day.?ahead|da|epex|egsi)\b"
+_OPTION = r"option(s|en)?\b|\b(call|put|swaption|collar)\b"
+# Real deals, but in goods that no study plans with.
+_OTHER_GOODS = (
+    r"\b(hkn|goo?s?|herkunftsnachweis\w*|guarantees? of origin|garanties? d.origine|gvo|oil|öl"
+    r"|heizöl|brent|euaa|uka|eua ?2|ets ?2|regelleistung|fcr|[am]frr)\b"
+)
 _PRICE_FACTORS = {"eur/mwh": 1.0, "eur/t": 1.0, "ct/kwh": 10.0, "eur/kwh": 1e3}
 
 
@@ -49,21 +69,27 @@ def texts(table: Table, *patterns: str) -> list[list[str]]:
     return [[text_of(cells[row]).lower() for cells in columns] for row in range(len(table.lines))]
 
 
-def only_deals_made(table: Table, source: Source) -> Table:
-    """Each row that is left out gets a remark."""
+def reasons_left_out(table: Table, source: Source) -> list[str]:
+    """By row; empty for a deal that counts. Each reason also becomes a remark."""
     statuses, marks, options = (
         texts(table, p) for p in (_STATUS_COLUMN, f"^{_CANCELLED}", _OPTION_COLUMN)
     )
-    rows = zip(table.lines, statuses, marks, options, strict=True)
+    kinds = texts(table, _VENUE_COLUMN, _KIND_COLUMN, _COMMODITY_COLUMN, *NAME_COLUMNS)
+    rows = zip(table.lines, statuses, marks, options, map(" ".join, kinds), strict=True)
     reasons = [_why_left_out(*row, source) for row in rows]
     for line, reason in zip(table.lines, reasons, strict=True):
         if reason:
             source.note(f"The deal in line {line} was left out: {reason}.")
-    return table.keep([not reason for reason in reasons])
+    return reasons
 
 
 def _why_left_out(
-    line: int, statuses: list[str], cancelled: list[str], option: list[str], source: Source
+    line: int,
+    statuses: list[str],
+    cancelled: list[str],
+    option: list[str],
+    kind: str,
+    source: Source,
 ) -> str:
     if not all(re.fullmatch(_NO, cell) for cell in cancelled):
         return "it is marked as cancelled"
@@ -75,14 +101,68 @@ def _why_left_out(
             f"cancelled, or rename that column to `comment` in {source.setting('headers')}.",
             line,
         )
-    if not all(re.fullmatch(rf"{_NO}|futures?|forwards?|f", cell) for cell in option):
+    has_a_strike = not all(re.fullmatch(rf"{_NO}|futures?|forwards?|f", cell) for cell in option)
+    if has_a_strike or re.search(_OPTION, kind):
         return "it is an option, which cannot be planned"
+    if goods := re.search(_OTHER_GOODS, kind):
+        return f"it is in {goods[0]!r}, which is no power, gas, coal or CO2"
     return ""
 
 
-def counterparties(table: Table) -> list[str]:
-    columns = table.find(_COUNTERPARTY)
+def names(table: Table) -> dict[str, list[str]]:
+    """By column of the reading, and then by row: what is taken over as it is written."""
+    patterns = {"deal_id": _DEAL_ID, "sub_book": _SUB_BOOK, "schedule": _SCHEDULE}
+    written = {name: _cells(table, pattern) for name, pattern in patterns.items()}
+    return written | {"counterparty": counterparties(table)}
+
+
+def require_known_commodities(table: Table, commodities: list[str | None], source: Source) -> None:
+    for line, cell, commodity in zip(
+        table.lines, _cells(table, _COMMODITY_COLUMN), commodities, strict=True
+    ):
+        if cell and not (commodity and understand(cell).facts["commodity"]):
+            raise source.error(
+                f"the commodity {cell!r} is not known. Write power, gas, CO2 or coal, or remove "
+                "the line.",
+                line,
+            )
+
+
+def indexes(table: Table, source: Source) -> list[str]:
+    """By row: `spot` where the price is a premium on the spot price, and else empty."""
+    found = []
+    for line, cells, kinds in zip(
+        table.lines,
+        texts(table, _INDEX_COLUMN),
+        texts(table, _VENUE_COLUMN, _KIND_COLUMN),
+        strict=True,
+    ):
+        # A column of row numbers may be headed `index` too.
+        said = " ".join(c for c in cells if not (re.fullmatch(_FIXED, c) or c.isdecimal()))
+        if re.search(_SPOT, said):
+            found.append("spot")
+        elif re.sub(_FLOATING, "", said).strip():
+            raise source.error(
+                f"the index {said!r} is not known. A deal can follow `spot`; state other price "
+                "formulas as a contract under `signed`.",
+                line,
+            )
+        elif said or re.search(_FLOATING, " ".join(kinds)):
+            source.note("Index deals that name no index were read as following the spot price.")
+            found.append("spot")
+        else:
+            found.append("")
+    return found
+
+
+def _cells(table: Table, pattern: str) -> list[str]:
+    """Of the first column whose header matches."""
+    columns = table.find(pattern)
     return list(map(text_of, table.columns[columns[0]])) if columns else [""] * len(table.lines)
+
+
+def counterparties(table: Table) -> list[str]:
+    return _cells(table, _COUNTERPARTY)
 
 
 def are_forwards(table: Table, source: Source) -> list[bool]:
@@ -131,7 +211,7 @@ def price_factors(table: Table, price: int, commodities: list[str], source: Sour
             if of_the_row or stated
             else re.findall(r"\b(?:ct|cent)\b", " ".join([header, *units]))
         )
-        is_by_weight = commodity in ("co2", "coal")
+        is_by_weight = commodity in BY_WEIGHT
         if odd or unit not in _PRICE_FACTORS or (is_by_weight and "kwh" in unit):
             found = odd[0].upper() if odd else unit
             raise source.error(

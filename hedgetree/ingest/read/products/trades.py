@@ -1,10 +1,14 @@
 """The user's deal list: one row per deal."""
 
 import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
+from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.read.products import rows, terms
 from hedgetree.ingest.read.products.rows import first_column
 from hedgetree.ingest.read.source import Source, text_of
@@ -31,10 +35,25 @@ _SIGNS = {
 _PER_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "lots": 1.0}
 _PER_MWH = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 _PERIOD_MONTHS = {"a|y|yr|year|jahr|an|jaar": 12, "m|month|monat|mois|maand": 1}
+# The kind of a deal in these commodities. One in energy is a forward or a future.
+_STOCKS = {"co2": "allowance", "national_co2": "certificate"}
+_TYPES = {
+    "time": "datetime64[us, UTC]",
+    **dict.fromkeys(["begin", "end"], "datetime64[us]"),
+    "shape": "str",
+    "line": "int64",
+    "commodity": "str",
+    "value": "float64",
+    "amount": "float64",
+    "forward": "bool",
+    **dict.fromkeys(["counterparty", "deal_id", "kind", "product", "index"], "str"),
+    **dict.fromkeys(["sub_book", "schedule", "left_out"], "str"),
+}
 
 
 def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
-    """Like quotes, with `commodity`, `forward` and `amount`: MW, or tonnes; + if bought."""
+    """Like quotes, with each deal's terms. `amount` is in MW or tonnes, and positive if bought. A
+    line that does not count has its reason in `left_out`, since it may cancel another file's."""
     price = first_column(table, *_PRICE)
     amount = first_column(table, *_AMOUNT)
     if price is None or amount is None or not rows.names_products(table):
@@ -47,9 +66,39 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
             f"{rows.lacking(table, has)} A deal list needs the columns date; product, or begin and "
             "end; MW, lots or quantity; and price. Rename its columns."
         )
-    if not (table := terms.only_deals_made(table, source)).lines:
-        return no_deals(), "EUR"
+    reasons = terms.reasons_left_out(table, source)
+    written = pd.DataFrame(
+        {"line": table.lines, "product": rows.product_texts(table), "left_out": reasons}
+        | terms.names(table)
+    )
+    read = partial(_deals, price=price, amount=amount)
+    understood = [
+        no_deals().drop(columns=written.columns.drop("line")),
+        *([read(table.keep([not r for r in reasons]), source)] if not all(reasons) else []),
+        *_as_far_as_understood(table.keep(list(map(bool, reasons))), source, read),
+    ]
+    deals = written.merge(pd.concat(understood), on="line", how="left")
+    texts = [name for name, kind in _TYPES.items() if kind == "str"]
+    deals = deals.fillna({"forward": False} | dict.fromkeys(texts, ""))
+    return deals[list(_TYPES)].astype(_TYPES), "EUR"
+
+
+def _as_far_as_understood(
+    table: Table, source: Source, read: Callable[[Table, Source], pd.DataFrame]
+) -> Iterator[pd.DataFrame]:
+    """Lines that do not count may be incomplete, such as an order that has no price yet."""
+    if table.lines:
+        try:
+            yield read(table, replace(source, notes=[]))
+        except HedgetreeError:
+            is_first_half = np.arange(len(table.lines)) < len(table.lines) / 2
+            for half in (is_first_half, ~is_first_half) if table.lines[1:] else ():
+                yield from _as_far_as_understood(table.keep(half.tolist()), source, read)
+
+
+def _deals(table: Table, source: Source, price: int, amount: int) -> pd.DataFrame:
     labels = rows.labels(table, source, table.header[price])
+    terms.require_known_commodities(table, [label.commodity for label in labels], source)
     deals = rows.products(table, labels, source).assign(
         commodity=[label.commodity or "power" for label in labels]
     )
@@ -60,12 +109,12 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     ]
     amounts = []
     for deal, label, size, cell in zip(deals.itertuples(), labels, sizes, unit_cells, strict=True):
-        if deal.commodity not in ("power", "gas", "co2", "coal") or (
+        if deal.commodity not in ("power", "gas", *terms.BY_WEIGHT) or (
             deal.commodity == "power" and label.zone not in (None, source.zone)
         ):
             raise source.error(
                 f"the deal is not in {source.zone} power, gas, CO2 or coal, or is "
-                "a spread or an option. Remove it, or enter a spread's legs.",
+                "a spread. Remove it, or enter a spread's legs.",
                 deal.line,
             )
         product = Product(deal.commodity, deal.begin.date(), deal.end.date(), deal.shape)
@@ -83,16 +132,19 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         value=prices * terms.price_factors(table, price, deals["commodity"].tolist(), source),
         amount=_signed(table, np.array(amounts), source),
         forward=terms.are_forwards(table, source),
-        counterparty=terms.counterparties(table),
+        index=terms.indexes(table, source),
     )
-    return deals, "EUR"
+    if len(odd := deals[deals["commodity"].isin(_STOCKS) & (deals["index"] != "")]):
+        raise source.error(
+            "CO2 on an index cannot be planned. Enter the deal once its price is fixed.",
+            odd["line"].iloc[0],
+        )
+    energy = deals["forward"].map({True: "forward", False: "future"})
+    return deals.assign(kind=deals["commodity"].map(_STOCKS).fillna(energy))
 
 
 def no_deals() -> pd.DataFrame:
-    types = {"time": "datetime64[us, UTC]", "begin": "datetime64[us]", "end": "datetime64[us]"}
-    types |= {"shape": "str", "line": "int64", "commodity": "str", "value": "float64"}
-    types |= {"amount": "float64", "forward": "bool", "counterparty": "str"}
-    return pd.DataFrame(columns=list(types)).astype(types)
+    return pd.DataFrame(columns=list(_TYPES)).astype(_TYPES)
 
 
 def _unit(text: str) -> str | None:
@@ -108,13 +160,14 @@ def _unit(text: str) -> str | None:
 def _factor(product: Product, unit: str | None, line: int, source: Source) -> float:
     if (product.commodity, unit) == ("coal", "lots"):
         return COAL_LOT_T_MONTH * product.months
-    if product.commodity in ("co2", "coal") and unit in ("t", "lots"):
+    if product.commodity in terms.BY_WEIGHT and unit in ("t", "lots"):
         return ALLOWANCE_LOT_T if unit == "lots" else 1
     if product.commodity in ("power", "gas") and unit in _PER_MW:
         return _PER_MW[unit]
     if product.commodity in ("power", "gas") and unit in _PER_MWH:
-        hours = int(product.delivers(Hours(product.begin, product.end)).sum())
-        return _PER_MWH[unit] / max(hours, 1)
+        if not (hours := _delivery_hours(product)):
+            raise source.error("its period has no peak hours. Correct the product.", line)
+        return _PER_MWH[unit] / hours
     energy, _, period = (unit or "").partition("/")
     if product.commodity == "gas" and period in ("d", "day", "tag"):
         return _PER_MWH[energy] / 24
@@ -126,6 +179,11 @@ def _factor(product: Product, unit: str | None, line: int, source: Source) -> fl
         "lots, and for CO2 t or lots, in the header or in a column named unit.",
         line,
     )
+
+
+@cache
+def _delivery_hours(product: Product) -> int:
+    return int(product.delivers(Hours(product.begin, product.end)).sum())
 
 
 def _sides(table: Table) -> list[str] | None:

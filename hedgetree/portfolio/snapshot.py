@@ -1,0 +1,84 @@
+"""The company on one morning, and the portfolio that the engines plan from there.
+
+The parameters are what the user wrote. All that the files add to them is in the snapshot, which
+`studies/snapshot.py` builds once.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from hedgetree.book.book import Book
+from hedgetree.book.credit import Credit
+from hedgetree.ingest.history import History
+from hedgetree.portfolio.allowances import Parcel, stock_of
+from hedgetree.portfolio.book import book_of
+from hedgetree.portfolio.holdings import Holdings
+from hedgetree.portfolio.indexes import Fixings
+from hedgetree.portfolio.instruments import Instrument, instruments_on_paths
+from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.past_prices import fixings_of
+from hedgetree.portfolio.plant import Site
+from hedgetree.portfolio.realised import Realised
+from hedgetree.portfolio.statement import Opening
+from hedgetree.portfolio.supply import Supply
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    fixings: Fixings = field(default_factory=dict)
+    """What is known so far of the means that price formulas read."""
+    opening: Mapping[str, Opening] = field(default_factory=dict)
+    """By asset or signed contract: store levels, the state of units, and the volumes taken."""
+    book: Book | None = None
+    stock: Sequence[Parcel] = ()
+    """The allowances that are held."""
+    holdings: Holdings = field(default_factory=Holdings)
+    """The book and the stock by month, less the allowances for the emissions since `start`."""
+    realised: Realised = field(default_factory=Realised)
+    bills_eur: Mapping[date, float] = field(default_factory=dict)
+    """By the day on which it is due, the cash for past deliveries. Positive if we receive it."""
+    credit: Credit | None = None
+
+    def without_money(self) -> "Snapshot":
+        """For work that no deal changes, so that its result outlasts a new one."""
+        return Snapshot(self.fixings, self.opening)
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    params: PortfolioParams
+    snapshot: Snapshot
+
+    @classmethod
+    def of(cls, params: PortfolioParams, fixings: Fixings | None = None) -> "Portfolio":
+        """From the parameters alone, for a tree or a path that comes without a history. Without
+        `fixings`, its formulas can read only the months of the horizon."""
+        history = History({})
+        book = book_of(params, history)
+        stock = stock_of(params, book, history)
+        fixings = fixings_of(params, history) if fixings is None else fixings
+        holdings = Holdings.of(params, book, stock)
+        return cls(params, Snapshot(fixings, params.opening, book, stock, holdings))
+
+    @property
+    def site(self) -> Site:
+        return self.params.site(self.snapshot.opening, self.snapshot.fixings)
+
+    def supply(self, contract: str) -> Supply:
+        return self.params.supply(contract, self.snapshot.opening)
+
+    @property
+    def instruments(self) -> list[Instrument]:
+        """Those that are traded on paths."""
+        held, fixings = self.snapshot.holdings.by_month, self.snapshot.fixings
+        return instruments_on_paths(self.params.futures, self.params.open_hours, held, fixings)
+
+    def with_only(self, contracts: Sequence[str]) -> "Portfolio":
+        """Nothing in it depends on the other offers."""
+        params = self.params.with_offers({name: self.params.contracts[name] for name in contracts})
+        fixings = {
+            index: [f for f in self.snapshot.fixings[index] if f.begin < end and f.end > begin]
+            for index, (_, begin, end) in params.mean_indexes().items()
+        }
+        return Portfolio(params, replace(self.snapshot, fixings=fixings))
