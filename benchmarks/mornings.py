@@ -11,6 +11,8 @@ from benchmarks.common import parser
 from hedgetree.advice import change
 from hedgetree.advice.advise import advise
 from hedgetree.executor import HERE, Executor
+from hedgetree.hedge.rules import ROLLING_HEDGE
+from hedgetree.hedge.strategy import decide
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.market.calendar import days_between, is_trading_day
@@ -54,10 +56,11 @@ def mornings(
         desk, listed = policy.desk, policy.desk.listed_today
         energy_h = desk.hours * [product.commodity != "co2" for product in desk.products]
         lots = policy.hedges[best["risk"]].lots
-        traded_mwh = sum(abs(count) * listed.products[p] @ energy_h for p, count in lots.items())
-        held_mw = np.array([rolling_mw.get(product, 0) for product in desk.products])
-        change_mw = np.round((policy.open_mw - held_mw) @ listed.lots_per_mw) @ listed.strip_mw
-        rolling_mw = dict(zip(desk.products, held_mw + change_mw, strict=True))
+        traded_mwh = sum(abs(listed.mw_of({p: count})) @ energy_h for p, count in lots.items())
+        held_mw = np.array([[rolling_mw.get(product, 0.0) for product in desk.products]])
+        rolled = decide(ROLLING_HEDGE.strategy, listed, policy.open_mw[None], held_mw)[0]
+        change_mw = rolled @ listed.lot_mw
+        rolling_mw = dict(zip(desk.products, held_mw[0] + change_mw, strict=True))
         parts = change.explained(advice.tables, before, day, False).to_numpy() if before else []
         yield Morning(day, tables, traded_mwh, np.abs(change_mw) @ energy_h, dict(parts))
         deals += [_as_deals(tables["order_list"], day)] if lots else []

@@ -269,7 +269,7 @@ def _advice(model: Model, executor: Executor) -> Advice:
 
     if not best["meets_limits"]:
         warnings.warn(
-            f"No plan meets the limits: {conflict(of_best('limit_checks'))}", stacklevel=3
+            f"No plan meets the limits. {conflict(of_best('limit_checks'))}", stacklevel=3
         )
     plan = of_best("out_of_sample").query("rule == 'plan'").iloc[0]
     return Advice(

@@ -3,6 +3,7 @@
 from hedgetree.advice import advise as library
 from hedgetree.advice.case import Case
 from hedgetree.executor import HERE, Executor
+from hedgetree.hedge.limits import UnservedHeat
 from hedgetree.params.base import StudyParams
 from hedgetree.report.limits import conflict
 from hedgetree.studies.study import PathStudy, Tables
@@ -30,11 +31,15 @@ def load_case(project: Project, study: str) -> Case | None:
 
 
 def unmet_limits(study: str, params: StudyParams, tables: Tables) -> list[str]:
-    """The user's, if no contract's plan meets them under the leading risk setting."""
-    if not params.has_limits or tables["ranking"].query("advised")["meets_limits"].item():
+    """If no contract's plan meets them under the leading risk setting. Heat that goes unserved
+    is no limit of the user's, so it fails only a run that has others."""
+    if tables["ranking"].query("advised")["meets_limits"].item():
         return []
     checks = tables["limit_checks"].query("risk == @params.lead_risk")
+    if not params.has_limits and checks.query("~met")["limit"].eq(UnservedHeat.key).all():
+        return []
     return [
         f"{study}.limits, with the contract {name}: {conflict(rows)}"
         for name, rows in checks.groupby("contract", sort=False)
+        if conflict(rows)
     ]

@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 from datetime import date
+from math import ceil
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binom
 
 from hedgetree import api
-from hedgetree.advice.record import kupiec_p, record_of
+from hedgetree.advice.record import binomial_p, record_of
 from hedgetree.errors import HedgetreeError
 from hedgetree.hedge.margins import margin_eur_mwh
 from hedgetree.ingest.folder import merged_series
@@ -44,10 +46,12 @@ def test_periods_follow_each_other_unless_told_otherwise():
             periods_of(*given)
 
 
-def test_kupiecs_test_has_its_textbook_region():
-    """Of 255 days at 10 %, 17 to 35 exceptions are accepted."""
-    accepted = [n for n in range(256) if kupiec_p(n / 255, 0.1, 255) > 0.05]
-    assert accepted == list(range(17, 36))
+def test_the_binomial_test_rejects_a_right_model_at_most_one_time_in_twenty():
+    for count in (3, 6, 11.4, 20, 45):
+        periods = ceil(count)
+        p = np.array([binomial_p(hits / periods, 0.9, count) for hits in range(periods + 1)])
+        assert binom.pmf(np.flatnonzero(p < 0.05), periods, 0.9).sum() <= 0.05
+    assert binomial_p(0.5, 0.9, 10) == pytest.approx(binom.cdf(5, 10, 0.9))
 
 
 def test_overlapping_periods_count_for_less_and_their_interval_holds():

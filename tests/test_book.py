@@ -18,6 +18,7 @@ from hedgetree.book.flows import Flows
 from hedgetree.book.position import Position, carried_forward
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Executor
+from hedgetree.hedge.rules import NO_HEDGE
 from hedgetree.ingest.history import History
 from hedgetree.market.products import Product
 from hedgetree.operate.settlement import Settler
@@ -270,7 +271,7 @@ def test_on_each_path_the_deals_earn_what_their_own_hours_do(tmp_path):
         policy = advise(case, Executor(cache=MEMO)).advised.policy
         settler = Settler.learn(case.portfolio, case.forecast_sample(), MEMO)
         held = policy.on(scenarios_of(settler, paths)["none"])
-        final_eur.append(held.cash(held.positions_mw(policy.no_hedge), False).at_dates_eur[:, -1])
+        final_eur.append(held.cash(held.positions_mw(NO_HEDGE), False).at_dates_eur[:, -1])
     quarter = between("2027-01-01", "2027-04-01")
     spot, gas = paths.values["spot_eur_mwh"], paths.values["gas_eur_mwh"]
     by_hand_eur = (

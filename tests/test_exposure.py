@@ -11,7 +11,7 @@ import pytest
 from hedgetree import api
 from hedgetree.advice.advise import advise
 from hedgetree.executor import Executor
-from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.rules import NO_HEDGE
 from hedgetree.ingest.history import History
 from hedgetree.ingest.sample import write_sample
 from hedgetree.market.calendar import Hours
@@ -142,7 +142,7 @@ def test_a_forward_is_paid_on_the_20th_of_the_next_month():
     held = [{"month": "2027-01", "product": "base", "mw": 10, "price_eur_mwh": 80}]
     (assessment,) = advice_of({"futures": {"margins": "none", "held": held}}).assessments.values()
     fresh, desk = assessment.policy.on(assessment.fresh), assessment.policy.desk
-    unpaid = fresh.exchange.cash(fresh.positions_mw(Rule(static_mw=desk.held_mw))).unpaid_eur[0]
+    unpaid = fresh.exchange.cash(fresh.positions_mw(NO_HEDGE)).unpaid_eur[0]
     by_day = dict(zip((moment.day for moment in desk.schedule.moments), unpaid, strict=True))
     assert by_day[date(2027, 2, 19)] == pytest.approx(10 * 744 * 80)
     assert by_day[date(2026, 12, 31)] == by_day[date(2027, 2, 22)] == 0

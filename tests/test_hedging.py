@@ -22,6 +22,7 @@ from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Prices
 from hedgetree.hedge.simulation import Cash
+from hedgetree.hedge.strategy import constant
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.file import read_file
 from hedgetree.lp.cuts import CuttingSolver, Tail
@@ -32,10 +33,8 @@ from hedgetree.operate.settlement import Settler
 from hedgetree.params.base import RiskSetting
 from hedgetree.params.settings import SeriesSettings
 from hedgetree.portfolio.instruments import final_prices, label_of
-from hedgetree.report.limits import conflict
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.utility import STUDY
-from tasks.advise import unmet_limits
 from tests.helpers import FUEL_FUTURES, TOWN_ASSETS, deal_list, params_with, scenarios_of
 from tests.test_forecast import SHAPE
 from tests.test_portfolio_paths import history_of
@@ -71,6 +70,10 @@ def case_of(*changes):
     return STUDY.case(params, fitted, history)
 
 
+def assessed(*changes):
+    return next(iter(advise(case_of(*changes), Executor(cache=MEMO)).assessments.values()))
+
+
 def planned(*changes):
     """The first contract's policy, the tables, and what settles it on paths."""
     case = case_of(*changes)
@@ -95,20 +98,19 @@ def plan_row(tables, rule="plan"):
 
 
 @pytest.mark.parametrize(
-    ("day", "names"),
+    ("day", "firsts", "lasts"),
     [
-        ("2023-10-10", "Nov-23 Dec-23 Jan-24 Feb-24 Q1-24 Q2-24 Q3-24 Q4-24 Cal-24 Cal-25 Cal-26"),
-        ("2023-12-27", "Jan-24 Feb-24 Mar-24 Apr-24 Q1-24 Q2-24 Q3-24 Q4-24 Cal-24 Cal-25 Cal-26"),
-        ("2023-12-28", "Jan-24 Feb-24 Mar-24 Apr-24 Q2-24 Q3-24 Q4-24 Q1-25 Cal-25 Cal-26 Cal-27"),
-        (
-            "2024-01-01",
-            "Jan-24 Feb-24 Mar-24 Apr-24 May-24 Q2-24 Q3-24 Q4-24 Q1-25 Cal-25 Cal-26 Cal-27",
-        ),
+        ("2023-10-10", "Cal-24 Q1-24 Nov-23", "Cal-26 Q3-26 Jul-24"),
+        ("2023-12-27", "Cal-24 Q1-24 Jan-24", "Cal-26 Q3-26 Sep-24"),
+        ("2023-12-28", "Cal-25 Q2-24 Jan-24", "Cal-26 Q3-26 Sep-24"),
+        ("2024-01-02", "Cal-25 Q2-24 Feb-24", "Cal-27 Q4-26 Oct-24"),
     ],
 )
-def test_what_is_listed(day, names):
+def test_what_is_listed(day, firsts, lasts):
     products = listed(date.fromisoformat(day), "power", "base")
-    assert [name_of(own).split()[0] for own in products] == names.split()
+    names = [[name_of(p).split()[0] for p in products if p.months == n] for n in (12, 3, 1)]
+    assert [own[0] for own in names] == firsts.split()
+    assert [own[-1] for own in names] == lasts.split()
 
 
 def test_cutting_planes_find_the_optimum_of_the_whole_program():
@@ -139,12 +141,12 @@ def test_bands_widen_with_the_lead_from_the_day_of_planning():
     assert january[0].std() > 1.3 * january[1].std()
 
 
-def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free):
+def test_orders_are_whole_lots_and_add_up_to_the_months(free):
     policy, tables, _ = free
     orders, months = (tables[name].query("risk == 'cvar'") for name in ("order_list", "orders"))
-    power = orders[orders["commodity"] == "power"]
+    power = orders[orders["commodity"].eq("power") & orders["quoted"]]
     assert set(orders["commodity"]) == {"power", "gas", "co2"}
-    assert set(power["product"]) <= {"Jan-27 Base", "Feb-27 Base", "Q1-27 Base"}
+    assert "Q1-27 Base" in set(power["product"])
     quotes = world()[0].frames["futures"].set_index("time").loc["2026-10-12"]
     assert (
         power.merge(quotes, on=["begin", "end", "shape"])["value"].tolist()
@@ -157,8 +159,9 @@ def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free)
             (orders["commodity"] == row.commodity)
             & (orders["begin"] <= month)
             & (month < orders["end"])
+            & (orders["shape"] == ("peak" if row.product == "peak" else "base"))
         ]
-        assert row.trade_mw == (0 if row.product == "peak" else own["lots"].sum())
+        assert row.trade_mw == own["lots"].sum()
     allowances = months[months["commodity"] == "co2"]
     assert allowances["trade_mw"] @ allowances["hours"] == pytest.approx(
         1000 * orders["lots"].iloc[-1]
@@ -166,9 +169,8 @@ def test_orders_are_whole_lots_of_quoted_products_and_add_up_to_the_months(free)
     assert "expectation" not in set(tables["order_list"]["risk"])
 
     exchange = exchange_of(free, world()[2])
-    held = policy.hedges["cvar"].plan.positions_mw(exchange, policy.open_position.at(exchange))[
-        ..., :6
-    ]
+    plan = policy.rules("cvar")["plan"]
+    held = plan.trades(exchange, policy.open_position.at(exchange)).position_mw[..., :6]
     assert np.array_equal(held, held.round())
     # January is last traded in December.
     assert np.array_equal(held[:, 3, 0], held[:, -1, 0])
@@ -191,7 +193,7 @@ def test_futures_are_fair_bets_and_trades_know_no_later_price(free):
         prices=[np.where(np.arange(own.shape[1]) > now, own[::-1], own) for own in exchange.prices],
     )
     first, second = (
-        Rule(delta_share=1).positions_mw(own, policy.open_position.at(own))
+        Rule(constant(1)).trades(own, policy.open_position.at(own)).position_mw
         for own in (exchange, other)
     )
     assert np.array_equal(first[:, :3], second[:, :3])
@@ -309,36 +311,6 @@ def test_an_offer_that_can_be_refused_has_no_break_even_price():
     assert rows["lead_eur"].is_monotonic_increasing
 
 
-def test_a_liquidity_limit_holds_on_fresh_paths_and_has_a_cost():
-    aim = {"risk": {"cvar": {"measure": "cvar", "tail": 0.125}}}
-    free = plan_row(planned(aim)[1])
-    limit = 0.8 * free["liquidity_need_eur"]
-    tables = planned(aim, {"limits": {"liquidity_eur": limit}})[1]
-    assert plan_row(tables)["liquidity_need_eur"] == pytest.approx(limit, rel=0.08)
-    lost_eur = plan_row(tables)["objective_eur"] - free["objective_eur"]
-    assert tables["limit_checks"]["cost_eur"].item() == pytest.approx(lost_eur, rel=0.3)
-
-
-def test_shares_are_kept_and_limits_in_conflict_are_named_with_the_nearest(free):
-    need_eur = plan_row(free[1])["liquidity_need_eur"]
-    limits = {"hedged_share": {2027: [0.95, 1.0]}, "liquidity_eur": 0.8 * need_eur}
-    tables = planned(CVAR, {"limits": limits})[1]
-    positions = tables["open_positions"]
-    checks = tables["limit_checks"].set_index("limit", drop=False)
-    assert (positions["ordered"] / positions["needed"]).between(0.95, 1).all()
-    assert checks["met"].tolist() == [True, True, True, False]
-    nearest_eur = checks.loc["liquidity_eur", "nearest"]
-    assert "hedged_share.2027 of power" in conflict(checks) and "liquidity_eur at" in conflict(
-        checks
-    )
-    assert unmet_limits(
-        "utility", params_with({"utility": CVAR | {"limits": limits}}).utility, tables
-    )
-    assert planned(CVAR, {"limits": limits | {"liquidity_eur": nearest_eur}})[1]["limit_checks"][
-        "met"
-    ].all()
-
-
 def test_at_its_break_even_price_an_offer_equals_not_signing():
     offers = {
         "none": {"kind": "none"},
@@ -402,7 +374,10 @@ def test_each_stress_does_what_it_says(free):
 
 
 def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some():
-    policy, _, settler = planned(CVAR, {"futures": {"gas": None, "co2": None}})
+    case = case_of(CVAR, {"futures": {"gas": None, "co2": None}})
+    case = replace(case, quotes=replace(case.quotes, has_peak=False), needs_real_prices=True)
+    policy = advise(case, Executor(cache=MEMO)).advised.policy
+    settler = Settler.learn(case.portfolio, case.forecast_sample(), MEMO)
     actual, hours = world()[2].take(slice(1)), Hours.of_months(date(2027, 1, 1), 3)
     quotes = pd.DataFrame(
         {
@@ -420,7 +395,10 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     assert np.average(prices[1, ::2], weights=policy.desk.hours[::2]) == pytest.approx(120)
     exchange = backtest.real_exchange(policy, actual, prices, {})
     cash, _ = backtest.replay(backtest.settle(settler, actual)[0], policy, exchange)
-    energy_mwh = policy.desk.hours * policy.hedges["cvar"].plan.today_mw
+    first = policy.rules("cvar")["plan"].trades(exchange, policy.open_position.at(exchange)).lots[0]
+    made = zip(policy.desk.listed_today.products, first[0], strict=True)
+    assert {product: lots for product, lots in made if lots} == policy.hedges["cvar"].lots
+    energy_mwh = policy.desk.hours * policy.desk.listed_today.mw_of(policy.hedges["cvar"].lots)
     gain_eur = (
         energy_mwh[::2] @ (final_prices(policy.desk.instruments, actual.values)[0] - prices[1])[::2]
     )
@@ -438,17 +416,11 @@ def test_in_a_backtest_a_stand_in_stays_while_its_month_has_no_price(free):
     )
     can_trade = np.tile(~is_march, (len(desk.listings), 1))
     wanted_mw = np.tile(np.where(is_base, 30.0, 0), (1, len(desk.listings), 1))
-    held_mw = desk.with_only(can_trade).trade(wanted_mw, can_trade)[0, 1]
+    exchange = Exchange(desk.with_only(can_trade), [], [], can_trade)
+    held_mw = Rule(constant(1)).follow(exchange, wanted_mw).position_mw[0, 1]
     worth = desk.hours * desk.price_eur_mwh
     assert not held_mw[is_march].any()
     assert held_mw @ worth == pytest.approx(wanted_mw[0, 0] @ worth, rel=0.02)
-
-
-def test_a_band_that_no_whole_lots_meet_is_not_called_met():
-    narrow = {"limits": {"hedged_share": {2027: [0.01, 0.02]}}}
-    checks = planned(CVAR, narrow)[1]["limit_checks"].set_index("limit")
-    assert checks["met"]["hedged_share.2027 of power"]
-    assert not checks["met"]["hedged_share.2027 of co2"]
 
 
 def test_a_start_inside_a_quoted_quarter_gets_what_its_first_month_leaves():

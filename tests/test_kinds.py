@@ -108,7 +108,10 @@ def test_a_contracts_gas_is_hedged():
     tables = advised()[1]
     exposure = tables["exposure"].set_index(["contract", "product"])
     mwh = exposure["contracts_mw"] * exposure["hours"]
-    assert mwh["toll", "gas"] == pytest.approx(-2 * (mwh["toll", "base"] + mwh["toll", "peak"]))
+    need_mwh = tables["position"].groupby(["contract", "commodity"])["need_mwh"].sum()
+    tolled_mwh = need_mwh["toll"] - need_mwh["none"]
+    assert tolled_mwh["gas"] == pytest.approx(-2 * tolled_mwh["power"])
+    assert mwh["toll", "gas"] < 0 < mwh["toll", "base"]
     assert mwh["supply", "gas"] == pytest.approx(50 * 672)
     lots = (
         tables["order_list"]

@@ -22,6 +22,7 @@ from tests.helpers import ROOT
 # Each may import only those before it.
 LAYERS = [
     "hedgetree.errors",
+    "hedgetree.words",
     "hedgetree.arrays",
     "hedgetree.regression",
     "hedgetree.files",

@@ -188,7 +188,7 @@ def test_the_backtest_gives_the_record_of_many_periods(tmp_path):
     write_params(tmp_path / "params.yaml", {"utility": few} | ONE_WORKER)
     periods = "--from", "2025-01", "--to", "2025-07", "--every", 2, "--months", 1
     done = command(tmp_path, "hedgetree", "backtest", "utility", *periods)
-    assert "Kupiec's p" in done.stdout
+    assert "p of the binomial test" in done.stdout
     assert "Ranks, and the 90 % band" in (tmp_path / "reports/backtest.html").read_text("utf-8")
     sql = """SELECT month(start) AS month, final_cash_eur - planned_eur AS miss, sum(eur) AS parts
         FROM backtests JOIN result_explained USING (backtest_id)

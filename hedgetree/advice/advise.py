@@ -1,7 +1,7 @@
 """The advice, from first to last. The flow, DVC, the API and the backtest all call `advise`.
 
 1. operate  run the assets on training and fresh paths, and settle each contract on top
-2. hedge    learn each contract's policy on the training paths, which gives today's orders
+2. hedge    learn each contract's strategy on the training paths, which gives today's orders
 3. assess   follow it on the fresh paths and under stress
 4. compare  rank the contracts
 """
@@ -112,10 +112,12 @@ def _hedge_and_assess(
         Schedule.of(params, forecaster.timeline),
         price_eur_mwh=final_prices(instruments, forecaster.mean),
         bought_mw=-training.exposure.expected_mw,
-        quoted=case.quotes,
         market=params.futures,
+        has_peak=case.quotes.has_peak,
     )
-    policy = Policy.learn(case.portfolio, contract, desk, training)
+    if case.needs_real_prices:
+        desk = desk.with_power_only_inside(list(case.quotes.price_eur_mwh))
+    policy = Policy.learn(case.portfolio, contract, desk, training, scenarios["fresh"])
     return assess(case, policy, offer, scenarios, stresses, assets)
 
 

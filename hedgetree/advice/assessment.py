@@ -13,13 +13,14 @@ from hedgetree.advice.case import Case
 from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
 from hedgetree.advice.handbook import handbook_tables
 from hedgetree.advice.liquidity import margin_tables
-from hedgetree.advice.orders import exposure_table, order_tables
+from hedgetree.advice.orders import EXPLAINING_COLUMNS, exposure_table, order_tables
 from hedgetree.advice.position import allowance_table, whole_position
 from hedgetree.advice.sources import sources_table
+from hedgetree.advice.strategy import strategy_tables
 from hedgetree.advice.stress_tests import stress_table
 from hedgetree.arrays import Floats
 from hedgetree.hedge.policy import Policy
-from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.rules import Rule, share_of_the_volume
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.hedge.simulation import Cash
 from hedgetree.operate.dispatch import AssetSummary
@@ -27,7 +28,11 @@ from hedgetree.portfolio.supply import Offer
 
 HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 # They follow the columns of earlier releases.
-LATER_COLUMNS = ("used", "held_share", "hedged_share")
+LATER_COLUMNS = {
+    *("used", "used_before", "state", "miss", "description", "held_share", "hedged_share"),
+    *("today_eur", "we_may_owe_eur", "mtm_eur", "at_risk_as_held_eur"),
+    *EXPLAINING_COLUMNS,
+}
 QUANTILES = np.arange(0.5, 100) / 100
 
 
@@ -57,9 +62,10 @@ def assess(
     params, snapshot, (contract,) = case.params, case.portfolio.snapshot, case.params.contracts
     fresh, forced = policy.on(scenarios["fresh"]), forced_prices(params, scenarios["fresh"])
 
-    @cache
+    trial_of = cache(fresh.trial)
+
     def cash_of(rule: Rule) -> Cash:
-        return fresh.cash(fresh.positions_mw(rule))
+        return trial_of(rule).cash
 
     def mean_gain_eur(name: str) -> Floats:
         """By risk date, over the same paths with the usual forecasts."""
@@ -87,14 +93,12 @@ def assess(
             f"{rule}_eur": np.quantile(cash[rule].at_dates_eur[:, -1], QUANTILES)
             for rule in ("plan", "no_hedge")
         }
+        trades = fresh.trades(policy.hedges[risk].plan.rule)
         tables = order_tables(policy, risk, case.quotes, params.futures.max_lots_per_day) | {
-            **handbook_tables(case.portfolio, policy, risk, fresh, cash["plan"], assets),
+            **strategy_tables(policy, risk, trades),
+            **handbook_tables(case.portfolio, policy, risk, trial_of, assets),
             "yearly_results": valuation.yearly_results(
-                policy,
-                fresh,
-                fresh.positions_mw(policy.hedges[risk].plan),
-                setting.tail,
-                snapshot.realised,
+                policy, fresh, trades.position_mw, setting.tail, snapshot.realised
             ),
             "information_value": pd.DataFrame([information]),
             "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
@@ -106,7 +110,7 @@ def assess(
             parts[table].append(keyed[sorted(keyed, key=lambda name: name in LATER_COLUMNS)])
     for share in HEDGED_SHARES:
         estimates = figures(
-            params.risk[params.lead_risk], cash_of(Rule(volume_share=share)), forced
+            params.risk[params.lead_risk], cash_of(share_of_the_volume(share)), forced
         )
         row = {f"{name}_eur": estimates[name].value for name in estimates if name != "var"}
         parts["hedge_frontier"].append(

@@ -167,6 +167,6 @@ def replay(
     unhedged_eur += exchange.fixings_eur(policy.supply)[0, in_force]
     cash_eur = {}
     for name, rule in policy.rules(risk).items():
-        trading = exchange.cash(rule.positions_mw(exchange, position))
+        trading = exchange.cash(rule.trades(exchange, position).position_mw)
         cash_eur[name] = unhedged_eur + (trading.cash_eur + trading.unpaid_eur)[0, in_force]
     return cash_eur, policy.budget_eur[in_force]

@@ -1,18 +1,18 @@
 """What the advice is asked about, and the paths that are drawn for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import ceil
 
 import numpy as np
 
+from hedgetree.advice.quotes import Quotes
 from hedgetree.forecast import stresses
 from hedgetree.forecast.model import Batch, Batches, Fitted
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
-from hedgetree.market.products import Product
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 
@@ -29,10 +29,11 @@ class Case:
     portfolio: Portfolio
     fitted: Fitted
     draw: Batches
-    quotes: Mapping[Product, float]
-    """The last settlements."""
+    quotes: Quotes
     is_replayed: bool = False
     """A backtest needs neither stress tests nor the worth of forecasts."""
+    needs_real_prices: bool = False
+    """A backtest can only trade the power that real settlements cover."""
 
     def with_only(self, contracts: Sequence[str]) -> "Case":
         return replace(self, portfolio=self.portfolio.with_only(contracts))

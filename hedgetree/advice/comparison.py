@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from hedgetree.advice.assessment import QUANTILES, Assessment
 from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
 from hedgetree.arrays import Floats
-from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.rules import VOLUME_HEDGE
 from hedgetree.hedge.schedule import from_today
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
@@ -65,7 +65,8 @@ def scores_of_holding(
     fresh = assessment.policy.on(assessment.fresh)
     forced, scores = forced_prices(params, assessment.fresh), {}
     for risk, held_mw in position_mw.items():
-        cash = fresh.cash(fresh.positions_mw(Rule(static_mw=held_mw, once=True)))
+        wanted_mw = np.zeros_like(fresh.open_position.delta_mw) + held_mw
+        cash = fresh.cash(VOLUME_HEDGE.follow(fresh.exchange, wanted_mw).position_mw)
         scores[risk, rule] = figures(params.risk[risk], cash, forced)
     return scores
 

@@ -1,31 +1,23 @@
 """A plan against the limits of a risk handbook, on the fresh paths."""
 
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
 from hedgetree.advice.counterparties import counterparty_table
-from hedgetree.hedge.ceilings import AT_RISK, LIQUIDITY, VAR, measured_eur
-from hedgetree.hedge.limits import HEAT, share_limits
-from hedgetree.hedge.lots import position_after
+from hedgetree.hedge import limits
+from hedgetree.hedge.limits import Check, Limit
 from hedgetree.hedge.policy import Policy
-from hedgetree.hedge.search import LimitCheck
-from hedgetree.hedge.simulation import Cash, Simulation
+from hedgetree.hedge.rules import NO_HEDGE, Rule
+from hedgetree.hedge.search import Hedge
+from hedgetree.hedge.simulation import Trial
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 
-# Of the heat demand. Less is lost to a ramp or an outage on a rare cold morning.
-MAX_UNSERVED_SHARE = 0.001
-COUNTERPARTY = "counterparty_eur"
-LIMIT_COLUMNS = {
-    "limit": str,
-    "asked_low": float,
-    "asked_high": float,
-    "nearest": float,
+CHECK_COLUMNS = dict.fromkeys(Check._fields, float) | {
     "met": bool,
-    "cost_eur": float,
+    **dict.fromkeys(["limit", "state", "description"], str),
 }
 
 
@@ -33,49 +25,53 @@ def handbook_tables(
     portfolio: Portfolio,
     policy: Policy,
     risk: str,
-    fresh: Simulation,
-    cash: Cash,
+    trial_of: Callable[[Rule], Trial],
     assets: AssetSummary,
 ) -> dict[str, pd.DataFrame]:
-    params = portfolio.params
-    hedge, setting, exchange = policy.hedges[risk], params.risk[risk], fresh.exchange
-    today_mw = position_after(policy.desk, hedge.lots)
+    params, hedge = portfolio.params, policy.hedges[risk]
+    setting, plan = params.risk[risk], trial_of(hedge.plan.rule)
+    without_orders = plan.paths.trial_without_todays_orders(hedge.plan.rule) if hedge.lots else plan
+    exchange = plan.paths.exchange
     owed = counterparty_table(portfolio.snapshot.credit, exchange, setting.tail)
-    used = measured_eur(setting, fresh, today_mw, cash)
-    for limit in share_limits(params.limits, policy.desk, policy.open_mw):
-        used[limit.name] = float(limit.share_per_mw @ today_mw)
-    checks = list(hedge.checks)
-    for check, value in _plain_checks(params, owed, assets):
-        checks, used[check.limit] = [*checks, check], value
-    table = pd.DataFrame(map(asdict, checks), columns=list(LIMIT_COLUMNS)).astype(LIMIT_COLUMNS)
+    all_limits = [*hedge.limits, limits.UnservedHeat(share=assets.unserved_heat_share)]
+    all_limits += _counterparty_limits(params, owed)
+    checks = pd.DataFrame(_checks(all_limits, hedge, plan, without_orders), columns=Check._fields)
+    at_risk = limits.AtRisk(setting=setting)
     figures = {
         "as_of": pd.Timestamp(params.planning_day).as_unit("us"),
         "start": pd.Timestamp(params.start).as_unit("us"),
-        AT_RISK: used[AT_RISK],
-        VAR: used[VAR],
-        "liquidity_need_eur": used[LIQUIDITY] - exchange.posted_margin_eur,
+        "at_risk_eur": at_risk.figure(plan),
+        "var_10d_eur": limits.TenDayVar(setting=setting).figure(plan),
+        "liquidity_need_eur": limits.Liquidity(setting=setting).figure(plan)
+        - exchange.posted_margin_eur,
         "margin_paid_eur": 0 - exchange.opening_cash_eur,
+        "at_risk_as_held_eur": at_risk.figure(trial_of(NO_HEDGE)),
     }
     return {
-        "limit_checks": table.assign(
-            used=table["limit"].map(used).astype(float).fillna(table["nearest"])
-        ),
+        "limit_checks": checks.astype(CHECK_COLUMNS),
         "risk_figures": pd.DataFrame([figures]),
         "counterparties": owed,
     }
 
 
-def _plain_checks(
-    params: PortfolioParams, owed: pd.DataFrame, assets: AssetSummary
-) -> Iterator[tuple[LimitCheck, float]]:
-    """Those that no order can mend."""
-    if (share := assets.unserved_heat_share) > MAX_UNSERVED_SHARE:
-        yield LimitCheck(HEAT, None, MAX_UNSERVED_SHARE, share, False, 0), share
+def _checks(
+    all_limits: list[Limit], hedge: Hedge, plan: Trial, without_orders: Trial
+) -> Iterator[Check]:
+    """The limits that hold for every portfolio are listed only where they are breached."""
+    in_the_way = [limit.subject for limit in all_limits if limit.name in hedge.plan.conflicts]
+    for limit in all_limits:
+        cost_eur = hedge.plan.costs_eur.get(limit.name, 0.0)
+        check = limit.check(limit.figure(plan), limit.figure(without_orders), cost_eur)
+        if not check.met and in_the_way and limit.name in hedge.plan.costs_eur:
+            cause = f" It would come nearer without the limit on {' or on '.join(in_the_way)}."
+            check = check._replace(description=check.description + cause)
+        is_standing = isinstance(limit, limits.PositionLimit | limits.UnservedHeat)
+        if not (is_standing and check.state == "within"):
+            yield check
+
+
+def _counterparty_limits(params: PortfolioParams, owed: pd.DataFrame) -> Iterator[Limit]:
     may_owe_eur = dict(zip(owed["counterparty"].str.casefold(), owed["may_owe_eur"], strict=True))
     for name, limit_eur in params.limits.counterparty_eur.items():
         if (eur := may_owe_eur.get(name.casefold())) is not None:
-            nearest = eur if eur > limit_eur else None
-            yield (
-                LimitCheck(f"{COUNTERPARTY}.{name}", None, limit_eur, nearest, eur <= limit_eur, 0),
-                eur,
-            )
+            yield limits.CounterpartyLimit(counterparty=name, may_owe_eur=eur, high=limit_eur)

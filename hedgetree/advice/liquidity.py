@@ -27,12 +27,12 @@ def margin_tables(
     if desk.instruments[0].is_forward:
         return {}
     forwards_mw = np.array([instrument.forwards.held_mw for instrument in desk.instruments])
-    futures_mw = fresh.positions_mw(policy.hedges[risk].plan) - forwards_mw
+    futures_mw = fresh.positions_mw(policy.hedges[risk].plan.rule) - forwards_mw
     futures = replace(desk, instruments=[instrument.traded for instrument in desk.instruments])
-    cash_eur = np.pad(
-        replace(fresh.exchange, desk=futures).cash(futures_mw).cash_eur,
-        ((0, 0), (max(CALL_DAYS), 0)),
-    )
+    by_moment_eur = replace(fresh.exchange, desk=futures).cash(futures_mw).cash_eur
+    # The horizon's last hours are settled on the trading day after it.
+    settlements = np.r_[desk.schedule.settlements[1:], -1]
+    cash_eur = np.pad(by_moment_eur[:, settlements], ((0, 0), (max(CALL_DAYS), 0)))
     equal = np.full(len(cash_eur), 1 / len(cash_eur))
     calls = [
         (days, cvar((cash_eur[:, days:] - cash_eur[:, :-days]).min(axis=1), equal, tail))

@@ -33,7 +33,7 @@ def explained(
     realised_eur: float,
 ) -> pd.DataFrame:
     """`source` and `eur`, which add up to the miss of the plan."""
-    (plan,) = (hedge.plan for hedge in policy.hedges.values())
+    (plan,) = (hedge.plan.rule for hedge in policy.hedges.values())
     as_planned = _with_planned_volumes(settler.dispatcher.forecaster, actual)
     real = policy.on(_scenario(settler, as_planned, exchange), exchange)
     real_mw, fresh_mw = real.positions_mw(plan), fresh.positions_mw(plan)

@@ -1,21 +1,24 @@
 """What to trade today and what is open then, as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hedgetree.advice.quotes import Quotes
 from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk
-from hedgetree.hedge.limits import share_per_mw
-from hedgetree.hedge.lots import position_after
 from hedgetree.hedge.needs import SOURCES
 from hedgetree.hedge.policy import Policy
+from hedgetree.hedge.strategy import ratios, targets_mw
 from hedgetree.hedge.tranches import tranches
 from hedgetree.market.listing import name_of
 from hedgetree.market.products import Product
 from hedgetree.portfolio.instruments import describe
+from hedgetree.words import some
 
 ORDER_COLUMNS = {
     "commodity": str,
@@ -26,90 +29,129 @@ ORDER_COLUMNS = {
     "lots": int,
     "price_eur": float,
     "quoted": bool,
+    "day": "datetime64[us]",
+    "note": str,
+    **dict.fromkeys(["need_lots", "delta_lots", "held_lots", "target_lots"], float),
+    **dict.fromkeys(["ratio_before", "ratio_after", "ratio_target"], float),
 }
+EXPLAINING_COLUMNS = ["delta_mw", *list(ORDER_COLUMNS)[list(ORDER_COLUMNS).index("day") :]]
+# A hedge ratio has no meaning for a smaller delta, in MW or lots.
+SMALLEST_DELTA = 0.005
 
 
 def order_tables(
-    policy: Policy, risk: str, quotes: Mapping[Product, float], most_lots: int | None
+    policy: Policy, risk: str, quotes: Quotes, most_lots: int | None
 ) -> dict[str, pd.DataFrame]:
-    """Positions are those after the last tranche."""
-    desk, hedge, open_mw = policy.desk, policy.hedges[risk], policy.open_mw
-    target_mw, by_day = (
-        position_after(desk, hedge.lots),
-        tranches(hedge.lots, desk.schedule.today, most_lots),
-    )
-    orders = {day: _order_list(desk, quotes, lots) for day, lots in by_day.items()}
+    """Positions and ratios are those after the last tranche."""
+    desk, hedge = policy.desk, policy.hedges[risk]
+    listed, strategy = desk.listed_today, hedge.plan.rule.strategy
+    after_mw = desk.held_mw + listed.mw_of(hedge.lots)
+    delta_mw = policy.position.as_products("delta_mwh", desk.products)
+    amounts_mw = {
+        "need": 0 - policy.open_mw,
+        "delta": delta_mw,
+        "held": desk.held_mw,
+        "target": targets_mw(strategy, listed, 0 - delta_mw) if strategy.ladders else desk.held_mw,
+        "after": after_mw,
+    }
+    by_day = tranches(hedge.lots, listed.day, most_lots)
+    orders = [_order_list(desk, quotes, amounts_mw, day, lots) for day, lots in by_day.items()]
     names = describe(desk.instruments)
     commodity = names.pop("commodity")
     by_month = {
         **names,
         "price_eur_mwh": desk.price_eur_mwh,
-        "open_mw": open_mw,
+        "open_mw": policy.open_mw,
         "held_mw": desk.held_mw,
-        "target_mw": target_mw,
-        "trade_mw": target_mw - desk.held_mw,
+        "target_mw": after_mw,
+        "trade_mw": after_mw - desk.held_mw,
         "commodity": commodity,
+        "delta_mw": delta_mw,
+        "ratio_before": _ratio(desk.held_mw, delta_mw),
+        "ratio_after": _ratio(after_mw, delta_mw),
+        "ratio_target": ratios(strategy, listed) if strategy.ladders else np.nan,
     }
+    return {
+        # The lots, which become orders.csv; and the same as MW by month.
+        "order_list": orders[0],
+        "tranches": pd.concat(orders) if len(orders) > 1 else orders[0][:0],
+        "orders": pd.DataFrame(by_month),
+        "open_positions": pd.DataFrame(list(_by_year(policy, after_mw))),
+    }
+
+
+def _ratio(held: Floats, delta: Floats) -> Floats:
+    """hedge ratio = - held / delta, since long is positive in both"""
+    return 0 - held / np.where(np.abs(delta) < SMALLEST_DELTA, np.nan, delta)
+
+
+def _by_year(policy: Policy, after_mw: Floats) -> Iterator[dict[str, object]]:
+    desk = policy.desk
     worth_eur = np.array(
         [i.worth_eur(price) for i, price in zip(desk.instruments, desk.price_eur_mwh, strict=True)]
     )
-    by_year = []
-    for name, year in desk.years:
-        in_year = desk.of_year(name, year)
+    for commodity, year in desk.years:
+        in_year, share = desk.of_year(commodity, year), policy.shares.get((commodity, year))
         needed, held, after = (
-            float(desk.hours[in_year] @ mw[in_year]) for mw in (open_mw, desk.held_mw, target_mw)
+            float(desk.hours[in_year] @ mw[in_year])
+            for mw in (policy.open_mw, desk.held_mw, after_mw)
         )
-        per_mw = share_per_mw(desk, open_mw, name, year)
-        by_year.append(
-            {
-                "commodity": name,
-                "year": year,
-                "needed": needed,
-                "held": held,
-                "open": needed - held,
-                "ordered": after - held,
-                "open_after": needed - after,
-                "unit": "t" if name == "co2" else "MWh",
-                "mark_to_market_eur": float(worth_eur[in_year].sum()),
-                "held_share": np.nan if per_mw is None else per_mw @ desk.held_mw,
-                "hedged_share": np.nan if per_mw is None else per_mw @ target_mw,
-            }
-        )
-    dated = [rows.assign(day=pd.Timestamp(day).as_unit("us")) for day, rows in orders.items()]
-    return {
-        # The lots, which become orders.csv; and the same as MW by month.
-        "order_list": orders[desk.schedule.today],
-        "tranches": pd.concat(dated) if len(dated) > 1 else dated[0][:0],
-        "orders": pd.DataFrame(by_month),
-        "open_positions": pd.DataFrame(by_year),
-        "hedge_weights": pd.DataFrame(hedge.weights.items(), columns=["hedge", "weight"]),
-    }
+        yield {
+            "commodity": commodity,
+            "year": year,
+            "needed": needed,
+            "held": held,
+            "open": needed - held,
+            "ordered": after - held,
+            "open_after": needed - after,
+            "unit": "t" if commodity == "co2" else "MWh",
+            "mark_to_market_eur": float(worth_eur[in_year].sum()),
+            "held_share": share.at(desk.held_mw) if share else np.nan,
+            "hedged_share": share.at(after_mw) if share else np.nan,
+        }
 
 
 def _order_list(
-    desk: Desk, quotes: Mapping[Product, float], lots: Mapping[Product, int]
+    desk: Desk,
+    quotes: Quotes,
+    amounts_mw: Mapping[str, Floats],
+    day: date,
+    lots: Mapping[Product, int],
 ) -> pd.DataFrame:
-    commodities = [commodity for commodity, _ in desk.years]
-    products = sorted(
-        lots, key=lambda p: (commodities.index(p.commodity), p.shape, p.begin, -p.end.toordinal())
-    )
-    orders = [_order(desk, quotes, product, lots[product]) for product in products]
+    listed = desk.listed_today
+    in_lots = {name: mw @ listed.lots_per_mw for name, mw in amounts_mw.items()}
+    reasons = {f"{name}_lots": in_lots[name] for name in ("need", "delta", "held", "target")}
+    for ratio, amount in {"before": "held", "after": "after", "target": "target"}.items():
+        reasons[f"ratio_{ratio}"] = _ratio(in_lots[amount], in_lots["delta"])
+    orders = [
+        _order(desk, quotes, product)
+        | {"lots": lots[product], "day": day}
+        | {name: values[listed.products.index(product)] for name, values in reasons.items()}
+        for product in sorted(lots, key=partial(reading_order, desk))
+    ]
     return pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS)
 
 
-def _order(
-    desk: Desk, quotes: Mapping[Product, float], product: Product, lots: int
-) -> dict[str, object]:
-    """At its last settlement, or else the model's price. Coal's and CO2's are per tonne."""
-    volume = desk.listed_today.products[product] * desk.hours
-    modelled = float(np.average(desk.price_eur_mwh, weights=volume))
-    month = desk.instruments[int(volume.argmax())]
+def reading_order(desk: Desk, product: Product) -> tuple[int, str, date, int]:
+    """A year stands before its quarters, and a quarter before its months."""
+    return desk.commodities.index(product.commodity), product.shape, product.begin, -product.months
+
+
+def _order(desk: Desk, quotes: Quotes, product: Product) -> dict[str, object]:
+    """At its last settlement, or else the curve's price. Coal's and CO2's are per tonne."""
+    listed = desk.listed_today
+    volume = listed.mw_of({product: 1}) * desk.hours
+    on_the_curve = float(np.average(desk.price_eur_mwh, weights=volume))
+    month, notes = desk.instruments[int(volume.argmax())], [quotes.gap(product)]
+    if others := listed.stands_in_for(listed.products.index(product)):
+        names = some([name_of(other) for other in others])
+        notes.append(f"It also stands in for {names}, which cannot be traded today.")
     return {
         **asdict(product),
         "product": name_of(product),
-        "lots": lots,
-        "price_eur": quotes.get(product, modelled) * month.mwh_per_quoted_unit,
-        "quoted": product in quotes,
+        "price_eur": quotes.price_eur_mwh.get(product, on_the_curve) * month.mwh_per_quoted_unit,
+        "quoted": product in quotes.price_eur_mwh,
+        "note": " ".join(filter(None, notes)),
     }
 
 

@@ -76,9 +76,9 @@ def quote(
     ]
     cost_eur, more_mwh, more_eur = np.concatenate(executor.map_or_raise(jobs), axis=1)
     energy_mwh, value_eur = float(curve_mw.sum()), cost_eur.mean(axis=0)
-    energy_eur_mwh, fill = float(value_eur.sum()) / energy_mwh, schedule.trades[0].moment
+    energy_eur_mwh = float(value_eur.sum()) / energy_mwh
     shape_eur = value_eur * _base_levels(plan, len(schedule.moments)) - cost_eur
-    risen_eur = value_eur * (_base_levels(plan, fill + open_days - 1) - 1)
+    risen_eur = value_eur * (_base_levels(plan, schedule.after_trading_days(open_days)) - 1)
     penalty_eur_mwh = params.spot_on_paths.imbalance_penalty_eur_mwh or 0
     delivery_h = np.bincount(hours.month, hours.utc.isin(delivery.index))
     risks_eur = {

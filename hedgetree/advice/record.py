@@ -1,12 +1,14 @@
 """Whether the plans' stated risk held over many periods."""
 
 from dataclasses import dataclass
+from math import ceil, floor
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, xlogy
+from scipy.stats import binomtest
 
 BAND = (0.05, 0.95)
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Record:
     inside_band: float
     inside_band_interval: tuple[float, float]
     """Wilson's, at 95 %."""
-    kupiec_p: float
+    binomial_p: float
     """The chance of a share at least this far from the band's, if the band is right."""
     below_bad_case: float
     miss_deviations: float
@@ -37,17 +39,20 @@ def record_of(rows: pd.DataFrame) -> Record:
         independent_periods=count,
         inside_band=inside,
         inside_band_interval=proportion_confint(inside * count, count, method="wilson"),
-        kupiec_p=kupiec_p(inside, BAND[1] - BAND[0], count),
+        binomial_p=binomial_p(inside, BAND[1] - BAND[0], count),
         below_bad_case=float((~rows["within_bad_case"]).mean()),
         miss_deviations=float(np.sqrt(np.mean((miss_eur / rows["planned_deviation_eur"]) ** 2))),
         mean_miss_eur=float(miss_eur.abs().mean()),
     )
 
 
-def kupiec_p(share: float, stated: float, count: float) -> float:
-    """The likelihood ratio 2 n (s ln(s / p) + (1 - s) ln((1 - s) / (1 - p))) is chi-squared."""
-    ratio = xlogy(share, share / stated) + xlogy(1 - share, (1 - share) / (1 - stated))
-    return float(chdtrc(1, max(2 * count * ratio, 0)))
+def binomial_p(share: float, stated: float, count: float) -> float:
+    """The exact, two-sided binomial test. Periods that overlap count as a fraction of one each, so
+    their number is rounded down, and the hits among them towards the stated share."""
+    trials = max(floor(count + ROUNDING), 1)
+    hits = share * trials
+    whole_hits = ceil(hits - ROUNDING) if share < stated else floor(hits + ROUNDING)
+    return float(binomtest(whole_hits, trials, stated).pvalue)
 
 
 def _independent_periods(rows: pd.DataFrame) -> float:

@@ -7,6 +7,7 @@ worth to flexible assets, and their weather is a small sample. Both cancel in
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ def stress_table(
     parts = []
     for risk in policy.hedges:
         rules = {name: policy.rules(risk)[name] for name in RULES}
-        rules["orders_held"] = Rule(today_mw=rules["plan"].today_mw, once=True)
+        rules["orders_held"] = replace(rules["plan"], trades_later=False)
         for name, rule in rules.items():
             cash = stressed.cash(stressed.positions_mw(rule), is_fair_bet=False)
             result_eur, lowest_eur = (

@@ -10,10 +10,10 @@ import pandas as pd
 from hedgetree.book.curves import Curves
 from hedgetree.book.deal import Deal
 from hedgetree.book.flows import Flows, Values
+from hedgetree.words import some
 
 Key = TypeVar("Key", bound=Hashable)
 VALUES = list(Values._fields)
-MAX_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,3 @@ def _lacking_prices(legs: pd.DataFrame) -> Iterator[str]:
             f"There are no {commodity} prices to value {some(rows['origin'].tolist())}. So what "
             "their counterparties owe is understated. Add the prices."
         )
-
-
-def some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
-    return "; ".join(names[:MAX_NAMED]) + more

@@ -1,15 +1,16 @@
 """The instruments' prices and margins along paths, and what trading them does to cash."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
-from hedgetree.arrays import Bools, Floats, Ints
+from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.desk import Desk
-from hedgetree.hedge.margins import margin_eur_mwh, volatility_today
+from hedgetree.hedge.margins import FIRST_DAYS, margin_eur_mwh, volatility_today
+from hedgetree.portfolio.instruments import Instrument
 from hedgetree.portfolio.ledger.trading import (
     Marks,
     TradingCash,
@@ -36,7 +37,10 @@ class Exchange:
     ) -> "Exchange":
         """Without `volatility`, it is that of these paths."""
         everything = np.ones((len(desk.listings), len(desk.instruments)), dtype=bool)
-        return cls(desk, prices, volatility or list(map(volatility_today, prices)), everything)
+        if volatility is None:
+            days = desk.schedule.settlements[: FIRST_DAYS + 1]
+            volatility = [volatility_today(p, days) for p in prices]
+        return cls(desk, prices, volatility, everything)
 
     def __len__(self) -> int:
         return len(self.prices[0])
@@ -58,17 +62,25 @@ class Exchange:
                 margin = margin_eur_mwh(self.desk.margin_rule, prices, self.volatility[index])
             expiry = prices.shape[1] - 1
             trades = schedule.trade_moments[schedule.trade_moments < expiry]
-            spread = np.array(
-                [listed.half_spread[index] for listed in self.desk.listings[: len(trades)]]
-            )
+            spread = self.desk.half_spreads[: len(trades), index]
             marks.append(Marks(schedule.steps[: expiry + 1], prices, margin, trades, spread))
         return marks
 
-    def cash(self, position_mw: Floats, with_book: bool = True) -> TradingCash:
-        instruments = self.desk.instruments
-        if not with_book:
-            instruments = [replace(instrument, held=[]) for instrument in instruments]
-        return book_trading(instruments, self.marks, position_mw, self.desk.margin_rule.credit)
+    def cash(self, position_mw: Floats, chosen: Bools | None = None) -> TradingCash:
+        """Of all instruments, or of the `chosen` ones alone."""
+        chosen = np.ones(len(self.prices), dtype=bool) if chosen is None else chosen
+        credit = self.desk.margin_rule.credit
+        return book_trading(*self._only(chosen), position_mw[..., chosen], credit)
+
+    def _only(self, chosen: Bools) -> tuple[list[Instrument], list[Marks]]:
+        return list(compress(self.desk.instruments, chosen)), list(compress(self.marks, chosen))
+
+    @cached_property
+    def cost_today_eur_mw(self) -> Floats:
+        """By instrument, of buying or selling at today's prices."""
+        desk = self.desk
+        each = zip(desk.instruments, desk.price_eur_mwh, desk.half_spreads[0], strict=True)
+        return np.array([month.trading_cost_eur_mw(eur, spread) for month, eur, spread in each])
 
     @cached_property
     def opening_cash_eur(self) -> float:
@@ -79,25 +91,21 @@ class Exchange:
     def posted_margin_eur(self) -> float:
         return margin_posted_eur(self.desk.instruments, self.marks, self.desk.margin_rule.credit)
 
-    def moves_eur_mw(self, moments: int | Ints) -> Floats:
-        """Paths by instruments: what a MW gains from the last settlement up to that moment."""
-        until = np.broadcast_to(moments, len(self.prices))
-        moves = [
-            p[:, min(last, p.shape[1] - 1)] - p[:, 0]
-            for p, last in zip(self.prices, until, strict=True)
-        ]
+    def posted_alone_eur(self, chosen: Bools) -> float:
+        """The initial margin that these instruments would have posted without the others."""
+        return margin_posted_eur(*self._only(chosen), self.desk.margin_rule.credit)
+
+    def moves_eur_mw(self, trading_days: int) -> Floats:
+        """Paths by instruments: what a MW gains in that many days from the last settlement."""
+        until = self.desk.schedule.after_trading_days(trading_days)
+        moves = [p[:, min(until, p.shape[1] - 1)] - p[:, 0] for p in self.prices]
         return self.desk.hours * np.column_stack(moves)
 
     def result_eur(self, position_mw: Floats, chosen: Bools) -> Floats:
         """By path, from these instruments alone, as a fair bet."""
-        instruments = list(compress(self.desk.instruments, chosen))
-        marks = list(compress(self.marks, chosen))
-        trading = book_trading(instruments, marks, position_mw[..., chosen])
-        return (
-            trading.cash_eur[:, -1]
-            - trading.gains_eur[:, -1].mean()
-            + opening_cash_eur(instruments, marks)
-        )
+        trading = self.cash(position_mw, chosen)
+        opening_eur = opening_cash_eur(*self._only(chosen), self.desk.margin_rule.credit)
+        return trading.cash_eur[:, -1] - trading.gains_eur[:, -1].mean() + opening_eur
 
     def fixings_eur(self, supply: Supply, year: int | None = None) -> Floats:
         """Paths by moments: what a contract that is priced on later days has cost less so far than

@@ -5,17 +5,17 @@ margin = deviations * sqrt(days) * daily volatility * price
 
 import numpy as np
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
 from hedgetree.compiling import compiled
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.params.trading import MarginRule
 
-FIRST_MOMENTS = 10
+FIRST_DAYS = 10
 
 
-def volatility_today(price_eur_mwh: Floats) -> float:
-    """Of a trading day's relative move, from the first days of many paths."""
-    first = price_eur_mwh[:, : FIRST_MOMENTS + 1]
+def volatility_today(price_eur_mwh: Floats, settlements: Ints) -> float:
+    """Of a trading day's relative move, from many paths at the first `settlements`."""
+    first = price_eur_mwh[:, np.unique(settlements.clip(max=price_eur_mwh.shape[1] - 1))]
     return float(np.sqrt(np.mean((np.diff(first, axis=1) / _size(first[:, :-1])) ** 2)))
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,14 +10,17 @@ from hedgetree.book.position import Position
 from hedgetree.hedge import rules
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.limits import corridors
 from hedgetree.hedge.needs import expected_position, unpriced_tranches_mw
 from hedgetree.hedge.open_position import OpenPositionModel
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.hedge.schedule import from_today
 from hedgetree.hedge.search import Hedge, best_hedges
+from hedgetree.hedge.shares import HedgedShare, hedged_shares
 from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.hedge.tranches import mean_delay_days, tranches
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.supply import Supply
 
@@ -31,6 +33,8 @@ class Policy:
     open_position: OpenPositionModel
     position: Position
     """The need and the delta, as they are expected today."""
+    shares: Mapping[tuple[str, int], HedgedShare]
+    """By commodity and year."""
     budget_eur: Floats
     """By moment, the spending so far that needs no liquidity."""
     hedges: Mapping[str, Hedge]
@@ -41,12 +45,15 @@ class Policy:
 
     @classmethod
     def learn(
-        cls, portfolio: Portfolio, contract: str, desk: Desk, training: Scenarios
+        cls, portfolio: Portfolio, contract: str, desk: Desk, training: Scenarios, fresh: Scenarios
     ) -> "Policy":
+        """The fresh paths only tell whether a strategy keeps the limits."""
         params, supply, snapshot = portfolio.params, portfolio.supply(contract), portfolio.snapshot
         exchange = Exchange.on_paths(desk, training.prices.marks_eur_mwh)
         spent_eur = -from_today(training.lowest_eur, len(desk.schedule.moments)).mean(axis=0)
         unpriced_mw = unpriced_tranches_mw(desk, supply)
+        position = expected_position(desk, training, unpriced_mw)
+        need_mw = 0 - position.as_products("need_mwh", desk.products)
         # A buyer's budget has its bills in it already.
         bills_eur = {} if params.spends_a_budget else snapshot.bills_eur
         unhedged = cls(
@@ -54,36 +61,43 @@ class Policy:
             desk,
             exchange.volatility,
             OpenPositionModel.learn(exchange, training, unpriced_mw),
-            expected_position(desk, training, unpriced_mw),
+            position,
+            hedged_shares(desk, need_mw, snapshot.realised.emitted_t),
             budget_eur=spent_eur if params.spends_a_budget else np.zeros_like(spent_eur),
             hedges={},
             realised_eur=snapshot.realised.total_eur,
             bills_eur=desk.schedule.paid_so_far_eur(bills_eur),
         )
-        hedges = best_hedges(params, unhedged.on(training))
-        by_day = tranches(
-            hedges[params.lead_risk].lots, desk.schedule.today, params.futures.max_lots_per_day
-        )
-        schedule = desk.schedule.filled_later(mean_delay_days(by_day))
-        return replace(unhedged, hedges=hedges, desk=replace(desk, schedule=schedule))
+        policy = unhedged._with_hedges(params, training, fresh)
+        lots, most = policy.hedges[params.lead_risk].lots, params.futures.max_lots_per_day
+        if delay := mean_delay_days(tranches(lots, desk.listed_today.day, most)):
+            # A longer wait for the fill adds risk, which the limits must allow for.
+            waiting = replace(desk, schedule=desk.schedule.filled_later(delay))
+            return replace(unhedged, desk=waiting)._with_hedges(params, training, fresh)
+        return policy
+
+    def _with_hedges(
+        self, params: PortfolioParams, training: Scenarios, fresh: Scenarios
+    ) -> "Policy":
+        in_force = list(corridors(params.limits, self.desk, self.shares))
+        hedges = best_hedges(params, in_force, self.on(training), self.on(fresh))
+        return replace(self, hedges=hedges)
 
     @property
     def open_mw(self) -> Floats:
         """By instrument, the purchase that is expected today."""
         return 0 - self.position.as_products("need_mwh", self.desk.products)
 
-    @cached_property
-    def no_hedge(self) -> Rule:
-        return rules.no_hedge(self.desk)
-
     def rules(self, risk: str) -> dict[str, Rule]:
-        """The plan, and the plain rules that it is measured against."""
+        """The plan, and the rules that it is measured against."""
+        hedge = self.hedges[risk]
         return {
-            "plan": self.hedges[risk].plan,
-            "no_hedge": self.no_hedge,
+            "plan": hedge.plan.rule,
+            "no_hedge": rules.NO_HEDGE,
             "volume_hedge": rules.VOLUME_HEDGE,
             "rolling_hedge": rules.ROLLING_HEDGE,
-            "best_share": self.hedges[risk].best_share,
+            "best_share": hedge.best_share,
+            **({"best_strategy": hedge.best} if hedge.best else {}),
         }
 
     def on(self, scenarios: Scenarios, real: Exchange | None = None) -> Simulation:

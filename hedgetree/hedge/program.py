@@ -1,175 +1,205 @@
-"""The hedge program: the weights of the rule that is best on the training paths, within limits."""
+"""The LP that finds the best ratios on the training paths, within the limits.
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
+    minimise  weight * (risk + shrinkage) - (1 - weight) * expected result + today's trading costs
+
+Hedge ratios are shrunk towards a common value, and that towards 1, so that they do not follow
+sampling noise:
+
+    shrinkage = error * (sum of deviation * |ratio - common| + total deviation * |common - 1|)
+
+A ratio's deviation is the standard deviation of what it adds to the result. With n outcomes in the
+tail, the slope of the CVaR is known to about deviation / sqrt(n), so error = 2 / sqrt(n). A limit
+in EUR is measured with the same error, so its figure is given the first of these terms too.
+"""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.hedge.ceilings import LIQUIDITY, RISK, Ceiling
-from hedgetree.hedge.limits import ShareLimit
-from hedgetree.hedge.responses import Responses, Weights
-from hedgetree.hedge.rules import STAGES
+from hedgetree.hedge.limits import Corridor, ExpectedShortfall, Limit, Linear
+from hedgetree.hedge.responses import Responses
+from hedgetree.hedge.rungs import Rung
 from hedgetree.lp import pyo, risk
 from hedgetree.lp.cuts import CuttingSolver, Tail
 from hedgetree.lp.program import Part, new_part
-from hedgetree.params.base import RiskSetting
+from hedgetree.params.base import MAX_HEDGED_SHARE, RiskSetting
 
-MAX_SHARE = 1.5
-# A weight leaves its stage's common one only for a gain above this share of the deviation that it
-# moves. Less is within the sampling error of a tail of 50 paths, and would change with the seed.
-DOUBT = 0.1
-# Weights that are fitted to fewer outcomes follow their luck, so a thinner tail is widened.
+MAX_RATIO = 1.25
+STANDARD_ERRORS = 2
+# Ratios that are fitted to fewer outcomes follow their luck, so a thinner tail is widened.
 MIN_TAIL_OUTCOMES = 50
+# Cutting planes meet a limit only this exactly, as a share of the result's deviation.
+SLACK = 1e-4
+Bounds = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Solution:
+    ratios: list[float]
+    """By rung."""
+    costs_eur: Mapping[str, float]
+    """By limit: how much better the objective would be without it."""
+    conflicts: Collection[str]
+    """The limits without which the others would be missed by less."""
 
 
 class HedgeProgram:
-    """Its variables `weight` are in the order of `Weights.flat`.
-
-    Each limit can be missed by its `miss` as far as a solve allows. That of a ceiling, a limit in
-    EUR, is a share of its `size_eur`.
-    """
+    """Its variables `weight` are the constant 1 and then the ratios. Each limit may be missed by
+    its `miss`, as far as a solve allows. Amounts of money are in units of `unit_eur`."""
 
     def __init__(
-        self,
-        responses: Responses,
-        setting: RiskSetting,
-        ceilings: Sequence[Ceiling],
-        corridors: Sequence[ShareLimit],
+        self, responses: Responses, setting: RiskSetting, aims: Mapping[Limit, Bounds]
     ) -> None:
-        self.ceilings_eur = {ceiling.name: ceiling.room_eur for ceiling in ceilings}
-        if setting.limit_eur is not None:
-            self.ceilings_eur[RISK] = setting.limit_eur
-        self.limits = [*(limit.name for limit in corridors), *self.ceilings_eur]
+        """`aims` has the bounds to keep, which may leave less room than the limits do."""
         final_eur = responses.at_dates_eur[:, -1]
         self.unit_eur = max(float(final_eur.std(axis=0).max()), 1.0)
+        answers = {limit: answer for limit in aims if (answer := limit.answer(responses))}
+        self.limits = list(answers)
         part, tails = new_part(), []
-        part.weight = pyo.Var(range(final_eur.shape[1]), bounds=(0, None))
-        part.trading_cost = pyo.Var(bounds=(0, None))
-        part.miss = pyo.Var(range(len(self.limits)), bounds=(0, None))
-        part.loss, part.rows = pyo.Var(), pyo.ConstraintList()
-        _add_share_bounds(part, responses)
+        part.rows = pyo.ConstraintList()
+        part.miss = pyo.Var(range(len(answers)), bounds=(0, None))
+        _add_ratios(part, responses, aims, MAX_RATIO if setting.weight else 1)
         _add_trading_cost(part, responses, self.unit_eur)
-        _add_position_limits(part, responses, corridors)
+        _add_distances(part)
 
-        costs = part.trading_cost
-        loss = (1 - setting.weight) * (
-            costs - _weighted(part, final_eur.mean(axis=0) / self.unit_eur)
-        )
-        amounts = {}
-        if setting.is_averse:
-            outcomes = risk.MEASURES[setting.measure].outcomes(responses.at_dates_eur)
-            count = len(outcomes) * outcomes.shape[1]
-            least = min(MIN_TAIL_OUTCOMES / count, 0.5) if setting.limit_eur is None else 0
-            tails.append(Tail("risk", outcomes, self.unit_eur, max(setting.tail, least)))
-            deviations = outcomes[:, :, -1].std(axis=0).max(axis=0) / self.unit_eur
-            doubt = _add_doubt(part, responses, Weights.of(deviations.tolist()))
-            amounts[RISK] = tails[0].add_to(part) + costs + doubt
-            loss += setting.weight * amounts[RISK]
+        expected = _weighted(part, final_eur.mean(axis=0) / self.unit_eur)
+        loss, shrinkage = part.trading_cost - (1 - setting.weight) * expected, 0
+        if setting.weight:
+            outcomes_eur = risk.MEASURES[setting.measure].outcomes(responses.at_dates_eur)
+            least_tail = min(MIN_TAIL_OUTCOMES / (len(outcomes_eur) * outcomes_eur.shape[1]), 0.5)
+            tails.append(Tail("risk", outcomes_eur, self.unit_eur, max(setting.tail, least_tail)))
+            loss += setting.weight * tails[0].add_to(part)
+            shrinkage = _shrinkage(part, tails[0], [True] * len(responses.rungs), towards_one=True)
+        part.loss, part.shrinkage = pyo.Var(), pyo.Var()
         part.rows.add(part.loss == loss)
-        for ceiling in ceilings:
-            given = ceiling.name, ceiling.outcomes, self.unit_eur, ceiling.tail
-            tails.append(Tail(*given, at_most_zero=ceiling.name == LIQUIDITY))
-            amounts[ceiling.name] = (
-                tails[-1].add_to(part) + float(ceiling.pays_todays_costs) * costs
-            )
-        for name, ceiling_eur in self.ceilings_eur.items():
-            allowed_eur = ceiling_eur + self.size_eur(name) * part.miss[self.limits.index(name)]
-            part.rows.add(amounts[name] <= allowed_eur / self.unit_eur)
+        part.rows.add(part.shrinkage == setting.weight * shrinkage)
+
+        is_free = [rung.corridor_year is None for rung in responses.rungs]
+        for number, (limit, answer) in enumerate(answers.items()):
+            (low, high), miss = aims[limit], part.miss[number]
+            if isinstance(answer, Linear):
+                part.rows.add(_weighted(part, answer.terms) + miss >= low)
+                part.rows.add(_weighted(part, answer.terms) - miss <= high)
+            else:
+                tails.append(self._tail(f"limit_{number}", answer))
+                figure = tails[-1].add_to(part) + float(answer.counts_costs) * part.trading_cost
+                figure += _shrinkage(part, tails[-1], is_free)
+                part.rows.add(figure - miss <= (high - answer.constant_eur) / self.unit_eur)
         part.objective = pyo.Objective(expr=part.loss)
         self._solver = CuttingSolver(part, tails)
 
-    def size_eur(self, ceiling: str) -> float:
-        return max(abs(self.ceilings_eur[ceiling]), self.unit_eur / 100)
+    def _tail(self, name: str, answer: ExpectedShortfall) -> Tail:
+        return Tail(name, answer.outcomes_eur, self.unit_eur, answer.tail, answer.at_most_zero)
 
-    def best(self, allowed: Mapping[str, float]) -> tuple[Weights[float], float] | None:
-        """The weights and their objective in EUR, if the limits can be met with these misses."""
-        if not self._solve(allowed, {"loss": 1.0}):
+    def solve(self) -> Solution:
+        """If the limits cannot all be met, corridors are kept as far as they can be, and the limits
+        in EUR are then missed by as little as possible."""
+        is_corridor = np.array([isinstance(limit, Corridor) for limit in self.limits], dtype=bool)
+        allowed, conflicts = np.zeros(len(self.limits)), []
+        if self._least_loss(allowed) is None:
+            allowed = self._least_misses(is_corridor, np.full(len(allowed), np.inf))
+            allowed = self._least_misses(~is_corridor, np.where(is_corridor, allowed, np.inf))
+            conflicts = self._conflicts(allowed, is_corridor)
+        loss, costs_eur = self._least_loss(allowed), {}
+        assert loss is not None
+        ratios = self._solver.values("weight")[1:].tolist()
+        for number, limit in enumerate(self.limits):
+            free = self._least_loss(np.where(np.arange(len(allowed)) == number, np.inf, allowed))
+            gain = 0.0 if free is None else loss - free
+            costs_eur[limit.name] = gain * self.unit_eur if gain > SLACK else 0.0
+        return Solution(ratios, costs_eur, conflicts)
+
+    def _least_loss(self, allowed: Floats) -> float | None:
+        """Without the shrinkage, which is no cost. None if the limits cannot be met."""
+        upper = {"miss": allowed} if self.limits else {}
+        if not self._solver.solve({"loss": 1.0, "shrinkage": 1.0}, upper):
             return None
-        weights = Weights.of(self._solver.values("weight").round(6).tolist())
-        return weights, float(self._solver.values("loss")[0]) * self.unit_eur
+        return float(self._solver.values("loss")[0])
 
-    def least_misses(
-        self, of: Sequence[str], allowed: Mapping[str, float]
-    ) -> dict[str, float] | None:
-        """How near the limits `of` can be met, while the others miss by at most `allowed`."""
-        if not of:
-            return {}
-        costs = np.where(np.isin(self.limits, of), 1.0, 0.0)
-        if not self._solve({**allowed, **dict.fromkeys(of, np.inf)}, {"miss": costs}):
-            return None
-        misses = dict(zip(self.limits, self._solver.values("miss").tolist(), strict=True))
-        return {name: misses[name] for name in of if misses[name] > 1e-6}
+    def _least_misses(self, of: np.ndarray, allowed: Floats) -> Floats:
+        """`allowed`, with the least misses in place of those `of` some limits."""
+        if not of.any():
+            return allowed
+        self._solver.solve({"miss": of * 1.0}, {"miss": allowed})
+        misses = self._solver.values("miss")
+        return np.where(of, misses + SLACK * (misses > 0) + SLACK / 100, allowed)
 
-    def _solve(self, allowed: Mapping[str, float], costs: Mapping[str, Floats | float]) -> bool:
-        upper = np.array([allowed.get(name, 0) for name in self.limits], dtype=float)
-        return self._solver.solve(costs, {"miss": upper} if self.limits else {})
-
-
-def _weights(part: Part) -> Weights[Any]:
-    return Weights.of(list(part.weight.values()))
+    def _conflicts(self, allowed: Floats, is_corridor: np.ndarray) -> list[str]:
+        is_missed, names = ~is_corridor & (allowed > SLACK), []
+        for number in np.flatnonzero(allowed <= SLACK) if is_missed.any() else ():
+            without = np.where(is_missed | (np.arange(len(allowed)) == number), np.inf, allowed)
+            left = self._least_misses(is_missed, without)[is_missed].sum()
+            if left < 0.99 * allowed[is_missed].sum():
+                names.append(self.limits[number].name)
+        return names
 
 
-def _weighted(part: Part, factors: Iterable[float]) -> Any:
+def _weighted(part: Part, terms: Iterable[float]) -> Any:
     return pyo.quicksum(
-        float(factor) * part.weight[i]
-        for i, factor in enumerate(factors)
-        if abs(factor) > 1e-12 or i == 0
+        float(term) * part.weight[i] for i, term in enumerate(terms) if abs(term) > 1e-12 or i == 0
     )
 
 
-def _add_share_bounds(part: Part, responses: Responses) -> None:
-    """A period's shares of the delta and that of the volume add up to at most MAX_SHARE."""
-    weights, by_period = _weights(part), defaultdict(list)
-    part.rows.add(weights.book == 1)
-    part.rows.add(weights.unwound <= float(responses.desk.held_mw.any()))
-    for weight, bucket in zip(weights.delta, responses.buckets, strict=True):
-        by_period[bucket.commodity, bucket.period].append(weight)
-    for of_delta in by_period.values():
-        part.rows.add(sum(of_delta) + weights.volume <= MAX_SHARE)
+def _add_ratios(
+    part: Part, responses: Responses, aims: Mapping[Limit, Bounds], most: float
+) -> None:
+    """A ratio does not fall as delivery comes nearer, unless two corridors ask for that."""
+    rungs = responses.rungs
+    corridors = {limit: low for limit, (low, _) in aims.items() if isinstance(limit, Corridor)}
+    highest = [_highest_ratio(responses, rung, corridors) if corridors else most for rung in rungs]
+    bounds = [(1, 1), *((0, ratio) for ratio in highest)]
+    part.weight = pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds)))
+    for number, (near, far) in enumerate(pairwise(rungs), 1):
+        if near.commodity == far.commodity and not (near.corridor_year and far.corridor_year):
+            is_forced_higher = bounds[number + 1][1] > bounds[number][1]
+            if not is_forced_higher:
+                part.rows.add(part.weight[number] >= part.weight[number + 1])
+
+
+def _highest_ratio(responses: Responses, rung: Rung, corridors: Mapping[Corridor, float]) -> float:
+    """Where corridors keep some years open, other years are not overbought in their place. A ratio
+    then exceeds 1 only as far as its own corridor needs that of the months that can be traded."""
+    for corridor, low in corridors.items():
+        if (corridor.commodity, corridor.year) == (rung.commodity, rung.corridor_year):
+            per_mw = corridor.share.per_mw * responses.desk.listed_today.is_tradable
+            needed = low * per_mw @ responses.training.open_position.volume_mw[0, 0]
+            at_ratio_one = per_mw @ responses.today_mw.sum(axis=1)
+            return float(np.clip(needed / max(at_ratio_one, 1e-9), 1, MAX_HEDGED_SHARE))
+    return 1.0
 
 
 def _add_trading_cost(part: Part, responses: Responses, unit_eur: float) -> None:
     """cost = sum of cost per MW * |today's position - held|"""
-    months = range(len(responses.desk.instruments))
+    desk = responses.desk
+    months = np.flatnonzero(desk.listed_today.is_tradable).tolist()
+    cost_per_mw = responses.training.exchange.cost_today_eur_mw / unit_eur
     part.traded = pyo.Var(months, bounds=(0, None))
+    part.trading_cost = pyo.Var(bounds=(0, None))
     for month in months:
-        change = _weighted(
-            part, Weights.of(responses.today_per_weight_mw[month])._replace(book=0).flat()
-        )
+        change = _weighted(part, responses.today_mw[month]) - float(desk.held_mw[month])
         part.rows.add(part.traded[month] >= change)
         part.rows.add(part.traded[month] >= -change)
-    cost = sum(float(responses.cost_eur_mw[m]) / unit_eur * part.traded[m] for m in months)
-    part.rows.add(part.trading_cost == cost)
+    part.rows.add(part.trading_cost == sum(float(cost_per_mw[m]) * part.traded[m] for m in months))
 
 
-def _add_position_limits(part: Part, responses: Responses, corridors: Sequence[ShareLimit]) -> None:
-    """Today, and for the expected positions later: a year's share until that year begins."""
-    desk = responses.desk
-    most_mw = np.maximum(desk.limit_mw, np.abs(desk.held_mw))
-    for position_mw, (_, day, _) in zip(responses.position_mw, desk.schedule.trades, strict=True):
-        could_exceed = MAX_SHARE * np.abs(position_mw).sum(axis=1) > most_mw
-        for factors, limit_mw in zip(
-            position_mw[could_exceed], most_mw[could_exceed].tolist(), strict=True
-        ):
-            part.rows.add((-limit_mw, _weighted(part, factors), limit_mw))
-        for index, limit in enumerate(corridors):
-            if day == desk.schedule.today or day < date(limit.year, 1, 1):
-                share = _weighted(part, limit.share_per_mw @ position_mw)
-                part.rows.add(share + part.miss[index] >= limit.low)
-                part.rows.add(share - part.miss[index] <= limit.high)
+def _add_distances(part: Part) -> None:
+    """Of each weight from the common ratio. The first weight is the constant 1."""
+    part.common = pyo.Var()
+    part.distance = pyo.Var(range(len(part.weight)), bounds=(0, None))
+    for number, weight in part.weight.items():
+        part.rows.add(part.distance[number] >= weight - part.common)
+        part.rows.add(part.distance[number] >= part.common - weight)
 
 
-def _add_doubt(part: Part, responses: Responses, deviations: Weights[float]) -> Any:
-    """DOUBT * sum of the deviation that a weight moves * |weight - its stage's common weight|"""
-    stages, numbers = list(STAGES), range(len(responses.buckets))
-    part.common, part.apart = pyo.Var(range(len(stages))), pyo.Var(numbers, bounds=(0, None))
-    for number, weight, bucket in zip(
-        numbers, _weights(part).delta, responses.buckets, strict=True
-    ):
-        difference = weight - part.common[stages.index(bucket.stage)]
-        part.rows.add(part.apart[number] >= difference)
-        part.rows.add(part.apart[number] >= -difference)
-    return DOUBT * sum(deviations.delta[number] * part.apart[number] for number in numbers)
+def _shrinkage(part: Part, tail: Tail, counts: Sequence[bool], towards_one: bool = False) -> Any:
+    """`counts` tells by rung whether its distance from the common ratio does."""
+    responses = tail.outcomes[..., 1:]
+    outcomes = len(responses) * responses.shape[1]
+    error = STANDARD_ERRORS / np.sqrt(max(tail.tail * outcomes, MIN_TAIL_OUTCOMES)) / tail.unit
+    total = responses.sum(axis=-1).std(axis=0).max() * towards_one
+    deviations = [total, *(responses.std(axis=0).max(axis=(0, 1)) * counts)]
+    return pyo.quicksum(float(error * d) * part.distance[n] for n, d in enumerate(deviations))

@@ -1,128 +1,121 @@
-"""How cash and positions answer to a rule's weights, which is all that the program needs."""
+"""How cash and today's position answer to a strategy's ratios, which is all that the LP needs.
 
-from collections.abc import Sequence
+Before bands and rounding, gains are linear in the ratios. Margins and later trading costs are
+nearly so, as long as a ladder rises towards delivery. So each rung's response is measured between
+two such ladders, which are 1 for the nearer rungs and 1 - STEP for the farther ones:
+
+    cash(ratios) = cash(all at 1) + sum of (ratio - 1) * response
+    response     = (cash(lowered beyond this rung) - cash(lowered from this rung on)) / STEP
+"""
+
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk, today
-from hedgetree.hedge.rules import Bucket, Rule, buckets
+from hedgetree.hedge.rungs import Rung, strategy_of
 from hedgetree.hedge.simulation import Simulation, as_fair_bet
+from hedgetree.hedge.strategy import Strategy, in_fractions, ratios
+from hedgetree.params.strategy import Ladder
 
-Value = TypeVar("Value")
-
-
-class Weights(NamedTuple, Generic[Value]):
-    """Something for each weight of a rule."""
-
-    book: Value
-    """The portfolio with the deals that it holds. This weight is always 1."""
-    delta: Sequence[Value]
-    """For each of the `buckets`."""
-    volume: Value
-    unwound: Value
-    """The share of the book that is given up."""
-
-    @classmethod
-    def of(cls, flat: Sequence[Value]) -> "Weights[Value]":
-        book, *delta, volume, unwound = flat
-        return cls(book, delta, volume, unwound)
-
-    def flat(self) -> list[Value]:
-        return [self.book, *self.delta, self.volume, self.unwound]
+STEP = 0.25
 
 
-class Response(NamedTuple):
-    """What a weight of 1 adds."""
-
+class _Outcome(NamedTuple):
     at_dates_eur: Floats
-    """Paths by risk dates."""
     by_moment_eur: np.ndarray
-    """Paths by moments, if liquidity is limited."""
-    position_mw: Floats
-    """Expected, trades by instruments."""
+    today_mw: Floats
 
 
 @dataclass(frozen=True)
 class Responses:
-    """The `Response` of each weight, side by side on a last axis in the order of `Weights.flat`.
+    """Each array's last axis has a constant term, and then the response of each rung's ratio.
+    Cash is without the cost of today's orders, which the LP adds itself."""
 
-    Gains add up exactly. Margins and later costs add up as long as the weights' trades have one
-    sign, and else are overstated. Today's costs are left to the program.
-    """
-
-    desk: Desk
-    buckets: list[Bucket]
+    rungs: Sequence[Rung]
+    fixed: Mapping[str, Ladder]
+    training: Simulation
     at_dates_eur: Floats
+    """Paths by risk dates by terms."""
     by_moment_eur: np.ndarray
-    position_mw: Floats
-    volume_mw: Floats
-    """By instrument, the expected open volume."""
-    cost_eur_mw: Floats
-    """By instrument, of trading today."""
+    """Paths by moments by terms, if liquidity is limited."""
+    today_mw: Floats
+    """Instruments by terms."""
 
     @classmethod
-    def of(cls, training: Simulation, with_liquidity: bool) -> "Responses":
-        exchange, desk, position = training.exchange, training.exchange.desk, training.open_position
-        fees = np.array([instrument.terms.fee_eur_mwh for instrument in desk.instruments])
-        cost_eur_mw = desk.hours * (
-            fees + desk.listed_today.half_spread * np.abs(desk.price_eur_mwh)
-        )
+    def of(
+        cls,
+        training: Simulation,
+        rungs: Sequence[Rung],
+        fixed: Mapping[str, Ladder],
+        with_liquidity: bool,
+    ) -> "Responses":
+        """The commodities of `fixed` keep those ladders, and have no rungs."""
+        exchange, desk = training.exchange, training.exchange.desk
 
-        def by_moment(cash_eur: Floats, net_margin_eur: Floats | float) -> np.ndarray:
-            """The net margin ties its size, which does not add up over weights. So each moment
-            stands twice, once for each sign, and the lower one counts."""
-            if not with_liquidity:
-                return np.empty((len(cash_eur), 0), dtype=np.float32)
-            signs = (1, -1) if desk.margin_rule.credit else (0,)
-            free_eur = cash_eur + np.abs(net_margin_eur)
-            return np.hstack([free_eur - s * net_margin_eur for s in signs], dtype=np.float32)
+        def position_mw(lowered: Collection[Rung]) -> Floats:
+            strategy = strategy_of(rungs, [1 - STEP * (rung in lowered) for rung in rungs], fixed)
+            return _followed(desk, strategy, training.open_position.delta_mw)
 
-        def response(dates_eur: Floats, moments_eur: np.ndarray, change_mw: Floats) -> Response:
-            """Of trades, without what they cost today."""
-            today_eur = cost_eur_mw @ np.abs(today(change_mw))
-            by_moment_eur = moments_eur + np.float32(today_eur)
-            return Response(dates_eur + today_eur, by_moment_eur, change_mw.mean(axis=0))
+        def outcome(commodity: str, position_mw: Floats) -> _Outcome:
+            """Of trading this commodity alone."""
+            chosen = desk.of_commodity(commodity)
+            trading, today_mw = exchange.cash(position_mw, chosen), chosen * today(position_mw)
+            today_eur = exchange.cost_today_eur_mw @ np.abs(today_mw - chosen * desk.held_mw)
+            cash_eur = as_fair_bet(trading) + today_eur
+            by_moment_eur = np.empty((len(cash_eur), 0), dtype=np.float32)
+            if with_liquidity:
+                # The absolute value of the net margin is posted, which is not linear. So each
+                # moment stands twice, once for each sign, and the lower cash counts.
+                free_eur = cash_eur + trading.unpaid_eur + np.abs(trading.net_margin_eur)
+                signed = [free_eur - sign * trading.net_margin_eur for sign in _signs(desk)]
+                by_moment_eur = np.hstack(signed, dtype=np.float32)
+            return _Outcome(cash_eur[:, desk.schedule.risk_moments], by_moment_eur, today_mw)
 
-        def of_following(wanted_mw: Floats) -> Response:
-            change_mw = desk.follow(wanted_mw, np.zeros_like(desk.held_mw))
-            trading = exchange.cash(change_mw, with_book=False)
-            cash_eur = as_fair_bet(trading)
-            at_dates_eur = cash_eur[:, desk.schedule.risk_moments]
-            moments_eur = by_moment(cash_eur + trading.unpaid_eur, trading.net_margin_eur)
-            return response(at_dates_eur, moments_eur, change_mw)
-
-        nothing = np.zeros_like(position.delta_mw[:1])
-        kept_mw, sold_mw = nothing + desk.held_mw, desk.follow(nothing, desk.held_mw)
-        kept, sold, parts = training.cash(kept_mw), training.cash(sold_mw), list(buckets(desk))
-        kept_eur, sold_eur = (by_moment(c.by_moment_eur, c.net_margin_eur) for c in (kept, sold))
-        by_weight = Weights(
-            book=Response(kept.at_dates_eur, kept_eur, kept_mw[0]),
-            delta=[of_following(np.where(part.applies, position.delta_mw, 0)) for part in parts],
-            volume=of_following(position.volume_mw),
-            unwound=response(
-                sold.at_dates_eur - kept.at_dates_eur, sold_eur - kept_eur, sold_mw - kept_mw
-            ),
-        )
-        at_dates, moments, position_mw = (
-            np.stack(arrays, axis=-1) for arrays in zip(*by_weight.flat(), strict=True)
-        )
-        volume_mw = today(position.volume_mw)
-        return cls(desk, parts, at_dates, moments, position_mw, volume_mw, cost_eur_mw)
+        full_mw = position_mw(())
+        full = {commodity: outcome(commodity, full_mw) for commodity in desk.commodities}
+        last, responses = dict(full), list[list[np.ndarray]]()
+        for number, rung in reversed(list(enumerate(rungs))):
+            higher = last[rung.commodity]
+            lower = last[rung.commodity] = outcome(rung.commodity, position_mw(rungs[number:]))
+            responses.insert(0, [(a - b) / STEP for a, b in zip(higher, lower, strict=True)])
+        unhedged = _unhedged(training, with_liquidity)
+        arrays = []
+        for field in range(len(unhedged)):
+            slopes = [response[field] for response in responses]
+            constant = unhedged[field] + sum(each[field] for each in full.values()) - sum(slopes)
+            arrays.append(np.stack([constant, *slopes], axis=-1))
+        return cls(rungs, fixed, training, *arrays)
 
     @property
-    def today_per_weight_mw(self) -> Floats:
-        """Instruments by weights."""
-        return self.position_mw[0]
+    def desk(self) -> Desk:
+        return self.training.exchange.desk
 
-    def today_mw(self, weights: Weights[float]) -> Floats:
-        return self.today_per_weight_mw @ weights.flat()
 
-    def rule(self, weights: Weights[float], today_mw: Floats) -> Rule:
-        by_bucket = zip(weights.delta, self.buckets, strict=True)
-        delta_share = np.sum([weight * bucket.applies for weight, bucket in by_bucket], axis=0)
-        return Rule(
-            delta_share, weights.volume, (1 - weights.unwound) * self.desk.held_mw, today_mw
-        )
+def _followed(desk: Desk, strategy: Strategy, delta_mw: Floats) -> Floats:
+    position_mw, held_mw = np.empty_like(delta_mw), desk.held_mw
+    for trade, listing in enumerate(desk.listings):
+        target_mw = ratios(strategy, listing) * delta_mw[:, trade]
+        position_mw[:, trade] = held_mw = in_fractions(listing, target_mw, held_mw)
+    return position_mw
+
+
+def _signs(desk: Desk) -> tuple[int, ...]:
+    return (1, -1) if desk.margin_rule.credit else (0,)
+
+
+def _unhedged(training: Simulation, with_liquidity: bool) -> _Outcome:
+    exchange, cash = training.exchange, training.unhedged
+    # Each commodity alone gets back the margin that it would post alone, not its part of the whole.
+    desk = exchange.desk
+    alone_eur = sum(exchange.posted_alone_eur(desk.of_commodity(c)) for c in desk.commodities)
+    surplus_eur = alone_eur - exchange.posted_margin_eur
+    copies = len(_signs(desk)) * with_liquidity
+    return _Outcome(
+        cash.at_dates_eur + exchange.opening_cash_eur - surplus_eur,
+        np.tile(cash.by_moment_eur - surplus_eur, copies).astype(np.float32),
+        np.zeros(len(desk.instruments)),
+    )

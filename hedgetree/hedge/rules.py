@@ -1,77 +1,55 @@
-"""A hedge as a rule, which gives positions on any path from what is known at each trade."""
+"""A strategy and the days on which it trades, followed along paths. The plan is such a rule, and
+so are the plain rules that it is measured against."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
-from hedgetree.arrays import Bools, Floats
-from hedgetree.hedge.desk import Desk
+from hedgetree.arrays import Floats
 from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.open_position import OpenPosition
+from hedgetree.hedge.strategy import Strategy, constant, decide
 
-# A share of the delta is added when delivery is at most this many months away.
-STAGES = {"from today": np.inf, "in the last 8 months": 8, "in the last 3 months": 3}
-QUARTERS_APART = 5
+
+@dataclass(frozen=True)
+class Trades:
+    lots: list[Floats]
+    """By trade: paths by the products that are listed then."""
+    position_mw: Floats
+    """Paths by trades by instruments, with what is held today."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """wanted = delta share * delta + volume share * volume + the rest of `static_mw`"""
+    strategy: Strategy
+    hedges: Literal["delta", "volume"] = "delta"
+    trades_today: bool = True
+    trades_later: bool = True
 
-    delta_share: Floats | float = 0
-    """Trades by instruments."""
-    volume_share: float = 0
-    static_mw: Floats | float = 0
-    today_mw: Floats | None = None
-    """Today's position, where its lots were chosen with more care than by rounding."""
-    once: bool = False
+    def trades(self, exchange: Exchange, position: OpenPosition) -> Trades:
+        is_on_delta = self.hedges == "delta"
+        return self.follow(exchange, position.delta_mw if is_on_delta else position.volume_mw)
 
-    def positions_mw(self, exchange: Exchange, position: OpenPosition) -> Floats:
-        wanted = (
-            self.delta_share * position.delta_mw
-            + self.volume_share * position.volume_mw
-            + self.static_mw
-        )
-        can_trade = exchange.can_trade.copy()
-        if self.once:
-            can_trade[1:] = False
-        return exchange.desk.trade(wanted, can_trade, self.today_mw)
-
-
-def no_hedge(desk: Desk) -> Rule:
-    return Rule(static_mw=desk.held_mw)
+    def follow(self, exchange: Exchange, to_hedge_mw: Floats) -> Trades:
+        """`to_hedge_mw` is the delta or the volume, paths by trades by instruments."""
+        desk, all_lots, position_mw = exchange.desk, [], np.empty_like(to_hedge_mw)
+        held_mw = np.tile(desk.held_mw, (len(to_hedge_mw), 1))
+        for trade, listing in enumerate(desk.listings):
+            lots = np.zeros((len(held_mw), len(listing.products)))
+            if self.trades_later if trade else self.trades_today:
+                lots = decide(self.strategy, listing, to_hedge_mw[:, trade], held_mw)
+                # In a backtest, an order lapses if a month of it finds no real price.
+                lots[:, listing.lot_mw[:, ~exchange.can_trade[trade]].any(axis=1)] = 0
+            position_mw[:, trade] = held_mw = held_mw + lots @ listing.lot_mw
+            all_lots.append(lots)
+        return Trades(all_lots, position_mw)
 
 
-VOLUME_HEDGE, ROLLING_HEDGE = Rule(volume_share=1, once=True), Rule(volume_share=1)
+def share_of_the_volume(share: float) -> Rule:
+    return Rule(constant(share), hedges="volume")
 
 
-@dataclass(frozen=True)
-class Bucket:
-    """Where one weight of the delta applies."""
-
-    commodity: str
-    period: str
-    stage: str
-    applies: Bools
-    """Trades by instruments."""
-
-
-def buckets(desk: Desk) -> Iterator[Bucket]:
-    """By commodity, stage and quarter of delivery; far quarters go together by year."""
-    months = desk.products
-    quarters = [f"Q{(month.begin.month + 2) // 3}-{month.begin:%y}" for month in months]
-    near = list(dict.fromkeys(quarters))[:QUARTERS_APART]
-    keys = [
-        (month.commodity, quarter if quarter in near else f"later in {month.begin.year}")
-        for month, quarter in zip(months, quarters, strict=True)
-    ]
-    lead = np.array(
-        [
-            [12 * (m.begin.year - day.year) + m.begin.month - day.month for m in months]
-            for _, day, _ in desk.schedule.trades
-        ]
-    )
-    for key in dict.fromkeys(keys):
-        for stage, most in STAGES.items():
-            yield Bucket(*key, stage, np.array([other == key for other in keys]) & (lead <= most))
+NO_HEDGE = Rule(Strategy({}), trades_today=False, trades_later=False)
+ROLLING_HEDGE = share_of_the_volume(1)
+VOLUME_HEDGE = Rule(constant(1), hedges="volume", trades_later=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.market.calendar import days_between, is_trading_day
+from hedgetree.market.calendar import days_between, is_trading_day, next_trading_day
 from hedgetree.portfolio.instruments import Instrument
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.timeline import Timeline
@@ -42,10 +42,11 @@ class Trade(NamedTuple):
 class Schedule:
     """Moments are known by their number. The first is that of planning."""
 
+    today: date
     start: date
     moments: list[Moment]
     trades: list[Trade]
-    """Today, and then once a month."""
+    """On the next day on which the exchange is open, and then once a month."""
     risk_moments: list[int]
     """At which cash counts towards risk."""
 
@@ -64,7 +65,7 @@ class Schedule:
             *(_last_before(moments, day) for day in ends),
             *(bisect_right(moments, s, key=lambda m: m.step) - 1 for s in timeline.risk_steps),
         ]
-        return cls(start, moments, _trades(moments, today), risk_moments)
+        return cls(today, start, moments, _trades(moments, today), risk_moments)
 
     @cached_property
     def steps(self) -> Ints:
@@ -90,21 +91,31 @@ class Schedule:
         """By trade, the last day whose prices it knows."""
         return [self.moments[trade.known].day for trade in self.trades]
 
-    @property
-    def today(self) -> date:
-        return self.trades[0].day
+    @cached_property
+    def settlements(self) -> Ints:
+        """The moment of the last settlement before today, and then one for each trading day. The
+        moments between them are the start and the ends of months."""
+        first_of_day: dict[date, int] = {}
+        for number, (_, day) in enumerate(self.moments):
+            if day >= self.today and is_trading_day(day):
+                first_of_day.setdefault(day, number)
+        return np.array([0, *first_of_day.values()])
+
+    def after_trading_days(self, days: int) -> int:
+        """The moment of that many settlements from now, or else the last one."""
+        is_inside = days < len(self.settlements)
+        return int(self.settlements[days]) if is_inside else len(self.moments) - 1
 
     @property
     def start_moment(self) -> int:
         return self.last_before(self.start)
 
-    def filled_later(self, moments: int) -> "Schedule":
+    def filled_later(self, trading_days: int) -> "Schedule":
         """Today's orders, but still before the next trade."""
         first, *later = self.trades
         last = later[0].moment - 1 if later else len(self.moments) - 1
-        return replace(
-            self, trades=[first._replace(moment=min(first.moment + moments, last)), *later]
-        )
+        fill = min(self.after_trading_days(1 + trading_days), last)
+        return replace(self, trades=[first._replace(moment=fill), *later])
 
     def paid_so_far_eur(self, due_eur: Mapping[date, float]) -> Floats:
         """By moment, from amounts by the day on which they are due. All that is still unpaid at the
@@ -144,4 +155,4 @@ def _trades(moments: list[Moment], today: date) -> list[Trade]:
     for number, day in open_days:
         if day.day >= ADJUSTING_DAY and (day - today).days >= MIN_DAYS_BETWEEN_TRADES:
             by_month.setdefault((day.year, day.month), Trade(number, day, number))
-    return [Trade(fill, today, 0), *by_month.values()]
+    return [Trade(fill, next_trading_day(today), 0), *by_month.values()]

@@ -1,206 +1,191 @@
-"""One contract's hedge under each risk setting: the program's, and the best plain share."""
+"""One contract's hedge under each risk setting: the user's strategy, or the best within the limits.
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+The LP finds ratios on the training paths. The verdict on the limits comes from following that
+strategy on the fresh paths, with its band and whole lots. If it fails there, the search is repeated
+with less room.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
-from hedgetree.arrays import Floats
-from hedgetree.errors import HedgetreeError
-from hedgetree.hedge.ceilings import Ceiling, ceilings, limits_eur, measured_eur
-from hedgetree.hedge.desk import Desk, today
-from hedgetree.hedge.limits import LOT_SLACK, ShareLimit, share_limits
-from hedgetree.hedge.lots import Lots, position_after, whole_lots
-from hedgetree.hedge.program import HedgeProgram
-from hedgetree.hedge.responses import Responses, Weights
-from hedgetree.hedge.rules import Rule, no_hedge
-from hedgetree.hedge.simulation import Simulation
-from hedgetree.hedge.steady import Straying, steady_lots
-from hedgetree.lp import risk
+from hedgetree.hedge.limits import Corridor, Limit, limits_in_eur, position_limits
+from hedgetree.hedge.program import Bounds, HedgeProgram
+from hedgetree.hedge.responses import Responses
+from hedgetree.hedge.rules import NO_HEDGE, Rule, share_of_the_volume
+from hedgetree.hedge.rungs import NARROW_BAND, rungs_of, strategy_of
+from hedgetree.hedge.simulation import Simulation, Trial
+from hedgetree.hedge.strategy import Strategy
 from hedgetree.market.products import Product
 from hedgetree.params.base import RiskSetting
+from hedgetree.params.strategy import Ladder
 from hedgetree.portfolio.params import PortfolioParams
 
-# Cutting planes meet a limit only this exactly, and less than this of the risk is no cost.
-SLACK = 1e-3
-# A limit in EUR is measured no better than this, and no order is sent for less.
-CEILING_SLACK = 0.03
+FULL_HEDGE = Ladder(ratio={1: 1})
 PLAIN_SHARES = np.arange(1, 26) / 20
+MAX_SEARCHES = 6
+# The search aims this far inside a corridor, and inside a limit that it has missed, in units of the
+# limit's scale. Otherwise rounding to whole lots would leave half of all results outside.
+CLEARANCE = 0.01
 
 
 @dataclass(frozen=True)
-class LimitCheck:
-    limit: str
-    asked_low: float | None
-    asked_high: float
-    nearest: float | None
-    """If it is among limits that cannot be met together: the nearest value that can be."""
-    met: bool
-    cost_eur: float
-    """By how much the objective on the training paths would improve without it."""
+class Found:
+    rule: Rule
+    costs_eur: Mapping[str, float] = field(default_factory=dict)
+    """By limit: how much better the objective on the training paths would be without it."""
+    conflicts: Collection[str] = ()
+    """The limits that keep the strategy from meeting the others."""
 
 
 @dataclass(frozen=True)
 class Hedge:
-    plan: Rule
+    plan: Found
     lots: Mapping[Product, int]
-    weights: Mapping[str, float]
+    """Today's orders."""
+    limits: Sequence[Limit]
+    best: Rule | None
+    """The best strategy, if the plan follows the user's own."""
     best_share: Rule
-    checks: Sequence[LimitCheck]
 
 
-def best_hedges(params: PortfolioParams, training: Simulation) -> dict[str, Hedge]:
+def best_hedges(
+    params: PortfolioParams, corridors: Sequence[Corridor], training: Simulation, fresh: Simulation
+) -> dict[str, Hedge]:
     """By risk setting."""
-    desk, limits = training.exchange.desk, params.limits
-    responses = Responses.of(training, with_liquidity=limits.liquidity_eur is not None)
-    corridors = list(share_limits(limits, desk, responses.volume_mw))
-    plain = [no_hedge(desk), *(Rule(volume_share=float(share)) for share in PLAIN_SHARES)]
-    ranked, hedges = [_ranks(params, training, corridors, rule) for rule in plain], {}
-    names = [f"delta of {b.commodity} {b.period}, {b.stage}" for b in responses.buckets]
+    desk = training.exchange.desk
+    stated = {str(commodity): ladder for commodity, ladder in params.strategy.items()}
+    has_delta = np.abs(training.open_position.delta_mw).max(axis=(0, 1)) > 0
+    unneeded = {
+        commodity: FULL_HEDGE
+        for commodity in desk.commodities
+        if not has_delta[desk.of_commodity(commodity)].any()
+    }
+    limits = {
+        name: [*corridors, *limits_in_eur(params.limits, setting), *position_limits(desk)]
+        for name, setting in params.risk.items()
+    }
+
+    @cache
+    def responses(keeps_stated: bool) -> Responses:
+        fixed = unneeded | stated if keeps_stated else unneeded
+        rungs = [
+            rung
+            for commodity in desk.commodities
+            if commodity not in fixed
+            for rung in rungs_of(
+                desk, commodity, [c.year for c in corridors if c.commodity == commodity]
+            )
+        ]
+        return Responses.of(training, rungs, fixed, params.limits.liquidity_eur is not None)
+
+    best_shares, hedges = _best_shares(params.risk, limits, training), {}
     for name, setting in params.risk.items():
-        in_eur = list(ceilings(limits, setting.tail, training, responses))
-        weights, checks = _within_limits(responses, setting, in_eur, corridors)
-        lots = _lots(
-            params,
-            setting,
-            training,
-            corridors,
-            responses.rule(weights, responses.today_mw(weights)),
-        )
-        today_mw, scores = position_after(desk, lots), [by_risk[name] for by_risk in ranked]
-        checks = list(_as_asked(checks, limits_eur(limits, setting)))
-        by_name = dict(zip(names, weights.delta, strict=True))
+        if setting.weight == 0 and _total_miss(limits[name], fresh.trial(NO_HEDGE)) == 0:
+            best = Found(NO_HEDGE)  # Futures are fair bets, so each trade only costs.
+        else:
+            best = _search(responses(keeps_stated=False), setting, limits[name], fresh)
+        plan = best
+        if stated:
+            plan = _search(responses(keeps_stated=True), setting, limits[name], fresh)
+        plan = _unless_too_little_gain(plan, params, setting, limits[name], fresh)
+        lots = zip(desk.listed_today.products, fresh.trades(plan.rule).lots[0][0], strict=True)
+        orders = {product: int(count) for product, count in lots if count}
         hedges[name] = Hedge(
-            plan=responses.rule(weights, today_mw),
-            lots=lots,
-            weights=by_name | {"volume": weights.volume, "book given up": weights.unwound},
-            best_share=plain[scores.index(min(scores))],
-            checks=[*_after_rounding(checks, corridors, today_mw), *_beyond_limit(desk, today_mw)],
+            plan, orders, limits[name], best.rule if stated else None, best_shares[name]
         )
     return hedges
 
 
-def _ranks(
-    params: PortfolioParams, training: Simulation, corridors: Sequence[ShareLimit], rule: Rule
-) -> dict[str, tuple[float, float]]:
-    """By risk setting: how far a rule misses the limits, and its objective."""
-    position_mw = training.positions_mw(rule)
-    cash, today_mw = training.cash(position_mw), today(position_mw)
-    equal = np.full(len(cash.at_dates_eur), 1 / len(cash.at_dates_eur))
-    missed, found = sum(limit.miss(today_mw) for limit in corridors), {}
-    for name, setting in params.risk.items():
-        given = limits_eur(params.limits, setting)
-        used = measured_eur(setting, training, today_mw, cash) if given else {}
-        excess = sum(max(used[limit] - eur, 0) / max(abs(eur), 1) for limit, eur in given.items())
-        found[name] = (missed + excess, risk.score(setting, cash.at_dates_eur, equal).objective_eur)
-    return found
-
-
-def _lots(
-    params: PortfolioParams,
-    setting: RiskSetting,
-    training: Simulation,
-    corridors: Sequence[ShareLimit],
-    best: Rule,
-) -> Lots:
-    """The steady ones, unless a limit in EUR needs the program's own position."""
-    desk, best_mw = training.exchange.desk, training.positions_mw(best)
-    straying, given = Straying.of(training, setting, best_mw), limits_eur(params.limits, setting)
-    lots = steady_lots(desk, straying, corridors, params.futures.min_gain_eur)
-    if given:
-        steady_mw = training.positions_mw(replace(best, today_mw=position_after(desk, lots)))
-        used, least = (
-            measured_eur(setting, training, today(mw), training.cash(mw))
-            for mw in (steady_mw, best_mw)
-        )
-        if any(used[k] - max(eur, least[k]) > CEILING_SLACK * abs(eur) for k, eur in given.items()):
-            return whole_lots(desk, today(best_mw), corridors)
-    return lots
-
-
-def _as_asked(checks: Sequence[LimitCheck], given: Mapping[str, float]) -> Iterator[LimitCheck]:
-    """The program knows only the room that is left below a limit."""
-    for check in checks:
-        used_eur = given.get(check.limit, check.asked_high) - check.asked_high
-        nearest = None if check.nearest is None else check.nearest + used_eur
-        yield replace(check, asked_high=given.get(check.limit, check.asked_high), nearest=nearest)
-
-
-def _after_rounding(
-    checks: Sequence[LimitCheck], corridors: Sequence[ShareLimit], today_mw: Floats
-) -> Iterator[LimitCheck]:
-    """A small volume may have no whole number of lots inside its band."""
-    missed = {limit.name: limit for limit in corridors if limit.miss(today_mw) > LOT_SLACK}
-    for check in checks:
-        if check.met and (limit := missed.get(check.limit)):
-            yield replace(check, met=False, nearest=float(limit.share_per_mw @ today_mw))
-        else:
-            yield check
-
-
-def _beyond_limit(desk: Desk, today_mw: Floats) -> Iterator[LimitCheck]:
-    """What is held may exceed a limit in months that cannot be traded."""
-    for commodity in dict.fromkeys(product.commodity for product in desk.products):
-        of_commodity = np.array([product.commodity == commodity for product in desk.products])
-        largest_mw, limit_mw = (
-            float(np.abs(today_mw[of_commodity]).max()),
-            float(desk.limit_mw[of_commodity][0]),
-        )
-        if largest_mw > limit_mw * (1 + SLACK) + SLACK:
-            key = {"power": "limit_mw", "co2": "co2.limit_t_h"}.get(
-                commodity, f"{commodity}.limit_mw"
-            )
-            yield LimitCheck(f"futures.{key}", None, limit_mw, largest_mw, False, 0)
-
-
-def _within_limits(
+def _search(
     responses: Responses,
     setting: RiskSetting,
-    in_eur: Sequence[Ceiling],
-    corridors: Sequence[ShareLimit],
-) -> tuple[Weights[float], list[LimitCheck]]:
-    """If the limits cannot be met together, shares are kept as far as they can be, and the
-    limits in EUR give way."""
-    program, allowed, nearest = HedgeProgram(responses, setting, in_eur, corridors), {}, {}
-    if (best := program.best({})) is None:
-        names = [limit.name for limit in corridors]
-        others = list(program.ceilings_eur)
-        allowed = program.least_misses(names, dict.fromkeys(others, np.inf)) or {}
-        allowed = {name: miss + SLACK for name, miss in allowed.items()}
-        misses = program.least_misses(others, allowed) or {}
-        allowed |= {name: miss + SLACK * (1 + miss) for name, miss in misses.items()}
-        nearest = (program.least_misses(names, {}) or {}) | allowed
-        best = program.best(allowed)
-    if best is None:
-        raise HedgetreeError(
-            "No hedge meets the limits in `futures`. Check them against what is held."
+    limits: Sequence[Limit],
+    fresh: Simulation,
+) -> Found:
+    """The first strategy that meets the limits on the fresh paths, or else the nearest."""
+    if not responses.rungs:
+        return Found(Rule(Strategy(responses.fixed)))
+    aims, narrow = {limit: _first_aim(limit) for limit in limits}, set[str]()
+    tried: list[tuple[tuple[float, float], Found]] = []
+    solution = HedgeProgram(responses, setting, aims).solve()
+    for _ in range(MAX_SEARCHES):
+        rule = Rule(strategy_of(responses.rungs, solution.ratios, responses.fixed, narrow))
+        if tried and rule.strategy == tried[-1][1].rule.strategy:
+            break
+        trial = fresh.trial(rule)
+        tried.append((_misses(limits, trial), Found(rule, solution.costs_eur, solution.conflicts)))
+        excess = {limit: limit.excess(limit.figure(trial)) for limit in limits}
+        if not (missed := [limit for limit in limits if excess[limit] and limit.answer(responses)]):
+            break
+        outside = {limit.commodity for limit in missed if isinstance(limit, Corridor)}
+        if outside - narrow - responses.fixed.keys():
+            narrow |= outside
+            continue
+        aims |= {limit: _with_less_room(limit, aims[limit], excess[limit]) for limit in missed}
+        last, solution = solution, HedgeProgram(responses, setting, aims).solve()
+        if np.allclose(solution.ratios, last.ratios, atol=NARROW_BAND / 2):
+            # The ratios can give no more, so the position must follow them more closely.
+            solution, narrow = last, set(responses.desk.commodities)
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _first_aim(limit: Limit) -> Bounds:
+    if limit.low is None:
+        return -np.inf, limit.high
+    clearance = min(CLEARANCE, (limit.high - limit.low) / 2)
+    # A share of 0 is met by not trading, which needs no rounding.
+    return limit.low and limit.low + clearance, limit.high - clearance
+
+
+def _with_less_room(limit: Limit, aim: Bounds, excess: float) -> Bounds:
+    (low, high), step = aim, abs(excess) + CLEARANCE * limit.scale
+    if excess > 0:
+        return min(low, high - step), high - step
+    return low + step, max(high, low + step)
+
+
+def _misses(limits: Sequence[Limit], trial: Trial) -> tuple[float, float]:
+    """Of the corridors, which come first, and of the other limits."""
+    corridors = [limit for limit in limits if isinstance(limit, Corridor)]
+    others = [limit for limit in limits if not isinstance(limit, Corridor)]
+    return _total_miss(corridors, trial), _total_miss(others, trial)
+
+
+def _total_miss(limits: Sequence[Limit], trial: Trial) -> float:
+    return sum(limit.miss(limit.figure(trial)) for limit in limits)
+
+
+def _unless_too_little_gain(
+    plan: Found,
+    params: PortfolioParams,
+    setting: RiskSetting,
+    limits: Sequence[Limit],
+    fresh: Simulation,
+) -> Found:
+    """The plan waits until its next trade if today's orders gain less than `futures.min_gain_eur`,
+    and no limit needs them."""
+    if not (min_gain_eur := params.futures.min_gain_eur):
+        return plan
+    waiting = replace(plan.rule, trades_today=False)
+    later, now = fresh.trial(waiting), fresh.trial(plan.rule)
+    gain_eur = later.objective_eur(setting) - now.objective_eur(setting)
+    can_wait = gain_eur < min_gain_eur and _misses(limits, later) <= _misses(limits, now)
+    return replace(plan, rule=waiting) if can_wait else plan
+
+
+def _best_shares(
+    settings: Mapping[str, RiskSetting], limits: Mapping[str, Sequence[Limit]], training: Simulation
+) -> dict[str, Rule]:
+    """By risk setting, the constant share of the volume that is best within the limits."""
+    rules, ranks = [NO_HEDGE, *map(share_of_the_volume, PLAIN_SHARES.tolist())], []
+    for trial in map(training.trial, rules):
+        ranks.append(
+            {k: (_misses(limits[k], trial), trial.objective_eur(s)) for k, s in settings.items()}
         )
-    weights, objective_eur = best
-
-    def checks() -> Iterator[LimitCheck]:
-        by_name = {limit.name: limit for limit in corridors}
-        today_mw = responses.today_mw(weights)
-        for name in program.limits:
-            free = program.best({**allowed, name: np.inf}) or best
-            cost_eur = (
-                objective_eur - free[1]
-                if objective_eur - free[1] > SLACK * program.unit_eur / 10
-                else 0
-            )
-            miss, value = nearest.get(name), None
-            if limit := by_name.get(name):
-                asked: tuple[float | None, float] = (limit.low, limit.high)
-                if miss:
-                    share = limit.share_per_mw @ today_mw
-                    is_too_high = (
-                        share > limit.high
-                        if name in allowed
-                        else limit.high - share < share - limit.low
-                    )
-                    value = limit.high + miss if is_too_high else limit.low - miss
-            else:
-                asked = (None, program.ceilings_eur[name])
-                value = asked[1] + program.size_eur(name) * miss if miss else None
-            yield LimitCheck(name, *asked, value, name not in allowed, cost_eur)
-
-    return weights, list(checks())
+    return {
+        name: rules[min(range(len(rules)), key=lambda number: ranks[number][name])]
+        for name in settings
+    }

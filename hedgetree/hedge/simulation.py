@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgetree.arrays import Floats
+from hedgetree.hedge.desk import today
 from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.open_position import OpenPosition
-from hedgetree.hedge.rules import Rule
+from hedgetree.hedge.rules import Rule, Trades
 from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.lp import risk
+from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.ledger.trading import TradingCash
 
 
@@ -22,8 +25,6 @@ class Cash:
     """The lowest cash from each moment to the next, counted from today's balance."""
     gains_eur: Floats
     """All that the hedge gained from price moves."""
-    net_margin_eur: Floats | float = 0.0
-    """As in `TradingCash`."""
 
     @property
     def lowest_eur(self) -> Floats:
@@ -42,8 +43,22 @@ class Simulation:
     open_position: OpenPosition
     unhedged: Cash
 
+    def trades(self, rule: Rule) -> Trades:
+        return rule.trades(self.exchange, self.open_position)
+
     def positions_mw(self, rule: Rule) -> Floats:
-        return rule.positions_mw(self.exchange, self.open_position)
+        return self.trades(rule).position_mw
+
+    def trial(self, rule: Rule) -> "Trial":
+        return self.trial_of_holding(self.positions_mw(rule))
+
+    def trial_without_todays_orders(self, rule: Rule) -> "Trial":
+        """As if they were never filled, while every later trade stays as it is."""
+        position_mw = self.positions_mw(rule)
+        return self.trial_of_holding(position_mw - today(position_mw) + self.exchange.desk.held_mw)
+
+    def trial_of_holding(self, position_mw: Floats) -> "Trial":
+        return Trial(self, today(position_mw).copy(), self.cash(position_mw))
 
     def cash(self, position_mw: Floats, is_fair_bet: bool = True) -> Cash:
         """Under a stress the hedge is meant to gain, and is no fair bet."""
@@ -54,5 +69,21 @@ class Simulation:
             self.unhedged.at_dates_eur + at_dates_eur + exchange.opening_cash_eur,
             self.unhedged.by_moment_eur + cash_eur + trading.unpaid_eur,
             trading.gains_eur[:, -1].copy(),
-            trading.net_margin_eur,
         )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What one rule leads to on some paths."""
+
+    paths: Simulation
+    today_mw: Floats
+    """By instrument, the position after today's orders."""
+    cash: Cash
+
+    @property
+    def probability(self) -> Floats:
+        return np.full(len(self.paths.exchange), 1 / len(self.paths.exchange))
+
+    def objective_eur(self, setting: RiskSetting) -> float:
+        return risk.score(setting, self.cash.at_dates_eur, self.probability).objective_eur

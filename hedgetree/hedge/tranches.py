@@ -6,10 +6,11 @@ from datetime import date, timedelta
 from itertools import count, islice
 from math import ceil
 
-from hedgetree.hedge.lots import Lots
 from hedgetree.market.calendar import is_trading_day
 from hedgetree.market.listing import last_trading_day
 from hedgetree.market.products import Product
+
+Lots = dict[Product, int]
 
 
 def tranches(lots: Mapping[Product, int], today: date, most: int | None) -> dict[date, Lots]:

@@ -52,6 +52,13 @@ def is_trading_day(day: date) -> bool:
     return day.weekday() < 5 and not closed and (day - easter(day.year)).days not in (-2, 1)
 
 
+def next_trading_day(day: date) -> date:
+    """That day itself, if the exchange is open."""
+    while not is_trading_day(day):
+        day += timedelta(days=1)
+    return day
+
+
 @cache
 def _public_holidays(region: str, year: int) -> frozenset[date]:
     country, _, state = region.partition("-")

@@ -1,12 +1,15 @@
-"""The futures that are liquid on a given day, and what traders call them."""
+"""The futures that are listed on a given day, and what traders call them."""
 
 from calendar import month_abbr
 from datetime import date, timedelta
+from functools import cache
 
 from hedgetree.market.calendar import is_trading_day, month_start
 from hedgetree.market.products import Product
 
-# EEX lists more, but beyond these only a handful of lots trade in a day.
+# By a product's length in months: how many are listed, and how many of those are liquid. Beyond
+# these only a handful of lots trade in a day.
+LISTED_AHEAD = {1: 9, 3: 11, 12: 3}
 LIQUID_AHEAD = {1: 4, 3: 4, 12: 3}
 # Quarters and years cascade into shorter products this many trading days before delivery.
 CASCADE_DAYS = 3
@@ -16,28 +19,40 @@ COAL_LOT_T_MONTH = 1_000
 
 
 def listed(day: date, commodity: str, shape: str) -> list[Product]:
-    """Months, quarters and years, in that order."""
+    """Years, quarters and months, in that order. None of them has begun."""
     products = []
-    for months, count in LIQUID_AHEAD.items():
-        current = month_start(day, -((day.month - 1) % months))
-        begins = (month_start(current, months * ahead) for ahead in range(count + 2))
-        every = [Product(commodity, begin, month_start(begin, months), shape) for begin in begins]
-        reach = every[: count + 1] if months == 1 else every
-        alive = [product for product in reach if day <= last_trading_day(product)]
-        products += alive if months == 1 else alive[:count]
-    return products
+    for months, count in reversed(LISTED_AHEAD.items()):
+        begins = (month_start(_begin(day, months), months * (1 + later)) for later in range(count))
+        products += [Product(commodity, b, month_start(b, months), shape) for b in begins]
+    return [product for product in products if day <= last_trading_day(product)]
 
 
+def is_liquid(product: Product, day: date) -> bool:
+    months = product.months
+    return product.begin <= month_start(_begin(day, months), months * LIQUID_AHEAD[months])
+
+
+def _begin(day: date, months: int) -> date:
+    """Of the month, quarter or year in which a day lies."""
+    return month_start(day, -((day.month - 1) % months))
+
+
+def lists_peak(region: str) -> bool:
+    """EEX has no peak products for Denmark."""
+    return not region.startswith("DK")
+
+
+@cache
 def last_trading_day(product: Product) -> date:
-    """Power's and coal's months trade on in their delivery, but are not ordered after its first
-    day. December's allowances expire on the last Monday that is clear of the holidays."""
+    """Power's and coal's months trade on in their delivery, but are not ordered once they have
+    begun. December's allowances expire on the last Monday that is clear of the holidays."""
     if product.commodity == "co2":
         twentieth = product.begin.replace(day=20)
         return twentieth - timedelta(days=twentieth.weekday())
-    if product.months == 1 and product.commodity != "gas":
-        return product.begin
+    days = CASCADE_DAYS
+    if product.months == 1:
+        days = GAS_MONTH_EXPIRY_DAYS if product.commodity == "gas" else 1
     before = (product.begin - timedelta(days=back) for back in range(1, 15))
-    days = GAS_MONTH_EXPIRY_DAYS if product.months == 1 else CASCADE_DAYS
     return [day for day in before if is_trading_day(day)][days - 1]
 
 

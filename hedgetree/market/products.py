@@ -1,12 +1,13 @@
 """What is traded ahead of delivery."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats
-from hedgetree.market.calendar import Hours
+from hedgetree.market.calendar import Hours, month_start
 
 # The column of trees and paths on whose mean each commodity's products settle.
 PRICE_COLUMNS = {
@@ -35,6 +36,12 @@ class Product:
     @property
     def months(self) -> int:
         return (self.end.year - self.begin.year) * 12 + self.end.month - self.begin.month
+
+    @property
+    def by_month(self) -> list["Product"]:
+        """The months that it cascades into."""
+        begins = [month_start(self.begin, later) for later in range(self.months + 1)]
+        return [replace(self, begin=begin, end=end) for begin, end in pairwise(begins)]
 
     def covers(self, other: "Product") -> bool:
         alike = (self.commodity, self.shape) == (other.commodity, other.shape)

@@ -108,7 +108,8 @@ def _rising(band: tuple[float, float]) -> tuple[float, float]:
     return band
 
 
-HedgedShare = Annotated[Number, Field(ge=0, le=1.5)]
+MAX_HEDGED_SHARE = 1.5
+HedgedShare = Annotated[Number, Field(ge=0, le=MAX_HEDGED_SHARE)]
 
 
 Corridors = dict[

@@ -22,8 +22,13 @@ from hedgetree.errors import HedgetreeError
 
 DEFAULTS_FILE = Path(__file__).with_name("defaults.yaml")
 COLLECTIONS = {"contracts", "signed", "sales", "risk", "units", "fuels", "blocks", "assets"}
-# Two profiles or formulas do not merge either.
-REPLACED_WHOLE = COLLECTIONS | {"markup_eur_mwh", "national_co2_eur_t", "surplus_heat_cost_eur_mwh"}
+# Two profiles, formulas or strategies do not merge either.
+REPLACED_WHOLE = COLLECTIONS | {
+    "strategy",
+    "markup_eur_mwh",
+    "national_co2_eur_t",
+    "surplus_heat_cost_eur_mwh",
+}
 # An empty section changes nothing, but null turns these off.
 SWITCHES = frozenset({("futures", "gas"), ("futures", "co2"), ("futures", "coal")})
 

@@ -21,6 +21,7 @@ from hedgetree.params.base import (
     TreeSettings,
 )
 from hedgetree.params.hourly import COLUMNS, HourlyFit, HourlyParams, Use
+from hedgetree.params.strategy import StatedStrategy, require_traded
 from hedgetree.params.trading import PathCounts, ProducerFutures
 
 SIMULATED_FUELS = ("gas", "oil", "coal")
@@ -187,6 +188,9 @@ class ThermalParams(StudyParams):
     evaluation: FleetEvaluation
     futures: ProducerFutures
     limits: Limits = Limits()
+    strategy: StatedStrategy = Field(default={})
+    """Your own hedging strategy, by commodity. Any other commodity gets the best one within the
+    limits."""
 
     @property
     def has_paths(self) -> bool:
@@ -219,6 +223,7 @@ class ThermalParams(StudyParams):
     @model_validator(mode="after")
     def _limits_have_paths(self) -> Self:
         self.evaluation.require_for(self.limits)
+        require_traded(self.strategy, self.futures.by_commodity(), self.has_paths)
         if self.limits != Limits() and self.price_model != "market":
             raise ValueError("limits apply on the `market` model's paths; use it, or remove them")
         return self

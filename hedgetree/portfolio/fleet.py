@@ -149,6 +149,7 @@ def fleet_of(params: ThermalParams, curves: Market | None) -> FleetParams:
         spot=SpotMarket(fee_eur_mwh=0, auction_days="daily", imbalance_penalty_eur_mwh=None),
         futures=futures,
         limits=_limits(params, curves) if curves else params.limits,
+        strategy=params.strategy,
         allowances=params.allowances,
         contracts={
             name: Sale(offer=offer) if isinstance(offer, Delivery) else NoContract(kind="none")

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.book.book import Book, some
+from hedgetree.book.book import Book
 from hedgetree.book.curves import Curves
 from hedgetree.book.deal import Deal
 from hedgetree.book.flows import Flows
@@ -30,6 +30,7 @@ from hedgetree.portfolio.book import NATIONAL_CO2
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.instruments import Holding
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.words import some
 
 # A flat deal differs from its own mean by no more than this.
 FLAT_MW = 1e-9

@@ -29,7 +29,7 @@ ForwardsPay = Literal["with delivery", "at expiry"]
 def half_spread(bid_ask: BidAsk, product: Product, day: date) -> float:
     """As a share of the price."""
     lead_days = (product.begin - day).days + (product.end - product.begin).days / 2
-    return (bid_ask.front + bid_ask.per_year * lead_days / 365) / 2
+    return (bid_ask.front + bid_ask.per_year * max(lead_days, 0) / 365) / 2
 
 
 class Holding(NamedTuple):
@@ -102,6 +102,10 @@ class Instrument:
         """The other deals, which new trades add to."""
         deals = [deal for deal in self.held if not (deal.is_forward or self.is_forward)]
         return replace(self, held=deals)
+
+    def trading_cost_eur_mw(self, price_eur_mwh: Numbers, half_spread: Numbers) -> Numbers:
+        """Of buying or selling: hours * (fee + half spread * |price|)."""
+        return self.hours * (self.terms.fee_eur_mwh + half_spread * np.abs(price_eur_mwh))
 
     def worth_eur(self, price_eur_mwh: Numbers) -> Numbers:
         """The mark-to-market value of what is held."""

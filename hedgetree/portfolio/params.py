@@ -12,6 +12,7 @@ from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import Limits, Number, Section
 from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
+from hedgetree.params.strategy import StatedStrategy, require_traded
 from hedgetree.params.trading import Evaluation, FuturesByWeight, FuturesMarket, SpotMarket
 from hedgetree.portfolio.formulas import Cost, FromDates, Index, Value, found_in, indexes_in
 from hedgetree.portfolio.indexes import Fixings
@@ -62,6 +63,9 @@ class PortfolioParams(HourlyParams):
     spot: SpotMarket
     futures: FuturesMarket
     limits: Limits = Limits()
+    strategy: StatedStrategy = Field(default={})
+    """Your own hedging strategy, by commodity. Any other commodity gets the best one within the
+    limits."""
     contracts: Annotated[dict[str, AnyContract], Field(min_length=1)]
     """The offers to compare, by name."""
     signed: dict[str, AnyContract] = Field(default={})
@@ -336,6 +340,7 @@ class PortfolioParams(HourlyParams):
     @model_validator(mode="after")
     def _limits_have_paths(self) -> Self:
         self.evaluation.require_for(self.limits)
+        require_traded(self.strategy, self.futures.by_commodity(), self.has_paths)
         return self
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from hedgetree.report import charts
 from hedgetree.report.content import Chart, Grid, Section, View
-from hedgetree.report.words import MILLION
+from hedgetree.words import MILLION
 
 STACKED: dict[str, Any] = {"barmode": "relative", "bargap": 0}
 BASES = {

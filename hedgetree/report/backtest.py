@@ -9,7 +9,8 @@ from hedgetree.advice.record import BAND, record_of
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section
 from hedgetree.report.evidence import RULES
-from hedgetree.report.words import MILLION, SOURCES
+from hedgetree.report.words import SOURCES
+from hedgetree.words import MILLION
 
 COLUMNS = {
     "contract": "Contract",
@@ -50,7 +51,7 @@ def records(backtests: pd.DataFrame) -> Iterator[Grid]:
             "Rule": RULES[str(rule)],
             "Inside the 90 % band": f"{record.inside_band:.0%}",
             "Its 95 % interval": "{:.0%} to {:.0%}".format(*record.inside_band_interval),
-            "Kupiec's p": round(record.kupiec_p, 2),
+            "p of the binomial test": round(record.binomial_p, 2),
             "Below the bad case": f"{record.below_bad_case:.0%}",
             "Miss, in deviations": round(record.miss_deviations, 2),
             "Mean miss, EUR": record.mean_miss_eur,

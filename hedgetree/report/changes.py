@@ -8,10 +8,9 @@ from typing import Any
 import pandas as pd
 
 from hedgetree.advice import change
-from hedgetree.book.book import some
 from hedgetree.report import deals
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.words import COMMODITIES, euros
+from hedgetree.words import COMMODITIES, euros, some
 
 SMALLEST_EUR, SMALLEST_SHARE = 100, 0.005
 MAX_VALUE_CHARACTERS = 60
@@ -24,6 +23,7 @@ TABLES = (
     "out_of_sample",
     "limit_checks",
     "orders",
+    "order_list",
     "open_positions",
     "monthly_results",
     "valuation",

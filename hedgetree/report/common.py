@@ -10,7 +10,8 @@ from hedgetree.lp.risk import cvar
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.report import charts, deals
 from hedgetree.report.content import Grid, Section, StudyReport, View
-from hedgetree.report.words import MILLION, cell, risk_name
+from hedgetree.report.words import cell, risk_name
+from hedgetree.words import MILLION
 
 IN_TREE_ONLY = (
     "These figures are measured on the tree that the plan was fitted to, so they flatter it."

@@ -7,7 +7,7 @@ import pandas as pd
 from hedgetree.market.calendar import ZONE
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, StudyReport, View
-from hedgetree.report.words import MILLION
+from hedgetree.words import MILLION
 
 OFFER_COLUMNS = {
     "offer": "offer",

@@ -78,11 +78,14 @@ class View:
     tables: Mapping[str, pd.DataFrame]
     params: Mapping[str, Any]
     """The study's parameters as stored with the run."""
+    has_failed: bool = False
+    """Whether the run ended with an error, such as a limit that no plan meets."""
 
     @classmethod
     def of(cls, run: Mapping[str, pd.DataFrame], study: str, params: Mapping[str, Any]) -> "View":
         rows = {name: t[t["study"] == study] for name, t in run.items() if "study" in t}
-        return cls({name: frame for name, frame in rows.items() if len(frame)}, params)
+        has_failed = "runs" in run and bool(run["runs"]["problems"].fillna("").any())
+        return cls({name: frame for name, frame in rows.items() if len(frame)}, params, has_failed)
 
     @property
     def planning_day(self) -> date:

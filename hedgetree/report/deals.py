@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hedgetree.book.book import some
 from hedgetree.report import position
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.words import COMMODITIES, euros
+from hedgetree.words import COMMODITIES, euros, some
 
 
 def section(view: View) -> Section:

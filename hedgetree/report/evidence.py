@@ -4,10 +4,12 @@ import pandas as pd
 
 from hedgetree.report import charts
 from hedgetree.report.content import Chart, Grid, Section, View
-from hedgetree.report.words import MILLION, millions, risk_name
+from hedgetree.report.words import millions, risk_name
+from hedgetree.words import MILLION
 
 RULES = {
     "plan": "plan",
+    "best_strategy": "best strategy",
     "best_share": "best share",
     "rolling_hedge": "rolling hedge",
     "volume_hedge": "volume hedge",

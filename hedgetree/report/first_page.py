@@ -20,7 +20,8 @@ from hedgetree.report.content import (
     View,
 )
 from hedgetree.report.picture import Histogram, Outcomes, histogram
-from hedgetree.report.words import euros, millions, risk_name
+from hedgetree.report.words import millions, risk_name
+from hedgetree.words import euros
 
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
@@ -83,8 +84,7 @@ def _tail(view: View) -> str:
 
 
 def _tested_figures(view: View) -> Iterator[Figure]:
-    plan, limit_eur = view.plans.iloc[0], limits.liquidity_limit_eur(view)
-    need_eur, without = plan["liquidity_need_eur"], _without_the_plan(view, "out_of_sample")
+    plan, without = view.plans.iloc[0], _without_the_plan(view, "out_of_sample")
     unhedged = without[without["rule"] == "no_hedge"].iloc[0]
     has_a_past = pd.notna(realised_eur := plan["realised_eur"]) and realised_eur
     realised = f"{euros(realised_eur)} of it is realised; " if has_a_past else ""
@@ -98,19 +98,24 @@ def _tested_figures(view: View) -> Iterator[Figure]:
         euros(-plan["cvar_eur"]),
         f"{_tail(view)}; without the plan {euros(-unhedged['cvar_eur'])}",
     )
-    paid_eur = (
-        view.rows("risk_figures")["margin_paid_eur"].item() if "risk_figures" in view.tables else 0
-    )
-    is_above = limit_eur is not None and need_eur + max(paid_eur, 0) > limit_eur
-    note = "no limit is set"
-    if limit_eur is not None:
-        note = f"{'above' if is_above else 'within'} the limit of {euros(limit_eur)}"
-    if paid_eur > 0:
-        note = f"{euros(need_eur + paid_eur)} with the margin already paid; {note}"
-    yield Figure("Liquidity need", euros(need_eur), note, is_above)
+    yield _liquidity(view, plan["liquidity_need_eur"])
     if len(rows := stress.of_the_plan(view)):
         worst = rows.loc[rows["result_eur"].idxmin()]
         yield Figure("Worst stress test", euros(worst["result_eur"]), worst["stress"])
+
+
+def _liquidity(view: View, need_eur: float) -> Figure:
+    for check in limits.checks_of(view).query("limit == 'liquidity_eur'").itertuples():
+        note = f"{'within' if check.met else 'above'} the limit of {euros(check.asked_high)}"
+        if pd.notna(check.used) and euros(check.used) != euros(need_eur):
+            note = f"{euros(check.used)} with the initial margin already posted; {note}"
+        return Figure("Liquidity need", euros(need_eur), note, not check.met)
+    note = "no limit is set"
+    if "risk_figures" in view.tables:
+        paid_eur = view.rows("risk_figures")["margin_paid_eur"].item()
+        if paid_eur > 0:
+            note = f"{euros(need_eur + paid_eur)} with the margin already paid; {note}"
+    return Figure("Liquidity need", euros(need_eur), note)
 
 
 def _tree_figures(report: StudyReport, view: View) -> Iterator[Figure]:

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hedgetree.hedge.limits import HEAT
+from hedgetree.hedge.limits import UnservedHeat
 from hedgetree.report.content import Grid, Section, View
+from hedgetree.report.limits import STATES
 from hedgetree.report.position import counterparty_grid
-from hedgetree.report.words import euros, millions
+from hedgetree.report.words import millions
+from hedgetree.words import euros
 
 
 def sections(view: View) -> Iterator[Section]:
@@ -19,6 +21,11 @@ def sections(view: View) -> Iterator[Section]:
         "expected result, and the open position's ten-day VaR is "
         f"{euros(figures['var_10d_eur'])}."
     )
+    if pd.notna(as_held_eur := figures["at_risk_as_held_eur"]):
+        text += (
+            " For the book as it stands, with no trade today or later, the result at risk is "
+            f"{euros(as_held_eur)}."
+        )
     titles = {
         "expected": "expected_eur",
         "bad case": "bad_case_eur",
@@ -41,18 +48,23 @@ def _limits(view: View) -> Iterator[Grid]:
     def shown(limit: str, value: float) -> str:
         if pd.isna(value):
             return ""
-        if limit.startswith("hedged_share") or limit == HEAT:
-            return f"{value:.0%}"
+        if limit.startswith("hedged_share") or limit == UnservedHeat.key:
+            return f"{value:.1%}"
         return euros(value) if "_eur" in limit else f"{value:,.0f}"
 
-    titles = {"asked_low": "least", "asked_high": "most", "used": "with the plan"}
+    titles = {
+        "asked_low": "least",
+        "asked_high": "most",
+        "used_before": "without the orders",
+        "used": "with the plan",
+    }
     table = pd.DataFrame({"limit": checks["limit"]}).assign(
         **{
             title: list(map(shown, checks["limit"], checks[name])) for name, title in titles.items()
         },
-        met=checks["met"].astype(bool).tolist(),
+        state=checks["state"].map(STATES),
     )
-    remark = "Limits in EUR are met on the training paths, and measured here on the fresh ones."
+    remark = "Figures in EUR are from the fresh paths, and include the strategy's later trades."
     yield Grid("Limits", table, remark)
 
 

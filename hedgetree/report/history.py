@@ -6,7 +6,8 @@ import pandas as pd
 
 from hedgetree.report import charts
 from hedgetree.report.content import Chart, Grid, Section
-from hedgetree.report.words import COMMODITIES, MILLION, millions
+from hedgetree.report.words import millions
+from hedgetree.words import COMMODITIES, MILLION
 
 TABLES = ("risk_figures", "out_of_sample", "open_positions", "limit_checks", "monthly_results")
 Tables = Mapping[str, pd.DataFrame]

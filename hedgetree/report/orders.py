@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from hedgetree.report.content import MAX_RANKED, Grid, View
-from hedgetree.report.words import COMMODITIES, euros
+from hedgetree.words import COMMODITIES, euros, some
 
 SMALLEST_ORDER_MW = 0.05
 MAX_NAMED = 9
@@ -21,24 +21,32 @@ CSV_COLUMNS = [
     "price_eur",
     "quoted",
 ]
+REASON_COLUMNS = ["need_lots", "delta_lots", "held_lots", "target_lots"]
+RATIO_COLUMNS = ["ratio_before", "ratio_after", "ratio_target"]
 LOTS = "A lot is 1 MW, 1,000 t of CO2, or 1,000 t of coal a month."
+FAILED = "This run failed. Read why at the top of the report before you send any order."
 
 
 def order_list(view: View) -> pd.DataFrame:
     """The recommended plan's."""
     if "order_list" not in view.tables:
-        return pd.DataFrame(columns=CSV_COLUMNS)
-    return view.rows("order_list")[CSV_COLUMNS]
+        return pd.DataFrame(columns=[*CSV_COLUMNS, "day", "note", *REASON_COLUMNS, *RATIO_COLUMNS])
+    return view.rows("order_list")
 
 
 def csv_text(views: Mapping[str, View]) -> str:
     """A name that a spreadsheet would take for a formula gets an apostrophe."""
-    rows = pd.concat([order_list(view) for view in views.values()])
+    rows = pd.concat(
+        order_list(view).assign(status="run failed" if view.has_failed else "ok")
+        for view in views.values()
+    )
     rows["contract"] = rows["contract"].astype(str).str.replace(r"^([=+\-@])", r"'\1", regex=True)
     rows["price_eur"] = rows["price_eur"].astype(float).round(2)
-    for column in ("begin", "end"):
+    for column in ("begin", "end", "day"):
         rows[column] = pd.to_datetime(rows[column]).dt.date
-    return rows.to_csv(index=False, lineterminator="\n")
+    # The file of a run that was stored without days stays as that run wrote it.
+    added = [] if rows["day"].isna().any() else ["day", "status", "note"]
+    return rows[[*CSV_COLUMNS, *added]].to_csv(index=False, lineterminator="\n")
 
 
 def sentences(view: View) -> Iterator[str]:
@@ -53,6 +61,8 @@ def sentences(view: View) -> Iterator[str]:
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
         return
+    if view.has_failed:
+        yield FAILED
     for commodity, of_commodity in orders.groupby("commodity", sort=False):
         sides = {"buy": of_commodity.query("lots > 0"), "sell": of_commodity.query("lots < 0")}
         deals = "; ".join(f"{side} {_named(rows)}" for side, rows in sides.items() if len(rows))
@@ -62,11 +72,10 @@ def sentences(view: View) -> Iterator[str]:
             f"These are the first of {len(days)} daily tranches. The shares and figures are those "
             f"after the last, on {max(days):%Y-%m-%d}."
         )
-    unquoted = (
-        "" if orders["quoted"].all() else " Some orders have no quote, and the model's price."
-    )
+    day = "" if pd.isna(first := orders["day"].min()) else f", for {first:%A, %Y-%m-%d}"
     later = " The plan adjusts them once a month; run it again then." if adjusts else ""
-    yield f"In lots.{later}{unquoted}"
+    yield f"In lots{day}.{later}"
+    yield from _notes(orders)
     costs = [
         f"{COMMODITIES[commodity]} {'costs' if amount > 0 else 'gains'} {euros(abs(amount))}"
         for commodity, amount in positions["ordered"].items()
@@ -74,6 +83,18 @@ def sentences(view: View) -> Iterator[str]:
     ]
     if costs:
         yield f"Until they are filled, for each euro that its price rises: {'; '.join(costs)}."
+
+
+def _notes(orders: pd.DataFrame) -> Iterator[str]:
+    """The gaps in the quotes, and the orders that stand in for other periods."""
+    notes = orders["note"].fillna("No settlement, so the price is the forward curve's.")
+    noted = orders[~orders["quoted"] | orders["note"].fillna("").ne("")]
+    for note, rows in noted.groupby(notes, sort=False):
+        yield f"{some(list(_names(rows)))}: {str(note)[0].lower()}{str(note)[1:]}"
+
+
+def _names(rows: pd.DataFrame) -> "pd.Series[str]":
+    return rows["commodity"].astype(str).map(COMMODITIES) + " " + rows["product"]
 
 
 def _hedged(view: View, commodity: str) -> str:
@@ -99,19 +120,34 @@ def grids(view: View) -> list[Grid]:
             "side": orders["lots"].gt(0).map({True: "buy", False: "sell"}),
             "lots": orders["lots"].abs(),
             "price": orders["price_eur"].round(2),
-            "price from": orders["quoted"].map({True: "settlement", False: "model"}),
+            "price from": orders["quoted"].map({True: "settlement", False: "curve"}),
         }
     )
+    title = "Order list" + " of a failed run" * view.has_failed
     return [
-        Grid("Order list", table, f"{LOTS} Prices are in EUR per MWh or tonne."),
+        Grid(title, table, f"{LOTS} Prices are in EUR per MWh or tonne."),
+        *_reasons(orders),
         *_tranches(view),
     ]
 
 
+def _reasons(orders: pd.DataFrame) -> Iterator[Grid]:
+    if orders["day"].notna().all():
+        amounts = {name.removesuffix("_lots"): orders[name].round(1) for name in REASON_COLUMNS}
+        ratios = {f"{name.replace('_', ' ')}, %": 100 * orders[name] for name in RATIO_COLUMNS}
+        columns = {"product": _names(orders), **amounts, **ratios, "note": orders["note"]}
+        table = pd.DataFrame(columns)
+        remark = (
+            "In lots, as means over each product's period; long is positive. The need is the "
+            "expected volume, and the delta is what moves with the price. The hedge ratio is what "
+            "is held against the delta. The ratio after includes all orders of that period."
+        )
+        yield Grid("Why each order", table.round(dict.fromkeys(ratios, 0)), remark)
+
+
 def _tranches(view: View) -> Iterator[Grid]:
     if "tranches" in view.tables and len(rows := view.rows("tranches")):
-        names = rows["commodity"].map(COMMODITIES) + " " + rows["product"]
-        lots = rows.assign(product=names).pivot_table("lots", "day", "product", sort=False)
+        lots = rows.assign(product=_names(rows)).pivot_table("lots", "day", "product", sort=False)
         remark = "Lots to buy, or to sell if negative. Each morning's run plans the rest anew."
         yield Grid("Tranches", lots.sort_index().reset_index(), remark)
 
@@ -126,7 +162,7 @@ def of_other_offers(view: View) -> list[Grid]:
         return []
     rows = rows.assign(commodity=pd.Categorical(rows["commodity"], list(COMMODITIES)))
     rows = rows.sort_values(["commodity", "shape", "begin", "end"], ascending=[True] * 3 + [False])
-    names = rows["commodity"].astype(str).map(COMMODITIES) + " " + rows["product"]
+    names = _names(rows)
     lots = rows.assign(product=names).pivot(index="product", columns="contract", values="lots")
     table = lots.reindex(index=names.unique(), columns=others).astype(float)
     table = table.rename(columns=lambda name: f"with {name}").reset_index()

@@ -7,7 +7,7 @@ import pandas as pd
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, View
 from hedgetree.report.terminal import grid_text
-from hedgetree.report.words import COMMODITIES
+from hedgetree.words import COMMODITIES
 
 SIGNS = "Long is positive: what you have bought or will produce. What you must buy is negative."
 VALUES = {

@@ -7,7 +7,8 @@ import pandas as pd
 from hedgetree.forecast.parts.replays import EPISODES, SWING
 from hedgetree.forecast.stresses import PAIRS, UNSTRESSED
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.words import COMMODITIES, euros, millions
+from hedgetree.report.words import millions
+from hedgetree.words import COMMODITIES, euros
 
 COLUMNS = {
     "result": ("result_eur", "plan"),

@@ -9,7 +9,8 @@ from hedgetree.report import assumptions, charts
 from hedgetree.report.assets import earnings
 from hedgetree.report.common import tail_mean
 from hedgetree.report.content import Grid, Section, StudyReport, View
-from hedgetree.report.words import MILLION, risk_name
+from hedgetree.report.words import risk_name
+from hedgetree.words import MILLION
 
 UNIT_RULES = {"outages": "outages", "start_cost_eur": "starts", "min_mw": "minimum loads"}
 TIME_RULES = ("ramp_mw_h", "min_up_h", "min_down_h", "maintenance")

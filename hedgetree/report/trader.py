@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from hedgetree.report import charts, orders, position, stress
+from hedgetree.report import charts, orders, position, strategy, stress
 from hedgetree.report.content import Section, View
-from hedgetree.report.words import MILLION, SOURCES
+from hedgetree.report.words import SOURCES
+from hedgetree.words import MILLION
 
 RULES = {"no_hedge": "without new futures", "plan": "with the plan"}
 # Longer ones would not fit under their bars.
@@ -15,6 +16,7 @@ def sections(view: View) -> Iterator[Section]:
     today, others = orders.grids(view), orders.of_other_offers(view)
     text = "The plan trades no futures today." if others and not today else ""
     yield Section("Orders", text, grids=[*today, *others])
+    yield from strategy.sections(view)
     yield from position.sections(view)
     if "risk_sources" in view.tables:
         yield _risk_sources(view)

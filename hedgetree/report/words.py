@@ -8,14 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-MILLION = 1e6
-COMMODITIES = {
-    "power": "Power",
-    "gas": "Gas",
-    "co2": "CO2",
-    "coal": "Coal",
-    "national_co2": "National CO2",
-}
+from hedgetree.words import COMMODITIES, MILLION
+
 SOURCES = {
     "fill": "Until the orders are filled",
     **COMMODITIES,
@@ -52,12 +46,6 @@ def millions(amounts_eur: Mapping[str, Any], digits: int = 2) -> tuple[str, dict
     )
     unit, size = ("million EUR", MILLION) if is_large else ("thousand EUR", 1e3)
     return unit, {name: (column_eur / size).round(digits) for name, column_eur in arrays.items()}
-
-
-def euros(amount: float) -> str:
-    if abs(amount) >= 1e6:
-        return f"{amount / 1e6:,.2f} million EUR"
-    return f"{round(amount, -2 if abs(amount) >= 1e4 else 0):z,.0f} EUR"
 
 
 def cells(frame: pd.DataFrame) -> dict[str, list[str]]:

@@ -8,9 +8,10 @@ _DECLARED = {
         delivery_month detail figure file fuel git_commit hedge hedgetree_version limit measure
         meter message params_yaml problems product remark result risk rows rule run_id season series
         sha256 shape source status stress study title tree_hash unit warning what_if arguments
-        expectation observed phase task started_by""",
-    "BIGINT": """days days_without_quotes first_week hours line lots minutes months node nodes paths
-        scenario scenarios step place week year wave element_count unexpected_count""",
+        expectation observed phase task started_by note state description""",
+    "BIGINT": """days days_without_quotes first_week hours line lots minutes months months_ahead
+        node nodes paths scenario scenarios step place week year wave element_count
+        unexpected_count""",
     "BOOLEAN": "advised forward meets_limits met provisional quoted signed success within_bad_case",
     "TIMESTAMP": "finished_utc seen_utc time_utc",
     "DATE": "as_of begin day end start old_begin old_end new_begin new_end",

@@ -59,9 +59,10 @@ def _needs(study: Study, section: Any) -> list[Need]:
 
 
 def what_happened(
-    study: PathStudy, params: Params, section: Any, hours: Hours, merged: Frames
+    study: PathStudy, params: Params, section: Any, hours: Hours, merged: Frames, known: History
 ) -> Paths:
-    """The real path. A day's fuel costs its last price before that day."""
+    """The real path. A day's fuel costs its last price before that day. `known` is the history
+    on the day of planning."""
     needs = [
         replace(need, days=len(hours.days))
         for need in _needs(study, section)
@@ -77,7 +78,8 @@ def what_happened(
         values[name] = history.last_days(name, len(hours.days))[1]
         above = real_quarters(history, name, hours)[1].reshape(1, -1)
         if name in climate.OUTPUTS:
-            per_mw = climate.index_per_mw(history, name)
+            # The plan's index knew nothing of the tested period, so neither may this scale.
+            per_mw = climate.index_per_mw(known, name)
             values[name], above = values[name].clip(0) * per_mw, above * per_mw
         if np.isfinite(above).any():
             above_hour[column_of(name)] = np.nan_to_num(above)
@@ -121,12 +123,15 @@ def replayed(
             "to trade at. Add them."
         )
     hours = Hours(section.start, section.end_day)
-    actual = what_happened(study, params, section, hours, merged)
     history = checks.validate(merged, _needs(study, section), section.planning_day, params)[0]
+    actual = what_happened(study, params, section, hours, merged, history)
     fitted = study.price_model(section).fit(history, section)
     if isinstance(fitted, UtilityMarket) and fitted.imbalance:
         actual = _with_imbalance(actual, hours, merged[imbalance.SERIES])
-    case = replace(study.case(section, fitted, history), is_replayed=True)
+    case = study.case(section, fitted, history)
+    has_peak = any(product.shape == "peak" for product in case.quotes.price_eur_mwh)
+    quoted = replace(case.quotes, has_peak=case.quotes.has_peak and has_peak)
+    case = replace(case, quotes=quoted, is_replayed=True, needs_real_prices=True)
     advice = advise(case, executor)
     (assessment,) = advice.assessments.values()
     policy, fresh = assessment.policy, assessment.policy.on(assessment.fresh)
@@ -190,13 +195,11 @@ def replayed(
             policy, fresh, settler, actual, exchange, cash["plan"][-1]
         ).assign(contract=keys["contract"], risk=keys["risk"]),
     }
-    lots = policy.hedges[section.lead_risk].lots
+    lots, listed = policy.hedges[section.lead_risk].lots, desk.listed_today
     late = [
         f"The order for {product.commodity} {name_of(product)} found no settlement."
         for product in lots
-        if np.isnan(
-            prices[desk.schedule.trades[0].moment, desk.listed_today.products[product] > 0]
-        ).any()
+        if np.isnan(prices[desk.schedule.trades[0].moment, listed.mw_of({product: 1}) > 0]).any()
     ]
     return tables, " ".join(["replayed.", *fitted.warnings, *late])
 

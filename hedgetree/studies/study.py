@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.advice.case import Case
+from hedgetree.advice.quotes import Quotes
 from hedgetree.arrays import Ints
-from hedgetree.book.curves import last_settlements
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import NO_CACHE, Cache, Job
 from hedgetree.forecast.model import Fitted, PriceModel
@@ -109,7 +109,7 @@ class Study(ABC, Generic[Params]):
             self.name,
             self.model,
             tree,
-            params.without("evaluation", "limits", "analyses"),
+            params.without("evaluation", "limits", "strategy", "analyses"),
             solver.without("workers", "dask_address"),
             is_tested_on_paths=history is not None and params.has_paths,
             model_bytes=self.memory(params).get("tree.scenarios", 0),
@@ -176,7 +176,7 @@ class PathStudy(Study[Params]):
             self.portfolio_params(params, fitted).without("tree", "analyses"),
             self.snapshot(params, history, cache),
         )
-        quotes = last_settlements(self.history_in_euros(params, history), params.planning_day)
+        quotes = Quotes.of(self.history_in_euros(params, history), params.planning_day)
         return Case(self.name, portfolio, fitted, draw, quotes)
 
     def history_in_euros(self, params: Params, history: History) -> History:
@@ -193,6 +193,6 @@ class PathStudy(Study[Params]):
             fixings_of(portfolio, self.history_in_euros(params, history), params.planning_day),
             self.portfolio_params(params).opening_at_start,
         )
-        unaffected = portfolio.without("tree", "analyses", "futures", "limits", "risk")
+        unaffected = portfolio.without("tree", "analyses", "futures", "limits", "strategy", "risk")
         assert model.hourly
-        return Case(self.name, Portfolio(unaffected, snapshot), fitted, model.hourly, {})
+        return Case(self.name, Portfolio(unaffected, snapshot), fitted, model.hourly, Quotes())

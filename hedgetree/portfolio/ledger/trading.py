@@ -4,7 +4,7 @@ For a position x in an instrument of H hours, whose price moves from F' to F:
 
     it gains  H * x * (F - F'),  of which `Instrument.paid_share` has been paid
     it ties   H * |x| * margin,  until it expires
-    a trade costs  H * |x - x'| * (fee + half spread * |F|)
+    a trade costs  |x - x'| * `Instrument.trading_cost_eur_mw`
 
 With a credit c for opposite positions, all tie  (1 - c) * sum of |H x margin| + c * |their sum|.
 """
@@ -74,9 +74,9 @@ def book_trading(
         if not (instrument.held or wanted_mw.any()):
             continue
         prices, hours, forwards = mark.price_eur_mwh, instrument.hours, instrument.forwards
-        cost_eur_mwh = instrument.terms.fee_eur_mwh + mark.half_spread * abs(prices[:, mark.trades])
+        cost_eur_mw = instrument.trading_cost_eur_mw(prices[:, mark.trades], mark.half_spread)
         traded_mw = np.abs(np.diff(wanted_mw, axis=1, prepend=instrument.held_mw))
-        flows_eur[:, mark.trades] -= hours * cost_eur_mwh * traded_mw
+        flows_eur[:, mark.trades] -= cost_eur_mw * traded_mw
         _hold(instrument, mark, instrument.traded.held_mw, wanted_mw - forwards.held_mw, holding)
         if instrument.is_forward:
             bought_mw = np.diff(wanted_mw, axis=1, prepend=instrument.held_mw)

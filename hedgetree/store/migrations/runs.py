@@ -27,7 +27,8 @@ _LATER_COLUMNS = {
     "runs": ["what_if", "against", "started_by"],
     "out_of_sample": ["var_eur", "realised_eur"],
     "open_positions": ["held_share", "hedged_share"],
-    "limit_checks": ["used"],
+    "limit_checks": ["used", "used_before", "miss"],
+    "risk_figures": ["at_risk_as_held_eur"],
     "counterparties": ["today_eur", "we_may_owe_eur"],
 }
 
@@ -102,6 +103,26 @@ def _orders_in_lots(tables: Tables, params: Stored) -> Tables:
     return {"orders": months, "order_list": order_list, "open_positions": by_year}
 
 
+def _unexplained_orders(tables: Tables, params: Stored) -> Tables:
+    if "order_list" not in tables:
+        return {}
+    return {"order_list": tables["order_list"].assign(day=pd.NaT, note=None)}
+
+
+def _verdicts(tables: Tables, params: Stored) -> Tables:
+    """A limit was met or not. One that was not had the nearest value that could be."""
+    if "limit_checks" not in tables:
+        return {}
+    checks = tables["limit_checks"]
+    nearest = checks["nearest"].map(lambda value: f"{value:,.{2 * (abs(value) < 10)}f}")
+    breach = "The limit " + checks["limit"] + " cannot be met. The nearest is " + nearest + "."
+    verdicts = {
+        "state": checks["met"].map({True: "within", False: "breached"}),
+        "description": breach.mask(checks["met"].astype(bool), ""),
+    }
+    return {"limit_checks": checks.assign(**verdicts)}
+
+
 def _dispatch_weeks(tables: Tables, params: Stored) -> Tables:
     """Release 0.1 stored only the tree's expected dispatch, of one CHP unit and one boiler."""
     if "utility_dispatch" not in tables:
@@ -165,4 +186,6 @@ _UPGRADES = [
     ((0, 3), _ranking),
     ((0, 4), _position),
     ((0, 4), _deals),
+    ((0, 4), _unexplained_orders),
+    ((0, 4), _verdicts),
 ]

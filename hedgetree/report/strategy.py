@@ -1,0 +1,66 @@
+"""For the trader and the board: the strategy, and the trades that it expects to make."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hedgetree.report.content import Grid, Section, View
+from hedgetree.words import COMMODITIES, euros
+
+TRADING_DAYS_SHOWN = 3
+
+
+def sections(view: View) -> Iterator[Section]:
+    if "strategy" not in view.tables or not len(ladders := view.rows("strategy")):
+        return
+    text = (
+        "Each month's target is its hedge ratio times its delta. The ratio is linear between the "
+        "rows, and constant beyond them. A period inside the band around its target is not traded."
+    )
+    grids = [_ladders("The plan's strategy", ladders)]
+    if "best_strategy" in view.tables and len(best := view.rows("best_strategy")):
+        grids.append(_ladders("The best strategy within the limits", best))
+    yield Section("Strategy", f"{text} {_against_the_best(view)}", grids=[*grids, *_later(view)])
+
+
+def _against_the_best(view: View) -> str:
+    rules = view.rows("out_of_sample").set_index("rule")
+    if "best_strategy" not in rules.index:
+        return "It is the best strategy that was found within the limits."
+    own, best = (
+        f"an expected result of {euros(row['expected_cash_eur'])} and a bad case of "
+        f"{euros(-row['cvar_eur'])}"
+        for _, row in rules.loc[["plan", "best_strategy"]].iterrows()
+    )
+    return f"Your own strategy has {own}. The best within the limits has {best}."
+
+
+def _ladders(title: str, rows: pd.DataFrame) -> Grid:
+    table = {
+        "commodity": rows["commodity"].map(COMMODITIES),
+        "months until delivery": rows["months_ahead"],
+        "hedge ratio, %": (100 * rows["ratio"]).round(1),
+        "band, points": (100 * rows["band"]).round(1),
+    }
+    if rows["year"].isna().all():
+        return Grid(title, pd.DataFrame(table))
+    table["year"] = rows["year"].map(lambda year: "" if pd.isna(year) else f"{year:.0f}")
+    remark = "A year that has a corridor keeps its ratio until it begins."
+    return Grid(title, pd.DataFrame(table), remark)
+
+
+def _later(view: View) -> Iterator[Grid]:
+    if "expected_trades" not in view.tables or not len(rows := view.rows("expected_trades")):
+        return
+    rows = rows[rows["day"].rank(method="dense") <= TRADING_DAYS_SHOWN]
+    table = {
+        "day": rows["day"].dt.strftime("%Y-%m-%d"),
+        "product": rows["commodity"].map(COMMODITIES) + " " + rows["product"],
+        "chance, %": (100 * rows["chance"]).round(),
+        **{f"{name} lots": rows[f"{name}_lots"].round(1) for name in ("mean", "low", "high")},
+    }
+    remark = (
+        "Lots to buy, or to sell if negative. Nine paths in ten lie between low and high. The "
+        "table expected_trades goes on to the end of the horizon."
+    )
+    yield Grid("The next trades that the strategy expects", pd.DataFrame(table), remark)
