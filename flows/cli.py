@@ -48,6 +48,7 @@ def _month(text: str) -> date:
 def _add_reading_flags(command: argparse.ArgumentParser) -> None:
     """They are keys of `series.NAME`."""
     command.add_argument("--column", help="the value column's header, a part of it, or its number")
+    command.add_argument("--ignore", action="append", help="a column that means nothing")
     command.add_argument("--sheet", help="the name of a workbook's sheet")
     command.add_argument("--unit", help="the unit, if the file states none")
     command.add_argument(

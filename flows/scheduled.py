@@ -1,6 +1,7 @@
 """The flows that `hedgetree serve` deploys. Each run reads params.yaml anew."""
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from hedgetree.studies.periods import periods_of
 from tasks.fetch import fetch
 from tasks.project import Project, exclusive, login_name, progress
 from tasks.running import Run
+
+MAX_DAYS_BEHIND = 7
 
 
 def _open(inputs: str | None, params: str | None, studies: list[str] | None = None) -> Project:
@@ -50,6 +53,8 @@ def daily(inputs: str | None = None, params: str | None = None) -> None:
                 raise  # The sample must not stand in for a download.
             problem = error
         try:
+            if _is_scheduled():
+                require_a_recent_day(project, date.today())
             plan_in_this_flow(Run.begin(replace(project, started_by=_starter())))
         except HedgetreeError as error:
             progress(f"error: {error}")
@@ -58,9 +63,24 @@ def daily(inputs: str | None = None, params: str | None = None) -> None:
         raise problem
 
 
+def require_a_recent_day(project: Project, today: date) -> None:
+    """A fixed `as_of` would give the same old orders each day."""
+    for study in project.studies:
+        day = project.params.of_study(study).planning_day
+        if (today - day).days > MAX_DAYS_BEHIND:
+            raise HedgetreeError(
+                f"{study} would be planned on {day}, {(today - day).days} days ago, so its orders "
+                f"would be out of date. Set {study}.as_of to today."
+            )
+
+
+def _is_scheduled() -> bool:
+    return "auto-scheduled" in flow_run.tags
+
+
 def _starter() -> str:
     """Prefect's own server has no accounts, so it can tell only a person from the schedule."""
-    how = "the schedule" if "auto-scheduled" in flow_run.tags else "the Prefect UI or API"
+    how = "the schedule" if _is_scheduled() else "the Prefect UI or API"
     return f"{how}, served by {login_name()}"
 
 

@@ -143,6 +143,8 @@ def _free_port(wanted: int) -> int:
 
 def _serve_until_input_closes(port: int) -> None:
     """The parent holds the other end of standard input, so even a kill of the parent closes it."""
+    # On Windows, loading NumPy hangs while another thread reads standard input (numpy#24290).
+    import numpy  # noqa: F401
     import uvicorn
     from prefect.server.api.server import create_app
 

@@ -10,10 +10,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import certifi
+import httpx
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.objects import State, StateType
 from prefect.events.worker import EventsWorker
+from prefect.exceptions import PrefectException
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_SSL_CERT_FILE, PREFECT_API_URL, temporary_settings
@@ -39,6 +41,11 @@ def reporting_to(api_url: str) -> Iterator[None]:
         _mark_crashed(None)  # Nothing can be running on a server that has only just started.
     try:
         yield
+    except (httpx.HTTPError, PrefectException) as error:
+        raise HedgetreeError(
+            f"The Prefect server at {api_url} failed: {repr(error)[:200]}. Check the free "
+            "disk space of its folder, which is data/prefect unless the server is your own."
+        ) from error
     finally:
         EventsWorker.drain_all(timeout=10)
         APILogWorker.drain_all(timeout=10)
@@ -74,7 +81,7 @@ def forget_runs(tag: str, before: datetime) -> None:
 
 
 def _mark_crashed(tag: str | None) -> None:
-    running = {"state": {"type": {"any_": [StateType.RUNNING]}}}
+    running = {"state": {"type": {"any_": [StateType.PENDING, StateType.RUNNING]}}}
     wanted = FlowRunFilter.model_validate(running | ({"tags": {"all_": [tag]}} if tag else {}))
     crashed: State = Crashed(message="Its process was killed.")
     with get_client(sync_client=True) as client:

@@ -5,7 +5,8 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
@@ -39,13 +40,31 @@ def source_digest(folder: Path) -> str:
 
 def write_bytes(path: Path, content: bytes) -> None:
     """Replace `path` in one step, so that a crash leaves the old file or the new one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = partial_path(path)
+    write_together({path: content})
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """None is replaced before all are written, so a full disk leaves all as they were."""
     try:
-        partial.write_bytes(content)
-        _rename(partial, path)
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with _naming(path):
+                partial_path(path).write_bytes(content)
+        for path in contents:
+            _rename(partial_path(path), path)
     finally:
-        partial.unlink(missing_ok=True)
+        for path in contents:
+            partial_path(path).unlink(missing_ok=True)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """The error of a full disk names no file."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = str(path)
+        raise
 
 
 def _rename(old: Path, new: Path) -> None:
@@ -138,7 +157,8 @@ def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
     try:
         partial.mkdir(parents=True)
         for name, frame in tables.items():
-            (partial / f"{quote(name, safe='')}.parquet").write_bytes(parquet_bytes(frame))
+            with _naming(folder):
+                (partial / f"{quote(name, safe='')}.parquet").write_bytes(parquet_bytes(frame))
         remove_folder(folder)
         _rename(partial, folder)
     finally:

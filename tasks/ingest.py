@@ -118,6 +118,22 @@ def has_read_the_files(project: Project, study: str) -> bool:
     return False
 
 
+def late_deals(project: Project, study: str) -> str:
+    """What to tell the user if the deal list has changed since this run read it."""
+    needs = project.study(study).needs(project.params.of_study(study))
+    if project.folder is None or not (deals := [n for n in needs if n.series == "trades"]):
+        return ""
+    read = read_step_tables(study, "ingest")["run_inputs"].query("series == 'trades'")
+    now = present_hashes(project.folder, deals, project.params)
+    changed = sorted({name for _, name, _ in now ^ set(read.itertuples(index=False, name=None))})
+    if not changed:
+        return ""
+    return (
+        f"{study}: trades/{changed[0]} changed during this run, so the orders do not know all your "
+        "deals. Run again."
+    )
+
+
 def is_stored(project: Project, study: str) -> bool:
     """Whether the store holds the files that the last ingest read, and they are unchanged."""
     read = read_step_tables(study, "ingest")["run_inputs"]

@@ -44,7 +44,7 @@ def _content(project: Project, study: str) -> dict[str, Any]:
         "as_of": str(params.planning_day),
         "horizon": params.model_dump(mode="json", include=set(project.study(study).horizon_keys)),
         "overrides": json.loads(json.dumps(overrides, default=str)),
-        "needs": [asdict(need) | {"used_by": ""} for need in wanted],
+        "needs": json.loads(json.dumps([asdict(need) | {"used_by": ""} for need in wanted])),
         "linked_files": _linked_files(project.inputs, [need.series for need in wanted]),
     }
 

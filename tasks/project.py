@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import secrets
+import shutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -54,6 +55,7 @@ PLANS = "data/plans/{}.parquet"
 TABLES = "data/results/{}/{}"
 
 RUN_FILE_HEADER = "# Written by `hedgetree run`, so that `dvc repro` repeats that run.\n"
+RAW_GITIGNORE = "# Licensed prices and your own meters and deals stay out of git.\n*\n!/README.md\n"
 
 
 class StepFailedError(HedgetreeError):
@@ -133,6 +135,7 @@ class Project:
     def of_last_run(cls, is_today: bool = False) -> "Project":
         """What DVC's stages work on. With `is_today`, words such as `as_of: today` in the project's
         parameters mean today, and not the day of that run."""
+        _copy_raw_files_into_experiment()
         run = read_yaml(RUN_FILE)
         files.refuse_newer(RUN_FILE, run.get("format_version", files.FORMAT_VERSION))
         overrides = run.get("overrides") or {}
@@ -179,13 +182,18 @@ class Project:
             "format_version": files.FORMAT_VERSION,
             "release": release(),
             "studies": list(self.studies),
-            # DVC runs some experiments in a copy of the project, from which only this is found.
-            "inputs": (self.inputs if self.inputs == RAW else self.inputs.resolve()).as_posix(),
+            "inputs": self.recorded_inputs,
             "overrides": json.loads(json.dumps(self.overrides, default=str)),
             "overridden": _overridden_digest(self.overrides),
         }
         files.write_text(RUN_FILE, RUN_FILE_HEADER + yaml_text(run))
-        RAW.mkdir(exist_ok=True)
+        if not (ignore := RAW / ".gitignore").exists():
+            files.write_text(ignore, RAW_GITIGNORE)
+
+    @property
+    def recorded_inputs(self) -> str:
+        """DVC runs some experiments in a copy of the project, from which only this is found."""
+        return (self.inputs if self.inputs == RAW else self.inputs.resolve()).as_posix()
 
     @property
     def synthetic(self) -> bool:
@@ -199,6 +207,15 @@ class Project:
     @property
     def data(self) -> str:
         return "synthetic" if self.synthetic else "real"
+
+
+def _copy_raw_files_into_experiment() -> None:
+    """DVC runs some experiments in a copy of what git holds, which lacks the input files."""
+    original = Path(os.environ.get("DVC_ROOT", "."), RAW)
+    for path in original.rglob("*") if original.resolve() != RAW.resolve() else ():
+        if path.is_file() and not (copy := RAW / path.relative_to(original)).exists():
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(path, copy)
 
 
 def _keys_set_by_words(section: Mapping[str, Any] | None) -> list[str]:

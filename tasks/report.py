@@ -86,6 +86,7 @@ def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -
         "what_if": project.what_if,
         "against": project.against,
         "started_by": project.started_by,
+        "inputs": project.recorded_inputs,
     }
     return {
         **tables,
@@ -148,7 +149,7 @@ def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[pa
         orders.csv_text({c.name: c.view for c in chapters}),
     )
     try:
-        files.write_text(orders_path, csv)
+        files.write_together({orders_path: csv.encode(), path: html.encode()})
     except PermissionError:
         # A new report must never lie beside old orders.
         aside = path.with_stem(f"{provenance['run_id']}-new")
@@ -158,7 +159,6 @@ def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[pa
             f"{orders_path} is open in another program, so it and {path} are those of the run "
             f"before. This run's are {aside} and its .csv. Close it, and run again."
         ) from None
-    files.write_text(path, html)
     return chapters
 
 

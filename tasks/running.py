@@ -118,6 +118,8 @@ class Run:
         return problems
 
     def report(self, studies: Sequence[str], problems: Sequence[str]) -> None:
+        problems = [*problems, *filter(None, (ingest.late_deals(self.project, s) for s in studies))]
+
         def store() -> str:
             chapters.extend(report.report(self.project, studies, problems, self.times.table()))
             return f"report: run {self.project.run_id} is stored"

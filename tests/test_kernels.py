@@ -137,7 +137,8 @@ def test_a_chain_that_the_kernel_cannot_prove_goes_to_highs(rng):
 def test_compiled_code_follows_a_change_of_its_helper_in_another_file(tmp_path):
     (tmp_path / "outer.py").write_text(
         "from hedgetree.compiling import compiled\nfrom inner import one\n"
-        "@compiled\ndef twice(): return 2 * one()\nprint(twice(), len(twice.stats.cache_hits))"
+        "@compiled\ndef twice(): return 2 * one()\n"
+        "print(twice(), len(twice._dispatchers[0].stats.cache_hits))"
     )
 
     def printed(value):
@@ -148,3 +149,23 @@ def test_compiled_code_follows_a_change_of_its_helper_in_another_file(tmp_path):
         return subprocess.check_output(words, cwd=tmp_path, env=environment(), text=True).split()
 
     assert [printed(1), printed(1), printed(10)] == [["2", "0"], ["2", "1"], ["20", "0"]]
+
+
+def test_each_signature_has_a_cache_file_of_its_own_and_a_damaged_one_is_written_anew(tmp_path):
+    (tmp_path / "first.py").write_text(
+        "import numpy as np\nfrom hedgetree.compiling import compiled\n"
+        "@compiled\ndef second(a): return a[1]\n"
+        "print(second(np.arange(4.0)), second(np.arange(4.0)[::2]))"
+    )
+
+    def printed():
+        words = [sys.executable, "first.py"]
+        return subprocess.check_output(words, cwd=tmp_path, env=environment(), text=True).split()
+
+    assert printed() == ["1.0", "2.0"]
+    cached = sorted(tmp_path.rglob("*.nb[ic]"))
+    assert [path.name[-6:] for path in cached if path.suffix == ".nbc"] == [".1.nbc"] * 2
+    for path in cached:
+        path.write_bytes(b"damaged")
+    assert printed() == ["1.0", "2.0"]
+    assert not any(path.exists() for path in cached)

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from datetime import date
 from functools import reduce
 from importlib.metadata import packages_distributions
 from itertools import product
@@ -157,7 +158,7 @@ def test_a_pages_links_and_parameters_hold(page, tmp_path):
 
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_an_example_has_every_key_that_dvc_watches(example):
-    content = parse_yaml(params_text(example), example)
+    content = parse_yaml(params_text(example, date(2026, 10, 13)), example)
     resolve([Layer(example, content)])
     for study, stage in product(NAMES, pipeline(watch_sources=False)["stages"].values()):
         for key in (own for own in stage.get("do", stage)["params"] if isinstance(own, str)):

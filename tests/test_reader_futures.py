@@ -199,14 +199,16 @@ def test_a_table_without_the_zone_is_refused(read):
 
 @pytest.mark.parametrize(
     ("year", "factor", "results"),
-    [(80, 1, ["passed"]), (92, 1, ["note"]), (80, 0.1, ["failed"])],
+    [(80, 1, []), (92, 1, ["note"]), (120, 1, ["failed"]), (80, 0.1, ["failed"])],
 )
 def test_quotes_are_checked_against_their_parts_and_spot(read, year, factor, results):
     prices = {"Cal-26": year, "Q1-26": 90, "Q2-26": 70, "Q3-26": 70, "Q4-26": 90}
     rows = "".join(f"2025-11-04,{name},{factor * price}\n" for name, price in prices.items())
     spot = pd.DataFrame({"time": Hours.of_days(date(2025, 10, 1), 30).utc, "value": 85.0})
     frames = {"futures": read(f"day,product,price\n{rows}").frame, "spot": spot}
-    assert [finding.result for finding in quote_findings(frames)] == results
+    frames = {name: frame.assign(file="file.csv", unit="EUR/MWh") for name, frame in frames.items()}
+    found = {finding.result for finding in quote_findings(frames, [])}
+    assert found - {"passed"} == set(results)
 
 
 def test_the_known_faults_are_read_or_refused(real_data, capsys):

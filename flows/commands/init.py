@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import chdir
+from datetime import date, timedelta
 from pathlib import Path
 
 from hedgetree import files
@@ -16,6 +17,7 @@ from tasks.project import DVC_FILE, PARAMS, RAW, RUN_FILE, Project
 from tasks.stages import dvc_yaml
 
 TEMPLATES = Path(__file__).parent.with_name("templates")
+DAYS_TO_TRADE_A_YEAR = 14
 
 
 def _example(name: str) -> tuple[str, str]:
@@ -25,14 +27,24 @@ def _example(name: str) -> tuple[str, str]:
     return study, section
 
 
-def params_text(example: str | None) -> str:
+def params_text(example: str | None, today: date) -> str:
     """The defaults, in which an example replaces its study's section and the comment above it."""
     text = DEFAULTS_FILE.read_text(encoding="utf-8")
+    text = re.sub(r'(?m)^  start: ".*', "  start: next           # or a date in quotes", text)
     if example is None:
         return text
     study, section = _example(example)
+    section = _for_next_year(section, today)
     text = text.replace("studies: [utility]", f"studies: [{study}]")
     return re.sub(rf"(?m)(^#.*\n)*^{study}:\n(^ .*\n)+", lambda _: section, text)
+
+
+def _for_next_year(section: str, today: date) -> str:
+    """An example plans today, for the next year whose contracts can still be traded."""
+    (written,) = re.findall(r'(?m)^  start: "(\d{4})', section)
+    later = (today + timedelta(days=DAYS_TO_TRADE_A_YEAR)).year + 1 - int(written)
+    section = re.sub(r"\b20\d\d(?=-\d\d-|: \[)", lambda year: str(int(year[0]) + later), section)
+    return re.sub(r"(?m)^  as_of: .*", "  as_of: today          # or a date in quotes", section)
 
 
 def main(folder: Path, example: str | None) -> None:
@@ -46,7 +58,7 @@ def main(folder: Path, example: str | None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     with chdir(folder):
         contents = {
-            PARAMS: params_text(example),
+            PARAMS: params_text(example, date.today()),
             DVC_FILE: dvc_yaml(watch_sources=False),
             Path("data/.gitignore"): (TEMPLATES / "data.gitignore").read_text(encoding="utf-8"),
             Path("reports/.gitignore"): (TEMPLATES / "reports.gitignore").read_text(

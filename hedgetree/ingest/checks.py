@@ -1,17 +1,20 @@
 """Check a study's history with Great Expectations, and fill short gaps."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest import suites
+from hedgetree.ingest.deal_checks import deal_findings
 from hedgetree.ingest.expectations import Expectation, of_user, run_suite
 from hedgetree.ingest.history import LATEST_SPOT, Finding, History, Need
 from hedgetree.ingest.quote_checks import quote_findings
+from hedgetree.ingest.read.file import QUOTE_KEY
 from hedgetree.ingest.series import series_of
 from hedgetree.market import quarter_hours
 from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day, midnight_utc
@@ -21,11 +24,18 @@ MAX_IDLE_HOURS = FORTNIGHT_HOURS = 14 * 24
 
 
 def validate(
-    merged: Mapping[str, pd.DataFrame], needs: Sequence[Need], start: date, params: Settings
+    merged: Mapping[str, pd.DataFrame],
+    needs: Sequence[Need],
+    start: date,
+    params: Settings,
+    purpose: Literal["orders", "valuation", "backtest"] = "orders",
 ) -> tuple[History, list[Finding]]:
-    """Cut each series to what the study may see. Raises with every failure at once."""
-    settings = params.checks
-    deals = merged.get("trades") if any(n.series == "trades" for n in needs) else None
+    """Cut each series to what the study may see. Raises with every failure at once. A valuation
+    orders nothing, so for it an implausible value is only noted."""
+    settings, findings = params.checks, list[Finding]()
+    if purpose != "backtest":
+        merged = {k: _with_todays_quotes(f, k, start, findings) for k, f in merged.items()}
+    of_deals = next((n for n in needs if n.series == "trades" and n.series in merged), None)
     ahead = [n.series for n in needs if series_of(n.series).is_ahead]
     records = [n.series for n in needs if series_of(n.series).is_own_record]
     needs = [n for n in needs if n.series not in ("trades", *ahead, *records)]
@@ -34,7 +44,7 @@ def validate(
         for need in needs
         if need.series in merged
     }
-    findings = [
+    findings += [
         Finding(need.series, "present", "note", "No files; the study goes on without it.")
         for need in needs
         if need not in known and not (series_of(need.series).is_rare or need.for_deals_in)
@@ -59,19 +69,46 @@ def validate(
                 findings += _apply(latest, "spot", [suites.plausible_range("spot")])
         else:
             frames[need.series] = _check_daily(frame, need, start, settings, findings)
-    findings += quote_findings(frames)
+    doubts = list(quote_findings(frames, settings.accept))
     for name in (name for name in ahead if name in merged):
         frames[name] = merged[name][merged[name]["time"] >= midnight_utc(start)]
         findings += _apply(frames[name], name, _of_all_rows(name, settings))
     for name in (name for name in records if name in merged):
         frames[name] = merged[name]
         findings += _apply(frames[name], name, [suites.plausible_range(name)])
-    frames = {name: frame.drop(columns="file") for name, frame in frames.items()}
-    if deals is not None:
-        frames["trades"] = _check_deals(deals, start, settings, findings)
+    frames = {k: f.drop(columns=["file", "line"], errors="ignore") for k, f in frames.items()}
+    if of_deals:
+        deals = frames["trades"] = _check_deals(merged["trades"], start, settings, findings)
+        market = {need.series: frame for need, frame in known.items()}
+        counted = deals[deals["left_out"] == ""]
+        doubts += deal_findings(counted, market, dict(of_deals.limits_mw), settings.accept)
+    if purpose == "valuation":
+        doubts = [replace(f, result="note") if f.result == "failed" else f for f in doubts]
+    raise_failures(findings + doubts)
+    return History(frames, params.market.region), findings + doubts
+
+
+def raise_failures(findings: Iterable[Finding]) -> None:
     if failed := [finding for finding in findings if finding.result == "failed"]:
         raise HedgetreeError("\n".join(f"{f.series}: {f.detail}" for f in failed))
-    return History(frames, params.market.region), findings
+
+
+def _with_todays_quotes(
+    quotes: pd.DataFrame, series: str, today: date, findings: list[Finding]
+) -> pd.DataFrame:
+    """A quote of the day of planning is the user's freshest price, if its file has no later one.
+    It then takes the place of the last settlement. In a file that goes on, it is hindsight."""
+    if not series_of(series).commodity:
+        return quotes
+    day = pd.Timestamp(today, tz="UTC")
+    is_fresh = quotes["time"].eq(day) & quotes.groupby("file")["time"].transform("max").eq(day)
+    if not is_fresh.any():
+        return quotes
+    remark = f"{is_fresh.sum()} quotes of the day of planning count as the last settlements."
+    findings.append(Finding(series, "recent", "note", remark))
+    eve = day - pd.Timedelta(days=1)
+    both = pd.concat([quotes[~is_fresh], quotes[is_fresh].assign(time=eve.as_unit("us"))])
+    return both.drop_duplicates(QUOTE_KEY, keep="last").sort_values(QUOTE_KEY, ignore_index=True)
 
 
 def _before(frame: pd.DataFrame, series: str, start: date) -> pd.DataFrame:

@@ -31,6 +31,8 @@ class Need:
     """The key of the parameters that calls for it."""
     for_deals_in: str = ""
     """A commodity. The series is read only if the deal list has deals in it."""
+    limits_mw: tuple[tuple[str, float], ...] = ()
+    """Of the deal list: each commodity with its position limit, which no single deal exceeds."""
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,11 @@ from hedgetree.ingest.download.naming import zone_of
 from hedgetree.ingest.read import meters
 from hedgetree.ingest.read.file import DAY_MINUTES, QUOTE_KEY, Reading
 from hedgetree.ingest.read.products.trades import no_deals
-from hedgetree.ingest.series import series_of
+from hedgetree.ingest.series import DEMANDS, series_of
 from hedgetree.market import quarter_hours
 from hedgetree.market.calendar import ZONE
 from hedgetree.market.quarter_hours import QUARTERS
 
-METERED = ("load", "heat", "gas_load")
 OTHER_METER_SHARE, OTHER_METER_HOURS = 0.1, 2
 
 
@@ -61,7 +60,7 @@ def merge(series: str, readings: Mapping[str, Reading], overlap: str | None = No
     winner = rows.groupby(key)[["file", "value"]].transform("last")
     overruled = ~np.isclose(rows["value"], winner["value"], rtol=1e-9, atol=0.005)
     clashes = rows.assign(winner=winner["file"], by=(rows["value"] - winner["value"]).abs())
-    if overlap is None and series.partition("/")[0] in METERED:
+    if overlap is None and series.partition("/")[0] in DEMANDS:
         unknown = [
             number
             for number, name in enumerate(order)

@@ -29,6 +29,11 @@ class Series:
     gaps and end at any time."""
 
     @property
+    def is_daily_price(self) -> bool:
+        """Its rows keep their line, so that a doubtful one can be shown to the user."""
+        return bool(self.commodity) or self.name in ("gas", "co2", "coal", "oil")
+
+    @property
     def is_rare(self) -> bool:
         """Its absence deserves no remark, and the synthetic sample lacks it."""
         return self.is_late or self.is_ahead or self.is_own_record
@@ -61,6 +66,7 @@ _OUTPUT_MW = (-10.0, 300_000.0)
 _EITHER_WAY_MW = (-20_000.0, 20_000.0)
 _SCHEDULE = (r"schedule|fahrplan", r"power|leistung|menge|volume")
 _METERED_OUTPUT = (r"output|erzeugung|generation|einspeisung", r"power|leistung")
+DEMANDS = ("load", "heat", "gas_load")
 
 
 def _as_quoted(*units: str) -> dict[str, tuple[str, float]]:
@@ -128,7 +134,7 @@ SERIES = {
             True,
             _POWER,
             _OUTPUT_MW,
-            (r"wind.*onshore|wind[_ ]on[_ ]", r"wind"),
+            (r"wind.*onshore|onshore.*wind|wind[_ ]on[_ ]", r"wind"),
             erratic=True,
         ),
         _futures("futures", "power", _PRICE, (-500, 5_000)),
@@ -156,8 +162,8 @@ SERIES |= {
     name: replace(SERIES[like], name=name, columns=(*headers, *SERIES[like].columns), is_ahead=True)
     for name, like, headers in (
         ("forward_curve", "spot", (r"hpfc|forward|curve|kurve",)),
-        ("load_forecast", "load", (r"forecast|prognose",)),
-        ("heat_forecast", "heat", (r"forecast|prognose",)),
+        ("load_forecast", "load", (r"forecast|prognose|prévision",)),
+        ("heat_forecast", "heat", (r"forecast|prognose|prévision",)),
     )
 }
 

@@ -24,12 +24,12 @@ def run_whole(
     solver = highs.new_solver()
     bounds = (whole.lower, whole.upper), (whole.row_lower, whole.row_upper)
     highs.load(solver, whole.matrix.tocsc(), whole.cost, *bounds, whole.offset, whole.integer)
-    solver.setOptionValue("mip_rel_gap", gap)
-    solver.setOptionValue("mip_abs_gap", gap * highs.GAP_FLOOR_EUR)
-    solver.setOptionValue("time_limit", time_limit_s or np.inf)
+    highs.set_option(solver, "mip_rel_gap", gap)
+    highs.set_option(solver, "mip_abs_gap", gap * highs.GAP_FLOOR_EUR)
+    highs.set_option(solver, "time_limit", time_limit_s or np.inf)
     if start:
         solver.setBasis(start)
-        solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)
+        highs.set_option(solver, "simplex_strategy", highs.PRIMAL_SIMPLEX)
     highs.run(solver)
 
     info = solver.getInfo()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
 import highspy
 import numpy as np
@@ -39,11 +40,20 @@ def relative_gap(objective_eur: float, bound_eur: float) -> float:
     return max(objective_eur - bound_eur, 0) / max(abs(objective_eur), GAP_FLOOR_EUR)
 
 
+def set_option(solver: highspy.Highs, name: str, value: Any) -> None:
+    """HiGHS only returns an error, and would go on without the option."""
+    if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+        raise HedgetreeError(
+            f"HiGHS refuses the option {name} = {value}. Install the version of highspy that "
+            "constraints.txt names."
+        )
+
+
 def new_solver() -> highspy.Highs:
     solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
+    set_option(solver, "output_flag", False)
     # Solves run side by side in processes, and one thread keeps results reproducible.
-    solver.setOptionValue("threads", 1)
+    set_option(solver, "threads", 1)
     return solver
 
 
@@ -51,9 +61,8 @@ def new_restarting_solver(presolve: bool) -> highspy.Highs:
     """For many short solves from a given basis, where exact edge weights cost more than they
     save."""
     solver = new_solver()
-    solver.setOptionValue("presolve", "on" if presolve else "off")
-    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
-    solver.setOptionValue("simplex_initial_condition_check", False)
+    set_option(solver, "presolve", "on" if presolve else "off")
+    set_option(solver, "simplex_dual_edge_weight_strategy", DEVEX_PRICING)
     return solver
 
 
@@ -93,7 +102,7 @@ def run(solver: highspy.Highs) -> None:
         solver.run() == highspy.HighsStatus.kError
         and solver.getModelStatus() == HighsStatus.kNotset
     ):
-        solver.setOptionValue("threads", ANY_THREADS)
+        set_option(solver, "threads", ANY_THREADS)
         solver.run()
 
 
@@ -102,8 +111,8 @@ def run_to_optimum(solver: highspy.Highs) -> None:
     if solver.getModelStatus() != HighsStatus.kOptimal:
         # A warm start can fail numerically where a cold one does not.
         solver.clearSolver()
-        solver.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
-        solver.setOptionValue("primal_simplex_bound_perturbation_multiplier", 1.0)
+        set_option(solver, "simplex_strategy", DUAL_SIMPLEX)
+        set_option(solver, "primal_simplex_bound_perturbation_multiplier", 1.0)
         run(solver)
     require_optimum(solver)
 

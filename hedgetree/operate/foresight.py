@@ -29,6 +29,8 @@ from hedgetree.portfolio.statement import Decisions, Step, Terms, Variable
 TOLERANCE_MW = 1e-3
 NAMED_STEPS = 3
 SHORTAGE_LEVELS_MW = (1, 2, 4, 8, 16, 32, 64, 128)
+# Above every price of power or heat, so that a store ends at its anchor whenever it can.
+OFF_ANCHOR_EUR_MWH = 20_000.0
 
 
 class _Shortage(UnservedHeat):
@@ -105,11 +107,8 @@ class _Stamper:
         return np.broadcast_to(numbers, (1, len(self.steps)))[0].astype(float)
 
     def _variable(self, key: Key) -> Any:
-        """A store ends at its anchor."""
         variable, then = self._variables[key.name], (self.steps - key.lag).clip(0)
         low, high = self.by_step(variable.low), self.by_step(variable.high)
-        if variable.anchor is not None:
-            low[-1] = high[-1] = variable.anchor
         index = self.owners(variable)[then]
         return self._model.var(
             key.name, index, lower=low[then], upper=high[then], whole=variable.whole
@@ -145,8 +144,10 @@ def _best(
 def _add_rows(model: Stencil, plant: Plant, stamper: _Stamper) -> None:
     """Also its totals, and its demand charge on the highest power."""
     step = plant.step
-    for name in step.variables:
-        stamper.expression(Linear({Key(name): 1.0}))
+    for name, variable in step.variables.items():
+        level = stamper.expression(Linear({Key(name): 1.0}))
+        if variable.anchor is not None:
+            _end_at_the_anchor(model, stamper, name, level, variable.anchor)
     for row in step.rows:
         is_free = stamper.steps < step.free_steps(row)
         low, high = np.where(is_free, -np.inf, row.low), np.where(is_free, np.inf, row.high)
@@ -162,6 +163,21 @@ def _add_rows(model: Stencil, plant: Plant, stamper: _Stamper) -> None:
             highest = model.var("highest", np.zeros_like(stamper.steps))
             model.require(highest >= stamper.expression(terms.power_mw))
             model.minimise(terms.demand_charge_eur_mw * model.var("highest", 0))
+
+
+def _end_at_the_anchor(
+    model: Stencil, stamper: _Stamper, name: str, level: Any, anchor_mwh: float
+) -> None:
+    """A store ends at its anchor, or as near as it can if it is out of service until then."""
+    is_last = stamper.steps == stamper.steps[-1]
+    lacking, spare = (
+        model.var(f"{name} {side}", np.zeros_like(stamper.steps), lower=0)
+        for side in ("lacking", "spare")
+    )
+    low, high = (model.data(np.where(is_last, anchor_mwh, side * np.inf)) for side in (-1, 1))
+    model.require((low, level + lacking - spare, high))
+    for side in ("lacking", "spare"):
+        model.minimise(OFF_ANCHOR_EUR_MWH * model.var(f"{name} {side}", 0))
 
 
 def _what_fails(

@@ -182,6 +182,10 @@ def _close_keys(key: str, known: Sequence[str]) -> list[str]:
 
 
 def _advice(problem: ErrorDetails, known: Collection[str]) -> str:
+    # Inside braces, YAML reads 99,5 as the value 99 and a key 5.
+    is_split = problem["type"] == "invalid_key" and isinstance(problem["input"], int)
+    if is_split or re.fullmatch(r"-?\d+,\d+", str(problem["input"])):
+        return "a number here has a comma. Write decimals with a point, and no thousands: 1099.5."
     if problem["type"] == "extra_forbidden":
         key = str(problem["loc"][-1])
         close = _close_keys(key, sorted(set(known) - {key}))

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import holidays
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     PlainSerializer,
     ValidatorFunctionWrapHandler,
@@ -77,6 +78,8 @@ class SeriesSettings(Section):
     no header has picks the rows that hold it."""
     headers: dict[str, str] = Field(default={})
     """Your own headers, each with one that the reader knows, such as `{Fixpreis: price}`."""
+    ignore: list[Annotated[str, BeforeValidator(str)]] = Field(default=[])
+    """The headers or numbers of columns that mean nothing, and are not read."""
     overlap: Literal["replace", "add"] | None = None
     """Of files that cover the same hours and name no metering point: whether the newer replaces the
     older, or they are meters that add up."""
@@ -128,6 +131,8 @@ class CheckSettings(Section):
     expectations: dict[AnySeries, list[dict[str, Any]]] = Field(default={})
     """By series, your own Great Expectations: each a `type` with its arguments. `column` is `value`
     unless given. One with `severity: warning` is only noted."""
+    accept: list[str] = Field(default=[])
+    """The ids of findings that you have looked at and accept, such as a price that is real."""
 
 
 class SolverSettings(Section):

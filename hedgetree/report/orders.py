@@ -37,7 +37,9 @@ def order_list(view: View) -> pd.DataFrame:
 def csv_text(views: Mapping[str, View]) -> str:
     """A name that a spreadsheet would take for a formula gets an apostrophe."""
     rows = pd.concat(
-        order_list(view).assign(status="run failed" if view.has_failed else "ok")
+        order_list(view).assign(
+            as_of=view.planning_day, status="run failed" if view.has_failed else "ok"
+        )
         for view in views.values()
     )
     rows["contract"] = rows["contract"].astype(str).str.replace(r"^([=+\-@])", r"'\1", regex=True)
@@ -45,7 +47,7 @@ def csv_text(views: Mapping[str, View]) -> str:
     for column in ("begin", "end", "day"):
         rows[column] = pd.to_datetime(rows[column]).dt.date
     # The file of a run that was stored without days stays as that run wrote it.
-    added = [] if rows["day"].isna().any() else ["day", "status", "note"]
+    added = [] if rows["day"].isna().any() else ["as_of", "day", "status", "note"]
     return rows[[*CSV_COLUMNS, *added]].to_csv(index=False, lineterminator="\n")
 
 

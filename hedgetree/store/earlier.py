@@ -44,8 +44,7 @@ def _last_advised(
     """The row of `risk_figures` and the rows of this table, of the last run that has them. With a
     `year`, of the last one whose horizon began by then."""
     with suppress(StoreBusyError):
-        now = pd.Series({"data": data, "finished_utc": pd.Timestamp.now("UTC").tz_localize(None)})
-        run_ids = runs.earlier_run_ids(store, now, study) if store.exists() else []
+        run_ids = _run_ids(store, study, data)
         planned = runs.advised_rows(store, run_ids, study, ["risk_figures"]) if run_ids else {}
         if "risk_figures" not in planned:
             return None
@@ -55,3 +54,18 @@ def _last_advised(
             rows = runs.advised_rows(store, figures["run_id"].tail(1), study, [table]).get(table)
             return None if rows is None or rows.empty else (figures.iloc[-1], rows)
     return None
+
+
+def last_deals(store: Path, study: str, data: str, inputs: str) -> pd.DataFrame | None:
+    """Those of the last run that was no what-if, if it read the same folder."""
+    with suppress(StoreBusyError):
+        if run_ids := _run_ids(store, study, data):
+            run = runs.load_run(store, run_ids[-1], ["runs", "run_inputs", "deals"])
+            if "deals" in run and run["runs"]["inputs"].fillna(inputs).item() == inputs:
+                return run["deals"][run["deals"]["study"] == study]
+    return None
+
+
+def _run_ids(store: Path, study: str, data: str) -> list[str]:
+    now = pd.Series({"data": data, "finished_utc": pd.Timestamp.now("UTC").tz_localize(None)})
+    return runs.earlier_run_ids(store, now, study) if store.exists() else []

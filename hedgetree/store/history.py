@@ -67,6 +67,8 @@ def _stored_files(connection: Connection, series: str, synthetic: bool) -> dict[
         name for name in ("meter", "provisional") if name in rows and rows[name].notna().any()
     ]
     values = values.join(rows[of_meters])
+    if series_of(series).is_daily_price and "line" in rows:
+        values = values.join(rows["line"])
     positions = rows.groupby("file").indices
     query = f"SELECT * EXCLUDE series FROM {schema}.input_files WHERE series = ?"
     return {
@@ -106,7 +108,7 @@ def replace_series(
     tables = {
         "input_files": listing,
         "observations": readings.reset_index("file"),
-        "history": merged.drop(columns=quarter_hours.COLUMNS, errors="ignore"),
+        "history": merged.drop(columns=[*quarter_hours.COLUMNS, "line"], errors="ignore"),
     }
     if series == "trades":
         tables["history"] = merged[merged["left_out"] == ""].drop(columns="left_out")

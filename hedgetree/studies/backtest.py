@@ -73,7 +73,7 @@ def what_happened(
     )
     values, above_hour = {}, {}
     hourly = [need for need in needs if series_of(need.series).hourly]
-    history = checks.validate(merged, hourly, hours.end_day, strict)[0]
+    history = checks.validate(merged, hourly, hours.end_day, strict, "backtest")[0]
     for name in history.frames:
         values[name] = history.last_days(name, len(hours.days))[1]
         above = real_quarters(history, name, hours)[1].reshape(1, -1)
@@ -84,7 +84,7 @@ def what_happened(
         if np.isfinite(above).any():
             above_hour[column_of(name)] = np.nan_to_num(above)
     daily = [need for need in needs if need not in hourly]
-    frames = checks.validate(merged, daily, hours.end_day, params)[0].frames
+    frames = checks.validate(merged, daily, hours.end_day, params, "backtest")[0].frames
     history = History(study.in_euros(section, frames))
     for name in (name for name in frames if name in COLUMNS):
         eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
@@ -123,7 +123,8 @@ def replayed(
             "to trade at. Add them."
         )
     hours = Hours(section.start, section.end_day)
-    history = checks.validate(merged, _needs(study, section), section.planning_day, params)[0]
+    wanted = _needs(study, section)
+    history = checks.validate(merged, wanted, section.planning_day, params, "backtest")[0]
     actual = what_happened(study, params, section, hours, merged, history)
     fitted = study.price_model(section).fit(history, section)
     if isinstance(fitted, UtilityMarket) and fitted.imbalance:

@@ -8,6 +8,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.market.calendar import month_number, month_start
 
 MAX_MONTHS, USUAL_MONTHS = 36, 3
+YEARS = range(1995, 2100)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ def periods_of(
     months: int | None = None,
 ) -> list[Period]:
     """From the command's options, earliest first. By default they follow each other."""
+    if odd := [year for year in years if year not in YEARS]:
+        raise HedgetreeError(f"{odd[0]} is no year that can be replayed. Write it like 2024.")
     if first is None:
         if last or every or months:
             raise HedgetreeError("--to, --every and --months need --from. Add it: --from 2023-01.")

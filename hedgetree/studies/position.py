@@ -13,7 +13,7 @@ from hedgetree.book.position import Position, carried_forward
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import Inputs, merged_series
-from hedgetree.ingest.history import History, Need
+from hedgetree.ingest.history import Finding, History, Need
 from hedgetree.ingest.read.products.trades import no_deals
 from hedgetree.ingest.read.source import is_a_detail
 from hedgetree.operate.forecasts import is_volume
@@ -70,7 +70,7 @@ def position_tables(
     assert isinstance(study, PathStudy)
     merged = merged_series(folder, wanted, params, today, known)
     history, findings = checks.validate(
-        {k: m.frame for k, m in merged.items()}, wanted, today, params
+        {k: m.frame for k, m in merged.items()}, wanted, today, params, "valuation"
     )
     portfolio = _with_its_book(
         study.portfolio_params(section), study.history_in_euros(section, history)
@@ -79,7 +79,7 @@ def position_tables(
     if last_run and last_run.as_of <= today:
         needed = carried_forward(last_run.position, last_run.as_of, today)
     remarks = [f"trades: {note}" for note in merged["trades"].notes] if "trades" in merged else []
-    remarks += [f"{f.series}: {f.detail}" for f in findings if f.check == "recent"]
+    remarks += [f"{f.series}: {f.detail}" for f in findings if _is_a_remark(f)]
     remarks = [
         *(note for note in remarks if not is_a_detail(note)),
         *tables["book_remarks"]["remark"],
@@ -100,6 +100,10 @@ def position_tables(
         **deal_tables(history.frames.get("trades", no_deals().assign(file=""))),
         "book_remarks": pd.DataFrame({"remark": remarks}, dtype=str),
     }
+
+
+def _is_a_remark(finding: Finding) -> bool:
+    return finding.check == "recent" or (finding.result == "note" and finding.outcome is not None)
 
 
 def _with_its_book(params: Any, history: History) -> Portfolio:

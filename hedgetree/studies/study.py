@@ -144,7 +144,12 @@ class PathStudy(Study[Params]):
     def needs(self, params: Params) -> Sequence[Need]:
         """The model's, the book's, and the meters of the year so far."""
         of_model, portfolio = super().needs(params), self.portfolio_params(params)
-        wanted = [Need(series, 0, optional=True) for series in ("trades", "schedules")]
+        traded = portfolio.futures.by_commodity()
+        limits_mw = {name: traded[name].limit_mw for name in ("power", "gas") if name in traded}
+        wanted = [
+            Need("trades", 0, optional=True, limits_mw=tuple(limits_mw.items())),
+            Need("schedules", 0, optional=True),
+        ]
         wanted += [
             Need(series, 0, ALL_DAYS, optional=True, for_deals_in=fuel)
             for fuel in ("gas", "co2")

@@ -22,6 +22,7 @@ MAX_DAYS_BRIDGED = 60
 YEAR_DAYS, MONTH_DAYS, SERIES_PER_PAGE = 364, 28, 100
 _SMARD_FILTERS = {"load": 410, "solar": 4068, "wind": 4067}
 _SMARD_REGIONS = {"DE-LU": "DE", "AT": "AT"}
+SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,8 @@ def _entsoe(
                 "out_Domain": area,
                 "contract_MarketAgreement.type": "A01",
                 "offset": "0",
+                # There, sequence 2 is EXAA's auction. Other zones have no sequence.
+                **({SEQUENCE: "1"} if zone in ("DE-LU", "AT") else {}),
             },
             "load": {"documentType": "A65", "processType": "A16", "outBiddingZone_Domain": area},
             "solar": output | {"psrType": "B16"},

@@ -55,8 +55,6 @@ def _marks_ends(times: Times, source: Source) -> bool:
             f"Times run from 00:{first:02} to midnight, so they were read as interval ends."
         )
         return True
-    if not np.isnan(times.offset_minutes).all():
-        return False
     raise source.error(
         "times run from 01:00 to midnight, so they may mark the end of each hour. "
         f"Set {source.setting('stamp')} to start or end."

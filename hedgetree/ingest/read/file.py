@@ -16,6 +16,7 @@ from hedgetree.ingest.read.clock import interval_starts
 from hedgetree.ingest.read.containers import documents
 from hedgetree.ingest.read.numbers import is_number
 from hedgetree.ingest.read.products.languages import in_english
+from hedgetree.ingest.read.products.meanings import with_columns_named_by_their_values
 from hedgetree.ingest.read.products.quotes import read_quotes, sheets_of_market
 from hedgetree.ingest.read.products.rows import listing, names_products
 from hedgetree.ingest.read.products.trades import no_deals, read_trades
@@ -28,7 +29,8 @@ from hedgetree.ingest.read.source import (
     Source,
 )
 from hedgetree.ingest.read.table import Table, find_table
-from hedgetree.ingest.read.times import Times, read_times
+from hedgetree.ingest.read.time_column import with_one_time
+from hedgetree.ingest.read.times import GAS_DAY_BEGINS_MINUTE, Times, read_times
 from hedgetree.ingest.read.units import resolve_unit, units_in
 from hedgetree.ingest.read.values import read_values
 from hedgetree.ingest.series import series_of
@@ -37,7 +39,7 @@ from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings
 
 DAY_MINUTES = 1440
-GAS_DAY_BEGINS_MINUTE, MOST_QUOTES_A_DAY = 360, 8
+MOST_QUOTES_A_DAY = 8
 QUOTE_KEY = ["time", "begin", "end", "shape"]
 
 
@@ -46,7 +48,7 @@ class Reading:
     frame: pd.DataFrame
     """Ascending and without missing values: `time` (UTC start; a daily value has its date at
     00:00 UTC), `minutes` and `value`. Futures also have the product's columns, and a meter's file
-    that names them `meter` and `provisional`."""
+    that names them `meter` and `provisional`. Deals and daily prices have their `line`."""
     unit: str
     notes: tuple[str, ...]
     sha256: str = ""
@@ -154,7 +156,14 @@ def _tables(sheet: Sheet, source: Source) -> list[tuple[Table, Source]]:
         )
         blocks, source = chosen, replace(source, settings=within)
     tables = (find_table(block, source) for _, block in blocks)
-    return [(_with_known_headers(table, source), source) for table in tables if table]
+    return [(_with_known_headers(_without_ignored(t, source), source), source) for t in tables if t]
+
+
+def _without_ignored(table: Table, source: Source) -> Table:
+    """A name that this file lacks may belong to another file of the series."""
+    ignored = {name.casefold().strip() for name in source.settings.ignore}
+    columns = [i for i, name in enumerate(table.header) if {name.casefold(), str(i + 1)} & ignored]
+    return table.without(columns) if columns else table
 
 
 def _with_known_headers(table: Table, source: Source) -> Table:
@@ -176,8 +185,10 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     if not table.lines:
         raise source.error("its table holds no values. Remove the file.")
     if source.series.product_columns:
+        table = with_columns_named_by_their_values(table, source)
         frame, unit = (read_quotes if source.series.commodity else read_trades)(table, source)
         return frame.assign(minutes=DAY_MINUTES), unit
+    table = meters.one_below_the_other(with_one_time(table, source), source)
     table, source = selected(table, source)
     if points := meters.by_point(table, source):
         read = {point: _read_values(rows, source) for point, rows in points.items()}
@@ -273,7 +284,8 @@ def _without_repeats(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
                 f"meter or version per file, or choose one by {source.setting('column')} or its "
                 "sheet."
             )
-    frame = frame.drop(columns="line").reset_index(drop=True)
+    frame = frame.drop(columns=[] if source.series.is_daily_price else "line")
+    frame = frame.reset_index(drop=True)
     frame["time"] = frame["time"].dt.as_unit("us")
     return frame
 
@@ -290,5 +302,5 @@ def read_total(
         return replace(reading, frame=deals.reset_index(drop=True), notes=tuple(notes))
     if reading.frame.groupby("time")["minutes"].nunique().max() > 1:
         raise HedgetreeError(f"{path}: its meters differ in their intervals. Split it by meter.")
-    frame, remarks = meters.added_up(reading.frame)
+    frame, remarks = meters.added_up(reading.frame.drop(columns="line", errors="ignore"))
     return replace(reading, frame=frame, notes=(*reading.notes, *remarks))

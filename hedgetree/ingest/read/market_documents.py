@@ -14,6 +14,8 @@ from hedgetree.market.zones import ZONE_OF_EIC
 _DAY_AHEAD, _QUARTER_HOURS_FROM = "A01", "2025-09-30T22"
 # Best first.
 _PSR_TYPES = {"solar": ("B16",), "wind": ("B19", "B18")}
+_VALUE_TAGS = (".amount", "quantity")
+_IMBALANCE_SIDES = {"A04": "surplus", "A05": "shortage"}
 _SDAT_PROVISIONAL = "21"
 
 
@@ -51,12 +53,15 @@ def xml_sheet(text: str, source: Source) -> Sheet:
             for period in series.iterfind("{*}Period"):
                 repeats = series.findtext("{*}curveType") == "A03"
                 points = _points(period, repeats, source, MAX_CELLS // 10 - len(rows))
-                rows += [[*point, *labels] for point in points]
+                side = period.findtext("{*}Point/{*}imbalance_Price.category", "").strip()
+                rows += [[*point, *labels, _IMBALANCE_SIDES.get(side, "")] for point in points]
     except (ValueError, TypeError, ArithmeticError) as error:
         raise source.error(
             f"not a complete ENTSO-E or SDAT document ({error}). Download it again."
         ) from error
-    return Sheet([["start", "end", f"value [{unit}]", "auction", "area", "sequence"], *rows])
+    return Sheet(
+        [["start", "end", f"value [{unit}]", "auction", "area", "sequence", "side"], *rows]
+    )
 
 
 def _sdat_sheet(root: Element) -> Sheet:
@@ -143,7 +148,7 @@ def _points(period: Element, repeats_left_out: bool, source: Source, room: int) 
         raise source.too_large("points", MAX_CELLS // 10)
     given = {
         int(point.findtext("{*}position", "")): float(
-            point.findtext("{*}price.amount") or point.findtext("{*}quantity", "")
+            next((e.text or "" for e in point if e.tag.endswith(_VALUE_TAGS)), "")
         )
         for point in period.iterfind("{*}Point")
     }

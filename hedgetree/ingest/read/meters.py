@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,31 @@ _POINT = (
     r"z(?:ä|ae)hlpunkt\w*|(?:markt|mess)lokation\w*|malo|melo|metering ?point|meter id|mpan|ean|pod"
 )
 _IN_A_TITLE = re.compile(rf"\b(?:{_POINT})(?:\W{{0,2}}id)?\W+(\w*\d\w*)", re.IGNORECASE)
+# Metering points have 33 characters, market locations 11 digits, and others up to 18.
+_POINT_ID = re.compile(r"\b([A-Z]{2}\d[\dA-Z]{30}|\d{11,18})\b")
 DAY, LATE = pd.Timedelta(days=1), pd.Timedelta(days=14)
 _PROVISIONAL = r"vorl(ä|ae)ufig|provisional|preliminary|provisoire|voorlopig"
+
+
+def one_below_the_other(table: Table, source: Source) -> Table:
+    """Meters that stand side by side, each with its point in its header, become rows."""
+    ids = enumerate(map(_POINT_ID.search, table.header))
+    points = {column: found[0] for column, found in ids if found}
+    wanted = (source.settings.column or "").casefold().strip()
+    picks_one = wanted and (
+        wanted.isdigit() or sum(wanted in name.casefold() for name in table.header) == 1
+    )
+    if len(set(points.values())) < 2 or picks_one or "MW" not in source.series.units:
+        return table
+    names = {i: table.header[i].replace(point, "").strip(" -:_") for i, point in points.items()}
+    column_of = {(points[i], names[i]): table.columns[i] for i in points}
+    meters, quantities = list(dict.fromkeys(points.values())), list(dict.fromkeys(names.values()))
+    shared, blank = table.without(points), [""] * len(table.lines)
+    columns = [cells * len(meters) for cells in shared.columns]
+    columns.append([meter for meter in meters for _ in table.lines])
+    columns += [[c for m in meters for c in column_of.get((m, name), blank)] for name in quantities]
+    header = [*shared.header, "metering point", *(name or "value" for name in quantities)]
+    return replace(shared, header=header, columns=columns, lines=table.lines * len(meters))
 
 
 def by_point(table: Table, source: Source) -> dict[str, Table]:

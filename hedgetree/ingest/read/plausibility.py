@@ -28,6 +28,8 @@ def without_flagged(values: Floats, table: Table, column: int, source: Source) -
         return values
     cells = table.columns[next((index for index in flags if index > column), flags[-1])]
     missing = {cell for cell in set(cells) if _MISSING.search(text_of(cell))}
+    # G is `gestört` in Germany, but `gemessen` in Austria, where most rows have it.
+    missing -= {c for c in missing if text_of(c).upper() == "G" and 2 * cells.count(c) > len(cells)}
     flagged = np.array([cell in missing for cell in cells]) & np.isfinite(values)
     if flagged.any():
         source.note(f"{flagged.sum()} values are flagged as missing, and count as gaps.")

@@ -1,6 +1,7 @@
 """The JSON replies of data services, turned into rows."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -71,14 +72,26 @@ def _json_tables(node: Any, source: Source, depth: int) -> Iterator[Rows]:
         for child in node.values():
             yield from _json_tables(child, source, depth + 1)
     elif isinstance(node, list) and node and not _is_scalar(node[0]):
+        first = node[0]
         if all(isinstance(record, dict) for record in node):
+            node = list(map(_flat, node))
             keys = list(dict.fromkeys(key for record in node for key in record))
             if len(keys) * len(node) > MAX_CELLS:
                 raise source.too_large("cells", MAX_CELLS)
             yield [keys, *([_cell(record.get(key)) for key in keys] for record in node)]
         elif all(isinstance(row, list) and row for row in node):
             yield [list(map(_cell, row)) for row in node]
-        yield from _json_tables(node[0], source, depth + 1)
+        yield from _json_tables(first, source, depth + 1)
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a record within the record count as its own. A name that two have keeps that of
+    its parent in front."""
+    parents = {key: value for key, value in record.items() if isinstance(value, dict)}
+    inner = [(key, name, v) for key, fields in parents.items() for name, v in fields.items()]
+    names = Counter([*record, *(name for _, name, _ in inner)])
+    own = {name: value for name, value in record.items() if name not in parents}
+    return own | {name if names[name] == 1 else f"{key} {name}": v for key, name, v in inner}
 
 
 def _is_scalar(value: Any) -> bool:

@@ -3,14 +3,22 @@
 import re
 from dataclasses import replace
 
-from hedgetree.ingest.read.products.names import zones_in
+from hedgetree.ingest.read.products.names import in_prose, zones_in
 from hedgetree.ingest.read.products.rows import AREA_COLUMN, listing, names_products
-from hedgetree.ingest.read.source import Source, text_of
+from hedgetree.ingest.read.source import Cell, Source, text_of
 from hedgetree.ingest.read.table import TOTAL, Table
+from hedgetree.ingest.series import DEMANDS
 
 _OBIS = re.compile(r"(?:\d-\d+:)?(\d{1,2})\.(\d{1,2})\.\d(?:\*\d+)?")
 # Best first: energy per interval, mean power, and the running total, which some portals difference.
 _PROCESSINGS = ("29", "9", "5", "4", "8")
+# Words of a header that do not change what is measured.
+_PLAIN_WORDS = (
+    r"actual|total|gesamt\w*|sum(me)?|ist|value|wert|mean|average|mittel\w*|hourly|power|energy"
+    r"|energie|leistung|menge|demand|load|last|bedarf|verbrauch|consumption|absatz|supply|district"
+    r"|fern|netz|network|grid|overall|site|strom|electric\w*|active|in|of|bzn|de|lu|berechnete"
+    r"|\w*auflösung\w*|calculated|original|resolutions?|[kmg]?wh?|gj|h"
+)
 INTRADAY = re.compile(r"intra.?day|\bida ?[123]\b|\bid[13]\b", re.IGNORECASE)
 
 
@@ -27,18 +35,9 @@ def selected(table: Table, source: Source) -> tuple[Table, Source]:
                     source, settings=source.settings.model_copy(update={"column": None})
                 )
                 break
-    for rule in (_without_totals, _one_register, _one_zone, _day_ahead, _one_maturity):
+    for rule in (_without_totals, _one_register, _one_zone, _day_ahead, _one_kind, _one_maturity):
         table = rule(table, source)
     return table, source
-
-
-def _text_columns(table: Table) -> list[int]:
-    """Those whose few distinct cells label the rows."""
-    return [
-        column
-        for column in range(len(table.header))
-        if len(cells := set(table.sample(column))) <= 100 and all(isinstance(c, str) for c in cells)
-    ]
 
 
 def _without_totals(table: Table, source: Source) -> Table:
@@ -87,7 +86,8 @@ def _one_register(table: Table, source: Source) -> Table:
 def _one_zone(table: Table, source: Source) -> Table:
     if not (zone := source.price_zone):
         return table
-    for column in table.find(AREA_COLUMN):
+    by_values = [c for c in table.labelling() if all(map(_is_a_zone, set(table.sample(c))))]
+    for column in sorted({*table.find(AREA_COLUMN), *by_values}):
         areas = {
             cell: zones_in(text_of(cell).upper())
             for cell in set(table.columns[column])
@@ -102,8 +102,29 @@ def _one_zone(table: Table, source: Source) -> Table:
     return table
 
 
+def _is_a_zone(cell: Cell) -> bool:
+    name = in_prose(text_of(cell).upper().removeprefix("BZN"))
+    return bool(name.facts["zone"]) and not name.rest
+
+
+def _one_kind(table: Table, source: Source) -> Table:
+    """Where rows hold several quantities, their labels pick the series as a header would."""
+    for column in table.labelling() if _has_repeated_times(table) else ():
+        labels = set(map(text_of, table.columns[column]))
+        for pattern in source.series.columns if len(labels) > 1 and not source.price_zone else ():
+            fitting = [label for label in labels if re.search(pattern, label, re.IGNORECASE)]
+            if len(fitting) == 1 and is_decisive(fitting[0], pattern, source):
+                source.note(f"Only {fitting[0]} was read, not {listing(labels - {fitting[0]})}.")
+                return table.keep([cell == fitting[0] for cell in table.columns[column]])
+    return table
+
+
+def _has_repeated_times(table: Table) -> bool:
+    return 3 * len(set(table.columns[table.date_column])) <= 2 * len(table.lines)
+
+
 def _day_ahead(table: Table, source: Source) -> Table:
-    for column in _text_columns(table) if source.price_zone else ():
+    for column in table.labelling() if source.price_zone else ():
         intraday = {cell for cell in set(table.columns[column]) if INTRADAY.search(text_of(cell))}
         if intraday.issuperset(table.columns[column]) and intraday:
             raise source.error("it holds intraday prices, which are not day-ahead. Export those.")
@@ -121,3 +142,15 @@ def _one_maturity(table: Table, source: Source) -> Table:
             f"Put it into {name}_futures."
         )
     return table
+
+
+def is_decisive(header: str, pattern: str, source: Source) -> bool:
+    """Among several quantities of a site, a header tells the demand only if it says nothing else.
+    `Heat storage energy` has the word heat, but also one that is not understood."""
+    if source.series.name.partition("/")[0] not in DEMANDS:
+        return True
+    text = re.sub(r"\[.*?\]|\(.*?\)", " ", Table.words(header).lower())
+    if not re.search(pattern, text):
+        return True  # It is named by a code, or in brackets.
+    rest = re.findall(r"[^\W\d]+", re.sub(pattern, " ", text))
+    return all(re.fullmatch(f"({_PLAIN_WORDS}){{1,2}}", word) for word in rest)

@@ -18,7 +18,7 @@ ZONE_MINUTES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-zä]*\.?"
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)|(?:19|20)\d\d[01]\d[0-3]\d"
-    rf"|{_MONTH} \d\d?,? \d{{4}}|\d\d?\.?[- ]{_MONTH}[- ,]+(?:\d{{4}}|\d\d)"
+    rf"|{_MONTH} \d\d?,? \d{{4}}|\d\d?\.?[- /]{_MONTH}[- ,/]+(?:\d{{4}}|\d\d)"
 )
 _ZONE = rf"(?:utc|gmt)?[+-]\d\d(?::?[03]0)?|{'|'.join(ZONE_MINUTES)}"
 _CLOCK = r"\d\d?[ab]?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?(?:[ap]m|[ab]\b|uhr))?"
@@ -29,7 +29,9 @@ STAMP = re.compile(rf"'?(?:[a-z]{{2,10}}[.,]* )??(?P<date>{_DATE})(?:[ t,_]+{_TI
 TIME_OF_DAY = re.compile(_TIME + _UNTIL)
 ZONE_LABEL = re.compile(_ZONE)
 _EPOCH = re.compile(r"[12]\d{9}(?:000)?")
-_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)t?([0-2]\d)([0-5]\d)?(?:00)?(z|\??[+-]\d\d|)")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d[01]\d[0-3]\d)[t:]?([0-2]\d)([0-5]\d)?(?:00)?(z|\??[+-]\d\d|)"
+)
 
 
 class TimeOfDay(NamedTuple):
@@ -43,6 +45,8 @@ class TimeOfDay(NamedTuple):
 def normal(cell: Cell) -> str:
     """Lower case with plain spaces. Epochs and compact stamps become ISO."""
     text = " ".join(text_of(cell).lower().split())
+    if text.endswith(")"):  # German local time is the default.
+        text = text.removesuffix("(cet/cest)").removesuffix("(mez/mesz)").rstrip()
     if text[:8].isdigit() and len(text) > 8:
         if compact := _COMPACT.fullmatch(text):
             return f"{compact[1]} {compact[2]}:{compact[3] or '00'}{compact[4].lstrip('?')}"

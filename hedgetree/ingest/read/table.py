@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from hedgetree.arrays import Floats
@@ -10,6 +10,7 @@ from hedgetree.ingest.read import numbers, stamps
 from hedgetree.ingest.read.source import MAX_CELLS, Cell, Rows, Sheet, Source, text_of
 
 SAMPLE_ROWS = 200
+MAX_LABELS = 100
 TOTAL = re.compile(
     r"(tages|monats|zwischen|daily |monthly |sub)?"
     r"(summe|sum|total|gesamt|mittelwert|average)\b.{0,20}",
@@ -61,6 +62,41 @@ class Table:
 
         return replace(self, columns=list(map(kept, self.columns)), lines=kept(self.lines))
 
+    def without(self, unread: Collection[int]) -> "Table":
+        """These columns become blank, so that the others keep their numbers."""
+        blank: list[Cell] = [""] * len(self.lines)
+        table = replace(
+            self,
+            header=["" if i in unread else name for i, name in enumerate(self.header)],
+            columns=[blank if i in unread else cells for i, cells in enumerate(self.columns)],
+        )
+        if self.date_column in unread:
+            return replace(table, date_column=next(iter(table.dated()), self.date_column))
+        return table
+
+    def dated(self) -> list[int]:
+        """The columns that hold dates, with or without a time of day."""
+        return [
+            column
+            for column in range(len(self.header))
+            if (cells := self.sample(column)[:20]) and all(map(stamps.is_stamp, cells))
+        ]
+
+    def labelling(self) -> list[int]:
+        """The columns whose few distinct words label the rows."""
+        return [
+            column
+            for column in range(len(self.header))
+            if 0 < len(cells := set(self.sample(column))) <= MAX_LABELS
+            and all(isinstance(cell, str) for cell in cells)
+            and not all(numbers.is_number(cell) or stamps.is_stamp(cell) for cell in cells)
+        ]
+
+    def name_of(self, column: int) -> str:
+        """Its header, or its number where that does not tell it from the others."""
+        is_unique = self.header.count(self.header[column]) == 1
+        return self.header[column] if self.header[column] and is_unique else str(column + 1)
+
     def numbers(self, column: int, source: Source) -> Floats:
         return numbers.parse_numbers(self.columns[column], self.lines, source, self._likely_mark())
 
@@ -107,11 +143,10 @@ def find_table(sheet: Sheet, source: Source) -> Table | None:
         raise source.too_large("cells", MAX_CELLS)
     for line, row in body:
         if any(cell != "" for cell in row[len(header) or width :]):
-            raise source.error(
-                "more cells than the header has. If the decimal mark is also the separator, "
-                "export with semicolons.",
-                line,
-            )
+            advice = "Give each column a header."
+            if sheet.separator == "," and text_of(row[len(header) or width]).isdigit():
+                advice = "If the decimal mark is also the separator, export with semicolons."
+            raise source.error(f"more cells than the header has. {advice}", line)
     return Table(
         header=header + [""] * (width - len(header)),
         columns=[[row[i] if i < len(row) else "" for _, row in body] for i in range(width)],
@@ -153,8 +188,9 @@ def _header(above: Rows, width: int, date_column: int) -> tuple[list[str], int]:
 
     if not above or (len(above[-1]) < min(width, 2) and not is_units(above[-1])):
         return [], 0
-    two_rows = (
-        len(above) > 1 and is_units(above[-1]) and filled(above[-2]) >= max(filled(above[-1]), 2)
+    two_rows = len(above) > 1 and (
+        (is_units(above[-1]) and filled(above[-2]) >= max(filled(above[-1]), 2))
+        or _names_the_other_columns(above[-2], above[-1])
     )
     rows = above[-2:] if two_rows else above[-1:]
     if not two_rows and all(cell == "" for cell in rows[0][1:]):
@@ -166,6 +202,12 @@ def _header(above: Rows, width: int, date_column: int) -> tuple[list[str], int]:
     if len(above) > len(rows) and (groups := groups_of(above[-len(rows) - 1], len(names))):
         return [" ".join(pair).strip() for pair in zip(names, groups, strict=True)], len(rows) + 1
     return names, len(rows)
+
+
+def _names_the_other_columns(upper: list[Cell], lower: list[Cell]) -> bool:
+    """As `, , Base, Peak` does above `Date, Hour`."""
+    named_below = max((index for index, cell in enumerate(lower) if cell != ""), default=0)
+    return not any(upper[: named_below + 1]) and any(upper[named_below + 1 :])
 
 
 def groups_of(row: list[Cell], width: int) -> list[str]:

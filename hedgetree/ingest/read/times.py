@@ -3,8 +3,9 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from hedgetree.ingest.read import stamps
 from hedgetree.ingest.read.source import Cell, Source, text_of
 from hedgetree.ingest.read.stamps import TimeOfDay
 from hedgetree.ingest.read.table import Table
-from hedgetree.market.calendar import Hours, midnight_utc
+from hedgetree.market.calendar import ZONE, Hours, midnight_utc
 
 END_HEADER = (
     r"(?<![a-z])(end|ende|ending|bis|to|until)(?![a-z])"
@@ -23,6 +24,9 @@ _PERIOD_HEADER = r"^(hour|stunde|std|hora|period[eo]?|position|he|viertelstunde|
 _PERIOD = re.compile(r"h?(\d{1,3}) ?([ab]?)")
 # An hour, as written on the night when the clocks go forward.
 MAX_INTERVAL_MINUTES = 120
+GAS_DAY_BEGINS_MINUTE = 360
+_GAS_DAY = r"gas ?(day|tag|dag)|journée gazière"
+MIN_HOURS_OFF_THE_GRID = 6
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
@@ -64,12 +68,13 @@ def read_times(table: Table, source: Source) -> Times:
 
     days, times = read_stamps(table, first, source, bool(clocks or periods))
     header = table.words(table.header[first])
-    if not any(time.minute for time in times) and (clocks or periods):
+    is_gas_day = bool(re.search(_GAS_DAY, f"{header} {table.title}", re.IGNORECASE))
+    if has_two_columns := not any(time.minute for time in times) and bool(clocks or periods):
         header += " " + table.words(table.header[(clocks or periods)[0]])
         if clocks:
             times = _read_clocks(table, clocks.pop(0), source)
         else:
-            times = _read_periods(table, periods[0], days, source)
+            times = _read_periods(table, periods[0], days, source, is_gas_day)
 
     minute, end, offset, repeat = np.array(times, dtype=float).reshape(-1, 4).T
     ends = [i for i in ending if i in later]
@@ -90,7 +95,43 @@ def read_times(table: Table, source: Source) -> Times:
     start = day_number * 1440 + minute.astype(np.int64)
     # Some meters write a day's last interval as 00:00 under that day's date.
     start[1:] += 1440 * ((minute[1:] == 0) & (minute[:-1] >= 23 * 60) & (np.diff(day_number) == 0))
+    if has_two_columns:
+        is_end = source.settings.stamp == "end" or bool(re.search(END_HEADER, header.lower()))
+        is_end &= bool(np.isnan(length).all())
+        start = _in_calendar_days(start, day_number, is_gas_day, is_end, source)
+    if source.series.hourly and np.isnan(length).all():
+        start = _on_the_hour(start, source)
     return Times(start, length, offset, repeat, header, frozenset(used), is_total)
+
+
+def _in_calendar_days(
+    minute: Ints, day: Ints, is_gas_day: bool, is_end: bool, source: Source
+) -> Ints:
+    """The night's hours of a gas day lie on the next calendar day. Without a header that says so,
+    a gas day shows in that its rows begin at six and go on past midnight."""
+    of_day = minute - 1440 * day
+    first_of_day = of_day[np.unique(day, return_index=True)[1]]
+    is_night = of_day < GAS_DAY_BEGINS_MINUTE + is_end
+    if np.isin(first_of_day // 60, (6, 7)).all() and (of_day < GAS_DAY_BEGINS_MINUTE).any():
+        is_gas_day, is_night = True, of_day < first_of_day.min()
+    if is_gas_day:
+        source.note("Its days were read as gas days, from 06:00 to 06:00.")
+        return minute + 1440 * is_night
+    if source.series.name.startswith("gas_load"):
+        source.note(
+            "Its days were read as beginning at midnight. If they are gas days, give the date's "
+            f"column the header `gas day` in {source.setting('headers')}."
+        )
+    return minute
+
+
+def _on_the_hour(minute: Ints, source: Source) -> Ints:
+    """Models of solar output stamp each hour with the minute of its satellite picture."""
+    past = int(minute[0] % 60)
+    if not past or len(np.unique(minute)) < MIN_HOURS_OFF_THE_GRID or np.any(minute % 60 != past):
+        return minute
+    source.note(f"Each time is {past} minutes past the hour, and was read as that hour.")
+    return minute - past
 
 
 def read_stamps(
@@ -135,7 +176,9 @@ def _read_clocks(table: Table, column: int, source: Source) -> list[TimeOfDay]:
     return [known[cell] for cell in table.columns[column]]
 
 
-def _read_periods(table: Table, column: int, days: list[date], source: Source) -> list[TimeOfDay]:
+def _read_periods(
+    table: Table, column: int, days: list[date], source: Source, is_gas_day: bool
+) -> list[TimeOfDay]:
     """Numbered hours or quarter hours. Days of 23 or 25 hours may count elapsed time or clock
     time."""
     labels = []
@@ -145,6 +188,9 @@ def _read_periods(table: Table, column: int, days: list[date], source: Source) -
             raise _not_a_time(cell, line, source)
         labels.append((int(found[1]), found[2]))
     first = min(1, *(number for number, _ in labels))
+    # A gas day's hours are numbered from its start, unless they bear the clock's numbers.
+    if is_gas_day and labels[0][0] not in (6, 7) and max(labels)[0] <= 25:
+        return [_hour_of_gas_day(d, n - first) for d, (n, _) in zip(days, labels, strict=True)]
     numbers_of: dict[date, set[int]] = defaultdict(set)
     for day, (number, _) in zip(days, labels, strict=True):
         numbers_of[day].add(number - first)
@@ -169,3 +215,12 @@ def _read_periods(table: Table, column: int, days: list[date], source: Source) -
             raise source.error(f"{day} has no period {number}. Correct the row.", line)
         times.append(TimeOfDay(minute, minute + length, offset, mark == "b" if mark else None))
     return times
+
+
+def _hour_of_gas_day(day: date, elapsed_hours: int) -> TimeOfDay:
+    begins = datetime(
+        day.year, day.month, day.day, GAS_DAY_BEGINS_MINUTE // 60, tzinfo=ZoneInfo(ZONE)
+    )
+    offset_minutes = (begins.utcoffset() or timedelta()) // timedelta(minutes=1)
+    minute = GAS_DAY_BEGINS_MINUTE + 60 * elapsed_hours
+    return TimeOfDay(minute, minute + 60, offset_minutes)

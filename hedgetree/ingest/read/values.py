@@ -10,7 +10,7 @@ from hedgetree.ingest.read import numbers
 from hedgetree.ingest.read.plausibility import without_flagged
 from hedgetree.ingest.read.products.names import zones_in
 from hedgetree.ingest.read.products.rows import listing
-from hedgetree.ingest.read.selection import INTRADAY
+from hedgetree.ingest.read.selection import INTRADAY, is_decisive
 from hedgetree.ingest.read.source import Cell, Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import units_in
@@ -24,8 +24,12 @@ _NOT_A_VALUE = (
 _OTHER_QUANTITY = (
     r"speed|geschwindigkeit|direction|windrichtung|temperat|irradia|strahlung|voltage|spannung\b"
     r"|frequen|cos ?(phi|φ)|^(price|preis|cost|kosten)"
+    r"|füllstand|\bsoc\b|state of charge|installed|installiert"
 )
-_FORECAST = r"forecast|prognose|intraday"
+_FORECAST, _MEASURED = (
+    r"forecast|prognose|prévision",
+    r"actual|\bist\b|realisiert|measured|gemessen",
+)
 _GERMAN_ZONE = (r"^(deutschland|germany|de)[/ -](.*[/ -])?lu", r"^(deutschland|germany|de|ger)\b")
 
 
@@ -51,13 +55,8 @@ def note_unread(table: Table, read: Collection[int | None], source: Source) -> N
     unread = [i for i in _numeric(table, range(len(table.header))) if i not in read]
     if unread:
         source.note(
-            f"Further columns of numbers were not read: {listing(_name(table, i) for i in unread)}."
+            f"Further columns of numbers were not read: {listing(map(table.name_of, unread))}."
         )
-
-
-def _name(table: Table, column: int) -> str:
-    is_unique = table.header.count(table.header[column]) == 1
-    return table.header[column] if table.header[column] and is_unique else str(column + 1)
 
 
 def _note_other_market(header: str, title: str, source: Source) -> None:
@@ -102,7 +101,7 @@ def _numeric(table: Table, columns: Iterable[int]) -> list[int]:
 def _choose_columns(table: Table, others: list[int], source: Source) -> list[int]:
     numeric = _numeric(table, others)
     shown = numeric or [i for i in others if table.header[i]]
-    names = ", ".join(repr(_name(table, column)) for column in shown[:25])
+    names = ", ".join(repr(table.name_of(column)) for column in shown[:25])
     choices = f"Set {source.setting('column')} to one of: {names}."
     if wanted := (source.settings.column or "").casefold().strip():
         headers = {i: table.header[i].casefold() for i in others}
@@ -127,16 +126,21 @@ def _choose_columns(table: Table, others: list[int], source: Source) -> list[int
     if "MW" in source.series.units:
         numeric = [i for i in numeric if i not in table.find(_OTHER_QUANTITY)]
         others = [i for i in others if i not in table.find(_OTHER_QUANTITY)]
+    wrong_kind = table.find(_MEASURED if source.series.is_ahead else f"{_FORECAST}|intraday")
+    rivals = [i for i in numeric if i not in wrong_kind]
     for pattern in (*_zone_patterns(source), *source.series.columns):
-        found = [i for i in table.find(pattern) if i in others and i not in table.find(_FORECAST)]
+        found = [i for i in table.find(pattern) if i in others and i not in wrong_kind]
         matches = [i for i in found if i in numeric or not table.sample(i)]
-        if len(matches) == 1 or (
-            matches and pattern == _GERMAN_ZONE[0] and _disjoint(table, matches)
+        if matches and pattern == _GERMAN_ZONE[0] and _disjoint(table, matches):
+            return matches
+        if len(matches) == 1 and (
+            set(rivals) <= set(matches) or is_decisive(table.header[matches[0]], pattern, source)
         ):
             return matches
     if len(numeric) == 1:
         return numeric
-    empty = [i for i in others if not table.sample(i)]
+    empty = [i for i in others if table.header[i] and not table.sample(i)]
+    empty = empty or [i for i in others if not table.sample(i)]
     if not numeric and len(empty) == 1:
         return empty
     if not numeric and len(others) == 1 and others[0] not in table.find(_NOT_A_VALUE):

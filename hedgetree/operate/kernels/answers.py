@@ -33,7 +33,7 @@ def solve_in_highs(
 ) -> tuple[Floats, Floats, Status]:
     """x, the rows' multipliers with the whole variables held at their best, and the status."""
     solver, (lower, upper) = highs.new_solver(), (bound.copy() for bound in bounds)
-    solver.setOptionValue("mip_rel_gap", 0.0)
+    highs.set_option(solver, "mip_rel_gap", 0.0)
     try:
         if len(whole):
             is_whole = np.isin(np.arange(len(cost)), whole)

@@ -24,7 +24,7 @@ Tables = Mapping[str, pd.DataFrame]
 Stored = Mapping[str, Any]
 SMALLEST_ORDER_MW = 0.05
 _LATER_COLUMNS = {
-    "runs": ["what_if", "against", "started_by"],
+    "runs": ["what_if", "against", "started_by", "inputs"],
     "out_of_sample": ["var_eur", "realised_eur"],
     "open_positions": ["held_share", "hedged_share"],
     "limit_checks": ["used", "used_before", "miss"],

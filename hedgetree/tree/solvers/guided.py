@@ -101,7 +101,9 @@ def _optimal_basis(
 ) -> highspy.HighsBasis | None:
     if start:
         solver.setBasis(start)
-    solver.setOptionValue("time_limit", solver.getRunTime() + max(deadline - time.monotonic(), 0))
+    highs.set_option(
+        solver, "time_limit", solver.getRunTime() + max(deadline - time.monotonic(), 0)
+    )
     highs.run(solver)
     return solver.getBasis() if solver.getModelStatus() == highs.HighsStatus.kOptimal else None
 

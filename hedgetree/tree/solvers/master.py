@@ -127,7 +127,7 @@ class Master:
         start.col_status = earlier.columns
         start.valid, start.alien = True, False
         self._solver.setBasis(start)
-        self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
+        highs.set_option(self._solver, "simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
         return True
 
     def solve(self) -> tuple[float, float]:
@@ -135,7 +135,7 @@ class Master:
         feasible."""
         highs.run_to_optimum(self._solver)
         # New columns leave the basis feasible, which suits the primal simplex.
-        self._solver.setOptionValue("simplex_strategy", highs.PRIMAL_SIMPLEX)
+        highs.set_option(self._solver, "simplex_strategy", highs.PRIMAL_SIMPLEX)
         solution, self._objective = self._solver.getSolution(), self._solver.getObjectiveValue()
         self._x, self._duals = np.array(solution.col_value), np.array(solution.row_dual)
         slack = self._x[self._slack_columns]

@@ -107,7 +107,7 @@ def _column_per_product(table: Table, source: Source) -> list[tuple[pd.DataFrame
             cells = list(np.where(repeats, np.nan, values))
             before = np.where(np.isnan(values), before, values)
         product: list[Cell] = [name] * len(cells)
-        price = "price " + re.sub(r"^[Mm]3\b", "", name)  # the third month, not cubic metres
+        price = "price " + re.sub(r"(?<!/)(?<!per )[Mm]3(?!\d)", "", name)  # no cubic metres
         product_table = replace(
             table,
             header=[table.header[table.date_column] or "date", "product", price],

@@ -27,14 +27,14 @@ NAME_COLUMNS = (
     r"^(delivery( period)?|liefer(periode|zeitraum|jahr)|period|periode)$",
     r"^(maturity|fälligkeit|expiry|expiration|verfall(stag)?)( date)?$",
 )
-_LABELS = (
+LABEL_COLUMNS = (
     r"^(shape|load( ?(type|shape|profile))?|(last)?profile?|lastart|type|typ|product type|long name"
     r"|(maturity|delivery|period) type|tenor|commodity|ware|sparte|(short )?code|hub)$"
 )
 AREA_COLUMN = (
     r"^((market|bidding|delivery|price) )?(area|zone)$|^(country|land|marktgebiet|market|markt)$"
 )
-_SHAPE_LETTERS = {"B": "base", "BL": "base", "P": "peak", "PL": "peak", "OP": "off-peak"}
+SHAPE_LETTERS = {"B": "base", "BL": "base", "P": "peak", "PL": "peak", "OP": "off-peak"}
 DAY, QUARTER_DAYS = timedelta(days=1), 92
 _EXAMPLES = "Cal-27, Q1-27, Jan-27, W05-27, Sum-27 or Apr-Sep 27"
 
@@ -72,7 +72,7 @@ def _period_columns(table: Table) -> tuple[int | None, int | None]:
 def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
     """`heading` is the value column's header, which may name the hours."""
     named = [column for pattern in NAME_COLUMNS for column in table.find(pattern)]
-    described, areas = [*named, *table.find(_LABELS)], table.find(AREA_COLUMN)
+    described, areas = [*named, *table.find(LABEL_COLUMNS)], table.find(AREA_COLUMN)
     around = [in_prose(text).facts for text in (heading, table.title, table.sheet)]
     known: dict[tuple[str, ...], Label] = {}
 
@@ -90,7 +90,9 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
                 said -= {"co2"}
             if len(said) > 1 and (kind != "zone" or facts["commodity"] in (None, "power")):
                 raise source.error(
-                    f"the row names both {' and '.join(sorted(said))}. Correct it.", line
+                    f"the row names both {' and '.join(sorted(said))}. Correct it, or name a "
+                    f"column that means nothing in {source.setting('ignore')}.",
+                    line,
                 )
             facts[kind] = min(said, default=None)
         # An area that is not known is not ours either.
@@ -108,8 +110,8 @@ def labels(table: Table, source: Source, heading: str = "") -> list[Label]:
 
 def _words_of(table: Table, column: int) -> list[str]:
     cells = list(map(text_of, table.columns[column]))
-    if column in table.find(r"shape|load|profil|lastart"):
-        return [_SHAPE_LETTERS.get(cell.upper(), cell) for cell in cells]
+    if column in table.find(r"shape|load|profil|lastart") or set(cells) == {"BL", "PL"}:
+        return [SHAPE_LETTERS.get(cell.upper(), cell) for cell in cells]
     return cells
 
 

@@ -1,6 +1,7 @@
 """Whether a deal was made, what kind it is, and the unit of its price.
 
-Only named columns decide that. A comment or a counterparty's name never does.
+A comment or a counterparty's name never decides that. `meanings.py` has given a known header to
+every other column that says something of it.
 """
 
 import re
@@ -15,12 +16,16 @@ from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import CURRENCY_COLUMN, FOREIGN_CURRENCY, UNIT_COLUMN, units_in
 
 BY_WEIGHT = ("co2", "national_co2", "coal")
+SIDE_WORDS = {
+    1: r"buy|bought|long|kauf|einkauf|purchase|achat|(aan|in)?koop",
+    -1: r"sell|sold|short|verkauf|sale|vente|verkoop",
+}
 _YES = r"1|x|y|yes|j|ja|oui|true|wahr"
 _NO = r"|-|0([.,]0*)?|n|no|nein|non|nee|false|falsch|n/a|none|keine?"
-_STATUS_COLUMN = r"^(\w+ ?)?(status|state|zustand)$"
-_CANCELLED = r"(cancel|storn|annul|geannul|void|deleted|gelöscht|rejected|abgelehnt)\w*"
+STATUS_COLUMN = r"^(\w+ ?)?(status|state|zustand)$"
+CANCELLED = r"(cancel|storn|annul|geannul|void|deleted|gelöscht|rejected|abgelehnt)\w*"
 _NOT_MADE = (
-    rf"{_CANCELLED}|.*\b(nicht|not|non|niet)\b.*(erreicht|ausgeführt|fixiert|filled|executed|fixed"
+    rf"{CANCELLED}|.*\b(nicht|not|non|niet)\b.*(erreicht|ausgeführt|fixiert|filled|executed|fixed"
     r"|reached|exécuté|uitgevoerd)|un(filled|executed|fixed)|working|planned|geplant|draft|entwurf"
     r"|indi[ck]ativ(e)?|withdrawn|zurückgezogen|(open |offene )?(limit ?)?order|limit"
 )
@@ -38,22 +43,22 @@ _VENUE_COLUMN = (
     r"|markt|clearing( \w+)?|((deal|trade|contract|product|instrument) ?)?typ(e)?"
     r"|(geschäfts|vertrags|handels)?art|abwicklung)$"
 )
-_OVER_THE_COUNTER = r"otc|forwards?|bilateral|uncleared|au(ß|ss)erbörslich"
+OVER_THE_COUNTER = r"otc|forwards?|bilateral|uncleared|au(ß|ss)erbörslich"
 _EXCHANGE = r"eex|ecc|ice|endex|nasdaq|omip|börse|exchange|futures?"
 _CLEARED = r"(?<!not )(?<!non-)(?<!nicht )\b(cleared|gecleart)"
-_COUNTERPARTY = r"^(counter ?party|kontrahent|gegenpartei|(handels|vertrags|geschäfts)?partner)"
-_DEAL_ID = (
+COUNTERPARTY = r"^(counter ?party|kontrahent|gegenpartei|(handels|vertrags|geschäfts)?partner)"
+DEAL_ID = (
     r"^((deal|trade|ticket|transaction|geschäfts?|abschluss)[ .-]*(id|nr|no|number|nummer|ref\w*|#)"
     r"|id|ticket)\.?$"
 )
-_SUB_BOOK = r"^((sub|trading|handels|unter|teil)[ -]?)?(book|buch|portfolio)$"
-_SCHEDULE = r"^(schedule|fahrplan)( ?(file|datei))?$"
+SUB_BOOK = r"^((sub|trading|handels|unter|teil)[ -]?)?(book|buch|portfolio)$"
+SCHEDULE = r"^(schedule|fahrplan)( ?(file|datei))?$"
 _COMMODITY_COLUMN = r"^(commodity|ware|sparte)$"
 _KIND_COLUMN = r"^((deal )?kind|(produkt|instrumenten?)(art|typ))$"
-_INDEX_COLUMN = r"^((price |preis|reference )?index|indexation|pricing|price type|preis(art|typ))$"
+INDEX_COLUMN = r"^((price |preis|reference )?index|indexation|pricing|price type|preis(art|typ))$"
 _FIXED = rf"{_NO}|fix(ed)?( price|preis)?|fest(preis)?"
-_FLOATING = r"\b(index\w*|floating|variabel|variable)\b"
-_SPOT = r"\b(spot\w*|day.?ahead|da|epex|egsi)\b"
+FLOATING = r"\b(index\w*|floating|variabel|variable)\b"
+SPOT = r"\b(spot\w*|day.?ahead|da|epex|egsi)\b"
 _OPTION = r"option(s|en)?\b|\b(call|put|swaption|collar)\b"
 # Real deals, but in goods that no study plans with.
 _OTHER_GOODS = (
@@ -72,7 +77,7 @@ def texts(table: Table, *patterns: str) -> list[list[str]]:
 def reasons_left_out(table: Table, source: Source) -> list[str]:
     """By row; empty for a deal that counts. Each reason also becomes a remark."""
     statuses, marks, options = (
-        texts(table, p) for p in (_STATUS_COLUMN, f"^{_CANCELLED}", _OPTION_COLUMN)
+        texts(table, p) for p in (STATUS_COLUMN, f"^{CANCELLED}", _OPTION_COLUMN)
     )
     kinds = texts(table, _VENUE_COLUMN, _KIND_COLUMN, _COMMODITY_COLUMN, *NAME_COLUMNS)
     rows = zip(table.lines, statuses, marks, options, map(" ".join, kinds), strict=True)
@@ -111,7 +116,7 @@ def _why_left_out(
 
 def names(table: Table) -> dict[str, list[str]]:
     """By column of the reading, and then by row: what is taken over as it is written."""
-    patterns = {"deal_id": _DEAL_ID, "sub_book": _SUB_BOOK, "schedule": _SCHEDULE}
+    patterns = {"deal_id": DEAL_ID, "sub_book": SUB_BOOK, "schedule": SCHEDULE}
     written = {name: _cells(table, pattern) for name, pattern in patterns.items()}
     return written | {"counterparty": counterparties(table)}
 
@@ -133,21 +138,21 @@ def indexes(table: Table, source: Source) -> list[str]:
     found = []
     for line, cells, kinds in zip(
         table.lines,
-        texts(table, _INDEX_COLUMN),
+        texts(table, INDEX_COLUMN),
         texts(table, _VENUE_COLUMN, _KIND_COLUMN),
         strict=True,
     ):
         # A column of row numbers may be headed `index` too.
         said = " ".join(c for c in cells if not (re.fullmatch(_FIXED, c) or c.isdecimal()))
-        if re.search(_SPOT, said):
+        if re.search(SPOT, said):
             found.append("spot")
-        elif re.sub(_FLOATING, "", said).strip():
+        elif re.sub(FLOATING, "", said).strip():
             raise source.error(
                 f"the index {said!r} is not known. A deal can follow `spot`; state other price "
                 "formulas as a contract under `signed`.",
                 line,
             )
-        elif said or re.search(_FLOATING, " ".join(kinds)):
+        elif said or re.search(FLOATING, " ".join(kinds)):
             source.note("Index deals that name no index were read as following the spot price.")
             found.append("spot")
         else:
@@ -162,7 +167,7 @@ def _cells(table: Table, pattern: str) -> list[str]:
 
 
 def counterparties(table: Table) -> list[str]:
-    return _cells(table, _COUNTERPARTY)
+    return _cells(table, COUNTERPARTY)
 
 
 def are_forwards(table: Table, source: Source) -> list[bool]:
@@ -170,19 +175,19 @@ def are_forwards(table: Table, source: Source) -> list[bool]:
     forwards = []
     for venues, marks, cleared, party in zip(
         texts(table, _VENUE_COLUMN, *NAME_COLUMNS),
-        texts(table, rf"^({_OVER_THE_COUNTER})$"),
+        texts(table, rf"^({OVER_THE_COUNTER})$"),
         texts(table, r"^(cleared|gecleart|clearing)$"),
         counterparties(table),
         strict=True,
     ):
         # Some lists have the venue in place of a name.
-        is_venue = re.fullmatch(rf"(({_OVER_THE_COUNTER}|cleared) ?)+", party.lower())
+        is_venue = re.fullmatch(rf"(({OVER_THE_COUNTER}|cleared) ?)+", party.lower())
         venue = " ".join([*venues, party.lower()] if is_venue else venues)
         if re.search(_CLEARED, venue) or any(re.fullmatch(_YES, cell) for cell in cleared):
             forwards.append(False)
         elif marks and any(marks):
             forwards.append(any(re.fullmatch(_YES, cell) for cell in marks))
-        elif re.search(rf"\b({_OVER_THE_COUNTER})\b", venue):
+        elif re.search(rf"\b({OVER_THE_COUNTER})\b", venue):
             forwards.append(True)
         else:
             is_exchange = re.fullmatch(rf"(({_EXCHANGE}|ag|clear|europe) ?)*", party.lower())

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.read.numbers import is_number
 from hedgetree.ingest.read.products import rows, terms
 from hedgetree.ingest.read.products.rows import first_column
 from hedgetree.ingest.read.source import Source, text_of
@@ -26,12 +27,13 @@ _PRICE = (
     r"^(price|preis|kurs)(?!.*(unit|einheit|currency|währung|typ|art\b))",
     r"^(arbeits|gas|strom|fix|handels|vertrags)preis|^(deal|trade|contract|fixed) price",
 )
-_SIDE = r"^(side|direction|richtung|b/?s|buy ?/? ?sell|k/?v|kauf ?/? ?verkauf|position|action|art)$"
+_SIDE = r"^(side|direction|richtung|b/?s|buy ?/? ?sell|k/?v|kauf ?/? ?verkauf)$"
+# These may hold sides, or something else.
+_PERHAPS_SIDE = r"^(position|action|art)$"
 _RATE = r"([kmg]wh) ?(?:/|pro |per |je ) ?([a-z]+)"
-_SIGNS = {
-    1: r"b|buy|bought|long|k|kauf|einkauf|purchase|achat|(aan|in)?koop",
-    -1: r"s|sell|sold|short|v|verkauf|sale|vente|verkoop",
-}
+_SIGNS = {1: rf"b|k|{terms.SIDE_WORDS[1]}", -1: rf"s|v|{terms.SIDE_WORDS[-1]}"}
+# Lists round a deal's MW and its MWh differently.
+SIZE_TOLERANCE = 0.03
 _PER_MW = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "lots": 1.0}
 _PER_MWH = {"kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 _PERIOD_MONTHS = {"a|y|yr|year|jahr|an|jaar": 12, "m|month|monat|mois|maand": 1}
@@ -54,7 +56,7 @@ _TYPES = {
 def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     """Like quotes, with each deal's terms. `amount` is in MW or tonnes, and positive if bought. A
     line that does not count has its reason in `left_out`, since it may cancel another file's."""
-    price = first_column(table, *_PRICE)
+    price = _price_column(table, source)
     amount = first_column(table, *_AMOUNT)
     if price is None or amount is None or not rows.names_products(table):
         has = {
@@ -83,6 +85,20 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     return deals[list(_TYPES)].astype(_TYPES), "EUR"
 
 
+def _price_column(table: Table, source: Source) -> int | None:
+    found = [column for pattern in _PRICE for column in table.find(pattern)]
+    if not found:
+        return None
+    first, *others = [c for c in found if any(map(is_number, table.sample(c)))] or found
+    for other in others:
+        if table.columns[other] != table.columns[first]:
+            raise source.error(
+                f"both {table.name_of(first)!r} and {table.name_of(other)!r} could be the deal's "
+                f"price. Name the one that is not in {source.setting('ignore')}."
+            )
+    return first
+
+
 def _as_far_as_understood(
     table: Table, source: Source, read: Callable[[Table, Source], pd.DataFrame]
 ) -> Iterator[pd.DataFrame]:
@@ -107,7 +123,7 @@ def _deals(table: Table, source: Source, price: int, amount: int) -> pd.DataFram
         " ".join(cell for cell in cells if not re.search(r"eur|€|ct|cent", cell))
         for cells in terms.texts(table, UNIT_COLUMN)
     ]
-    amounts = []
+    amounts, products = [], []
     for deal, label, size, cell in zip(deals.itertuples(), labels, sizes, unit_cells, strict=True):
         if deal.commodity not in ("power", "gas", *terms.BY_WEIGHT) or (
             deal.commodity == "power" and label.zone not in (None, source.zone)
@@ -123,11 +139,13 @@ def _deals(table: Table, source: Source, price: int, amount: int) -> pd.DataFram
         if label.commodity is None:
             source.note("Deals that name no commodity were read as power.")
         unit = _unit(cell) or _unit(table.header[amount]) or _unit(source.settings.unit or "")
+        products.append(product)
         amounts.append(size * _factor(product, unit, deal.line, source))
     if (empty := np.isnan(sizes + prices)).any():
         raise source.error(
             "the deal lacks its size or price. Fill it in.", table.lines[int(empty.argmax())]
         )
+    _require_sizes_to_agree(table, amount, products, amounts, source)
     deals = deals.assign(
         value=prices * terms.price_factors(table, price, deals["commodity"].tolist(), source),
         amount=_signed(table, np.array(amounts), source),
@@ -141,6 +159,29 @@ def _deals(table: Table, source: Source, price: int, amount: int) -> pd.DataFram
         )
     energy = deals["forward"].map({True: "forward", False: "future"})
     return deals.assign(kind=deals["commodity"].map(_STOCKS).fillna(energy))
+
+
+def _require_sizes_to_agree(
+    table: Table, read: int, products: list[Product], amounts: list[float], source: Source
+) -> None:
+    """A list with both MW and MWh tells whether the period and the shape were understood."""
+    has_schedule = [any(cells) for cells in terms.texts(table, terms.SCHEDULE)]
+    for column in {c for pattern in _AMOUNT for c in table.find(pattern)} - {read}:
+        unit = _unit(table.header[column])
+        if unit not in (*_PER_MW, *_PER_MWH) or not all(map(is_number, table.sample(column))):
+            continue
+        for row, size in enumerate(table.numbers(column, source)):
+            product, line = products[row], table.lines[row]
+            if product.commodity in ("power", "gas") and size and not has_schedule[row]:
+                other_mw = abs(size) * _factor(product, unit, line, source)
+                if abs(other_mw - abs(amounts[row])) > SIZE_TOLERANCE * other_mw + 0.05:
+                    raise source.error(
+                        f"{table.name_of(read)!r} makes this {product.shape} deal "
+                        f"{abs(amounts[row]):.4g} MW, but {table.name_of(column)!r} makes it "
+                        f"{other_mw:.4g}. Correct the size or the product, or name one column in "
+                        f"{source.setting('ignore')}.",
+                        line,
+                    )
 
 
 def no_deals() -> pd.DataFrame:
@@ -186,35 +227,42 @@ def _delivery_hours(product: Product) -> int:
     return int(product.delivers(Hours(product.begin, product.end)).sum())
 
 
-def _sides(table: Table) -> list[str] | None:
-    """By a column's header or its words, or else by the sheet's name."""
-    if (side_column := first_column(table, _SIDE)) is not None:
-        return [text_of(cell).lower() for cell in table.columns[side_column]]
-    for column in table.columns:
-        cells = [text_of(cell).lower() for cell in column]
-        words = [re.fullmatch(r"buy|sell|bought|sold|(ver|ein)?kauf", cell) for cell in cells]
-        if 2 * sum(map(bool, words)) > len(cells):
-            return cells
+def _sides(table: Table) -> list[list[str]]:
+    """By column that holds them, or else by the sheet's name."""
+    columns = [[text_of(cell).lower() for cell in cells] for cells in table.columns]
+    found = [columns[column] for column in table.find(_SIDE)]
+    found += [columns[c] for c in table.find(_PERHAPS_SIDE) if any(map(_sign, columns[c]))]
     for side, named in (
         ("sell", r"verk(a|ä|ae)ufe?|sales|sells"),
         ("buy", r"k(ä|ae)ufe|purchases"),
     ):
-        if re.search(rf"\b({named})\b", table.sheet, re.IGNORECASE):
-            return [side] * len(table.lines)
-    return None
+        if not found and re.search(rf"\b({named})\b", table.sheet, re.IGNORECASE):
+            return [[side] * len(table.lines)]
+    return found
+
+
+@cache
+def _sign(side: str) -> int:
+    return next((sign for sign, words in _SIGNS.items() if re.fullmatch(words, side)), 0)
 
 
 def _signed(table: Table, amounts: np.ndarray, source: Source) -> np.ndarray:
-    if (sides := _sides(table)) is None:
+    if not (columns := _sides(table)):
         if (amounts >= 0).all():
             source.note("It has no column of sides, so all deals were read as purchases.")
         return amounts
     signs = []
-    for side, amount, line in zip(sides, amounts, table.lines, strict=True):
-        sign = next((sign for sign, words in _SIGNS.items() if re.fullmatch(words, side)), None)
-        if sign is None or (sign > 0 > amount):
+    for sides, amount, line in zip(zip(*columns, strict=True), amounts, table.lines, strict=True):
+        said = set(map(_sign, sides)) - {0}
+        if len(said) > 1:
             raise source.error(
-                f"the side is {side!r} and the size {amount:g}. Write buy or sell.", line
+                f"its columns give the sides {' and '.join(map(repr, dict.fromkeys(sides)))}. "
+                f"Correct one, or name its column in {source.setting('ignore')}.",
+                line,
             )
-        signs.append(sign)
+        if not said or (max(said) > 0 > amount):
+            raise source.error(
+                f"the side is {sides[0]!r} and the size {amount:g}. Write buy or sell.", line
+            )
+        signs.append(said.pop())
     return np.abs(amounts) * signs
