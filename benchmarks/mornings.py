@@ -43,7 +43,7 @@ def mornings(
     for day in days:
         section = params.utility.model_copy(update={"as_of": day})
         frames = {**merged, "trades": pd.concat(deals)} if deals else merged
-        history = checks.validate(frames, STUDY.needs(section), day, params)[0]
+        history = checks.validate(frames, STUDY.needs(section), day, params, "backtest")[0]
         fitted = STUDY.price_model(section).fit(history, section)
         case = STUDY.case(STUDY.with_not_signing(section), fitted, history, executor.cache)
         advice = advise(replace(case, is_replayed=True), executor)
