@@ -42,7 +42,7 @@ def mornings(
     deals, before, rolling_mw = list[pd.DataFrame](), None, dict[object, float]()
     for day in days:
         section = params.utility.model_copy(update={"as_of": day})
-        frames = {**merged, "trades": pd.concat(deals)} if deals else merged
+        frames = {**merged, "trades": pd.concat(deals, ignore_index=True)} if deals else merged
         history = checks.validate(frames, STUDY.needs(section), day, params, "backtest")[0]
         fitted = STUDY.price_model(section).fit(history, section)
         case = STUDY.case(STUDY.with_not_signing(section), fitted, history, executor.cache)

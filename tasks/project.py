@@ -122,13 +122,6 @@ class Project:
         layers.append(Layer("the command line", flags or {}))
         params = resolve([*_project_layer(), *layers])
         given = reduce(merge, (layer.content for layer in layers))
-        # DVC cannot see the day change, so the day that a word stands for is recorded as an
-        # override.
-        written = reduce(merge, (layer.content for layer in [*_project_layer(), *layers]))
-        for study in NAMES:
-            section = getattr(params, study)
-            if keys := _keys_set_by_words(written.get(study)):
-                given = merge(given, {study: {key: getattr(section, key) for key in keys}})
         return cls(studies, inputs or RAW, params, given)
 
     @classmethod
@@ -138,7 +131,12 @@ class Project:
         _copy_raw_files_into_experiment()
         run = read_yaml(RUN_FILE)
         files.refuse_newer(RUN_FILE, run.get("format_version", files.FORMAT_VERSION))
-        overrides = run.get("overrides") or {}
+        overrides, days = run.get("overrides") or {}, {}
+        for study, words in (run.get("words") or {}).items():
+            for key, word in words.items():
+                if key in (section := overrides.get(study, {})):
+                    days[study, key] = section.pop(key)
+                    section |= {key: word} if word else {}
         then = run.get("overridden") or {}
         if any(then.get(key, now) != now for key, now in _overridden_digest(overrides).items()):
             raise HedgetreeError(
@@ -146,11 +144,11 @@ class Project:
                 f"would have no effect. Remove that key from `overrides` in {RUN_FILE}, or use "
                 "`hedgetree run` without --params."
             )
-        for layer in _project_layer() if is_today else ():
-            for study in overrides.keys() & set(NAMES):
-                for key in _keys_set_by_words(layer.content.get(study)):
-                    overrides[study].pop(key, None)
-        params = resolve([*_project_layer(), Layer(f"{RUN_FILE}, overrides", overrides)])
+        layers = [*_project_layer(), Layer(f"{RUN_FILE}, overrides", overrides)]
+        for study, key in () if is_today else _moving_keys(overrides):
+            if (study, key) in days:
+                layers.append(Layer(str(RUN_FILE), {study: {key: days[study, key]}}))
+        params = resolve(layers)
         return cls(run.get("studies", ()), Path(run.get("inputs", RAW)), params, overrides)
 
     def study(self, name: str) -> Study:
@@ -177,13 +175,26 @@ class Project:
             files.write_text(ignore, "*\n")
         return Memo(folder, files.source_digest(Path(hedgetree.__file__).parent))
 
+    @property
+    def dated_overrides(self) -> Mapping[str, Any]:
+        """DVC cannot see the day change, so the day that a word stands for is an override."""
+        dated = self.overrides
+        for study, key in _moving_keys(self.overrides):
+            dated = merge(dated, {study: {key: getattr(getattr(self.params, study), key)}})
+        return dated
+
     def record(self) -> None:
+        """`words` has each override that stands for a word, with what --params wrote there."""
+        words: dict[str, dict[str, str | None]] = {}
+        for study, key in _moving_keys(self.overrides):
+            words.setdefault(study, {})[key] = (self.overrides.get(study) or {}).get(key)
         run = {
             "format_version": files.FORMAT_VERSION,
             "release": release(),
             "studies": list(self.studies),
             "inputs": self.recorded_inputs,
-            "overrides": json.loads(json.dumps(self.overrides, default=str)),
+            "overrides": json.loads(json.dumps(self.dated_overrides, default=str)),
+            "words": words,
             "overridden": _overridden_digest(self.overrides),
         }
         files.write_text(RUN_FILE, RUN_FILE_HEADER + yaml_text(run))
@@ -216,6 +227,12 @@ def _copy_raw_files_into_experiment() -> None:
         if path.is_file() and not (copy := RAW / path.relative_to(original)).exists():
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy2(path, copy)
+
+
+def _moving_keys(overrides: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """With the study that each belongs to."""
+    written = reduce(merge, [*(layer.content for layer in _project_layer()), overrides])
+    return [(study, key) for study in NAMES for key in _keys_set_by_words(written.get(study))]
 
 
 def _keys_set_by_words(section: Mapping[str, Any] | None) -> list[str]:

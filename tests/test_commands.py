@@ -73,7 +73,7 @@ def test_next_is_the_first_day_whose_auction_is_still_ahead(in_empty_folder):
     write_params(Path("params.yaml"), {"consumer": {"start": "next"}})
     with time_machine.travel(datetime(2026, 7, 1, 10, 0, tzinfo=UTC)):
         project = Project.open(["consumer"])
-    assert project.overrides == {"consumer": {"start": date(2026, 7, 6)}}
+    assert project.dated_overrides == {"consumer": {"start": date(2026, 7, 6)}}
     assert project.params.consumer.start == date(2026, 7, 6)
 
 

@@ -80,7 +80,7 @@ def validate(
     if of_deals:
         deals = frames["trades"] = _check_deals(merged["trades"], start, settings, findings)
         market = {need.series: frame for need, frame in known.items()}
-        counted = deals[deals["left_out"] == ""]
+        counted = deals[deals["left_out"] == ""].reset_index(drop=True)
         doubts += deal_findings(counted, market, dict(of_deals.limits_mw), settings.accept)
     if purpose == "valuation":
         doubts = [replace(f, result="note") if f.result == "failed" else f for f in doubts]

@@ -79,6 +79,8 @@ def _said(cell: str) -> dict[str, str]:
     for meaning, pattern in _WHOLE_CELLS.items():
         if re.fullmatch(pattern, cell):
             return {meaning: cell}
+    if re.search(terms.OTHER_GOODS, cell):
+        return {LABEL: cell}
     said = {}
     for meaning, words in _WORDS.items():
         if found := re.search(rf"\b({words})\b", cell):

@@ -61,7 +61,7 @@ FLOATING = r"\b(index\w*|floating|variabel|variable)\b"
 SPOT = r"\b(spot\w*|day.?ahead|da|epex|egsi)\b"
 _OPTION = r"option(s|en)?\b|\b(call|put|swaption|collar)\b"
 # Real deals, but in goods that no study plans with.
-_OTHER_GOODS = (
+OTHER_GOODS = (
     r"\b(hkn|goo?s?|herkunftsnachweis\w*|guarantees? of origin|garanties? d.origine|gvo|oil|öl"
     r"|heizöl|brent|euaa|uka|eua ?2|ets ?2|regelleistung|fcr|[am]frr)\b"
 )
@@ -109,7 +109,7 @@ def _why_left_out(
     has_a_strike = not all(re.fullmatch(rf"{_NO}|futures?|forwards?|f", cell) for cell in option)
     if has_a_strike or re.search(_OPTION, kind):
         return "it is an option, which cannot be planned"
-    if goods := re.search(_OTHER_GOODS, kind):
+    if goods := re.search(OTHER_GOODS, kind):
         return f"it is in {goods[0]!r}, which is no power, gas, coal or CO2"
     return ""
 
