@@ -57,11 +57,13 @@ def surprises(
         section = params.utility.model_copy(
             update={"start": start, "as_of": today, "months": MONTHS}
         )
-        history = checks.validate(merged, STUDY.needs(section), today, params)[0]
+        history = checks.validate(merged, STUDY.needs(section), today, params, "backtest")[0]
         fitted = STUDY.price_model(section).fit(history, section)
         paths = STUDY.simulator(fitted, section)(PATHS)
         simulated = measures(hours, paths)
-        real = measures(hours, backtest.what_happened(STUDY, params, section, hours, merged))
+        real = measures(
+            hours, backtest.what_happened(STUDY, params, section, hours, merged, history)
+        )
         fill = next(day for day in Hours.of_days(today, 7).days if is_trading_day(day))
         level = paths.outlook["spot_eur_mwh"].level(np.array([(fill - start).days]), 0)
         simulated["the fill"], real["the fill"] = np.log(level), real_moves[[str(fill)]].to_numpy()

@@ -21,7 +21,12 @@ utility:
         base: 28
         gas: 0.7
         months: [6, 3, 3]
-  gas: {markup_eur_mwh: 2, gross_per_net: 1.108, co2_t_mwh: 0.202, national_co2_eur_t: 60}
+  gas:
+    markup_eur_mwh: 2
+    gross_per_net: 1.108
+    co2_t_mwh: 0.202
+    national_co2_eur_t:
+      from: {'2025-01-01': 55, '2026-01-01': 60}
   surplus_heat_cost_eur_mwh: 2
   assets:
     combined_cycle:
@@ -51,7 +56,8 @@ utility:
       heat_cost_eur_mwh: 0
       gas_per_power: 2.15
       bonus_eur_mwh: 12
-      bonus_hours: 3500
+      bonus_hours:
+        from: {'2025-01-01': 3500, '2026-01-01': 3300, '2027-01-01': 3100, '2028-01-01': 2900, '2029-01-01': 2700, '2030-01-01': 2500}
       co2: national
       can_stop: true
       min_up_h: 2

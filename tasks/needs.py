@@ -31,7 +31,7 @@ def written(study: str) -> bytes:
 def _content(project: Project, study: str) -> dict[str, Any]:
     params = project.params.of_study(study)
     wanted = project.study(study).needs(params)
-    given, early = project.overrides, ("start", "price_model", "fit", "tree", "seed")
+    given, early = project.dated_overrides, ("start", "price_model", "fit", "tree", "seed")
     overrides = [
         given.get("series"),
         given.get("checks"),

@@ -18,7 +18,7 @@ from hedgetree.ingest.merging import merge as merge_files
 from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import Hours
 from hedgetree.operate.settlement import Settler
-from hedgetree.params.load import Layer, yaml_text
+from hedgetree.params.load import Layer, read_yaml, yaml_text
 from hedgetree.params.settings import SeriesSettings
 from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.studies import load_study
@@ -87,6 +87,17 @@ FUEL_FUTURES = {
     "gas": {"fee_eur_mwh": 0.01, "initial_margin_eur_mwh": 4, "limit_mw": 250},
     "co2": {"fee_eur_t": 0.02, "initial_margin_eur_t": 6, "limit_t_h": 50},
 }
+
+
+def case_params(folder):
+    """Those of a reference case. The older ones were solved with a bonus on all power, and with gas
+    as it is burnt unless they say otherwise."""
+    params = read_yaml(folder / "params.yaml")
+    if folder.name.startswith(("path_", "utility_assets")):
+        params["utility"]["gas"] = {"gross_per_net": 1} | params["utility"].get("gas", {})
+        for asset in params["utility"].get("assets", {}).values():
+            asset |= {"bonus_on": "all_power"} if asset["kind"] == "chp" else {}
+    return params
 
 
 def params_with(*changes):

@@ -22,6 +22,7 @@ class LiteralPath:
         )
         self.model = Literal()
         self.cash, self.power, self.heat = Linear(), *([Linear()] * len(self.rows) for _ in "ph")
+        self.made, self.useful = ([Linear()] * len(self.rows) for _ in "mu")
 
     def value(self, given, row):
         day = row.Index.date()
@@ -85,6 +86,10 @@ class LiteralPath:
                     m.within(0, 1 - on + switch)
             paid = m.var((name, "bonus", t), 0, most * (row.spot_eur_mwh > 0))
             m.within(0, power - paid)
+            if unit["bonus_on"] == "useful_heat":
+                power_mw, heat_mw = corners[corners[:, 1].argmax()]
+                m.within(0, heat * (power_mw / heat_mw) - paid)
+                self.useful[t] += paid * (heat_mw / power_mw)
             bonus[row.Index.year] = bonus.get(row.Index.year, 0) + d * paid
             burnt = d * (unit["gas_per_power"] * power + unit["gas_per_heat"] * heat)
             self.cash -= self.fuel(unit, row) * (burnt + unit["start_gas_mwh"] * start)
@@ -92,6 +97,7 @@ class LiteralPath:
             self.cash += d * unit["bonus_eur_mwh"] * paid - unit["start_cost_eur"] * start
             self.power[t] += power
             self.heat[t] += heat
+            self.made[t] += heat
         for year, mwh in bonus.items():
             used = unit["bonus_hours_used"] * (year == min(bonus))
             m.within(0, mwh, most * (unit["bonus_hours"] - used))
@@ -104,6 +110,7 @@ class LiteralPath:
             fuel = asset.get("gas_per_heat", 0) * self.fuel(asset, row)
             self.cash -= self.d * (self.value(asset["cost_eur_mwh"], row) + fuel) * heat
             self.heat[t] += heat
+            self.made[t] += heat
             if "cop" in asset:
                 self.power[t] -= heat * (1 / self.value(asset["cop"], row))
 
@@ -173,6 +180,7 @@ class LiteralPath:
                 self.cash += self.d * mw * self.value(sale["price_eur_mwh"], row)
             dumped, sold = self.heat[t] - demand["heat"], self.power[t] - demand["power"]
             self.model.within(0, dumped)
+            self.model.within(0, self.made[t] - dumped - self.useful[t])
             self.cash += self.d * (
                 row.spot_eur_mwh * sold
                 - params["spot"]["fee_eur_mwh"] * self.model.size(t, sold)
@@ -220,7 +228,7 @@ def random_portfolio(rng, start, days, minutes=60):
             },
         )
 
-    def unit(corners):
+    def unit(corners, bonus_on):
         return {
             "kind": "chp",
             "corners_mw": corners,
@@ -237,6 +245,7 @@ def random_portfolio(rng, start, days, minutes=60):
             "min_down_h": pick(0, 2, 5),
             "maintenance": pick([], [[day(1), day(2)]]),
             "bonus_eur_mwh": 30,
+            "bonus_on": bonus_on,
             "bonus_hours": pick(20, 4000),
             "bonus_hours_used": pick(0, 12),
         }
@@ -267,8 +276,10 @@ def random_portfolio(rng, start, days, minutes=60):
             "gas": {"commodity": "gas", "price_eur_mwh": price(45)},
         },
         "assets": {
-            "turbine": unit([[15, 0], [50, 0], [42, 55], [15, 22]]),
-            "motors": unit([[6, 6], [14, 15]]),
+            "turbine": unit(
+                [[15, 0], [50, 0], [42, 55], [15, 22]], pick("useful_heat", "all_power")
+            ),
+            "motors": unit([[6, 6], [14, 15]], "useful_heat"),
             "boiler": {"kind": "boiler", "mw": 90, "cost_eur_mwh": price(2), "gas_per_heat": 1.1},
             "pump": {
                 "kind": "heat_pump",

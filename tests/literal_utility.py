@@ -80,7 +80,7 @@ def literal_optimum(tree, params, contract, setting):
             node, decided = path[k], (path[auction(time.date())], k)
             values = {name: column[node] for name, column in tree.values.items()}
             spot, load, demand = (values.get(n, 0) for n in ("spot_eur_mwh", "load_mw", "heat_mw"))
-            fuel = values.get("gas_eur_mwh", 0) + params.gas.markup_eur_mwh
+            fuel = 1.108 * (values.get("gas_eur_mwh", 0) + params.gas.markup_eur_mwh)
             fuel += params.gas.co2_t_mwh * values.get("co2_eur_t", 0)
             power = heat = cost = 0
             for name, asset in assets.items():

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from hedgetree import api
-from hedgetree.params.load import merge, read_yaml
+from hedgetree.params.load import merge
+from tests.helpers import case_params
 
 
 def cvar_by_definition(outcomes, probability, tail):
@@ -23,7 +24,7 @@ def test_reference_case(real_data, case, method):
     tables = api.solve(
         study,
         pd.read_csv(folder / "tree.csv"),
-        merge(read_yaml(folder / "params.yaml"), {"solver": solver}),
+        merge(case_params(folder), {"solver": solver}),
     )
     expected = pd.read_csv(folder / "expected.csv").set_index(["contract", "risk"])
     results = tables["results"].set_index(["contract", "risk"]).loc[expected.index]

@@ -152,6 +152,9 @@ def test_a_quote_of_the_day_of_planning_counts_only_as_the_newest_of_its_file():
 def test_init_writes_dates_that_fit_today(today, year):
     town = parse_yaml(params_text("town", today), "town")["utility"]
     assert (town["start"], town["as_of"]) == (f"{year}-01-01", "today")
+    # The dates of the law stay as they are.
+    assert town.pop("gas")["national_co2_eur_t"]["from"]["2026-01-01"] == 60
+    assert town["assets"]["motors"].pop("bonus_hours")["from"]["2030-01-01"] == 2500
     assert set(re.findall(r"(\d{4})-\d\d-\d\d", str(town))) == {str(year)}
     assert parse_yaml(params_text(None, today), "defaults")["utility"]["start"] == "next"
 

@@ -55,7 +55,7 @@ def fixed_prices():
 
 
 def test_a_town_that_passes_its_prices_on_orders_next_to_nothing():
-    heat = {"base": 9, "gas": 1.1, "co2": 1.1 * 0.202, "months": OWN_MONTH}
+    heat = {"base": 9, "gas": 1.1 * 1.108, "co2": 1.1 * 0.202, "months": OWN_MONTH}
     passed_on = advice_of(sales({"base": 9, "spot": 1, "months": OWN_MONTH}, heat)).tables
     ordered = [
         gwh(t["orders"], "trade_mw").abs().groupby("commodity").sum()

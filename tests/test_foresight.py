@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from hedgetree import api
 from hedgetree.errors import HedgetreeError
-from hedgetree.params.load import merge, read_yaml
+from hedgetree.params.load import merge
 from hedgetree.studies.known_path import solve_on_path
-from tests.helpers import command, params_with, write_params
+from tests.helpers import case_params, command, params_with, write_params
 from tests.literal_path import LiteralPath, random_path, random_portfolio
 
 EXACT = {"solver": {"gap": 1e-8}}
@@ -39,7 +39,7 @@ def solved(folder, portfolio, frame, contracts=None):
 def test_reference_case(real_data, case):
     folder = real_data / f"cases/path_{case}"
     params, expected = (
-        params_with(read_yaml(folder / "params.yaml")),
+        params_with(case_params(folder)),
         pd.read_csv(folder / "expected.csv"),
     )
     found = solve_on_path(params.utility, folder / "path.csv", expected["contract"], params.solver)

@@ -280,7 +280,8 @@ def test_the_exposures_of_sales_assets_contract_and_book_add_up_to_what_is_open(
     assert february["book_mw"].tolist() == [7, 0, 0, 0]
     load_mwh = world()[2].values["load_mw"][:, 744:1416].sum(axis=1).mean()
     assert february["sales_mw"] @ february["hours"] == pytest.approx(-load_mwh, rel=0.04)
-    assert february["assets_mw"]["co2"] == pytest.approx(0.202 * february["assets_mw"]["gas"], 0.02)
+    burnt_mw = february["assets_mw"]["gas"] / 1.108
+    assert february["assets_mw"]["co2"] == pytest.approx(0.202 * burnt_mw, 0.02)
     position = tables["position"].groupby("commodity")[["held_mwh", "need_mwh", "delta_mwh"]].sum()
     open_delta_mwh = (rows["total_mw"] * rows["hours"]).groupby(rows["commodity"]).sum()
     need_mwh = -(months["open_mw"] * months["hours"]).groupby(months["commodity"]).sum()
@@ -405,7 +406,8 @@ def test_the_backtest_trades_at_real_settlements_and_only_where_there_are_some()
     assert (cash["plan"] - cash["no_hedge"])[-1] == pytest.approx(
         gain_eur, abs=0.3 * energy_mwh.sum()
     )
-    assert cash["plan"].min() == pytest.approx(-(70 + 10) * energy_mwh.sum(), rel=0.15)
+    deepest_eur = (cash["plan"] - cash["no_hedge"]).min()
+    assert deepest_eur == pytest.approx(-(70 + 10) * energy_mwh.sum(), rel=0.15)
 
 
 def test_in_a_backtest_a_stand_in_stays_while_its_month_has_no_price(free):
@@ -475,7 +477,7 @@ def test_a_deal_list_becomes_positions_by_month(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("Verkauf", "Tausch", "line 4: the side is 'tausch'"),
+        ("Verkauf", "Tausch", "line 4: the column 'Richtung' holds sides, but 'tausch'"),
         ("4;Lots", "4;MW", "line 6: the size of this co2 deal is in mw"),
         ("Q1-27 Peak", "Q1-27 Peak Spread", "line 4: .* is a spread"),
         ("33,1", "", "line 5: the deal lacks its size or price"),

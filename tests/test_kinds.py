@@ -87,7 +87,7 @@ def test_a_contracts_gas_and_its_allowances_are_paid_for(rng):
     changes = MERCHANT | {"contracts": {"toll": TOLLING}, "gas": {"markup_eur_mwh": 1.5}}
     params, tree, paths = one_path(changes, rng)
     spot, gas, co2 = (paths.values[k] for k in ("spot_eur_mwh", "gas_eur_mwh", "co2_eur_t"))
-    best_eur = 20 * np.maximum(spot - 3 - 2 * (gas + 1.5 + 0.202 * co2), 0).sum()
+    best_eur = 20 * np.maximum(spot - 3 - 2 * (1.108 * (gas + 1.5) + 0.202 * co2), 0).sum()
     assert on_tree_eur(changes, tree, "toll") == pytest.approx(best_eur)
     assert on_path_eur(params, paths, "toll") == pytest.approx(best_eur)
 
@@ -110,7 +110,7 @@ def test_a_contracts_gas_is_hedged():
     mwh = exposure["contracts_mw"] * exposure["hours"]
     need_mwh = tables["position"].groupby(["contract", "commodity"])["need_mwh"].sum()
     tolled_mwh = need_mwh["toll"] - need_mwh["none"]
-    assert tolled_mwh["gas"] == pytest.approx(-2 * tolled_mwh["power"])
+    assert tolled_mwh["gas"] == pytest.approx(-2 * 1.108 * tolled_mwh["power"])
     assert mwh["toll", "gas"] < 0 < mwh["toll", "base"]
     assert mwh["supply", "gas"] == pytest.approx(50 * 672)
     lots = (
@@ -133,6 +133,7 @@ def test_delivered_gas_breaks_even_at_its_forward_price():
 def test_on_quarter_hours_energy_ramps_and_losses_follow_the_steps_length():
     assets = {name: TOWN_ASSETS[name] for name in ("engine", "battery")}
     assets["battery"] = assets["battery"] | {"loss_per_h": 0.1}
+    assets["engine"] = assets["engine"] | {"bonus_on": "all_power"}
     opening = {"engine": {"mw": 0}, "battery": {"mwh": 20}}
     site = params_with({"utility": {"assets": assets, "opening": opening}}).utility.site()
     prices = {"spot_eur_mwh": 100, "gas_eur_mwh": 30, "co2_eur_t": 0, "step_h": 0.25}
@@ -143,7 +144,7 @@ def test_on_quarter_hours_energy_ramps_and_losses_follow_the_steps_length():
     decisions = {f"assets.{name}": np.full((1, 1), value) for name, value in chosen.items()}
     broken = {name: e.item() for name, e in plant.step.violations(decisions) if e.item() > 1e-9}
     assert broken == {"assets.engine: ramp up": pytest.approx(7 - max(6, 9 / 4))}
-    margin_eur = (7 * (100 + 20 - 8 - 2.3 * 30) + 8 * (100 - 4)) / 4 - 250
+    margin_eur = (7 * (100 + 20 - 8 - 2.3 * 1.108 * 30) + 8 * (100 - 4)) / 4 - 250
     assert book_plant(plant, decisions).cash_eur.item() == pytest.approx(margin_eur)
 
 

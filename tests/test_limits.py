@@ -55,7 +55,7 @@ def test_a_limit_on_the_risk_makes_a_neutral_plan_hedge_just_enough(limit):
 def test_a_liquidity_limit_holds_on_fresh_paths_and_has_a_cost():
     aim = {"risk": {"cvar": {"measure": "cvar", "tail": 0.125}}}
     free = plan_row(planned(aim)[1])
-    limit_eur = 0.8 * free["liquidity_need_eur"]
+    limit_eur = 0.85 * free["liquidity_need_eur"]
     tables = planned(aim, {"limits": {"liquidity_eur": limit_eur}})[1]
     assert 0.92 * limit_eur < plan_row(tables)["liquidity_need_eur"] <= limit_eur
     lost_eur = plan_row(tables)["objective_eur"] - free["objective_eur"]

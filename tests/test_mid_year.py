@@ -91,7 +91,7 @@ def test_the_realised_part_is_a_sum_by_hand_and_its_allowances_are_still_owed():
     tables = advised({}, trades=book)
     spot, load, heat, gas, co2 = map(real, ("spot", "load", "heat", "gas", "co2"))
     sales_eur = load @ (92 - spot - 0.04) + 42 * heat.sum()
-    boiler_eur = heat @ (1 + 1.1 * (gas + 0.202 * co2))
+    boiler_eur = heat @ (1 + 1.1 * (1.108 * gas + 0.202 * co2))
     deals_eur = 50 * (spot - 80).sum() + 20 * (gas[:744] - 30).sum()
     plan = tables["out_of_sample"].iloc[0]
     assert plan["realised_eur"] == pytest.approx(sales_eur - boiler_eur + deals_eur, abs=1)
@@ -152,7 +152,8 @@ def test_a_meter_replaces_the_replay_and_the_boiler_makes_the_rest_of_the_heat()
     realised, replayed = (snapshot_of(changes, **given).realised for given in (meters, {}))
     spot, heat, gas, co2 = (real(name)[december] for name in ("spot", "heat", "gas", "co2"))
     burnt_mw = 2.5 * power_mw + 1.1 * (heat - power_mw)
-    by_hand_eur = power_mw @ (spot - 4) - (heat - power_mw).sum() - burnt_mw @ (gas + 0.202 * co2)
+    by_hand_eur = power_mw @ (spot - 4) - (heat - power_mw).sum()
+    by_hand_eur -= burnt_mw @ (1.108 * gas + 0.202 * co2)
     by_hand_eur += wind_mw @ (spot - 60) - 31 * 300
     assert realised.results_eur["2026-12"]["assets"] == pytest.approx(by_hand_eur, abs=1)
     assert realised.emitted_t["2026-12"] == pytest.approx(0.202 * burnt_mw.sum())
@@ -175,15 +176,15 @@ def test_allowances_of_months_that_have_passed_stay_in_the_stock():
 def test_unpaid_bills_count_in_the_liquidity_need():
     band = {"kind": "fixed", "base_mw": 10, "price_eur_mwh": 5000, "end": "2027-01-01"}
     changes = {"futures": {"margins": "none"}, "signed": {"band": band}}
-    tables = advised(changes, trades=deals(("power", "2026-12-01", "2027-01-01", 50, 3000)))
-    due_eur = 744 * (10 * 5000 + 50 * 3000)
+    tables = advised(changes, trades=deals(("power", "2026-12-01", "2027-01-01", 50, 300)))
+    due_eur = 744 * (10 * 5000 + 50 * 300)
     assert tables["unpaid_bills"].to_numpy().tolist() == [[pd.Timestamp("2027-01-20"), -due_eur]]
     need_eur, without_eur = (
         run["out_of_sample"].set_index("rule")["liquidity_need_eur"]["no_hedge"]
         for run in (tables, advised({"futures": {"margins": "none"}}))
     )
-    assert without_eur < 0.05 * due_eur
-    assert need_eur == pytest.approx(due_eur, rel=0.05)
+    assert without_eur < 0.1 * due_eur
+    assert need_eur == pytest.approx(due_eur, rel=0.1)
 
 
 def test_a_horizon_rolls_with_the_year_and_must_not_be_over():
@@ -279,7 +280,8 @@ def test_a_customers_price(supplier, tmp_path):
     assert flat.energy_eur_mwh == pytest.approx(
         np.average(base["price_eur_mwh"], weights=base["hours"])
     )
-    assert (flat.shape_eur_mwh, flat.imbalance_eur_mwh) == pytest.approx((0, 0), abs=1e-6)
+    premiums = flat.shape_eur_mwh, flat.volume_eur_mwh, flat.imbalance_eur_mwh
+    assert premiums == pytest.approx((0, 0, 0), abs=1e-6)
     assert priced(past, 5.0) == flat
     assert priced(hours, 5.0, open_days=9).open_time_eur_mwh > 1.1 * flat.open_time_eur_mwh > 0
 

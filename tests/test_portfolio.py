@@ -39,6 +39,7 @@ def random_portfolio(rng, seed):
         return TOWN_ASSETS["engine"] | {
             "corners_mw": corners.tolist(),
             "ramp_mw_h": corners[:, 0].min() + rng.uniform(0, 15),
+            "bonus_on": "all_power",
             "can_stop": bool(rng.integers(2)),
             "gas_per_heat": rng.uniform(0, 0.5),
         }
@@ -87,6 +88,7 @@ def test_one_scenario_has_the_optimum_of_oemof():
     from oemof import solph
 
     line = {"corners_mw": [[0, 0], [30, 45]], "ramp_mw_h": 9, "bonus_eur_mwh": 15}
+    line["bonus_on"] = "all_power"
     assets = {name: TOWN_ASSETS[name] for name in ("pump", "tank", "battery", "park")}
     assets |= {"chp": TOWN_ASSETS["turbine"] | line, "boiler": TOWN_ASSETS["boiler"] | {"mw": 120}}
     changes = SHORT | {"assets": assets, "retail": {"power_eur_mwh": 0, "heat_eur_mwh": 0}}
@@ -117,11 +119,12 @@ def test_one_scenario_has_the_optimum_of_oemof():
         )
 
     ramp = {"positive_gradient_limit": 9 / 30, "negative_gradient_limit": 9 / 30}
+    fuel = 1.108 * gas + 0.202 * co2
     system.add(
         power_bus, heat_bus, gas_bus,
         parts.Source(label="buy", outputs={power_bus: flow(variable_costs=spot + 0.04)}),
         parts.Sink(label="sell", inputs={power_bus: flow(variable_costs=0.04 - spot)}),
-        parts.Source(label="fuel", outputs={gas_bus: flow(variable_costs=gas + 0.202 * co2)}),
+        parts.Source(label="fuel", outputs={gas_bus: flow(variable_costs=fuel)}),
         parts.Sink(label="load", inputs={power_bus: flow(nominal_capacity=1, fix=load)}),
         parts.Sink(label="demand", inputs={heat_bus: flow(nominal_capacity=1, fix=heat)}),
         parts.Sink(label="dump", inputs={heat_bus: flow(variable_costs=3)}),

@@ -163,7 +163,9 @@ def test_rolling_columns_become_a_curve_without_their_repeats(tmp_path):
     hours = Hours.of_months(date(2027, 1, 1), 5)
     curve, warning = fuel_curve(History({"gas": today, "gas_futures": quotes}), "gas", hours)
     # January's last quote is a day old, and has fallen by a quarter with February's.
-    assert curve[[0, 31, 59, -1]] == pytest.approx([30, 33, 34.5, 34.5])
+    assert curve[[0, 31, 59]] == pytest.approx([30, 33, 34.5])
+    # May is 3 % below the year's mean, and the quoted quarter 4.7 % above it.
+    assert curve[-1] == pytest.approx(32.5 * 0.97 / 1.047, rel=0.002)
     assert "61 days before" in warning
     flat, warning = fuel_curve(History({"gas": today}), "gas", hours)
     assert set(flat) == {31} and "stays flat" in warning

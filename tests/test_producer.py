@@ -46,12 +46,16 @@ def world():
 
 def hourly_margin_eur(params, spot, prices):
     """Each unit, hour by hour, on its best fuel."""
-    total = 0
+    total, traded = 0, {name: fuel.gross_per_net or 1 for name, fuel in params.fuels.items()}
     for unit in params.units.values():
         margins = [
             spot
             - unit.variable_cost_eur_mwh
-            - (prices[f"{fuel}_eur_mwh"] + params.fuels[fuel].co2_t_mwh * prices["co2_eur_t"]) / eff
+            - (
+                traded[fuel] * prices[f"{fuel}_eur_mwh"]
+                + params.fuels[fuel].co2_t_mwh * prices["co2_eur_t"]
+            )
+            / eff
             for fuel, eff in unit.efficiency.items()
         ]
         total += unit.mw * np.max([0 * spot, *margins], axis=0).sum(axis=-1)

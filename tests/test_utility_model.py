@@ -202,3 +202,15 @@ def test_the_calendar_of_2024():
     assert timeline.hours.step_ends[timeline.risk_steps[12]] == pd.Timestamp(
         "2024-04-01", tz="Europe/Berlin"
     )
+
+
+def test_the_tree_gives_no_break_even_for_a_wind_offer():
+    offers = {
+        kind: {"kind": kind, "annual_mwh": 5e4, "price_eur_mwh": 60} for kind in ("wind", "solar")
+    }
+    changes = SHORT | {"assets": {"boiler": TOWN_ASSETS["boiler"] | {"mw": 200}}}
+    changes["contracts"] = offers | {"none": {"kind": "none"}}
+    tree = utility_tree(np.random.default_rng(1), params_with({"utility": changes}).utility)
+    wind, solar = solve_all(setup_of("utility", tree, changes), list(offers), ["expectation"])
+    assert np.isnan(wind.figures["indifference_eur_mwh"])
+    assert np.isfinite(solar.figures["indifference_eur_mwh"])

@@ -43,7 +43,10 @@ def _for_next_year(section: str, today: date) -> str:
     """An example plans today, for the next year whose contracts can still be traded."""
     (written,) = re.findall(r'(?m)^  start: "(\d{4})', section)
     later = (today + timedelta(days=DAYS_TO_TRADE_A_YEAR)).year + 1 - int(written)
-    section = re.sub(r"\b20\d\d(?=-\d\d-|: \[)", lambda year: str(int(year[0]) + later), section)
+    # The dates of a profile, which a colon follows, are those of the law.
+    section = re.sub(
+        r"\b20\d\d(?=-\d\d-\d\d\"(?!:)|: \[)", lambda year: str(int(year[0]) + later), section
+    )
     return re.sub(r"(?m)^  as_of: .*", "  as_of: today          # or a date in quotes", section)
 
 

@@ -97,7 +97,9 @@ def _fuel_prices(
     """From that day's curve as far as its quotes reach. Without any, it is flat."""
     last_eur = float(spot.set_index("time")["value"].asof(pd.Timestamp(day, tz="UTC")))
     ahead = [quote for quote in quotes if quote.begin >= later.first_day]
-    by_day = daily_prices(ahead, later, last_eur) if ahead else np.full(len(later.days), last_eur)
+    by_day = np.full(len(later.days), last_eur)
+    if ahead:
+        by_day = daily_prices(ahead, later, last_eur, months[0].commodity)
     prices = {
         m: float(by_day[later.day][m.delivers(later)].mean())
         for m in months

@@ -35,6 +35,8 @@ WEEKS_OF_A_YEAR, MAX_YEARS_BACK = 52, 5
 MAX_GAP_HOURS = 3
 # A desk forecasts a customer's hour as the mean of that hour in these last weeks.
 FORECAST_WEEKS = 4
+# Of a town's load.
+USUAL_WEEKLY_CHANGE = 0.03
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,12 @@ def quote(
         )
     delivery = _over(load_mw, Hours(begin, end))
     curve_mw = delivery.reindex(hours.utc, fill_value=0).to_numpy()
+    strays = _weekly_change(load_mw.tz_convert(ZONE).resample("D").mean().to_numpy())
     jobs = [
-        Job(f"{case.study}: quote, paths {number}", partial(_by_month, batch, hours, curve_mw))
+        Job(
+            f"{case.study}: quote, paths {number}",
+            partial(_by_month, batch, hours, curve_mw, strays),
+        )
         for number, batch in enumerate(case.batches(FRESH_STREAM, params.evaluation.paths), 1)
     ]
     cost_eur, more_mwh, more_eur = np.concatenate(executor.map_or_raise(jobs), axis=1)
@@ -145,21 +151,34 @@ def _over(load_mw: "pd.Series[float]", period: Hours) -> "pd.Series[float]":
     return found
 
 
-def _by_month(batch: Batch, hours: Hours, curve_mw: Floats) -> Floats:
+def _by_month(batch: Batch, hours: Hours, curve_mw: Floats, strays: float) -> Floats:
     """Three by paths by months: the curve's cost, and the MWh and cost of the load beyond it.
 
-    Its days stray as the portfolio's load does, and it has a lasting move of its own."""
+    Its days stray as the portfolio's load does, and it has a lasting move of its own. Both are
+    scaled down if its `_weekly_change`, `strays`, is below the portfolio's. A firm band has none.
+    """
     paths = batch()
     spot, load = paths.values["spot_eur_mwh"], paths.values.get("load_mw")
     daily = np.ones((1, len(hours.days))) if load is None else daily_means(hours, load)
     rng = np.random.default_rng([*paths.path_seeds[0], *b"customer"])
     lasting = np.exp(USUAL_OF_A_VOLUME * rng.standard_normal((len(paths), 1)))
     share = daily * lasting / np.maximum((daily * lasting).mean(axis=0), 1e-9)
+    usual = USUAL_WEEKLY_CHANGE if load is None else _weekly_change(daily)
     more_mw, firsts = (
-        curve_mw * (share[:, hours.day] - 1),
+        min(strays / (usual or USUAL_WEEKLY_CHANGE), 1) * curve_mw * (share[:, hours.day] - 1),
         np.searchsorted(hours.month, np.unique(hours.month)),
     )
     return np.add.reduceat([curve_mw * spot, more_mw, more_mw * spot], firsts, axis=2)
+
+
+def _weekly_change(daily_mw: Floats) -> float:
+    """By how much a day's mean usually differs from that of a week before, as a share of the mean.
+    The median leaves out the steps of a firm schedule. A curve of a week or less counts as usual.
+    """
+    changes_mw = np.abs(daily_mw[..., 7:] - daily_mw[..., :-7])
+    if not np.isfinite(changes_mw).any():
+        return USUAL_WEEKLY_CHANGE
+    return float(np.nanmedian(changes_mw) / max(np.nanmean(np.abs(daily_mw)), 1e-9))
 
 
 def _more_imbalance_mw(load_mw: "pd.Series[float]", plan: Assessment) -> float:

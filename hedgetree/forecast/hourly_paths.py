@@ -12,7 +12,7 @@ from hedgetree.forecast.level_paths import level_factors
 from hedgetree.forecast.model import Batch, PriceModel, batch_draws, path_seeds
 from hedgetree.forecast.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.forecast.parts import drifts, imbalance
-from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.daily import level_around, within_days
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.level import daily_level, factor_of
 from hedgetree.forecast.parts.seasonal import PRICE
@@ -20,7 +20,10 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket, fit, needs
 from hedgetree.forecast.weather import simulate_weather
 from hedgetree.market.calendar import Hours
-from hedgetree.params.hourly import COLUMNS, Horizon, HourlyParams, column_of
+from hedgetree.params.hourly import COLUMNS, NATIONAL_CO2_SURPRISE, Horizon, HourlyParams, column_of
+
+# It has no history as a market price, so it is given that of the EU's allowances.
+NATIONAL_CO2_VOLATILITY = 0.4
 
 
 def calm_values(
@@ -37,6 +40,9 @@ def _weather(
     model: UtilityMarket, horizon: Horizon, hours: Hours, draws: Draws, daily: Mapping[str, Floats]
 ) -> dict[str, Floats]:
     values = simulate_weather(model, hours, draws, daily)
+    if model.shape.spread:
+        wider = model.shape.spread_factor(hours, model.curve.over(hours)) - 1
+        values[PRICE] += wider * within_days(hours, values[PRICE])
     if "load" in values:
         values["load"] *= np.exp(horizon.load_growth * (horizon.lead_days + hours.day) * DAY_YEARS)
     for name, forecast in model.forecasts.items():
@@ -68,7 +74,15 @@ def _levels(model: UtilityMarket, horizon: Horizon, draws: Draws) -> Levels:
     factors |= {name: [Factor(drift.paths(days, draws), 0)] for name, drift in model.drifts.items()}
     if volatility := horizon.load_volatility:
         factors.setdefault("load", []).append(factor_of(volatility * draws.normal(days), 0))
-    return Levels({name: daily_level(factors[name], hours) for name in factors}, outlook)
+    if horizon.national_co2:
+        shocks = NATIONAL_CO2_VOLATILITY * draws.normal(days)
+        factors[NATIONAL_CO2_SURPRISE] = [factor_of(shocks, 0)]
+    daily = {name: daily_level(factors[name], hours) for name in factors}
+    if model.shape.spread:
+        # The spread within the day follows level^elasticity, and on average stays the curve's.
+        followed = daily[PRICE] ** model.shape.spread.elasticity
+        daily[drifts.SPREAD] *= followed / followed.mean(axis=0) / daily[PRICE]
+    return Levels(daily, outlook)
 
 
 def _around(model: UtilityMarket, horizon: Horizon, levels: Levels, draws: Draws) -> Paths:
@@ -80,7 +94,9 @@ def _around(model: UtilityMarket, horizon: Horizon, levels: Levels, draws: Draws
         values[PRICE] = drifts.reshaped(
             hours, curve / level_around(curve, 24), weather, levels.daily
         )
-    values[PRICE] = market.prices_around(curve, level, values[PRICE])
+    values[PRICE] = market.prices_around(
+        curve, level, values[PRICE], is_centred=model.shape.spread is not None
+    )
     for name, fuel in model.fuels.items():
         values[name] = (fuel.curve_eur[: len(hours.days)] * levels.daily[name])[:, hours.day]
     names = [name for known in COLUMNS for name in values if name.partition("/")[0] == known]
@@ -103,6 +119,11 @@ def _batch(
         level = level_around(model.curve.over(hours), 24) * levels.daily[PRICE][:, hours.day]
         above_eur_mwh = level * model.imbalance.paths(hours, draws)
         values[imbalance.COLUMN] = values[COLUMNS[PRICE]] + above_eur_mwh
+    if horizon.national_co2:
+        first_day, expected_eur_t = horizon.national_co2
+        is_unfixed = np.array(hours.days) >= first_day
+        surprise_eur_t = is_unfixed * expected_eur_t * (levels.daily[NATIONAL_CO2_SURPRISE] - 1)
+        values[NATIONAL_CO2_SURPRISE] = surprise_eur_t[:, hours.day]
     above_hour = {}
     for name, shape in model.quarters.items() if horizon.steps_per_hour > 1 else ():
         column = imbalance.COLUMN if name == imbalance.SERIES else column_of(name)

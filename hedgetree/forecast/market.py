@@ -62,7 +62,13 @@ def market_of(
     curve = forward_curve(history, series, shape, horizon, discount_rate)
     level = fit_level(history, series)
     weather, tables = fit_seasonal(
-        hours, past, [(list(past), ALL_YEAR)], orders, shape.region, "share of the level"
+        hours,
+        past,
+        [(list(past), ALL_YEAR)],
+        orders,
+        shape.region,
+        "share of the level",
+        replays_demand=True,
     )
     warnings = [curve.warning] if curve.warning else []
     if curve.repricing and level.source != "futures":
@@ -86,11 +92,16 @@ def crowded(draws: Draws) -> Draws:
 
 
 def prices_around(
-    curve_eur_mwh: Floats, level: Floats, weather: Floats, steps_per_day: int = 24
+    curve_eur_mwh: Floats,
+    level: Floats,
+    weather: Floats,
+    steps_per_day: int = 24,
+    is_centred: bool = False,
 ) -> Floats:
-    """Paths by steps, whose mean in every step is the curve at their mean level."""
+    """Paths by steps, whose mean in every step is the curve at their mean level. Unless the
+    weather `is_centred`, its mean over the paths is taken off first."""
     size = level_around(curve_eur_mwh, steps_per_day)
-    prices = weather - weather.mean(axis=0)
+    prices = weather - (0 if is_centred else weather.mean(axis=0))
     prices *= size
     prices += curve_eur_mwh
     prices *= level

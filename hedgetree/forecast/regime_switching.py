@@ -62,7 +62,8 @@ def weekly_means(hourly: Floats, weeks: int) -> Floats:
 
 
 def needs(params: ThermalParams) -> list[Need]:
-    return [*curve_needs("spot", params.fit.history_days), *commodities.commodity_needs(params.fit)]
+    of_fuels = commodities.commodity_needs(params.fit, params.commodities)
+    return [*curve_needs("spot", params.fit.history_days), *of_fuels]
 
 
 def fit(history: History, params: ThermalParams) -> RegimeSwitching:

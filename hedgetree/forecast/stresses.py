@@ -1,6 +1,7 @@
 """Stress tests: a few paths of weather each, with one thing forced and all else as expected.
 
 Every month's forward price moves with the level, so that margin calls come when the level moves.
+Only the jump of a single day is smaller for far months.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.forecast.hourly_paths import calm_values
-from hedgetree.forecast.outlook import Factor, Outlook
+from hedgetree.forecast.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.forecast.parts.climate import OUTPUTS
 from hedgetree.forecast.parts.daily import daily_means, level_around
 from hedgetree.forecast.parts.draws import Draws
@@ -43,7 +44,12 @@ PAIRS = {
     "shape": ("hourly prices spread wider", "hourly prices spread less"),
 }
 
+# The mean years to delivery of the products whose move on the wildest day is known. The moves of
+# other commodities, which can be stored, do not fade.
+LEAD_YEARS = {"spot": 0.25, "gas": 1 / 12}
+
 Values = Mapping[str, Floats]
+Jumps = Mapping[str, float]
 
 
 def stresses(
@@ -56,16 +62,19 @@ def stresses(
     hours = Hours(horizon.start, horizon.end_day)
     calm = calm_values(model, horizon, hours, Draws(rng, PATHS, is_steady=True))
     days = horizon.lead_days + len(hours.days)
+    fading = model.extremes.day_fading if model.extremes else 0
 
-    def paths(values: Values, levels: Values | None = None) -> Paths:
-        """`levels` are by day from the day of planning, and their last value stays."""
+    def paths(values: Values, levels: Values | None = None, jumps: Jumps | None = None) -> Paths:
+        """`levels` are by day from the day of planning, and their last value stays. `jumps` come on
+        that day, and fade with the time to delivery."""
         moved, outlook = dict(values), {}
-        steady = {name: np.ones(1) for name in ("spot", *model.fuels)}
-        for name, level in {**steady, **(levels or {})}.items():
-            by_day = np.pad(level, (0, days), "edge")[:days]
-            moved[name] = values[name] * by_day[horizon.lead_days + hours.day]
-            factor = Factor(np.tile(np.log(by_day), (PATHS, 1)), 0)
-            outlook[COLUMNS[name]] = Outlook.given([factor], hours)
+        for name in ("spot", *model.fuels):
+            lasting = np.log(np.pad((levels or {}).get(name, np.ones(1)), (0, days), "edge")[:days])
+            faded = (jumps or {}).get(name, 0) * np.exp(-fading * DAY_YEARS * np.arange(days))
+            moved[name] = values[name] * np.exp(lasting + faded)[horizon.lead_days + hours.day]
+            parts = (lasting, 0), (faded, fading)
+            factors = [Factor(np.tile(logs, (PATHS, 1)), reversion) for logs, reversion in parts]
+            outlook[COLUMNS[name]] = Outlook.given(factors, hours)
         moved["spot"] = moved["spot"].clip(*AUCTION_LIMITS_EUR_MWH)
         return Paths(hours.utc, {column_of(name): moved[name] for name in moved}, outlook)
 
@@ -88,16 +97,20 @@ def stresses(
         for name, swing in model.extremes.swings.items():
             yield name, paths(calm, swing.levels)
         for side, sign in enumerate((1, -1)):
-            for kind, levels in _price_shocks(model.extremes, sign, "gas" in calm):
-                yield PAIRS[kind][side], paths(calm, levels)
+            yield PAIRS["fill"][side], paths(calm, *_wildest_day(model.extremes, sign))
+            if "gas" in calm:
+                logs = np.linspace(0, sign * model.extremes.gas_against_power, SPREAD_DAYS)
+                yield PAIRS["gas"][side], paths(calm, {"gas": np.exp(logs)})
             for kind, values in _drift_shocks(model, hours, calm, sign):
                 yield PAIRS[kind][side], paths({**calm, **values})
 
 
-def _price_shocks(extremes: Extremes, sign: int, has_gas: bool) -> Iterator[tuple[str, Values]]:
-    yield "fill", {name: np.exp([sign * move]) for name, move in extremes.day.items()}
-    if has_gas:
-        yield "gas", {"gas": np.exp(np.linspace(0, sign * extremes.gas_against_power, SPREAD_DAYS))}
+def _wildest_day(extremes: Extremes, sign: int) -> tuple[Values, Jumps]:
+    """The levels that last, and the log moves at delivery of those that fade."""
+    moves = {name: sign * move for name, move in extremes.day.items()}
+    lasting = {name: np.exp([move]) for name, move in moves.items() if name not in LEAD_YEARS}
+    fading = moves.keys() - lasting.keys()
+    return lasting, {k: moves[k] * np.exp(extremes.day_fading * LEAD_YEARS[k]) for k in fading}
 
 
 def _drift_shocks(
@@ -120,8 +133,9 @@ def together(parts: Sequence[Paths]) -> Paths:
     }
     outlook = {}
     for name, first in parts[0].outlook.items():
-        levels = np.concatenate([part.outlook[name].factors[0].values for part in parts])
-        outlook[name] = replace(first, factors=[Factor(levels, 0)])
+        alike = zip(*(part.outlook[name].factors for part in parts), strict=True)
+        factors = [Factor(np.concatenate([f.values for f in fs]), fs[0].reversion) for fs in alike]
+        outlook[name] = replace(first, factors=factors)
     # Every stress has the same outages.
     seeds = [[path] for part in parts for path in range(len(part))]
     return Paths(parts[0].time, values, outlook, seeds)

@@ -34,11 +34,12 @@ class ThermalMarket(UtilityMarket):
 
 def needs(params: ThermalParams) -> list[Need]:
     days = params.fit.history_days + params.delivered_days
+    quoted = [name for name in ("gas", "co2", "coal") if name in params.commodities]
     return [
         *curve_needs("spot", days, ALL_DAYS),
         Need("forward_curve", 0, optional=True),
-        *(Need(name, days, ALL_DAYS) for name in commodities.COLUMNS),
-        *(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True) for name in ("gas", "co2", "coal")),
+        *(Need(name, days, ALL_DAYS) for name in params.commodities),
+        *(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True) for name in quoted),
         Need("fx", 0, days + ALL_DAYS, optional=True),
     ]
 
@@ -98,9 +99,9 @@ def simulate(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths
     )
     # A week's 168 hours differ from its seven days by an hour once the clocks have changed.
     values = {"spot_eur_mwh": spot + weekly_means(curve, params.open_weeks) - spot.mean(axis=0)}
-    for name, column in commodities.COLUMNS.items():
+    for name in params.commodities:
         daily = model.fuels[name].curve_eur[: len(hours.days)] * daily_level(factors[name], hours)
-        values[column] = _by_week(daily)
+        values[commodities.COLUMNS[name]] = _by_week(daily)
     return Paths(week_starts(params), values).take(wanted)
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from hedgetree.arrays import Floats
 from hedgetree.forecast import market
 from hedgetree.forecast.model import Array, Diagnostic, Record, Row
 from hedgetree.forecast.parts import (
@@ -16,20 +18,21 @@ from hedgetree.forecast.parts import (
     fuels,
     imbalance,
     own_forecasts,
+    own_risk,
     within_hour,
 )
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
-from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.daily import level_around, within_days
 from hedgetree.forecast.parts.demand import lacking_load
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.drifts import Drift
-from hedgetree.forecast.parts.forward_curve import curve_needs, forward_curve
+from hedgetree.forecast.parts.forward_curve import ForwardCurve, curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.parts.imbalance import Imbalance
 from hedgetree.forecast.parts.months import fit_month_share
 from hedgetree.forecast.parts.replays import Extremes, Replay, daily_returns, extremes, replays
 from hedgetree.forecast.parts.seasonal import PRICE
-from hedgetree.forecast.parts.shape import fit_shape
+from hedgetree.forecast.parts.shape import Shape, fit_shape
 from hedgetree.forecast.parts.volatility import Volatility, fit_volatility
 from hedgetree.forecast.parts.within_hour import WithinHour, fit_within_hour
 from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts, with_last_years_spread
@@ -42,6 +45,9 @@ FUELS, FOLLOWERS = ("gas", "co2"), ("oil", "coal")
 ALL_DAYS = 30 * 365
 FUEL_DAYS, QUOTE_DAYS = 180, 2 * 365
 CAPTURE_PATHS = 400
+NO_PEAK_QUOTES = (
+    "There are no peak quotes, so peak prices are the model's, from last year's hourly pattern."
+)
 
 
 class Fuel(Record):
@@ -114,7 +120,9 @@ def fit_over(
     days = params.fit.history_days
     used = [name for name in params.series if name in history]
     past_hours, past_prices = history.last_days(PRICE, days)
-    past = {PRICE: past_prices / level_around(past_prices, 24)}
+    shape = fit_shape(history, PRICE)
+    as_today = shape.with_todays_spread(past_hours, past_prices)
+    past = {PRICE: as_today / level_around(past_prices, 24)}
     if "load" in used:
         past["load"] = history.last_days("load", days)[1]
     drivers = {
@@ -122,7 +130,7 @@ def fit_over(
         for name in WEATHER
         if name in used
     }
-    effects, shape, weather, tables = {}, fit_shape(history, PRICE), None, []
+    effects, weather, tables = {}, None, [shape.spread.diagnostic()] if shape.spread else []
     for name in past:
         causes = {k: driver for k, driver in drivers.items() if name == PRICE or k == "heat"}
         effects[name], past[name] = climate.weather_effects(past_hours, past[name], causes)
@@ -140,11 +148,17 @@ def fit_over(
         history, PRICE, hours, shape, past_hours, past, params.fit, discount_rate
     )
     burnt, warnings, fitted_fuels = [name for name in FUELS if name in used], power.warnings, {}
+    level = own_risk.own_level(power.level, own_volatility := _by_name(params.fit.volatility))
+    warnings = [*warnings, *_peak_warning(power.curve)]
     if burnt:
         moves = fuels.fit_fuels(history, power.level, burnt)
         for shock, name in enumerate((name for name in FOLLOWERS if name in used), fuels.SHOCKS):
             moves[name] = fuels.fit_follower(history, name, moves["gas"], shock)
-        tables.append(fuels.diagnostic(power.level, moves))
+        correlation = _by_name(params.fit.correlation)
+        for name in moves.keys() & {*own_volatility, *correlation}:
+            given = own_volatility.get(name), correlation.get(name)
+            moves[name] = own_risk.own_moves(moves[name], level, *given)
+        tables.append(fuels.diagnostic(level, moves))
         for name in moves:
             curve, warning = fuel_curve(history, name, hours, growth.get(name, 0))
             fitted_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves[name])
@@ -161,19 +175,23 @@ def fit_over(
     lasting = fit_drifts(power, history)
     returns = daily_returns(history, list(fitted_fuels))
     volatility = fit_volatility([returns[name] for name in (PRICE, "gas") if name in returns])
+    if own_volatility:  # The user's figure is for the whole horizon, and returns to no other.
+        volatility = Volatility(spread=volatility.spread, long_run=1)
     tables += [volatility.diagnostic(), drifts.diagnostic(lasting)]
     shaped = [*used, imbalance.SERIES] if imbalance_prices else used
     quarters = {name: found for name in shaped if (found := fit_within_hour(history, name))}
     tables += [within_hour.diagnostic(quarters)] if quarters else []
+    month_share, (of_curve, _, *others) = fit_month_share(history, power.level), power.diagnostics
+    diagnostics = [of_curve, level.diagnostic(), *others, *tables]
     power = power.model_copy(
-        update={"diagnostics": [*power.diagnostics, *tables], "warnings": warnings}
+        update={"level": level, "diagnostics": diagnostics, "warnings": warnings}
     )
     model = UtilityMarket(
         **dict(power),
         fuels=fitted_fuels,
         replays=replays(history, [PRICE, *fitted_fuels]),
         volatility=volatility,
-        month_share=fit_month_share(history, power.level),
+        month_share=month_share,
         unquoted_days=_unquoted_days(history, params.planning_day),
         drifts=lasting,
         imbalance=imbalance_prices,
@@ -181,6 +199,15 @@ def fit_over(
         extremes=extremes(history, returns, (hours.end_day - params.planning_day).days),
     )
     return _with_own_forecasts(model, history, Hours(hours.first_day, params.end_day))
+
+
+def _by_name(given: Mapping[Any, float]) -> dict[str, float]:
+    return dict(given)
+
+
+def _peak_warning(curve: ForwardCurve) -> list[str]:
+    shapes = {row["product"] for row in curve.repricing}
+    return [NO_PEAK_QUOTES] if shapes == {"base"} else []
 
 
 def _with_own_forecasts(model: UtilityMarket, history: History, hours: Hours) -> UtilityMarket:
@@ -193,6 +220,8 @@ def _with_own_forecasts(model: UtilityMarket, history: History, hours: Hours) ->
         elif supplied:
             forecasts[name] = supplied
         warnings += [said] if said else []
+        if supplied and name == PRICE and NO_PEAK_QUOTES in warnings:
+            warnings.remove(NO_PEAK_QUOTES)
     changes = {
         "curve": curve,
         "forecasts": forecasts,
@@ -211,19 +240,21 @@ def _unquoted_days(history: History, today: date) -> int:
 def _with_capture_rates(
     history: History, params: HourlyParams, weather: Climate, fitted: capture.Prices
 ) -> tuple[capture.Prices, Diagnostic]:
-    year, prices = Hours.of_months(params.open_from, 12), history.last_days(PRICE, 365)[1]
-    return capture.with_capture_rates(
-        fitted,
-        year,
-        lambda shape: forward_curve(history, PRICE, shape, year).over(year),
-        climate.simulate_climate(weather, year, Draws(np.random.default_rng(0), CAPTURE_PATHS)),
-        last_year={
-            name: capture.capture_rate(prices, history.last_days(name, 365)[1].clip(0))
-            for name in OUTPUTS
-            if name in weather.series
-        },
-        wanted={str(name): rate for name, rate in params.fit.capture_rate.items()},
-    )
+    year, (past, prices) = Hours.of_months(params.open_from, 12), history.last_days(PRICE, 365)
+
+    def curve_of(shape: Shape) -> Floats:
+        return forward_curve(history, PRICE, shape, year).over(year)
+
+    paths = climate.simulate_climate(weather, year, Draws(np.random.default_rng(0), CAPTURE_PATHS))
+    spread, last_year = fitted.shape.spread_factor(year, curve_of(fitted.shape)), {}
+    prices = fitted.shape.with_todays_spread(past, prices)
+    for name in (name for name in OUTPUTS if name in weather.series):
+        # Last year's prices, with the spread that is expected in the hours of this output.
+        wider = np.average(spread, weights=paths[name].mean(axis=0)) - 1
+        output = history.last_days(name, 365)[1].clip(0)
+        last_year[name] = capture.capture_rate(prices + wider * within_days(past, prices), output)
+    wanted = _by_name(params.fit.capture_rate)
+    return capture.with_capture_rates(fitted, year, curve_of, paths, last_year, wanted)
 
 
 def _effects_table(effects: Mapping[str, Mapping[str, float]]) -> Diagnostic:

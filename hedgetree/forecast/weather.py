@@ -52,7 +52,8 @@ def with_last_years_spread(model: WeatherMarket, history: History) -> WeatherMar
     """Meeting a capture rate deepens the weather's effect on prices. What that adds to their spread
     within the day, the unexplained daily shapes give up, or every store would earn too much."""
     year, (past, prices) = _next_year(history), history.last_days(PRICE, 365)
-    wanted = np.abs(within_days(past, prices / level_around(prices, 24))).mean()
+    as_today = model.shape.with_todays_spread(past, prices)
+    wanted = np.abs(within_days(past, as_today / level_around(prices, 24))).mean()
     unexplained = simulate_seasonal(model.weather, year, _sample())[PRICE]
     unexplained = within_days(year, unexplained - unexplained.mean(axis=0))
     simulated = within_days(year, _relative_prices(model, year)[0])
@@ -89,7 +90,8 @@ def fit_drifts(model: WeatherMarket, history: History) -> dict[str, drifts.Drift
     relative, simulated = _relative_prices(model, year)
     of_weather = drifts.shape_measures(year, relative)
     hours, prices = _hourly(history.series(PRICE))
-    past = drifts.shape_measures(hours, (prices / level_around(prices, 24))[None])
+    as_today = model.shape.with_todays_spread(hours, prices)
+    past = drifts.shape_measures(hours, (as_today / level_around(prices, 24))[None])
     fitted = {name: drifts.fit_drift(name, past[name], of_weather[name], 1) for name in past}
     for name, values in simulated.items():
         if name == "load":

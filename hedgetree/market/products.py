@@ -20,6 +20,8 @@ PRICE_COLUMNS = {
 # The input series of each commodity's real prices, and of its futures.
 SPOT_SERIES = {"power": "spot", "gas": "gas", "co2": "co2", "coal": "coal"}
 QUOTE_SERIES = {"power": "futures", **{fuel: f"{fuel}_futures" for fuel in ("gas", "co2", "coal")}}
+# Gas is traded by its gross calorific value, and burnt by its net one.
+GAS_GROSS_PER_NET = 1.108
 # The day-ahead auction clears within these.
 AUCTION_LIMITS_EUR_MWH = (-600.0, 4_000.0)
 

@@ -189,7 +189,7 @@ thermal:
     combined_2: {mw: 300, efficiency: {gas: 0.55, oil: 0.51}, variable_cost_eur_mwh: 3.5, fixed_cost_eur_h: 850}
     steam: {mw: 600, efficiency: {coal: 0.44}, variable_cost_eur_mwh: 4, fixed_cost_eur_h: 2400}
   fuels:                # storage for three weeks at full output
-    gas: {co2_t_mwh: 0.202, storage_mwh: 1040000, initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
+    gas: {co2_t_mwh: 0.202, gross_per_net: 1.108, storage_mwh: 1040000, initial_mwh: 50000, storage_cost_eur_mwh_h: 0.001}
     oil: {co2_t_mwh: 0.267, storage_mwh: 1110000, initial_mwh: 10000, storage_cost_eur_mwh_h: 0.0005}
     coal: {co2_t_mwh: 0.341, storage_mwh: 690000, initial_mwh: 35000, storage_cost_eur_mwh_h: 0.0002}
   allowances: {initial_t: 0, emitted_t: 0, limit_t: 8000000, penalty_eur_t: 100}

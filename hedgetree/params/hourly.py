@@ -32,6 +32,8 @@ COLUMNS = {
     "solar": "solar_index",
     "wind": "wind_index",
 }
+# On paths: how far the national CO2 price lies above the expected one.
+NATIONAL_CO2_SURPRISE = "national_co2_surprise_eur_t"
 
 
 def column_of(series: str) -> str:
@@ -58,7 +60,23 @@ class ArmaOrders(Section):
     """Information criterion that chooses the order."""
 
 
-class HourlyFit(ArmaOrders):
+class OwnRisk(Section):
+    volatility: dict[
+        Literal["power", "gas", "co2", "coal", "oil"], Annotated[Number, Field(ge=0.01, le=3)]
+    ] = Field(default={})
+    """By commodity, your own yearly volatility of delivery a year ahead, such as `{power: 0.35}`.
+    Other maturities keep their fitted proportions to it."""
+    correlation: dict[
+        Literal["gas", "co2", "coal", "oil"], Annotated[Number, Field(ge=-1, le=1)]
+    ] = Field(default={})
+    """By commodity, your own correlation with power for delivery a year ahead."""
+
+    def require_for(self, price_model: str) -> None:
+        if (self.volatility or self.correlation) and price_model != "market":
+            raise ValueError("only `market` has fit.volatility and fit.correlation; remove them")
+
+
+class HourlyFit(ArmaOrders, OwnRisk):
     history_days: Annotated[Count, Field(ge=365, le=MAX_HISTORY_DAYS)]
     """Days before `start` that seasons, daily shapes and short-term dynamics are fitted to."""
     capture_rate: dict[Literal["solar", "wind"], Annotated[Number, Field(ge=0.1, le=1.5)]] = Field(
@@ -83,6 +101,8 @@ class Horizon:
     load_growth: float
     load_volatility: float
     steps_per_hour: int = 1
+    national_co2: tuple[date, float] | None = None
+    """The day from which the national CO2 price is no longer fixed, and its expected EUR/t."""
 
 
 class HourlyParams(StudyParams):
@@ -97,6 +117,7 @@ class HourlyParams(StudyParams):
     def _load_moves_in_the_market_model(self) -> Self:
         if (self.fit.load_growth or self.fit.load_volatility) and self.price_model != "market":
             raise ValueError("only `market` has fit.load_growth and load_volatility; set them to 0")
+        self.fit.require_for(self.price_model)
         return self
 
     @property
@@ -116,7 +137,12 @@ class HourlyParams(StudyParams):
     @property
     def horizon(self) -> Horizon:
         load = self.fit.load_growth, self.fit.load_volatility
-        return Horizon(self.open_from, self.end_day, self.lead_days, *load, self.steps_per_hour)
+        days = self.open_from, self.end_day, self.lead_days
+        return Horizon(*days, *load, self.steps_per_hour, self.unfixed_national_co2)
+
+    @property
+    def unfixed_national_co2(self) -> tuple[date, float] | None:
+        return None
 
     @property
     def uses(self) -> dict[str, Use]:

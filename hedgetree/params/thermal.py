@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from hedgetree.market.products import GAS_GROSS_PER_NET
 from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import (
     MAX_HISTORY_DAYS,
@@ -20,7 +21,7 @@ from hedgetree.params.base import (
     StudyParams,
     TreeSettings,
 )
-from hedgetree.params.hourly import COLUMNS, HourlyFit, HourlyParams, Use
+from hedgetree.params.hourly import COLUMNS, HourlyFit, HourlyParams, OwnRisk, Use
 from hedgetree.params.strategy import StatedStrategy, require_traded
 from hedgetree.params.trading import PathCounts, ProducerFutures
 
@@ -60,9 +61,9 @@ class Unit(MinimumTimes):
 class Fuel(Section):
     co2_t_mwh: NonNegative
     """Emissions per MWh burnt."""
-    gross_per_net: Annotated[Number, Field(ge=1, le=1.25)] = 1
-    """The MWh that are bought and stored for each that is burnt. Gas is traded by its gross
-    calorific value, and burnt by its net one: about 1.108."""
+    gross_per_net: Annotated[Number, Field(ge=1, le=1.25)] | None = None
+    """The MWh that are bought and stored for each that is burnt. By default it is 1.108 for gas,
+    which is traded by its gross calorific value. It is 1 for other fuels, and on your own tree."""
     storage_mwh: NonNegative
     """Storage capacity. A week's fuel must be in storage when the week begins."""
     initial_mwh: NonNegative
@@ -72,7 +73,11 @@ class Fuel(Section):
 
     @property
     def co2_t_traded_mwh(self) -> float:
-        return self.co2_t_mwh / self.gross_per_net
+        return self.co2_t_mwh / self.traded_per_burnt
+
+    @property
+    def traded_per_burnt(self) -> float:
+        return self.gross_per_net or 1
 
 
 class Allowances(Section):
@@ -107,7 +112,7 @@ class Delivery(Section):
     """The day after its last; by default the horizon's end."""
 
 
-class ThermalFit(Section):
+class ThermalFit(OwnRisk):
     history_days: Annotated[Count, Field(ge=365, le=MAX_HISTORY_DAYS)]
     """Days before `start` that the price models are fitted to."""
     discount_rate: Rate
@@ -148,6 +153,7 @@ class FleetHorizon(HourlyParams):
     """The producer's weeks, as the hourly price model sees them."""
 
     last_day: date
+    commodities: tuple[str, ...]
 
     @property
     def end_day(self) -> date:
@@ -155,7 +161,7 @@ class FleetHorizon(HourlyParams):
 
     @property
     def uses(self) -> dict[str, Use]:
-        return {COLUMNS[name]: Use() for name in ("spot", "co2", *SIMULATED_FUELS)}
+        return {COLUMNS[name]: Use() for name in ("spot", *self.commodities)}
 
 
 class ThermalParams(StudyParams):
@@ -211,18 +217,41 @@ class ThermalParams(StudyParams):
         return ceil((self.end_day - self.open_from).days / 7)
 
     @property
+    def commodities(self) -> tuple[str, ...]:
+        """Those whose prices are simulated beside power. Coal and oil follow gas, so that is always
+        among them."""
+        return (*(f for f in SIMULATED_FUELS if f == "gas" or f in self.fuels), "co2")
+
+    @property
+    def with_traded_gas(self) -> Self:
+        """For the market's gas prices, which are per MWh of gross calorific value."""
+        if (gas := self.fuels.get("gas")) is None or gas.gross_per_net is not None:
+            return self
+        traded = gas.model_copy(update={"gross_per_net": GAS_GROSS_PER_NET})
+        return self.model_copy(update={"fuels": self.fuels | {"gas": traded}})
+
+    @property
     def hourly(self) -> FleetHorizon:
         fit = HourlyFit(
-            history_days=self.fit.history_days, max_ar_order=3, max_ma_order=2, criterion="bic"
+            history_days=self.fit.history_days,
+            max_ar_order=3,
+            max_ma_order=2,
+            criterion="bic",
+            volatility=self.fit.volatility,
+            correlation=self.fit.correlation,
         )
         shared = {name: getattr(self, name) for name in StudyParams.model_fields}
         return FleetHorizon.model_construct(
-            **shared, fit=fit, last_day=self.end_day - timedelta(days=1)
+            **shared,
+            fit=fit,
+            last_day=self.end_day - timedelta(days=1),
+            commodities=self.commodities,
         )
 
     @model_validator(mode="after")
     def _limits_have_paths(self) -> Self:
         self.evaluation.require_for(self.limits)
+        self.fit.require_for(self.price_model)
         require_traded(self.strategy, self.futures.by_commodity(), self.has_paths)
         if self.limits != Limits() and self.price_model != "market":
             raise ValueError("limits apply on the `market` model's paths; use it, or remove them")

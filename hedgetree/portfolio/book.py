@@ -44,7 +44,7 @@ def book_of(params: PortfolioParams, history: History) -> Book:
 
 
 def _with_national_price(curves: Curves, params: PortfolioParams) -> Curves:
-    """Certificates are worth the price that the parameters give, which has no market risk."""
+    """Certificates are worth the price that the parameters give."""
     price = params.gas.national_co2_eur_t
     if price is None or isinstance(price, Formula):
         return curves

@@ -37,7 +37,7 @@ CREDIT_WEEKS = 3
 def running_cost_eur_mwh(unit: Unit, name: str, fuel: Fuel, prices: Market) -> Floats:
     """variable cost + (gross_per_net * fuel price + emissions * CO2 price) / efficiency"""
     fuel_eur_mwh = (
-        fuel.gross_per_net * prices[f"{name}_eur_mwh"] + fuel.co2_t_mwh * prices["co2_eur_t"]
+        fuel.traded_per_burnt * prices[f"{name}_eur_mwh"] + fuel.co2_t_mwh * prices["co2_eur_t"]
     )
     return unit.variable_cost_eur_mwh + fuel_eur_mwh / unit.efficiency[name]
 
@@ -93,7 +93,7 @@ class Generator(Chp):
         for number, (name, efficiency) in enumerate(unit.efficiency.items()):
             # So far, its gas is the fuel of its starts.
             burnt_mw = (terms.power_mw / efficiency + terms.gas_mw) * (1.0 * (cheapest == number))
-            bought[name] = self.fuels[name].gross_per_net * burnt_mw
+            bought[name] = self.fuels[name].traded_per_burnt * burnt_mw
             bought["co2"] += self.fuels[name].co2_t_mwh * burnt_mw
         cost_eur_h = terms.cost_eur_h + unit.fixed_cost_eur_h
         return Terms(terms.power_mw, cost_eur_h=cost_eur_h, bought=bought)
@@ -137,8 +137,11 @@ def fleet_of(params: ThermalParams, curves: Market | None) -> FleetParams:
     """`curves` are the expected weekly prices of the fuels and CO2. They set the default limit on
     liquidity, so the book alone does not need them."""
     require_simulated_fuels(params)
+    params = params.with_traded_gas
     futures = params.futures
-    if futures.coal:
+    if "coal" not in params.fuels:
+        futures = futures.model_copy(update={"coal": None})
+    elif futures.coal:
         coal = FuturesByWeight(**futures.coal.model_dump(), mwh_t=params.fit.coal_mwh_t)
         futures = futures.model_copy(update={"coal": coal})
     return FleetParams.model_construct(

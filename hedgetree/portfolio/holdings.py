@@ -23,9 +23,10 @@ from hedgetree.book.curves import Curves
 from hedgetree.book.deal import Deal
 from hedgetree.book.flows import Flows
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.calendar import month_start
+from hedgetree.market.calendar import HOURS_PER_YEAR, month_start
 from hedgetree.market.products import PRICE_COLUMNS, Product
-from hedgetree.portfolio.allowances import Parcel
+from hedgetree.params.hourly import NATIONAL_CO2_SURPRISE
+from hedgetree.portfolio.allowances import Parcel, certificates_of
 from hedgetree.portfolio.book import NATIONAL_CO2
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.instruments import Holding
@@ -49,6 +50,8 @@ class Shape(NamedTuple):
 class Holdings:
     by_month: Mapping[Product, Sequence[Holding]] = field(default_factory=dict)
     shapes: Mapping[str, Shape] = field(default_factory=dict)
+    certificates_t_h: Floats | None = None
+    """By hour, the national certificates, each spread over its year."""
 
     @classmethod
     def of(cls, params: PortfolioParams, book: Book, stock: Sequence[Parcel]) -> "Holdings":
@@ -88,16 +91,28 @@ class Holdings:
                 for commodity, mw in shape_mw.items()
                 if np.abs(mw).max() > FLAT_MW
             },
+            _certificates_t_h(params, book),
         )
 
     def shape_eur(self, market: Market, hour: Ints | slice = slice(None)) -> Floats:
-        """What the deals' shape gains in each hour. `hour` tells the hour of each price, if the
-        market's last axis is not that of the hours."""
+        """What the deals' shape and the certificates gain in each hour. `hour` tells the hour of
+        each price, if the market's last axis is not that of the hours."""
         gains_eur = (
             shape.mw[hour] * (market[PRICE_COLUMNS[commodity]] - shape.block_eur_mwh[hour])
             for commodity, shape in self.shapes.items()
         )
-        return sum(gains_eur, np.zeros(market["spot_eur_mwh"].shape))
+        total_eur = sum(gains_eur, np.zeros(market["spot_eur_mwh"].shape))
+        if self.certificates_t_h is not None and NATIONAL_CO2_SURPRISE in market:
+            total_eur += self.certificates_t_h[hour] * market[NATIONAL_CO2_SURPRISE]
+        return total_eur
+
+
+def _certificates_t_h(params: PortfolioParams, book: Book) -> Floats | None:
+    if not (deals := certificates_of(params, book)):
+        return None
+    years = np.asarray(params.open_hours.local.year)
+    tonnes = [deal.amount * (years == deal.product.begin.year) for deal in deals]
+    return np.asarray(np.sum(tonnes, axis=0) / HOURS_PER_YEAR)
 
 
 def _over_the_horizon(params: PortfolioParams, curves: Curves, by_hour: Floats) -> Floats:

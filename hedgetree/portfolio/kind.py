@@ -66,13 +66,33 @@ class Kind(Section):
     def has_decisions(self) -> bool:
         return bool(self.sketch()[0].variables)
 
-    def sketch(self, opening: Opening | None = None) -> tuple[Step, Terms]:
+    def sketch(self, opening: Opening | None = None, day: date | None = None) -> tuple[Step, Terms]:
         """The statement on made-up data. Its market then holds the columns that were read."""
-        step = Step(defaultdict(lambda: np.ones(1)), opening=opening or {})
+        known = {"day": np.array([day.toordinal()])} if day else {}
+        step = Step(defaultdict(lambda: np.ones(1), known), opening=opening or {})
         return step, self.state(step)
 
 
-class Asset(Kind, Availability):
+class Term(Section):
+    begin: Day | None = None
+    """Its first day; by default the horizon's."""
+    end: Day | None = None
+    """The day after its last; by default the horizon's end."""
+
+    @model_validator(mode="after")
+    def _begins_before_it_ends(self) -> Self:
+        if self.begin and self.end and self.begin >= self.end:
+            raise ValueError("end is the day after the last, so it must come after begin")
+        return self
+
+    def runs(self, step: Step) -> Numbers:
+        return within(self.begin, self.end, step.market)
+
+    def days_within(self, first: date, end: date) -> tuple[date, date]:
+        return max(self.begin or first, first), min(self.end or end, end)
+
+
+class Asset(Kind, Availability, Term):
     """Decided in the step."""
 
     burns_fuel: ClassVar[bool] = False
@@ -82,8 +102,8 @@ class Asset(Kind, Availability):
         return self.burns_fuel and not (self.sketch()[1].gas_mw or indexes_in(self))
 
     def available(self, step: Step) -> Numbers:
-        """0 in maintenance and during an outage, and else 1."""
-        share: Numbers = step.market.get(availability_column(step.owner), 1.0)
+        """0 before its begin, from its end, in maintenance and during an outage, and else 1."""
+        share: Numbers = self.runs(step) * step.market.get(availability_column(step.owner), 1.0)
         for begin, end in self.maintenance:
             share = share * (1 - within(begin, end, step.market))
         return share
@@ -136,25 +156,6 @@ def within(begin: date | None, end: date | None, market: Market) -> Numbers:
         return 1.0
     first, after = (begin or date.min).toordinal(), (end or date.max).toordinal()
     return ((market["day"] >= first) & (market["day"] < after)).astype(float)
-
-
-class Term(Section):
-    begin: Day | None = None
-    """Its first day; by default the horizon's."""
-    end: Day | None = None
-    """The day after its last; by default the horizon's end."""
-
-    @model_validator(mode="after")
-    def _begins_before_it_ends(self) -> Self:
-        if self.begin and self.end and self.begin >= self.end:
-            raise ValueError("end is the day after the last, so it must come after begin")
-        return self
-
-    def runs(self, step: Step) -> Numbers:
-        return within(self.begin, self.end, step.market)
-
-    def days_within(self, first: date, end: date) -> tuple[date, date]:
-        return max(self.begin or first, first), min(self.end or end, end)
 
 
 class Contract(Kind, Term):

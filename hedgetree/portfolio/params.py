@@ -1,7 +1,7 @@
 """Parameters of a portfolio: assets, offers and futures, planned hour by hour."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -74,6 +74,14 @@ class PortfolioParams(HourlyParams):
     @property
     def steps_per_hour(self) -> int:
         return 60 // self.step_minutes
+
+    @property
+    def unfixed_national_co2(self) -> tuple[date, float] | None:
+        if not isinstance(price := self.gas.national_co2_eur_t, FromDates):
+            return None
+        last = max(price.dated)
+        first_day = date(last.year + 1, 1, 1)
+        return (first_day, price.dated[last]) if first_day < self.end_day else None
 
     @property
     def portfolio(self) -> Mapping[str, Asset]:
@@ -269,7 +277,7 @@ class PortfolioParams(HourlyParams):
             raise ValueError(
                 f"signed.{bundles[0]} is a bundle, but its parts count already; remove it"
             )
-        require_whole_shares(self.sales or {})
+        require_whole_shares(self.sales or {}, self.start, self.end_day)
         for name, customers in (self.sales or {}).items():
             if customers.commodity == "heat" and not self.makes_heat:
                 raise ValueError(f"sales.{name} takes heat, but no asset makes any; add one")
@@ -316,7 +324,9 @@ class PortfolioParams(HourlyParams):
                 raise ValueError(f"opening.{name}: a {asset.kind} has no {unknown[0]}; {fix}")
             if opening.get("for_h", 1) <= 0 or opening.keys() == {"for_h"}:
                 raise ValueError(f"opening.{name}: for_h must be above 0, and needs mw beside it")
-            for variable in asset.sketch(opening)[0].variables.values():
+            for variable in asset.sketch(opening, self.open_from - timedelta(days=1))[
+                0
+            ].variables.values():
                 low, high = np.min(variable.low), np.max(variable.high)
                 if not all(low <= value <= high for value in variable.opening):
                     raise ValueError(f"opening.{name} must lie from {low:g} to {high:g}")

@@ -174,7 +174,7 @@ def _period_prices(
     if not quotes:
         return [np.nan] * len(periods)
     span = Hours(min(quote.begin for quote in quotes), max(quote.end for quote in quotes))
-    curve = pd.Series(daily_prices(quotes, span, quotes[0].middle_eur_mwh), span.days)
+    curve = pd.Series(daily_prices(quotes, span, quotes[0].middle_eur_mwh, commodity), span.days)
     curve = curve.where([any(q.begin <= each < q.end for q in quotes) for each in span.days])
     return [
         float(curve.reindex(Hours(period.begin, period.end).days).mean(skipna=False))

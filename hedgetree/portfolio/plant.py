@@ -9,8 +9,9 @@ from pydantic import Field
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
-from hedgetree.market.products import PRICE_COLUMNS
+from hedgetree.market.products import GAS_GROSS_PER_NET, PRICE_COLUMNS
 from hedgetree.params.base import NonNegative, Number, Section
+from hedgetree.params.hourly import NATIONAL_CO2_SURPRISE
 from hedgetree.portfolio.formulas import Index, Market, Price, Value
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import Asset, Kind
@@ -25,13 +26,14 @@ Label = TypeVar("Label")
 class Gas(Section):
     markup_eur_mwh: Price = 0
     """Paid on top of the market price, per MWh of gas as it is traded."""
-    gross_per_net: Annotated[Number, Field(ge=1, le=1.25)] = 1
-    """Gas is traded by its gross calorific value, and burnt by its net one: about 1.108. At 1 it is
-    taken as traded."""
+    gross_per_net: Annotated[Number, Field(ge=1, le=1.25)] = GAS_GROSS_PER_NET
+    """Gas is traded by its gross calorific value, and burnt by its net one. Set it to 1 if your
+    assets' figures are per MWh of gross value."""
     co2_t_mwh: NonNegative = 0.202
     """CO2 per MWh burnt."""
     national_co2_eur_t: Price | None = None
-    """What assets with `co2: national` pay for it. It has no market risk."""
+    """What assets with `co2: national` pay for it. With `from` dates, the years after the last one
+    have no fixed price. Its last value is then expected, and the price moves on paths."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,9 @@ class Site:
     """If not, assets with `outages` have none."""
 
     def state(self, market: Market, is_relaxed: bool = False) -> Plant:
-        """the assets' net heat - dumped = heat demand,  dumped >= 0"""
+        """the assets' net heat - dumped = heat demand,  dumped >= 0
+        the heat on which bonuses are claimed <= all heat that is made - dumped
+        """
         step = Step(market, is_relaxed=is_relaxed)
         parts = {
             name: at_market_prices(
@@ -98,6 +102,10 @@ class Site:
         dumped = sum((terms.heat_mw for terms in parts.values()), linear(-market["heat_mw"]))
         heat = step.of("heat")
         heat.within("demand", 0, dumped, np.inf)
+        if useful := sum((terms.useful_heat_mw for terms in parts.values()), Linear()):
+            # All that is made, less what is dumped, goes to the customers or into a store.
+            stored = sum((-t.heat_mw for t in parts.values() if t.stores_heat), Linear())
+            heat.at_most("useful heat", useful, stored + market["heat_mw"])
         cost_eur_h = heat.cost(self.dumping_cost_eur_mwh, dumped)
         return Plant.of(step, parts, Priced(cost_eur_h=cost_eur_h, indexed=heat.indexed))
 
@@ -128,6 +136,8 @@ def at_market_prices(kind: Kind, step: Step, gas: Gas) -> Priced:
     levies_eur_h = step.cost(gas.markup_eur_mwh, traded_mw)
     if terms.co2 == "national":
         levies_eur_h += step.cost(gas.national_co2_eur_t or 0, emitted_t_h)
+        if NATIONAL_CO2_SURPRISE in step.market:
+            levies_eur_h += step.market[NATIONAL_CO2_SURPRISE] * emitted_t_h
     allowances = {"co2": emitted_t_h} if terms.co2 == "ets" and emitted_t_h else {}
     bought = _together(terms.bought, {"gas": traded_mw}, allowances)
     return _priced(terms, step, bought, levies_eur_h)

@@ -97,7 +97,7 @@ def _past_days(params: PortfolioParams, commodity: str) -> set[int]:
 
 def _of_certificates(params: PortfolioParams, book: Book) -> Iterator[SettledMonth]:
     """Assets pay the national price. So a certificate for a year of the horizon gains its distance
-    to that price, which is certain."""
+    to the price that is expected. What it gains beyond that is in `Holdings.shape_eur`."""
     for deal in certificates_of(params, book):
         if (first := max(date(deal.product.begin.year, 1, 1), params.start)) < params.end_day:
             values = deal.values(book.curves)

@@ -16,6 +16,7 @@ from hedgetree.portfolio.kind import Term, within
 from hedgetree.portfolio.linear import Numbers
 
 DEMAND_SERIES = {"power": "load", "heat": "heat", "gas": "gas_load"}
+SHARE_TOLERANCE = 1e-6
 
 
 class Demand(NamedTuple):
@@ -37,7 +38,7 @@ class Customers(Term):
     commodity: Literal["power", "heat", "gas"]
     """Their demand is the series `load`, `heat` or `gas_load`."""
     share: Share | None = None
-    """Their part of that series, by default all. A commodity's shares add up to 1."""
+    """Their part of that series, by default all. A commodity's shares add up to 1 each day."""
     series: Annotated[str, Field(pattern=f"^{METER_NAME}$")] | None = None
     """Instead of `share`: a folder with their own demand, inside the folder of that series."""
     price_eur_mwh: Price
@@ -58,14 +59,22 @@ class Customers(Term):
         return Demand(self.commodity, series, share, self.begin, self.end)
 
 
-def require_whole_shares(sales: Mapping[str, Customers]) -> None:
+def require_whole_shares(sales: Mapping[str, Customers], first: date, end: date) -> None:
+    """On each day of the horizon. A group that ends without a successor takes its demand with it,
+    and one that begins brings its own, so shares of all days that add up to 1 pass too."""
     for commodity, series in DEMAND_SERIES.items():
-        shares = {k: c.demand.share for k, c in sales.items() if c.demand.series == series}
-        if shares and abs(sum(shares.values()) - 1) > 1e-6:
-            raise ValueError(
-                f"sales: the shares of {commodity} ({', '.join(shares)}) add up to "
-                f"{sum(shares.values()):g}; make them add up to 1"
-            )
+        groups = {name: group for name, group in sales.items() if group.demand.series == series}
+        if abs(sum(group.demand.share for group in groups.values()) - 1) <= SHARE_TOLERANCE:
+            continue
+        spans = {name: group.days_within(first, end) for name, group in groups.items()}
+        for day in sorted({first, *(day for span in spans.values() for day in span if day < end)}):
+            present = [name for name, (begin, after) in spans.items() if begin <= day < after]
+            total = sum(groups[name].demand.share for name in present)
+            if present and abs(total - 1) > SHARE_TOLERANCE:
+                raise ValueError(
+                    f"sales: the shares of {commodity} ({', '.join(present)}) add up to "
+                    f"{total:g} on {day}; make them add up to 1"
+                )
 
 
 def served(demands: Sequence[Demand], market: Market) -> Market:

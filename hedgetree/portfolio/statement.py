@@ -3,7 +3,7 @@
 The tree model, the operation on paths, the ledger and the checks all read this statement.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -67,7 +67,8 @@ class Total:
     name: str
     low: float
     body: Linear
-    high: float
+    high: float | Callable[[int], float]
+    """That of a yearly one may be given by the year."""
     is_yearly: bool = False
     """It holds in each calendar year, and not over the horizon."""
     used: float = 0
@@ -78,7 +79,10 @@ class Total:
         year = month // 12 if self.is_yearly else np.zeros_like(month)
         for each in np.unique(year):
             used = self.used if each == year.min() else 0
-            yield year == each, self.low - used, self.high - used
+            if callable(self.high):
+                yield year == each, self.low - used, max(self.high(int(each)) - used, 0)
+            else:
+                yield year == each, self.low - used, self.high - used
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,10 @@ class Terms:
     """Of a contract: for the whole horizon, on its highest power."""
     co2: Co2 = "ets"
     """The price that the CO2 of its gas has."""
+    useful_heat_mw: Linear = field(default_factory=Linear)
+    """The part of its heat that must not be dumped, since a bonus is claimed on it."""
+    stores_heat: bool = False
+    """Its heat was made by others."""
 
     @property
     def volume_mw(self) -> Linear:
@@ -178,7 +186,7 @@ class Step:
         name: str,
         low: float,
         body: Linear,
-        high: float,
+        high: float | Callable[[int], float],
         is_yearly: bool = False,
         used: float = 0,
     ) -> None:

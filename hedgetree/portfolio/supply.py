@@ -31,6 +31,7 @@ class Offer:
     is_optional: bool = False
     """All of it can be refused at no cost. So it is never worse than not signing, and no price
     breaks even."""
+    follows_the_wind: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,4 +104,5 @@ class Supply:
             and all(each.low <= 0 for each in step.totals)
             and not any(plant.value(r, nothing).any() for r in (terms.volume_mw, terms.cost_eur_h))
         )
-        return Offer(price, energy_mwh, not terms.volume_mw.factors, is_optional)
+        is_wind = any("wind_index" in leg.sketch()[0].market for leg in self.offered.values())
+        return Offer(price, energy_mwh, not terms.volume_mw.factors, is_optional, is_wind)

@@ -8,9 +8,6 @@ from hedgetree.forecast.parts import within_hour
 from hedgetree.portfolio.kind import has_constant_fuel_cost, supplies_the_load
 from hedgetree.report.content import View
 
-AS_TRADED = (
-    "Gas is taken as traded, without {}. Plants burn a tenth more than that: set it to 1.108."
-)
 FLAT_HOURS = (
     "step_minutes is 15, but the last year's spot prices have no whole day whose quarter hours "
     "differ. So prices stay flat within each hour. Add prices from October 2025 on."
@@ -69,9 +66,6 @@ def _fuel(params: Stored) -> Iterator[str]:
         return
     if constant := [name for name, asset in assets.items() if has_constant_fuel_cost(asset)]:
         yield f"The fuel cost of {' and '.join(constant)} is constant, so fuel risk is left out."
-    burns = any(a.get("gas_per_power") or a.get("gas_per_heat") for a in assets.values())
-    if burns and params["gas"]["gross_per_net"] == 1:
-        yield AS_TRADED.format("gas.gross_per_net")
 
 
 def left_out_of_the_tree(plants: Mapping[str, Stored], keys: tuple[str, ...]) -> Iterator[str]:

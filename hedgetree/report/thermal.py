@@ -61,8 +61,6 @@ def _left_out(view: View) -> Iterator[str]:
         ):
             yield "No credit limit is set, so it is taken to be three weeks' cost at full output."
     units = view.params["units"]
-    if view.params["fuels"].get("gas", {"gross_per_net": 0}).get("gross_per_net", 1) == 1:
-        yield assumptions.AS_TRADED.format("fuels.gas.gross_per_net")
     if "results" in view.tables:
         yield from assumptions.left_out_of_the_tree(units, (*UNIT_RULES, *TIME_RULES))
     lacking = [

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.executor import Job
+from hedgetree.executor import NO_CACHE, Cache, Job
 from hedgetree.forecast import regime_switching, thermal_market
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.market import CROWD
@@ -18,7 +18,9 @@ from hedgetree.forecast.parts import commodities
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.regime_switching import RegimeSwitching, week_hours, weekly_means
 from hedgetree.forecast.thermal_market import ThermalMarket
+from hedgetree.ingest.history import History
 from hedgetree.market.calendar import month_start
+from hedgetree.params.settings import SolverSettings
 from hedgetree.params.thermal import Delivery, NoDelivery, ThermalParams
 from hedgetree.portfolio.fleet import fleet_of, require_simulated_fuels
 from hedgetree.portfolio.params import PortfolioParams
@@ -31,7 +33,7 @@ from hedgetree.tree.indifference import indifference_price
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.storage import TreeShape
 from hedgetree.tree.thermal.problem import thermal_problem
-from hedgetree.tree.tree import BuiltTree
+from hedgetree.tree.tree import BuiltTree, Tree
 
 UNSIGNED = NoDelivery(kind="none")
 # Roughly what one unit of each price does to the margin on a MWh of a mixed fleet. Oil is rarely
@@ -76,6 +78,18 @@ class Producer(PathStudy[ThermalParams]):
             fitted, params.hourly.horizon, hours, Draws(np.random.default_rng(params.seed), CROWD)
         )
         return replace(built, tree=with_bands(built.tree, calm["spot"], hours.peak))
+
+    def setup(
+        self,
+        tree: Tree,
+        params: ThermalParams,
+        solver: SolverSettings,
+        history: History | None = None,
+        cache: Cache = NO_CACHE,
+    ) -> Setup:
+        """With a history, the tree's gas prices are the market's."""
+        params = params.with_traded_gas if history else params
+        return super().setup(tree, params, solver, history, cache)
 
     def portfolio_params(
         self, params: ThermalParams, fitted: ThermalMarket | None = None

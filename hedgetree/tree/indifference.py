@@ -21,8 +21,11 @@ def indifference_price(
     session: Session, setting: RiskSetting, unsigned_eur: float, signed: Outcome | None = None
 ) -> float:
     """The price at which the optimal objective equals `unsigned_eur`; NaN if none was found.
-    `signed`, the solve at the offer's own price, can save a step."""
-    if (offer := session.problem.offer) is None or offer.is_optional:
+    `signed`, the solve at the offer's own price, can save a step.
+
+    A wind offer has none here. A tree's branches keep only a part of how wind lowers prices, so
+    the price would be too high."""
+    if (offer := session.problem.offer) is None or offer.is_optional or offer.follows_the_wind:
         return nan
     if offer.fixed_volume:
         return offer.price_eur_mwh + _shift_by_one_lp(session, setting, unsigned_eur, offer)

@@ -19,7 +19,7 @@ utility:
     markup_eur_mwh: 2
     gross_per_net: 1.108   # gas is traded by its gross calorific value, and burnt by its net one
     co2_t_mwh: 0.202
-    national_co2_eur_t: 60
+    national_co2_eur_t: {from: {"2025-01-01": 55, "2026-01-01": 60}}   # later years are not fixed
   surplus_heat_cost_eur_mwh: 2
   assets:
     combined_cycle:
@@ -39,8 +39,9 @@ utility:
       power_cost_eur_mwh: 8
       heat_cost_eur_mwh: 0
       gas_per_power: 2.15
-      bonus_eur_mwh: 12     # lapses at prices of zero or below
-      bonus_hours: 3500     # in each year
+      bonus_eur_mwh: 12     # on power with useful heat, at prices above zero
+      bonus_hours:          # the German cap of each year
+        from: {"2025-01-01": 3500, "2026-01-01": 3300, "2027-01-01": 3100, "2028-01-01": 2900, "2029-01-01": 2700, "2030-01-01": 2500}
       co2: national
       can_stop: true
       min_up_h: 2

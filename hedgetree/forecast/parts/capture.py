@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from hedgetree.arrays import Floats
 from hedgetree.errors import HedgetreeError
 from hedgetree.forecast.model import Diagnostic, Row
-from hedgetree.forecast.parts.daily import level_around
+from hedgetree.forecast.parts.daily import level_around, within_days
 from hedgetree.forecast.parts.shape import DAY_CLASSES, Shape, day_class
 from hedgetree.market.calendar import Hours
 
@@ -46,11 +46,12 @@ def with_capture_rates(
     """Meet the `wanted` rates, and keep the others near `last_year`. `weather` has paths."""
     names = list(last_year)
     usual = {name: paths.mean(axis=0) for name, paths in weather.items()}
-    covariance = {
-        (name, other): (weather[name] * weather[other]).mean(axis=0) - usual[name] * usual[other]
-        for name in names
-        for other in weather
-    }
+    spread, covariance = fitted.shape.spread_factor(year, curve_of(fitted.shape)), {}
+    for other, paths in weather.items():
+        cause = paths + (spread - 1) * within_days(year, paths)
+        for name in names:
+            joint = (weather[name] * cause).mean(axis=0)
+            covariance[name, other] = joint - usual[name] * cause.mean(axis=0)
     patterns = [_daily_pattern(year, usual[name], fitted.shape.region) for name in names]
 
     def deepened(depths: Floats) -> Prices:
@@ -92,7 +93,10 @@ def with_capture_rates(
         {"series": name, "last year": last_year[name], "as fitted": rate, "on the paths": target}
         for name, rate, target in zip(names, unmoved, targets, strict=True)
     ]
-    remark = "The output-weighted price over the mean price, in the twelve months from the start."
+    remark = (
+        "The output-weighted price over the mean price, in the twelve months from the start. Last "
+        "year's is restated at the spread within the day that is expected then."
+    )
     return deepened(found.x - 1), Diagnostic(title="Capture rates", rows=rows, remark=remark)
 
 

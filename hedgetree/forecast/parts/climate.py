@@ -37,6 +37,9 @@ class Weather(Record):
     """By day of the year, the daily mean: heat in MW, sun and wind averaging 1."""
     ratios: Array
     """Past days by 24 clock hours, over the normal mean of those years."""
+    most_mw: float | None = None
+    """Of a customer's own meter, its highest hour. A working day beside an idle week has a high
+    ratio, which would be impossible on a day with a higher normal mean."""
 
 
 class Climate(Record):
@@ -56,7 +59,10 @@ def fit_climate(history: History, names: Sequence[str]) -> tuple[Climate, Diagno
         shared = table.loc[days]
         shared_normal = _normal_year(shared)[_day_of_year(days), None]
         ratios = shared.to_numpy() / np.maximum(shared_normal, 1e-9)
-        series[name] = Weather(normal=_normal_year(table).round(5), ratios=ratios.round(3))
+        most_mw = float(table.to_numpy().max()) if name.startswith("load/") else None
+        series[name] = Weather(
+            normal=_normal_year(table).round(5), ratios=ratios.round(3), most_mw=most_mw
+        )
     remark = "Demand is brought to its trend's next year. Sun and wind lose their capacity's trend."
     diagnostic = Diagnostic(title="The years behind the normal year", rows=rows, remark=remark)
     return Climate(days=days, series=series), diagnostic
@@ -146,10 +152,12 @@ def simulate_climate(climate: Climate, hours: Hours, draws: Draws) -> Mapping[st
     """Paths by hours, for each series."""
     drawn = _draw_days(climate.days, hours.days, draws)[:, hours.day]
     day_of_year = _day_of_year(hours.days)[hours.day]
-    return {
-        name: weather.normal[day_of_year] * weather.ratios[drawn, hours.clock_hour]
-        for name, weather in climate.series.items()
-    }
+    values = {}
+    for name, weather in climate.series.items():
+        values[name] = weather.normal[day_of_year] * weather.ratios[drawn, hours.clock_hour]
+        if weather.most_mw is not None:
+            values[name] = np.minimum(values[name], weather.most_mw)
+    return values
 
 
 def _draw_days(past: Sequence[date], days: Sequence[date], draws: Draws) -> Ints:

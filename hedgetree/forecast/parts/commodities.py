@@ -1,6 +1,6 @@
 """Fuel and CO2 prices in euros, their jump diffusions, and their weekly paths."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,8 @@ class Commodity(Record):
     merton: Merton
 
 
-def commodity_needs(settings: ThermalFit) -> list[Need]:
-    needs = [Need(name, settings.history_days) for name in COLUMNS]
+def commodity_needs(settings: ThermalFit, names: Sequence[str]) -> list[Need]:
+    needs = [Need(name, settings.history_days) for name in names]
     return [*needs, Need("fx", 0, earlier_days=settings.history_days + 10, optional=True)]
 
 
@@ -74,7 +74,7 @@ def _fitted_days(series: "pd.Series[float]", settings: ThermalFit) -> "pd.Series
 def prices_in_euros(history: History, settings: ThermalFit) -> dict[str, "pd.Series[float]"]:
     """Over the days that the models are fitted to."""
     euros = History(frames_in_euros(history.frames, settings))
-    return {name: _fitted_days(euros.series(name), settings) for name in COLUMNS}
+    return {name: _fitted_days(euros.series(name), settings) for name in COLUMNS if name in euros}
 
 
 def steps_per_year(prices: "pd.Series[float]") -> int:
@@ -87,9 +87,10 @@ def fit_commodities(
     prices: Mapping[str, "pd.Series[float]"], settings: ThermalFit
 ) -> dict[str, Commodity]:
     fitted = {}
-    for name, drift in settings.drift.items():
+    for name in prices:
+        drift = {str(key): rate for key, rate in settings.drift.items()}.get(name, 0)
         merton = fit_merton(np.diff(np.log(prices[name])), steps_per_year(prices[name]))
-        growth = merton.growth if drift == "fitted" else drift
+        growth = merton.growth if drift == "fitted" else float(drift)
         fitted[str(name)] = Commodity(price_eur=prices[name].iloc[-1], growth=growth, merton=merton)
     return fitted
 
@@ -116,8 +117,8 @@ def weekly_paths(
     """`normal` is paths by weeks by commodities. Each return is its jump diffusion's quantile at
     that draw, so that jumps too happen together."""
     paths = {}
-    for index, (name, column) in enumerate(COLUMNS.items()):
-        commodity = commodities[name]
+    for index, name in enumerate(name for name in COLUMNS if name in commodities):
+        commodity, column = commodities[name], COLUMNS[name]
         table = np.sort(simulate_log_returns(commodity.merton, WEEK_YEARS, QUANTILES, rng))
         table += commodity.growth * WEEK_YEARS - np.log(np.exp(table).mean())
         rank = np.minimum(ndtr(normal[..., index]) * QUANTILES, QUANTILES - 1)

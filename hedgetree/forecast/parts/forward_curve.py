@@ -105,7 +105,7 @@ def forward_curve(
     return ForwardCurve(
         first_day=hours.first_day,
         end_day=hours.end_day,
-        price_eur_mwh=(level * shape.hourly(hours)).round(6),
+        price_eur_mwh=shape.priced(hours, level).round(6),
         repricing=[],
         warning=f"No futures quotes cover the horizon of {series}, so the price level is the "
         f"history's: {recent:.1f} EUR/MWh in the last four weeks, fading to the last year's "
@@ -165,8 +165,7 @@ def curve_from_quotes(
     weights = np.where(delivers, discount, 0)
     weights /= weights.sum(axis=1, keepdims=True)
 
-    target = shape.hourly(hours)
-    target = target * _level(used, delivers, target)
+    target = shape.priced(hours, _level(used, delivers, shape.hourly(hours)))
     low, high = np.array([(quote.low_eur_mwh, quote.high_eur_mwh) for quote in used]).T
     # The nearest curve with prices y costs (y - now)' inverse(gram) (y - now); y may move in its
     # band.

@@ -29,6 +29,14 @@ MAX_LEAD_YEARS = 1.5
 # Without futures, too little history remains to estimate how fast moves fade.
 SPOT_REVERSION = 2.0
 MIN_VOLATILITY = 0.05
+# Typical of European power outside a crisis: 58 % for the next month, and 29 % a year ahead.
+TYPICAL_SHORT_VOLATILITY, TYPICAL_LONG_VOLATILITY = 0.6, 0.28
+# The weight of what spot prices show, against the typical value. They tell little of far years.
+SPOT_WEIGHTS = 0.7, 0.1
+# Of the log of the long volatility over the short one, before any futures are seen.
+RATIO_DEVIATION = 0.5
+# A fortnight's returns of all products tell about as much as this many independent ones.
+RETURNS_PER_FORTNIGHT = 2
 
 
 class Level(Record):
@@ -101,11 +109,13 @@ def _best_fit(
     weights: Floats,
     variance: Callable[[Floats], Floats],
     bounds: Sequence[tuple[float, float]],
+    penalty: Callable[[Floats], float] = lambda x: 0,
 ) -> Floats:
     """By the normal quasi-likelihood, which matches mean squares also where tails are fat."""
 
     def loss(x: Floats) -> float:
-        return float(np.average(squares / variance(x) + np.log(variance(x)), weights=weights))
+        terms = squares / variance(x) + np.log(variance(x))
+        return float(np.average(terms, weights=weights)) + penalty(x)
 
     return np.asarray(minimize(loss, np.sqrt(np.prod(bounds, axis=1)), bounds=bounds).x)
 
@@ -118,7 +128,16 @@ def _from_futures(returns: pd.DataFrame) -> Level:
         return ((short * np.exp(-reversion * lead)) ** 2 + long**2) * RETURN_DAYS * DAY_YEARS
 
     bounds = [(MIN_VOLATILITY, 3), (0.5, 12), (MIN_VOLATILITY, 2)]
-    short, reversion, long = fitted = _best_fit(squares, recency(returns["time"]), variance, bounds)
+    # Weekends have no quotes, so a fortnight has ten days of them.
+    count = RETURNS_PER_FORTNIGHT * recency(returns["time"].drop_duplicates()).sum() / 10
+
+    def shrinkage(x: Floats) -> float:
+        """Quotes of near products alone cannot tell the long volatility."""
+        typical = TYPICAL_LONG_VOLATILITY / TYPICAL_SHORT_VOLATILITY
+        return float((np.log(x[2] / x[0] / typical) / RATIO_DEVIATION) ** 2 / count)
+
+    fitted = _best_fit(squares, recency(returns["time"]), variance, bounds, shrinkage)
+    short, reversion, long = fitted
     lately = recency(returns["time"], SIZE_HALF_LIFE_YEARS)
     size = max(np.average(squares / variance(fitted), weights=lately) ** 0.5, MIN_SIZE)
     return Level(
@@ -149,9 +168,17 @@ def _from_spot(prices: "pd.Series[float]") -> Level:
         lambda x: x[0] ** 2 * faded + x[1] ** 2 * years,
         [(MIN_VOLATILITY, 3), (MIN_VOLATILITY, 2)],
     )
+    short = _shrunk(short, TYPICAL_SHORT_VOLATILITY, SPOT_WEIGHTS[0])
+    # In a crisis far years move more too, though less so than near months.
+    crisis = max(short / TYPICAL_SHORT_VOLATILITY, 1) ** 0.5
+    long = _shrunk(long, crisis * TYPICAL_LONG_VOLATILITY, SPOT_WEIGHTS[1])
     return Level(
         short_volatility=short, reversion=SPOT_REVERSION, long_volatility=long, source="spot prices"
     )
+
+
+def _shrunk(volatility: float, typical: float, weight: float) -> float:
+    return float(np.sqrt(weight * volatility**2 + (1 - weight) * typical**2))
 
 
 def factor_of(yearly_shocks: Floats, reversion: float) -> Factor:

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.cluster.vq import kmeans2
+from scipy.special import ndtr
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.forecast.model import Array, Record
@@ -29,6 +30,8 @@ class Profiles(Record):
     day_type: list[int]
     region: str = GERMANY
     """Whose holidays count."""
+    means: Array | None = None
+    """Per past day. With them, `replayed_days` can be drawn."""
 
 
 def fit_profiles(
@@ -92,6 +95,31 @@ def draw_shapes(profiles: Profiles, days: Sequence[date], draws: Draws) -> Ints:
         for month_and_kind, uniform in zip(wanted, draws.each_day(len(days)), strict=True)
     ]
     return draws.shared(np.column_stack(drawn))
+
+
+def replayed_days(
+    profiles: Profiles, days: Sequence[date], means: Floats, expected: Floats, deviation: Floats
+) -> tuple[Floats, Ints]:
+    """Paths by days: the mean and the number of a past day of the same month and kind.
+
+    A simulated mean only tells the rank of that day among its like, by the normal distribution with
+    this `expected` value and `deviation` of each day. So every day is one that the meter has seen,
+    and the shape of an idle day is never scaled up to a working day's mean.
+    """
+    assert profiles.means is not None
+    month, kind = map(np.array, (profiles.month, profiles.day_type))
+    wanted = np.column_stack([month_of(days), type_of(days, profiles.region)])
+    drawn = np.empty(means.shape, dtype=np.int64)
+    for wanted_month, wanted_kind in np.unique(wanted, axis=0):
+        columns = (wanted == [wanted_month, wanted_kind]).all(axis=1)
+        alike = kind == (wanted_kind if wanted_kind in kind else SATURDAY)
+        months_apart = apart(month, wanted_month, 12)
+        pool = np.flatnonzero(alike & (months_apart == months_apart[alike].min()))
+        pool = pool[np.argsort(profiles.means[pool])]
+        spread = np.sqrt(np.mean(deviation[columns] ** 2) + expected[columns].var())
+        rank = ndtr((means[:, columns] - expected[columns].mean()) / spread) * len(pool)
+        drawn[:, columns] = pool[rank.astype(np.int64).clip(max=len(pool) - 1)]
+    return profiles.means[drawn], drawn
 
 
 def hourly_paths(profiles: Profiles, hours: Hours, means: Floats, drawn: Ints) -> Floats:

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
+from hedgetree.arrays import Floats
 from hedgetree.forecast.model import Array, Record
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH
 from hedgetree.forecast.parts.level import futures_returns
@@ -23,6 +26,7 @@ MIN_DAYS = 180
 NEAR_YEARS = 0.5
 SPREAD_DAYS = 91
 MAX_DAYS = 10 * 365
+TYPICAL_FADING, MAX_FADING, SHRINKAGE = 1.0, 2.0, 0.2
 
 
 class Replay(Record):
@@ -39,6 +43,8 @@ class Extremes(Record):
     """By series, its move on the day on which power's futures moved most, counted as a rise."""
     gas_against_power: float
     """The largest move within a quarter."""
+    day_fading: float = 0
+    """Per year: how fast that day's move of power and gas fades with the time to delivery."""
 
 
 def _mean_levels(history: History, series: Sequence[str]) -> pd.DataFrame:
@@ -81,8 +87,33 @@ def extremes(history: History, returns: pd.DataFrame, horizon_days: int) -> Extr
     return Extremes(
         swings=swings,
         day=(wildest * np.sign(wildest["spot"])).to_dict(),
+        day_fading=_fading(history, wildest.name),
         gas_against_power=spread.abs().max(),
     )
+
+
+def _fading(history: History, day: Any) -> float:
+    """move = its size at delivery * exp(-fading * years to delivery), fitted to the returns of that
+    day's base products. It is shrunk towards a typical value."""
+    quotes = history.frames.get("futures")
+    if quotes is None:
+        return TYPICAL_FADING
+    is_ahead = (quotes["begin"] > day.tz_localize(None)) & (quotes["shape"] == "base")
+    quotes = quotes[is_ahead & quotes["time"].between(day - pd.Timedelta(days=5), day)]
+    quotes = quotes[(quotes["end"] - quotes["begin"]).dt.days >= 28]
+    before = quotes[quotes["time"] < day].drop_duplicates(["begin", "end"], keep="last")
+    both = quotes[quotes["time"] == day].merge(before, on=["begin", "end"], suffixes=("", "_then"))
+    middle = both["begin"] + (both["end"] - both["begin"]) / 2
+    years = (middle - day.tz_localize(None)).dt.days.to_numpy() / 365
+    moves = np.log(both["value"].clip(1) / both["value_then"].clip(1)).to_numpy()
+    if not moves.any():
+        return TYPICAL_FADING
+    moves = moves / moves[np.abs(moves).argmax()]
+
+    def misses(x: Floats) -> Floats:
+        return np.r_[x[0] * np.exp(-x[1] * years) - moves, SHRINKAGE * (x[1] - TYPICAL_FADING)]
+
+    return float(least_squares(misses, [1, TYPICAL_FADING], bounds=(0, MAX_FADING)).x[1])
 
 
 def replays(history: History, series: Sequence[str]) -> dict[str, Replay]:

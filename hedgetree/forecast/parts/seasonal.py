@@ -11,7 +11,13 @@ from hedgetree.forecast.parts import varma
 from hedgetree.forecast.parts.daily import daily_means, month_of
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.jumps import Jumps, add_jumps, fit_jumps
-from hedgetree.forecast.parts.profiles import Profiles, draw_shapes, fit_profiles, hourly_paths
+from hedgetree.forecast.parts.profiles import (
+    Profiles,
+    draw_shapes,
+    fit_profiles,
+    hourly_paths,
+    replayed_days,
+)
 from hedgetree.forecast.parts.trend import Trend, fit_trend
 from hedgetree.forecast.parts.white_noise import residual_tests
 from hedgetree.market.calendar import Hours, days_between
@@ -22,6 +28,8 @@ ALL_YEAR = list(range(1, 13))
 PORTMANTEAU_LAGS = 20
 # A demand's daily mean never falls below this share of its trend.
 LOWEST_DEMAND_SHARE = 0.1
+# A month's seven weekday means take that many of its thirty days' degrees of freedom.
+RESIDUAL_DEVIATION = (1 - 7 / 30.4) ** 0.5
 # Series that share an ARMA, and the months in which it holds.
 Group = tuple[list[str], list[int]]
 
@@ -47,8 +55,10 @@ def fit_seasonal(
     orders: ArmaOrders,
     region: str,
     price_unit: str = "EUR/MWh",
+    replays_demand: bool = False,
 ) -> tuple[Seasonal, list[Diagnostic]]:
-    """`history` has the price, and any number of demands."""
+    """`history` has the price, and any number of demands. With `replays_demand`, each simulated day
+    of a demand is a past one."""
     trends, profiles, residuals, jumps = {}, {}, {}, []
     for name, values in history.items():
         is_price = name == PRICE
@@ -61,6 +71,9 @@ def fit_seasonal(
         )
         if is_price:
             jumps = fit_jumps(hours.days, detrended.excess, profiles[name].shapes, region)
+        elif replays_demand:
+            means = daily_means(hours, values).round(6)
+            profiles[name] = profiles[name].model_copy(update={"means": means})
     dynamics, tables = _fit_dynamics(hours.days, residuals, groups, orders)
     model = Seasonal(
         history_end=hours.end_day, trends=trends, profiles=profiles, jumps=jumps, dynamics=dynamics
@@ -147,6 +160,12 @@ def simulate_days(model: Seasonal, hours: Hours, draws: Draws) -> dict[str, tupl
         shapes = draw_shapes(model.profiles[name], hours.days, draws)
         if name == PRICE:
             add_jumps(model.jumps, hours.days, means, shapes, draws, trend.region)
+        elif model.profiles[name].means is not None:
+            expected = trend.restore(hours.days, np.zeros(1))
+            deviation = RESIDUAL_DEVIATION * trend.spread[month_of(hours.days)]
+            means, shapes = replayed_days(
+                model.profiles[name], hours.days, means, expected, deviation
+            )
         else:
             means = np.maximum(means, LOWEST_DEMAND_SHARE * trend.restore(hours.days, np.zeros(1)))
         paths[name] = means, shapes

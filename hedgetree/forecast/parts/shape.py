@@ -12,7 +12,15 @@ import pandas as pd
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.model import Array, Record
-from hedgetree.forecast.parts.daily import by_clock_hour, local_level, month_of, weekday_of
+from hedgetree.forecast.parts.daily import (
+    by_clock_hour,
+    level_around,
+    local_level,
+    month_of,
+    weekday_of,
+    within_days,
+)
+from hedgetree.forecast.parts.spread import Spread, fit_spread
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import GERMANY, ZONE, Hours
 
@@ -20,6 +28,11 @@ COMFORT_CELSIUS = 18.3
 DAY_CLASSES = 20
 SEASONS = 13
 SHAPE_DAYS = 5 * 365
+# By season, typical prices against the year's mean: north of the Alps, and in Spain.
+TYPICAL_SEASONS = np.array([14, 12, -2, -13, -19, -13, -8, -9, 0, 4, 16, 14, -5]) / 100
+TYPICAL_SPANISH_SEASONS = np.array([10, 1, -17, -24, -19, -2, 7, 4, 9, 9, 9, 11, 5]) / 100
+# How far a market's own seasons lie from those, and a calm year's months from their seasons.
+SEASON_DEVIATION, LEAST_YEAR_DEVIATION = 0.08, 0.12
 
 
 class Shape(Record):
@@ -32,6 +45,29 @@ class Shape(Record):
     """Day classes by clock hours, each summing to 0."""
     region: str = GERMANY
     """Whose holidays count."""
+    spread: Spread | None = None
+    """How `intraday` changes with the price level and with time. Without it, it does not."""
+
+    def priced(self, hours: Hours, level_eur_mwh: Floats) -> Floats:
+        """By hour, around a level from which the seasons have been taken out."""
+        relative = self.hourly(hours)
+        if self.spread is None:
+            return level_eur_mwh * relative
+        within = within_days(hours, relative)
+        daily_eur_mwh = level_eur_mwh * (relative - within)
+        around_eur_mwh = level_around(daily_eur_mwh, 24)
+        return daily_eur_mwh + around_eur_mwh * self.spread.factor(hours, around_eur_mwh) * within
+
+    def spread_factor(self, hours: Hours, price_eur_mwh: Floats) -> Floats:
+        """By hour, at the level of these prices."""
+        if self.spread is None:
+            return np.ones(len(hours))
+        return self.spread.factor(hours, level_around(price_eur_mwh, 24))
+
+    def with_todays_spread(self, hours: Hours, price_eur_mwh: Floats) -> Floats:
+        """Past prices, with the spread within the day that they would have at the history's end."""
+        factor = 1 / self.spread_factor(hours, price_eur_mwh)
+        return price_eur_mwh + (factor - 1) * within_days(hours, price_eur_mwh)
 
     def hourly(self, hours: Hours) -> Floats:
         """At normal temperatures, which the seasons already hold."""
@@ -70,7 +106,8 @@ def fit_shape(history: History, series: str) -> Shape:
     nearby = local_level(means, 29)
 
     # Solar power keeps changing the day's pattern, so only the last year counts for it.
-    patterns = ((table - means[:, None]) / nearby[:, None])[-365:]
+    spread = fit_spread(days, table)
+    patterns = ((table - means[:, None]) / (nearby * spread.by_day(days, nearby))[:, None])[-365:]
     classes = day_class(days[-365:], region)
     intraday = [
         patterns[classes == k] if np.sum(classes == k) > 3 else patterns for k in range(DAY_CLASSES)
@@ -85,15 +122,32 @@ def fit_shape(history: History, series: str) -> Shape:
     )
     regressors = np.c_[np.eye(SEASONS)[_season_of(days)], _unusual_degree_days(history, days)]
     effects = _robust_effects(regressors, factor)
-    # One year cannot tell a season from a move of the level, so few years count for less.
-    trust = max(1 - 365 / len(days), 0)
+    typical = TYPICAL_SPANISH_SEASONS if region.startswith("ES") else TYPICAL_SEASONS
+    season = _seasons(days, factor - regressors[:, SEASONS:] @ effects[SEASONS:], typical)
     return Shape(
         region=region,
         weekday=weekday,
-        season=trust * (effects[:SEASONS] - effects[:SEASONS].mean()),
+        season=season,
+        spread=spread,
         degree_days=effects[SEASONS:],
         intraday=np.array([members.mean(axis=0) for members in intraday]),
     )
+
+
+def _seasons(days: Sequence[date], factor: Floats, typical: Floats) -> Floats:
+    """Each year's seasons count by 1 / their variance around the result, and the typical ones by
+    1 / SEASON_DEVIATION^2. So neither a short history nor a crisis year becomes the season."""
+    years_ago = np.array([(days[-1] - day).days // 365 for day in days])
+    by_year = pd.Series(factor).groupby([years_ago, _season_of(days)]).mean().unstack()
+    by_year, season = by_year.reindex(columns=range(SEASONS)), typical
+    if np.nanstd(by_year) < 1e-9:  # Prices that never move have no seasons.
+        return np.zeros(SEASONS)
+    for _ in range(5):
+        variance = ((by_year - season) ** 2).mean(axis=1).clip(LEAST_YEAR_DEVIATION**2)
+        weights = by_year.notna().div(variance, axis=0)
+        departure = (weights * (by_year - typical)).sum() / (weights.sum() + SEASON_DEVIATION**-2)
+        season = typical + departure.to_numpy()
+    return season - season.mean()
 
 
 def _robust_effects(regressors: Floats, factor: Floats) -> Floats:

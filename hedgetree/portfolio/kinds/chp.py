@@ -1,5 +1,6 @@
 """A unit that makes power and heat together."""
 
+from datetime import date
 from functools import cache
 from itertools import combinations
 from typing import Annotated, Literal, Self
@@ -10,8 +11,8 @@ from pydantic import Field, model_validator
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.params.availability import MinimumTimes
-from hedgetree.params.base import NonNegative
-from hedgetree.portfolio.formulas import Cost, Price
+from hedgetree.params.base import NonNegative, Positive
+from hedgetree.portfolio.formulas import ByMonth, Capacity, Cost, FromDates, Price, value_of
 from hedgetree.portfolio.kind import Burner, Past, metered_or
 from hedgetree.portfolio.linear import Linear, linear
 from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
@@ -41,8 +42,14 @@ class Chp(Burner, MinimumTimes):
     """MWh of gas per MWh of heat."""
     bonus_eur_mwh: Price = 0
     """Earned per MWh of power, in hours whose spot price is above 0."""
-    bonus_hours: NonNegative | None = None
-    """In each calendar year, the bonus is paid on at most this many hours at its highest power."""
+    bonus_on: Literal["useful_heat", "all_power"] = "useful_heat"
+    """Whether the bonus is paid only on the power that goes with heat that is used."""
+    power_per_heat: Positive | None = None
+    """The MWh of power that go with a MWh of useful heat. By default, as in the corner with the
+    most heat."""
+    bonus_hours: Capacity | None = None
+    """In each calendar year, the bonus is paid on at most this many hours at its highest power. A
+    profile counts with its value at the year's end."""
     bonus_hours_used: NonNegative = 0
     """Of those of the first year, before `start`."""
     can_stop: bool = False
@@ -53,10 +60,22 @@ class Chp(Burner, MinimumTimes):
     """Burnt in each start."""
 
     @model_validator(mode="after")
-    def _used_hours_exist(self) -> Self:
-        if self.bonus_hours_used > (self.bonus_hours or 0):
+    def _bonus_can_be_earned(self) -> Self:
+        if self.bonus_eur_mwh and self.bonus_on == "useful_heat" and not self._power_per_heat:
+            raise ValueError(
+                "its bonus needs useful heat, but no corner has both power and heat; correct "
+                "corners_mw, or set bonus_on: all_power"
+            )
+        caps = self.bonus_hours
+        most_h = max(caps.numbers) if isinstance(caps, ByMonth | FromDates) else caps or 0
+        if self.bonus_hours_used > most_h:
             raise ValueError("bonus_hours_used exceeds bonus_hours; give the yearly cap there")
         return self
+
+    @property
+    def _power_per_heat(self) -> float:
+        heat_mw, power_mw = max((heat, power) for power, heat in self.corners_mw)
+        return heat_mw and (self.power_per_heat or power_mw / heat_mw)
 
     def state(self, step: Step) -> Terms:
         """(power, heat) lies in on * the corners' hull"""
@@ -81,15 +100,18 @@ class Chp(Burner, MinimumTimes):
         if self.ramp_mw_h * step.length_h < most[0] - least[0]:
             self._ramp(step, power, on, up)
         starts_per_h = self._starts(step, on, up) / step.length_h if switches else Linear()
+        bonus_mw = self._with_bonus_mw(step, power, heat, most[0])
+        needs_heat = bonus_mw and self.bonus_on == "useful_heat"
+        useful_mw = bonus_mw / self._power_per_heat if needs_heat else Linear()
         cost_eur_h = (
             step.cost(self.power_cost_eur_mwh, power)
             + step.cost(self.heat_cost_eur_mwh, heat)
             + step.cost(self.start_cost_eur, starts_per_h)
-            + step.cost(self.bonus_eur_mwh, -self._with_bonus_mw(step, power, most[0]))
+            + step.cost(self.bonus_eur_mwh, -bonus_mw)
         )
         gas_mw = self.gas_per_power * power + self.gas_per_heat * heat
         gas_mw += self.start_gas_mwh * starts_per_h
-        return Terms(power, heat, gas_mw, cost_eur_h, co2=self.co2)
+        return Terms(power, heat, gas_mw, cost_eur_h, co2=self.co2, useful_heat_mw=useful_mw)
 
     def closing(self, past: Past) -> Opening:
         powers, power_mw = [mw for mw, _ in self.corners_mw], past.decisions["power_mw"]
@@ -118,9 +140,13 @@ class Chp(Burner, MinimumTimes):
         }
         if "bonus_mw" in decisions:
             wanted_mw = metered_or(meter_mw.clip(0), decisions["bonus_mw"])
+            if self.bonus_on == "useful_heat":
+                useful_mw = self._power_per_heat * step.market.get("heat_mw", 0.0)
+                wanted_mw = np.minimum(wanted_mw, np.maximum(useful_mw, decisions["bonus_mw"]))
             metered["bonus_mw"] = claimed_mw = wanted_mw * (step.market["spot_eur_mwh"] > 0)
-            (cap,) = (total for total in step.totals if total.name.startswith(f"{step.owner}:"))
-            for year, _, left_mwh in cap.spans(step.market["month"][0]):
+            caps = (total for total in step.totals if total.name.startswith(f"{step.owner}:"))
+            years = (span for cap in caps for span in cap.spans(step.market["month"][0]))
+            for year, _, left_mwh in years:
                 so_far_mwh = np.minimum(claimed_mw[:, year].cumsum(axis=1), left_mwh)
                 claimed_mw[:, year] = np.diff(so_far_mwh, axis=1, prepend=0)
         return {name: values for name, values in metered.items() if name in decisions}
@@ -175,18 +201,28 @@ class Chp(Burner, MinimumTimes):
         step.at_most("minimum down time", _of_last(step, stop, down_steps), 1 - on)
         return start
 
-    def _with_bonus_mw(self, step: Step, power: Linear, most_mw: float) -> Linear:
+    def _with_bonus_mw(self, step: Step, power: Linear, heat: Linear, most_mw: float) -> Linear:
+        """claimed <= power,  claimed <= power_per_heat * heat
+
+        The site makes sure that this heat is used."""
         if not self.bonus_eur_mwh:
             return Linear()
         is_paid = (step.market["spot_eur_mwh"] > 0).astype(float)
-        if self.bonus_hours is None:
+        if self.bonus_hours is None and self.bonus_on == "all_power":
             return is_paid * power
         claimed = step.variable("bonus_mw", 0, most_mw * is_paid)
         step.at_most("bonus", claimed, power)
-        used_h = min(step.opening.get("bonus_hours", self.bonus_hours_used), self.bonus_hours)
-        cap_mwh, used_mwh = most_mw * self.bonus_hours, most_mw * used_h
-        step.total("bonus hours", 0, claimed, cap_mwh, is_yearly=True, used=used_mwh)
+        if self.bonus_on == "useful_heat":
+            step.at_most("bonus on its heat", claimed, self._power_per_heat * heat)
+        if self.bonus_hours is not None:
+            used_mwh = most_mw * step.opening.get("bonus_hours", self.bonus_hours_used)
+            step.total("bonus hours", 0, claimed, self._cap_mwh, is_yearly=True, used=used_mwh)
         return claimed
+
+    def _cap_mwh(self, year: int) -> float:
+        last_day = {"day": np.array(date(year, 12, 31).toordinal()), "month": np.array(11)}
+        most_mw = max(power_mw for power_mw, _ in self.corners_mw)
+        return most_mw * float(value_of(self.bonus_hours or 0, last_day))
 
 
 def _of_last(step: Step, variable: Linear, steps: int) -> Linear:

@@ -35,7 +35,7 @@ class Renewable(Asset, TwoSided):
         return self
 
     def state(self, step: Step) -> Terms:
-        mean_mw = self.annual_mwh / HOURS_PER_YEAR * self.runs(step) * self.available(step)
+        mean_mw = self.annual_mwh / HOURS_PER_YEAR * self.available(step)
         offered_mw = self.sign * mean_mw * step.market[f"{self.kind}_index"]
         least_mw: Numbers = 0.0
         if (meter_mw := step.market.get(metered_column(step.owner))) is not None:

@@ -72,7 +72,8 @@ class Store(Asset):
         step.at_most("rate", put + taken, mw)
         if self.kind == "battery":
             return Terms(power_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
-        return Terms(heat_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
+        cost_eur_h = step.cost(self.cost_eur_mwh, taken)
+        return Terms(heat_mw=taken - put, cost_eur_h=cost_eur_h, stores_heat=True)
 
     def closing(self, past: Past) -> Opening:
         return {"mwh": float(np.clip(past.decisions["level_mwh"][-1], 0, self.mwh))}

@@ -57,7 +57,7 @@ class Case:
                     pays = bands > running_cost_eur_mwh(unit, name, fuels[name], self.tree.values)
                     runs, earns = pays.mean(axis=0), np.where(pays, bands, 0).mean(axis=0)
                 costs = unit.variable_cost_eur_mwh, fuels[name].co2_t_mwh / efficiency
-                per_traded = efficiency / fuels[name].gross_per_net
+                per_traded = efficiency / fuels[name].traded_per_burnt
                 modes.append(Mode(index, list(fuels).index(name), per_traded, *costs, runs, earns))
         return modes
 
