@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
+from hedgetree.lp.highs import Status
 from hedgetree.operate.kernels import interior, simplex
 from hedgetree.operate.kernels.interior import InteriorPoint
 from hedgetree.operate.kernels.simplex import Chains, solve_chains
@@ -169,3 +170,15 @@ def test_each_signature_has_a_cache_file_of_its_own_and_a_damaged_one_is_written
         path.write_bytes(b"damaged")
     assert printed() == ["1.0", "2.0"]
     assert not any(path.exists() for path in cached)
+
+
+def test_rounding_in_the_past_does_not_make_a_chain_infeasible():
+    """A unit must stay on, and its last stop is 0 only within the tolerance of a proof."""
+    by_lag = np.array([[[1.0, 0.0]], [[0.0, 1.0]]])
+    lower, upper = (np.array(ends, float)[:, None, None] for ends in ([1, 0, -1], [1, 1, 1]))
+    chains = Chains(np.ones((2, 1, 1)), lower, upper)
+    past, x = np.array([1, 1e-6])[:, None, None], np.zeros((2, 2, 1))
+    x[:, :1] = past
+    found = simplex.Found(x, np.zeros((1, 1, 1)), np.zeros(1, bool))
+    assert simplex._solve_chain_in_highs(by_lag, np.array([0]), chains, found, 0) is Status.OPTIMAL
+    assert found.x[:, 1, 0] == pytest.approx([1, 0])

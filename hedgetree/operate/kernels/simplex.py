@@ -68,10 +68,14 @@ def _solve_chain_in_highs(
     for at in range(links):
         known = sum(by_lag[lag] @ x[:, first + at - lag] for lag in range(1, len(by_lag)))
         cost, lower, upper = (numbers[:, at, chain] for numbers in chains)
-        bounds = (lower[:size], upper[:size]), (lower[size:] - known, upper[size:] - known)
-        x[:, first + at], found.multipliers[:, at, chain], status = solve_in_highs(
-            now, cost, *bounds, whole
-        )
+        # Earlier links hold only within a tolerance, which can make this one infeasible by as much.
+        for room in (0, TOLERANCE):
+            rows = lower[size:] - known - room, upper[size:] - known + room
+            x[:, first + at], found.multipliers[:, at, chain], status = solve_in_highs(
+                now, cost, (lower[:size], upper[:size]), rows, whole
+            )
+            if status is Status.OPTIMAL:
+                break
         if status is not Status.OPTIMAL:
             return status
     return Status.OPTIMAL
