@@ -95,31 +95,38 @@ consumer:
   months: 3
   seed: 1
   price_model: market
+  sample_annual_mwh: 25000
   fit: {history_days: 365, load_growth: 0, load_volatility: 0.08}
   tree: {paths: 200, scenarios: 8}
   evaluation: {paths: 200, training_paths: 200}
+  grid: {fee_eur_mwh: 32, demand_charge_eur_kw: 155, max_feed_mw: 2}
   assets:
-    roof: {kind: solar, annual_mwh: 12000, price_eur_mwh: 0}
-    battery: {kind: battery, mwh: 20, mw: 10, efficiency: 0.87, cost_eur_mwh: 6}
+    roof: {kind: solar, annual_mwh: 1900, price_eur_mwh: 0, curtail: true}
+    battery: {kind: battery, mwh: 1, mw: 0.5, efficiency: 0.87, cost_eur_mwh: 6}
   signed: {}
+  buys_at_auction: true
   spot: {fee_eur_mwh: 0.1, imbalance_penalty_eur_mwh: 15}
-  futures: {margins: none, fee_eur_mwh: 0.1, limit_mw: 200}
+  futures: {margins: none, fee_eur_mwh: 0.1, lot_mw: 0.1, limit_mw: 10}
   limits:
     liquidity_eur: null
     hedged_share: {}
   contracts:
     none: {kind: none}
-    fixed_price: {kind: full_supply, price_eur_mwh: 108}
-    volume_band: {kind: full_supply, price_eur_mwh: 105, annual_mwh: 950000, band: 0.1, penalty_eur_mwh: 5}
-    spot_plus: {kind: spot_indexed, fee_eur_mwh: 1.2}
-    tranches: {kind: tranches, base_mw: 90, peak_mw: 20, tranches: 4, fee_eur_mwh: 1.5}
-    wind_ppa: {kind: wind, annual_mwh: 150000, price_eur_mwh: 84}
+    fixed_price: {kind: full_supply, price_eur_mwh: 108, annual_mwh: 23000, band: 0.1, penalty_eur_mwh: 5}
+    tranches:
+      kind: percent_tranches
+      peak_share: 0.3
+      fee_eur_mwh: 4
+      fixed: []
     month_index:
       kind: full_supply
       price_eur_mwh:
-        base: 3.5
-        spot: 1
+        base: 4
+        spot: 0.7
+        peak: 0.3
         months: [1, -1, 1]
+    spot_plus: {kind: spot_indexed, fee_eur_mwh: 3}
+    wind_ppa: {kind: wind, annual_mwh: 6000, price_eur_mwh: 84}
   risk:
     expectation: {measure: expectation}
     cvar: {measure: cvar, weight: 0.5, tail: 0.05}

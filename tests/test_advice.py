@@ -105,14 +105,15 @@ def test_the_advice_is_the_same_with_a_failed_tree_and_without_one(
 
     monkeypatch.setattr(Session, "solve", lambda *_: 1 / 0)
     found, points, view = outcome({"tree": {"scenarios": 5}}, fails=True)
-    assert (found, set(view.tables["results"]["status"])) == (whole, {"error"})
+    failed = whole[0], whole[1].replace(",ok,", ",run failed,")
+    assert (found, set(view.tables["results"]["status"])) == (failed, {"error"})
     assert "The tree has no plan" in points
     assert "tree_hedge" not in set(view.tables["out_of_sample"]["rule"])
 
     Path("reports/orders.csv").unlink()
     with pytest.raises(HedgetreeError, match="division by zero"):
         run_stage(Project.of_last_run(), "solve", [study])
-    assert Path("reports/orders.csv").read_text() == whole[1]
+    assert Path("reports/orders.csv").read_text() == failed[1]
 
     found, points, view = outcome({"tree": {"scenarios": 0}})
     assert found == whole
@@ -219,12 +220,10 @@ def test_a_company_runs_through_both_engines_and_its_page_says_what_it_assumes(i
     company = random_portfolio(np.random.default_rng(3), START["start"], 28)
     company["sales"]["heat"]["price_eur_mwh"] = {"base": 20, "gas": 1, "months": [2, 0, 1]}
     company["assets"]["turbine"] |= {"outages": {"share": 0.05, "mean_h": 24}}
-    company["gas"]["gross_per_net"] = 1
     _, points, view = advice("utility", START | company | {"futures": FUEL_FUTURES})
     assert set(view.tables["results"]["status"]) == {"optimal"}
     assert "tree_hedge" in set(view.tables["out_of_sample"]["rule"])
     assert view.tables["exposure"]["delivery_month"].min() == "2026-12"
-    assert "Gas is taken as traded" in points
     assert "leaves out" in points
 
 

@@ -106,7 +106,7 @@ def test_a_jump_before_the_fill_and_a_lost_load_are_explained_as_such():
 def test_the_fill_is_in_the_bad_case():
     policy, tables, _ = plan = planned(CVAR)
     exchange = exchange_of(plan, world()[2])
-    ordered_mwh = policy.desk.hours * policy.hedges["cvar"].plan.today_mw
+    ordered_mwh = policy.desk.hours * policy.desk.listed_today.mw_of(policy.hedges["cvar"].lots)
     dearer_eur = sum(
         mwh * (p[:, 1] - p[:, 0]) for mwh, p in zip(ordered_mwh, exchange.prices, strict=True)
     )

@@ -89,8 +89,11 @@ def test_on_paths_each_offer_costs_its_bill():
     for future, prices in zip(exchange.desk.instruments, exchange.prices, strict=True):
         mw = {"base": 80, "peak": 10}[future.product.shape]
         bills["parts"] += future.hours * mw / 2 * (prices[:, moment] - prices[:, 0])
+    more_mwh = load.sum(axis=1) - load.sum(axis=1).mean()
     for name, bill_eur in bills.items():
-        assert found[name].unhedged.at_dates_eur[:, -1] == pytest.approx(-bill_eur), name
+        credit_eur = assessments[name].policy.budget_eur_mwh * more_mwh
+        found_eur = found[name].unhedged.at_dates_eur[:, -1]
+        assert found_eur == pytest.approx(credit_eur - bill_eur), name
 
 
 def test_only_what_is_left_at_market_prices_is_hedged():
@@ -118,8 +121,27 @@ def test_a_band_breaks_even_on_the_volume_that_it_prices():
 
 def test_liquidity_is_needed_only_beyond_the_budget():
     row = planned()[2]["out_of_sample"].query("contract == 'fixed' and rule == 'no_hedge'").iloc[0]
-    overrun_eur = row["cvar_eur"] + row["expected_cash_eur"]
+    volume = np.sort(planned()[1].values["load_mw"].sum(axis=1))
+    overrun_eur = 100 * (volume[-12:].mean() - volume.mean())
     assert row["liquidity_need_eur"] == pytest.approx(overrun_eur, rel=0.1)
+
+
+def test_a_fixed_price_has_no_risk_however_much_is_produced():
+    rows = planned()[2]["out_of_sample"].query("rule == 'plan' and risk == 'cvar'")
+    at_risk_eur = (rows["cvar_eur"] + rows["expected_cash_eur"]).set_axis(rows["contract"])
+    assert at_risk_eur["fixed"] == pytest.approx(0, abs=1)
+    assert at_risk_eur["none"] > 0.01 * -rows["expected_cash_eur"].mean()
+    budget = planned()[2]["budget"].query("contract == 'fixed'")
+    assert budget[["low_eur_mwh", "eur_mwh", "high_eur_mwh"]].to_numpy() == pytest.approx(100)
+
+
+def test_at_its_break_even_to_the_best_other_an_offer_draws_level_with_it():
+    offers = planned()[2]["break_even"].query("risk == 'expectation'").set_index("contract")
+    plans = planned()[2]["out_of_sample"].query("rule == 'plan' and risk == 'expectation'")
+    cost_eur, fixed = -plans.set_index("contract")["expected_cash_eur"], offers.loc["fixed"]
+    assert fixed["best_other"] == cost_eur.drop("fixed").idxmin()
+    level_eur_mwh = cost_eur[fixed["best_other"]] / fixed["energy_mwh"]
+    assert fixed["break_even_to_other_eur_mwh"] == pytest.approx(level_eur_mwh)
 
 
 def test_demand_moves_as_far_as_its_volatility_says():

@@ -93,7 +93,7 @@ def test_a_clause_is_a_position_in_the_open_months_of_its_window(as_of, open_day
 
 @pytest.mark.slow
 def test_a_clause_on_forwards_is_a_position_in_its_period_until_it_has_fixed():
-    advice = advice_of(sales(120, {"gas": 1.1, "months": [4, 0, 3], "on": "forward"}))
+    advice = advice_of(sales(120, {"gas": 1.1 * 1.108, "months": [4, 0, 3], "on": "forward"}))
     exposure, (assessment,) = advice.tables["exposure"], advice.assessments.values()
     trading_days_left = 55 / 85
     net = gwh(exposure, "sales_mw")["gas"].sum() / -gwh(exposure, "assets_mw")["gas"].sum()
@@ -152,7 +152,7 @@ def test_a_forward_is_paid_on_the_20th_of_the_next_month():
 def test_heat_that_cannot_be_served_meets_no_limits():
     small = {"assets": {"boiler": BOILER | {"mw": 20}}, "months": 1}
     model = api.fit("utility", params={"utility": TOWN | SMALL | small})
-    with pytest.warns(UserWarning, match=r"cannot serve \d\d\.\d% of the heat"):
+    with pytest.warns(UserWarning, match=r"cannot serve is \d\d\.\d\d %"):
         assert not api.advise(model).meets_limits
 
 
@@ -166,9 +166,7 @@ def test_a_position_beyond_its_limit_meets_no_limits(mw, meets_limits):
     with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
         assert api.advise(model).meets_limits == meets_limits
-    assert (
-        any("500 stays beyond futures.limit_mw" in str(w.message) for w in warned) != meets_limits
-    )
+    assert any("position in power is 500 MW" in str(w.message) for w in warned) != meets_limits
 
 
 @pytest.mark.slow

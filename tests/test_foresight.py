@@ -46,6 +46,13 @@ def test_reference_case(real_data, case):
     assert found["cash_eur"].tolist() == pytest.approx(expected["cash_eur"].tolist(), abs=50)
 
 
+def test_a_site_behind_its_meter_matches_the_reference_case(real_data):
+    folder = real_data / "cases/site_new_year"
+    params, expected = params_with(case_params(folder)), pd.read_csv(folder / "expected.csv")
+    found = solve_on_path(params.consumer, folder / "path.csv", expected["contract"], params.solver)
+    assert found["cash_eur"].tolist() == pytest.approx(expected["cash_eur"].tolist(), abs=50)
+
+
 @pytest.mark.parametrize(
     ("seed", "start", "days", "minutes"),
     [

@@ -126,6 +126,7 @@ def test_capped_bonus_hours_go_to_the_hours_that_pay_best():
     unit |= {
         "power_cost_eur_mwh": 45,
         "bonus_eur_mwh": 80,
+        "bonus_on": "all_power",
         "bonus_hours": 400,
         "bonus_hours_used": 50,
     }

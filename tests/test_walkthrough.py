@@ -12,10 +12,13 @@ from tests.helpers import ONE_WORKER, ROOT, command, params_with, write_params
 
 pytestmark = pytest.mark.slow
 SMALL = {
+    "start": "2027-01-01",
+    "as_of": "2026-10-13",
     "months": 1,
     "tree": {"paths": 100, "scenarios": 4},
     "evaluation": {"paths": 100, "training_paths": 100},
     "assets": {},
+    "strategy": {"power": {"ratio": {1: 1}}},
     "contracts": {"dear": {"kind": "full_supply", "price_eur_mwh": 300}},
 }
 
@@ -37,19 +40,17 @@ def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
 
     assert "Sign no supply contract" in command(folder, "bash", "-ec", run).stdout
     assert "Jan-27 Base" in command(folder, "bash", "-ec", show).stdout
-    before = pd.read_csv(folder / "reports/orders.csv")["lots"].item()
+    before = pd.read_csv(folder / "reports/orders.csv").query("shape == 'base'")["mw"].item()
     command(folder, "bash", "-ec", trade)
     write_params(folder / "params.yaml", merge(params, {"consumer": {"as_of": "2026-10-14"}}))
-    assert "newly bought 7,440 MWh" in " ".join(
-        command(folder, "bash", "-ec", again).stdout.split()
-    )
-    assert pd.read_csv(folder / "reports/orders.csv")["lots"].item() == pytest.approx(
-        before - 10, abs=7
-    )
+    assert "744 MWh" in " ".join(command(folder, "bash", "-ec", again).stdout.split())
+    after = pd.read_csv(folder / "reports/orders.csv").query("shape == 'base'")["mw"].item()
+    assert after == pytest.approx(before - 1, abs=0.2)
 
     may = merge(params, {"consumer": {"as_of": "2027-05-12", "months": 6}})
     write_params(folder / "params.yaml", may)
     own = params_with(may).of_study("consumer")
     write_sample(folder / "data/raw", load_study("consumer", own).needs(own), own.planning_day)
     assert "of it is realised" in " ".join(command(folder, "bash", "-ec", in_may).stdout.split())
-    assert pd.read_csv(folder / "reports/orders.csv")["product"].tolist() == ["Jun-27 Base"]
+    assert set(pd.read_csv(folder / "reports/orders.csv")["begin"]) == {"2027-06-01"}
+    assert "budget" in pd.ExcelFile(max((folder / "reports").glob("*.xlsx"))).sheet_names

@@ -81,7 +81,13 @@ def _text(priced: Quote, study: str, data: str) -> str:
     table = pd.DataFrame(
         {"part": PARTS.values(), "EUR/MWh": [round(getattr(priced, name), 2) for name in PARTS]}
     )
+    average = ""
+    if priced.average_cost_eur_mwh is not None:
+        average = (
+            "\nThis price is for one more customer, at today's market. With the hedges that you "
+            f"hold, your customers cost {priced.average_cost_eur_mwh:.2f} EUR/MWh on average."
+        )
     return (
         f"{priced.energy_mwh:,.0f} MWh from {priced.begin} until {priced.end} "
-        f"({study}, {data} data), without margin, grid fees and taxes\n{text_table(table)}"
+        f"({study}, {data} data), without margin, grid fees and taxes\n{text_table(table)}{average}"
     )

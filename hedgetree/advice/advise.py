@@ -14,7 +14,7 @@ import pandas as pd
 
 from hedgetree.advice.assessment import Assessment, assess
 from hedgetree.advice.case import FRESH_STREAM, TRAINING_STREAM, Case
-from hedgetree.advice.comparison import compared
+from hedgetree.advice.comparison import asset_tables, compared
 from hedgetree.advice.operating import PathSet, operate_sets
 from hedgetree.advice.position import book_tables
 from hedgetree.advice.ranking import ranking_on_paths
@@ -51,7 +51,8 @@ def advise(case: Case, executor: Executor = HERE) -> Advice:
     tables = compared(case.params, assessments)
     tables |= book_tables(case.portfolio)
     tables["ranking"] = ranking_on_paths(tables, case.params.lead_risk)
-    return Advice(assessments, tables)
+    advised = Advice(assessments, tables).advised
+    return Advice(assessments, tables | asset_tables(advised.assets))
 
 
 def assess_contracts(case: Case, executor: Executor) -> dict[str, Assessment]:
@@ -59,9 +60,11 @@ def assess_contracts(case: Case, executor: Executor) -> dict[str, Assessment]:
     calls = {name: (assess, case.with_only([name])) for name in case.params.contracts}
     assessments = {name: executor.cache.get(call) for name, call in calls.items()}
     if new := [name for name, assessment in assessments.items() if assessment is None]:
-        for name, assessment in zip(new, _assess_anew(case.with_only(new), executor), strict=True):
-            assessments[name] = assessment
-            executor.cache.put(calls[name], assessment)
+        for alike in case.with_only(new).portfolio.by_operation():
+            found = _assess_anew(case.with_only(alike), executor)
+            for name, assessment in zip(alike, found, strict=True):
+                assessments[name] = assessment
+                executor.cache.put(calls[name], assessment)
     return assessments
 
 
@@ -75,7 +78,7 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
     fresh = batches_of(FRESH_STREAM, counts.paths or counts.training_paths)
     few: list[Batch] = [] if case.is_replayed else [partial(_first_paths, fresh[0])]
     sets = {
-        "fresh": PathSet(fresh),
+        "fresh": PathSet(fresh, costs_tariffs=case.costs_tariffs),
         "training": PathSet(batches_of(TRAINING_STREAM, counts.training_paths)),
         "stressed": PathSet(stressed),
         "blind": PathSet(few, foresight="none"),
@@ -117,7 +120,9 @@ def _hedge_and_assess(
     )
     if case.needs_real_prices:
         desk = desk.with_power_only_inside(list(case.quotes.price_eur_mwh))
-    policy = Policy.learn(case.portfolio, contract, desk, training, scenarios["fresh"])
+    policy = Policy.learn(
+        case.portfolio, contract, desk, training, scenarios["fresh"], case.is_replayed
+    )
     return assess(case, policy, offer, scenarios, stresses, assets)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.advice import valuation
+from hedgetree.advice.budget import budget_tables
 from hedgetree.advice.case import Case
 from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
 from hedgetree.advice.handbook import handbook_tables
@@ -18,11 +19,13 @@ from hedgetree.advice.position import allowance_table, whole_position
 from hedgetree.advice.sources import sources_table
 from hedgetree.advice.strategy import strategy_tables
 from hedgetree.advice.stress_tests import stress_table
+from hedgetree.advice.tariffs import tariff_costs
+from hedgetree.advice.tranche_orders import tranche_orders
 from hedgetree.arrays import Floats
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.rules import Rule, share_of_the_volume
 from hedgetree.hedge.scenarios import Scenarios
-from hedgetree.hedge.simulation import Cash
+from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.portfolio.supply import Offer
 
@@ -94,11 +97,15 @@ def assess(
             for rule in ("plan", "no_hedge")
         }
         trades = fresh.trades(policy.hedges[risk].plan.rule)
+        by_month_eur = valuation.results_by_month(policy, fresh, trades.position_mw)
+        if risk == params.lead_risk:
+            for table, frame in _cost_tables(case, fresh, trades.position_mw, by_month_eur).items():
+                parts[table].append(frame.assign(contract=contract)[["contract", *frame]])
         tables = order_tables(policy, risk, case.quotes, params.futures.max_lots_per_day) | {
             **strategy_tables(policy, risk, trades),
             **handbook_tables(case.portfolio, policy, risk, trial_of, assets),
             "yearly_results": valuation.yearly_results(
-                policy, fresh, trades.position_mw, setting.tail, snapshot.realised
+                policy, fresh, by_month_eur, setting.tail, snapshot.realised
             ),
             "information_value": pd.DataFrame([information]),
             "result_quantiles": pd.DataFrame({"quantile": QUANTILES, **quantiles}),
@@ -107,7 +114,8 @@ def assess(
         }
         for table, frame in tables.items():
             keyed = frame.assign(contract=contract, risk=risk)
-            parts[table].append(keyed[sorted(keyed, key=lambda name: name in LATER_COLUMNS)])
+            later = LATER_COLUMNS - {"day"} if table == "tranches" else LATER_COLUMNS
+            parts[table].append(keyed[sorted(keyed, key=later.__contains__)])
     for share in HEDGED_SHARES:
         estimates = figures(
             params.risk[params.lead_risk], cash_of(share_of_the_volume(share)), forced
@@ -129,3 +137,18 @@ def assess(
 
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     return Assessment(policy, fresh.scenarios, scores, plans_eur, offer, assets, tables)
+
+
+def _cost_tables(
+    case: Case, fresh: Simulation, position_mw: Floats, by_month_eur: Floats
+) -> dict[str, pd.DataFrame]:
+    """Of the plan under the lead risk setting, as far as the portfolio has them."""
+    params, snapshot, scenarios = case.params, case.portfolio.snapshot, fresh.scenarios
+    tables = {"tranche_orders": tranche_orders(snapshot.fixings)}
+    if scenarios.usage:
+        past = snapshot.realised, params.open_from
+        tables |= budget_tables(params.start, by_month_eur, scenarios.usage, *past)
+    if scenarios.groups:
+        given = fresh, position_mw, by_month_eur, params.risk[params.lead_risk]
+        tables["tariff_costs"] = tariff_costs(params.customers, *given)
+    return {name: frame for name, frame in tables.items() if len(frame)}

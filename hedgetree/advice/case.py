@@ -47,6 +47,10 @@ class Case:
         return self.params.open_hours
 
     @property
+    def costs_tariffs(self) -> bool:
+        return self.study == "utility" and bool(self.params.customers) and not self.is_replayed
+
+    @property
     def lacks_quarter_hours(self) -> bool:
         is_known = isinstance(self.fitted, UtilityMarket) and "spot" in self.fitted.quarters
         return self.params.steps_per_hour > 1 and not is_known

@@ -1,6 +1,6 @@
 """The contracts side by side on the same fresh paths, and the prices at which they draw level."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from hedgetree.advice.figures import Figures, figures, forced_prices, objective_
 from hedgetree.arrays import Floats
 from hedgetree.hedge.rules import VOLUME_HEDGE
 from hedgetree.hedge.schedule import from_today
+from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.supply import MAX_SHIFT_EUR_MWH
@@ -23,20 +24,26 @@ Scores = Mapping[tuple[str, str], Figures]
 
 
 def compared(params: PortfolioParams, assessments: Assessments) -> dict[str, pd.DataFrame]:
-    first, offers = next(iter(assessments.values())), list(_break_even(params, assessments))
+    offers = list(_break_even(params, assessments))
+    names = dict.fromkeys(name for own in assessments.values() for name in own.tables)
     scores = {contract: assessment.scores for contract, assessment in assessments.items()}
-    emitted_t = np.quantile(first.assets.emitted_t, QUANTILES)
     return {
         "out_of_sample": out_of_sample(scores, assessments),
         "break_even": pd.DataFrame([row for row, _ in offers]),
         "offer_leads": pd.DataFrame([point for _, curve in offers for point in curve]),
         **{
-            name: pd.concat([a.tables[name] for a in assessments.values()], ignore_index=True)
-            for name in first.tables
+            name: pd.concat([a.tables.get(name) for a in assessments.values()], ignore_index=True)
+            for name in names
         },
+    }
+
+
+def asset_tables(assets: AssetSummary) -> dict[str, pd.DataFrame]:
+    emitted_t = np.quantile(assets.emitted_t, QUANTILES)
+    return {
         "emission_quantiles": pd.DataFrame({"quantile": QUANTILES, "emitted_t": emitted_t}),
-        "asset_results": first.assets.asset_results.assign(basis="fresh paths"),
-        "dispatch_weeks": first.assets.dispatch_weeks.assign(basis="fresh paths"),
+        "asset_results": assets.asset_results.assign(basis="fresh paths"),
+        "dispatch_weeks": assets.dispatch_weeks.assign(basis="fresh paths"),
     }
 
 
@@ -71,24 +78,36 @@ def scores_of_holding(
     return scores
 
 
+def best_other(assessments: Assessments, contract: str, risk: str) -> str:
+    """The contract itself, if there is no other."""
+    others = [name for name in assessments if name != contract] or [contract]
+    return min(others, key=lambda name: assessments[name].scores[risk, "plan"]["objective"].value)
+
+
+def yardstick(params: PortfolioParams, assessments: Assessments, contract: str, risk: str) -> str:
+    """Not signing. For a buyer who must sign, it is the best other offer."""
+    unsigned = (name for name, offer in params.contracts.items() if offer.kind == "none")
+    return next(unsigned, None) or best_other(assessments, contract, risk)
+
+
 def _break_even(
     params: PortfolioParams, assessments: Assessments
 ) -> Iterator[tuple[Row, list[Row]]]:
-    """The price at which an offer's plan is as good as not signing, with its volumes and hedges
-    held as they are. All of the offer's energy prices move together. With it comes the offer's
-    lead at the prices around."""
-    unsigned = next(
-        (name for name, offer in params.contracts.items() if offer.kind == "none"), None
-    )
+    """The prices at which an offer's plan is as good as its `yardstick`, and as the best other row,
+    with its volumes and hedges held as they are. All of the offer's energy prices move together.
+    With them comes the offer's lead at the prices around."""
     for contract, signed in assessments.items():
-        if unsigned is None or signed.offer is None or not signed.fresh.priced_mwh.any():
+        if len(assessments) == 1 or signed.offer is None or not signed.fresh.priced_mwh.any():
             continue
         for risk, setting in params.risk.items():
-            unsigned_eur = objective_eur(setting, assessments[unsigned].plans_eur[risk])
-            lead_eur = partial(_lead_eur, signed, risk, setting, unsigned_eur)
-            shift, is_optional = np.nan, signed.offer.is_optional
-            if not is_optional and lead_eur(-MAX_SHIFT_EUR_MWH) * lead_eur(MAX_SHIFT_EUR_MWH) < 0:
-                shift = brentq(lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH)
+            unsigned = yardstick(params, assessments, contract, risk)
+            rival = best_other(assessments, contract, risk)
+            lead_eur, over_rival_eur = (
+                partial(_lead_eur, signed, risk, setting, objective_eur(setting, plans_eur[risk]))
+                for plans_eur in (assessments[name].plans_eur for name in (unsigned, rival))
+            )
+            is_optional = signed.offer.is_optional
+            shift = np.nan if is_optional else _root(lead_eur)
             keys, price = {"contract": contract, "risk": risk}, signed.offer.price_eur_mwh
             row: Row = {
                 **keys,
@@ -96,6 +115,10 @@ def _break_even(
                 "break_even_eur_mwh": price + shift,
                 "lead_eur": lead_eur(0),
                 "energy_mwh": signed.fresh.priced_mwh[:, -1].mean(),
+                "best_other": rival,
+                "break_even_to_other_eur_mwh": np.nan
+                if is_optional
+                else price + _root(over_rival_eur),
             }
             low, high = np.nanmin([0, shift]), np.nanmax([0, shift])
             margin = max((high - low) / 4, abs(price) / 20, 0.5)
@@ -104,6 +127,13 @@ def _break_even(
                 row,
                 [{**keys, "price_eur_mwh": price + s, "lead_eur": lead_eur(s)} for s in shifts],
             )
+
+
+def _root(lead_eur: Callable[[float], float]) -> float:
+    """The shift of the price at which the lead is 0; NaN if there is none."""
+    if lead_eur(-MAX_SHIFT_EUR_MWH) * lead_eur(MAX_SHIFT_EUR_MWH) >= 0:
+        return np.nan
+    return float(brentq(lead_eur, -MAX_SHIFT_EUR_MWH, MAX_SHIFT_EUR_MWH))
 
 
 def _lead_eur(

@@ -1,22 +1,28 @@
 """From paths to scenarios: run the assets on each batch, and settle every contract on top."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from hedgetree.errors import InfeasibleError
 from hedgetree.executor import Cache, Executor, Job, Result
 from hedgetree.forecast.model import Batch
 from hedgetree.forecast.paths import Paths
-from hedgetree.hedge.scenarios import Prices, Scenarios
+from hedgetree.hedge.scenarios import Group, Prices, Scenarios
 from hedgetree.hedge.schedule import Schedule
+from hedgetree.market.calendar import last_steps
 from hedgetree.operate.dispatch import AssetSummary, Dispatch, Dispatcher
 from hedgetree.operate.estimate import Estimator
 from hedgetree.operate.forecasts import Expectations, Forecaster
 from hedgetree.operate.settlement import Settler
 from hedgetree.portfolio.exposure import Meter
+from hedgetree.portfolio.ledger.delivery import book_plant
+from hedgetree.portfolio.linear import linear
+from hedgetree.portfolio.plant import state_sales
 
 Foresight = Literal["forecasts", "none", "perfect"]
 # With fewer, learning the estimate takes about what it saves.
@@ -26,6 +32,7 @@ LEAST_BATCHES_TO_ESTIMATE = 3
 class PathSet(NamedTuple):
     batches: Sequence[Batch]
     foresight: Foresight = "forecasts"
+    costs_tariffs: bool = False
 
 
 class Shortcut(NamedTuple):
@@ -74,11 +81,14 @@ def operate_sets(
     exactly, if an estimate comes close to it."""
     places = [(name, number) for name in sets for number in range(len(sets[name].batches))]
     quick = [place for place in places if place[0] in estimated]
-    if len(quick) < LEAST_BATCHES_TO_ESTIMATE or not settler.dispatcher.site.assets:
+    # The estimate knows nothing of peaks.
+    site = settler.dispatcher.site
+    if len(quick) < LEAST_BATCHES_TO_ESTIMATE or not site.assets or site.connections:
         quick = []
 
     def job(name: str, number: int, work: Callable[..., Result], *more: object) -> Job[Result]:
-        given = settler, sets[name].batches[number], sets[name].foresight, executor.cache
+        own = replace(settler, costs_tariffs=sets[name].costs_tariffs)
+        given = own, sets[name].batches[number], sets[name].foresight, executor.cache
         return Job(f"{study}: paths, {name} {number + 1}", partial(work, *given, *more))
 
     exact = [place for place in places if place not in quick]
@@ -117,7 +127,7 @@ def operate_batch(
 
 def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Operated:
     params, dispatcher, timeline = settler.params, settler.dispatcher, settler.dispatcher.timeline
-    schedule, scenarios, prices = Schedule.of(params, timeline), {}, {}
+    schedule, scenarios, prices, groups = Schedule.of(params, timeline), {}, {}, {}
     for name, settled in zip(
         params.contracts, settler.settle(dispatch, observed.seen), strict=True
     ):
@@ -129,7 +139,27 @@ def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Opera
         market, blocks = observed.seen.views.actual, prices[products].block_eur_mwh
         meter = Meter(market, instruments, blocks, fixings, schedule.known_days)
         scenarios[name] = Scenarios.of(settled, timeline, meter, prices[products])
+        if settler.costs_tariffs:
+            if products not in groups:
+                groups[products] = dict(_groups(settler, observed.seen, dispatch, meter))
+            scenarios[name] = replace(scenarios[name], groups=groups[products])
     return Operated(scenarios, dispatch.summary)
+
+
+def _groups(
+    settler: Settler, seen: Expectations, dispatch: Dispatch, meter: Meter
+) -> Iterator[tuple[str, Group]]:
+    params, market = settler.params, settler.market_of(seen)
+    steps, hours = params.steps_per_hour, params.open_hours
+    starts = steps * np.r_[0, last_steps(hours.month)[:-1]]
+    for name, group in params.customers.items():
+        plant = state_sales({name: group}, params.gas, market, dispatch.unserved_heat_mw)
+        booking = book_plant(plant, {})
+        rates = linear(group.demand.mw(market)), -plant.total.agreed_eur_h
+        by_step = *(plant.value(rate, {}) / steps for rate in rates), booking.cash_eur
+        mwh, revenue_eur, cash_eur = (np.add.reduceat(v, starts, axis=1) for v in by_step)
+        exposure_mw = meter.exposure(booking.by_hour(steps)).expected_mw
+        yield name, Group(mwh, revenue_eur, cash_eur, exposure_mw)
 
 
 def _dispatch(dispatcher: Dispatcher, observed: _Observed) -> Dispatch:

@@ -11,6 +11,7 @@ import pandas as pd
 from hedgetree.advice.quotes import Quotes
 from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk
+from hedgetree.hedge.listing import Listing
 from hedgetree.hedge.needs import SOURCES
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.strategy import ratios, targets_mw
@@ -32,7 +33,7 @@ ORDER_COLUMNS = {
     "day": "datetime64[us]",
     "note": str,
     **dict.fromkeys(["need_lots", "delta_lots", "held_lots", "target_lots"], float),
-    **dict.fromkeys(["ratio_before", "ratio_after", "ratio_target"], float),
+    **dict.fromkeys(["ratio_before", "ratio_after", "ratio_target", "mw"], float),
 }
 EXPLAINING_COLUMNS = ["delta_mw", *list(ORDER_COLUMNS)[list(ORDER_COLUMNS).index("day") :]]
 # A hedge ratio has no meaning for a smaller delta, in MW or lots.
@@ -126,10 +127,18 @@ def _order_list(
     orders = [
         _order(desk, quotes, product)
         | {"lots": lots[product], "day": day}
+        | {"mw": _mw(listed, product, lots[product])}
         | {name: values[listed.products.index(product)] for name, values in reasons.items()}
         for product in sorted(lots, key=partial(reading_order, desk))
     ]
     return pd.DataFrame(orders, columns=list(ORDER_COLUMNS)).astype(ORDER_COLUMNS)
+
+
+def _mw(listed: Listing, product: Product, lots: int) -> float:
+    """Allowances and coal are ordered in tonnes, and have none."""
+    if product.commodity not in ("power", "gas"):
+        return np.nan
+    return round(lots * float(listed.mw_of({product: 1}).max()), 6)
 
 
 def reading_order(desk: Desk, product: Product) -> tuple[int, str, date, int]:

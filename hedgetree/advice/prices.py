@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgetree.advice.assessment import Assessment
-from hedgetree.advice.comparison import repriced_eur
+from hedgetree.advice.comparison import repriced_eur, yardstick
 from hedgetree.advice.figures import objective_eur
 from hedgetree.errors import HedgetreeError
 from hedgetree.lp.risk import cvar
@@ -20,7 +20,7 @@ class PricedOffer:
     expected_eur: float
     bad_case_eur: float
     lead_eur: float
-    """Of its score over that of not signing."""
+    """Of its score over that of not signing, or of the best other offer if you must sign."""
 
 
 def at_price(
@@ -32,7 +32,7 @@ def at_price(
     if not np.isfinite(price_eur_mwh):
         raise HedgetreeError(f"The price of {name} must be a number, not {price_eur_mwh}.")
     risk, setting = params.lead_risk, params.risk[params.lead_risk]
-    unsigned = next(k for k, offer in params.contracts.items() if offer.kind == "none")
+    unsigned = yardstick(params, assessments, name, risk)
     plan_eur = repriced_eur(assessments[name], risk, price_eur_mwh - priced[name].price_eur_mwh)
     final_eur = plan_eur[:, -1]
     unsigned_eur = objective_eur(setting, assessments[unsigned].plans_eur[risk])

@@ -52,6 +52,8 @@ class Quote:
     imbalance_eur_mwh: float
     open_time_eur_mwh: float
     price_eur_mwh: float
+    average_cost_eur_mwh: float | None
+    """What your power customers cost in those years, with the hedges that you hold."""
 
 
 def quote(
@@ -98,7 +100,18 @@ def quote(
     )
     premiums = {name: eur / energy_mwh for name, eur in premiums_eur.items()}
     price_eur_mwh = energy_eur_mwh + sum(premiums.values())
-    return Quote(begin, end, energy_mwh, energy_eur_mwh, **premiums, price_eur_mwh=price_eur_mwh)
+    totals = {"price_eur_mwh": price_eur_mwh, "average_cost_eur_mwh": _average_cost(plan, delivery)}
+    return Quote(begin, end, energy_mwh, energy_eur_mwh, **premiums, **totals)  # type: ignore[arg-type]
+
+
+def _average_cost(plan: Assessment, delivery_mw: "pd.Series[float]") -> float | None:
+    if (rows := plan.tables.get("tariff_costs")) is None:
+        return None
+    rows = rows[rows["commodity"] == "power"]
+    cost_eur = (rows["cost_eur_mwh"] * rows["mwh"]).groupby(rows["year"]).sum()
+    by_year = cost_eur / rows.groupby("year")["mwh"].sum()
+    hourly = by_year.reindex(delivery_mw.tz_convert(ZONE).index.year).to_numpy()
+    return None if np.isnan(hourly).any() else float(np.average(hourly, weights=delivery_mw))
 
 
 def _premiums_eur(

@@ -38,10 +38,14 @@ def by_source(policy: Policy, paths: Simulation, position_mw: Floats) -> dict[st
     tranches_mw = as_positions(
         policy.desk.products, unpriced_tranches_mw(policy.desk, policy.supply)
     )[0]
+    in_percent_mw = as_positions(policy.desk.products, exposure.tranches_mw)
     for index, instrument in enumerate(policy.desk.instruments):
         prices, trades = exchange.prices[index], exchange.marks[index].trades
         moves = np.diff(prices[:, [0, *trades[1:], -1]], axis=1)
         gains = np.sum(position_mw[:, : moves.shape[1], index] * moves, axis=1)
+        # A tranche in percent is open through the moves before the first trade that knows its day.
+        still_open_mw = np.r_[in_percent_mw[1:, index], 0][: moves.shape[1]]
+        gains += moves @ still_open_mw
         ordered_mw = today(position_mw)[index] - instrument.held_mw
         fill_eur -= instrument.hours * ordered_mw * (prices[:, trades[:1]] - prices[:, :1]).sum(1)
         delta_mw, volume_mw = today(position.delta_mw)[index], today(position.volume_mw)[index]
@@ -56,10 +60,15 @@ def by_source(policy: Policy, paths: Simulation, position_mw: Floats) -> dict[st
     return {**named, "volume": final_eur - sum(named.values())}
 
 
+def bad_case_weights(result_eur: Floats, tail: float) -> Floats:
+    """By path: 1 on the worst, and 0 on the others."""
+    return np.clip(tail * len(result_eur) - np.argsort(np.argsort(result_eur)), 0, 1)
+
+
 def _in_the_bad_case(parts: Mapping[str, Floats], tail: float) -> dict[str, float]:
     """Each part's mean on the worst paths, less its mean on all."""
     total = np.sum(list(parts.values()), axis=0)
-    weights = np.clip(tail * len(total) - np.argsort(np.argsort(total)), 0, 1)
+    weights = bad_case_weights(total, tail)
     return {
         name: float(np.average(eur, weights=weights) - eur.mean()) for name, eur in parts.items()
     }

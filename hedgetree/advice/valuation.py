@@ -12,6 +12,7 @@ from hedgetree.hedge.simulation import Simulation
 from hedgetree.lp.risk import cvar
 from hedgetree.market.calendar import month_start
 from hedgetree.portfolio.instruments import describe
+from hedgetree.portfolio.ledger.connection import total_of
 from hedgetree.portfolio.realised import Realised
 
 KEYS = ["delivery_month", "product", "commodity"]
@@ -51,26 +52,35 @@ def valuation(policy: Policy, fresh: Simulation, realised: Realised) -> pd.DataF
     return rows.groupby(KEYS, sort=False, as_index=False).sum().astype({"hours": int})
 
 
+def results_by_month(policy: Policy, fresh: Simulation, position_mw: Floats) -> Floats:
+    """Paths by months of delivery, whenever their futures are margined. A month before the horizon
+    hedges a formula, and counts in the first."""
+    results_eur = np.sum(list(fresh.scenarios.by_month_eur.values()), axis=0)
+    months = np.array([max(instrument.month, 0) for instrument in policy.desk.instruments])
+    for month in np.unique(months).tolist():
+        results_eur[:, month] += fresh.exchange.result_eur(position_mw, months == month)
+        results_eur[:, month] += fresh.exchange.fixings_eur(policy.supply, months == month)[:, -1]
+    return np.asarray(results_eur)
+
+
 def yearly_results(
-    policy: Policy, fresh: Simulation, position_mw: Floats, tail: float, realised: Realised
+    policy: Policy, fresh: Simulation, by_month_eur: Floats, tail: float, realised: Realised
 ) -> pd.DataFrame:
-    """By the year of delivery, whenever its futures are margined."""
-    desk, start = policy.desk, policy.desk.schedule.start
-    results_eur = defaultdict[int, Floats](lambda: np.zeros(len(position_mw)))
-    for later, eur in enumerate(np.sum(list(fresh.scenarios.by_month_eur.values()), axis=0).T):
+    """From `results_by_month`. A buyer's bad case is at its expected load."""
+    start, paths = policy.desk.schedule.start, len(by_month_eur)
+    if fresh.scenarios.usage:
+        load_mwh = total_of(fresh.scenarios.usage, "load_mwh")
+        by_month_eur = by_month_eur + policy.budget_eur_mwh * (load_mwh - load_mwh.mean(axis=0))
+    results_eur = defaultdict[int, Floats](lambda: np.zeros(paths))
+    for later, eur in enumerate(by_month_eur.T):
         results_eur[month_start(start, later).year] += eur
-    # A month before the horizon hedges its first year's formulas.
-    years = np.array([max(product.begin.year, start.year) for product in desk.products])
-    for year in np.unique(years).tolist():
-        results_eur[year] += fresh.exchange.result_eur(position_mw, years == year)
-        results_eur[year] += fresh.exchange.fixings_eur(policy.supply, year)[:, -1]
     first_year, realised_eur = (
         int(min(realised.results_eur, default=str(start))[:4]),
         defaultdict[int, float](float),
     )
     for month, month_eur in realised.by_month_eur.items():
         realised_eur[max(int(month[:4]), first_year)] += month_eur
-    equal, rows = np.full(len(position_mw), 1 / len(position_mw)), []
+    equal, rows = np.full(paths, 1 / paths), []
     for year in sorted({*results_eur, *realised_eur}):
         eur = results_eur[year] + realised_eur[year]
         rows.append((year, eur.mean(), -cvar(eur, equal, tail), realised_eur[year]))

@@ -26,6 +26,7 @@ from hedgetree.operate.metered import as_metered
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.hourly import COLUMNS, column_of
 from hedgetree.portfolio.kind import Asset, metered_column
+from hedgetree.portfolio.ledger.connection import Usage, by_month
 from hedgetree.portfolio.params import PortfolioParams
 
 
@@ -36,6 +37,8 @@ class YearSoFar(NamedTuple):
     """By source."""
     emitted_t: Floats
     decisions: Mapping[str, Floats]
+    usage: Usage
+    """A buyer's, by month."""
 
 
 def year_so_far(
@@ -93,4 +96,7 @@ def _replayed(
         {source: eur[0, :passed] for source, eur in settled.by_source_eur.items()},
         (emitted + np.zeros_like(settled.cash_eur))[0, :passed],
         {name: rows[0, :passed] for name, rows in {**decisions, **settled.decisions}.items()},
+        by_month(
+            settled.usage, Hours.of_days(case.params.start, int(case.hours.day[passed - 1]) + 1)
+        ),
     )

@@ -51,7 +51,7 @@ class Desk:
             )
             if not listings:
                 instruments = _as_one_stock(instruments, allowances.values())
-            products = listed_products(instruments, day, has_peak) | allowances
+            products = listed_products(instruments, day, has_peak, market.lot_mw) | allowances
             listings.append(Listing.of(day, instruments, products, price_eur_mwh))
         rule = market.margin_rule if market.margins == "volatility" else MarginRule(credit=0)
         return cls(instruments, schedule, listings, price_eur_mwh, market.bid_ask, rule)

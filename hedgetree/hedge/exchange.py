@@ -107,13 +107,13 @@ class Exchange:
         opening_eur = opening_cash_eur(*self._only(chosen), self.desk.margin_rule.credit)
         return trading.cash_eur[:, -1] - trading.gains_eur[:, -1].mean() + opening_eur
 
-    def fixings_eur(self, supply: Supply, year: int | None = None) -> Floats:
+    def fixings_eur(self, supply: Supply, chosen: Bools | None = None) -> Floats:
         """Paths by moments: what a contract that is priced on later days has cost less so far than
-        at today's prices."""
+        at today's prices. It is of all instruments, or of the `chosen` ones alone."""
         desk, schedule = self.desk, self.desk.schedule
         flows_eur = np.zeros((len(self), len(schedule.moments)))
         for index, instrument in enumerate(desk.instruments):
-            if year not in (None, instrument.product.begin.year):
+            if chosen is not None and not chosen[index]:
                 continue
             for day, mw in supply.fixings(instrument.product, schedule.today, schedule.start):
                 fixed_eur_mwh = self.prices[index][:, schedule.last_before(day)]

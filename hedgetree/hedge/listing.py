@@ -138,7 +138,7 @@ class Listing:
 
 
 def listed_products(
-    instruments: Sequence[Instrument], day: date, has_peak: bool
+    instruments: Sequence[Instrument], day: date, has_peak: bool, lot_mw: float = 1
 ) -> dict[Product, Floats]:
     """Of power and fuels, with what a lot holds. Only those that lie wholly inside the horizon."""
     number_of = {i.product: number for number, i in enumerate(instruments) if i.is_whole}
@@ -150,7 +150,7 @@ def listed_products(
             if number_of.keys() >= set(months := product.by_month):
                 products[product] = np.zeros(len(instruments))
                 for number in (number_of[month] for month in months):
-                    products[product][number] = _lot_mw(instruments[number])
+                    products[product][number] = _lot_mw(instruments[number], lot_mw)
     return products
 
 
@@ -183,9 +183,9 @@ def year_of(month: Product, start: date) -> int:
     return max(month.begin.year, start.year if month.commodity == "co2" else 0)
 
 
-def _lot_mw(instrument: Instrument) -> float:
+def _lot_mw(instrument: Instrument, of_energy_mw: float) -> float:
     if instrument.product.commodity != "coal":
-        return 1.0
+        return of_energy_mw
     month_hours = 24 * (instrument.product.end - instrument.product.begin).days
     return listing.COAL_LOT_T_MONTH * instrument.mwh_per_quoted_unit / month_hours
 

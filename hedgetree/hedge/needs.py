@@ -44,6 +44,7 @@ def expected_position(desk: Desk, training: Scenarios, unpriced_mw: Floats) -> P
     for source in SOURCES:
         exposure = training.exposures[source]
         delta_mw = exposure.worth_eur_h.mean(axis=0) / price_eur_mwh + exposure.unfixed_mw[0]
+        delta_mw += exposure.tranches_mw[0]
         columns_mw[f"{source}_delta_mwh"] = delta_mw - (source == "contracts") * unpriced_mw[0]
     columns_mw["delta_mwh"] = np.sum([columns_mw[f"{s}_delta_mwh"] for s in SOURCES], axis=0)
     rows = [

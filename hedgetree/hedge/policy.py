@@ -20,6 +20,9 @@ from hedgetree.hedge.search import Hedge, best_hedges
 from hedgetree.hedge.shares import HedgedShare, hedged_shares
 from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.hedge.tranches import mean_delay_days, tranches
+from hedgetree.portfolio.buyer_params import BuyerParams
+from hedgetree.portfolio.exposure import as_positions
+from hedgetree.portfolio.ledger.connection import total_of
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.supply import Supply
@@ -42,18 +45,31 @@ class Policy:
     realised_eur: float
     bills_eur: Floats
     """By moment, the cash so far for what was delivered before the day of planning."""
+    budget_eur_mwh: float
+    """A buyer's load beyond the expected one is credited at this price. So its risk is in what a
+    MWh costs, and not in how many it needs."""
+    expected_load_mwh: Floats
+    """Up to each risk date."""
 
     @classmethod
     def learn(
-        cls, portfolio: Portfolio, contract: str, desk: Desk, training: Scenarios, fresh: Scenarios
+        cls,
+        portfolio: Portfolio,
+        contract: str,
+        desk: Desk,
+        training: Scenarios,
+        fresh: Scenarios,
+        in_real_money: bool = False,
     ) -> "Policy":
-        """The fresh paths only tell whether a strategy keeps the limits."""
+        """The fresh paths only tell whether a strategy keeps the limits. A backtest compares
+        results `in_real_money`, without a credit for more load."""
         params, supply, snapshot = portfolio.params, portfolio.supply(contract), portfolio.snapshot
         exchange = Exchange.on_paths(desk, training.prices.marks_eur_mwh)
         spent_eur = -from_today(training.lowest_eur, len(desk.schedule.moments)).mean(axis=0)
         unpriced_mw = unpriced_tranches_mw(desk, supply)
         position = expected_position(desk, training, unpriced_mw)
         need_mw = 0 - position.as_products("need_mwh", desk.products)
+        need_mw += as_positions(desk.products, training.exposure.tranches_mw[0])
         # A buyer's budget has its bills in it already.
         bills_eur = {} if params.spends_a_budget else snapshot.bills_eur
         unhedged = cls(
@@ -67,6 +83,8 @@ class Policy:
             hedges={},
             realised_eur=snapshot.realised.total_eur,
             bills_eur=desk.schedule.paid_so_far_eur(bills_eur),
+            budget_eur_mwh=0 if in_real_money else _budget_eur_mwh(params, training),
+            expected_load_mwh=fresh.load_mwh.mean(axis=0),
         )
         policy = unhedged._with_hedges(params, training, fresh)
         lots, most = policy.hedges[params.lead_risk].lots, params.futures.max_lots_per_day
@@ -104,7 +122,8 @@ class Policy:
         marks = scenarios.prices.marks_eur_mwh
         exchange = Exchange.on_paths(self.desk, marks, self.volatility) if real is None else real
         schedule, fixings_eur = self.desk.schedule, exchange.fixings_eur(self.supply)
-        at_dates_eur = from_today(scenarios.at_dates_eur, len(schedule.risk_moments))
+        credit_eur = self.budget_eur_mwh * (scenarios.load_mwh - self.expected_load_mwh)
+        at_dates_eur = from_today(scenarios.at_dates_eur + credit_eur, len(schedule.risk_moments))
         lowest_eur = from_today(scenarios.lowest_eur, len(schedule.moments))
         unhedged = Cash(
             self.realised_eur + at_dates_eur + fixings_eur[:, schedule.risk_moments],
@@ -112,3 +131,11 @@ class Policy:
             gains_eur=np.zeros(len(scenarios)),
         )
         return Simulation(scenarios, exchange, self.open_position.at(exchange), unhedged)
+
+
+def _budget_eur_mwh(params: PortfolioParams, training: Scenarios) -> float:
+    if not isinstance(params, BuyerParams):
+        return 0.0
+    parts = ("energy_eur", "grid_fees_eur", "demand_charge_eur")
+    cost_eur = sum(total_of(training.usage, name).sum() for name in parts)
+    return params.budget_eur_mwh or float(cost_eur / max(training.load_mwh[:, -1].sum(), 1e-9))

@@ -2,9 +2,10 @@
 of the instruments."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from hedgetree.operate.settlement import Settled
 from hedgetree.portfolio.exposure import Exposure, Meter
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.instruments import Instrument, LeadInstrument
+from hedgetree.portfolio.ledger.connection import Usage, by_month, total_of
 from hedgetree.portfolio.timeline import Timeline
 
 
@@ -90,6 +92,23 @@ def _lead_marks(instrument: LeadInstrument, schedule: Schedule, paths: Paths) ->
     )
 
 
+class Group(NamedTuple):
+    """Of customers, without any hedge. Arrays are paths by months."""
+
+    mwh: Floats
+    revenue_eur: Floats
+    cash_eur: Floats
+    exposure_mw: Floats
+    """By instrument, as it is expected."""
+
+    @classmethod
+    def joined(cls, batches: Sequence["Group"]) -> "Group":
+        *by_path, exposures = zip(*batches, strict=True)
+        exposure_mw = np.average(exposures, 0, [len(batch.mwh) for batch in batches])
+        mwh, revenue_eur, cash_eur = map(np.concatenate, by_path)
+        return cls(mwh, revenue_eur, cash_eur, exposure_mw)
+
+
 @dataclass(frozen=True)
 class Scenarios:
     """With one contract. The first axis is over the paths, and time begins with delivery."""
@@ -107,6 +126,12 @@ class Scenarios:
     """By source, each month's result. That of the `book` is only its deals' shape."""
     imbalance_mw: Floats
     """Its mean size."""
+    usage: Usage
+    """A buyer's, by month."""
+    load_mwh: Floats
+    """A buyer's, up to each risk date."""
+    groups: Mapping[str, Group] = field(default_factory=dict)
+    """A supplier's, where its tariffs are costed."""
 
     @classmethod
     def of(cls, settled: Settled, timeline: Timeline, meter: Meter, prices: Prices) -> "Scenarios":
@@ -115,6 +140,11 @@ class Scenarios:
         )
         cash_eur = result_eur + np.pad(settled.unpaid_eur, ((0, 0), (1, 0)))
         by_source_eur = settled.by_source_eur | {"book": settled.deals_shape_eur}
+        steps, load_mwh = 1, np.zeros((len(result_eur), len(timeline.risk_steps)))
+        if settled.usage:
+            so_far_mwh = np.cumsum(total_of(settled.usage, "load_mwh"), axis=1)
+            steps = so_far_mwh.shape[1] // len(timeline.hours)
+            load_mwh = so_far_mwh[:, steps * timeline.risk_steps - 1]
         return cls(
             result_eur[:, timeline.risk_steps],
             np.minimum.reduceat(cash_eur, timeline.futures_steps, axis=1),
@@ -128,6 +158,8 @@ class Scenarios:
             np.abs(sum((b.power_mw for b in settled.bookings.values()), -settled.sold_mw)).mean(
                 axis=1
             ),
+            by_month(settled.usage, timeline.hours, steps),
+            load_mwh,
         )
 
     @classmethod
@@ -143,6 +175,9 @@ class Scenarios:
                 for k in batches[0].by_month_eur
             },
             np.concatenate([batch.imbalance_mw for batch in batches]),
+            {k: np.concatenate([b.usage[k] for b in batches]) for k in batches[0].usage},
+            np.concatenate([batch.load_mwh for batch in batches]),
+            {k: Group.joined([b.groups[k] for b in batches]) for k in batches[0].groups},
         )
 
     def __len__(self) -> int:

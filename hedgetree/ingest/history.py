@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 
+import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.ingest.expectations import Outcome
 from hedgetree.ingest.series import series_of
-from hedgetree.market.calendar import GERMANY, ZONE, Hours, midnight_utc
+from hedgetree.market.calendar import GERMANY, HOURS_PER_WEEK, ZONE, Hours, midnight_utc
 
 # The hourly series of a history end together, for the fit. This frame has the spot prices that are
 # known beyond that end, at which deals are settled.
@@ -33,6 +34,8 @@ class Need:
     """A commodity. The series is read only if the deal list has deals in it."""
     limits_mw: tuple[tuple[str, float], ...] = ()
     """Of the deal list: each commodity with its position limit, which no single deal exceeds."""
+    sample_annual_mwh: float | None = None
+    """Of a demand: what the synthetic sample is scaled to."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,14 @@ class History:
         """The first day without data."""
         last: pd.Timestamp = self.frames[series]["time"].iloc[-1]
         return last.tz_convert(ZONE).date() + timedelta(days=1)
+
+    def real_or_last_years(self, series: str, hours: Hours) -> Floats:
+        """Hours that are still to come repeat those of 52 weeks before, and so their weekdays."""
+        values, year_h = self.series(series), 52 * HOURS_PER_WEEK
+        hours_later = (hours.utc - values.index[-1]) // pd.Timedelta(hours=1)
+        years_back = np.ceil(np.maximum(hours_later, 0) / year_h)
+        times = hours.utc - pd.to_timedelta(years_back * year_h, unit="h")
+        return values.reindex(times, method="nearest").to_numpy()
 
     def last_days(self, series: str, days: int) -> tuple[Hours, Floats]:
         """The last whole days of an hourly series, which have no gaps."""

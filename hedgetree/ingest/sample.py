@@ -43,6 +43,8 @@ def write_sample(folder: Path, needs: Sequence[Need], start: date) -> None:
         for year in range((start - timedelta(days=days)).year, last_year + 1):
             path = folder / need.series / f"synthetic-{year}.csv"
             frame = _year_of(need.series, Hours(date(year, 1, 1), date(year + 1, 1, 1)))
+            if need.sample_annual_mwh:
+                frame.iloc[:, 1] *= need.sample_annual_mwh / frame.iloc[:, 1].sum()
             files.write_text(
                 path, frame.to_csv(index=False, float_format="%.4f", lineterminator="\n")
             )

@@ -39,6 +39,12 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
                 actual[column] = partial(np.ones, (len(seen.paths), len(hours)))
             today[column] = partial(_known, actual[column], hours, 1)
             tomorrow[column] = partial(_known, actual[column], hours, 2)
+    for connection in site.connections.power if site.connections else ():
+        if connection.peak_rule:
+            shape = len(seen.paths), len(hours)
+            chance = partial(np.broadcast_to, connection.peak_rule.chance, shape)
+            for view in (actual, today, tomorrow):
+                view[connection.chance_column] = chance
     added = [actual] * 3 if seen.is_exact else [actual, today, tomorrow]
     markets = list(map(_with_columns, vars(seen.views).values(), added))
     if site.steps_per_hour > 1:
@@ -52,6 +58,8 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
 def _by_quarter(view: Market, actual: Market, above_hour: Market, name: str) -> Floats:
     """A forecast knows only the ramps from hour to hour. No volume falls below 0."""
     hourly = view[name]
+    if name == "opens_day":
+        return by_step(hourly, QUARTERS) * (np.arange(QUARTERS * hourly.shape[1]) % QUARTERS == 0)
     if name not in above_hour:
         return by_step(hourly / QUARTERS if name == "step_h" else hourly, QUARTERS)
     above = above_hour[name] if hourly is actual[name] else ramps(hourly)

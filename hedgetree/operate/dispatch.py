@@ -1,7 +1,7 @@
-"""The assets on paths. They run alike under all contracts."""
+"""The assets on paths. They run alike under all contracts, unless they lie behind a meter."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from hedgetree.operate.columns import views_of
 from hedgetree.operate.forecasts import PRICE, Expectations, Forecaster
 from hedgetree.operate.later import TRIAL_PATHS, TRIAL_SHARES, LongStore, signals_of
 from hedgetree.operate.operator import Operation, Operator, UnservedHeat, Views
+from hedgetree.operate.peaks import with_peak_rules
 from hedgetree.params.trading import SpotMarket
 from hedgetree.portfolio import accounts
 from hedgetree.portfolio.formulas import Market
@@ -24,6 +25,7 @@ from hedgetree.portfolio.timeline import Timeline, build_timeline
 
 UNSERVED = "(unserved heat)"
 UNSERVED_MW = 1e-4
+PEAK_PATHS = 100
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,13 @@ class Dispatch:
 
     booking: Booking
     sold_mw: Floats
-    """At the auction: their schedule, less the load's forecast."""
+    """At the auction: their schedule, less the load's forecast. With connections, it has the
+    supply contracts' power too."""
     unserved_heat_mw: Floats | float
     summary: AssetSummary
     quota_eur: Floats | float = 0.0
     """The part of their cash that is capped, such as a bonus."""
+    net_mw_by_connection: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -76,10 +80,12 @@ class Dispatcher:
         sample = draw()
         forward_eur_mwh = sample.values[PRICE].mean(axis=0)
         timeline = build_timeline(hours, spot.auction_days, risk_dates, forward_eur_mwh)
-        state, forecaster = (
-            partial(_state, site, UnservedHeat()),
-            Forecaster.learn(timeline, sample),
-        )
+        forecaster = Forecaster.learn(timeline, sample)
+        if site.connections:
+            known = forecaster.with_foresight(sample.take(slice(PEAK_PATHS)))
+            market = views_of(replace(site, steps_per_hour=1), known, hours).actual
+            site = with_peak_rules(site, market, hours)
+        state = partial(_state, site, UnservedHeat())
         one_path = forecaster.with_foresight(sample.take(slice(1)))
 
         def untried(site: Site) -> Dispatcher:
@@ -127,7 +133,7 @@ class Dispatcher:
     def booked(self, views: Views, operation: Operation) -> Dispatch:
         market, sold_mw = views.actual, operation.scheduled_mw - views.today.get("load_mw", 0)
         # Its price only made unserved heat the last resort. Nobody is paid it.
-        plant = _state(self.site, UnservedHeat(cost_eur_mwh=0), market)
+        plant = _state(replace(self.site, connections=None), UnservedHeat(cost_eur_mwh=0), market)
         booking = book_plant(plant, operation.decisions)
         unserved_mw = operation.decisions.get(f"assets.{UNSERVED}.heat_mw", 0.0)
         steps = np.broadcast_to(unserved_mw > UNSERVED_MW, booking.cash_eur.shape).sum(axis=1)
@@ -139,7 +145,8 @@ class Dispatcher:
         )
         names, used_mw = self.operator.form.names, operation.decisions
         quota_eur_h = sum(q.most_eur_mwh * used_mw[names[q.variable]] for q in self.operator.quotas)
-        return Dispatch(booking, sold_mw, unserved_mw, summary, step_h * quota_eur_h)
+        net_mw = self.site.net_mw_by_connection(plant, operation.decisions)
+        return Dispatch(booking, sold_mw, unserved_mw, summary, step_h * quota_eur_h, net_mw)
 
     def _tables(self, plant: Plant, operation: Operation) -> tuple[pd.DataFrame, pd.DataFrame]:
         assets = replace(plant, parts={name: plant.parts[name] for name in self.site.assets})

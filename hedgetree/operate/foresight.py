@@ -18,7 +18,8 @@ from hedgetree.operate.dispatch import UNSERVED, UNSERVED_MW
 from hedgetree.operate.operator import UnservedHeat
 from hedgetree.params.settings import SolverSettings
 from hedgetree.portfolio.formulas import Market
-from hedgetree.portfolio.ledger.delivery import book_plant, book_sales, book_supply, total_eur
+from hedgetree.portfolio.ledger.connection import book_row
+from hedgetree.portfolio.ledger.delivery import book_plant, book_sales, total_eur
 from hedgetree.portfolio.linear import Key, Linear
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Plant
@@ -62,8 +63,12 @@ def foresee(
     solver: SolverSettings,
 ) -> Foreseen:
     """`market` is one path by steps, which begin at `time`. The result is booked anew."""
-    params, supply = portfolio.params, portfolio.supply(contract)
-    assets, contracts = portfolio.site.state(market), supply.state(market)
+    params, supply, site = (
+        portfolio.params,
+        portfolio.supply(contract),
+        portfolio.site_under(contract),
+    )
+    assets, contracts = site.state(market), supply.state(site.contracts_market(market))
     try:
         decisions, solution = _best(params, [assets, contracts], solver)
     except InfeasibleError as error:
@@ -72,11 +77,15 @@ def foresee(
         for name, excess in chain(step.violations(decisions), step.total_violations(decisions)):
             if np.max(excess, initial=0) > TOLERANCE_MW:
                 raise HedgetreeError(f"The plan breaks {name}. Look for numbers of extreme size.")
-    bookings = [
-        book_sales(params.customers, params.gas, market),
-        book_plant(assets, decisions),
-        book_supply(supply, market, decisions),
-    ]
+    own = {
+        "sales": book_sales(params.customers, params.gas, market),
+        "assets": book_plant(portfolio.site.state(market), decisions),
+    }
+    net_mw, connections = (
+        site.net_mw_by_connection(assets, decisions),
+        portfolio.connections(contract),
+    )
+    bookings = book_row(own, net_mw, connections, supply, market, decisions).bookings.values()
     sold_mw = np.sum([booking.power_mw for booking in bookings], axis=0)
     cash_eur = float(total_eur(bookings, sold_mw, params.spot_on_paths, market).sum())
     gap = relative_gap(-cash_eur, -cash_eur - (solution.objective - solution.bound))
@@ -195,7 +204,7 @@ def _what_fails(
                 f"assets.{name} cannot keep its own rules. Check its opening state and its "
                 "maintenance; a store must end half full."
             )
-    otherwise = "The contract cannot be kept. Check its volumes."
+    otherwise = "The contract or the grid's limits cannot be kept. Check their volumes."
     return heat_failure(portfolio, market, time, solver) or otherwise
 
 

@@ -20,6 +20,7 @@ class Form:
     by_lag: Floats
     whole: Ints
     is_implied: Bools
+    is_record: Bools
     anchor: Floats
     """NaN where a variable has none."""
     free_steps: Ints
@@ -44,6 +45,7 @@ class Form:
             names,
             by_lag=np.array(by_lag).reshape(lags + 1, len(step.rows), len(names)),
             is_implied=np.array([variable.is_implied for variable in variables], dtype=bool),
+            is_record=np.array([variable.is_record for variable in variables], dtype=bool),
             whole=np.flatnonzero([variable.whole for variable in variables]),
             anchor=np.array([variable.anchor for variable in variables], dtype=float),
             free_steps=np.array([step.free_steps(row) for row in step.rows], dtype=np.int64),

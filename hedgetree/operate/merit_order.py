@@ -62,6 +62,7 @@ def _steady(form: Form) -> tuple[Form, list[int]]:
         by_lag=np.stack([now, np.zeros_like(now)]),
         whole=np.flatnonzero(np.isin(kept, form.whole)),
         is_implied=form.is_implied[kept],
+        is_record=form.is_record[kept],
         anchor=form.anchor[kept],
         free_steps=np.zeros_like(rows),
         is_equation=form.is_equation[rows],

@@ -40,7 +40,15 @@ def as_metered(
     if "heat_mw" in market:
         for key, heat_mw in _heat_in_merit_order(plant, decisions, ranges_mw).items():
             decisions[key] = np.where(is_metered, heat_mw, decisions[key])
-    net_mw = plant.value(plant.total.power_mw, decisions)
+    site = dispatcher.site
+    alone = replace(site, connections=None).state(market)
+    net_mw, behind_mw = (
+        alone.value(alone.total.power_mw, decisions),
+        site.net_mw_by_connection(alone, decisions),
+    )
+    for connection in site.connections.power if site.connections else ():
+        taken_mw = connection.load_mw(market) - behind_mw[connection.name]
+        net_mw = net_mw + connection.is_supplied(market) * taken_mw
     scheduled_mw = np.where(is_metered, net_mw, operation.scheduled_mw)
     dispatch = dispatcher.booked(
         views, replace(operation, decisions=decisions, scheduled_mw=scheduled_mw)

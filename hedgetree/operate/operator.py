@@ -127,7 +127,9 @@ class Operator:
                 plan, multipliers = steer(form, ahead, guide, WHEN_BIDDING)
                 sold_mw = ahead.power_mw(plan)
                 owed_mw = sold_mw + _load_surprise_mw(views, slice(begin, end))
-                done = self._deliver(now, Guide(plan[form.states], guide.cost), owed_mw)
+                # A peak that the plan expects may never come, so each real one counts in full.
+                later_cost = guide.cost * ~form.is_record[form.states, None, None]
+                done = self._deliver(now, Guide(plan[form.states], later_cost), owed_mw)
             except InfeasibleError as error:
                 advice = "Check the assets' limits."
                 raise InfeasibleError(f"{hours.days[day]}: {error}. {advice}") from error
@@ -176,13 +178,13 @@ class Operator:
         }
 
     def _expected_past(self, ahead: Window, plan: Floats, done: Floats, begin: int) -> Floats:
-        """The next day's past as its auction sees it: as planned, but with the stores as far from
-        their plan as they are at that auction."""
+        """The next day's past as its auction sees it: as planned, but with the stores and the
+        records as far from their plan as they are at that auction."""
         expected, steps = plan.copy(), plan.shape[1]
         auctions = self.timeline.auction_step * self.form.steps_per_hour
         next_hour = (begin + steps) // self.form.steps_per_hour + 1
         if next_hour < len(auctions) and (known := auctions[next_hour] - 1 - begin) >= 0:
-            stores = np.isfinite(self.form.anchor)
+            stores = np.isfinite(self.form.anchor) | self.form.is_record
             expected[stores] += (done[stores, known] - plan[stores, known])[:, None]
         within_bounds = expected.clip(ahead.lower[:, :steps], ahead.upper[:, :steps])
         return self.form.after(ahead.past, within_bounds)

@@ -18,7 +18,8 @@ from hedgetree.operate.operator import Operator, Views
 from hedgetree.portfolio.formulas import Market, indexes_in
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import Nomination, Sight
-from hedgetree.portfolio.ledger.delivery import Booking, book_sales, book_supply, total_eur
+from hedgetree.portfolio.ledger.connection import Usage, book_row
+from hedgetree.portfolio.ledger.delivery import Booking, book_sales, total_eur
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Site
 from hedgetree.portfolio.snapshot import Portfolio
@@ -41,6 +42,8 @@ class Settled:
     """The contracts'."""
     deals_shape_eur: Floats
     """What the deals gain beyond flat months of the same volume. It is no part of `cash_eur`."""
+    usage: Usage
+    """A buyer's, by the step. Its grid costs count as the sales'."""
 
     @property
     def by_source_eur(self) -> dict[str, Floats]:
@@ -92,12 +95,22 @@ class Settler:
     """By contract and leg, for those that have something to decide."""
     offers: Mapping[str, Offer | None]
     """By contract."""
+    costs_tariffs: bool = False
+    """Whether each group of customers is also booked on its own."""
 
     @classmethod
     def learn(cls, portfolio: Portfolio, draw: Callable[[], Paths], memo: Cache) -> "Settler":
-        """`draw` gives the paths that forecasts and nominations are learnt on."""
+        """`draw` gives the paths that forecasts and nominations are learnt on. The assets must run
+        alike under all of the portfolio's contracts."""
         params, hours = portfolio.params, portfolio.params.open_hours
-        given = portfolio.site, params.spot_on_paths, hours, params.risk_dates, draw
+        ((first, *_),) = portfolio.by_operation()
+        given = (
+            portfolio.operated_under(first),
+            params.spot_on_paths,
+            hours,
+            params.risk_dates,
+            draw,
+        )
         dispatcher = memo.call(Dispatcher.learn, *given)
         forecaster, nominations, offers = dispatcher.forecaster, {}, {}
         sample = cache(lambda: _Seen(portfolio, forecaster.expectations(draw())))
@@ -122,8 +135,15 @@ class Settler:
     def with_fixings(self, fixings: Fixings) -> "Settler":
         """What it has learnt, with other prices for the formulas' windows."""
         portfolio = Portfolio(self.params, replace(self.portfolio.snapshot, fixings=fixings))
-        dispatcher = replace(self.dispatcher, site=portfolio.site)
+        site = self.dispatcher.site
+        dispatcher = replace(
+            self.dispatcher, site=replace(site, fixings={k: fixings[k] for k in site.fixings})
+        )
         return replace(self, portfolio=portfolio, dispatcher=dispatcher)
+
+    def market_of(self, expectations: Expectations) -> Market:
+        """What really comes, by the step and with all indexes."""
+        return _Seen(self.portfolio, expectations).views.actual
 
     def settle(self, dispatch: Dispatch, expectations: Expectations) -> Iterator[Settled]:
         """With each contract in turn."""
@@ -134,15 +154,23 @@ class Settler:
         for name in params.contracts:
             supply, decisions = self.portfolio.supply(name), dict[str, Floats]()
             sold_mw = dispatch.sold_mw
-            for owner in supply.legs:
+            for owner, leg in supply.legs.items():
+                if leg.supplies_the_load and self.dispatcher.site.connections:
+                    continue
                 nominate = self.nominations.get((name, owner))
                 taken, scheduled_mw = self._take(supply.only(owner), nominate, seen)
                 decisions |= taken
                 sold_mw = sold_mw + scheduled_mw
-            contracts = book_supply(supply, market, decisions)
-            bookings = {"sales": sales, "assets": dispatch.booking, "contracts": contracts}
+            bookings, priced, usage = book_row(
+                {"sales": sales, "assets": dispatch.booking},
+                dispatch.net_mw_by_connection,
+                self.portfolio.connections(name),
+                supply,
+                market,
+                decisions,
+            )
             cash_eur = total_eur(bookings.values(), sold_mw, params.spot_on_paths, market)
-            priced_mwh = _priced_mwh(supply, market, decisions)
+            priced_mwh = _priced_mwh(supply, priced, decisions)
             yield Settled(
                 {source: booking.by_hour(steps) for source, booking in bookings.items()},
                 by_hour(sold_mw, steps),
@@ -150,6 +178,7 @@ class Settler:
                 steps * by_hour(priced_mwh, steps),
                 {name: by_hour(values, steps) for name, values in decisions.items()},
                 shape_eur,
+                usage,
             )
 
     def _take(

@@ -85,6 +85,8 @@ class FuturesMarket(EnergyFutures):
     margin_rule: MarginRule = MarginRule()
     """With `margins: volatility`."""
     bid_ask: BidAsk = BidAsk()
+    lot_mw: Positive = 1
+    """The smallest order of power or gas."""
     min_gain_eur: NonNegative = 0
     """Orders that together gain less are not advised, unless a limit needs them."""
     max_lots_per_day: Count | None = None

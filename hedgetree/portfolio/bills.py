@@ -20,7 +20,7 @@ from hedgetree.book.flows import Flows
 from hedgetree.forecast.parts import climate
 from hedgetree.ingest.history import History
 from hedgetree.ingest.series import series_of
-from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, first_unpaid_day, payment_day
+from hedgetree.market.calendar import Hours, first_unpaid_day, payment_day
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.hourly import column_of
 from hedgetree.portfolio.formulas import Index, Market, indexes_in
@@ -33,9 +33,6 @@ from hedgetree.portfolio.plant import state_sales
 from hedgetree.portfolio.sales import served
 from hedgetree.portfolio.supply import Supply
 from hedgetree.portfolio.timeline import calendar_columns, on_paths
-
-# Whole weeks, so that a weekday meets the same weekday.
-YEAR_HOURS = 52 * HOURS_PER_WEEK
 
 
 def credit_of(params: PortfolioParams, book: Book, history: History) -> Credit:
@@ -123,26 +120,19 @@ def _one_path(
     }
     for name in (k for k in params.series if k in history and k != "spot" and series_of(k).hourly):
         per_mw = climate.index_per_mw(history, name) if name in climate.OUTPUTS else 1
-        values[column_of(name)] = per_mw * _real_or_last_years(history.series(name), hours)
+        values[column_of(name)] = per_mw * history.real_or_last_years(name, hours)
     for index, key in ((i, key) for i, key in indexes_in(priced).items() if i.months):
         values[index.column] = column = np.zeros(len(hours))
-        blank = list(blank_fixings(index, hours.first_day, hours.end_day))
+        days = hours.first_day, hours.end_day
         if index.on == "forward":
-            for fixing in forward_fixings(params, key, index, blank, history, curves.today):
+            for fixing in forward_fixings(params, key, index, days, history, curves.today):
                 column[fixing.steps(calendar["day"])] = fixing.price_eur @ fixing.weight
-        for fixing in blank if index.on == "spot" else ():
+        for fixing in blank_fixings(index, *days) if index.on == "spot" else ():
             window = curves.span(*map(date.fromordinal, (fixing.day[0], fixing.day[-1] + 1)))
-            column[fixing.steps(calendar["day"])] = np.nanmean(
-                curves.prices(index.commodity)[window]
-            )
+            prices = curves.prices(index.commodity)[window]
+            counted = prices[curves.hours.peak[window]] if index.shape == "peak" else prices
+            column[fixing.steps(calendar["day"])] = np.nanmean(counted)
     calendar["forward_eur_mwh"] = values["spot_eur_mwh"]
     return served(
         params.site().demands, on_paths({k: v[None] for k, v in values.items()}, calendar)
     )
-
-
-def _real_or_last_years(series: "pd.Series[float]", hours: Hours) -> Floats:
-    hours_later = (hours.utc - series.index[-1]) // pd.Timedelta(hours=1)
-    years_back = np.ceil(np.maximum(hours_later, 0) / YEAR_HOURS)
-    times = hours.utc - pd.to_timedelta(years_back * YEAR_HOURS, unit="h")
-    return series.reindex(times, method="nearest").to_numpy()

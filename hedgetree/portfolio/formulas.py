@@ -12,7 +12,8 @@ from hedgetree.params.base import Count, Day, NonNegative, Number, Positive, Sec
 from hedgetree.portfolio.linear import Numbers
 
 Market = Mapping[str, np.ndarray]
-"""The value columns, and the timeline's `step_h`, `peak`, `day`, `month` and `forward_eur_mwh`."""
+"""The value columns, and the timeline's `step_h`, `peak`, `day`, `opens_day`, `month` and
+`forward_eur_mwh`."""
 Found = TypeVar("Found")
 Months = Annotated[Count, Field(le=36)]
 
@@ -66,22 +67,51 @@ _NO_FORMULA = Discriminator(
 Profile = Annotated[Annotated[Number, Tag("number")] | _Profiles, _NO_FORMULA]
 
 
+class TrancheTerms(NamedTuple):
+    begin: date | None
+    end: date | None
+    peak_share: float
+    step: float
+    fixed: tuple[tuple[int, float, float], ...]
+    """Each with its year, its share and its price."""
+
+
+class ResetTerms(NamedTuple):
+    day: date
+    begin: date
+    series: str
+
+
 class Index(NamedTuple):
     """A market price as a formula reads it: the step's own, or else a mean."""
 
     commodity: str
     months: tuple[int, int, int] | None = None
     on: str = "spot"
+    shape: str = "base"
+    terms: TrancheTerms | ResetTerms | None = None
+    """Of a yearly price that you have yet to set. They replace its window."""
+
+    @classmethod
+    def set_by(cls, commodity: str, terms: TrancheTerms | ResetTerms) -> "Index":
+        return cls(commodity, (1, 0, 12), "forward", terms=terms)
 
     @property
     def column(self) -> str:
         price = PRICE_COLUMNS[self.commodity]
-        return price if self.months is None else f"{price} {self.on} {self.months}"
+        return price if self.months is None else " ".join(map(str, (price, *self[1:])))
 
 
-class Formula(Section):
+class ReadsIndexes(Section):
+    @property
+    def weights(self) -> dict[Index, float]:
+        raise NotImplementedError
+
+
+class Formula(ReadsIndexes):
     base: Profile = 0
     spot: Number = 0
+    peak: Number = 0
     gas: Number = 0
     co2: Number = 0
     floor: Number | None = None
@@ -94,6 +124,8 @@ class Formula(Section):
     def _makes_sense(self) -> Self:
         if self.floor is not None and self.cap is not None and self.floor > self.cap:
             raise ValueError("floor lies above cap; swap them")
+        if self.peak and self.months is None:
+            raise ValueError("peak is a mean over a window, so it needs months, such as [1, -1, 1]")
         if self.months and 12 % self.months[2]:
             raise ValueError("periods begin in January, so the last of months must divide 12")
         if self.on == "forward" and (self.months is None or self.months[1] < 0):
@@ -103,7 +135,9 @@ class Formula(Section):
     @property
     def weights(self) -> dict[Index, float]:
         given = {"power": self.spot, "gas": self.gas, "co2": self.co2}
-        return {Index(name, self.months, self.on): w for name, w in given.items() if w}
+        weights = {Index(name, self.months, self.on): w for name, w in given.items()}
+        weights[Index("power", self.months, self.on, "peak")] = self.peak
+        return {index: weight for index, weight in weights.items() if weight}
 
     def at(self, market: Market) -> Numbers:
         return self.with_slopes(market)[0]
@@ -178,4 +212,4 @@ def found_in(given: object, kind: type[Found], key: str = "") -> Iterator[tuple[
 
 def indexes_in(given: object) -> dict[Index, str]:
     """With a key that reads each."""
-    return {index: key for key, formula in found_in(given, Formula) for index in formula.weights}
+    return {index: key for key, part in found_in(given, ReadsIndexes) for index in part.weights}

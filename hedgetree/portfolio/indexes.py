@@ -47,13 +47,13 @@ Fixings = Mapping[Index, Sequence[Fixing]]
 
 def blank_fixings(index: Index, begin: date, end: date) -> Iterator[Fixing]:
     """Without prices, for the periods with a day from `begin` to before `end`. A spot index weighs
-    days by their hours, and a forward index its trading days alike."""
+    days by their hours or peak hours, and a forward index its trading days alike."""
     assert index.months
     window, lag, length = index.months
     period = month_start(begin, -((begin.month - 1) % length))
     while begin < end and period < end:
         hours = Hours(month_start(period, -lag - window), month_start(period, -lag))
-        weight = np.bincount(hours.day).astype(float)
+        weight = np.bincount(hours.day, hours.peak if index.shape == "peak" else None).astype(float)
         if index.on == "forward":
             weight = np.array([is_trading_day(day) for day in hours.days], dtype=float)
         day = hours.first_day.toordinal() + np.flatnonzero(weight)
@@ -101,7 +101,11 @@ def _window_prices(
     prices = np.tile(fixing.price_eur, (len(market["spot_eur_mwh"]), 1))
     from_start, is_own = fixing.day - day[0], np.isnan(fixing.price_eur)
     if is_own.any():
-        prices[:, is_own] = by_day(market, market[name])[:, from_start[is_own]]
+        counts = market["peak"] * 1.0 if index.shape == "peak" else np.ones((1, len(day)))
+        sums, shares = (
+            by_day(market, v)[:, from_start[is_own]] for v in (counts * market[name], counts)
+        )
+        prices[:, is_own] = sums / shares
     if name in outlook and (moves := fixing.is_open & ~is_own).any():
         if index.on == "spot":
             prices[:, moves] *= outlook[name].spot_level(from_start[moves])

@@ -1,6 +1,6 @@
 """What every kind of asset or contract is, and the registers that `kind:` is looked up in."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Mapping
 from datetime import date
 from functools import partial
@@ -14,9 +14,12 @@ from hedgetree.market.calendar import Hours
 from hedgetree.market.products import Product
 from hedgetree.params.availability import Availability
 from hedgetree.params.base import Day, Section
+from hedgetree.params.hourly import column_of
 from hedgetree.portfolio.formulas import Market, indexes_in
 from hedgetree.portfolio.linear import Linear, Numbers, linear
 from hedgetree.portfolio.statement import Co2, Decisions, Opening, Step, Terms
+
+NOT_DRAWN = "the connections state the supply"
 
 
 class Sight(NamedTuple):
@@ -202,12 +205,50 @@ class TwoSided(Contract):
         return 1.0 if self.side == "buy" else -1.0
 
 
+def drawn_column(commodity: str, site: str | None = None) -> str:
+    """What a buyer draws of it, once its assets have run."""
+    return f"{commodity} drawn at {site or 'all sites'}"
+
+
+def without_draws(market: Market) -> Market:
+    """For the contracts of a program whose connections state the supply themselves."""
+    return ChainMap({NOT_DRAWN: np.ones(1)}, market)  # type: ignore[arg-type]
+
+
 class WholeLoad(Contract):
+    """It prices what a buyer draws from the grid, or all that a utility's customers take."""
+
     supplies_the_load = True
 
+    site: str | None = None
+    """The one of a buyer's `sites` that it supplies. By default it supplies all."""
+
+    @property
+    def supplies(self) -> str:
+        """The commodity."""
+        return "power"
+
+    def drawn_mw(self, market: Market) -> Numbers:
+        """Without assets it is the demand, and a portfolio without that takes nothing."""
+        if NOT_DRAWN in market:
+            return 0.0
+        series = {"power": "load", "gas": "gas_load"}[self.supplies]
+        demand_mw = market.get(column_of(f"{series}/{self.site}" if self.site else series), 0.0)
+        return market.get(drawn_column(self.supplies, self.site), demand_mw)
+
     def load_mw(self, step: Step) -> Linear:
-        """A portfolio without a load takes nothing."""
-        return linear(self.runs(step) * step.market.get("load_mw", 0.0))
+        return linear(self.runs(step) * self.drawn_mw(step.market))
+
+    def marginal_eur_mwh(self, market: Market) -> Numbers:
+        """What one more MWh costs. It is 0 on the days on which it does not run."""
+
+        def cost_eur_h(mw: float) -> Numbers:
+            drawn = {drawn_column(self.supplies, self.site): mw}
+            terms = self.state(Step(ChainMap(drawn, market)))  # type: ignore[arg-type]
+            at_spot = terms.bought.get("power", Linear()) * market["spot_eur_mwh"]
+            return (terms.cost_eur_h + at_spot).constant
+
+        return cost_eur_h(1.0) - cost_eur_h(0.0)
 
 
 ASSETS: dict[str, type[Asset]] = {}

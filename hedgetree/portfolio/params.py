@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import combinations, starmap
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -14,9 +14,10 @@ from hedgetree.params.base import Limits, Number, Section
 from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
 from hedgetree.params.strategy import StatedStrategy, require_traded
 from hedgetree.params.trading import Evaluation, FuturesByWeight, FuturesMarket, SpotMarket
+from hedgetree.portfolio.connection import Connections, MeterState
 from hedgetree.portfolio.formulas import Cost, FromDates, Index, Value, found_in, indexes_in
 from hedgetree.portfolio.indexes import Fixings
-from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term
+from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term, WholeLoad
 from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.plant import Gas, Site, at_market_prices
 from hedgetree.portfolio.sales import Customers, Demand, require_whole_shares
@@ -143,6 +144,10 @@ class PortfolioParams(HourlyParams):
             {index: fixed for index, fixed in (fixings or {}).items() if index in read},
             self.steps_per_hour,
         )
+
+    def connections(self, contract: str, meters: Mapping[str, MeterState]) -> Connections | None:
+        """Only a buyer's assets lie behind a meter."""
+        return None
 
     def supply(self, contract: str, opening: Openings | None = None) -> Supply:
         spans = {k: leg.days_within(self.open_from, self.end_day) for k, leg in self.signed.items()}
@@ -291,10 +296,13 @@ class PortfolioParams(HourlyParams):
                     f"contracts.{name} and what is signed have two demand charges; only one can "
                     "be planned, so put the other into its energy price"
                 )
-            spans = sorted(
-                leg.days_within(date.min, date.max) for leg in legs if leg.supplies_the_load
-            )
-            if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
+            whole = [leg for leg in legs if isinstance(leg, WholeLoad)]
+            if not self.spends_a_budget and any(k.site or k.supplies == "gas" for k in whole):
+                raise ValueError(
+                    f"with contracts.{name}, a site or all gas is supplied, which only a consumer "
+                    "can be; use the kind fixed or swing"
+                )
+            if any(starmap(_supply_the_same, combinations(whole, 2))):
                 raise ValueError(
                     f"with contracts.{name}, two contracts supply the whole load on the same days; "
                     "remove the offer, or give the one an end and the other a begin"
@@ -324,9 +332,8 @@ class PortfolioParams(HourlyParams):
                 raise ValueError(f"opening.{name}: a {asset.kind} has no {unknown[0]}; {fix}")
             if opening.get("for_h", 1) <= 0 or opening.keys() == {"for_h"}:
                 raise ValueError(f"opening.{name}: for_h must be above 0, and needs mw beside it")
-            for variable in asset.sketch(opening, self.open_from - timedelta(days=1))[
-                0
-            ].variables.values():
+            step, _ = asset.sketch(opening, self.open_from - timedelta(days=1))
+            for variable in step.variables.values():
                 low, high = np.min(variable.low), np.max(variable.high)
                 if not all(low <= value <= high for value in variable.opening):
                     raise ValueError(f"opening.{name} must lie from {low:g} to {high:g}")
@@ -354,19 +361,14 @@ class PortfolioParams(HourlyParams):
         return self
 
 
+def _supply_the_same(one: WholeLoad, other: WholeLoad) -> bool:
+    begin, end = one.days_within(*other.days_within(date.min, date.max))
+    shares_a_site = None in (one.site, other.site) or one.site == other.site
+    return begin < end and shares_a_site and one.supplies == other.supplies
+
+
 def _makes_heat(kind: Kind) -> bool:
     """A capacity that changes may be 0 in the sketch alone."""
     step, terms = kind.sketch()
     most_mw = step.extremes(terms.heat_mw)[1]
     return bool(np.ndim(most_mw) or most_mw > 0)
-
-
-class BuyerParams(PortfolioParams):
-    """A consumer with a meter file. It has no customers, so its result is minus its cost."""
-
-    section = "consumer"
-    spends_a_budget = True
-
-    @property
-    def demands(self) -> dict[str, Use]:
-        return {"load_mw": Use()}

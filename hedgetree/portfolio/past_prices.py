@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from hedgetree.market.products import QUOTE_SERIES, SPOT_SERIES
 from hedgetree.portfolio.formulas import Index, Market
 from hedgetree.portfolio.indexes import Fixing, Fixings, blank_fixings, index_column
 from hedgetree.portfolio.params import PortfolioParams
+from hedgetree.portfolio.price_setting import set_prices
 from hedgetree.portfolio.sales import served
 
 # Of a month's days, where the others have real prices.
@@ -35,19 +36,20 @@ def fixings_of(
     params: PortfolioParams,
     history: History,
     known_until: date | None = None,
-    daily_of: Callable[[str], pd.Series] | None = None,
+    daily_of: Callable[[str, str], pd.Series] | None = None,
 ) -> Fixings:
-    """Days before `known_until` are real; by default it is the day of planning."""
+    """Days before `known_until` are real; by default it is the day of planning. `daily_of` gives
+    the daily prices of a commodity and shape."""
     until = known_until or params.planning_day
-    daily_of = daily_of or cache(lambda name: _spot_prices(history, name, params.open_from))
+    daily_of = daily_of or cache(partial(_spot_prices, history, params.open_from))
     fixings = {}
     for index, (key, begin, end) in params.mean_indexes().items():
-        blank = list(blank_fixings(index, begin, end))
         if index.on == "forward":
-            fixings[index] = forward_fixings(params, key, index, blank, history, until)
+            fixings[index] = forward_fixings(params, key, index, (begin, end), history, until)
             continue
+        daily, blank = daily_of(index.commodity, index.shape), blank_fixings(index, begin, end)
         with _naming_what_is_missing(params, key, index):
-            fixings[index] = [_on_spot(f, daily_of(index.commodity), params, until) for f in blank]
+            fixings[index] = [_on_spot(fixing, daily, params, until) for fixing in blank]
     return fixings
 
 
@@ -55,13 +57,36 @@ def forward_fixings(
     params: PortfolioParams,
     key: str,
     index: Index,
-    blank: list[Fixing],
+    span: tuple[date, date],
     history: History,
     until: date,
 ) -> list[Fixing]:
-    """`key` is the parameter that reads the index."""
+    """For the periods with a day in `span`. `key` is the parameter that reads the index."""
     with _naming_what_is_missing(params, key, index):
-        return list(_on_forwards(index, blank, history, until))
+        if index.terms is None:
+            return list(_on_forwards(index, list(blank_fixings(index, *span)), history, until))
+        known = history.before(params.planning_day) if until > params.planning_day else history
+        planned = set_prices(params, key, index, span, known)
+        return [_as_really_set(index, f, history, params.planning_day, until) for f in planned]
+
+
+def _as_really_set(
+    index: Index, fixing: Fixing, history: History, today: date, until: date
+) -> Fixing:
+    """In a backtest, each part moves as the period's base quotes did until its day."""
+    frame = history.frames.get(QUOTE_SERIES[index.commodity])
+    has_come = fixing.is_open & (fixing.day < until.toordinal())
+    if frame is None or not has_come.any():
+        return fixing
+    quoted = []
+    for day in [today - timedelta(days=1), *map(date.fromordinal, fixing.day[has_come])]:
+        rows = frame[frame["time"] <= pd.Timestamp(day, tz="UTC")]
+        quoted += _period_prices(index, rows, day, [fixing])
+    if np.isnan(quoted).any():
+        raise _MissingError(today.toordinal())
+    prices = fixing.price_eur.copy()
+    prices[has_come] *= np.array(quoted[1:]) / quoted[0]
+    return replace(fixing, price_eur=prices, is_open=fixing.is_open & ~has_come)
 
 
 @contextmanager
@@ -84,25 +109,30 @@ class _MissingError(Exception):
 
     def advice(self, index: Index, params: PortfolioParams) -> str:
         series = (SPOT_SERIES if index.on == "spot" else QUOTE_SERIES)[index.commodity]
+        series += " peak" * (index.shape == "peak")
         reads = f"reads the {series} prices of {self.day:%Y-%m} ({self.day:%B %Y})"
         if index.on == "spot" and self.day >= params.end_day:
             return f"{reads}, after the horizon. Plan more months, or change the formula's months."
         return f"{reads}, which are missing. Add them, or change the formula's months."
 
 
-def daily_means(hourly: "pd.Series[float]") -> pd.Series:
+def daily_means(hourly: "pd.Series[float]", shape: str = "base") -> pd.Series:
+    if shape == "peak" and len(hourly):
+        first, last = (hourly.index[end].tz_convert(ZONE).date() for end in (0, -1))
+        hours = Hours(first, last + timedelta(days=1))
+        hourly = hourly[hourly.index.isin(hours.utc[hours.peak])]
     days = pd.DatetimeIndex(hourly.index).tz_convert(ZONE).date
     return hourly.groupby(days).mean().rename(index=date.toordinal)
 
 
-def _spot_prices(history: History, commodity: str, start: date) -> pd.Series:
+def _spot_prices(history: History, start: date, commodity: str, shape: str) -> pd.Series:
     """Real ones, and then today's curve up to the start. A day's fuel costs its last price before
     that day."""
     if (series := SPOT_SERIES[commodity]) not in history:
         return pd.Series(dtype=float)
     ahead = Hours(history.end_day(series), max(start, history.end_day(series)))
     if commodity == "power":
-        real = daily_means(history.series(series))
+        real = daily_means(history.series(series), shape)
     else:
         real = history.series(series).rename(index=lambda time: time.toordinal() + 1)
         real = real.reindex(range(real.index[0], real.index[-1] + 1)).ffill(limit=WEEK_DAYS)
@@ -110,7 +140,7 @@ def _spot_prices(history: History, commodity: str, start: date) -> pd.Series:
         return real
     if commodity == "power":
         curve = forward_curve(history, series, fit_shape(history, series), ahead).over(ahead)
-        expected = daily_means(pd.Series(curve, ahead.utc))
+        expected = daily_means(pd.Series(curve, ahead.utc), shape)
     else:
         expected = pd.Series(
             fuel_curve(history, series, ahead)[0], [day.toordinal() for day in ahead.days]
@@ -147,7 +177,7 @@ def _on_forwards(
     def prices_on(day: int) -> list[float]:
         if day not in quoted:
             return [np.nan] * len(blank)
-        return _period_prices(index.commodity, quoted[day], date.fromordinal(day), blank)
+        return _period_prices(index, quoted[day], date.fromordinal(day), blank)
 
     for number, fixing in enumerate(blank):
         is_open = fixing.day >= until.toordinal()
@@ -162,12 +192,12 @@ def _on_forwards(
 
 
 def _period_prices(
-    commodity: str, rows: pd.DataFrame, day: date, periods: list[Fixing]
+    index: Index, rows: pd.DataFrame, day: date, periods: list[Fixing]
 ) -> list[float]:
     """From one day's quotes; NaN where none covers the period. A December's allowances stand for
     their year."""
-    quotes = latest_quotes(rows, day + timedelta(days=1))
-    quotes = [quote for quote in quotes if quote.shape == "base" and quote.begin > day]
+    commodity, quotes = index.commodity, latest_quotes(rows, day + timedelta(days=1))
+    quotes = [quote for quote in quotes if quote.shape == index.shape and quote.begin > day]
     if commodity == "co2":
         by_year = {q.begin.year: q.middle_eur_mwh for q in sorted(quotes, key=lambda q: q.begin)}
         return [by_year.get(period.begin.year, np.nan) for period in periods]

@@ -1,6 +1,6 @@
 """Assets, customers or a contract as one statement: their rows together, with fuel and heat."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, TypeVar
 
@@ -12,9 +12,10 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.market.products import GAS_GROSS_PER_NET, PRICE_COLUMNS
 from hedgetree.params.base import NonNegative, Number, Section
 from hedgetree.params.hourly import NATIONAL_CO2_SURPRISE
+from hedgetree.portfolio.connection import Connections
 from hedgetree.portfolio.formulas import Index, Market, Price, Value
 from hedgetree.portfolio.indexes import Fixings
-from hedgetree.portfolio.kind import Asset, Kind
+from hedgetree.portfolio.kind import Asset, Kind, without_draws
 from hedgetree.portfolio.linear import Linear, Numbers, linear
 from hedgetree.portfolio.sales import Customers, Demand
 from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
@@ -85,12 +86,14 @@ class Site:
     steps_per_hour: int = 1
     can_fail: bool = True
     """If not, assets with `outages` have none."""
+    connections: Connections | None = None
+    """A buyer's, where they change what its assets should do. Their terms count in the total."""
 
     def state(self, market: Market, is_relaxed: bool = False) -> Plant:
         """the assets' net heat - dumped = heat demand,  dumped >= 0
         the heat on which bonuses are claimed <= all heat that is made - dumped
         """
-        step = Step(market, is_relaxed=is_relaxed)
+        step = Step(market, is_relaxed=is_relaxed, is_behind_a_meter=self.connections is not None)
         parts = {
             name: at_market_prices(
                 asset, step.of(f"assets.{name}", self.opening.get(name)), self.gas
@@ -98,7 +101,7 @@ class Site:
             for name, asset in self.assets.items()
         }
         if "heat_mw" not in market:
-            return Plant.of(step, parts)
+            return Plant.of(step, parts, *self._at_the_meters(step, parts))
         dumped = sum((terms.heat_mw for terms in parts.values()), linear(-market["heat_mw"]))
         heat = step.of("heat")
         heat.within("demand", 0, dumped, np.inf)
@@ -107,7 +110,30 @@ class Site:
             stored = sum((-t.heat_mw for t in parts.values() if t.stores_heat), Linear())
             heat.at_most("useful heat", useful, stored + market["heat_mw"])
         cost_eur_h = heat.cost(self.dumping_cost_eur_mwh, dumped)
-        return Plant.of(step, parts, Priced(cost_eur_h=cost_eur_h, indexed=heat.indexed))
+        dumping = Priced(cost_eur_h=cost_eur_h, indexed=heat.indexed)
+        return Plant.of(step, parts, dumping, *self._at_the_meters(step, parts))
+
+    def _at_the_meters(self, step: Step, parts: Mapping[str, Priced]) -> Iterator[Priced]:
+        if self.connections is None:
+            return
+        for connection in self.connections.power:
+            behind = [parts[name] for name in connection.assets]
+            yield Priced(**vars(connection.state(step.of(connection.owner), behind)))
+        burnt_mw = sum((terms.bought.get("gas", Linear()) for terms in parts.values()), Linear())
+        yield Priced(cost_eur_h=self.connections.gas_premium_eur_h(step.market, burnt_mw))
+
+    def net_mw_by_connection(self, plant: Plant, decisions: Decisions) -> dict[str, Floats]:
+        """The assets' net power behind each."""
+        return {
+            connection.name: plant.value(
+                sum((plant.parts[name].power_mw for name in connection.assets), Linear()), decisions
+            )
+            for connection in (self.connections.power if self.connections else ())
+        }
+
+    def contracts_market(self, market: Market) -> Market:
+        """What the contracts are stated on, in one program with this site."""
+        return without_draws(market) if self.connections else market
 
 
 def state_sales(
@@ -119,7 +145,7 @@ def state_sales(
         group_step, mw = step.of(f"sales.{name}"), linear(customers.demand.mw(market))
         if customers.commodity == "heat" and np.any(unserved_heat_mw):
             mw *= 1 - unserved_heat_mw / np.maximum(market["heat_mw"], 1e-9)
-        paid_eur_h = group_step.cost(customers.price_eur_mwh, -mw)
+        paid_eur_h = customers.paid_eur_h(group_step, mw)
         power = -mw if customers.commodity == "power" else Linear()
         bought = {"gas": mw} if customers.commodity == "gas" else {}
         markup_eur_h = group_step.cost(gas.markup_eur_mwh, mw) if bought else Linear()

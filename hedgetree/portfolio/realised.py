@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgetree.arrays import Bools
+from hedgetree.arrays import Bools, Floats
 from hedgetree.book.book import Book
 from hedgetree.book.curves import real_prices
 from hedgetree.book.deal import Deal
@@ -39,6 +39,8 @@ class Realised:
     settled: Sequence[SettledMonth] = ()
     emitted_t: Mapping[str, float] = field(default_factory=dict)
     """By month. The results have paid each day's price for these, but no allowance is given up."""
+    usage: Mapping[tuple[str, str], Floats] = field(default_factory=dict)
+    """A buyer's, by site and quantity: one path by the months from `start`."""
 
     @property
     def by_month_eur(self) -> dict[str, float]:

@@ -8,12 +8,13 @@ from typing import Annotated, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from hedgetree.params.base import Share, Whole
+from hedgetree.params.base import Day, Number, Section, Share, Whole
 from hedgetree.params.hourly import column_of
 from hedgetree.params.settings import METER_NAME
-from hedgetree.portfolio.formulas import Market, Price
+from hedgetree.portfolio.formulas import Index, Market, Price, ReadsIndexes, ResetTerms
 from hedgetree.portfolio.kind import Term, within
-from hedgetree.portfolio.linear import Numbers
+from hedgetree.portfolio.linear import Linear, Numbers
+from hedgetree.portfolio.statement import Step
 
 DEMAND_SERIES = {"power": "load", "heat": "heat", "gas": "gas_load"}
 SHARE_TOLERANCE = 1e-6
@@ -34,7 +35,22 @@ class Demand(NamedTuple):
         return self.share * within(self.begin, self.end, market) * whole
 
 
-class Customers(Term):
+class Reset(Section):
+    day: Day
+    """On which the new price is set. Later years are set on the same day of their year."""
+    begin: Day
+    """The first day of the month from which the new price holds, for twelve months."""
+    margin_eur_mwh: Number
+    """What the new price adds to the group's cost on that day."""
+
+    @model_validator(mode="after")
+    def _set_before_it_holds(self) -> Self:
+        if self.begin.day != 1 or self.day > self.begin:
+            raise ValueError("begin must be the first of a month, and not before day; correct it")
+        return self
+
+
+class Customers(Term, ReadsIndexes):
     commodity: Literal["power", "heat", "gas"]
     """Their demand is the series `load`, `heat` or `gas_load`."""
     share: Share | None = None
@@ -45,12 +61,31 @@ class Customers(Term):
     """What they pay, net of grid fees, taxes and CO2 that is passed on."""
     payment_days: Annotated[Whole, Field(le=365)] = 0
     """They pay this long after delivery."""
+    reset: Reset | None = None
+    """For a tariff of power or gas that is not yet set."""
 
     @model_validator(mode="after")
     def _one_demand(self) -> Self:
         if self.share is not None and self.series is not None:
             raise ValueError("give share or series, not both")
+        if self.reset and self.commodity == "heat":
+            raise ValueError("heat has no forward price to reset to; give its price as a formula")
         return self
+
+    @property
+    def weights(self) -> dict[Index, float]:
+        if self.reset is None:
+            return {}
+        terms = ResetTerms(self.reset.day, self.reset.begin, self.demand.series)
+        return {Index.set_by(self.commodity, terms): 1.0}
+
+    def paid_eur_h(self, step: Step, mw: Linear) -> Linear:
+        """As a cost, so it is negative."""
+        if self.reset is None:
+            return step.cost(self.price_eur_mwh, -mw)
+        later_mw, (index,) = mw * within(self.reset.begin, None, step.market), self.weights
+        before_eur_h = step.cost(self.price_eur_mwh, later_mw - mw)
+        return before_eur_h + step.cost_at(index, -later_mw) - self.reset.margin_eur_mwh * later_mw
 
     @property
     def demand(self) -> Demand:

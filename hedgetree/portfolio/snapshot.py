@@ -13,6 +13,8 @@ from hedgetree.book.credit import Credit
 from hedgetree.ingest.history import History
 from hedgetree.portfolio.allowances import Parcel, stock_of
 from hedgetree.portfolio.book import book_of
+from hedgetree.portfolio.connection import Connections, Grid, MeterState
+from hedgetree.portfolio.formulas import indexes_in
 from hedgetree.portfolio.holdings import Holdings
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.instruments import Instrument, instruments_on_paths
@@ -39,10 +41,12 @@ class Snapshot:
     bills_eur: Mapping[date, float] = field(default_factory=dict)
     """By the day on which it is due, the cash for past deliveries. Positive if we receive it."""
     credit: Credit | None = None
+    meters: Mapping[str, MeterState] = field(default_factory=dict)
+    """By a buyer's site."""
 
     def without_money(self) -> "Snapshot":
         """For work that no deal changes, so that its result outlasts a new one."""
-        return Snapshot(self.fixings, self.opening)
+        return Snapshot(self.fixings, self.opening, meters=self.meters)
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,37 @@ class Portfolio:
 
     @property
     def site(self) -> Site:
+        """Without connections, so its assets trade at spot prices."""
         return self.params.site(self.snapshot.opening, self.snapshot.fixings)
+
+    def connections(self, contract: str) -> Connections | None:
+        return self.params.connections(contract, self.snapshot.meters)
+
+    def site_under(self, contract: str) -> Site:
+        """With a buyer's connections, if it has a grid tariff, several sites, or assets whose power
+        or gas this contract prices."""
+        if (connections := self.connections(contract)) is None:
+            return self.site
+        has_a_grid = any(own.name or own.grid != Grid() for own in connections.power)
+        if not (has_a_grid or (self.params.portfolio and connections.legs)):
+            return self.site
+        read = indexes_in([connections.legs, [own.grid for own in connections.power]])
+        fixings = {index: fixed for index, fixed in self.snapshot.fixings.items() if index in read}
+        return replace(self.site, connections=connections, fixings={**self.site.fixings, **fixings})
+
+    def operated_under(self, contract: str) -> Site:
+        """On paths, connections without assets have nothing to decide."""
+        return self.site_under(contract) if self.params.portfolio else self.site
+
+    def by_operation(self) -> list[list[str]]:
+        """The contracts, in groups under which the assets run alike."""
+        groups: list[tuple[Connections | None, list[str]]] = []
+        for name in self.params.contracts:
+            connections = self.operated_under(name).connections
+            if not any(known == connections for known, _ in groups):
+                groups.append((connections, []))
+            next(names for known, names in groups if known == connections).append(name)
+        return [names for _, names in groups]
 
     def supply(self, contract: str) -> Supply:
         return self.params.supply(contract, self.snapshot.opening)

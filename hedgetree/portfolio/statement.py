@@ -43,6 +43,8 @@ class Variable:
     """Where it returns to: on a tree after each month, and on paths after each look ahead."""
     is_implied: bool = False
     """It follows from others, so the operation need not keep it on its plan."""
+    is_record: bool = False
+    """The highest value of something so far. Only what really happened counts towards it."""
 
     def past(self, steps: int) -> Floats:
         """The last `steps` opening values; 0 if it has none."""
@@ -107,6 +109,8 @@ class Terms:
     """The part of its heat that must not be dumped, since a bonus is claimed on it."""
     stores_heat: bool = False
     """Its heat was made by others."""
+    stored_mwh: Linear = field(default_factory=Linear)
+    """Of a battery: the power that it holds after the step."""
 
     @property
     def volume_mw(self) -> Linear:
@@ -127,6 +131,8 @@ class Step:
     """What the owner's costs rise by, if an index of their formulas is a euro higher."""
     is_relaxed: bool = False
     """A tree's, in which units run in part. Rules that need whole ones may be left out."""
+    is_behind_a_meter: bool = False
+    """A row then holds the power, whose factors must therefore be plain numbers."""
 
     def of(self, owner: str, opening: Opening | None = None) -> "Step":
         return replace(self, owner=owner, opening=opening or {}, indexed={})
@@ -145,11 +151,12 @@ class Step:
         opening: Sequence[float] | float | None = None,
         anchor: float | None = None,
         is_implied: bool = False,
+        is_record: bool = False,
     ) -> Linear:
         """Both bounds must be finite."""
         past = () if opening is None else tuple(np.ravel(opening).tolist())
         self.variables[f"{self.owner}.{name}"] = Variable(
-            low, high, decided, whole, past, anchor, is_implied
+            low, high, decided, whole, past, anchor, is_implied or is_record, is_record
         )
         return Linear({Key(f"{self.owner}.{name}"): 1.0})
 
@@ -164,6 +171,11 @@ class Step:
         for index, slope in slopes.items():
             self.indexed[index] = self.indexed.get(index, Linear()) + slope * volume
         return value * volume
+
+    def cost_at(self, index: Index, volume: Linear) -> Linear:
+        """The same for a price that is just this index."""
+        self.indexed[index] = self.indexed.get(index, Linear()) + volume
+        return self.market[index.column] * volume
 
     def previous(self, amount: Linear, steps: int = 1) -> Linear:
         """The same, this many steps before."""

@@ -45,7 +45,8 @@ def calendar_columns(hours: Hours, steps_per_hour: int = 1) -> dict[str, np.ndar
         "day": hours.first_day.toordinal() + hours.day,
         "month": month_number(hours.first_day) + hours.month,
     }
-    return {name: column.repeat(steps_per_hour) for name, column in hourly.items()}
+    columns = {name: column.repeat(steps_per_hour) for name, column in hourly.items()}
+    return columns | {"opens_day": np.diff(columns["day"], prepend=0) > 0}
 
 
 def on_paths(values: Market, shared: Market) -> Market:

@@ -26,7 +26,8 @@ def of_portfolio(view: View) -> Iterator[str]:
                 f"taken to be for the whole horizon of {params['months']} months, not for a year."
             )
     yield from _fuel(params)
-    if assets and any(map(supplies_the_load, offers.values())):
+    is_behind_a_meter = "grid" in params
+    if assets and not is_behind_a_meter and any(map(supplies_the_load, offers.values())):
         yield "Offers for the whole load cover it as metered; your assets trade at spot prices."
     if view.is_on_paths and (hours := view.plans["unserved_heat_hours"].iloc[0]) >= 0.01:
         yield f"Heat demand exceeds the plant in {hours:.2g} hours on an average path."
@@ -38,8 +39,15 @@ def of_portfolio(view: View) -> Iterator[str]:
     if "results" in view.tables:
         yield from left_out_of_the_tree(assets or {}, ("min_up_h", "min_down_h", "outages"))
     fails = view.is_on_paths and any(asset.get("outages") for asset in (assets or {}).values())
-    rest = "fees, taxes, balancing markets and the default of a counterparty."
-    yield f"Grid {rest}" if fails else f"Outages, grid {rest}"
+    grids = [
+        params.get("grid") or {},
+        *(site["grid"] or {} for site in params.get("sites", {}).values()),
+    ]
+    has_a_tariff = any(
+        grid.get("fee_eur_mwh") or grid.get("demand_charge_eur_kw") for grid in grids
+    )
+    rest = "outages, " * (not fails) + "grid fees, taxes, " * (not has_a_tariff)
+    yield f"{rest}balancing markets and the default of a counterparty.".capitalize()
 
 
 def _fixed_prices(params: Stored) -> Iterator[str]:
@@ -51,13 +59,19 @@ def _fixed_prices(params: Stored) -> Iterator[str]:
             "them twice."
         )
     sales = params.get("sales") or {}
-    prices = {name: group["price_eur_mwh"] for name, group in sales.items()}
+    if "grid" in params:  # A buyer's demands are no sales.
+        return
+    prices = {
+        name: group["price_eur_mwh"] for name, group in sales.items() if not group.get("reset")
+    }
     if fixed := [name for name, price in prices.items() if not _follows_the_market(price)]:
         yield f"The prices of {', '.join(fixed)} stay fixed, whatever the market does."
 
 
 def _follows_the_market(price: Any) -> bool:
-    return isinstance(price, dict) and any(price.get(name) for name in ("spot", "gas", "co2"))
+    return isinstance(price, dict) and any(
+        price.get(name) for name in ("spot", "peak", "gas", "co2")
+    )
 
 
 def _fuel(params: Stored) -> Iterator[str]:

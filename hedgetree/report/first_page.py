@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedgetree.report import changes, common, limits, orders, stress
+from hedgetree.report import changes, common, costs, limits, orders, stress
 from hedgetree.report.content import (
     MAX_RANKED,
     Decision,
@@ -93,10 +93,12 @@ def _tested_figures(view: View) -> Iterator[Figure]:
         euros(plan["expected_cash_eur"]),
         f"{realised}without the plan {euros(unhedged['expected_cash_eur'])}",
     )
+    yield from costs.cost_per_mwh(view)
+    at_load = ", at the expected load" if costs.load_mwh(view) else ""
     yield Figure(
         "Bad case",
         euros(-plan["cvar_eur"]),
-        f"{_tail(view)}; without the plan {euros(-unhedged['cvar_eur'])}",
+        f"{_tail(view)}{at_load}; without the plan {euros(-unhedged['cvar_eur'])}",
     )
     yield _liquidity(view, plan["liquidity_need_eur"])
     if len(rows := stress.of_the_plan(view)):
@@ -168,10 +170,18 @@ def _ranking(view: View) -> Grid:
     amounts["against the first"] = rows["objective_eur"].iloc[0] - rows["objective_eur"]
     unit, scaled = millions(amounts)
     table = table.assign(**scaled)
+    if mwh := costs.load_mwh(view):
+        table = table.drop(columns="lowest cash")
+        table["per MWh"] = (-rows["expected_cash_eur"] / mwh).round(2)
+        table["bad case per MWh"] = (rows["cvar_eur"] / mwh).round(2)
     if "break_even" in view.tables:
         prices = view.tables["break_even"].query("risk == @view.lead_risk").set_index("contract")
         table["price"] = table["offer"].map(prices["price_eur_mwh"]).round(2)
         table["break-even"] = table["offer"].map(prices["break_even_eur_mwh"]).round(2)
+        if mwh and view.unsigned_contract:
+            table["to best other"] = (
+                table["offer"].map(prices["break_even_to_other_eur_mwh"]).round(2)
+            )
     elif "results" in view.tables:
         prices = view.tables["results"].query("risk == @view.lead_risk").set_index("contract")
         table["break-even"] = table["offer"].map(prices["indifference_eur_mwh"])
@@ -180,8 +190,12 @@ def _ranking(view: View) -> Grid:
     order = f"counts safety {weight:.0%} and the expected result {1 - weight:.0%}"
     order = order if weight else "follows the expected result"
     remark = f"In {unit}; more is better. The order {order}."
+    remark += " Per MWh are costs, in EUR." * bool(mwh)
     if "break-even" in table:
-        remark += " At its break-even price or fee, in EUR/MWh, an offer is as good as not signing."
+        rival = "not signing" if view.unsigned_contract else "the best other"
+        remark += f" At its break-even price or fee, in EUR/MWh, an offer is as good as {rival}."
+    if "to best other" in table:
+        remark += " At the last price it draws level with the best other row."
     offers = view.params["contracts"].values()
     if any(offer.get("curtail") and not offer.get("paid_when_curtailed") for offer in offers):
         remark += " One that can be curtailed for free has no such price."
@@ -193,6 +207,7 @@ def _ranking(view: View) -> Grid:
 def _before_signing(view: View) -> Iterator[str]:
     yield from _tree_failures(view)
     yield from limits.sentences(view)
+    yield from costs.connections_exceeded(view)
     yield from _cash_under_stress(view)
     yield from _closeness(view)
 

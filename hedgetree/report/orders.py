@@ -23,14 +23,16 @@ CSV_COLUMNS = [
 ]
 REASON_COLUMNS = ["need_lots", "delta_lots", "held_lots", "target_lots"]
 RATIO_COLUMNS = ["ratio_before", "ratio_after", "ratio_target"]
-LOTS = "A lot is 1 MW, 1,000 t of CO2, or 1,000 t of coal a month."
+LOTS = "A lot is {:g} MW, 1,000 t of CO2, or 1,000 t of coal a month."
 FAILED = "This run failed. Read why at the top of the report before you send any order."
 
 
 def order_list(view: View) -> pd.DataFrame:
     """The recommended plan's."""
     if "order_list" not in view.tables:
-        return pd.DataFrame(columns=[*CSV_COLUMNS, "day", "note", *REASON_COLUMNS, *RATIO_COLUMNS])
+        return pd.DataFrame(
+            columns=[*CSV_COLUMNS, "day", "note", "mw", *REASON_COLUMNS, *RATIO_COLUMNS]
+        )
     return view.rows("order_list")
 
 
@@ -47,7 +49,7 @@ def csv_text(views: Mapping[str, View]) -> str:
     for column in ("begin", "end", "day"):
         rows[column] = pd.to_datetime(rows[column]).dt.date
     # The file of a run that was stored without days stays as that run wrote it.
-    added = [] if rows["day"].isna().any() else ["as_of", "day", "status", "note"]
+    added = [] if rows["day"].isna().any() else ["as_of", "day", "status", "note", "mw"]
     return rows[[*CSV_COLUMNS, *added]].to_csv(index=False, lineterminator="\n")
 
 
@@ -59,7 +61,9 @@ def sentences(view: View) -> Iterator[str]:
         return
     orders = order_list(view)
     positions = view.rows("open_positions").groupby("commodity").sum(numeric_only=True)
-    adjusts = len(view.rows("hedge_weights").query("weight > 0 and hedge != 'book given up'")) > 0
+    adjusts = "hedge_weights" in view.tables and bool(
+        len(view.rows("hedge_weights").query("weight > 0 and hedge != 'book given up'"))
+    )
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
         return
@@ -76,7 +80,8 @@ def sentences(view: View) -> Iterator[str]:
         )
     day = "" if pd.isna(first := orders["day"].min()) else f", for {first:%A, %Y-%m-%d}"
     later = " The plan adjusts them once a month; run it again then." if adjusts else ""
-    yield f"In lots{day}.{later}"
+    size = "" if _lot_mw(view) == 1 else f" of {_lot_mw(view):g} MW"
+    yield f"In lots{size}{day}.{later}"
     yield from _notes(orders)
     costs = [
         f"{COMMODITIES[commodity]} {'costs' if amount > 0 else 'gains'} {euros(abs(amount))}"
@@ -85,6 +90,10 @@ def sentences(view: View) -> Iterator[str]:
     ]
     if costs:
         yield f"Until they are filled, for each euro that its price rises: {'; '.join(costs)}."
+
+
+def _lot_mw(view: View) -> float:
+    return float(view.params.get("futures", {}).get("lot_mw", 1))
 
 
 def _notes(orders: pd.DataFrame) -> Iterator[str]:
@@ -127,7 +136,7 @@ def grids(view: View) -> list[Grid]:
     )
     title = "Order list" + " of a failed run" * view.has_failed
     return [
-        Grid(title, table, f"{LOTS} Prices are in EUR per MWh or tonne."),
+        Grid(title, table, f"{LOTS.format(_lot_mw(view))} Prices are in EUR per MWh or tonne."),
         *_reasons(orders),
         *_tranches(view),
     ]

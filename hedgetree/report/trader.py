@@ -73,6 +73,8 @@ def _offer_leads(view: View) -> Section:
         )
     return Section(
         "What each offer is worth",
-        "Its lead over not signing, against its price. Above zero, signing is better.",
+        "Its lead over not signing, against its price. Above zero, signing is better."
+        if view.unsigned_contract
+        else "Its lead over the best other offer, against its price.",
         figures,
     )

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from hedgetree.report import assumptions, charts
+from hedgetree.report import assumptions, charts, costs
 from hedgetree.report.assets import dispatch, earnings
 from hedgetree.report.content import Grid, Section, StudyReport, View
 from hedgetree.report.words import millions, risk_name
@@ -54,6 +54,8 @@ REPORT = StudyReport(
     assumptions.of_portfolio,
     lambda view: [earnings(view), dispatch(view)],
     lambda view: [_dearer_fuel(view), _first_hedge(view)],
+    to_do=costs.tranches_today,
+    trader_sections=costs.sections,
     tree_liquidity_eur=lambda view: -view.rows("cash_paths")["cash_eur"].min(),
 )
 BUYER_REPORT = replace(REPORT, title="Large consumer", tree_liquidity_eur=None)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +41,9 @@ def solve_on_path(
     values = _in_horizon(frame, starts, path, params)
     for index, (key, *_) in params.mean_indexes().items():
         if index.on == "forward":
-            raise HedgetreeError(f"{params.section}.{key}: a path has no forwards. Use `on: spot`.")
-    fixings = fixings_of(params, History({}), daily_of=lambda name: _daily_prices(frame, name))
+            fix = "Remove it" if index.terms else "Use `on: spot`"
+            raise HedgetreeError(f"{params.section}.{key}: a path has no forwards. {fix}.")
+    fixings = fixings_of(params, History({}), daily_of=partial(_daily_prices, frame))
     # With foresight, a month's forward price is its mean.
     calendar = calendar_columns(hours, steps_per_hour)
     monthly = pd.Series(values["spot_eur_mwh"][0]).groupby([calendar["month"], calendar["peak"]])
@@ -123,8 +125,8 @@ def _in_horizon(
     return {str(name): column.to_numpy()[None] for name, column in rows.items()}
 
 
-def _daily_prices(frame: pd.DataFrame, commodity: str) -> pd.Series:
-    return daily_means(frame[PRICE_COLUMNS[commodity]].dropna())
+def _daily_prices(frame: pd.DataFrame, commodity: str, shape: str) -> pd.Series:
+    return daily_means(frame[PRICE_COLUMNS[commodity]].dropna(), shape)
 
 
 def _clock(moment: pd.Timestamp) -> str:

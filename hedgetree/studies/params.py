@@ -11,8 +11,8 @@ from hedgetree.params.consumer import ConsumerParams
 from hedgetree.params.load import DEFAULTS_FILE, Layer, merge, over_defaults, read_yaml, validated
 from hedgetree.params.settings import ScheduleSettings, Settings
 from hedgetree.params.thermal import ThermalParams
+from hedgetree.portfolio.buyer_params import BuyerParams
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS
-from hedgetree.portfolio.params import BuyerParams
 from hedgetree.portfolio.utility_params import UtilityParams, in_one_form
 from hedgetree.studies import NAMES
 

@@ -1,6 +1,7 @@
 """From the checked files to the snapshot of the day of planning."""
 
 from collections.abc import Callable
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,25 @@ from hedgetree.advice.year_so_far import YearSoFar, year_so_far
 from hedgetree.book.curves import real_prices
 from hedgetree.errors import HedgetreeError
 from hedgetree.executor import Cache
+from hedgetree.forecast.parts.within_hour import real_quarters
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.operate.metered import own_decisions
 from hedgetree.portfolio.allowances import Parcel, stock_of
 from hedgetree.portfolio.bills import credit_of, unpaid_bills_eur
 from hedgetree.portfolio.book import book_of
+from hedgetree.portfolio.buyer_params import BuyerParams
+from hedgetree.portfolio.connection import MeterState
 from hedgetree.portfolio.holdings import Holdings
 from hedgetree.portfolio.kind import Past
+from hedgetree.portfolio.ledger.connection import HIGHEST
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.realised import Realised, settled_months
 from hedgetree.portfolio.snapshot import Snapshot
 from hedgetree.portfolio.statement import Openings
+
+YEAR = timedelta(days=365)
 
 
 def take_snapshot(
@@ -44,6 +51,7 @@ def take_snapshot(
             pd.DataFrame(by_source, months).to_dict("index"),
             settled,
             {month: tonnes for month, tonnes in emitted_t if tonnes},
+            so_far.usage,
         )
         opening, owed = _opening(params, hours, so_far), _owed_since_start(history, hours, so_far)
     try:
@@ -59,7 +67,28 @@ def take_snapshot(
         realised=realised,
         bills_eur=unpaid_bills_eur(params, book, history),
         credit=credit_of(params, book, history),
+        meters=meters_of(params, history, realised),
     )
+
+
+def meters_of(
+    params: PortfolioParams, history: History, realised: Realised
+) -> dict[str, MeterState]:
+    """By a buyer's site. Quarter hours are those of the last year before `start`, so that they stay
+    the same through the horizon."""
+    meters = {}
+    for site in params.grids if isinstance(params, BuyerParams) else ():
+        series, above_hour_mw, highest_mw = f"load/{site}".rstrip("/"), 0.0, 0.0
+        if series in history:
+            end = min(history.end_day(series), params.start)
+            hourly_mw, above_mw = real_quarters(history, series, Hours(end - YEAR, end))
+            if np.isfinite(above_mw).any():
+                highest_quarter_mw = np.nanmax(hourly_mw[:, None] + np.nan_to_num(above_mw))
+                above_hour_mw = float(highest_quarter_mw - np.nanmax(hourly_mw))
+        if realised.usage and (params.planning_day.month, params.planning_day.day) != (1, 1):
+            highest_mw = float(realised.usage[site, HIGHEST][0, -1])
+        meters[site] = MeterState(highest_mw, above_hour_mw)
+    return meters
 
 
 def _opening(params: PortfolioParams, hours: Hours, so_far: YearSoFar) -> Openings:

@@ -23,9 +23,10 @@ from hedgetree.params.base import StudyParams
 from hedgetree.params.settings import METER_NAME, SolverSettings
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.past_prices import fixings_of
+from hedgetree.portfolio.realised import Realised
 from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.studies import memory
-from hedgetree.studies.snapshot import take_snapshot
+from hedgetree.studies.snapshot import meters_of, take_snapshot
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.solving import UNSIGNED_NAME
 from hedgetree.tree.storage import TreeShape
@@ -197,6 +198,7 @@ class PathStudy(Study[Params]):
         snapshot = Snapshot(
             fixings_of(portfolio, self.history_in_euros(params, history), params.planning_day),
             self.portfolio_params(params).opening_at_start,
+            meters=meters_of(portfolio, history, Realised()),
         )
         unaffected = portfolio.without("tree", "analyses", "futures", "limits", "strategy", "risk")
         assert model.hourly

@@ -1,7 +1,7 @@
 """A municipal utility with its own plant, or a consumer with a meter file: which supply contract,
 and which futures?"""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Any, ClassVar
@@ -11,7 +11,8 @@ import pandas as pd
 from hedgetree.executor import Cache, Job
 from hedgetree.forecast import hourly_paths, seasonal_arma
 from hedgetree.forecast.model import Fitted, PriceModel
-from hedgetree.ingest.history import History
+from hedgetree.ingest.history import History, Need
+from hedgetree.portfolio.buyer_params import BuyerParams
 from hedgetree.portfolio.formulas import scaled
 from hedgetree.portfolio.kind import Asset
 from hedgetree.portfolio.kinds.chp import Chp
@@ -80,11 +81,40 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
                 name: asset.model_copy(update=unused) if isinstance(asset, Chp) else asset
                 for name, asset in params.assets.items()
             }
+        if params.sales:
+            fixed = {"reset": None}
+            changes["sales"] = {
+                k: group.model_copy(update=fixed) for k, group in params.sales.items()
+            }
         return changes
 
 
 class Buyer(PortfolioStudy):
     name = "consumer"
+
+    def needs(self, params: PortfolioParams) -> Sequence[Need]:
+        assert isinstance(params, BuyerParams)
+        return [
+            replace(need, sample_annual_mwh=params.sample_annual_mwh)
+            if need.series == "load"
+            else need
+            for need in super().needs(params)
+        ]
+
+    def with_not_signing(self, params: PortfolioParams) -> PortfolioParams:
+        assert isinstance(params, BuyerParams)
+        return super().with_not_signing(params) if params.buys_at_auction else params
+
+    def without_a_past(
+        self, params: PortfolioParams, start: date, months: int
+    ) -> dict[str, object]:
+        assert isinstance(params, BuyerParams)
+        grids = {
+            k: grid.model_copy(update={"peak_so_far_kw": 0}) for k, grid in params.grids.items()
+        }
+        sites = {k: site.model_copy(update={"grid": grids[k]}) for k, site in params.sites.items()}
+        changes = {"grid": grids.get("", params.grid), "sites": sites}
+        return super().without_a_past(params, start, months) | changes
 
 
 class Utility(PortfolioStudy):

@@ -9,6 +9,7 @@ from hedgetree.portfolio.kinds.flexible import FlexibleContract
 from hedgetree.portfolio.kinds.full_supply import FullSupply
 from hedgetree.portfolio.kinds.heat_pump import HeatPump
 from hedgetree.portfolio.kinds.none import NoContract
+from hedgetree.portfolio.kinds.percent_tranches import PercentTranches
 from hedgetree.portfolio.kinds.renewable import Renewable
 from hedgetree.portfolio.kinds.spot_indexed import SpotIndexed
 from hedgetree.portfolio.kinds.store import Store
@@ -16,6 +17,5 @@ from hedgetree.portfolio.kinds.swing import Swing
 from hedgetree.portfolio.kinds.tranches import Tranches
 
 register(Chp, Boiler, HeatPump, Store, Renewable)
-register(
-    NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches, Swing, Bundle
-)
+register(NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches)
+register(PercentTranches, Swing, Bundle)

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from hedgetree.arrays import Floats, Ints
-from hedgetree.params.base import NonNegative, Number, Share
+from hedgetree.params.base import NonNegative, Number, Positive, Share
 from hedgetree.portfolio.formulas import (
     ByMonth,
     Capacity,
@@ -39,6 +39,8 @@ class Store(Asset):
     """The share of the level that is lost each hour."""
     cost_eur_mwh: Cost = 0
     """Cost per MWh taken out."""
+    cycles_per_day: Positive | None = None
+    """In a calendar day, it gives at most this many times its capacity."""
 
     @property
     def _least_mw(self) -> float:
@@ -70,9 +72,15 @@ class Store(Asset):
             kept += step.variable("spared_mwh", 0, self.loss_per_h * half_mwh * np.equal(mw, 0))
         step.equal("level", level, kept + step.length_h * (self.efficiency * put - taken))
         step.at_most("rate", put + taken, mw)
-        if self.kind == "battery":
-            return Terms(power_mw=taken - put, cost_eur_h=step.cost(self.cost_eur_mwh, taken))
+        if self.cycles_per_day:
+            most_mwh = self.cycles_per_day * self.mwh
+            given = step.variable("given_today_mwh", 0, most_mwh, opening=0, is_implied=True)
+            before = step.previous(given) - most_mwh * step.market["opens_day"]
+            step.at_most("cycles", before + step.length_h * taken, given)
+            step.at_most("cycles of the step", step.length_h * taken, given)
         cost_eur_h = step.cost(self.cost_eur_mwh, taken)
+        if self.kind == "battery":
+            return Terms(power_mw=taken - put, cost_eur_h=cost_eur_h, stored_mwh=level)
         return Terms(heat_mw=taken - put, cost_eur_h=cost_eur_h, stores_heat=True)
 
     def closing(self, past: Past) -> Opening:

@@ -10,7 +10,7 @@ from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.indexes import index_column
 from hedgetree.portfolio.instruments import Instrument, month_instruments
 from hedgetree.portfolio.params import PortfolioParams
-from hedgetree.portfolio.plant import Plant
+from hedgetree.portfolio.plant import Plant, Site
 from hedgetree.portfolio.sales import served
 from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.statement import Terms, Total, Variable
@@ -26,6 +26,7 @@ class Case:
 
     tree: Tree
     portfolio: Portfolio
+    site: Site
     contracts: Supply
     timeline: Timeline
     layout: Layout
@@ -59,12 +60,12 @@ class Case:
         hour = self.tree.step[self.hours] - 1
         shared = {name: column[hour] for name, column in self.timeline.columns.items()}
         values = {name: column[self.hours] for name, column in self._values.items()}
-        return served(self.portfolio.site.demands, values | shared)
+        return served(self.site.demands, values | shared)
 
     @cached_property
     def scenario_market(self) -> Market:
         """Scenarios by hours."""
-        return served(self.portfolio.site.demands, self._on_scenarios(self._values))
+        return served(self.site.demands, self._on_scenarios(self._values))
 
     @cached_property
     def totals(self) -> list[Total]:
@@ -77,11 +78,11 @@ class Case:
 
     @cached_property
     def assets(self) -> Plant:
-        return self.portfolio.site.state(self.market, is_relaxed=True)
+        return self.site.state(self.market, is_relaxed=True)
 
     @cached_property
     def supply(self) -> Plant:
-        return self.contracts.state(self.market)
+        return self.contracts.state(self.site.contracts_market(self.market))
 
     @cached_property
     def instruments(self) -> list[Instrument]:

@@ -174,7 +174,7 @@ def add_demand_charge(part: Part, case: Case, charge_eur_mw: float, flows: Flows
 def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
     for owner, leg in case.contracts.legs.items():
         is_shifted = owner in case.contracts.offered and not case.supply.total.volume_mw.factors
-        for step, true_up in leg.true_ups(case.scenario_market).items():
+        for step, true_up in leg.true_ups(case.site.contracts_market(case.scenario_market)).items():
             nodes, scenarios = np.unique(case.tree.scenario_nodes[:, step], return_index=True)
             for node, scenario in zip(nodes.tolist(), scenarios, strict=True):
                 spared = (

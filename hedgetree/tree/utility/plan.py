@@ -39,8 +39,8 @@ def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
     market = case.scenario_market
     decisions = {name: column[tree.scenario_nodes[:, 1:]] for name, column in by_node.items()}
     assets, supply = (
-        case.portfolio.site.state(market, is_relaxed=True),
-        case.contracts.state(market),
+        case.site.state(market, is_relaxed=True),
+        case.contracts.state(case.site.contracts_market(market)),
     )
     require_within_limits(_violations(case, assets, supply, decisions, held_mw))
     cash_eur = _delivery_cash_eur(case, assets, decisions) + _trading_cash_eur(case, held_mw)
@@ -68,7 +68,7 @@ def _delivery_cash_eur(case: Case, assets: Plant, decisions: Decisions) -> Float
     bookings = [
         delivery.book_sales(params.customers, params.gas, market),
         delivery.book_plant(assets, decisions),
-        delivery.book_supply(case.contracts, market, decisions),
+        delivery.book_supply(case.contracts, case.site.contracts_market(market), decisions),
     ]
     flows_eur = delivery.total_eur(bookings, -decisions["spot_mw"], params.spot, market)
     flows_eur += case.portfolio.snapshot.holdings.shape_eur(market)
@@ -136,7 +136,12 @@ def _summary(case: Case, by_node: Decisions) -> dict[str, Floats]:
         parts = [terms for name, terms in case.assets.parts.items() if kinds[name] == kind]
         total = sum((getattr(terms, quantity) for terms in parts), Linear())
         summary[column] = case.assets.value(total, decisions)
+    of_assets = sum((terms.power_mw for terms in case.assets.parts.values()), Linear())
     contract_mw = case.supply.value(case.supply.total.power_mw, decisions)
+    if case.site.connections:
+        contract_mw = contract_mw + case.assets.value(
+            case.assets.total.power_mw - of_assets, decisions
+        )
     return summary | {
         "spot_mw": decisions["spot_mw"],
         "contract_mw": contract_mw,

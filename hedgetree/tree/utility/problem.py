@@ -22,41 +22,48 @@ from hedgetree.tree.utility.plan import plan_of
 TOLERANCE_MW = 1e-7
 
 
-def _case(tree: Tree, portfolio: Portfolio, contracts: Supply) -> Case:
+def _case(tree: Tree, portfolio: Portfolio, contract: str | None = None) -> Case:
+    """Without a contract, that of the assets alone."""
+    site, contracts = portfolio.site, Supply({}, {}, portfolio.params.gas)
+    if contract is not None:
+        site, contracts = portfolio.site_under(contract), portfolio.supply(contract)
     params, forward = portfolio.params, tree.mean_by_step(tree.values["spot_eur_mwh"])
     timeline = build_timeline(
         params.open_hours, params.spot.auction_days, params.risk_dates, forward[1:]
     )
-    case = Case(tree, portfolio, contracts, timeline, build_layout(tree, timeline))
+    case = Case(tree, portfolio, site, contracts, timeline, build_layout(tree, timeline))
     _require_enough_heat(case)
     return case
 
 
 def shared_dispatch(tree: Tree, portfolio: Portfolio) -> Dispatch | None:
-    case = _case(tree, portfolio, Supply({}, {}, portfolio.params.gas))
-    if not case.assets.step.rows:
+    case = _case(tree, portfolio)
+    # Behind a meter, the assets' best operation depends on the contract.
+    if not case.assets.step.rows or portfolio.params.spends_a_budget:
         return None
     probability = tree.probability[case.layout.ledger_nodes[1:]]
     return Dispatch.of(compile_parts([assets_part(case)]), probability)
 
 
 def utility_problem(tree: Tree, portfolio: Portfolio, contract: str) -> Problem:
-    case = _case(tree, portfolio, portfolio.supply(contract))
+    case = _case(tree, portfolio, contract)
     timeline = case.timeline
     trading = trading_nodes(case)
+    # The price of a draw is part of the connection's statement, where it cannot be varied.
+    is_drawn = case.site.connections is not None and case.site.connections.legs
     return Problem(
         parts=lambda: [operations_part(case), finance_part(case, trading)],
         risk_steps=timeline.risk_steps,
         step_ends=timeline.hours.step_ends,
         plan=lambda values: plan_of(case, trading, values),
         fast_solver=DecomposingSolver,
-        offer=case.contracts.offer(case.market, tree.probability[case.hours]),
+        offer=None if is_drawn else case.contracts.offer(case.market, tree.probability[case.hours]),
     )
 
 
 def coldest_scenario(tree: Tree, portfolio: Portfolio) -> Market:
     """As one path: that with the most heat in 24 hours. Empty without heat."""
-    market = _case(tree, portfolio, Supply({}, {}, portfolio.params.gas)).scenario_market
+    market = _case(tree, portfolio).scenario_market
     if "heat_mw" not in market:
         return {}
     coldest = uniform_filter1d(market["heat_mw"], 24).max(axis=1).argmax()
