@@ -23,7 +23,7 @@ PROGRAM = """
 import json, dataclasses
 from hedgetree import api
 small = {"start": "2027-02-01", "months": 1, "evaluation": {"paths": 100, "training_paths": 100}}
-small["as_of"] = "2027-01-26"
+small |= {"as_of": "2027-01-26", "contracts": {"none": {"kind": "none"}}}
 model = api.fit("utility", params={"utility": small | {"tree": {"paths": 50, "scenarios": 4}}})
 advice = api.advise(model)
 tables = advice.tables | api.read_run(".", api.list_runs()["run_id"][0])

@@ -58,7 +58,7 @@ def test_the_three_examples_keep_their_tables(code, tmp_path):
             for run in (old, new)
         )
         # The price model and the defaults have changed since, so the figures are only alike.
-        assert now == pytest.approx(was, rel=0.1), study
+        assert now == pytest.approx(was, rel=0.05), study
 
 
 def test_its_project_with_a_deal_list_opens_whole_and_goes_on(code, tmp_path):

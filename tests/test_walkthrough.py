@@ -53,4 +53,5 @@ def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
     write_sample(folder / "data/raw", load_study("consumer", own).needs(own), own.planning_day)
     assert "of it is realised" in " ".join(command(folder, "bash", "-ec", in_may).stdout.split())
     assert set(pd.read_csv(folder / "reports/orders.csv")["begin"]) == {"2027-06-01"}
+    command(folder, "hedgetree", "report")
     assert "budget" in pd.ExcelFile(max((folder / "reports").glob("*.xlsx"))).sheet_names

@@ -33,7 +33,7 @@ HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
 # They follow the columns of earlier releases.
 LATER_COLUMNS = {
     *("used", "used_before", "state", "miss", "description", "held_share", "hedged_share"),
-    *("today_eur", "we_may_owe_eur", "mtm_eur", "at_risk_as_held_eur"),
+    *("today_eur", "unpaid_eur", "we_owe_eur", "we_may_owe_eur", "mtm_eur", "at_risk_as_held_eur"),
     *EXPLAINING_COLUMNS,
 }
 QUANTILES = np.arange(0.5, 100) / 100

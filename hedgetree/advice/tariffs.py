@@ -72,7 +72,9 @@ def tariff_costs(
         if account.mwh[years == year].any()
         or np.abs(account.result_eur[:, years == year]).max() > 1
     ]
-    return pd.DataFrame(rows)
+    if (table := pd.DataFrame(rows)).empty:
+        return table
+    return table.assign(hedged_share=table["hedged_share"].mask(table["commodity"] == "heat"))
 
 
 def _accounts(
@@ -169,7 +171,7 @@ def _row(account: _Account, months: np.ndarray, tail: Floats, prices: Floats) ->
     parts_eur |= {"cost": cost_eur, "price": revenue_eur, "margin": revenue_eur - cost_eur}
     return {
         "mwh": mwh,
-        "hedged_share": hedged_mwh / mwh if hedged_mwh or not hedged_eur else np.nan,
+        "hedged_share": hedged_mwh / mwh,
         **{f"{name}_eur_mwh": eur / mwh for name, eur in parts_eur.items()},
         "expected_eur": result_eur.mean(),
     }

@@ -9,6 +9,7 @@ books what is then drawn and fed in.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -126,9 +127,7 @@ class Connection:
 
     def charge_eur_mw(self, year: int, until: date | None = None) -> float:
         """For that year's days in the horizon, or for those of them before `until`."""
-        whole = Hours(date(year, 1, 1), date(year + 1, 1, 1))
-        first, end = max(whole.first_day, self.start), min(whole.end_day, until or self.end_day)
-        share = len(Hours(first, end)) / len(whole) if first < end else 0
+        share = _share_of_the_year(year, self.start, until or self.end_day)
         return KW_PER_MW * self.grid.demand_charge_eur_kw * share
 
     def state(self, step: Step, assets: Sequence[Terms]) -> Terms:
@@ -182,7 +181,7 @@ class Connection:
         step.at_most("peak", draw + above_mw, highest)
         if new_years:
             step.at_most("new year", highest - rise, np.where(is_new_year, floor_mw, most_mw))
-        year_h = len(Hours(date(first, 1, 1), date(first + 1, 1, 1)))
+        year_h = _hours_between(date(first, 1, 1), date(first + 1, 1, 1))
         so_far_eur = KW_PER_MW * self.grid.demand_charge_eur_kw * self.highest_so_far_mw(first)
         return self._charges_eur_mw(year) / step.length_h * rise + (year == first) * (
             so_far_eur / year_h
@@ -203,6 +202,17 @@ class Connection:
 
     def _charges_eur_mw(self, year: Ints) -> Floats:
         return _by_year({each: self.charge_eur_mw(each) for each in self.years}, year)
+
+
+@cache
+def _hours_between(first: date, end: date) -> int:
+    return len(Hours(first, end)) if first < end else 0
+
+
+def _share_of_the_year(year: int, first: date, end: date) -> float:
+    new_year, next_year = date(year, 1, 1), date(year + 1, 1, 1)
+    inside_h = _hours_between(max(first, new_year), min(end, next_year))
+    return inside_h / _hours_between(new_year, next_year)
 
 
 def _by_year(values: Mapping[int, float], year: Ints) -> Floats:

@@ -64,6 +64,8 @@ def sentences(view: View) -> Iterator[str]:
     adjusts = "hedge_weights" in view.tables and bool(
         len(view.rows("hedge_weights").query("weight > 0 and hedge != 'book given up'"))
     )
+    if "strategy" in view.tables:  # Earlier releases stored no later trades.
+        adjusts = "expected_trades" in view.tables and len(view.rows("expected_trades")) > 0
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
         return

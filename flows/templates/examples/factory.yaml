@@ -12,7 +12,7 @@ consumer:
     load_growth: 0        # per year
     load_volatility: 0.08 # how far a year's orders may move the load
   tree: {paths: 1000, scenarios: 0}   # a tree adds little to the paths here; try 10
-  evaluation: {paths: 500, training_paths: 250}
+  evaluation: {paths: 250, training_paths: 250}   # each offer runs the assets on all of them
   grid:
     fee_eur_mwh: 32           # grid fees, levies and tax on each MWh that you draw
     demand_charge_eur_kw: 155 # on each year's highest quarter hour
