@@ -13,6 +13,7 @@ from hedgetree.params.base import RiskSetting
 from hedgetree.report.limits import conflict
 from tasks.advise import unmet_limits
 from tests.helpers import params_with
+from tests.test_exposure import BOILER
 from tests.test_hedging import CVAR, plan_row, planned
 
 NEUTRAL = {"risk": {"neutral": {"measure": "expectation"}}}
@@ -136,3 +137,16 @@ def test_emissions_so_far_count_in_the_share_of_allowances():
     """Nothing is bought, so the position is what is owed."""
     owed_t = 10 * 2159
     assert share_of([1, 1, 1], [-10] * 3, {"2027-01": owed_t}, "co2") == pytest.approx(0)
+
+
+def test_a_corridor_that_the_delta_cannot_reach_is_met_on_the_need():
+    plant = {"kind": "chp", "corners_mw": [[0, 0], [170, 0]], "ramp_mw_h": 170}
+    plant |= {"power_cost_eur_mwh": 100, "heat_cost_eur_mwh": 0}
+    sales = {"homes": {"commodity": "power", "price_eur_mwh": 120}}
+    town = CVAR | {"assets": {"plant": plant, "boiler": BOILER}, "sales": sales}
+    tables = planned(town, {"limits": {"hedged_share": {"power": {2027: [0.7, 1.1]}}}})[1]
+    power = tables["position"].query("commodity == 'power'")
+    assert power["delta_mwh"].sum() / power["need_mwh"].sum() < 0.5
+    assert tables["limit_checks"]["met"].all()
+    assert tables["orders"].query("commodity == 'power'")["ratio_target"].max() <= 1
+    assert tables["order_list"]["note"].str.contains("ratio is of the need").any()

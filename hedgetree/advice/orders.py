@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.advice.quotes import Quotes
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.listing import Listing
 from hedgetree.hedge.needs import SOURCES
@@ -48,15 +48,21 @@ def order_tables(
     listed, strategy = desk.listed_today, hedge.plan.rule.strategy
     after_mw = desk.held_mw + listed.mw_of(hedge.lots)
     delta_mw = policy.position.as_products("delta_mwh", desk.products)
+    on_the_need = np.broadcast_to(policy.open_position.on_the_need, delta_mw.shape)
+    basis_mw = np.where(on_the_need, 0 - policy.open_mw, delta_mw)
     amounts_mw = {
         "need": 0 - policy.open_mw,
         "delta": delta_mw,
         "held": desk.held_mw,
-        "target": targets_mw(strategy, listed, 0 - delta_mw) if strategy.ladders else desk.held_mw,
+        "target": targets_mw(strategy, listed, 0 - basis_mw) if strategy.ladders else desk.held_mw,
         "after": after_mw,
+        "basis": basis_mw,
     }
     by_day = tranches(hedge.lots, listed.day, most_lots)
-    orders = [_order_list(desk, quotes, amounts_mw, day, lots) for day, lots in by_day.items()]
+    orders = [
+        _order_list(desk, quotes, amounts_mw, on_the_need, day, lots)
+        for day, lots in by_day.items()
+    ]
     names = describe(desk.instruments)
     commodity = names.pop("commodity")
     by_month = {
@@ -68,8 +74,8 @@ def order_tables(
         "trade_mw": after_mw - desk.held_mw,
         "commodity": commodity,
         "delta_mw": delta_mw,
-        "ratio_before": _ratio(desk.held_mw, delta_mw),
-        "ratio_after": _ratio(after_mw, delta_mw),
+        "ratio_before": _ratio(desk.held_mw, basis_mw),
+        "ratio_after": _ratio(after_mw, basis_mw),
         "ratio_target": ratios(strategy, listed) if strategy.ladders else np.nan,
     }
     return {
@@ -116,6 +122,7 @@ def _order_list(
     desk: Desk,
     quotes: Quotes,
     amounts_mw: Mapping[str, Floats],
+    on_the_need: Bools,
     day: date,
     lots: Mapping[Product, int],
 ) -> pd.DataFrame:
@@ -123,9 +130,9 @@ def _order_list(
     in_lots = {name: mw @ listed.lots_per_mw for name, mw in amounts_mw.items()}
     reasons = {f"{name}_lots": in_lots[name] for name in ("need", "delta", "held", "target")}
     for ratio, amount in {"before": "held", "after": "after", "target": "target"}.items():
-        reasons[f"ratio_{ratio}"] = _ratio(in_lots[amount], in_lots["delta"])
+        reasons[f"ratio_{ratio}"] = _ratio(in_lots[amount], in_lots["basis"])
     orders = [
-        _order(desk, quotes, product)
+        _order(desk, quotes, product, on_the_need)
         | {"lots": lots[product], "day": day}
         | {"mw": _mw(listed, product, lots[product])}
         | {name: values[listed.products.index(product)] for name, values in reasons.items()}
@@ -146,7 +153,7 @@ def reading_order(desk: Desk, product: Product) -> tuple[int, str, date, int]:
     return desk.commodities.index(product.commodity), product.shape, product.begin, -product.months
 
 
-def _order(desk: Desk, quotes: Quotes, product: Product) -> dict[str, object]:
+def _order(desk: Desk, quotes: Quotes, product: Product, on_the_need: Bools) -> dict[str, object]:
     """At its last settlement, or else the curve's price. Coal's and CO2's are per tonne."""
     listed = desk.listed_today
     volume = listed.mw_of({product: 1}) * desk.hours
@@ -155,6 +162,8 @@ def _order(desk: Desk, quotes: Quotes, product: Product) -> dict[str, object]:
     if others := listed.stands_in_for(listed.products.index(product)):
         names = some([name_of(other) for other in others])
         notes.append(f"It also stands in for {names}, which cannot be traded today.")
+    if on_the_need[volume > 0].any():
+        notes.append("Its ratio is of the need, since no ratio of the delta meets the corridor.")
     return {
         **asdict(product),
         "product": name_of(product),

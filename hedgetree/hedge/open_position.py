@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.portfolio.exposure import as_positions
@@ -26,6 +26,8 @@ class OpenPosition:
     """The expected purchase."""
     delta_mw: Floats
     """The position whose value moves as the purchase's cost does. Dear hours weigh more."""
+    to_hedge_mw: Floats
+    """What a strategy's ratios apply to: the delta, or in the months `on_the_need` the volume."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class OpenPositionModel:
     """As `Exposure.unfixed_mw`, with the tranches that are not yet priced."""
     seen: list[Floats]
     """By instrument: the lowest and highest signals that it was learnt on, by trades by signals."""
+    on_the_need: Bools | bool = False
+    """By instrument: those of a year whose corridor no ratio of the delta can meet."""
 
     @classmethod
     def learn(
@@ -67,7 +71,8 @@ class OpenPositionModel:
             volume[..., index] = np.einsum("pkt,kt->pk", terms, self.volume[index])
             delta[..., index] = np.einsum("pkt,kt->pk", terms, self.delta[index])
         volume, delta = volume - self.unfixed_mw, delta - self.unfixed_mw
-        return OpenPosition(as_positions(products, volume), as_positions(products, delta))
+        volume, delta = as_positions(products, volume), as_positions(products, delta)
+        return OpenPosition(volume, delta, np.where(self.on_the_need, volume, delta))
 
 
 def _solve(weights: Floats, regressors: Floats, outcome: Floats) -> Floats:

@@ -13,6 +13,7 @@ from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.limits import corridors
 from hedgetree.hedge.needs import expected_position, unpriced_tranches_mw
 from hedgetree.hedge.open_position import OpenPositionModel
+from hedgetree.hedge.program import MAX_RATIO
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.hedge.schedule import from_today
@@ -26,6 +27,9 @@ from hedgetree.portfolio.ledger.connection import total_of
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.supply import Supply
+
+# The delta must reach this far into a corridor, or the band and whole lots would leave it outside.
+REACH_CLEARANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Policy:
             budget_eur_mwh=0 if in_real_money else _budget_eur_mwh(params, training),
             expected_load_mwh=fresh.load_mwh.mean(axis=0),
         )
+        unhedged = unhedged._with_corridors_in_reach(params)
         policy = unhedged._with_hedges(params, training, fresh)
         lots, most = policy.hedges[params.lead_risk].lots, params.futures.max_lots_per_day
         if delay := mean_delay_days(tranches(lots, desk.listed_today.day, most)):
@@ -93,6 +98,24 @@ class Policy:
             waiting = replace(desk, schedule=desk.schedule.filled_later(delay))
             return replace(unhedged, desk=waiting)._with_hedges(params, training, fresh)
         return policy
+
+    def _with_corridors_in_reach(self, params: PortfolioParams) -> "Policy":
+        """A corridor is on the need. Beside a flexible plant the delta can be much smaller, or have
+        the other sign. The ratios of such a year then apply to its need, unless they are the
+        user's own."""
+        desk, on_the_need = self.desk, np.zeros(len(self.desk.products), dtype=bool)
+        delta_mw = 0 - self.position.as_products("delta_mwh", desk.products)
+        for corridor in corridors(params.limits, desk, self.shares):
+            by_delta, by_need = (
+                corridor.share.at(
+                    np.where(desk.listed_today.is_tradable, MAX_RATIO * mw, desk.held_mw)
+                )
+                for mw in (delta_mw, self.open_mw)
+            )
+            is_out_of_reach = by_delta < (corridor.low or 0) + REACH_CLEARANCE < by_need
+            if is_out_of_reach and corridor.commodity not in params.strategy:
+                on_the_need |= desk.of_year(corridor.commodity, corridor.year)
+        return replace(self, open_position=replace(self.open_position, on_the_need=on_the_need))
 
     def _with_hedges(
         self, params: PortfolioParams, training: Scenarios, fresh: Scenarios

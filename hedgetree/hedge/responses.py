@@ -58,7 +58,7 @@ class Responses:
 
         def position_mw(lowered: Collection[Rung]) -> Floats:
             strategy = strategy_of(rungs, [1 - STEP * (rung in lowered) for rung in rungs], fixed)
-            return _followed(desk, strategy, training.open_position.delta_mw)
+            return _followed(desk, strategy, training.open_position.to_hedge_mw)
 
         def outcome(commodity: str, position_mw: Floats) -> _Outcome:
             """Of trading this commodity alone."""

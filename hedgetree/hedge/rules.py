@@ -29,7 +29,7 @@ class Rule:
 
     def trades(self, exchange: Exchange, position: OpenPosition) -> Trades:
         is_on_delta = self.hedges == "delta"
-        return self.follow(exchange, position.delta_mw if is_on_delta else position.volume_mw)
+        return self.follow(exchange, position.to_hedge_mw if is_on_delta else position.volume_mw)
 
     def follow(self, exchange: Exchange, to_hedge_mw: Floats) -> Trades:
         """`to_hedge_mw` is the delta or the volume, paths by trades by instruments."""
