@@ -1,5 +1,7 @@
 """Each limit has one figure and one verdict, and the search keeps it where it can."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,8 +117,13 @@ def test_the_nearest_offer_is_first_where_none_meets_the_limits():
     assert ranking_on_paths(tables, "cvar").query("advised")["contract"].item() == "near"
 
 
+@cache
+def towns_desk():
+    return planned(CVAR)[0].desk
+
+
 def share_of(need_mw, held_mw, emitted_t=None, commodity="power"):
-    desk = planned(CVAR)[0].desk
+    desk = towns_desk()
     months = np.flatnonzero([(p.commodity, p.shape) == (commodity, "base") for p in desk.products])
     need, held = np.zeros((2, len(desk.products)))
     need[months], held[months] = need_mw, held_mw
