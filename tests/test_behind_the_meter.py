@@ -10,11 +10,14 @@ import pytest
 from hedgetree.advice.advise import advise
 from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.errors import HedgetreeError
+from hedgetree.ingest.folder import merged_series
 from hedgetree.ingest.history import History
 from hedgetree.market import quarter_hours
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import RiskSetting
+from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.realised import Realised
+from hedgetree.studies import backtest
 from hedgetree.studies.fitting import fit_folder
 from hedgetree.studies.known_path import solve_on_path
 from hedgetree.studies.snapshot import meters_of
@@ -220,3 +223,22 @@ def test_a_small_buyer_is_hedged_in_small_lots():
     assert tables["open_positions"]["hedged_share"].item() == pytest.approx(1, abs=0.03)
     orders = tables["order_list"]
     assert orders["mw"].tolist() == pytest.approx(0.1 * orders["lots"])
+
+
+def test_in_a_backtest_tranches_cost_the_real_quotes_of_their_days():
+    changes = {"start": "2026-01-01", "as_of": "2025-10-14", "months": 3}
+    changes |= {
+        "contracts": {"parts": TRANCHES | {"fixed": [], "peak_share": 0, "end": "2026-04-01"}}
+    }
+    changes["strategy"] = {"power": {"ratio": {1: 0.5}}}
+    params = params_with({"consumer": FACTORY}, {"consumer": changes})
+    own = params.consumer
+    series = merged_series(None, backtest.needs(STUDY, own, 1), params, own.end_day, {})
+    history = History({name: found.frame for name, found in series.items()})
+    (real,) = next(iter(fixings_of(own, history, own.end_day).values()))
+    quotes = history.frames["futures"].query("begin == '2026-01-01' and end == '2026-04-01'")
+    by_day = quotes.query("shape == 'base'").set_index("time")["value"]
+    assert real.weight.tolist() == [0, 0.5, 0.5]
+    assert real.price_eur[1:] == pytest.approx(
+        [by_day["2025-10-14"], by_day["2025-12-22"]], rel=0.002
+    )
