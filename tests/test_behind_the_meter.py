@@ -236,8 +236,8 @@ def test_in_a_backtest_tranches_cost_the_real_quotes_of_their_days():
     series = merged_series(None, backtest.needs(STUDY, own, 1), params, own.end_day, {})
     history = History({name: found.frame for name, found in series.items()})
     (real,) = next(iter(fixings_of(own, history, own.end_day).values()))
-    quotes = history.frames["futures"].query("begin == '2026-01-01' and end == '2026-04-01'")
-    by_day = quotes.query("shape == 'base'").set_index("time")["value"]
+    quotes = history.frames["futures"].set_index(["begin", "end"]).sort_index()
+    by_day = quotes.loc[("2026-01-01", "2026-04-01")].set_index("time")["value"]
     assert real.weight.tolist() == [0, 0.5, 0.5]
     assert real.price_eur[1:] == pytest.approx(
         [by_day["2025-10-14"], by_day["2025-12-22"]], rel=0.002
