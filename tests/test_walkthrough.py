@@ -43,7 +43,8 @@ def test_a_new_user_gets_from_files_to_an_order_and_the_next_morning(tmp_path):
     before = pd.read_csv(folder / "reports/orders.csv").query("shape == 'base'")["mw"].item()
     command(folder, "bash", "-ec", trade)
     write_params(folder / "params.yaml", merge(params, {"consumer": {"as_of": "2026-10-14"}}))
-    assert "744 MWh" in " ".join(command(folder, "bash", "-ec", again).stdout.split())
+    said = " ".join(command(folder, "bash", "-ec", again).stdout.split())
+    assert "New deals: 2026-10-13 power Jan-27 Base" in said
     after = pd.read_csv(folder / "reports/orders.csv").query("shape == 'base'")["mw"].item()
     assert after == pytest.approx(before - 1, abs=0.2)
 
