@@ -9,7 +9,7 @@ import pytest
 from hedgetree import api
 from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.errors import HedgetreeError
-from hedgetree.forecast.parts import fuels
+from hedgetree.forecast.parts import capture, fuels
 from hedgetree.forecast.parts.daily import daily_means
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.parts.replays import _fading
@@ -208,3 +208,14 @@ def test_a_buyer_with_one_broker_sheet_gets_a_believable_model(real_data, tmp_pa
     by_month = paths.set_index("time")["spot_eur_mwh"].sort_index()["2024":"2024"].resample("MS")
     assert by_month.mean().idxmax().month in (1, 2, 11, 12)
     assert 0.25 < np.linalg.norm(model._fitted.level.loadings(1.7)) < 0.45
+
+
+def test_a_dear_summer_in_the_history_does_not_flatter_solar_power():
+    """Scaling whole months changes the year's capture rate, but no month's own."""
+    hours = Hours.of_months(date(2023, 1, 1), 12)
+    sun = np.maximum(np.cos((hours.clock_hour - 13) / 4), 0) * (1.2 - np.cos(hours.month / 1.91))
+    calm = 100 - 20 * sun
+    crisis = calm * np.where(np.isin(hours.month, [5, 6, 7]), 3, 1)
+    assert capture.capture_rate(crisis, sun) > capture.capture_rate(calm, sun) + 0.15
+    within = [capture.capture_rate(p / capture.month_means(hours, p), sun) for p in (calm, crisis)]
+    assert within[0] == pytest.approx(within[1])

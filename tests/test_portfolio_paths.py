@@ -77,7 +77,7 @@ def test_real_paths_keep_last_years_capture_rates_and_historys_spark_spread(real
     history, own = history_of(params, real_data / "market"), params.utility
     paths = STUDY.simulator(STUDY.price_model(own).fit(history, own), own)(300).values
     spot, month = paths["spot_eur_mwh"], Hours.of_months(own.start, 12).month
-    assert capture(spot, paths["solar_index"]) == pytest.approx(0.76, abs=0.05)
+    assert 0.59 < capture(spot, paths["solar_index"]) < 0.76  # The real rates of 2024 and 2023.
     assert capture(spot, paths["wind_index"]) == pytest.approx(0.83, abs=0.05)
     assert -600 <= spot.min() < spot.max() <= 4000
     cost = 2 * (paths["gas_eur_mwh"] + 0.202 * paths["co2_eur_t"])

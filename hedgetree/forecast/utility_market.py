@@ -252,7 +252,8 @@ def _with_capture_rates(
         # Last year's prices, with the spread that is expected in the hours of this output.
         wider = np.average(spread, weights=paths[name].mean(axis=0)) - 1
         output = history.last_days(name, 365)[1].clip(0)
-        last_year[name] = capture.capture_rate(prices + wider * within_days(past, prices), output)
+        restated = (prices + wider * within_days(past, prices)) / capture.month_means(past, prices)
+        last_year[name] = capture.capture_rate(restated, output)
     wanted = _by_name(params.fit.capture_rate)
     return capture.with_capture_rates(fitted, year, curve_of, paths, last_year, wanted)
 
