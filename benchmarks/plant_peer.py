@@ -149,7 +149,7 @@ def main() -> None:
 
     started = time.process_time()
     paths = {"fresh": PathSet(case.batches(FRESH_STREAM, 1000))}
-    operate_sets("utility", settler, paths, HERE, estimated=["fresh"])
+    operate_sets("utility", [settler], paths, HERE, estimated=["fresh"])
     paths_s, started = time.process_time() - started, time.process_time()
     print(f"The operation on 1,000 paths: {paths_s:.0f} s", flush=True)
     limits = {"gap": arguments.gap, "time_limit_s": arguments.time_limit_s}

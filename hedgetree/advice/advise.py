@@ -60,15 +60,13 @@ def assess_contracts(case: Case, executor: Executor) -> dict[str, Assessment]:
     calls = {name: (assess, case.with_only([name])) for name in case.params.contracts}
     assessments = {name: executor.cache.get(call) for name, call in calls.items()}
     if new := [name for name, assessment in assessments.items() if assessment is None]:
-        for alike in case.with_only(new).portfolio.by_operation():
-            found = _assess_anew(case.with_only(alike), executor)
-            for name, assessment in zip(alike, found, strict=True):
-                assessments[name] = assessment
-                executor.cache.put(calls[name], assessment)
+        for name, assessment in _assess_anew(case.with_only(new), executor).items():
+            assessments[name] = assessment
+            executor.cache.put(calls[name], assessment)
     return assessments
 
 
-def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
+def _assess_anew(case: Case, executor: Executor) -> dict[str, Assessment]:
     counts, (stresses, stressed) = case.params.evaluation, case.stresses()
 
     def batches_of(stream: int, paths: int) -> list[Batch]:
@@ -84,17 +82,20 @@ def _assess_anew(case: Case, executor: Executor) -> list[Assessment]:
         "blind": PathSet(few, foresight="none"),
         "foreseeing": PathSet(few, foresight="perfect"),
     }
-    settler = Settler.learn(case.portfolio, case.forecast_sample(), executor.cache)
+    settlers = [
+        Settler.learn(case.portfolio.with_only(alike), case.forecast_sample(), executor.cache)
+        for alike in case.portfolio.by_operation()
+    ]
     estimated = () if counts.exact_operation else ("fresh", "training")
-    operated = operate_sets(case.study, settler, sets, executor, estimated)
-    assets = AssetSummary.joined([batch.assets for batch in operated["fresh"]])
-    jobs = []
-    for name in case.params.contracts:
-        batches = {k: [batch.scenarios[name] for batch in operated[k]] for k in sets}
-        forecaster, offer = settler.dispatcher.forecaster, settler.offers[name]
-        given = case.with_only([name]), forecaster, offer, batches, stresses, assets
-        jobs.append(Job(f"{case.study}: hedge, {name}", partial(_hedge_and_assess, *given)))
-    return executor.map_or_raise(jobs)
+    all_operated, jobs = operate_sets(case.study, settlers, sets, executor, estimated), {}
+    for settler, operated in zip(settlers, all_operated, strict=True):
+        assets = AssetSummary.joined([batch.assets for batch in operated["fresh"]])
+        for name in settler.params.contracts:
+            batches = {k: [batch.scenarios[name] for batch in operated[k]] for k in sets}
+            forecaster, offer = settler.dispatcher.forecaster, settler.offers[name]
+            given = case.with_only([name]), forecaster, offer, batches, stresses, assets
+            jobs[name] = Job(f"{case.study}: hedge, {name}", partial(_hedge_and_assess, *given))
+    return dict(zip(jobs, executor.map_or_raise(list(jobs.values())), strict=True))
 
 
 def _hedge_and_assess(

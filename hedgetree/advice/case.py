@@ -60,7 +60,7 @@ class Case:
         first is small, since it is run exactly and the others wait for it."""
         steps = len(self.hours) * self.params.steps_per_hour
         # A buyer's few assets take little memory, and all its paths are run day by day.
-        at_a_time = PATH_STEPS_AT_A_TIME * (2 if self.params.spends_a_budget else 1)
+        at_a_time = PATH_STEPS_AT_A_TIME * (4 if self.params.spends_a_budget else 1)
         fitting = at_a_time // steps // BATCH_STEP * BATCH_STEP
         size = int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
         first = SMALLEST_BATCH if stream == FRESH_STREAM and paths > 2 * size else 0

@@ -70,35 +70,57 @@ class _Observed:
         return self.forecaster.expectations(self.paths)
 
 
+class _Place(NamedTuple):
+    """Of one batch under one operation."""
+
+    settler: int
+    set_name: str
+    number: int
+
+
 def operate_sets(
     study: str,
-    settler: Settler,
+    settlers: Sequence[Settler],
     sets: Mapping[str, PathSet],
     executor: Executor,
     estimated: Sequence[str] = (),
-) -> dict[str, list[Operated]]:
-    """Each batch is a job. Of the sets that are `estimated`, only the very first batch runs
-    exactly, if an estimate comes close to it."""
-    places = [(name, number) for name in sets for number in range(len(sets[name].batches))]
-    quick = [place for place in places if place[0] in estimated]
-    # The estimate knows nothing of peaks.
-    site = settler.dispatcher.site
-    if len(quick) < LEAST_BATCHES_TO_ESTIMATE or not site.assets or site.connections:
-        quick = []
+) -> list[dict[str, list[Operated]]]:
+    """By settler and set. Each batch is a job. Of the sets that are `estimated`, only the very
+    first batch runs exactly, if an estimate comes close to it."""
+    places = [
+        _Place(settler, name, number)
+        for name in sets
+        for number in range(len(sets[name].batches))
+        for settler in range(len(settlers))
+    ]
+    teaching, quick = list[_Place](), list[_Place]()
+    for number, settler in enumerate(settlers):
+        own = [place for place in places if place.settler == number and place.set_name in estimated]
+        site = settler.dispatcher.site
+        # The estimate knows nothing of peaks.
+        if len(own) >= LEAST_BATCHES_TO_ESTIMATE and site.assets and not site.connections:
+            teaching, quick = teaching + own[:1], quick + own[1:]
+    exact = [place for place in places if place not in teaching + quick]
 
-    def job(name: str, number: int, work: Callable[..., Result], *more: object) -> Job[Result]:
-        own = replace(settler, costs_tariffs=sets[name].costs_tariffs)
-        given = own, sets[name].batches[number], sets[name].foresight, executor.cache
-        return Job(f"{study}: paths, {name} {number + 1}", partial(work, *given, *more))
+    def job(place: _Place, work: Callable[..., Result], *more: object) -> Job[Result]:
+        of_set = sets[place.set_name]
+        settler = replace(settlers[place.settler], costs_tariffs=of_set.costs_tariffs)
+        given = settler, of_set.batches[place.number], of_set.foresight, executor.cache
+        name = f"{study}: paths, {place.set_name} {place.number + 1}"
+        name += f", {next(iter(settler.params.contracts))}" if len(settlers) > 1 else ""
+        return Job(name, partial(work, *given, *more))
 
-    exact = [place for place in places if place not in quick]
-    jobs: list[Job[Any]] = [job(*place, _operate_and_learn) for place in quick[:1]]
-    done = executor.map_or_raise(jobs + [job(*place, operate_batch) for place in exact])
-    if quick:
-        done[0], shortcut = done[0]
-        done += executor.map_or_raise([job(*place, operate_batch, shortcut) for place in quick[1:]])
-    by_place = dict(zip([*quick[:1], *exact, *quick[1:]], done, strict=True))
-    return {name: [by_place[place] for place in places if place[0] == name] for name in sets}
+    jobs: list[Job[Any]] = [job(place, _operate_and_learn) for place in teaching]
+    jobs += [job(place, operate_batch) for place in exact]
+    done, shortcuts = dict(zip(teaching + exact, executor.map_or_raise(jobs), strict=True)), {}
+    for place in teaching:
+        done[place], shortcuts[place.settler] = done[place]
+    jobs = [job(place, operate_batch, shortcuts[place.settler]) for place in quick]
+    done |= zip(quick, executor.map_or_raise(jobs), strict=True)
+    return [
+        {name: [done[place] for place in places if place[:2] == (number, name)] for name in sets}
+        for number in range(len(settlers))
+    ]
 
 
 def _operate_and_learn(
