@@ -3,6 +3,7 @@ from the whole plant against buying all power and making all heat in the boilers
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ from hedgetree.executor import Cache
 from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.ingest.history import History
-from hedgetree.market.calendar import Hours
+from hedgetree.market.calendar import Hours, midnight_utc
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.operate.columns import views_of
 from hedgetree.operate.foresight import foresee
 from hedgetree.operate.settlement import Settler
@@ -29,14 +31,26 @@ STUDY = load_study("utility")
 GAP = 1e-3
 
 
+def with_a_past(prices: pd.DataFrame, start: date) -> pd.DataFrame:
+    """Where reserve prices begin with the horizon, their last weeks stand in for the fit's history.
+    The operation learns nothing from that fit: it expects the prices of the last seven days."""
+    if prices["time"].iloc[0] < midnight_utc(start):
+        return prices
+    before = Hours(start - timedelta(weeks=8), start).utc
+    return pd.concat([prices.tail(len(before)).assign(time=before), prices], ignore_index=True)
+
+
 def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str) -> pd.DataFrame:
     """Over the horizon, with forecasts that were learnt before it, and without futures. Both meet
     the same simulated outages, which foresight knows."""
     full = params.utility.model_copy(update={"contracts": {"none": NoContract(kind="none")}})
+    merged = {
+        k: with_a_past(f, full.start) if k in RESERVE_COLUMNS else f for k, f in merged.items()
+    }
     history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
     training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(250)
     hours = full.open_hours
-    real = backtest.what_happened(STUDY, params, full, hours, merged)
+    real = backtest.what_happened(STUDY, params, full, hours, merged, history)
     kept = {
         "stores": lambda asset: not isinstance(asset, Store),
         "plant": lambda asset: isinstance(asset, Boiler),
@@ -52,7 +66,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
         settler = Settler.learn(planned, lambda: training, Cache()).with_fixings(known)
         forecaster = settler.dispatcher.forecaster
         seen = forecaster.expectations(forecaster.with_recent_level(real))
-        (settled,) = settler.settle(settler.dispatcher.run(seen), seen)
+        (settled,) = settler.settle(dispatch := settler.dispatcher.run(seen), seen)
         surplus_mw = sum(b.power_mw for b in settled.bookings.values()) - settled.sold_mw
         market = views_of(replace(settler.portfolio.site, fixings=known), seen, hours).actual
         best = foresee(settler.portfolio, "none", market, hours.utc, solver)
@@ -60,6 +74,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
             "operation": settled.cash_eur.sum(),
             "of which imbalance penalty": -section.spot_on_paths.imbalance_penalty_eur_mwh
             * np.abs(surplus_mw).sum(),
+            "of which reserve": sum(eur.sum() for eur in dispatch.reserve_eur.values()),
             "perfect foresight": best.cash_eur,
             "which may lack": best.gap * abs(best.cash_eur),
         }

@@ -10,8 +10,9 @@ from pydantic import BaseModel
 
 from flows.commands.init import TEMPLATES
 from hedgetree.params.load import DEFAULTS_FILE, merge, read_yaml, yaml_text
+from hedgetree.params.profiles import ByMonth, FromDates
 from hedgetree.portfolio.buyer_params import BuyerParams
-from hedgetree.portfolio.formulas import ByMonth, Formula, FromDates
+from hedgetree.portfolio.formulas import Formula
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS, Asset, Contract
 from hedgetree.studies.params import BUYER_DEFAULTS_FILE, Params
 from tasks.stages import dvc_yaml

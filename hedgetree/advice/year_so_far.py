@@ -19,6 +19,7 @@ from hedgetree.executor import Cache
 from hedgetree.forecast.parts import climate
 from hedgetree.forecast.paths import Paths
 from hedgetree.ingest.history import History
+from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours
 from hedgetree.operate.columns import views_of
 from hedgetree.operate.forecasts import is_volume
@@ -61,7 +62,7 @@ def _real_values(params: PortfolioParams, history: History, hours: Hours) -> dic
     for name in (name for name in params.series if name in history):
         if name == "spot":
             values[name] = real_prices(history, "power", hours)
-        elif is_volume(column_of(name)):
+        elif series_of(name).hourly:
             values[name] = real_hours(history.series(name), hours)
         else:
             values[name] = real_prices(history, name, hours)

@@ -47,6 +47,9 @@ def _weather(
         values["load"] *= np.exp(horizon.load_growth * (horizon.lead_days + hours.day) * DAY_YEARS)
     for name, forecast in model.forecasts.items():
         forecast.as_mean_of(values[name])
+    if model.reserve_prices:
+        moved = daily[drifts.RESERVE][:, hours.day] if daily else 1
+        values |= {k: moved * eur for k, eur in model.reserve_prices.paths(hours, draws).items()}
     return values
 
 

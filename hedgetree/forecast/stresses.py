@@ -21,6 +21,7 @@ from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import AUCTION_LIMITS_EUR_MWH
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.params.hourly import COLUMNS, Horizon, column_of
 
 PATHS = 8
@@ -32,6 +33,7 @@ CUSTOMERS_LEAVE = {"a tenth of the customers leave": 0.9}
 BUYERS_DEMAND = {"demand falls by a fifth": 0.8, "demand rises by a fifth": 1.2}
 POWER_LEFT = 0.75
 CAPTURE_LOST = 0.1
+RESERVE_PRICE_LEFT = 1 / 3
 # Those that the history sizes come in pairs, since either may be the one that hurts.
 PAIRS = {
     "fill": (
@@ -93,6 +95,9 @@ def stresses(
         yield "power falls by a quarter, fuels stay", paths(calm, {"spot": falling})
     if "solar" in calm:
         yield "solar captures ten points less", paths({**calm, "spot": _cheaper_sun(hours, calm)})
+    if products := [name for name in RESERVE_COLUMNS if name in calm]:
+        fallen = {name: RESERVE_PRICE_LEFT * calm[name] for name in products}
+        yield "reserve prices fall by two thirds", paths({**calm, **fallen})
     if model.extremes:
         for name, swing in model.extremes.swings.items():
             yield name, paths(calm, swing.levels)

@@ -19,6 +19,7 @@ from hedgetree.forecast.parts import (
     imbalance,
     own_forecasts,
     own_risk,
+    reserve,
     within_hour,
 )
 from hedgetree.forecast.parts.climate import OUTPUTS, Climate
@@ -38,6 +39,7 @@ from hedgetree.forecast.parts.within_hour import WithinHour, fit_within_hour
 from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts, with_last_years_spread
 from hedgetree.ingest.history import History, Need
 from hedgetree.market.calendar import Hours, days_between, is_trading_day
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.params.hourly import HourlyParams
 
 WEATHER = ("heat", *OUTPUTS)
@@ -72,6 +74,7 @@ class UtilityMarket(WeatherMarket):
     """Of demands, by series."""
     quarters: dict[str, WithinHour] = Field(default={})
     """By series."""
+    reserve_prices: reserve.ReservePrices | None = None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
@@ -100,6 +103,9 @@ def needs(params: HourlyParams) -> list[Need]:
             wanted.append(Need(f"{name}_futures", 0, QUOTE_DAYS, optional=True))
         elif _follows_weather(name):
             wanted.append(Need(name, days, ALL_DAYS, used_by=use.by))
+        elif name in RESERVE_COLUMNS:
+            least_days = reserve.MIN_DAYS + params.delivered_days
+            wanted.append(Need(name, least_days, reserve.MOST_DAYS, used_by=use.by))
         elif name == "load":
             wanted.append(Need(name, days, DRIFT_DAYS, may_lack=use.may_lack))
     return wanted
@@ -172,7 +178,12 @@ def fit_over(
     power = WeatherMarket(**dict(power), climate=weather, effects=effects)
     if set(OUTPUTS) & set(drivers) and not params.fit.capture_rate:
         power = with_last_years_spread(power, history)
-    lasting = fit_drifts(power, history)
+    lasting, reserve_prices = fit_drifts(power, history), None
+    if products := [name for name in used if name in RESERVE_COLUMNS]:
+        own_levels = {str(name): level for name, level in params.fit.reserve_eur_mw_h.items()}
+        fitted = reserve.fit_reserve(history, products, hours, own_levels)
+        reserve_prices, lasting[drifts.RESERVE], table = fitted
+        tables.append(table)
     returns = daily_returns(history, list(fitted_fuels))
     volatility = fit_volatility([returns[name] for name in (PRICE, "gas") if name in returns])
     if own_volatility:  # The user's figure is for the whole horizon, and returns to no other.
@@ -196,6 +207,7 @@ def fit_over(
         drifts=lasting,
         imbalance=imbalance_prices,
         quarters=quarters,
+        reserve_prices=reserve_prices,
         extremes=extremes(history, returns, (hours.end_day - params.planning_day).days),
     )
     return _with_own_forecasts(model, history, Hours(hours.first_day, params.end_day))

@@ -15,6 +15,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import ZONE, Hours, day_type, is_trading_day, month_start
+from hedgetree.market.reserve import BLOCK_H, RESERVE_COLUMNS
 
 SEED = 9
 ORIGIN = date(1980, 1, 1)
@@ -98,6 +99,11 @@ def _year_of(series: str, hours: Hours) -> pd.DataFrame:
     elif series.startswith(("heat", "gas_load")):
         header = "heat [MW]" if series.startswith("heat") else "gas demand [MW]"
         value = (16 + 5 * np.maximum(16 - celsius[day], 0)) * (0.92 + 0.15 * busy + 0.02 * noise)
+    elif series in RESERVE_COLUMNS:
+        header, block = "price [EUR/MW/h]", hour // BLOCK_H * BLOCK_H
+        usual = 10 * np.exp(0.3 * _factor("reserve", 60) + 0.3 * _factor(series, 3))[days][day]
+        shape = busy if series == "afrr_up" else sun[day] * _bump(hour, 13, 3)
+        value = pd.Series(usual * (0.6 + shape)).groupby([day, block]).transform("mean").to_numpy()
     elif series == "solar":
         header = "solar [MW]"
         value = 40 * (0.1 + sun[day]) * np.maximum(_bump(hour, 13, 2.8) - 0.04, 0)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from hedgetree.market.reserve import RESERVE_COLUMNS
+
 
 @dataclass(frozen=True)
 class Series:
@@ -54,6 +56,7 @@ _POWER = {
 }
 _QUOTE = (r"settle|abrechnung", r"^(price|preis|kurs|zuletzt|last)\b", r"^(close|schluss)")
 _GENERIC_PRICE = (r"day.?ahead", r"price|preis|precio")
+_CAPACITY_PRICE = (r"capacity.?price|leistungspreis", r"price|preis")
 # The auction's limits have moved several times, so the range leaves room around them.
 _AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
 _PRODUCT = ("begin", "end", "shape")
@@ -102,6 +105,7 @@ SERIES = {
             (r"rebap|imbalance|ausgleichsenergie", r"price|preis"),
             is_late=True,
         ),
+        *(Series(name, True, {}, (0, 20_000), _CAPACITY_PRICE) for name in RESERVE_COLUMNS),
         Series("spot_es", True, _PRICE, _AUCTION_EUR_MWH, (r"spain|espa|spanien", *_GENERIC_PRICE)),
         Series(
             "load",

@@ -17,7 +17,7 @@ from hedgetree.params.settings import CheckSettings
 MAX_DAYS_BETWEEN_QUOTES = 15
 MAX_STUCK_QUOTES = 30
 # Mistaking a quarter hour's energy for power gives a factor of 4, ct/kWh for EUR/MWh one of 10.
-MAX_STEP_BETWEEN_FILES = {"MW": 3.0, "EUR/MWh": 7.0}
+MAX_STEP_BETWEEN_FILES = {"MW": 3.0, "EUR/MWh": 7.0, "EUR/MW/h": 7.0}
 MAX_ERRATIC_STEP = 30.0
 TYPICAL_SPOT_EUR_MWH = (12, 1_000)
 BETWEEN = "expect_column_values_to_be_between"

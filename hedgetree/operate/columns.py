@@ -58,7 +58,7 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
 def _by_quarter(view: Market, actual: Market, above_hour: Market, name: str) -> Floats:
     """A forecast knows only the ramps from hour to hour. No volume falls below 0."""
     hourly = view[name]
-    if name == "opens_day":
+    if name in ("opens_day", "opens_block"):
         return by_step(hourly, QUARTERS) * (np.arange(QUARTERS * hourly.shape[1]) % QUARTERS == 0)
     if name not in above_hour:
         return by_step(hourly / QUARTERS if name == "step_h" else hourly, QUARTERS)

@@ -19,8 +19,10 @@ from hedgetree.operate.peaks import with_peak_rules
 from hedgetree.params.trading import SpotMarket
 from hedgetree.portfolio import accounts
 from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.kind import Nomination, Sight
 from hedgetree.portfolio.ledger.delivery import Booking, book_plant
 from hedgetree.portfolio.plant import Plant, Site
+from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.timeline import Timeline, build_timeline
 
 UNSERVED = "(unserved heat)"
@@ -64,6 +66,8 @@ class Dispatch:
     quota_eur: Floats | float = 0.0
     """The part of their cash that is capped, such as a bonus."""
     net_mw_by_connection: Mapping[str, Floats] = field(default_factory=dict)
+    reserve_eur: Mapping[str, Floats] = field(default_factory=dict)
+    """By product, the part of their cash that it earns."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,8 @@ class Dispatcher:
     site: Site
     forecaster: Forecaster
     operator: Operator
+    nominations: Mapping[str, Nomination] = field(default_factory=dict)
+    """By the name of each asset that the operator leaves out."""
 
     @classmethod
     def learn(
@@ -85,7 +91,7 @@ class Dispatcher:
             known = forecaster.with_foresight(sample.take(slice(PEAK_PATHS)))
             market = views_of(replace(site, steps_per_hour=1), known, hours).actual
             site = with_peak_rules(site, market, hours)
-        state = partial(_state, site, UnservedHeat())
+        state = partial(_state, _operated(site), UnservedHeat())
         one_path = forecaster.with_foresight(sample.take(slice(1)))
 
         def untried(site: Site) -> Dispatcher:
@@ -93,10 +99,27 @@ class Dispatcher:
             return cls(site, forecaster, Operator.of(state, timeline, penalty or 0, market))
 
         dispatcher = untried(site)
+        if any(asset.is_nominated for asset in site.assets.values()):
+            dispatcher = dispatcher.with_nominations(forecaster.expectations(sample))
         if dispatcher.operator.quotas or any(asset.long_store for asset in site.assets.values()):
             tried = untried(replace(site, steps_per_hour=1))._after_trials(sample)
             return replace(dispatcher, operator=dispatcher.operator.with_worth_of(tried.operator))
         return dispatcher
+
+    def with_nominations(self, training: Expectations) -> "Dispatcher":
+        views, nominations = views_of(self.site, training, self.timeline.hours), {}
+        for name, asset in self.site.assets.items():
+            given = views.actual, Sight(views.today, views.today), self.site.opening.get(name, {})
+            if asset.is_nominated and (nomination := asset.nomination(*given)):
+                nominations[name] = nomination
+        return replace(self, nominations=nominations)
+
+    def nominated(self, views: Views) -> Decisions:
+        return {
+            f"assets.{name}.{variable}": values
+            for name, nominate in self.nominations.items()
+            for variable, values in nominate(Sight(views.today, views.today)).items()
+        }
 
     def _after_trials(self, sample: Paths) -> "Dispatcher":
         """With the later worth of its quotas and long stores. Its steps are hours."""
@@ -132,6 +155,7 @@ class Dispatcher:
 
     def booked(self, views: Views, operation: Operation) -> Dispatch:
         market, sold_mw = views.actual, operation.scheduled_mw - views.today.get("load_mw", 0)
+        operation = replace(operation, decisions={**operation.decisions, **self.nominated(views)})
         # Its price only made unserved heat the last resort. Nobody is paid it.
         plant = _state(replace(self.site, connections=None), UnservedHeat(cost_eur_mwh=0), market)
         booking = book_plant(plant, operation.decisions)
@@ -146,7 +170,10 @@ class Dispatcher:
         names, used_mw = self.operator.form.names, operation.decisions
         quota_eur_h = sum(q.most_eur_mwh * used_mw[names[q.variable]] for q in self.operator.quotas)
         net_mw = self.site.net_mw_by_connection(plant, operation.decisions)
-        return Dispatch(booking, sold_mw, unserved_mw, summary, step_h * quota_eur_h, net_mw)
+        reserve_eur = accounts.reserve_eur(plant, plant.parts.values(), operation.decisions)
+        return Dispatch(
+            booking, sold_mw, unserved_mw, summary, step_h * quota_eur_h, net_mw, reserve_eur
+        )
 
     def _tables(self, plant: Plant, operation: Operation) -> tuple[pd.DataFrame, pd.DataFrame]:
         assets = replace(plant, parts={name: plant.parts[name] for name in self.site.assets})
@@ -158,6 +185,18 @@ class Dispatcher:
             accounts.asset_results(assets, decisions, probability, operation.heat_eur_mwh),
             accounts.dispatch_weeks(assets, decisions, self.timeline.hours, typical),
         )
+
+
+def _operated(site: Site) -> Site:
+    """Without the assets that follow a nomination."""
+    assets = {name: asset for name, asset in site.assets.items() if not asset.is_nominated}
+    if site.connections is None:
+        return replace(site, assets=assets)
+    power = [
+        replace(connection, assets=[name for name in connection.assets if name in assets])
+        for connection in site.connections.power
+    ]
+    return replace(site, assets=assets, connections=replace(site.connections, power=power))
 
 
 def _state(site: Site, unserved: UnservedHeat, market: Market) -> Plant:

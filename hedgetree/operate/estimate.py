@@ -16,6 +16,7 @@ import pandas as pd
 
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import Hours, last_steps
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.operate.columns import views_of
 from hedgetree.operate.dispatch import AssetSummary, Dispatch, Dispatcher
 from hedgetree.operate.forecasts import PRICE, Expectations
@@ -134,6 +135,7 @@ class _Quick:
             *(changes_mw, changes_mw * gas, changes_mw * spread),
             *(heat, heat * gas, heat * spot, heat * spread),
             *(mw * price for mw in volumes[:2] for price in (1, spot, gas, spread)),
+            *(self.daily(market[name]) for name in RESERVE_COLUMNS.values() if name in market),
         ]
 
     @cached_property

@@ -14,6 +14,7 @@ from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.outlook import Factor, Outlook
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means, level_around
 from hedgetree.forecast.paths import Paths
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.operate.operator import Views
 from hedgetree.portfolio.timeline import Timeline
 
@@ -28,6 +29,8 @@ WEATHER_ERROR = {
     "solar_index": {TODAY: 0.5, TOMORROW: 0.6},
 }
 WEATHER_ERROR_HOURS = 6
+# Of yesterday, the day before, and so on. The seventh is the same weekday.
+RESERVE_WEIGHTS = (0.4, 0.1, 0.075, 0.075, 0.075, 0.075, 0.2)
 
 
 def is_volume(column: str) -> bool:
@@ -137,6 +140,8 @@ class Forecaster:
                 terms = zip(self.slopes[name, view], regressors, strict=True)
                 forecast = sum((slope * regressor for slope, regressor in terms), base)
                 return forecast if name == PRICE else np.maximum(forecast, 0)
+            if view == TOMORROW and name in RESERVE_COLUMNS.values():
+                return _recent_prices(actual[name], known.yesterday)
             is_yesterdays = view == TOMORROW and name in paths.values
             return actual[name][:, known.yesterday] if is_yesterdays else actual[name]
 
@@ -214,6 +219,14 @@ class Regressors:
         least = level_around(self.forecaster.mean[PRICE], 24) / 10
         level = np.maximum(daily_means(hours, np.abs(base))[:, hours.day], least)
         return [np.tanh(surprise / level) for surprise in surprises]
+
+
+def _recent_prices(prices: Floats, yesterday: Ints) -> Floats:
+    """A reserve price is expected to be a mean of the same hour on the last days."""
+    total, hour = np.zeros_like(prices), yesterday
+    for weight in RESERVE_WEIGHTS:
+        total, hour = total + weight * prices[:, hour], yesterday[hour]
+    return total
 
 
 def _sum_of_last_day(values: Floats, as_of_step: Ints) -> Floats:

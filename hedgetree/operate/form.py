@@ -21,6 +21,7 @@ class Form:
     whole: Ints
     is_implied: Bools
     is_record: Bools
+    is_committed: Bools
     anchor: Floats
     """NaN where a variable has none."""
     free_steps: Ints
@@ -46,6 +47,7 @@ class Form:
             by_lag=np.array(by_lag).reshape(lags + 1, len(step.rows), len(names)),
             is_implied=np.array([variable.is_implied for variable in variables], dtype=bool),
             is_record=np.array([variable.is_record for variable in variables], dtype=bool),
+            is_committed=np.array([variable.is_committed for variable in variables], dtype=bool),
             whole=np.flatnonzero([variable.whole for variable in variables]),
             anchor=np.array([variable.anchor for variable in variables], dtype=float),
             free_steps=np.array([step.free_steps(row) for row in step.rows], dtype=np.int64),
@@ -61,6 +63,15 @@ class Form:
     def states(self) -> Ints:
         """The variables that later steps look back at."""
         return np.flatnonzero(self.by_lag[1:].any(axis=(0, 1)))
+
+    @cached_property
+    def is_firm(self) -> Bools:
+        """By variable, whether it keeps to its plan even at the price of imbalance: whether a unit
+        is on, and the level of a store whose reserve needs that level."""
+        in_row = np.abs(self.by_lag).sum(axis=0) > 0
+        backs_reserve = in_row[in_row[:, self.is_committed].any(axis=1)].any(axis=0)
+        is_whole = np.isin(np.arange(len(self.names)), self.whole)
+        return is_whole | (backs_reserve & np.isfinite(self.anchor))
 
     def opening(self, plant: Plant) -> Floats:
         """The past of the first step. No row that holds reads the parts that are unknown."""

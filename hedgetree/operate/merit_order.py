@@ -63,6 +63,7 @@ def _steady(form: Form) -> tuple[Form, list[int]]:
         whole=np.flatnonzero(np.isin(kept, form.whole)),
         is_implied=form.is_implied[kept],
         is_record=form.is_record[kept],
+        is_committed=form.is_committed[kept],
         anchor=form.anchor[kept],
         free_steps=np.zeros_like(rows),
         is_equation=form.is_equation[rows],

@@ -18,7 +18,7 @@ def as_metered(
     dispatcher: Dispatcher, views: Views, operation: Operation
 ) -> tuple[Dispatch, Decisions]:
     """The market has a meter's column for each metered asset, with NaN where it has no reading."""
-    market, decisions = views.actual, dict(operation.decisions)
+    market, decisions = views.actual, {**operation.decisions, **dispatcher.nominated(views)}
     plant, ranges_mw = dispatcher.operator.state(market), dict[str, tuple[Floats, Floats]]()
     is_metered = np.zeros(market["spot_eur_mwh"].shape, dtype=bool)
     for name, asset in dispatcher.site.assets.items():

@@ -13,7 +13,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.errors import InfeasibleError
-from hedgetree.operate import lookahead
+from hedgetree.operate import commitment, lookahead
 from hedgetree.operate.form import Form, Window
 from hedgetree.operate.later import LongStore, Quota, signals_of
 from hedgetree.operate.lookahead import Group, Guide
@@ -114,15 +114,28 @@ class Operator:
         # The past as it was, and as the auction expects it to be.
         real = expected = form.opening(self.state(self._expected(views, 0, starts[1])))
         signals = signals_of(views.today) if self.quotas or self.long_stores else None
-        left_mwh = np.zeros((len(self.quotas), paths))
+        left_mwh, sells_reserve = np.zeros((len(self.quotas), paths)), form.is_committed.any()
         for day, (begin, end) in enumerate(pairwise(starts.tolist())):
-            ahead = Window.of(self.state(self._expected(views, begin, end)), form, expected, begin)
-            market = {name: column[..., begin:end].T for name, column in views.actual.items()}
-            now = Window.of(self.state(market), form, real, begin)
+            markets = [
+                self._expected(views, begin, end),
+                {name: column[..., begin:end].T for name, column in views.actual.items()},
+            ]
+            if sells_reserve:
+                markets = [commitment.without_blocks(market, end - begin) for market in markets]
+                markets.append(self._before_the_auction(views, begin, end))
+            windows = [
+                Window.of(self.state(market), form, past, begin)
+                for market, past in zip(markets, (expected, real, expected), strict=False)
+            ]
+            ahead, now = windows[:2]
             worth: lookahead.Worth = {}
             if signals is not None:
-                worth = self._add_later_worth(day, signals[:, day], left_mwh, [ahead, now])
+                worth = self._add_later_worth(day, signals[:, day], left_mwh, windows)
             try:
+                if sells_reserve:
+                    committed = commitment.commit(form, self.groups, windows[2], end - begin, worth)
+                    commitment.hold(form, ahead, committed)
+                    commitment.hold(form, now, committed)
                 guide = lookahead.look_ahead(form, self.groups, ahead, end - begin, worth)
                 plan, multipliers = steer(form, ahead, guide, WHEN_BIDDING)
                 sold_mw = ahead.power_mw(plan)
@@ -176,6 +189,11 @@ class Operator:
             name: np.concatenate([column[:, begin:end].T, source[name][:, later].T])
             for name, column in views.today.items()
         }
+
+    def _before_the_auction(self, views: Views, begin: int, end: int) -> Market:
+        """Steps by paths: the day as the auction before its own expected it, and then once more."""
+        steps = begin + np.arange(lookahead.HOURS * self.form.steps_per_hour) % (end - begin)
+        return {name: column[:, steps].T for name, column in views.tomorrow.items()}
 
     def _expected_past(self, ahead: Window, plan: Floats, done: Floats, begin: int) -> Floats:
         """The next day's past as its auction sees it: as planned, but with the stores and the

@@ -38,7 +38,7 @@ def steer(
     is_steered = ~form.is_implied[form.states]
     tracked, targets = np.eye(size)[form.states[is_steered]], guide.target[is_steered]
     weights = form.steps_per_hour * np.where(
-        np.isin(form.states[is_steered], form.whole), stiffness.switch, stiffness.level
+        form.is_firm[form.states[is_steered]], stiffness.switch, stiffness.level
     )
     if sold_mw is not None:
         tracked, weights = np.vstack([tracked, window.power]), np.r_[weights, penalty_eur_mwh]

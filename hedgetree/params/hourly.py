@@ -8,6 +8,7 @@ from dateutil.relativedelta import relativedelta
 from pydantic import Field, model_validator
 
 from hedgetree.market.calendar import Hours
+from hedgetree.market.reserve import RESERVE_COLUMNS, ReserveProduct
 from hedgetree.params.base import (
     MAX_HISTORY_DAYS,
     Count,
@@ -18,6 +19,7 @@ from hedgetree.params.base import (
     TolerantTreeSettings,
     Whole,
 )
+from hedgetree.params.profiles import Capacity
 
 # The value column of trees and paths, by the series that it is fitted to.
 COLUMNS = {
@@ -31,6 +33,7 @@ COLUMNS = {
     "coal": "coal_eur_mwh",
     "solar": "solar_index",
     "wind": "wind_index",
+    **RESERVE_COLUMNS,
 }
 # On paths: how far the national CO2 price lies above the expected one.
 NATIONAL_CO2_SURPRISE = "national_co2_surprise_eur_t"
@@ -84,6 +87,9 @@ class HourlyFit(ArmaOrders, OwnRisk):
     )
     """What `solar` or `wind` output earns over a year, as a share of the mean price, such as
     `{solar: 0.55}`. By default it stays near the last year's."""
+    reserve_eur_mw_h: dict[ReserveProduct, Capacity] = Field(default={})
+    """By product, the mean capacity price that you expect, such as
+    `{fcr: {from: {"2027-01-01": 12, "2028-01-01": 8}}}`. By default it is the last year's."""
     load_growth: Annotated[Number, Field(ge=-0.5, le=0.5)] = 0
     """Continuous yearly growth of the expected load, from the day of planning on."""
     load_volatility: Share = 0

@@ -1,6 +1,6 @@
 """What each asset does and earns, as tables. Arrays are paths by steps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,10 @@ import pandas as pd
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK, Hours, apart
 from hedgetree.market.quarter_hours import by_hour
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.portfolio.linear import Linear
 from hedgetree.portfolio.plant import Plant
-from hedgetree.portfolio.statement import Decisions
+from hedgetree.portfolio.statement import Decisions, Terms
 
 SEASON_MIDDLE_DAY = {"winter": 20, "summer": 200}
 HALF_A_SEASON_DAYS = 92
@@ -27,6 +28,8 @@ def asset_results(
     rows = []
     for name, terms in plant.parts.items():
         power, heat = (plant.value(mw, decisions) for mw in (terms.power_mw, terms.heat_mw))
+        by_product = reserve_eur(plant, [terms], decisions).values()
+        earned_eur = sum(float(probability @ eur.sum(axis=1)) for eur in by_product)
         rows.append(
             {
                 "asset": name,
@@ -35,10 +38,20 @@ def asset_results(
                 "gas_mwh": total(plant.value(terms.bought.get("gas", Linear()), decisions)),
                 "power_value_eur": total(power * plant.step.market["spot_eur_mwh"]),
                 "heat_value_eur": np.nan if heat_eur_mwh is None else total(heat * heat_eur_mwh),
-                "cost_eur": total(plant.value(terms.cost_eur_h, decisions)),
+                "cost_eur": total(plant.value(terms.cost_eur_h, decisions)) + earned_eur,
+                "reserve_eur": earned_eur,
             }
         )
     return pd.DataFrame(rows)
+
+
+def reserve_eur(plant: Plant, parts: Iterable[Terms], decisions: Decisions) -> dict[str, Floats]:
+    """By product, what these parts earn with it."""
+    earned_eur: dict[str, Floats] = {}
+    for product, mw in (each for terms in parts for each in terms.reserve_mw.items()):
+        price_eur_mw = plant.step.length_h * plant.step.market[RESERVE_COLUMNS[product]]
+        earned_eur[product] = earned_eur.get(product, 0) + price_eur_mw * plant.value(mw, decisions)
+    return earned_eur
 
 
 def dispatch_weeks(plant: Plant, decisions: Decisions, hours: Hours, path: int) -> pd.DataFrame:

@@ -18,7 +18,8 @@ from pydantic import Field
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours
 from hedgetree.params.base import NonNegative, Positive, Section
-from hedgetree.portfolio.formulas import Capacity, Market, Price, value_of
+from hedgetree.params.profiles import Capacity
+from hedgetree.portfolio.formulas import Market, Price, value_of
 from hedgetree.portfolio.kind import WholeLoad, within
 from hedgetree.portfolio.linear import Linear, Numbers
 from hedgetree.portfolio.sales import Demand

@@ -2,69 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from hedgetree.market.products import PRICE_COLUMNS
-from hedgetree.params.base import Count, Day, NonNegative, Number, Positive, Section
+from hedgetree.params.base import Count, NonNegative, Number, Section
+from hedgetree.params.profiles import ByMonth, FromDates, Profile, Profiles, form_of, not_below_zero
 from hedgetree.portfolio.linear import Numbers
 
 Market = Mapping[str, np.ndarray]
-"""The value columns, and the timeline's `step_h`, `peak`, `day`, `opens_day`, `month` and
-`forward_eur_mwh`."""
+"""The value columns, and the timeline's `step_h`, `peak`, `day`, `opens_day`, `opens_block`,
+`month` and `forward_eur_mwh`."""
 Found = TypeVar("Found")
 Months = Annotated[Count, Field(le=36)]
-
-
-class ByMonth(Section):
-    by_month: Annotated[list[Number], Field(min_length=12, max_length=12)]
-
-    @property
-    def numbers(self) -> list[float]:
-        return self.by_month
-
-    def at(self, market: Market) -> Numbers:
-        return np.array(self.by_month)[market["month"].astype(np.int64) % 12]
-
-
-class FromDates(Section):
-    model_config = ConfigDict(serialize_by_alias=True)
-
-    dated: Annotated[dict[Day, Number], Field(alias="from", min_length=1)]
-
-    @property
-    def numbers(self) -> list[float]:
-        return list(self.dated.values())
-
-    @property
-    def first_day(self) -> date:
-        return min(self.dated)
-
-    def at(self, market: Market) -> Numbers:
-        """The parameters' checks make sure that the first date has begun wherever it counts."""
-        days = sorted(self.dated)
-        later = [day.toordinal() for day in days[1:]]
-        values = np.array([self.dated[day] for day in days])
-        return values[np.searchsorted(later, market["day"], "right")]
-
-
-def _form(given: Any) -> str:
-    if isinstance(given, Section):
-        return type(given).__name__
-    if not isinstance(given, dict):
-        return "number"
-    return "ByMonth" if "by_month" in given else "FromDates" if "from" in given else "Formula"
-
-
-_Profiles = Annotated[ByMonth, Tag("ByMonth")] | Annotated[FromDates, Tag("FromDates")]
-_NO_FORMULA = Discriminator(
-    _form,
-    custom_error_type="profile",
-    custom_error_message="give a number, {by_month: [12 numbers]} or {from: {date: number}}",
-)
-Profile = Annotated[Annotated[Number, Tag("number")] | _Profiles, _NO_FORMULA]
 
 
 class TrancheTerms(NamedTuple):
@@ -171,30 +123,12 @@ def scaled(amount: Value, factor: float) -> Value:
     return factor * amount
 
 
-def _not_below_zero(amount: Value) -> Value:
-    if isinstance(amount, ByMonth | FromDates) and min(amount.numbers) < 0:
-        raise ValueError("none of its values may be below 0")
-    return amount
-
-
-def _above_zero(amount: Value) -> Value:
-    if isinstance(amount, ByMonth | FromDates) and min(amount.numbers) <= 0:
-        raise ValueError("all of its values must be above 0")
-    return amount
-
-
-_Formulas = _Profiles | Annotated[Formula, Tag("Formula")]
-Price = Annotated[Annotated[Number, Tag("number")] | _Formulas, Discriminator(_form)]
+_Formulas = Profiles | Annotated[Formula, Tag("Formula")]
+Price = Annotated[Annotated[Number, Tag("number")] | _Formulas, Discriminator(form_of)]
 Cost = Annotated[
     Annotated[NonNegative, Tag("number")] | _Formulas,
-    Discriminator(_form),
-    AfterValidator(_not_below_zero),
-]
-Capacity = Annotated[
-    Annotated[NonNegative, Tag("number")] | _Profiles, _NO_FORMULA, AfterValidator(_not_below_zero)
-]
-Ratio = Annotated[
-    Annotated[Positive, Tag("number")] | _Profiles, _NO_FORMULA, AfterValidator(_above_zero)
+    Discriminator(form_of),
+    AfterValidator(not_below_zero),
 ]
 
 

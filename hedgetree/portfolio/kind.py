@@ -30,7 +30,7 @@ class Sight(NamedTuple):
 
 
 Nomination = Callable[[Sight], Decisions]
-"""A contract's decisions on paths."""
+"""A kind's decisions on paths."""
 
 
 class TrueUp(NamedTuple):
@@ -64,6 +64,13 @@ class Kind(Section):
     def closing(self, past: Past) -> Opening:
         """What its decisions so far leave, by those keys."""
         return {}
+
+    def require_possible(self, hours: Hours, opening: Opening) -> None:
+        """Raises a ValueError if it cannot keep its rules over this horizon."""
+
+    def nomination(self, market: Market, sight: Sight, opening: Opening) -> Nomination | None:
+        """For a kind that decides before the step: a rule learnt on these training paths."""
+        return None
 
     @property
     def has_decisions(self) -> bool:
@@ -99,6 +106,8 @@ class Asset(Kind, Availability, Term):
     """Decided in the step."""
 
     burns_fuel: ClassVar[bool] = False
+    is_nominated: ClassVar[bool] = False
+    """It has neither power nor heat, and on paths it follows its own `nomination`."""
 
     @property
     def has_constant_fuel_cost(self) -> bool:
@@ -171,9 +180,6 @@ class Contract(Kind, Term):
     counterparty: str = ""
     """Of a signed contract. What it is worth then counts towards what that counterparty owes."""
 
-    def require_possible(self, hours: Hours, opening: Opening) -> None:
-        """Raises a ValueError if it cannot be kept over this horizon."""
-
     def assumed_opening(self, start: date) -> Opening:
         """A guess at each value that it needs of the days before `start`, and that its own keys do
         not give. The user is asked for these."""
@@ -182,10 +188,6 @@ class Contract(Kind, Term):
     def usual_share(self, start: date, end_day: date) -> float:
         """Where between their bounds its variables lie, if it is valued without a simulation."""
         return 0.5
-
-    def nomination(self, market: Market, sight: Sight, opening: Opening) -> Nomination | None:
-        """For a kind that decides before the step: a rule learnt on these training paths."""
-        return None
 
     def true_ups(self, market: Market) -> dict[int, TrueUp]:
         """By the step of a month's end. Only for a kind without variables."""

@@ -12,10 +12,11 @@ from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import Limits, Number, Section
 from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
+from hedgetree.params.profiles import FromDates
 from hedgetree.params.strategy import StatedStrategy, require_traded
 from hedgetree.params.trading import Evaluation, FuturesByWeight, FuturesMarket, SpotMarket
 from hedgetree.portfolio.connection import Connections, MeterState
-from hedgetree.portfolio.formulas import Cost, FromDates, Index, Value, found_in, indexes_in
+from hedgetree.portfolio.formulas import Cost, Index, Value, found_in, indexes_in
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term, WholeLoad
 from hedgetree.portfolio.kinds.bundle import Bundle
@@ -243,9 +244,9 @@ class PortfolioParams(HourlyParams):
                     raise ValueError(
                         f"{inner} has no value before {profile.first_day}; add one from {begin}"
                     )
-            if isinstance(part, Contract) and begin < end:
+            if isinstance(part, Kind) and begin < end:
                 try:
-                    state = opening.get(key.removeprefix("signed."), {})
+                    state = opening.get(key.removeprefix("signed.").removeprefix("assets."), {})
                     part.require_possible(Hours(first, self.end_day), state)
                 except ValueError as error:
                     raise ValueError(f"{key}: {error}") from error

@@ -45,6 +45,8 @@ class Variable:
     """It follows from others, so the operation need not keep it on its plan."""
     is_record: bool = False
     """The highest value of something so far. Only what really happened counts towards it."""
+    is_committed: bool = False
+    """Reserve. On paths it is sold before the day's auction, and must then be held."""
 
     def past(self, steps: int) -> Floats:
         """The last `steps` opening values; 0 if it has none."""
@@ -111,6 +113,8 @@ class Terms:
     """Its heat was made by others."""
     stored_mwh: Linear = field(default_factory=Linear)
     """Of a battery: the power that it holds after the step."""
+    reserve_mw: Mapping[str, Linear] = field(default_factory=dict)
+    """By product, the capacity that it holds. Its cost is net of what that earns."""
 
     @property
     def volume_mw(self) -> Linear:
@@ -152,11 +156,13 @@ class Step:
         anchor: float | None = None,
         is_implied: bool = False,
         is_record: bool = False,
+        is_committed: bool = False,
     ) -> Linear:
         """Both bounds must be finite."""
         past = () if opening is None else tuple(np.ravel(opening).tolist())
+        is_implied = is_implied or is_record or is_committed
         self.variables[f"{self.owner}.{name}"] = Variable(
-            low, high, decided, whole, past, anchor, is_implied or is_record, is_record
+            low, high, decided, whole, past, anchor, is_implied, is_record, is_committed
         )
         return Linear({Key(f"{self.owner}.{name}"): 1.0})
 

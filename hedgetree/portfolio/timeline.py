@@ -7,6 +7,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.market.calendar import Hours, is_trading_day, last_steps, month_number
+from hedgetree.market.reserve import BLOCK_H
 from hedgetree.portfolio.formulas import Market
 
 
@@ -46,7 +47,11 @@ def calendar_columns(hours: Hours, steps_per_hour: int = 1) -> dict[str, np.ndar
         "month": month_number(hours.first_day) + hours.month,
     }
     columns = {name: column.repeat(steps_per_hour) for name, column in hourly.items()}
-    return columns | {"opens_day": np.diff(columns["day"], prepend=0) > 0}
+    block = (hours.clock_hour // BLOCK_H).repeat(steps_per_hour)
+    return columns | {
+        "opens_day": np.diff(columns["day"], prepend=0) > 0,
+        "opens_block": np.diff(block, prepend=-1) != 0,
+    }
 
 
 def on_paths(values: Market, shared: Market) -> Market:

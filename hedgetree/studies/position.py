@@ -16,6 +16,7 @@ from hedgetree.ingest.folder import Inputs, merged_series
 from hedgetree.ingest.history import Finding, History, Need
 from hedgetree.ingest.read.products.trades import no_deals
 from hedgetree.ingest.read.source import is_a_detail
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.operate.forecasts import is_volume
 from hedgetree.params.hourly import column_of
 from hedgetree.portfolio.allowances import stock_of
@@ -26,7 +27,14 @@ from hedgetree.studies.params import Params
 from hedgetree.studies.study import PathStudy, Study
 
 # The book's value does not depend on these.
-OF_THE_PLAN_ALONE = ("imbalance", "load_forecast", "heat_forecast", "actual", "oil")
+OF_THE_PLAN_ALONE = (
+    "imbalance",
+    "load_forecast",
+    "heat_forecast",
+    "actual",
+    "oil",
+    *RESERVE_COLUMNS,
+)
 
 
 class LastRun(NamedTuple):

@@ -70,7 +70,7 @@ def fit_climate(history: History, names: Sequence[str]) -> tuple[Climate, Diagno
 
 def comparable_days(history: History, name: str) -> tuple[pd.DataFrame, list[Row]]:
     """Whole days by clock hours, of the years that are like the last. Output becomes an index."""
-    table, end = _whole_days(history, name), history.end_day(name)
+    table, end = whole_days(history, name), history.end_day(name)
     days_ago = np.array([(end - day).days for day in table.index])
     year, means = (days_ago - 1) // YEAR_DAYS, table.mean(axis=1).to_numpy()
     if not means[year == 0].any():
@@ -122,11 +122,11 @@ def index_per_mw(history: History, name: str) -> float:
     """What turns the last year's output into an index that averages 1 in a normal year."""
     index = comparable_days(history, name)[0].tail(YEAR_DAYS)
     return float(
-        index.to_numpy().mean() / _whole_days(history, name).loc[index.index].to_numpy().mean()
+        index.to_numpy().mean() / whole_days(history, name).loc[index.index].to_numpy().mean()
     )
 
 
-def _whole_days(history: History, name: str) -> pd.DataFrame:
+def whole_days(history: History, name: str) -> pd.DataFrame:
     values = history.series(name).clip(lower=0)
     hours = Hours(values.index[0].tz_convert(ZONE).date(), history.end_day(name))
     table = by_clock_hour(hours, values.reindex(hours.utc).to_numpy(dtype=float))
@@ -150,7 +150,7 @@ def _normal_year(table: pd.DataFrame) -> Floats:
 
 def simulate_climate(climate: Climate, hours: Hours, draws: Draws) -> Mapping[str, Floats]:
     """Paths by hours, for each series."""
-    drawn = _draw_days(climate.days, hours.days, draws)[:, hours.day]
+    drawn = draw_days(climate.days, hours.days, draws)[:, hours.day]
     day_of_year = _day_of_year(hours.days)[hours.day]
     values = {}
     for name, weather in climate.series.items():
@@ -160,7 +160,7 @@ def simulate_climate(climate: Climate, hours: Hours, draws: Draws) -> Mapping[st
     return values
 
 
-def _draw_days(past: Sequence[date], days: Sequence[date], draws: Draws) -> Ints:
+def draw_days(past: Sequence[date], days: Sequence[date], draws: Draws) -> Ints:
     """Paths by days: the past day after yesterday's, or anew one of this season and weekday."""
     past_weekday, past_day_of_year = np.array([day.weekday() for day in past]), _day_of_year(past)
     known = set(past)
@@ -170,6 +170,8 @@ def _draw_days(past: Sequence[date], days: Sequence[date], draws: Draws) -> Ints
     for column, (day, day_of_year) in enumerate(zip(days, _day_of_year(days), strict=True)):
         in_season = apart(past_day_of_year, day_of_year, YEAR_DAYS) <= SEASON_DAYS
         alike = np.flatnonzero(in_season & (past_weekday == day.weekday()))
+        if not len(alike):  # Only reserve prices may have less than a year of history.
+            alike = np.flatnonzero(past_weekday == day.weekday())
         drawn[:, column] = alike[(choice[column] * len(alike)).astype(int)]
         if column:
             yesterday = drawn[:, column - 1]

@@ -18,9 +18,10 @@ from hedgetree.market.calendar import Hours
 
 SPREAD, DAYS, MIDDAY = "spread within the day", "spread between days", "midday dent"
 SHAPES = (SPREAD, DAYS, MIDDAY)
+RESERVE = "reserve prices"
 QUARTER_DAYS, YEAR_DAYS = 91, 364
 # The deviation that is usual in a year. It weighs as much as one year of a history.
-USUAL = {SPREAD: 0.2, DAYS: 0.15, MIDDAY: 0.2}
+USUAL = {SPREAD: 0.2, DAYS: 0.15, MIDDAY: 0.2, RESERVE: 0.5}
 USUAL_OF_A_VOLUME = 0.04
 # What is expected comes from the last year, whose middle is this long ago.
 AGE_YEARS = 0.5

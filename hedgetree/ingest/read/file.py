@@ -10,7 +10,7 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.deal_identity import current_versions
-from hedgetree.ingest.read import layouts, meters, plausibility
+from hedgetree.ingest.read import layouts, meters, plausibility, reserve
 from hedgetree.ingest.read.blocks import side_by_side, with_day_of_title
 from hedgetree.ingest.read.clock import interval_starts
 from hedgetree.ingest.read.containers import documents
@@ -35,6 +35,7 @@ from hedgetree.ingest.read.units import resolve_unit, units_in
 from hedgetree.ingest.read.values import read_values
 from hedgetree.ingest.series import series_of
 from hedgetree.market.calendar import ZONE
+from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings
 
@@ -188,6 +189,8 @@ def _read_table(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
         table = with_columns_named_by_their_values(table, source)
         frame, unit = (read_quotes if source.series.commodity else read_trades)(table, source)
         return frame.assign(minutes=DAY_MINUTES), unit
+    if source.series.name in RESERVE_COLUMNS:
+        return reserve.read_reserve(table, source), reserve.PER_HOUR
     table = meters.one_below_the_other(with_one_time(table, source), source)
     table, source = selected(table, source)
     if points := meters.by_point(table, source):

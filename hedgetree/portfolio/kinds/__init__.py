@@ -7,6 +7,7 @@ from hedgetree.portfolio.kinds.chp import Chp
 from hedgetree.portfolio.kinds.fixed import FixedContract
 from hedgetree.portfolio.kinds.flexible import FlexibleContract
 from hedgetree.portfolio.kinds.full_supply import FullSupply
+from hedgetree.portfolio.kinds.gas_store import GasStore
 from hedgetree.portfolio.kinds.heat_pump import HeatPump
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.percent_tranches import PercentTranches
@@ -16,6 +17,6 @@ from hedgetree.portfolio.kinds.store import Store
 from hedgetree.portfolio.kinds.swing import Swing
 from hedgetree.portfolio.kinds.tranches import Tranches
 
-register(Chp, Boiler, HeatPump, Store, Renewable)
+register(Chp, Boiler, HeatPump, Store, Renewable, GasStore)
 register(NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches)
 register(PercentTranches, Swing, Bundle)

@@ -4,7 +4,8 @@ from typing import Literal
 
 from hedgetree.arrays import Floats
 from hedgetree.params.base import NonNegative
-from hedgetree.portfolio.formulas import Capacity, Price
+from hedgetree.params.profiles import Capacity
+from hedgetree.portfolio.formulas import Price
 from hedgetree.portfolio.kind import Burner, metered_or
 from hedgetree.portfolio.statement import Decisions, Step, Terms
 

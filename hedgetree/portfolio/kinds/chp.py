@@ -12,9 +12,11 @@ from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.params.availability import MinimumTimes
 from hedgetree.params.base import NonNegative, Positive
-from hedgetree.portfolio.formulas import ByMonth, Capacity, Cost, FromDates, Price, value_of
+from hedgetree.params.profiles import ByMonth, Capacity, FromDates
+from hedgetree.portfolio.formulas import Cost, Price, value_of
 from hedgetree.portfolio.kind import Burner, Past, metered_or
 from hedgetree.portfolio.linear import Linear, linear
+from hedgetree.portfolio.reserve import DOWNWARD, NOTHING_HELD, UPWARD, Held, Reserve
 from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 
 # A meter that shows less than this share of a unit's highest power shows it standing still.
@@ -58,6 +60,8 @@ class Chp(Burner, MinimumTimes):
     """Cost of each start."""
     start_gas_mwh: NonNegative = 0
     """Burnt in each start."""
+    reserve: Reserve | None = None
+    """With it, it also sells reserve capacity."""
 
     @model_validator(mode="after")
     def _bonus_can_be_earned(self) -> Self:
@@ -103,15 +107,39 @@ class Chp(Burner, MinimumTimes):
         bonus_mw = self._with_bonus_mw(step, power, heat, most[0])
         needs_heat = bonus_mw and self.bonus_on == "useful_heat"
         useful_mw = bonus_mw / self._power_per_heat if needs_heat else Linear()
+        held = self._reserve(step, power, heat, on)
         cost_eur_h = (
             step.cost(self.power_cost_eur_mwh, power)
             + step.cost(self.heat_cost_eur_mwh, heat)
             + step.cost(self.start_cost_eur, starts_per_h)
             + step.cost(self.bonus_eur_mwh, -bonus_mw)
+            - held.revenue_eur_h
         )
         gas_mw = self.gas_per_power * power + self.gas_per_heat * heat
         gas_mw += self.start_gas_mwh * starts_per_h
-        return Terms(power, heat, gas_mw, cost_eur_h, co2=self.co2, useful_heat_mw=useful_mw)
+        return Terms(
+            power,
+            heat,
+            gas_mw,
+            cost_eur_h,
+            co2=self.co2,
+            useful_heat_mw=useful_mw,
+            reserve_mw=held.mw,
+        )
+
+    def _reserve(self, step: Step, power: Linear, heat: Linear, on: Linear) -> Held:
+        """(power + up, heat) and (power - down, heat) lie in on * the corners' hull"""
+        if self.reserve is None:
+            return NOTHING_HELD
+        held = self.reserve.state(step, self.available(step))
+        up, down = held.total_mw(UPWARD), held.total_mw(DOWNWARD)
+        for a, b, limit in hull_edges(tuple(self.corners_mw)):
+            if moved := a * (up if a > 0 else -down):
+                step.at_most("room for reserve", a * power + b * heat + moved, limit * on)
+        for mw in filter(None, (up, down)) if on.factors else ():
+            # Without this, a plan in which the unit runs in part could sell all of its reserve.
+            step.at_most("reserve while on", mw, self.reserve.most_mw * on)
+        return held
 
     def closing(self, past: Past) -> Opening:
         powers, power_mw = [mw for mw, _ in self.corners_mw], past.decisions["power_mw"]

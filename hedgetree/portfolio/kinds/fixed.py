@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 
 from hedgetree.arrays import Floats
-from hedgetree.portfolio.formulas import Capacity, Market, Price, value_of
+from hedgetree.params.profiles import Capacity
+from hedgetree.portfolio.formulas import Market, Price, value_of
 from hedgetree.portfolio.kind import Contract, TwoSided, within
 from hedgetree.portfolio.linear import Linear, linear
 from hedgetree.portfolio.statement import Step, Terms

@@ -7,15 +7,11 @@ from pydantic import Field, model_validator
 
 from hedgetree.arrays import Floats, Ints
 from hedgetree.params.base import NonNegative, Number, Positive, Share
-from hedgetree.portfolio.formulas import (
-    ByMonth,
-    Capacity,
-    Cost,
-    FromDates,
-    Market,
-    value_of,
-)
+from hedgetree.params.profiles import ByMonth, Capacity, FromDates
+from hedgetree.portfolio.formulas import Cost, Market, value_of
 from hedgetree.portfolio.kind import Asset, Past, metered_or
+from hedgetree.portfolio.linear import Linear
+from hedgetree.portfolio.reserve import DOWNWARD, NOTHING_HELD, UPWARD, Held, Reserve
 from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms
 
 # A look ahead of 36 hours can fill and empty a store of up to this many hours at full rate.
@@ -41,6 +37,8 @@ class Store(Asset):
     """Cost per MWh taken out."""
     cycles_per_day: Positive | None = None
     """In a calendar day, it gives at most this many times its capacity."""
+    reserve: Reserve | None = None
+    """With it, it also sells reserve capacity."""
 
     @property
     def _least_mw(self) -> float:
@@ -51,6 +49,8 @@ class Store(Asset):
 
     @model_validator(mode="after")
     def _can_stay_half_full(self) -> Self:
+        if self.reserve and self.kind != "battery":
+            raise ValueError("a heat store has no power to sell as reserve; remove reserve")
         needed_mw = self.loss_per_h * self.mwh / 2 / self.efficiency
         if needed_mw > self._least_mw:
             raise ValueError(
@@ -79,9 +79,28 @@ class Store(Asset):
             step.at_most("cycles", before + step.length_h * taken, given)
             step.at_most("cycles of the step", step.length_h * taken, given)
         cost_eur_h = step.cost(self.cost_eur_mwh, taken)
-        if self.kind == "battery":
-            return Terms(power_mw=taken - put, cost_eur_h=cost_eur_h, stored_mwh=level)
-        return Terms(heat_mw=taken - put, cost_eur_h=cost_eur_h, stores_heat=True)
+        if self.kind == "heat_store":
+            return Terms(heat_mw=taken - put, cost_eur_h=cost_eur_h, stores_heat=True)
+        held = self._reserve(step, taken - put, level)
+        cost_eur_h -= held.revenue_eur_h
+        return Terms(taken - put, cost_eur_h=cost_eur_h, stored_mwh=level, reserve_mw=held.mw)
+
+    def _reserve(self, step: Step, power: Linear, level: Linear) -> Held:
+        """power + up <= mw,  down - power <= mw, and at both ends of the step
+
+        the energy for up <= level <= mwh - the energy for down
+        """
+        if self.reserve is None:
+            return NOTHING_HELD
+        held = self.reserve.state(step, self.available(step))
+        mw = step.at(self.mw) * self.available(step)
+        for name, products, sign in (("upward", UPWARD, 1), ("downward", DOWNWARD, -1)):
+            if reserve_mw := held.total_mw(products):
+                step.at_most(f"power for {name} reserve", sign * power + reserve_mw, mw)
+                for end in (level, step.previous(level)):
+                    room_mwh = end if sign > 0 else self.mwh - end
+                    step.at_most(f"energy for {name} reserve", held.energy_mwh(products), room_mwh)
+        return held
 
     def closing(self, past: Past) -> Opening:
         return {"mwh": float(np.clip(past.decisions["level_mwh"][-1], 0, self.mwh))}

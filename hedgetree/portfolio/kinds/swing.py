@@ -14,7 +14,8 @@ from hedgetree.arrays import Floats
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import NonNegative
-from hedgetree.portfolio.formulas import Capacity, Market, Price, value_of
+from hedgetree.params.profiles import Capacity
+from hedgetree.portfolio.formulas import Market, Price, value_of
 from hedgetree.portfolio.kind import Contract, Nomination, Past, Sight, within
 from hedgetree.portfolio.kinds.fixed import delivery
 from hedgetree.portfolio.statement import Decisions, Opening, Step, Terms

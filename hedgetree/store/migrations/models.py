@@ -1,4 +1,4 @@
-"""The versions of a fitted model's JSON. Versions 2 to 4 added fields whose defaults give the
+"""The versions of a fitted model's JSON. Versions 2 to 5 added fields whose defaults give the
 earlier files their old meaning, so only the producer's model of version 1 needs more."""
 
 from typing import Any
@@ -9,7 +9,7 @@ from hedgetree.forecast.parts.commodities import Commodity
 from hedgetree.forecast.parts.fuels import Move
 from hedgetree.forecast.utility_market import Fuel
 
-VERSION = 4
+VERSION = 5
 
 
 def current_model(stored: dict[str, Any]) -> dict[str, Any]:
