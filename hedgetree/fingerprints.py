@@ -49,6 +49,8 @@ def _members(value: Any) -> list[object]:
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
         return [value.__self__, value.__func__]
+    if isinstance(value, pd.DataFrame):
+        return [list(value.columns), pd.util.hash_pandas_object(value, index=False).to_numpy()]
     if isinstance(value, pd.DatetimeIndex):
         return [value.asi8]
     if isinstance(value, sparse.csc_array | sparse.csr_array):

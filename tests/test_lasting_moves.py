@@ -29,7 +29,9 @@ def draws(paths, seed=0):
 
 def outlook(hours, paths, lead_days=0, **changes):
     model = world()[1].model_copy(update=changes)
-    return Outlook.given(level_factors(model, lead_days, hours, draws(paths))["spot"], hours)
+    return Outlook.given(
+        level_factors(model.price_risk, lead_days, hours, draws(paths))["spot"], hours
+    )
 
 
 @pytest.mark.parametrize("yearly", [0.02, 0.08])

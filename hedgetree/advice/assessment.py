@@ -21,12 +21,14 @@ from hedgetree.advice.strategy import strategy_tables
 from hedgetree.advice.stress_tests import stress_table
 from hedgetree.advice.tariffs import tariff_costs
 from hedgetree.advice.tranche_orders import tranche_orders
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
 from hedgetree.hedge.policy import Policy
 from hedgetree.hedge.rules import Rule, share_of_the_volume
 from hedgetree.hedge.scenarios import Scenarios
+from hedgetree.hedge.schedule import from_today
 from hedgetree.hedge.simulation import Cash, Simulation
 from hedgetree.operate.dispatch import AssetSummary
+from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.supply import Offer
 
 HEDGED_SHARES = (0, 0.25, 0.5, 0.75, 1, 1.25)
@@ -50,6 +52,34 @@ class Assessment:
     offer: Offer | None
     assets: AssetSummary
     tables: Mapping[str, pd.DataFrame]
+    by_month_eur: Floats
+    """Of the plan under the lead risk setting: paths by months of delivery."""
+    later_eur: float = 0.0
+    """What its life adds to the horizon's result, as a present value. Its scores include that."""
+    later_mwh: float = 0.0
+    """The same for the energy that its price is paid on."""
+
+    @property
+    def risk_steps(self) -> Ints:
+        """Those of the risk dates in the delivery."""
+        schedule = self.policy.desk.schedule
+        return schedule.steps[schedule.risk_moments][-self.fresh.priced_mwh.shape[1] :]
+
+    @property
+    def last_years_price_eur_mwh(self) -> Floats:
+        """By fresh path, the mean price of base power in the horizon's last twelve months."""
+        is_base = [(p.commodity, p.shape) == ("power", "base") for p in self.policy.desk.products]
+        return np.asarray(self.fresh.prices.final_eur_mwh[:, is_base][:, -12:].mean(axis=1))
+
+    def repriced_eur(self, risk: str, shift_eur_mwh: float) -> Floats:
+        """Paths by risk dates, at a higher price, with its volumes and its hedge as they are."""
+        plan_eur = self.plans_eur[risk]
+        return plan_eur - shift_eur_mwh * from_today(self.fresh.priced_mwh, plan_eur.shape[1])
+
+    def objective_eur(self, risk: str, setting: RiskSetting, shift_eur_mwh: float = 0.0) -> float:
+        """Of that plan, with its later years. Less is better."""
+        inside_eur = objective_eur(setting, self.repriced_eur(risk, shift_eur_mwh))
+        return inside_eur - self.later_eur + shift_eur_mwh * self.later_mwh
 
 
 def assess(
@@ -99,6 +129,7 @@ def assess(
         trades = fresh.trades(policy.hedges[risk].plan.rule)
         by_month_eur = valuation.results_by_month(policy, fresh, trades.position_mw)
         if risk == params.lead_risk:
+            lead_by_month_eur = by_month_eur
             for table, frame in _cost_tables(case, fresh, trades.position_mw, by_month_eur).items():
                 parts[table].append(frame.assign(contract=contract)[["contract", *frame]])
         tables = order_tables(policy, risk, case.quotes, params.futures.max_lots_per_day) | {
@@ -136,7 +167,9 @@ def assess(
         parts["stress_tests"].append(table.assign(contract=contract)[["contract", *table]])
 
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
-    return Assessment(policy, fresh.scenarios, scores, plans_eur, offer, assets, tables)
+    return Assessment(
+        policy, fresh.scenarios, scores, plans_eur, offer, assets, tables, lead_by_month_eur
+    )
 
 
 def _cost_tables(

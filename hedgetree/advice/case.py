@@ -1,23 +1,27 @@
 """What the advice is asked about, and the paths that are drawn for it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property, partial
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from hedgetree.advice.quotes import Quotes
+from hedgetree.executor import Cache
 from hedgetree.forecast import stresses
 from hedgetree.forecast.model import Batch, Batches, Fitted
 from hedgetree.forecast.paths import Paths
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours
+from hedgetree.portfolio.kind import Contract
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 
 # The tree is built from stream 0.
-TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM = 1, 2, 3, 4
+TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM, LATER_STREAM = 1, 2, 3, 4, 5
 FORECAST_PATHS = 250
 PATH_STEPS_AT_A_TIME = 1_200_000
 SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
@@ -34,9 +38,14 @@ class Case:
     """A backtest needs neither stress tests nor the worth of forecasts."""
     needs_real_prices: bool = False
     """A backtest can only trade the power that real settlements cover."""
+    reference_year: Callable[[Mapping[str, Contract], Cache], "ReferenceYear"] | None = None
+    """With some offers in place of the user's. Only the `market` model has it."""
 
     def with_only(self, contracts: Sequence[str]) -> "Case":
-        return replace(self, portfolio=self.portfolio.with_only(contracts))
+        """For work inside the horizon."""
+        alone = self.portfolio.with_only(contracts)
+        portfolio = replace(alone, params=alone.params.without("long_term"))
+        return replace(self, portfolio=portfolio, reference_year=None)
 
     @property
     def params(self) -> PortfolioParams:
@@ -85,3 +94,11 @@ class Case:
             stresses.stresses(self.fitted, self.params.horizon, rng, demand)
         )
         return list(paths), [partial(stresses.together, list(paths.values()))]
+
+
+class ReferenceYear(NamedTuple):
+    """The twelve months that the years after the horizon repeat."""
+
+    case: Case
+    quoted_eur: Mapping[str, Mapping[date, float]]
+    """By commodity and month, as far as its quotes reach."""

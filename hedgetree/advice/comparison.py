@@ -8,10 +8,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from hedgetree.advice.assessment import QUANTILES, Assessment
-from hedgetree.advice.figures import Figures, figures, forced_prices, objective_eur
+from hedgetree.advice.figures import Figures, figures, forced_prices, with_later_years
 from hedgetree.arrays import Floats
 from hedgetree.hedge.rules import VOLUME_HEDGE
-from hedgetree.hedge.schedule import from_today
 from hedgetree.operate.dispatch import AssetSummary
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.params import PortfolioParams
@@ -74,7 +73,8 @@ def scores_of_holding(
     for risk, held_mw in position_mw.items():
         wanted_mw = np.zeros_like(fresh.open_position.delta_mw) + held_mw
         cash = fresh.cash(VOLUME_HEDGE.follow(fresh.exchange, wanted_mw).position_mw)
-        scores[risk, rule] = figures(params.risk[risk], cash, forced)
+        found = figures(params.risk[risk], cash, forced)
+        scores[risk, rule] = with_later_years(found, assessment.later_eur)
     return scores
 
 
@@ -97,14 +97,15 @@ def _break_even(
     with its volumes and hedges held as they are. All of the offer's energy prices move together.
     With them comes the offer's lead at the prices around."""
     for contract, signed in assessments.items():
-        if len(assessments) == 1 or signed.offer is None or not signed.fresh.priced_mwh.any():
+        energy_mwh = signed.fresh.priced_mwh[:, -1].mean() + signed.later_mwh
+        if len(assessments) == 1 or signed.offer is None or not energy_mwh:
             continue
         for risk, setting in params.risk.items():
             unsigned = yardstick(params, assessments, contract, risk)
             rival = best_other(assessments, contract, risk)
             lead_eur, over_rival_eur = (
-                partial(_lead_eur, signed, risk, setting, objective_eur(setting, plans_eur[risk]))
-                for plans_eur in (assessments[name].plans_eur for name in (unsigned, rival))
+                partial(_lead_eur, signed, risk, setting, other.objective_eur(risk, setting))
+                for other in (assessments[unsigned], assessments[rival])
             )
             is_optional = signed.offer.is_optional
             shift = np.nan if is_optional else _root(lead_eur)
@@ -114,7 +115,7 @@ def _break_even(
                 "price_eur_mwh": price,
                 "break_even_eur_mwh": price + shift,
                 "lead_eur": lead_eur(0),
-                "energy_mwh": signed.fresh.priced_mwh[:, -1].mean(),
+                "energy_mwh": energy_mwh,
                 "best_other": rival,
                 "break_even_to_other_eur_mwh": np.nan
                 if is_optional
@@ -139,10 +140,4 @@ def _root(lead_eur: Callable[[float], float]) -> float:
 def _lead_eur(
     signed: Assessment, risk: str, setting: RiskSetting, unsigned_eur: float, shift_eur_mwh: float
 ) -> float:
-    return unsigned_eur - objective_eur(setting, repriced_eur(signed, risk, shift_eur_mwh))
-
-
-def repriced_eur(signed: Assessment, risk: str, shift_eur_mwh: float) -> Floats:
-    """Paths by risk dates, with its volumes and its hedge held as they are."""
-    plan_eur = signed.plans_eur[risk]
-    return plan_eur - shift_eur_mwh * from_today(signed.fresh.priced_mwh, plan_eur.shape[1])
+    return unsigned_eur - signed.objective_eur(risk, setting, shift_eur_mwh)

@@ -99,3 +99,8 @@ def figures(setting: RiskSetting, cash: Cash, forced: Floats) -> Figures:
 def objective_eur(setting: RiskSetting, at_dates_eur: Floats) -> float:
     equal = np.full(len(at_dates_eur), 1 / len(at_dates_eur))
     return risk.score(setting, at_dates_eur, equal).objective_eur
+
+
+def with_later_years(found: Figures, later_eur: float) -> Figures:
+    """Only the objective counts what an offer earns after the horizon."""
+    return found | {"objective": found["objective"] - Estimate(later_eur, np.zeros(1))}

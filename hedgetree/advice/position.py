@@ -2,9 +2,15 @@
 
 import pandas as pd
 
+from hedgetree.advice.options import option_values
+from hedgetree.book.book import Book
+from hedgetree.book.kinds.option import OptionDeal
 from hedgetree.book.position import Position
 from hedgetree.portfolio.allowances import certificates_of, stock_position
 from hedgetree.portfolio.holdings import outside_the_plan
+from hedgetree.portfolio.kinds.option import Option
+from hedgetree.portfolio.options import DEALS, delta_position
+from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 
 
@@ -13,13 +19,14 @@ def whole_position(portfolio: Portfolio, needs: Position) -> Position:
     snapshot, emitted_t = portfolio.snapshot, portfolio.snapshot.realised.emitted_t
     owed_t = [-tonnes for tonnes in emitted_t.values()]
     labels = [("co2", month, "base") for month in emitted_t]
-    position = needs + Position.of(
+    position = needs.without_option_deals() + Position.of(
         labels, need_mwh=owed_t, assets_need_mwh=owed_t, delta_mwh=owed_t
     )
     if snapshot.book is None:
         return position
     stocks = stock_position(snapshot.stock, certificates_of(portfolio.params, snapshot.book))
-    return position + Position.of_deliveries(snapshot.book) + stocks
+    of_deals = {key: option for key, option in snapshot.options.items() if key.startswith(DEALS)}
+    return position + Position.of_deliveries(snapshot.book) + stocks + delta_position(of_deals)
 
 
 def allowance_table(position: Position) -> pd.DataFrame:
@@ -37,8 +44,22 @@ def book_tables(portfolio: Portfolio) -> dict[str, pd.DataFrame]:
         return {}
     tables = book.value_tables()
     remarks = [*tables["book_remarks"]["remark"], *outside_the_plan(portfolio.params, book)]
+    remarks += _expired_options(portfolio.params, book)
     bills = pd.DataFrame(portfolio.snapshot.bills_eur.items(), columns=["day", "eur"])
     return tables | {
+        "option_values": option_values(portfolio.snapshot.options),
         "book_remarks": pd.DataFrame({"remark": remarks}, dtype=str),
         "unpaid_bills": bills.astype({"day": "datetime64[us]", "eur": float}),
     }
+
+
+def _expired_options(params: PortfolioParams, book: Book) -> list[str]:
+    """Those whose product is still to be delivered."""
+    terms = {deal.origin: deal.terms for deal in book.deals if isinstance(deal, OptionDeal)}
+    terms |= {key: leg.terms for key, leg in params.contracts_of_kind(Option).items()}
+    return [
+        f"The option in {origin} expired on {option.expiry}, so only its premium counts. If it was "
+        "exercised, the deal list must hold the forward that it became."
+        for origin, option in terms.items()
+        if option.expiry < params.planning_day < option.product.end
+    ]

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hedgetree.advice.assessment import Assessment
-from hedgetree.advice.comparison import repriced_eur, yardstick
-from hedgetree.advice.figures import objective_eur
+from hedgetree.advice.comparison import yardstick
 from hedgetree.errors import HedgetreeError
 from hedgetree.lp.risk import cvar
 from hedgetree.portfolio.params import PortfolioParams
@@ -33,11 +32,11 @@ def at_price(
         raise HedgetreeError(f"The price of {name} must be a number, not {price_eur_mwh}.")
     risk, setting = params.lead_risk, params.risk[params.lead_risk]
     unsigned = yardstick(params, assessments, name, risk)
-    plan_eur = repriced_eur(assessments[name], risk, price_eur_mwh - priced[name].price_eur_mwh)
-    final_eur = plan_eur[:, -1]
-    unsigned_eur = objective_eur(setting, assessments[unsigned].plans_eur[risk])
+    signed, shift_eur_mwh = assessments[name], price_eur_mwh - priced[name].price_eur_mwh
+    final_eur = signed.repriced_eur(risk, shift_eur_mwh)[:, -1]
+    unsigned_eur = assessments[unsigned].objective_eur(risk, setting)
     return PricedOffer(
         float(final_eur.mean()),
         -cvar(final_eur, np.full(len(final_eur), 1 / len(final_eur)), setting.tail),
-        unsigned_eur - objective_eur(setting, plan_eur),
+        unsigned_eur - signed.objective_eur(risk, setting, shift_eur_mwh),
     )

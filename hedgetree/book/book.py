@@ -21,16 +21,19 @@ class Book:
     deals: Sequence[Deal]
     curves: Curves
 
-    def flows_by(self, key: Callable[[Deal], Key | None]) -> dict[Key, Flows]:
+    def flows_by(
+        self, key: Callable[[Deal], Key | None], as_owed: bool = False
+    ) -> dict[Key, Flows]:
         """The sum of each group of deals. A deal whose key is None is in no group."""
         groups = defaultdict[Key, list[Deal]](list)
         for deal in self.deals:
             if (group := key(deal)) is not None:
                 groups[group].append(deal)
-        return {
-            group: Flows.total((deal.flows(self.curves) for deal in deals), self.curves)
-            for group, deals in groups.items()
-        }
+
+        def flows(deal: Deal) -> Flows:
+            return deal.owed_flows(self.curves) if as_owed else deal.flows(self.curves)
+
+        return {k: Flows.total(map(flows, deals), self.curves) for k, deals in groups.items()}
 
     def value_tables(self) -> dict[str, pd.DataFrame]:
         """The values by deal and by sub-book, and remarks on those that lack a price."""

@@ -24,6 +24,9 @@ TERMS = {
     "sub_book": "sub-book",
     "schedule": "schedule",
     "day": "trading day",
+    "right": "right",
+    "strike_eur": "strike",
+    "expiry": "expiry",
 }
 SHOWN = ("amount", "price_eur", "begin", "end")
 TYPES = dict.fromkeys(["deal_id", "change", "old", "new"], str) | {

@@ -17,6 +17,8 @@ class Deal:
 
     is_stock: ClassVar[bool] = False
     """Whether what it buys stays ours after its delivery, as allowances do."""
+    is_prepaid: ClassVar[bool] = False
+    """Whether its price was paid when it was traded, so that it has no bills."""
 
     deal_id: str
     """The legs of one deal share it."""
@@ -44,6 +46,10 @@ class Deal:
 
     def flows(self, curves: Curves) -> Flows:
         raise NotImplementedError
+
+    def owed_flows(self, curves: Curves) -> Flows:
+        """What its counterparty's default would take away."""
+        return self.flows(curves)
 
     def values(self, curves: Curves) -> Values:
         values = self.flows(curves).values(curves, self.product.commodity)

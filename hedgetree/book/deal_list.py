@@ -14,14 +14,17 @@ from hedgetree.book.kinds.allowance import Allowance
 from hedgetree.book.kinds.forward import Forward
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.history import History
+from hedgetree.ingest.read.products.options import NO_OPTION
 from hedgetree.market.calendar import ZONE, Hours, month_start
+from hedgetree.market.listing import last_trading_day
+from hedgetree.market.options import OptionTerms
 from hedgetree.market.products import Product
 from hedgetree.params.trading import HeldFuture
 
 # A schedule's energy may miss the size in the deal list by this share, as rounding does.
 SCHEDULE_TOLERANCE = 0.01
 LISTED_COLUMNS = ["begin", "end", "shape", "commodity", "amount", "forward", "counterparty", "file"]
-TERMS = ["deal_id", "kind", "product", "index", "sub_book", "schedule", "line"]
+TERMS = ["deal_id", "kind", "product", "index", "sub_book", "schedule", "line", *NO_OPTION]
 
 
 def listed_deals(history: History, coal_mwh_t: float | None = None) -> list[Deal]:
@@ -46,9 +49,10 @@ def deals_of_rows(rows: Iterable[Mapping[Any, Any]], coal_mwh_t: float | None) -
         if row["commodity"] == "coal":
             amount *= (coal_mwh_t or 1) / len(Hours(begin, end))
             price_eur /= coal_mwh_t or 1
+        product = Product(row["commodity"], begin, end, row["shape"])
         deal = KINDS[row["kind"]](
             deal_id=row["deal_id"],
-            product=Product(row["commodity"], begin, end, row["shape"]),
+            product=product,
             amount=amount,
             price_eur=price_eur,
             index=row["index"],
@@ -57,9 +61,16 @@ def deals_of_rows(rows: Iterable[Mapping[Any, Any]], coal_mwh_t: float | None) -
             sub_book=row["sub_book"],
             traded=row["day"].date(),
             origin=f"trades/{row['file']}, line {row['line']}",
+            **(_of_an_option(row, product) if row["right"] else {}),
         )
         deals.append(deal)
     return deals
+
+
+def _of_an_option(row: Mapping[Any, Any], product: Product) -> dict[str, Any]:
+    expiry = date.fromisoformat(row["expiry"]) if row["expiry"] else last_trading_day(product)
+    terms = OptionTerms(product, row["right"], row["strike_eur"], expiry)
+    return {"terms": terms, "volatility": row["volatility"]}
 
 
 def _schedule_mw(history: History, name: str, deal: Deal) -> Floats:

@@ -19,6 +19,7 @@ from hedgetree.market.products import Product
 
 KEYS = ["commodity", "month", "block"]
 COLUMNS = ["held_mwh", "need_mwh", "delta_mwh"]
+OF_OPTION_DEALS = "option_deals_delta_mwh"
 Label = tuple[str, str, str]
 """The commodity, the month like 2027-03, and the block."""
 # Sums of deals that cancel leave no more than this.
@@ -34,6 +35,7 @@ class Position:
     delta_mwh   what the result gains, in EUR, if that price rises by 1 EUR/MWh, without the deals
     hours       those of the block that `need_mwh` and `delta_mwh` cover
     assets_need_mwh    the part of the need that comes from the assets, such as their emissions
+    option_deals_delta_mwh   the part of the need and the delta that is the deal list's options'
     SOURCE_delta_mwh   the part of the delta that comes from the sales, the assets or the contracts
     """
 
@@ -62,7 +64,16 @@ class Position:
         return Position(pd.concat(frames).groupby(level=KEYS).sum(min_count=1))
 
     def table(self) -> pd.DataFrame:
-        return self.frame.reindex(columns=COLUMNS).fillna({"held_mwh": 0}).reset_index()
+        columns = self.frame.reindex(columns=[*COLUMNS, OF_OPTION_DEALS])
+        return columns.fillna({"held_mwh": 0, OF_OPTION_DEALS: 0}).reset_index()
+
+    def without_option_deals(self) -> "Position":
+        frame = self.frame.copy()
+        if OF_OPTION_DEALS in frame:
+            frame[COLUMNS[1:]] = frame[COLUMNS[1:]].sub(
+                frame.pop(OF_OPTION_DEALS).fillna(0), axis=0
+            )
+        return Position(frame)
 
     def as_products(self, column: str, months: Sequence[Product]) -> Floats:
         """In MW of these month products. Base covers the peak hours too, so a peak product has
@@ -92,7 +103,7 @@ def labels_of(commodity: str, hours: Hours) -> list[Label]:
 def carried_forward(needs: pd.DataFrame, then: date, today: date) -> Position:
     """The need and delta of an earlier day's table `position`, without the hours that have been
     delivered since. Allowances for those hours are still needed."""
-    frame = needs.set_index(KEYS)[COLUMNS[1:]].dropna()
+    frame = Position(needs.set_index(KEYS)).without_option_deals().frame[COLUMNS[1:]].dropna()
     if then < today:
         hours, share = Hours(then, month_start(today, 1)), pd.Series(1.0, frame.index)
         is_ahead = hours.day >= (today - then).days

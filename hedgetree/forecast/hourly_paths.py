@@ -71,7 +71,7 @@ class Levels:
 def _levels(model: UtilityMarket, horizon: Horizon, draws: Draws) -> Levels:
     """Volumes and shapes drift independently of the price levels, and of each other."""
     hours = Hours(horizon.start, horizon.end_day)
-    factors = level_factors(model, horizon.lead_days, hours, draws)
+    factors = level_factors(model.price_risk, horizon.lead_days, hours, draws)
     outlook = {COLUMNS[name]: Outlook.around_curve(factors[name], hours) for name in factors}
     days = horizon.lead_days + len(hours.days)
     factors |= {name: [Factor(drift.paths(days, draws), 0)] for name, drift in model.drifts.items()}

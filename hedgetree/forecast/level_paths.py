@@ -13,18 +13,17 @@ from hedgetree.forecast.outlook import DAY_YEARS, Factor
 from hedgetree.forecast.parts import fuels, months
 from hedgetree.forecast.parts.draws import Draws, evenly_spread
 from hedgetree.forecast.parts.level import factor_of
-from hedgetree.forecast.parts.seasonal import PRICE
-from hedgetree.forecast.utility_market import UtilityMarket
+from hedgetree.forecast.price_risk import PriceRisk
 from hedgetree.market.calendar import Hours, is_trading_day
 
 TRADING_DAY_YEARS = 1 / 252
 
 
 def level_factors(
-    model: UtilityMarket, lead_days: int, hours: Hours, draws: Draws
+    model: PriceRisk, lead_days: int, hours: Hours, draws: Draws
 ) -> dict[str, list[Factor]]:
     """By series."""
-    moves = {PRICE: fuels.power_moves(model.level)} | {k: f.moves for k, f in model.fuels.items()}
+    moves = model.moves
     shocks = max(len(move.volatility) for of_series in moves.values() for move in of_series)
     whole = Hours(hours.first_day - timedelta(days=lead_days), hours.end_day)
     normal = draws.normal(len(whole.days), shocks)
@@ -59,7 +58,7 @@ def _factors(
     normal: Floats,
     of_waves: Floats,
     waves: Floats,
-    model: UtilityMarket,
+    model: PriceRisk,
 ) -> Iterator[Factor]:
     """`size` and `normal` are paths by days by shocks. Each path drifts down by half its own
     variance, or the wild ones would be expected to rise:
@@ -90,7 +89,7 @@ def _clock(days: Hours, unquoted_days: int) -> Floats:
     return clock
 
 
-def _main_risks(model: UtilityMarket, lead_days: int, days: int, shocks: int) -> Floats:
+def _main_risks(model: PriceRisk, lead_days: int, days: int, shocks: int) -> Floats:
     """Directions by days by shocks: the shocks that move power over the horizon, its first third
     and its last, and then each fuel."""
     ahead_years = (
@@ -107,4 +106,4 @@ def _main_risks(model: UtilityMarket, lead_days: int, days: int, shocks: int) ->
 
     power, third = fuels.power_moves(model.level), ceil(days / 3)
     risks = [effect(power, part) for part in (slice(None), slice(third), slice(-third, None))]
-    return np.array([*risks, *(effect(fuel.moves, slice(None)) for fuel in model.fuels.values())])
+    return np.array([*risks, *(effect(moves, slice(None)) for moves in model.fuel_moves.values())])

@@ -90,7 +90,7 @@ def simulate(model: ThermalMarket, params: ThermalParams, draws: Draws) -> Paths
     """Weekly means, which need no hours."""
     hours, wanted = Hours.of_days(params.open_from, 7 * params.open_weeks), slice(draws.paths)
     draws = market.crowded(draws)
-    factors = level_factors(model, params.lead_days, hours, draws)
+    factors = level_factors(model.price_risk, params.lead_days, hours, draws)
     weather = simulate_days(model.weather, hours, draws)[PRICE][0]
     curve = model.curve.over(week_hours(params))
     level = daily_level(factors[PRICE], hours)

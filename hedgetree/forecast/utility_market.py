@@ -1,7 +1,6 @@
 """The `market` model for a portfolio: power with its weather, demand, gas and CO2."""
 
 from collections.abc import Mapping
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from hedgetree.forecast.parts import (
     fuels,
     imbalance,
     own_forecasts,
-    own_risk,
     reserve,
     within_hour,
 )
@@ -30,20 +28,19 @@ from hedgetree.forecast.parts.drifts import Drift
 from hedgetree.forecast.parts.forward_curve import ForwardCurve, curve_needs, forward_curve
 from hedgetree.forecast.parts.fuel_curve import fuel_curve
 from hedgetree.forecast.parts.imbalance import Imbalance
-from hedgetree.forecast.parts.months import fit_month_share
-from hedgetree.forecast.parts.replays import Extremes, Replay, daily_returns, extremes, replays
+from hedgetree.forecast.parts.replays import Extremes, Replay, extremes, replays
 from hedgetree.forecast.parts.seasonal import PRICE
 from hedgetree.forecast.parts.shape import Shape, fit_shape
-from hedgetree.forecast.parts.volatility import Volatility, fit_volatility
+from hedgetree.forecast.parts.volatility import Volatility
 from hedgetree.forecast.parts.within_hour import WithinHour, fit_within_hour
+from hedgetree.forecast.price_risk import FUELS, PriceRisk, fit_price_risk
 from hedgetree.forecast.weather import DRIFT_DAYS, WeatherMarket, fit_drifts, with_last_years_spread
 from hedgetree.ingest.history import History, Need
-from hedgetree.market.calendar import Hours, days_between, is_trading_day
+from hedgetree.market.calendar import Hours
 from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.params.hourly import HourlyParams
 
 WEATHER = ("heat", *OUTPUTS)
-FUELS, FOLLOWERS = ("gas", "co2"), ("oil", "coal")
 ALL_DAYS = 30 * 365
 FUEL_DAYS, QUOTE_DAYS = 180, 2 * 365
 CAPTURE_PATHS = 400
@@ -75,6 +72,11 @@ class UtilityMarket(WeatherMarket):
     quarters: dict[str, WithinHour] = Field(default={})
     """By series."""
     reserve_prices: reserve.ReservePrices | None = None
+
+    @property
+    def price_risk(self) -> PriceRisk:
+        moves = {name: fuel.moves for name, fuel in self.fuels.items()}
+        return PriceRisk(self.level, moves, self.volatility, self.month_share, self.unquoted_days)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         curves = [
@@ -153,22 +155,13 @@ def fit_over(
     power = market.market_of(
         history, PRICE, hours, shape, past_hours, past, params.fit, discount_rate
     )
-    burnt, warnings, fitted_fuels = [name for name in FUELS if name in used], power.warnings, {}
-    level = own_risk.own_level(power.level, own_volatility := _by_name(params.fit.volatility))
-    warnings = [*warnings, *_peak_warning(power.curve)]
-    if burnt:
-        moves = fuels.fit_fuels(history, power.level, burnt)
-        for shock, name in enumerate((name for name in FOLLOWERS if name in used), fuels.SHOCKS):
-            moves[name] = fuels.fit_follower(history, name, moves["gas"], shock)
-        correlation = _by_name(params.fit.correlation)
-        for name in moves.keys() & {*own_volatility, *correlation}:
-            given = own_volatility.get(name), correlation.get(name)
-            moves[name] = own_risk.own_moves(moves[name], level, *given)
-        tables.append(fuels.diagnostic(level, moves))
-        for name in moves:
-            curve, warning = fuel_curve(history, name, hours, growth.get(name, 0))
-            fitted_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves[name])
-            warnings = [*warnings, warning] if warning else warnings
+    risk, returns = fit_price_risk(history, power.level, used, params.fit, params.planning_day)
+    level, warnings, fitted_fuels = risk.level, [*power.warnings, *_peak_warning(power.curve)], {}
+    tables += [fuels.diagnostic(level, risk.fuel_moves)] if risk.fuel_moves else []
+    for name, moves in risk.fuel_moves.items():
+        curve, warning = fuel_curve(history, name, hours, growth.get(name, 0))
+        fitted_fuels[name] = Fuel(curve_eur=curve.round(6), moves=moves)
+        warnings = [*warnings, warning] if warning else warnings
     imbalance_prices, unusable = imbalance.fit_imbalance(history)
     warnings = [*warnings, *unusable, *lacking_load(history, params)]
     if params.delivered_days and (end := history.end_day(PRICE)) < params.open_from:
@@ -184,15 +177,12 @@ def fit_over(
         fitted = reserve.fit_reserve(history, products, hours, own_levels)
         reserve_prices, lasting[drifts.RESERVE], table = fitted
         tables.append(table)
-    returns = daily_returns(history, list(fitted_fuels))
-    volatility = fit_volatility([returns[name] for name in (PRICE, "gas") if name in returns])
-    if own_volatility:  # The user's figure is for the whole horizon, and returns to no other.
-        volatility = Volatility(spread=volatility.spread, long_run=1)
-    tables += [volatility.diagnostic(), drifts.diagnostic(lasting)]
+    assert risk.volatility
+    tables += [risk.volatility.diagnostic(), drifts.diagnostic(lasting)]
     shaped = [*used, imbalance.SERIES] if imbalance_prices else used
     quarters = {name: found for name in shaped if (found := fit_within_hour(history, name))}
     tables += [within_hour.diagnostic(quarters)] if quarters else []
-    month_share, (of_curve, _, *others) = fit_month_share(history, power.level), power.diagnostics
+    of_curve, _, *others = power.diagnostics
     diagnostics = [of_curve, level.diagnostic(), *others, *tables]
     power = power.model_copy(
         update={"level": level, "diagnostics": diagnostics, "warnings": warnings}
@@ -201,9 +191,9 @@ def fit_over(
         **dict(power),
         fuels=fitted_fuels,
         replays=replays(history, [PRICE, *fitted_fuels]),
-        volatility=volatility,
-        month_share=month_share,
-        unquoted_days=_unquoted_days(history, params.planning_day),
+        volatility=risk.volatility,
+        month_share=risk.month_share,
+        unquoted_days=risk.unquoted_days,
         drifts=lasting,
         imbalance=imbalance_prices,
         quarters=quarters,
@@ -241,12 +231,6 @@ def _with_own_forecasts(model: UtilityMarket, history: History, hours: Hours) ->
         "diagnostics": [curve.diagnostic(), *model.diagnostics[1:]],
     }
     return model.model_copy(update=changes)
-
-
-def _unquoted_days(history: History, today: date) -> int:
-    if "futures" not in history:
-        return 0
-    return sum(map(is_trading_day, days_between(history.end_day("futures"), today)))
 
 
 def _with_capture_rates(

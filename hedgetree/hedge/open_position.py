@@ -4,14 +4,16 @@ Both answers are regressions of the exposure on the month's power level and on e
 against it. Arrays are paths by trades by instruments.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats
 from hedgetree.hedge.exchange import Exchange
+from hedgetree.hedge.options import deltas_mw
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.portfolio.exposure import as_positions
+from hedgetree.portfolio.options import Options
 
 # Beyond the rarest of the training paths, a regression's slope is a guess that changes with the
 # seed. There the position stays what it was at their edge.
@@ -42,6 +44,7 @@ class OpenPositionModel:
     """By instrument: the lowest and highest signals that it was learnt on, by trades by signals."""
     on_the_need: Bools | bool = False
     """By instrument: those of a year whose corridor no ratio of the delta can meet."""
+    options: Options = field(default_factory=dict)
 
     @classmethod
     def learn(
@@ -72,6 +75,9 @@ class OpenPositionModel:
             delta[..., index] = np.einsum("pkt,kt->pk", terms, self.delta[index])
         volume, delta = volume - self.unfixed_mw, delta - self.unfixed_mw
         volume, delta = as_positions(products, volume), as_positions(products, delta)
+        if self.options:
+            covered_mw = deltas_mw(self.options, exchange)
+            volume, delta = volume - covered_mw, delta - covered_mw
         return OpenPosition(volume, delta, np.where(self.on_the_need, volume, delta))
 
 

@@ -24,6 +24,7 @@ from hedgetree.hedge.tranches import mean_delay_days, tranches
 from hedgetree.portfolio.buyer_params import BuyerParams
 from hedgetree.portfolio.exposure import as_positions
 from hedgetree.portfolio.ledger.connection import total_of
+from hedgetree.portfolio.options import delta_position
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.supply import Supply
@@ -72,6 +73,7 @@ class Policy:
         spent_eur = -from_today(training.lowest_eur, len(desk.schedule.moments)).mean(axis=0)
         unpriced_mw = unpriced_tranches_mw(desk, supply)
         position = expected_position(desk, training, unpriced_mw)
+        position += delta_position(snapshot.options, within=params.open_hours)
         need_mw = 0 - position.as_products("need_mwh", desk.products)
         need_mw += as_positions(desk.products, training.exposure.tranches_mw[0])
         # A buyer's budget has its bills in it already.
@@ -80,7 +82,9 @@ class Policy:
             supply,
             desk,
             exchange.volatility,
-            OpenPositionModel.learn(exchange, training, unpriced_mw),
+            replace(
+                OpenPositionModel.learn(exchange, training, unpriced_mw), options=snapshot.options
+            ),
             position,
             hedged_shares(desk, need_mw, snapshot.realised.emitted_t),
             budget_eur=spent_eur if params.spends_a_budget else np.zeros_like(spent_eur),

@@ -130,6 +130,8 @@ class Scenarios:
     """A buyer's, by month."""
     load_mwh: Floats
     """A buyer's, up to each risk date."""
+    flexible_eur: Mapping[str, Floats]
+    """As `Settled.flexible_eur`."""
     groups: Mapping[str, Group] = field(default_factory=dict)
     """A supplier's, where its tariffs are costed."""
 
@@ -160,6 +162,7 @@ class Scenarios:
             ),
             by_month(settled.usage, timeline.hours, steps),
             load_mwh,
+            settled.flexible_eur,
         )
 
     @classmethod
@@ -177,6 +180,10 @@ class Scenarios:
             np.concatenate([batch.imbalance_mw for batch in batches]),
             {k: np.concatenate([b.usage[k] for b in batches]) for k in batches[0].usage},
             np.concatenate([batch.load_mwh for batch in batches]),
+            {
+                k: np.concatenate([b.flexible_eur[k] for b in batches])
+                for k in batches[0].flexible_eur
+            },
             {k: Group.joined([b.groups[k] for b in batches]) for k in batches[0].groups},
         )
 

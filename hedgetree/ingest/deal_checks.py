@@ -45,6 +45,8 @@ def _with_factors(
 ) -> pd.DataFrame:
     """Each factor is scaled so that 1 is the most that passes."""
     is_fixed = deals["index"] == ""
+    # An option's premium can be any small share of the price, so its strike is judged instead.
+    deals = deals.assign(value=deals["value"].mask(deals["right"] != "", deals["strike_eur"]))
     quoted = _quoted_prices(deals, market.get(QUOTE_SERIES.get(commodity, "")))
     usual = quoted.fillna(_spot_prices(deals, market.get(SPOT_SERIES.get(commodity, ""))))
     if is_fixed.sum() > 2:
@@ -120,7 +122,7 @@ def _size_id(deal: Any) -> str:
 
 
 def _off_the_market(deal: Any) -> str:
-    what = "a premium" if deal.is_on_an_index else "a price"
+    what = "a premium" if deal.is_on_an_index else "a strike" if deal.right else "a price"
     return (
         f"{place(deal)}: {deal.product} has {what} of {deal.value:,.2f}, but on "
         f"{deal.time:%Y-%m-%d} such a period cost about {deal.usual:,.2f}."

@@ -18,8 +18,18 @@ from hedgetree.market.listing import name_of
 from hedgetree.market.products import Product
 
 Line = dict[Any, Any]
-_PRODUCT = ("commodity", "begin", "end", "shape", "schedule")
-_TERMS = ("time", *_PRODUCT, "amount", "value", "index", "forward", "counterparty", "sub_book")
+_PRODUCT = ("commodity", "begin", "end", "shape", "schedule", "right", "strike_eur", "expiry")
+_TERMS = (
+    "time",
+    *_PRODUCT,
+    "amount",
+    "value",
+    "index",
+    "forward",
+    "counterparty",
+    "sub_book",
+    "volatility",
+)
 _DAY_FIRST = re.compile(r"(?<!\d)(\d\d?)[.\-_](\d\d?)[.\-_](\d{4})(?!\d)")
 
 
@@ -69,7 +79,9 @@ def _described(line: Line) -> str:
     if pd.isna(line["begin"]):
         return f"{line['product']} {line['counterparty']}".strip()
     product = Product(line["commodity"], line["begin"].date(), line["end"].date(), line["shape"])
-    name = f"{line['time']:%Y-%m-%d} {product.commodity} {name_of(product)} {line['counterparty']}"
+    option = f" {line['right']} {line['strike_eur']:g}" if line.get("right") else ""
+    what = f"{product.commodity} {name_of(product)}{option}"
+    name = f"{line['time']:%Y-%m-%d} {what} {line['counterparty']}"
     return name.strip()
 
 

@@ -62,7 +62,7 @@ _AUCTION_EUR_MWH = (-3_000.0, 10_000.0)
 _PRODUCT = ("begin", "end", "shape")
 _DEAL = (
     *("commodity", "amount", "forward", "counterparty", "line", "deal_id", "kind", "product"),
-    *("index", "sub_book", "schedule", "left_out"),
+    *("index", "sub_book", "schedule", "left_out", "right", "strike_eur", "expiry", "volatility"),
 )
 # An idle plant draws a little.
 _OUTPUT_MW = (-10.0, 300_000.0)

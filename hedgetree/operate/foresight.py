@@ -63,6 +63,7 @@ def foresee(
     solver: SolverSettings,
 ) -> Foreseen:
     """`market` is one path by steps, which begin at `time`. The result is booked anew."""
+    portfolio = portfolio.with_assets_of(contract)
     params, supply, site = (
         portfolio.params,
         portfolio.supply(contract),

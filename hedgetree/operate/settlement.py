@@ -19,7 +19,7 @@ from hedgetree.portfolio.formulas import Market, indexes_in
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.kind import Nomination, Sight
 from hedgetree.portfolio.ledger.connection import Usage, book_row
-from hedgetree.portfolio.ledger.delivery import Booking, book_sales, total_eur
+from hedgetree.portfolio.ledger.delivery import Booking, book_sales, book_supply, total_eur
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.plant import Site
 from hedgetree.portfolio.snapshot import Portfolio
@@ -44,6 +44,8 @@ class Settled:
     """What the deals gain beyond flat months of the same volume. It is no part of `cash_eur`."""
     usage: Usage
     """A buyer's, by the step. Its grid costs count as the sales'."""
+    flexible_eur: Mapping[str, Floats]
+    """By the owner of each leg that has decisions, and by path: its result at spot prices."""
 
     @property
     def by_source_eur(self) -> dict[str, Floats]:
@@ -102,8 +104,9 @@ class Settler:
     def learn(cls, portfolio: Portfolio, draw: Callable[[], Paths], memo: Cache) -> "Settler":
         """`draw` gives the paths that forecasts and nominations are learnt on. The assets must run
         alike under all of the portfolio's contracts."""
-        params, hours = portfolio.params, portfolio.params.open_hours
         ((first, *_),) = portfolio.by_operation()
+        portfolio = portfolio.with_assets_of(first)
+        params, hours = portfolio.params, portfolio.params.open_hours
         given = (
             portfolio.operated_under(first),
             params.spot_on_paths,
@@ -112,21 +115,21 @@ class Settler:
             draw,
         )
         dispatcher = memo.call(Dispatcher.learn, *given)
-        forecaster, nominations, offers = dispatcher.forecaster, {}, {}
+        forecaster, offers = dispatcher.forecaster, {}
         sample = cache(lambda: _Seen(portfolio, forecaster.expectations(draw())))
         mean = Paths(hours.utc, {name: row[None] for name, row in forecaster.mean.items()})
         for name in params.contracts:
             supply = portfolio.supply(name)
-            for owner, leg in supply.legs.items():
-                if leg.has_decisions:
-                    nominations[name, owner] = leg.nomination(
-                        sample().hourly.actual, sample().sight, supply.opening.get(owner, {})
-                    )
             # A formula's mean is not its value at the mean prices.
             is_plain = not indexes_in(supply.offered)
             seen = _Seen(portfolio, forecaster.with_foresight(mean)) if is_plain else sample()
             offers[name] = supply.offer(seen.hourly.actual, 1 / len(seen.expectations.paths))
-        return cls(portfolio, dispatcher, nominations, offers)
+        return cls(portfolio, dispatcher, _nominations(portfolio, sample), offers)
+
+    def with_nominations(self, training: Expectations) -> "Settler":
+        """Learnt anew, on these paths."""
+        seen = _Seen(self.portfolio, training)
+        return replace(self, nominations=_nominations(self.portfolio, lambda: seen))
 
     @property
     def params(self) -> PortfolioParams:
@@ -145,6 +148,9 @@ class Settler:
         """What really comes, by the step and with all indexes."""
         return _Seen(self.portfolio, expectations).views.actual
 
+    def hourly_market_of(self, expectations: Expectations) -> Market:
+        return _Seen(self.portfolio, expectations).hourly.actual
+
     def settle(self, dispatch: Dispatch, expectations: Expectations) -> Iterator[Settled]:
         """With each contract in turn."""
         params, seen = self.params, _Seen(self.portfolio, expectations)
@@ -153,7 +159,7 @@ class Settler:
         shape_eur = self.portfolio.snapshot.holdings.shape_eur(expectations.views.actual)
         for name in params.contracts:
             supply, decisions = self.portfolio.supply(name), dict[str, Floats]()
-            sold_mw = dispatch.sold_mw
+            sold_mw, flexible_eur = dispatch.sold_mw, {}
             for owner, leg in supply.legs.items():
                 if leg.supplies_the_load and self.dispatcher.site.connections:
                     continue
@@ -161,6 +167,9 @@ class Settler:
                 taken, scheduled_mw = self._take(supply.only(owner), nominate, seen)
                 decisions |= taken
                 sold_mw = sold_mw + scheduled_mw
+                if taken:
+                    booking = book_supply(supply.only(owner), market, taken)
+                    flexible_eur[owner] = booking.cash_eur.sum(axis=1)
             bookings, priced, usage = book_row(
                 {"sales": sales, "assets": dispatch.booking},
                 dispatch.net_mw_by_connection,
@@ -179,6 +188,7 @@ class Settler:
                 {name: by_hour(values, steps) for name, values in decisions.items()},
                 shape_eur,
                 usage,
+                flexible_eur,
             )
 
     def _take(
@@ -200,6 +210,20 @@ class Settler:
         operator = Operator.of(leg.state, assets.timeline, assets.penalty_eur_mwh, views.actual)
         operation = operator.run(views)
         return operation.decisions, operation.scheduled_mw
+
+
+def _nominations(
+    portfolio: Portfolio, training: Callable[[], _Seen]
+) -> dict[tuple[str, str], Nomination | None]:
+    return {
+        (name, owner): leg.nomination(
+            training().hourly.actual, training().sight, supply.opening.get(owner, {})
+        )
+        for name in portfolio.params.contracts
+        for supply in [portfolio.supply(name)]
+        for owner, leg in supply.legs.items()
+        if leg.has_decisions
+    }
 
 
 def _priced_mwh(supply: Supply, market: Market, decisions: Decisions) -> Floats:

@@ -22,6 +22,7 @@ from hedgetree.params.base import (
     TreeSettings,
 )
 from hedgetree.params.hourly import COLUMNS, HourlyFit, HourlyParams, OwnRisk, Use
+from hedgetree.params.long_term import LongTerm
 from hedgetree.params.strategy import StatedStrategy, require_traded
 from hedgetree.params.trading import PathCounts, ProducerFutures
 
@@ -197,6 +198,7 @@ class ThermalParams(StudyParams):
     strategy: StatedStrategy = Field(default={})
     """Your own hedging strategy, by commodity. Any other commodity gets the best one within the
     limits."""
+    long_term: LongTerm = LongTerm()
 
     @property
     def has_paths(self) -> bool:

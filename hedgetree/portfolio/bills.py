@@ -37,7 +37,9 @@ from hedgetree.portfolio.timeline import calendar_columns, on_paths
 
 def credit_of(params: PortfolioParams, book: Book, history: History) -> Credit:
     """Of the forwards and the signed contracts that name a counterparty."""
-    accounts = book.flows_by(lambda d: (d.debtor, d.product.commodity) if d.debtor else None)
+    accounts = book.flows_by(
+        lambda d: (d.debtor, d.product.commodity) if d.debtor else None, as_owed=True
+    )
     contracts = [
         ((leg.counterparty, commodity), flows)
         for leg in params.signed.values()
@@ -54,7 +56,7 @@ def unpaid_bills_eur(params: PortfolioParams, book: Book, history: History) -> d
 
     def billed_commodity(deal: Deal) -> str | None:
         is_billed = deal.is_forward or params.futures.margins == "none"
-        return deal.product.commodity if is_billed else None
+        return deal.product.commodity if is_billed and not deal.is_prepaid else None
 
     accounts = list(book.flows_by(billed_commodity).items())
     for leg in params.signed.values():

@@ -12,6 +12,7 @@ from hedgetree.ingest.history import History
 from hedgetree.market.calendar import first_unpaid_day, month_start
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.portfolio.formulas import Formula, indexes_in, value_of
+from hedgetree.portfolio.options import with_volatilities
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.timeline import calendar_columns
 
@@ -23,7 +24,7 @@ def book_of(params: PortfolioParams, history: History) -> Book:
     or their counterparties are named."""
     today = params.planning_day
     deals = [
-        *listed_deals(history, params.coal_mwh_t),
+        *with_volatilities(params, listed_deals(history, params.coal_mwh_t), history),
         *held_deals(params.futures.held, params.start, params.end_day),
     ]
     commodities = {deal.product.commodity for deal in deals}

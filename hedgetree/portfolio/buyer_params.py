@@ -11,6 +11,8 @@ from hedgetree.params.hourly import Use
 from hedgetree.params.settings import METER_NAME
 from hedgetree.portfolio.connection import Connection, Connections, Grid, MeterState, OwnSite
 from hedgetree.portfolio.kind import WholeLoad
+from hedgetree.portfolio.kinds.investment import Investment
+from hedgetree.portfolio.offers import investments_of
 from hedgetree.portfolio.params import PortfolioParams
 
 MAX_COMBINATIONS = 40
@@ -51,10 +53,13 @@ class BuyerParams(PortfolioParams):
     @model_validator(mode="after")
     def _sites_fit_together(self) -> Self:
         for key, leg in self._kinds.items():
-            if isinstance(leg, WholeLoad) and leg.site and leg.site not in self.sites:
+            if isinstance(leg, WholeLoad | Investment) and leg.site and leg.site not in self.sites:
                 raise ValueError(f"{key}.site is {leg.site}, which sites lacks; add it there")
         if not self.sites:
             return self
+        for key, offer in self.contracts_of_kind(Investment).items():
+            if offer.asset.sketch()[1].power_mw and not offer.site:
+                raise ValueError(f"{key} must lie behind one meter; give it a site")
         loads = {f"load/{name}" for name in self.sites}
         for name, group in self.customers.items():
             if group.commodity == "power" and group.demand.series not in loads:
@@ -80,6 +85,14 @@ class BuyerParams(PortfolioParams):
         yield from super()._parts(first)
         for name, grid in self.grids.items():
             yield f"sites.{name}.grid" if name else "grid", grid, (first, self.end_day)
+
+    def with_assets_of(self, contract: str) -> Self:
+        sites = dict(self.sites)
+        for name, offer in investments_of(contract, self.contracts[contract]).items():
+            if offer.site and name not in sites[offer.site].assets:
+                assets = [*sites[offer.site].assets, name]
+                sites[offer.site] = OwnSite(grid=sites[offer.site].grid, assets=assets)
+        return super().with_assets_of(contract).model_copy(update={"sites": sites})
 
     def connections(self, contract: str, meters: Mapping[str, MeterState]) -> Connections:
         legs = [leg for leg in self.supply(contract).legs.values() if isinstance(leg, WholeLoad)]
@@ -108,7 +121,10 @@ class BuyerParams(PortfolioParams):
 
 def _power_with_gas(offers: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
     def is_power(offer: Mapping[str, Any]) -> bool:
-        return offer.get("kind") not in ("none", "bundle") and offer.get("commodity") != "gas"
+        is_a_contract = offer.get("kind") not in ("none", "bundle") and not Investment.is_meant(
+            offer
+        )
+        return is_a_contract and offer.get("commodity") != "gas"
 
     bundles = {
         f"{power} + {gas}": {"kind": "bundle", "of": [power, gas]}

@@ -103,11 +103,13 @@ class Sale(Contract):
     kind: Literal["delivery"] = "delivery"
     offer: Delivery
 
+    @classmethod
+    def of(cls, offer: Delivery) -> "Sale":
+        return cls(offer=offer, begin=offer.begin, end=offer.end)
+
     def state(self, step: Step) -> Terms:
-        market = step.market
-        sold = linear(
-            np.where(delivers(self.offer, market["day"], market["peak"]), self.offer.mw, 0)
-        )
+        in_shape = step.market["peak"] if self.offer.shape == "peak" else np.ones(1)
+        sold = linear(self.offer.mw * in_shape * self.runs(step))
         return Terms(power_mw=-sold, cost_eur_h=-self.offer.price_eur_mwh * sold)
 
 
@@ -153,9 +155,10 @@ def fleet_of(params: ThermalParams, curves: Market | None) -> FleetParams:
         futures=futures,
         limits=_limits(params, curves) if curves else params.limits,
         strategy=params.strategy,
+        long_term=params.long_term,
         allowances=params.allowances,
         contracts={
-            name: Sale(offer=offer) if isinstance(offer, Delivery) else NoContract(kind="none")
+            name: Sale.of(offer) if isinstance(offer, Delivery) else NoContract(kind="none")
             for name, offer in params.contracts.items()
         },
     )

@@ -10,8 +10,8 @@ together give each deal's exact result.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from hedgetree.book.deal import Deal
 from hedgetree.book.flows import Flows
 from hedgetree.errors import HedgetreeError
 from hedgetree.market.calendar import HOURS_PER_YEAR, month_start
+from hedgetree.market.options import PricedOption
 from hedgetree.market.products import PRICE_COLUMNS, Product
 from hedgetree.params.hourly import NATIONAL_CO2_SURPRISE
 from hedgetree.portfolio.allowances import Parcel, certificates_of
@@ -63,7 +64,8 @@ class Holdings:
 
         def account(deal: Deal) -> tuple[str, bool] | None:
             is_planned = deal.product.commodity in traded and not deal.is_stock
-            return (deal.product.commodity, deal.is_forward) if is_planned else None
+            is_billed = deal.is_forward and not deal.is_prepaid
+            return (deal.product.commodity, is_billed) if is_planned else None
 
         for (commodity, is_forward), flows in book.flows_by(account).items():
             price_eur = np.nan_to_num(curves.prices(commodity))
@@ -93,6 +95,16 @@ class Holdings:
             },
             _certificates_t_h(params, book),
         )
+
+    def with_options(self, options: Iterable[PricedOption]) -> "Holdings":
+        """For a tree, which holds each as a forward with its delta and its value."""
+        by_month = {month: list(held) for month, held in self.by_month.items()}
+        for option in options:
+            cost_eur_mwh = option.delta * option.forward_eur_mwh - option.value_eur_mwh
+            held = Holding(option.mw * option.delta, option.mw * cost_eur_mwh, is_forward=True)
+            for month in option.terms.product.by_month:
+                by_month.setdefault(month, []).append(held)
+        return replace(self, by_month=by_month)
 
     def shape_eur(self, market: Market, hour: Ints | slice = slice(None)) -> Floats:
         """What the deals' shape and the certificates gain in each hour. `hour` tells the hour of

@@ -176,9 +176,29 @@ class Contract(Kind, Term):
     price_key: ClassVar[str] = ""
     """The parameter that is negotiated, if there is one that is paid on each MWh."""
     supplies_the_load: ClassVar[bool] = False
+    needs_paths: ClassVar[bool] = False
+    """As an offer it is valued on the `market` model's paths alone, and the tree leaves it out."""
 
     counterparty: str = ""
     """Of a signed contract. What it is worth then counts towards what that counterparty owes."""
+
+    @property
+    def legs(self) -> list["Contract"]:
+        """The single contracts that are signed with it."""
+        return [self]
+
+    @property
+    def fits_a_tree(self) -> bool:
+        return not any(leg.needs_paths for leg in self.legs)
+
+    @property
+    def repeats_yearly(self) -> bool:
+        """Whether one year of it can stand for its later ones."""
+        return True
+
+    def on_every_day(self) -> Self:
+        """Without its begin and end."""
+        return self.model_copy(update={"begin": None, "end": None})
 
     def assumed_opening(self, start: date) -> Opening:
         """A guess at each value that it needs of the days before `start`, and that its own keys do
@@ -267,7 +287,7 @@ def register(*kinds: type[Kind]) -> None:
                 CONTRACTS[name] = kind
 
 
-def _of_its_kind(kinds: Mapping[str, type[Kind]], given: Any) -> Kind:
+def of_its_kind(kinds: Mapping[str, type[Kind]], given: Any) -> Kind:
     if isinstance(given, Kind):
         return given
     name = given.get("kind") if isinstance(given, dict) else None
@@ -288,5 +308,5 @@ def supplies_the_load(stored: Mapping[str, Any]) -> bool:
     return CONTRACTS.get(stored["kind"], Contract).supplies_the_load
 
 
-AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(_of_its_kind, ASSETS))]
-AnyContract = Annotated[SerializeAsAny[Contract], BeforeValidator(partial(_of_its_kind, CONTRACTS))]
+AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(of_its_kind, ASSETS))]
+AnyContract = Annotated[SerializeAsAny[Contract], BeforeValidator(partial(of_its_kind, CONTRACTS))]

@@ -1,27 +1,30 @@
 """Parameters of a portfolio: assets, offers and futures, planned hour by hour."""
 
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
-from itertools import combinations, starmap
+from datetime import date
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.params.base import Limits, Number, Section
 from hedgetree.params.hourly import COLUMNS, HourlyParams, Use, column_of
+from hedgetree.params.long_term import LongTerm
 from hedgetree.params.profiles import FromDates
-from hedgetree.params.strategy import StatedStrategy, require_traded
+from hedgetree.params.strategy import StatedStrategy
 from hedgetree.params.trading import Evaluation, FuturesByWeight, FuturesMarket, SpotMarket
+from hedgetree.portfolio.checks import require_consistent
 from hedgetree.portfolio.connection import Connections, MeterState
-from hedgetree.portfolio.formulas import Cost, Index, Value, found_in, indexes_in
+from hedgetree.portfolio.formulas import Cost, Found, Index, Value, found_in, indexes_in
 from hedgetree.portfolio.indexes import Fixings
-from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term, WholeLoad
+from hedgetree.portfolio.kind import AnyAsset, AnyContract, Asset, Contract, Kind, Term
 from hedgetree.portfolio.kinds.bundle import Bundle
+from hedgetree.portfolio.kinds.investment import Investment
+from hedgetree.portfolio.offers import AnyOffer, completed, investments_of, outlasts
 from hedgetree.portfolio.plant import Gas, Site, at_market_prices
-from hedgetree.portfolio.sales import Customers, Demand, require_whole_shares
+from hedgetree.portfolio.sales import Customers, Demand
 from hedgetree.portfolio.statement import Openings
 from hedgetree.portfolio.supply import Supply
 
@@ -68,14 +71,19 @@ class PortfolioParams(HourlyParams):
     strategy: StatedStrategy = Field(default={})
     """Your own hedging strategy, by commodity. Any other commodity gets the best one within the
     limits."""
-    contracts: Annotated[dict[str, AnyContract], Field(min_length=1)]
-    """The offers to compare, by name."""
+    contracts: Annotated[dict[str, AnyOffer], Field(min_length=1)]
+    """The offers to compare, by name: contracts, or assets that you could build or rent."""
     signed: dict[str, AnyContract] = Field(default={})
     """Contracts that already run, by name, with the keys of `contracts`. They are in every row."""
+    long_term: LongTerm = LongTerm()
 
     @property
     def steps_per_hour(self) -> int:
         return 60 // self.step_minutes
+
+    @property
+    def has_market_paths(self) -> bool:
+        return self.has_paths and self.price_model == "market"
 
     @property
     def unfixed_national_co2(self) -> tuple[date, float] | None:
@@ -155,6 +163,13 @@ class PortfolioParams(HourlyParams):
         running = {name: self.signed[name] for name, (begin, end) in spans.items() if begin < end}
         return Supply.of(running, self.contracts[contract], self.gas, opening or self.opening)
 
+    def with_assets_of(self, contract: str) -> Self:
+        """With the assets that an offer would add. The offer itself keeps their yearly cost."""
+        if not (offered := investments_of(contract, self.contracts[contract])):
+            return self
+        added = {name: investment.running_asset for name, investment in offered.items()}
+        return self.model_copy(update={"assets": {**self.portfolio, **added}})
+
     def mean_indexes(self, first: date | None = None) -> dict[Index, tuple[str, date, date]]:
         """Each with a key that reads it, and the days from which and to before which any does. By
         default the days that have been delivered do not count."""
@@ -183,6 +198,10 @@ class PortfolioParams(HourlyParams):
             kinds |= {f"contracts.{name}.{key}": member for key, member in members.items()}
             kinds |= {} if members else {f"contracts.{name}": offer}
         return kinds
+
+    def contracts_of_kind(self, kind: type[Found]) -> dict[str, Found]:
+        """Signed or offered, by their key."""
+        return {key: part for key, part in self._kinds.items() if isinstance(part, kind)}
 
     @property
     def makes_heat(self) -> bool:
@@ -219,7 +238,8 @@ class PortfolioParams(HourlyParams):
                 gas = ["gas_eur_mwh"] if part.commodity == "gas" else []
                 columns += [column_of(part.demand.series), *gas]
             if isinstance(part, Kind):
-                columns = [*self._columns_of(part), *columns]
+                stated = part.asset if isinstance(part, Investment) else part
+                columns = [*self._columns_of(stated), *columns]
             for column in columns:
                 uses.setdefault(column, Use(f"{self.section}.{key}"))
         return uses
@@ -234,7 +254,7 @@ class PortfolioParams(HourlyParams):
     def require_possible(self, first: date, opening: Openings) -> None:
         """From that day, with the state that it opens with. Raises a ValueError."""
         for key, part, (begin, end) in self._parts(first):
-            if begin >= end and key.startswith("contracts."):
+            if begin >= end and key.startswith("contracts.") and not self._lies_later(part):
                 raise ValueError(
                     f"{key} delivers on no day from {first} to {self.end_day}; correct its "
                     "begin and end, or remove it"
@@ -251,65 +271,18 @@ class PortfolioParams(HourlyParams):
                 except ValueError as error:
                     raise ValueError(f"{key}: {error}") from error
 
+    def _lies_later(self, leg: object) -> bool:
+        """After the horizon, and yet it can be judged."""
+        is_long = isinstance(leg, Contract) and outlasts(leg, self.end_day) and leg.repeats_yearly
+        return is_long and self.has_market_paths
+
     @field_validator("contracts", "signed")
     @classmethod
-    def _with_members(cls, contracts: dict[str, Contract]) -> dict[str, Contract]:
-        if failing := [
-            k for k, contract in contracts.items() if getattr(contract, "outages", None)
-        ]:
-            raise ValueError(f"{failing[0]} has outages, which only assets can have; remove them")
-        return {
-            name: offer.with_members(name, contracts) if isinstance(offer, Bundle) else offer
-            for name, offer in contracts.items()
-        }
-
-    @model_validator(mode="after")
-    def _past_of_contracts_is_known(self) -> Self:
-        for name, leg in self.signed.items():
-            if lacking := leg.assumed_opening(self.start).keys() - self.opening.get(name, {}):
-                key = min(lacking)
-                raise ValueError(
-                    f"signed.{name} has run since {leg.begin}, before start, so its total depends "
-                    f"on what has been taken. Give signed.{name}.{key} for the days before "
-                    f"{self.start}, or opening.{name}.{key} for those before {self.open_from}"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _parts_fit_together(self) -> Self:
-        if bundles := [
-            name for name, contract in self.signed.items() if isinstance(contract, Bundle)
-        ]:
-            raise ValueError(
-                f"signed.{bundles[0]} is a bundle, but its parts count already; remove it"
-            )
-        require_whole_shares(self.sales or {}, self.start, self.end_day)
-        for name, customers in (self.sales or {}).items():
-            if customers.commodity == "heat" and not self.makes_heat:
-                raise ValueError(f"sales.{name} takes heat, but no asset makes any; add one")
-        for name, asset in self.portfolio.items():
-            if getattr(asset, "co2", None) == "national" and self.gas.national_co2_eur_t is None:
-                raise ValueError(f"assets.{name} has co2: national; add gas.national_co2_eur_t")
-        for name in self.contracts:
-            legs = self.supply(name).legs.values()
-            if sum(bool(leg.sketch()[1].demand_charge_eur_mw) for leg in legs) > 1:
-                raise ValueError(
-                    f"contracts.{name} and what is signed have two demand charges; only one can "
-                    "be planned, so put the other into its energy price"
-                )
-            whole = [leg for leg in legs if isinstance(leg, WholeLoad)]
-            if not self.spends_a_budget and any(k.site or k.supplies == "gas" for k in whole):
-                raise ValueError(
-                    f"with contracts.{name}, a site or all gas is supplied, which only a consumer "
-                    "can be; use the kind fixed or swing"
-                )
-            if any(starmap(_supply_the_same, combinations(whole, 2))):
-                raise ValueError(
-                    f"with contracts.{name}, two contracts supply the whole load on the same days; "
-                    "remove the offer, or give the one an end and the other a begin"
-                )
-        self.require_possible(self.start, self.opening_at_start)
-        return self
+    def _completed(
+        cls, contracts: dict[str, Contract], info: ValidationInfo
+    ) -> dict[str, Contract]:
+        days = [info.data.get(key) for key in ("start", "as_of")]
+        return completed(contracts, max(filter(None, days), default=date.min))
 
     @property
     def opening_at_start(self) -> Openings:
@@ -319,53 +292,9 @@ class PortfolioParams(HourlyParams):
         return {name: leg.assumed_opening(self.start) for name, leg in self.signed.items()}
 
     @model_validator(mode="after")
-    def _opening_is_possible(self) -> Self:
-        for name, opening in self.opening.items():
-            if name not in (running := {**self.signed, **self.portfolio}):
-                raise ValueError(f"opening.{name} is no asset; use one of {', '.join(running)}")
-            asset = running[name]
-            began_before = isinstance(asset, Contract) and (asset.begin or date.max) < self.start
-            has_a_past = self.delivered_days or began_before
-            if (totals := opening.keys() & asset.total_keys) and not has_a_past:
-                raise ValueError(f"opening.{name}: {min(totals)} needs an as_of after start")
-            if unknown := sorted(opening.keys() - (keys := asset.opening_keys + asset.total_keys)):
-                fix = f"use {', '.join(keys)}" if keys else "remove it"
-                raise ValueError(f"opening.{name}: a {asset.kind} has no {unknown[0]}; {fix}")
-            if opening.get("for_h", 1) <= 0 or opening.keys() == {"for_h"}:
-                raise ValueError(f"opening.{name}: for_h must be above 0, and needs mw beside it")
-            step, _ = asset.sketch(opening, self.open_from - timedelta(days=1))
-            for variable in step.variables.values():
-                low, high = np.min(variable.low), np.max(variable.high)
-                if not all(low <= value <= high for value in variable.opening):
-                    raise ValueError(f"opening.{name} must lie from {low:g} to {high:g}")
+    def _is_consistent(self) -> Self:
+        require_consistent(self)
         return self
-
-    @model_validator(mode="after")
-    def _stored_heat_has_a_source(self) -> Self:
-        sketches = {name: asset.sketch() for name, asset in self.portfolio.items()}
-        least_mw = {
-            name: np.min(step.extremes(terms.heat_mw)[0])
-            for name, (step, terms) in sketches.items()
-            if terms.heat_mw
-        }
-        if least_mw and all(least < 0 for least in least_mw.values()):
-            raise ValueError(
-                f"assets.{next(iter(least_mw))} stores heat, but no asset makes any; add one, or "
-                "remove the store"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _limits_have_paths(self) -> Self:
-        self.evaluation.require_for(self.limits)
-        require_traded(self.strategy, self.futures.by_commodity(), self.has_paths)
-        return self
-
-
-def _supply_the_same(one: WholeLoad, other: WholeLoad) -> bool:
-    begin, end = one.days_within(*other.days_within(date.min, date.max))
-    shares_a_site = None in (one.site, other.site) or one.site == other.site
-    return begin < end and shares_a_site and one.supplies == other.supplies
 
 
 def _makes_heat(kind: Kind) -> bool:

@@ -18,6 +18,8 @@ from hedgetree.portfolio.formulas import indexes_in
 from hedgetree.portfolio.holdings import Holdings
 from hedgetree.portfolio.indexes import Fixings
 from hedgetree.portfolio.instruments import Instrument, instruments_on_paths
+from hedgetree.portfolio.kinds.option import Option
+from hedgetree.portfolio.options import DEALS, Options, options_of
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.plant import Site
@@ -43,6 +45,7 @@ class Snapshot:
     credit: Credit | None = None
     meters: Mapping[str, MeterState] = field(default_factory=dict)
     """By a buyer's site."""
+    options: Options = field(default_factory=dict)
 
     def without_money(self) -> "Snapshot":
         """For work that no deal changes, so that its result outlasts a new one."""
@@ -63,7 +66,10 @@ class Portfolio:
         stock = stock_of(params, book, history)
         fixings = fixings_of(params, history) if fixings is None else fixings
         holdings = Holdings.of(params, book, stock)
-        return cls(params, Snapshot(fixings, params.opening, book, stock, holdings))
+        options = options_of(params.with_offers({}), book, history)
+        return cls(
+            params, Snapshot(fixings, params.opening, book, stock, holdings, options=options)
+        )
 
     @property
     def site(self) -> Site:
@@ -91,13 +97,17 @@ class Portfolio:
 
     def by_operation(self) -> list[list[str]]:
         """The contracts, in groups under which the assets run alike."""
-        groups: list[tuple[Connections | None, list[str]]] = []
+        groups: list[tuple[object, list[str]]] = []
         for name in self.params.contracts:
-            connections = self.operated_under(name).connections
-            if not any(known == connections for known, _ in groups):
-                groups.append((connections, []))
-            next(names for known, names in groups if known == connections).append(name)
+            site = self.with_assets_of(name).operated_under(name)
+            operation = site.connections, site.assets
+            if not any(known == operation for known, _ in groups):
+                groups.append((operation, []))
+            next(names for known, names in groups if known == operation).append(name)
         return [names for _, names in groups]
+
+    def with_assets_of(self, contract: str) -> "Portfolio":
+        return replace(self, params=self.params.with_assets_of(contract))
 
     def supply(self, contract: str) -> Supply:
         return self.params.supply(contract, self.snapshot.opening)
@@ -115,4 +125,8 @@ class Portfolio:
             index: [f for f in self.snapshot.fixings[index] if f.begin < end and f.end > begin]
             for index, (_, begin, end) in params.mean_indexes().items()
         }
-        return Portfolio(params, replace(self.snapshot, fixings=fixings))
+        own = params.contracts_of_kind(Option)
+        options = {
+            k: v for k, v in self.snapshot.options.items() if k in own or k.startswith(DEALS)
+        }
+        return Portfolio(params, replace(self.snapshot, fixings=fixings, options=options))

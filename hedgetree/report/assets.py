@@ -30,12 +30,14 @@ def earnings(view: View, basis: str = "before fixed costs") -> Section:
     if (rows := _best_rows(view, "asset_results")) is None:
         return Section(title)
     margin_eur = rows["power_value_eur"] + rows["heat_value_eur"].fillna(0) - rows["cost_eur"]
+    margin_eur += rows["reserve_eur"]
     table = pd.DataFrame(
         {
             "asset": rows["asset"],
             **{f"{name}, MWh": rows[f"{name}_mwh"].round(-1) for name in ("power", "heat", "gas")},
             "power at spot, EUR": rows["power_value_eur"].round(-3),
             "value of heat, EUR": rows["heat_value_eur"].round(-3),
+            "reserve, EUR": rows["reserve_eur"].round(-3),
             "costs, EUR": rows["cost_eur"].round(-3),
             "earns, EUR": margin_eur.round(-3),
         }

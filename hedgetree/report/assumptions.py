@@ -47,7 +47,12 @@ def of_portfolio(view: View) -> Iterator[str]:
         grid.get("fee_eur_mwh") or grid.get("demand_charge_eur_kw") for grid in grids
     )
     rest = "outages, " * (not fails) + "grid fees, taxes, " * (not has_a_tariff)
-    yield f"{rest}balancing markets and the default of a counterparty.".capitalize()
+    plants = [*(assets or {}).values(), *params["contracts"].values()]
+    sells_reserve = any(plant.get("reserve") for plant in plants)
+    markets = "the activation of reserve" if sells_reserve else "balancing markets"
+    yield f"Not included: {rest}{markets}, intraday trading, and a counterparty's default."
+    if any(plant["kind"] == "gas_store" for plant in plants) and not params["futures"].get("gas"):
+        yield "The gas store is not hedged, since the parameters have no gas futures."
 
 
 def _fixed_prices(params: Stored) -> Iterator[str]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hedgetree.report import changes, common, costs, limits, orders, stress
+from hedgetree.report import changes, common, costs, lifetime, limits, orders, stress
 from hedgetree.report.content import (
     MAX_RANKED,
     Decision,
@@ -38,11 +38,14 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
         return Decision("No advice: no plan was found.", points=list(_tree_failures(view)))
     is_tested = view.is_on_paths
     headline = report.headline(view)
+    if part := lifetime.judged_in_part(view, view.best_contract):
+        headline = f"{headline[:-1]}, judged only {part}."
     if view.best_contract in view.beyond_limits:
         headline = f"No plan meets your limits. The nearest: {headline[0].lower()}{headline[1:]}"
     elif is_tested and (second := _close_second(view)) is not None:
         headline = f"{headline[:-1]}, though {_choice(view, second['contract'])} is about as good."
-    left_out = [*common.data_warnings(view), *_of_the_past(view), *report.left_out(view)]
+    left_out = [*common.data_warnings(view), *lifetime.assumptions(view), *_of_the_past(view)]
+    left_out += report.left_out(view)
     if is_tested and "fill" in set(view.tables.get("risk_sources", {}).get("source", ())):
         left_out.insert(0, COVERED)
     return Decision(
@@ -191,6 +194,8 @@ def _ranking(view: View) -> Grid:
     order = order if weight else "follows the expected result"
     remark = f"In {unit}; more is better. The order {order}."
     remark += " Per MWh are costs, in EUR." * bool(mwh)
+    if "lifetimes" in view.tables:
+        remark += " A long offer's place and break-even count its whole life."
     if "break-even" in table:
         rival = "not signing" if view.unsigned_contract else "the best other"
         remark += f" At its break-even price or fee, in EUR/MWh, an offer is as good as {rival}."
@@ -208,6 +213,7 @@ def _before_signing(view: View) -> Iterator[str]:
     yield from _tree_failures(view)
     yield from limits.sentences(view)
     yield from costs.connections_exceeded(view)
+    yield from lifetime.sentences(view)
     yield from _cash_under_stress(view)
     yield from _closeness(view)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hedgetree.report import charts, orders, position, strategy, stress
+from hedgetree.report import charts, flexibility, lifetime, orders, position, strategy, stress
 from hedgetree.report.content import Section, View
 from hedgetree.report.words import SOURCES
 from hedgetree.words import MILLION
@@ -22,6 +22,8 @@ def sections(view: View) -> Iterator[Section]:
         yield _risk_sources(view)
     if "offer_leads" in view.tables:
         yield _offer_leads(view)
+    yield from lifetime.sections(view)
+    yield from flexibility.sections(view)
     if "stress_tests" in view.tables:
         yield stress.stress_tests(view)
         yield stress.liquidity(view)

@@ -11,6 +11,8 @@ from hedgetree.report.words import millions, risk_name
 
 
 def _headline(view: View) -> str:
+    if "capex_eur" in view.params["contracts"].get(view.best_contract, {}):
+        return f"Add the asset {view.best_contract}."
     if view.signs:
         return f"Sign the contract {view.best_contract}."
     return f"Sign no {'further' if view.params.get('signed') else 'supply'} contract."

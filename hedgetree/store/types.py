@@ -9,7 +9,7 @@ _DECLARED = {
         meter message params_yaml problems product remark result risk rows rule run_id season series
         sha256 shape source status stress study title tree_hash unit warning what_if arguments
         expectation observed phase task started_by inputs note state description best_other
-        group site""",
+        group site right expiry option kind assumed""",
     "BIGINT": """days days_without_quotes first_week hours line lots minutes months months_ahead
         node nodes paths scenario scenarios step place week year wave element_count
         unexpected_count""",

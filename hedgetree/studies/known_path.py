@@ -16,6 +16,7 @@ from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.operate.foresight import foresee, heat_failure
 from hedgetree.params.settings import SolverSettings
 from hedgetree.portfolio.formulas import Market
+from hedgetree.portfolio.kinds.option import Option
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.past_prices import daily_means, fixings_of, market_of
 from hedgetree.portfolio.snapshot import Portfolio, Snapshot
@@ -39,6 +40,8 @@ def solve_on_path(
         hours.utc[0], periods=len(hours) * steps_per_hour, freq=f"{params.step_minutes}min"
     )
     values = _in_horizon(frame, starts, path, params)
+    for key in params.contracts_of_kind(Option):
+        raise HedgetreeError(f"{params.section}.{key}: a path has no forwards. Remove the option.")
     for index, (key, *_) in params.mean_indexes().items():
         if index.on == "forward":
             fix = "Remove it" if index.terms else "Use `on: spot`"

@@ -22,6 +22,7 @@ from hedgetree.params.hourly import column_of
 from hedgetree.portfolio.allowances import stock_of
 from hedgetree.portfolio.bills import credit_of
 from hedgetree.portfolio.book import book_of
+from hedgetree.portfolio.options import options_of
 from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.studies.params import Params
 from hedgetree.studies.study import PathStudy, Study
@@ -103,6 +104,7 @@ def position_tables(
         "basis": pd.DataFrame([basis]),
         "position": whole_position(portfolio, needed).table(),
         "deal_values": tables["deal_values"],
+        "option_values": tables["option_values"],
         "sub_books": tables["sub_books"],
         "counterparties": portfolio.snapshot.credit.table(),
         **deal_tables(history.frames.get("trades", no_deals().assign(file=""))),
@@ -116,5 +118,6 @@ def _is_a_remark(finding: Finding) -> bool:
 
 def _with_its_book(params: Any, history: History) -> Portfolio:
     book = book_of(params, history)
-    snapshot = Snapshot(book=book, stock=stock_of(params, book, history))
+    options = options_of(params.with_offers({}), book, history)
+    snapshot = Snapshot(book=book, stock=stock_of(params, book, history), options=options)
     return Portfolio(params, replace(snapshot, credit=credit_of(params, book, history)))

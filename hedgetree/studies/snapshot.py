@@ -23,6 +23,7 @@ from hedgetree.portfolio.connection import MeterState
 from hedgetree.portfolio.holdings import Holdings
 from hedgetree.portfolio.kind import Past
 from hedgetree.portfolio.ledger.connection import HIGHEST
+from hedgetree.portfolio.options import options_of
 from hedgetree.portfolio.params import PortfolioParams
 from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.realised import Realised, settled_months
@@ -68,6 +69,7 @@ def take_snapshot(
         bills_eur=unpaid_bills_eur(params, book, history),
         credit=credit_of(params, book, history),
         meters=meters_of(params, history, realised),
+        options=options_of(params, book, history),
     )
 
 

@@ -3,7 +3,9 @@
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -26,6 +28,7 @@ from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.realised import Realised
 from hedgetree.portfolio.snapshot import Portfolio, Snapshot
 from hedgetree.studies import memory
+from hedgetree.studies.reference_year import reference_year
 from hedgetree.studies.snapshot import meters_of, take_snapshot
 from hedgetree.tree.setup import Model, Setup
 from hedgetree.tree.solving import UNSIGNED_NAME
@@ -41,6 +44,7 @@ class Simulator(Protocol):
         """Independent paths, or with a lineage, paths that share the branches of a tree."""
 
 
+@dataclass(frozen=True)
 class Study(ABC, Generic[Params]):
     """Planned on a tree. `Params` is its section of the parameters."""
 
@@ -106,11 +110,15 @@ class Study(ABC, Generic[Params]):
         cache: Cache = NO_CACHE,
     ) -> Setup:
         """With a history it is that of a run, whose paths test the plans."""
+        if isinstance(params, PortfolioParams):
+            params = params.with_offers(
+                {k: c for k, c in params.contracts.items() if c.fits_a_tree}
+            )
         return Setup(
             self.name,
             self.model,
             tree,
-            params.without("evaluation", "limits", "strategy", "analyses"),
+            params.without("evaluation", "limits", "strategy", "analyses", "long_term"),
             solver.without("workers", "dask_address"),
             is_tested_on_paths=history is not None and params.has_paths,
             model_bytes=self.memory(params).get("tree.scenarios", 0),
@@ -183,7 +191,12 @@ class PathStudy(Study[Params]):
             self.snapshot(params, history, cache),
         )
         quotes = Quotes.of(self.history_in_euros(params, history), params.planning_day)
-        return Case(self.name, portfolio, fitted, draw, quotes)
+        case = Case(self.name, portfolio, fitted, draw, quotes)
+        if params.price_model != "market":
+            return case
+        # No deal and no limit changes the later years, so their result outlasts those.
+        market = History({k: f for k, f in history.frames.items() if k != "trades"}, history.region)
+        return replace(case, reference_year=partial(reference_year, self, params, fitted, market))
 
     def history_in_euros(self, params: Params, history: History) -> History:
         return History(self.in_euros(params, history.frames), history.region)
@@ -200,6 +213,8 @@ class PathStudy(Study[Params]):
             self.portfolio_params(params).opening_at_start,
             meters=meters_of(portfolio, history, Realised()),
         )
-        unaffected = portfolio.without("tree", "analyses", "futures", "limits", "strategy", "risk")
+        unaffected = portfolio.without(
+            "tree", "analyses", "futures", "limits", "strategy", "risk", "long_term"
+        )
         assert model.hourly
         return Case(self.name, Portfolio(unaffected, snapshot), fitted, model.hourly, Quotes())

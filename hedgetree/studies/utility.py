@@ -68,7 +68,11 @@ class PortfolioStudy(PathStudy[PortfolioParams]):
     def tree_snapshot(
         self, params: PortfolioParams, history: History | None, cache: Cache
     ) -> Snapshot:
-        return self.snapshot(params, history, cache) if history else Portfolio.of(params).snapshot
+        snapshot = (
+            self.snapshot(params, history, cache) if history else Portfolio.of(params).snapshot
+        )
+        holdings = snapshot.holdings.with_options(snapshot.options.values())
+        return replace(snapshot, holdings=holdings)
 
     def without_a_past(
         self, params: PortfolioParams, start: date, months: int

@@ -3,5 +3,7 @@
 from hedgetree.book.deal import KINDS
 from hedgetree.book.kinds.allowance import Allowance
 from hedgetree.book.kinds.forward import Forward
+from hedgetree.book.kinds.option import OptionDeal
 
 KINDS.update(forward=Forward, future=Forward, allowance=Allowance, certificate=Allowance)
+KINDS.update(option=OptionDeal)

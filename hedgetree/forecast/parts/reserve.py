@@ -57,10 +57,8 @@ def fit_reserve(
         mean = float(prices.mean())
         ratios[product] = (prices / (mean or 1)).round(4)
         levels[product] = by_day(own_levels.get(product, mean), hours.days, before=mean)
-        rows.append(
-            {"product": product, "days": len(last_year), "their mean": mean}
-            | {"expected": float(levels[product].mean())}
-        )
+        row: Row = {"product": product, "days": len(last_year), "their mean": mean}
+        rows.append(row | {"expected": float(levels[product].mean())})
     fitted = ReservePrices(days=list(last_year.index), ratios=ratios, level_eur_mw_h=levels)
     diagnostic = Diagnostic(title="Reserve prices", rows=rows, remark="In EUR per MW and hour.")
     return fitted, _lasting_move(together, fitted), diagnostic

@@ -66,11 +66,13 @@ def _without_products(table: Table, source: Source) -> tuple[Table, Source]:
     name = source.series.name
     kinds = {text_of(cell) for c in table.find("^type.of.reserve") for cell in table.sample(c)}
     products = [_PRODUCT.fullmatch(text_of(cell)) for cell in table.columns[named[0]]]
-    is_wanted = [bool(found) and found[1].upper() == _DIRECTIONS[name] for found in products]
+    is_wanted = [found is not None and found[1].upper() == _DIRECTIONS[name] for found in products]
     if not any(is_wanted) or any(kind.lower() != name.partition("_")[0] for kind in kinds):
         held = " and ".join(sorted(kinds)) or "other products"
         raise source.error(f"it holds {held}, but no {name}. Check the file's folder.")
     table = table.keep(is_wanted)
+    for column in table.find("^tender.number"):  # A second tender only tops up the first.
+        table = table.keep([text_of(cell) in ("1", "1.0") for cell in table.columns[column]])
     clocks: list[Cell] = [f"{text_of(cell).split('_')[1]}:00" for cell in table.columns[named[0]]]
     table = table.without([column for column in table.dated() if column != table.date_column])
     table = replace(table, header=[*table.header, "start"], columns=[*table.columns, clocks])

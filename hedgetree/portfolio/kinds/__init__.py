@@ -10,6 +10,7 @@ from hedgetree.portfolio.kinds.full_supply import FullSupply
 from hedgetree.portfolio.kinds.gas_store import GasStore
 from hedgetree.portfolio.kinds.heat_pump import HeatPump
 from hedgetree.portfolio.kinds.none import NoContract
+from hedgetree.portfolio.kinds.option import Option
 from hedgetree.portfolio.kinds.percent_tranches import PercentTranches
 from hedgetree.portfolio.kinds.renewable import Renewable
 from hedgetree.portfolio.kinds.spot_indexed import SpotIndexed
@@ -19,4 +20,4 @@ from hedgetree.portfolio.kinds.tranches import Tranches
 
 register(Chp, Boiler, HeatPump, Store, Renewable, GasStore)
 register(NoContract, FixedContract, FlexibleContract, FullSupply, SpotIndexed, Tranches)
-register(PercentTranches, Swing, Bundle)
+register(PercentTranches, Swing, Option, Bundle)

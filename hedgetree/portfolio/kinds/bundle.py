@@ -14,6 +14,10 @@ class Bundle(Contract):
     members: dict[str, Contract] = Field(default={}, exclude=True)
     """Those offers, once the parameters have looked them up."""
 
+    @property
+    def legs(self) -> list[Contract]:
+        return list(self.members.values())
+
     def with_members(self, name: str, offers: dict[str, Contract]) -> "Bundle":
         single = [key for key, offer in offers.items() if not isinstance(offer, Bundle)]
         if unknown := [member for member in self.of if member not in single]:

@@ -92,7 +92,7 @@ class GasStore(Asset):
             np.bincount(day - day[0], (step.at(mw) * self.available(step) * market["step_h"])[0])
             for mw in (self.in_mw, self.out_mw)
         )
-        return in_mwh, out_mwh
+        return in_mwh.astype(float), out_mwh.astype(float)
 
 
 def _nominate(rule: StoreRule, sight: Sight) -> Decisions:

@@ -45,6 +45,11 @@ class PercentTranches(WholeLoad, ReadsIndexes):
         return self
 
     @property
+    def repeats_yearly(self) -> bool:
+        """Each year has its own tranches."""
+        return False
+
+    @property
     def weights(self) -> dict[Index, float]:
         fixed = tuple((t.year, t.percent / 100, t.price_eur_mwh) for t in self.fixed)
         terms = TrancheTerms(self.begin, self.end, self.peak_share, self.step_percent / 100, fixed)

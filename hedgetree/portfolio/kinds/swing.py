@@ -62,6 +62,15 @@ class Swing(Contract):
             step.total(f"total {number + 1}", total.least_mwh, counted, total.most_mwh)
         return delivery(self.commodity, volume, step.cost(self.price_eur_mwh, volume))
 
+    @property
+    def repeats_yearly(self) -> bool:
+        return self.total_per == "contract_year"
+
+    def on_every_day(self) -> Self:
+        """The year that is simulated is one contract year."""
+        changes = {"begin": None, "end": None, "total_per": "horizon", "taken_mwh": None}
+        return self.model_copy(update=changes)
+
     def closing(self, past: Past) -> Opening:
         begin = self._total_begins(past.hours.end_day)
         before_mwh = (self.taken_mwh or 0) if begin < past.hours.first_day else 0

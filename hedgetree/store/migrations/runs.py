@@ -14,6 +14,7 @@ import pandas as pd
 from hedgetree.advice.ranking import with_ranking
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.deal_identity import with_ids_for_all
+from hedgetree.ingest.read.products.options import NO_OPTION
 from hedgetree.market.calendar import HOURS_PER_WEEK, month_start
 from hedgetree.market.listing import name_of
 from hedgetree.market.products import Product
@@ -179,13 +180,25 @@ def _deals(tables: Tables, params: Stored) -> Tables:
     }
 
 
+def _no_options(tables: Tables, params: Stored) -> Tables:
+    return {"deals": tables["deals"].assign(**NO_OPTION)} if "deals" in tables else {}
+
+
+def _no_reserve(tables: Tables, params: Stored) -> Tables:
+    if "asset_results" not in tables:
+        return {}
+    return {"asset_results": tables["asset_results"].assign(reserve_eur=0.0)}
+
+
 # Each applies to the runs of the releases before this one.
 _UPGRADES = [
     ((0, 2), _orders_in_lots),
     ((0, 2), _dispatch_weeks),
     ((0, 3), _ranking),
     ((0, 4), _position),
+    ((0, 5), _no_options),
     ((0, 4), _deals),
     ((0, 4), _unexplained_orders),
     ((0, 4), _verdicts),
+    ((0, 5), _no_reserve),
 ]

@@ -4,15 +4,17 @@
 2  has declared column types, in a file that DuckDB 1.0 and later can open
 3  has quarter hours
 4  keeps the lines of the deal list that do not count, and every version of a deal
+5  has the terms of options among those of a deal
 """
 
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
+from hedgetree.ingest.read.products.options import NO_OPTION
 from hedgetree.store.types import QUARTER_HOURS, declared_type, quoted
 
-VERSION = 4
+VERSION = 5
 # The tables that version 1 could hold. Others in it are the user's.
 _FIRST_TABLES = """backtest_cash backtests cash_paths co2_sensitivity consumer_contracts
     consumer_schedule consumer_supply_mix data_checks fit_diagnostics forward_curve frontier
@@ -44,7 +46,18 @@ def upgrade_in_place(connection: DuckDBPyConnection, version: int) -> None:
     """From version 2 or later. The tables and columns of version 4 come with their first rows."""
     if version < 3:
         _add_quarter_hours(connection)
+    if version < 5:
+        _add_option_terms(connection)
     connection.execute("UPDATE schema_version SET version = ?", [VERSION])
+
+
+def _add_option_terms(connection: DuckDBPyConnection) -> None:
+    """No earlier deal was an option."""
+    query = "SELECT schema_name FROM duckdb_tables() WHERE table_name = 'deal_versions'"
+    for (schema,) in connection.sql(f"{query} AND schema_name IN ('main', 'synthetic')").fetchall():
+        for name, value in NO_OPTION.items():
+            column = f"{quoted(name)} {declared_type(name, 'DOUBLE')} DEFAULT {value!r}"
+            connection.execute(f"ALTER TABLE {schema}.deal_versions ADD COLUMN {column}")
 
 
 def _add_quarter_hours(connection: DuckDBPyConnection) -> None:

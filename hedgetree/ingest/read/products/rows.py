@@ -127,9 +127,9 @@ def products(table: Table, row_labels: Sequence[Label], source: Source) -> pd.Da
         traded = table.date_column
     if traded is None:
         raise source.error("it has no column with the day of trading. Add one named date.")
-    days = _days(table, traded, source)
+    days = days_of(table, traded, source)
     if begin is not None and end is not None:
-        edges = _days(table, begin, source), _days(table, end, source, is_end=True)
+        edges = days_of(table, begin, source), days_of(table, end, source, is_end=True)
         periods = _exclusive(list(zip(*edges, row_labels, strict=True)), source)
     else:
         periods = [
@@ -160,7 +160,7 @@ def products(table: Table, row_labels: Sequence[Label], source: Source) -> pd.Da
     )
 
 
-def _days(table: Table, column: int, source: Source, is_end: bool = False) -> list[date]:
+def days_of(table: Table, column: int, source: Source, is_end: bool = False) -> list[date]:
     """Local days. A time in UTC, or an end at 23:59, can mean the day after the one written."""
     days, times = read_stamps(table, column, source)
     is_utc = table.find(r"\b(utc|gmt)\b").count(column) or source.settings.timezone == "UTC"

@@ -10,7 +10,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.ingest.read.products.names import understand
-from hedgetree.ingest.read.products.rows import NAME_COLUMNS
+from hedgetree.ingest.read.products.rows import LABEL_COLUMNS, NAME_COLUMNS
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
 from hedgetree.ingest.read.units import CURRENCY_COLUMN, FOREIGN_CURRENCY, UNIT_COLUMN, units_in
@@ -35,7 +35,7 @@ _MADE = (
     r"|bestätigt|gebucht|abgeschlossen|gehandelt|aktiv|gültig|geliefert|abgerechnet|erledigt"
     r"|exécutée?|confirmée?|uitgevoerd|bevestigd"
 )
-_OPTION_COLUMN = (
+OPTION_COLUMN = (
     r"^(c ?/? ?p|p ?/ ?c|call ?/? ?put|put ?/? ?call|option\w*|strike|basispreis|ausübungs)"
 )
 _VENUE_COLUMN = (
@@ -56,6 +56,8 @@ SCHEDULE = r"^(schedule|fahrplan)( ?(file|datei))?$"
 _COMMODITY_COLUMN = r"^(commodity|ware|sparte)$"
 _KIND_COLUMN = r"^((deal )?kind|(produkt|instrumenten?)(art|typ))$"
 INDEX_COLUMN = r"^((price |preis|reference )?index|indexation|pricing|price type|preis(art|typ))$"
+# The columns that say what a deal is.
+DESCRIBING = (_VENUE_COLUMN, _KIND_COLUMN, _COMMODITY_COLUMN, *NAME_COLUMNS, LABEL_COLUMNS)
 _FIXED = rf"{_NO}|fix(ed)?( price|preis)?|fest(preis)?"
 FLOATING = r"\b(index\w*|floating|variabel|variable)\b"
 SPOT = r"\b(spot\w*|day.?ahead|da|epex|egsi)\b"
@@ -77,7 +79,7 @@ def texts(table: Table, *patterns: str) -> list[list[str]]:
 def reasons_left_out(table: Table, source: Source) -> list[str]:
     """By row; empty for a deal that counts. Each reason also becomes a remark."""
     statuses, marks, options = (
-        texts(table, p) for p in (STATUS_COLUMN, f"^{CANCELLED}", _OPTION_COLUMN)
+        texts(table, p) for p in (STATUS_COLUMN, f"^{CANCELLED}", OPTION_COLUMN)
     )
     kinds = texts(table, _VENUE_COLUMN, _KIND_COLUMN, _COMMODITY_COLUMN, *NAME_COLUMNS)
     rows = zip(table.lines, statuses, marks, options, map(" ".join, kinds), strict=True)
@@ -108,7 +110,7 @@ def _why_left_out(
         )
     has_a_strike = not all(re.fullmatch(rf"{_NO}|futures?|forwards?|f", cell) for cell in option)
     if has_a_strike or re.search(_OPTION, kind):
-        return "it is an option, which cannot be planned"
+        return "it is an option, but no European call or put with a strike"
     if goods := re.search(OTHER_GOODS, kind):
         return f"it is in {goods[0]!r}, which is no power, gas, coal or CO2"
     return ""

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.read.numbers import is_number
-from hedgetree.ingest.read.products import rows, terms
+from hedgetree.ingest.read.products import options, rows, terms
 from hedgetree.ingest.read.products.rows import first_column
 from hedgetree.ingest.read.source import Source, text_of
 from hedgetree.ingest.read.table import Table
@@ -27,6 +27,7 @@ _PRICE = (
     r"^(price|preis|kurs)(?!.*(unit|einheit|currency|währung|typ|art\b))",
     r"^(arbeits|gas|strom|fix|handels|vertrags)preis|^(deal|trade|contract|fixed) price",
 )
+_PREMIUM = r"^(option ?)?(premium|prämie)"
 _SIDE = r"^(side|direction|richtung|b/?s|buy ?/? ?sell|k/?v|kauf ?/? ?verkauf)$"
 # These may hold sides, or something else.
 _PERHAPS_SIDE = r"^(position|action|art)$"
@@ -50,6 +51,8 @@ _TYPES = {
     "forward": "bool",
     **dict.fromkeys(["counterparty", "deal_id", "kind", "product", "index"], "str"),
     **dict.fromkeys(["sub_book", "schedule", "left_out"], "str"),
+    **dict.fromkeys(["right", "expiry"], "str"),
+    **dict.fromkeys(["strike_eur", "volatility"], "float64"),
 }
 
 
@@ -68,11 +71,12 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
             f"{rows.lacking(table, has)} A deal list needs the columns date; product, or begin and "
             "end; MW, lots or quantity; and price. Rename its columns."
         )
+    product_texts = rows.product_texts(table)
+    table, option_terms = options.with_plain_products(table, source)
     reasons = terms.reasons_left_out(table, source)
     written = pd.DataFrame(
-        {"line": table.lines, "product": rows.product_texts(table), "left_out": reasons}
-        | terms.names(table)
-    )
+        {"line": table.lines, "product": product_texts, "left_out": reasons} | terms.names(table)
+    ).join(option_terms)
     read = partial(_deals, price=price, amount=amount)
     understood = [
         no_deals().drop(columns=written.columns.drop("line")),
@@ -82,11 +86,11 @@ def read_trades(table: Table, source: Source) -> tuple[pd.DataFrame, str]:
     deals = written.merge(pd.concat(understood), on="line", how="left")
     texts = [name for name, kind in _TYPES.items() if kind == "str"]
     deals = deals.fillna({"forward": False} | dict.fromkeys(texts, ""))
-    return deals[list(_TYPES)].astype(_TYPES), "EUR"
+    return options.require_plannable(deals, source)[list(_TYPES)].astype(_TYPES), "EUR"
 
 
 def _price_column(table: Table, source: Source) -> int | None:
-    found = [column for pattern in _PRICE for column in table.find(pattern)]
+    found = [column for pattern in _PRICE for column in table.find(pattern)] or table.find(_PREMIUM)
     if not found:
         return None
     first, *others = [c for c in found if any(map(is_number, table.sample(c)))] or found
@@ -119,6 +123,8 @@ def _deals(table: Table, source: Source, price: int, amount: int) -> pd.DataFram
         commodity=[label.commodity or "power" for label in labels]
     )
     sizes, prices = table.numbers(amount, source), table.numbers(price, source)
+    for premium in table.find(_PREMIUM) if np.isnan(prices).any() else ():
+        prices = np.where(np.isnan(prices), table.numbers(premium, source), prices)
     unit_cells = [
         " ".join(cell for cell in cells if not re.search(r"eur|€|ct|cent", cell))
         for cells in terms.texts(table, UNIT_COLUMN)
