@@ -1,4 +1,4 @@
-"""The two promises to users of the third release, whose projects and programs keep working."""
+"""The two promises to users of the third and fourth releases: what they have keeps working."""
 
 import pickle
 
@@ -10,7 +10,7 @@ from tests.helpers import command, query, write_params
 from tests.test_release import run_tables, unpacked
 
 pytestmark = pytest.mark.slow
-RELEASE = "f4c987b"
+RELEASE, FOURTH_RELEASE = "f4c987b", "13762a1"
 FEW = {"months": 1, "evaluation": {"paths": 100, "training_paths": 100}, "tree": {"scenarios": 0}}
 EXAMPLES = """
 import pickle, sys
@@ -61,8 +61,9 @@ def test_the_three_examples_keep_their_tables(code, tmp_path):
         assert now == pytest.approx(was, rel=0.05), study
 
 
-def test_its_project_with_a_deal_list_opens_whole_and_goes_on(code, tmp_path):
-    folder = tmp_path / "project"
+@pytest.mark.parametrize("release", [RELEASE, FOURTH_RELEASE])
+def test_its_project_with_a_deal_list_opens_whole_and_goes_on(release, tmp_path):
+    folder, code = tmp_path / "project", unpacked(release, tmp_path)
     town = merge(read_yaml(code / "docs/demo.yaml"), {"utility": FEW, "solver": {"workers": 1}})
     run = ("hedgetree", "run", "utility", "--params", write_params(tmp_path / "town.yaml", town))
     with pytest.MonkeyPatch.context() as patch:

@@ -65,8 +65,8 @@ def with_lifetimes(
         for legs in _by_term(long_legs(params, name), params.end_day):
             assert case.reference_year
             given = case.reference_year, legs, params.end_day, params.long_term
-            call = partial(later_years, *given, executor.cache)
-            jobs[name].append(Job(f"{case.study}: later years, {name}", call, lambda _: True))
+            call = partial(executor.cache.call, later_years, *given, cache=executor.cache)
+            jobs[name].append(Job(f"{case.study}: later years, {name}", call))
     done, judged = iter(executor.map_or_raise(list(chain(*jobs.values())))), dict(assessments)
     for name in (name for name in params.contracts if long_legs(params, name)):
         without = assessments.get(row_without(params, name) or "", unsigned)

@@ -15,6 +15,7 @@ from hedgetree.forecast.model import Fitted
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import month_start
 from hedgetree.portfolio.kind import Contract
+from hedgetree.portfolio.kinds.investment import Investment
 from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.realised import Realised
 from hedgetree.portfolio.snapshot import Portfolio, Snapshot
@@ -43,6 +44,11 @@ def reference_year(
     if (first, year.end_day) != (params.open_from, params.end_day):
         fitted = cache.call(model.fit, history, year)
     portfolio = study.portfolio_params(year, fitted).with_offers(offers)
+    legs = [leg for offer in offers.values() for leg in offer.legs]
+    if not (portfolio.spends_a_budget or any(isinstance(leg, Investment) for leg in legs)):
+        # Such contracts do not change what the assets earn, and running those takes long.
+        loads = {k: group for k, group in portfolio.customers.items() if group.commodity == "power"}
+        portfolio = portfolio.model_copy(update={"assets": {}, "sales": loads})
     in_euros = study.history_in_euros(year, history)
     snapshot = Snapshot(
         fixings_of(portfolio, in_euros), meters=meters_of(portfolio, history, Realised())

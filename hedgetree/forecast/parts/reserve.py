@@ -23,6 +23,8 @@ from hedgetree.params.profiles import ByMonth, FromDates, by_day
 
 MIN_DAYS, MOST_DAYS = 28, 3 * 365
 SAMPLE_PATHS = 50
+# Of the logarithm in a year. A calm history says nothing of the stores that are still to be built.
+LEAST_LASTING_MOVE = 0.3
 
 
 class ReservePrices(Record):
@@ -76,4 +78,5 @@ def _lasting_move(together: pd.DataFrame, fitted: ReservePrices) -> drifts.Drift
         drifts.volume_measure(past, daily[None, past.day]),
         drifts.volume_measure(year, simulated[:, year.day]),
     )
-    return drifts.fit_drift(drifts.RESERVE, *measures, years_behind=1)
+    drift = drifts.fit_drift(drifts.RESERVE, *measures, years_behind=1)
+    return drift.model_copy(update={"lasting": max(drift.lasting, LEAST_LASTING_MOVE)})
