@@ -14,6 +14,8 @@ from hedgetree.params.profiles import ByMonth, FromDates
 from hedgetree.portfolio.buyer_params import BuyerParams
 from hedgetree.portfolio.formulas import Formula
 from hedgetree.portfolio.kind import ASSETS, CONTRACTS, Asset, Contract
+from hedgetree.portfolio.kinds.investment import Investment
+from hedgetree.portfolio.kinds.option import Option
 from hedgetree.studies.params import BUYER_DEFAULTS_FILE, Params
 from tasks.stages import dvc_yaml
 
@@ -60,6 +62,7 @@ def _rows(model: type[BaseModel], prefix: str, defaults: Any) -> Iterator[tuple[
         nested = [part for part in nested if part not in (ByMonth, FromDates, Formula)]
         for base, kinds in ((Asset, ASSETS), (Contract, CONTRACTS)):
             nested = list(dict.fromkeys(kinds.values())) if base in nested else nested
+        nested += [Investment] if name == "contracts" and Option in nested else []
         nested = [] if name == "signed" else nested
         origin = next(
             (get_origin(part) for part in parts if get_origin(part) in (dict, list)), None

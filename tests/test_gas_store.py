@@ -6,8 +6,9 @@ from scipy.optimize import linprog
 
 from hedgetree.errors import HedgetreeError
 from hedgetree.portfolio.storage_rule import StoreRule, StoreTerms
-from tests.helpers import params_with
-from tests.test_hedging import CVAR, TOWN, assessed
+from tests.helpers import FUEL_FUTURES, params_with
+from tests.test_hedging import CVAR, TOWN
+from tests.test_lifetime import advised
 
 DAYS, LEVELS, IN_EUR, OUT_EUR = 120, 20, 0.3, 0.1
 TERMS = StoreTerms(LEVELS, 5, 5, *(np.full(DAYS, each) for each in (1.0, 2.0, IN_EUR, OUT_EUR)))
@@ -80,12 +81,8 @@ STORE = {"kind": "gas_store", "mwh": 30_000, "in_mw": 50, "out_mw": 50, "initial
 
 def test_it_is_long_when_it_gives_and_short_when_it_fills_and_is_hedged():
     """The synthetic curve falls from January to March."""
-    alone = {
-        "assets": {"cavern": STORE},
-        "sales": {},
-        "evaluation": {"paths": 200, "training_paths": 200},
-    }
-    plan = assessed(CVAR, alone)
+    alone = {"assets": {"cavern": STORE}, "months": 3, "futures": {"gas": FUEL_FUTURES["gas"]}}
+    plan = advised({"none": {"kind": "none"}}, CVAR, alone)[1].advised
     delta_mwh = plan.tables["position"].query("commodity == 'gas'").set_index("month")["delta_mwh"]
     assert delta_mwh["2027-01"] > 5000 > -5000 > delta_mwh["2027-03"]
     risk_eur = {rule: plan.scores["cvar", rule]["cvar"].value for rule in ("plan", "no_hedge")}

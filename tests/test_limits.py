@@ -156,4 +156,4 @@ def test_a_corridor_that_the_delta_cannot_reach_is_met_on_the_need():
     assert power["delta_mwh"].sum() / power["need_mwh"].sum() < 0.5
     assert tables["limit_checks"]["met"].all()
     assert tables["orders"].query("commodity == 'power'")["ratio_target"].max() <= 1
-    assert tables["order_list"]["note"].str.contains("ratio is of the need").any()
+    assert tables["order_list"]["note"].str.contains("% of the need").any()

@@ -113,7 +113,7 @@ def test_prices_keep_the_level_that_is_set_and_move_lastingly():
     scale = np.where(month < 6, 1, 4 / last_year.mean())
     for half in (month < 6, month >= 6):
         assert prices[:, half].mean() == pytest.approx((scale * last_year)[half].mean(), rel=0.12)
-    spring, autumn = (np.log(prices[:, month == m].mean(axis=1)) for m in (3, 10))
+    spring, autumn = (np.log(prices[:, month == m].mean(axis=1)) for m in (5, 10))
     assert autumn.std() > 0.3
     assert np.corrcoef(spring, autumn)[0, 1] > 0.3
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.advice.quotes import Quotes
-from hedgetree.arrays import Bools, Floats
+from hedgetree.arrays import Floats
 from hedgetree.hedge.desk import Desk
 from hedgetree.hedge.listing import Listing
 from hedgetree.hedge.needs import SOURCES
@@ -48,8 +48,8 @@ def order_tables(
     listed, strategy = desk.listed_today, hedge.plan.rule.strategy
     after_mw = desk.held_mw + listed.mw_of(hedge.lots)
     delta_mw = policy.position.as_products("delta_mwh", desk.products)
-    on_the_need = np.broadcast_to(policy.open_position.on_the_need, delta_mw.shape)
-    basis_mw = np.where(on_the_need, 0 - policy.open_mw, delta_mw)
+    need_weights = np.broadcast_to(policy.open_position.need_weights, delta_mw.shape)
+    basis_mw = delta_mw - need_weights * (policy.open_mw + delta_mw)
     amounts_mw = {
         "need": 0 - policy.open_mw,
         "delta": delta_mw,
@@ -60,7 +60,7 @@ def order_tables(
     }
     by_day = tranches(hedge.lots, listed.day, most_lots)
     orders = [
-        _order_list(desk, quotes, amounts_mw, on_the_need, day, lots)
+        _order_list(desk, quotes, amounts_mw, need_weights, day, lots)
         for day, lots in by_day.items()
     ]
     names = describe(desk.instruments)
@@ -122,7 +122,7 @@ def _order_list(
     desk: Desk,
     quotes: Quotes,
     amounts_mw: Mapping[str, Floats],
-    on_the_need: Bools,
+    need_weights: Floats,
     day: date,
     lots: Mapping[Product, int],
 ) -> pd.DataFrame:
@@ -132,7 +132,7 @@ def _order_list(
     for ratio, amount in {"before": "held", "after": "after", "target": "target"}.items():
         reasons[f"ratio_{ratio}"] = _ratio(in_lots[amount], in_lots["basis"])
     orders = [
-        _order(desk, quotes, product, on_the_need)
+        _order(desk, quotes, product, need_weights)
         | {"lots": lots[product], "day": day}
         | {"mw": _mw(listed, product, lots[product])}
         | {name: values[listed.products.index(product)] for name, values in reasons.items()}
@@ -153,7 +153,7 @@ def reading_order(desk: Desk, product: Product) -> tuple[int, str, date, int]:
     return desk.commodities.index(product.commodity), product.shape, product.begin, -product.months
 
 
-def _order(desk: Desk, quotes: Quotes, product: Product, on_the_need: Bools) -> dict[str, object]:
+def _order(desk: Desk, quotes: Quotes, product: Product, need_weights: Floats) -> dict[str, object]:
     """At its last settlement, or else the curve's price. Coal's and CO2's are per tonne."""
     listed = desk.listed_today
     volume = listed.mw_of({product: 1}) * desk.hours
@@ -162,8 +162,11 @@ def _order(desk: Desk, quotes: Quotes, product: Product, on_the_need: Bools) -> 
     if others := listed.stands_in_for(listed.products.index(product)):
         names = some([name_of(other) for other in others])
         notes.append(f"It also stands in for {names}, which cannot be traded today.")
-    if on_the_need[volume > 0].any():
-        notes.append("Its ratio is of the need, since no ratio of the delta meets the corridor.")
+    if weight := need_weights[volume > 0].max():
+        notes.append(
+            f"The delta does not reach the corridor, so its ratio applies to a mix of "
+            f"{100 * weight:.0f} % of the need and {100 * (1 - weight):.0f} % of the delta."
+        )
     return {
         **asdict(product),
         "product": name_of(product),

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hedgetree.arrays import Bools, Floats
+from hedgetree.arrays import Floats
 from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.options import deltas_mw
 from hedgetree.hedge.scenarios import Scenarios
@@ -29,7 +29,7 @@ class OpenPosition:
     delta_mw: Floats
     """The position whose value moves as the purchase's cost does. Dear hours weigh more."""
     to_hedge_mw: Floats
-    """What a strategy's ratios apply to: the delta, or in the months `on_the_need` the volume."""
+    """What a strategy's ratios apply to: the delta, moved towards the volume by `need_weights`."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ class OpenPositionModel:
     """As `Exposure.unfixed_mw`, with the tranches that are not yet priced."""
     seen: list[Floats]
     """By instrument: the lowest and highest signals that it was learnt on, by trades by signals."""
-    on_the_need: Bools | bool = False
-    """By instrument: those of a year whose corridor no ratio of the delta can meet."""
+    need_weights: Floats | float = 0.0
+    """By instrument. They are above 0 in a year whose delta does not reach its corridor."""
     options: Options = field(default_factory=dict)
 
     @classmethod
@@ -78,7 +78,7 @@ class OpenPositionModel:
         if self.options:
             covered_mw = deltas_mw(self.options, exchange)
             volume, delta = volume - covered_mw, delta - covered_mw
-        return OpenPosition(volume, delta, np.where(self.on_the_need, volume, delta))
+        return OpenPosition(volume, delta, delta + self.need_weights * (volume - delta))
 
 
 def _solve(weights: Floats, regressors: Floats, outcome: Floats) -> Floats:

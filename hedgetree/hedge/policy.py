@@ -13,7 +13,6 @@ from hedgetree.hedge.exchange import Exchange
 from hedgetree.hedge.limits import corridors
 from hedgetree.hedge.needs import expected_position, unpriced_tranches_mw
 from hedgetree.hedge.open_position import OpenPositionModel
-from hedgetree.hedge.program import MAX_RATIO
 from hedgetree.hedge.rules import Rule
 from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.hedge.schedule import from_today
@@ -105,21 +104,24 @@ class Policy:
 
     def _with_corridors_in_reach(self, params: PortfolioParams) -> "Policy":
         """A corridor is on the need. Beside a flexible plant the delta can be much smaller, or have
-        the other sign. The ratios of such a year then apply to its need, unless they are the
-        user's own."""
-        desk, on_the_need = self.desk, np.zeros(len(self.desk.products), dtype=bool)
+        the other sign. Such a year's ratio then applies to
+
+            delta + weight * (need - delta)
+
+        with the least weight at which a ratio of 1 meets the corridor. The user's own ratios always
+        apply to the delta."""
+        desk, weights = self.desk, np.zeros(len(self.desk.products))
         delta_mw = 0 - self.position.as_products("delta_mwh", desk.products)
         for corridor in corridors(params.limits, desk, self.shares):
             by_delta, by_need = (
-                corridor.share.at(
-                    np.where(desk.listed_today.is_tradable, MAX_RATIO * mw, desk.held_mw)
-                )
+                corridor.share.at(np.where(desk.listed_today.is_tradable, mw, desk.held_mw))
                 for mw in (delta_mw, self.open_mw)
             )
-            is_out_of_reach = by_delta < (corridor.low or 0) + REACH_CLEARANCE < by_need
-            if is_out_of_reach and corridor.commodity not in params.strategy:
-                on_the_need |= desk.of_year(corridor.commodity, corridor.year)
-        return replace(self, open_position=replace(self.open_position, on_the_need=on_the_need))
+            is_far_off = by_delta < by_need - REACH_CLEARANCE
+            if is_far_off and corridor.low and corridor.commodity not in params.strategy:
+                weight = (corridor.low + REACH_CLEARANCE - by_delta) / (by_need - by_delta)
+                weights[desk.of_year(corridor.commodity, corridor.year)] = np.clip(weight, 0, 1)
+        return replace(self, open_position=replace(self.open_position, need_weights=weights))
 
     def _with_hedges(
         self, params: PortfolioParams, training: Scenarios, fresh: Scenarios
