@@ -33,10 +33,12 @@ def backtest_in_this_flow(
     claim_project()
     with prefect_runner(project.params.solver) as runner:
         summary, problems = backtest(project, periods, contract, Executor(runner))
-    grids, risk = [shown.periods(summary), *shown.records(summary)], summary["risk"].iloc[0]
-    title = f"Backtest ({project.data} data), planned under the risk setting {risk}"
-    create_markdown_artifact(markdown.grids(grids), key="backtest", description=title)
+    grids, verdict = [*shown.records(summary), shown.periods(summary)], shown.verdict(summary)
+    title = f"Backtest of the {project.studies[0]} study ({project.data} data)"
+    text = f"## {markdown.escaped(verdict)}\n\n{markdown.grids(grids)}"
+    create_markdown_artifact(text, key="backtest", description=title)
     tables = f"Tables: backtests, backtest_cash and result_explained in {STORE}"
-    print("", title, *map(grid_text, grids), f"\n{tables}\nReport: {BACKTEST_REPORT}", sep="\n")
+    ending = f"\n{verdict}\n{tables}\nReport: {BACKTEST_REPORT}"
+    print("", title, *map(grid_text, grids), ending, sep="\n")
     if problems:
         raise HedgetreeError("\n".join(problems))

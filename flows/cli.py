@@ -11,6 +11,7 @@ from pathlib import Path
 from hedgetree import __version__
 from hedgetree.ingest.series import SERIES
 from hedgetree.studies import NAMES
+from tasks import WHAT_IF_NAME, WHAT_IF_NAME_ADVICE
 from tasks.guard import guarded
 
 
@@ -33,9 +34,8 @@ def _year(text: str) -> int:
 
 
 def _name(text: str) -> str:
-    """It becomes part of a file's name."""
-    if not re.fullmatch(r"\w[\w -]{0,59}", text):
-        raise argparse.ArgumentTypeError(f"{text!r}: use up to 60 letters, digits, spaces, - or _")
+    if not re.fullmatch(WHAT_IF_NAME, text):
+        raise argparse.ArgumentTypeError(f"{text!r}: {WHAT_IF_NAME_ADVICE}")
     return text
 
 
@@ -119,6 +119,11 @@ def build_parser() -> argparse.ArgumentParser:
         help="only the advice: store it, but keep the orders and the baseline",
     )
     run.add_argument("--against", metavar="RUN_ID", help="compare with it (default: the baseline)")
+    run.add_argument(
+        "--as-run",
+        metavar="RUN_ID",
+        help="repeat a stored run from its stored inputs, and say whether the figures are the same",
+    )
     run.add_argument(
         "--brief",
         action="store_true",
@@ -218,6 +223,12 @@ def build_parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="FILE.html",
         help="default: reports/RUN_ID.html; the xlsx goes beside it",
+    )
+    report.add_argument(
+        "--pack",
+        type=_month,
+        metavar="YYYY-MM",
+        help="instead, write that month's pack for the risk committee",
     )
     return parser
 

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from uuid import UUID
 
 import certifi
 import httpx
-from prefect.client.orchestration import get_client
+from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
-from prefect.client.schemas.objects import State, StateType
+from prefect.client.schemas.objects import StateType
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import PrefectException
 from prefect.logging.handlers import APILogWorker
@@ -26,6 +27,8 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 
 KEPT_DAYS, FORGOTTEN_AT_ONCE = 90, 20
+UNFINISHED = {"state": {"type": {"any_": [StateType.PENDING, StateType.RUNNING]}}}
+KILLED = "Its process was killed."
 
 
 @contextmanager
@@ -51,15 +54,30 @@ def reporting_to(api_url: str) -> Iterator[None]:
         APILogWorker.drain_all(timeout=10)
 
 
-def claim_project() -> None:
-    """Tag the present flow run. Call it with the project's lock held: any other run of the project
-    was then killed."""
+def _project_tag() -> str:
     place = f"{socket.gethostname()}{Path.cwd()}"
-    tag = f"project-{hashlib.sha256(place.encode()).hexdigest()[:8]}"
+    return f"project-{hashlib.sha256(place.encode()).hexdigest()[:8]}"
+
+
+def claim_project() -> None:
+    """Tag the present flow run. Call it with the project's lock held: any other run that has the
+    tag and seems to be running was then killed."""
+    tag = _project_tag()
     _mark_crashed(tag)
     forget_runs(tag, datetime.now(UTC) - timedelta(days=KEPT_DAYS))
     with get_client(sync_client=True) as client:
         client.update_flow_run(flow_run.id, tags={*flow_run.tags, tag})
+
+
+def forget_earlier_attempt() -> None:
+    """Retry and Resume run a flow again under the same id. Its tag would make it look killed, and
+    its artifacts would stand beside the new ones."""
+    own = FlowRunFilter.model_validate({"id": {"any_": [flow_run.id]}})
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(flow_run.id, tags=set(flow_run.tags) - {_project_tag()})
+        _mark_tasks_crashed(client, flow_run.id)
+        for artifact in client.read_artifacts(flow_run_filter=own):
+            client.delete_artifact(artifact.id)
 
 
 def with_one_certificate(path: Path) -> AbstractContextManager[object]:
@@ -81,12 +99,18 @@ def forget_runs(tag: str, before: datetime) -> None:
 
 
 def _mark_crashed(tag: str | None) -> None:
-    running = {"state": {"type": {"any_": [StateType.PENDING, StateType.RUNNING]}}}
-    wanted = FlowRunFilter.model_validate(running | ({"tags": {"all_": [tag]}} if tag else {}))
-    crashed: State = Crashed(message="Its process was killed.")
+    """Without a tag, all runs that seem to be running. A retry that is only pending still has
+    the tag of its earlier attempt."""
+    tagged = {"tags": {"all_": [tag]}, "state": {"type": {"any_": [StateType.RUNNING]}}}
+    wanted = FlowRunFilter.model_validate(tagged if tag else UNFINISHED)
     with get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_run_filter=wanted):
-            tasks = TaskRunFilter.model_validate(running | {"flow_run_id": {"any_": [run.id]}})
-            for task_run in client.read_task_runs(task_run_filter=tasks):
-                client.set_task_run_state(task_run.id, crashed.fresh_copy(), force=True)
-            client.set_flow_run_state(run.id, crashed.fresh_copy(), force=True)
+            if str(run.id) != flow_run.id:
+                _mark_tasks_crashed(client, run.id)
+                client.set_flow_run_state(run.id, Crashed(message=KILLED), force=True)
+
+
+def _mark_tasks_crashed(client: SyncPrefectClient, flow_run_id: UUID | str) -> None:
+    tasks = TaskRunFilter.model_validate(UNFINISHED | {"flow_run_id": {"any_": [flow_run_id]}})
+    for task_run in client.read_task_runs(task_run_filter=tasks):
+        client.set_task_run_state(task_run.id, Crashed(message=KILLED), force=True)

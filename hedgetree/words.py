@@ -22,3 +22,7 @@ def euros(amount: float) -> str:
 def some(names: Sequence[str]) -> str:
     more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
     return "; ".join(names[:MAX_NAMED]) + more
+
+
+def in_a_sentence(commodity: str) -> str:
+    return COMMODITIES[commodity].lower().replace("co2", "CO2")

@@ -16,8 +16,8 @@ def main() -> None:
     parser.add_argument("study", nargs="?", choices=NAMES, help="by default, those of the last run")
     arguments = parser.parse_args()
 
+    from tasks.dvc_stage import run_stage
     from tasks.project import Project, exclusive
-    from tasks.running import run_stage
 
     project = Project.of_last_run()
     with exclusive():

@@ -47,7 +47,7 @@ def backtest(
     summary, explained = (pd.concat(t[k] for t in done) for k in ("backtests", "result_explained"))
     content = {
         "run": {"run_id": project.run_id, "data": project.data},
-        "title": f"Backtest of {study}, under the risk setting {summary['risk'].iloc[0]}",
+        "title": f"Backtest of the {study} study",
         "sections": shown.sections(summary, explained),
     }
     files.write_text(BACKTEST_REPORT, page.from_template("backtest.html", **content))

@@ -18,7 +18,9 @@ def fit(project: Project, study: str) -> str:
     params = project.params.of_study(study)
     model = project.study(study).price_model(params)
     history = load_history(project, study)
-    fitted = model.fit(history, params)
+    # No deal or limit changes the model, so a run with a new one finds it in the memo.
+    given = history.without_deals(), params.without("limits", "strategy")
+    fitted = project.memo().call(model.fit, *given)
     content = {
         "price_model": params.price_model,
         "synthetic": project.synthetic,

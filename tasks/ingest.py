@@ -25,6 +25,7 @@ from hedgetree.ingest.read.source import is_a_detail
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
 from hedgetree.store.history import known_files, replace_series, stored_hashes
+from tasks import archive
 from tasks.project import (
     INGESTED,
     SAMPLE,
@@ -85,6 +86,8 @@ def ingest(project: Project, study: str, executor: Executor = HERE) -> str:
     listing = [
         (series, name, file.sha256) for series in current for name, file in current[series].items()
     ]
+    if project.folder:
+        archive.keep(project.folder, listing)
     notes = [
         (series, "reading", "note", note) for series in merged for note in merged[series].notes
     ]
@@ -136,8 +139,8 @@ def late_deals(project: Project, study: str) -> str:
 
 def is_stored(project: Project, study: str) -> bool:
     """Whether the store holds the files that the last ingest read, and they are unchanged."""
-    read = read_step_tables(study, "ingest")["run_inputs"]
-    with suppress(database.StoreBusyError):
+    with suppress(HedgetreeError):  # The step has never run, or the store is busy.
+        read = read_step_tables(study, "ingest")["run_inputs"]
         if STORE.exists():
             with database.reading(STORE) as connection:
                 stored = stored_hashes(connection, project.synthetic)

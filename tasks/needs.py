@@ -23,11 +23,6 @@ def is_current(project: Project, study: str) -> bool:
     return path.exists() and files.read_json(path) == _content(project, study)
 
 
-def written(study: str) -> bytes:
-    path = Path(NEEDS.format(study))
-    return path.read_bytes() if path.exists() else b""
-
-
 def _content(project: Project, study: str) -> dict[str, Any]:
     params = project.params.of_study(study)
     wanted = project.study(study).needs(params)

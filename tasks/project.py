@@ -23,13 +23,14 @@ from hedgetree import files
 from hedgetree.errors import HedgetreeError
 from hedgetree.ingest.inputs import has_files
 from hedgetree.params.base import NEXT, THIS_YEAR, TODAY
-from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, read_yaml, yaml_text
+from hedgetree.params.edits import overrides_of
+from hedgetree.params.load import REPLACED_WHOLE, Layer, merge, over_defaults, read_yaml, yaml_text
 from hedgetree.portfolio.utility_params import SHORT_FORM
 from hedgetree.store import runs
 from hedgetree.studies import NAMES, load_study
 from hedgetree.studies.params import Params, resolve
 from hedgetree.studies.study import Study
-from tasks import ADVICE, PREPARING, STEPS
+from tasks import ADVICE, PREPARING, STEPS, TREE_ENGINE
 from tasks.memo import Memo
 
 # All relative to the project folder, which is the working directory. `{}` is the study.
@@ -112,7 +113,9 @@ class Project:
         inputs: Path | None = None,
         overrides: Path | None = None,
         flags: Mapping[str, Any] | None = None,
+        changes: str = "",
     ) -> "Project":
+        """`overrides`, `flags` and `changes` are merged over params.yaml in this order."""
         if inputs is not None and not has_files(inputs):
             raise HedgetreeError(
                 f"--inputs {inputs}: no such folder, or no files in it. "
@@ -120,6 +123,9 @@ class Project:
             )
         layers = [Layer.of_file(overrides)] if overrides else []
         layers.append(Layer("the command line", flags or {}))
+        if changes:
+            current = over_defaults([*_project_layer(), *layers])
+            layers.append(Layer("changes", overrides_of(changes, current)))
         params = resolve([*_project_layer(), *layers])
         given = reduce(merge, (layer.content for layer in layers))
         return cls(studies, inputs or RAW, params, given)
@@ -159,6 +165,11 @@ class Project:
         if self.what_if and self.params.of_study(study).has_paths:
             return (*PREPARING, *ADVICE)
         return STEPS
+
+    def steps_after_the_orders(self, study: str) -> Sequence[str]:
+        """Where the paths give the advice, nobody has to wait for the tree."""
+        params = self.params.of_study(study)
+        return TREE_ENGINE if params.has_paths and params.has_tree and not self.what_if else ()
 
     @property
     def report_file(self) -> Path:

@@ -3,7 +3,7 @@
 import json
 import subprocess
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,22 +34,41 @@ from tasks.project import (
 )
 
 
-def report(
-    project: Project,
-    studies: Sequence[str],
-    problems: Sequence[str] = (),
-    times: pd.DataFrame | None = None,
-) -> list[page.Chapter]:
-    run = _gather(project, studies, problems)
-    if times is not None:
-        run = {**run, "task_times": times.assign(run_id=project.run_id)[["run_id", *times]]}
-    run = _with_changes(project, run)
-    store_run(project.run_id, run)
-    chapters = write_page_and_orders(run, project.report_file, project.orders_file)
-    if not project.what_if:
-        files.write_text(RESOLVED_PARAMS, run["runs"]["params_yaml"].iloc[0])
-        files.write_json(METRICS, _metrics(chapters, project.data))
-    return chapters
+class StoredRun:
+    """This run in the store and in its report. It grows as its steps are added."""
+
+    def __init__(self, project: Project) -> None:
+        self._project = project
+        self._tables: Tables = {}
+        self.chapters: list[page.Chapter] = []
+
+    def add(
+        self,
+        steps: Mapping[str, Sequence[str]],
+        problems: Sequence[str] = (),
+        times: pd.DataFrame | None = None,
+    ) -> str:
+        """`steps` are by study. `problems` and `times` are those of the whole run so far."""
+        project, before = self._project, self._tables
+        new = _gather(project, steps)
+        if times is not None:
+            times = times[len(before.get("task_times", ())) :].assign(run_id=project.run_id)
+            new["task_times"] = times[["run_id", *times.columns.drop("run_id")]]
+        provenance = before["runs"] if before else _provenance(project)
+        new["runs"] = provenance.assign(problems="\n".join(problems))
+        if not before:
+            new = dict(_with_changes(project, new))
+        store_run(project.run_id + ".tree" * bool(before), new)
+        joined = {k: pd.concat([before[k], new[k]], ignore_index=True) for k in new if k in before}
+        self._tables = {**before, **new, **joined, "runs": new["runs"]}
+        # By now the orders may be open in a spreadsheet. Only a new problem changes them.
+        has_new_orders = not before or not new["runs"].equals(provenance)
+        orders_file = project.orders_file if has_new_orders else None
+        self.chapters = write_page_and_orders(self._tables, project.report_file, orders_file)
+        if not project.what_if:
+            files.write_text(RESOLVED_PARAMS, provenance["params_yaml"].iloc[0])
+            files.write_json(METRICS, _metrics(self.chapters, project.data))
+        return f"report: run {project.run_id} is {'complete' if before else 'stored'}"
 
 
 def store_run(run_id: str, tables: Tables) -> None:
@@ -63,35 +82,36 @@ def store_run(run_id: str, tables: Tables) -> None:
         )
 
 
-def _gather(project: Project, studies: Sequence[str], problems: Sequence[str]) -> Tables:
-    now, run_id, data = pd.Timestamp.now("UTC"), project.run_id, project.data
+def _gather(project: Project, steps: Mapping[str, Sequence[str]]) -> dict[str, pd.DataFrame]:
     parts = defaultdict(list)
-    for study in studies:
-        for step in (step for step in project.steps(study) if step != "needs"):
+    for study, own in steps.items():
+        for step in (step for step in own if step != "needs"):
             for name, frame in read_step_tables(study, step).items():
                 if len(frame):
-                    labelled = frame.assign(run_id=run_id, study=study)
+                    labelled = frame.assign(run_id=project.run_id, study=study)
                     parts[name].append(labelled[["run_id", "study", *frame]])
     tables = {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
     if "results" in tables:
-        tables["results"]["data"] = data
-    provenance = {
-        "run_id": run_id,
-        "finished_utc": now.tz_localize(None),
-        "data": data,
+        tables["results"]["data"] = project.data
+    return tables
+
+
+def _provenance(project: Project) -> pd.DataFrame:
+    """The run's row of the table `runs`."""
+    row = {
+        "run_id": project.run_id,
+        "finished_utc": pd.Timestamp.now("UTC").tz_localize(None),
+        "data": project.data,
         "hedgetree_version": hedgetree.__version__,
         "git_commit": _git_commit(),
         "params_yaml": params_yaml(project),
-        "problems": "\n".join(problems),
+        "problems": "",
         "what_if": project.what_if,
         "against": project.against,
         "started_by": project.started_by,
         "inputs": project.recorded_inputs,
     }
-    return {
-        **tables,
-        "runs": pd.DataFrame([provenance]).astype({"what_if": "str", "against": "str"}),
-    }
+    return pd.DataFrame([row]).astype({"what_if": "str", "against": "str"})
 
 
 def _with_changes(project: Project, run: Tables) -> Tables:
@@ -141,7 +161,8 @@ def chapters_of(run: Tables) -> list[page.Chapter]:
     ]
 
 
-def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[page.Chapter]:
+def write_page_and_orders(run: Tables, path: Path, orders_path: Path | None) -> list[page.Chapter]:
+    """Without `orders_path`, only the page is written."""
     chapters = chapters_of(run)
     provenance = run["runs"].iloc[0].to_dict()
     html, csv = (
@@ -149,15 +170,16 @@ def write_page_and_orders(run: Tables, path: Path, orders_path: Path) -> list[pa
         orders.csv_text({c.name: c.view for c in chapters}),
     )
     try:
-        files.write_together({orders_path: csv.encode(), path: html.encode()})
+        contents = {orders_path: csv.encode()} if orders_path else {}
+        files.write_together(contents | {path: html.encode()})
     except PermissionError:
         # A new report must never lie beside old orders.
         aside = path.with_stem(f"{provenance['run_id']}-new")
         files.write_text(aside, html)
         files.write_text(aside.with_suffix(".csv"), csv)
         raise HedgetreeError(
-            f"{orders_path} is open in another program, so it and {path} are those of the run "
-            f"before. This run's are {aside} and its .csv. Close it, and run again."
+            f"{orders_path or path} is open in another program, so the orders and {path} are not "
+            f"up to date. This run's are {aside} and its .csv. Close it, and run again."
         ) from None
     return chapters
 

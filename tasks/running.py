@@ -1,51 +1,20 @@
-"""The one place that puts the steps together: for a whole run, and for one stage of DVC.
-
-needs -> ingest -> validate -> fit -+-> advise ------------+-------+-> report
-                                    +-> tree -> solve -> analyse --+
-"""
+"""A whole run: each study's steps in their order, with the orders first and the trees last."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Executor, Runner, describe_failure, run_here
+from hedgetree.executor import Executor, Runner, run_here
 from hedgetree.ingest.inputs import strays
 from hedgetree.ingest.series import SERIES
 from hedgetree.report.page import Chapter
-from tasks import (
-    ENGINES,
-    PREPARING,
-    STEPS,
-    advise,
-    analyse,
-    fit,
-    ingest,
-    needs,
-    report,
-    solve,
-    tree,
-    validate,
-)
-from tasks.project import RESOLVED_PARAMS, Project, StepFailedError, progress, write_step_tables
+from tasks import ENGINES, PREPARING, STEPS, ingest, needs, report, steps
+from tasks.project import RESOLVED_PARAMS, Project, progress
 from tasks.timing import Times
-from tasks.upgrade import upgrade_dvc_file, upgraded
+from tasks.upgrade import upgraded
 from tasks.versioning import Versioning
-
-# Each returns a line on its outcome, and perhaps further lines of remarks.
-PLAIN_STEPS = {
-    "needs": needs.needs,
-    "validate": validate.validate,
-    "fit": fit.fit,
-    "tree": tree.tree,
-}
-STEPS_WITH_JOBS = {
-    "ingest": ingest.ingest,
-    "advise": advise.advise,
-    "solve": solve.solve,
-    "analyse": analyse.analyse,
-}
 
 
 class Watcher:
@@ -66,6 +35,8 @@ class Run:
     runner: Runner = run_here
     watcher: Watcher = field(default_factory=Watcher)
     times: Times = field(default_factory=Times)
+    _redone: set[tuple[str, str]] = field(default_factory=set)
+    """The studies and steps that have written outputs which DVC does not know yet."""
 
     @classmethod
     def begin(cls, project: Project) -> "Run":
@@ -80,26 +51,29 @@ class Run:
         return cls(project, Versioning(project))
 
     def has_work(self) -> bool:
-        """New parameters tell at once, so the server can start while DVC is asked."""
+        """New parameters or files tell at once, so the server can start before DVC is asked."""
         with suppress(HedgetreeError, OSError):
-            if RESOLVED_PARAMS.read_bytes() != report.params_yaml(self.project).encode():
-                return True
-            return not all(
-                self._is_current(s, step) for s in self.project.studies for step in STEPS
-            )
+            if RESOLVED_PARAMS.read_bytes() == report.params_yaml(self.project).encode():
+                return any(self.stale(study, STEPS) for study in self.project.studies)
         return True
 
     def execute(self) -> None:
         """What has not changed is reused. A study that fails stops no other, and fails the run at
         the end."""
-        planned, problems = [], []
+        later: dict[str, Sequence[str]] = {}
+        problems = []
         for study in self.project.studies:
             try:
-                problems += self.steps(study, self.project.steps(study))
-                planned.append(study)
+                of_the_tree = self.project.steps_after_the_orders(study)
+                first = [step for step in self.project.steps(study) if step not in of_the_tree]
+                problems += self.steps(study, first)
+                # A tree that is up to date takes no time, so it goes into the first report.
+                later[study] = self.stale(study, of_the_tree)
+                if not later[study]:
+                    problems += self.steps(study, of_the_tree)
             except HedgetreeError as error:
                 problems.append(f"The {study} study stopped.\n{error}")
-        self.report(planned, problems)
+        self.report(list(later), problems, later)
 
     def steps(self, study: str, wanted: Sequence[str]) -> list[str]:
         """Returns what went wrong in the engines."""
@@ -113,94 +87,88 @@ class Run:
                 except OSError:
                     raise
                 except Exception as error:
-                    problems.append(_failure(study, step, engine, error))
+                    problems.append(steps.after_failure(study, step, engine, error))
                     break
         return problems
 
-    def report(self, studies: Sequence[str], problems: Sequence[str]) -> None:
-        problems = [*problems, *filter(None, (ingest.late_deals(self.project, s) for s in studies))]
-
-        def store() -> str:
-            chapters.extend(report.report(self.project, studies, problems, self.times.table()))
-            return f"report: run {self.project.run_id} is stored"
-
-        chapters: list[Chapter] = []
+    def report(
+        self,
+        studies: Sequence[str],
+        problems: Sequence[str],
+        later: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        """Store and publish the advice. Then do the steps that are left for `later`, by study, and
+        complete the stored run and its report. Raises all problems at the end."""
+        project, later = self.project, {k: own for k, own in (later or {}).items() if own}
+        problems = [*problems, *filter(None, (ingest.late_deals(project, s) for s in studies))]
         if studies:
-            self.watcher.step("report", store)
-            if not (problems or self.project.what_if):
-                self.versioning.commit("report")
-            self.watcher.publish(chapters)
-            print(report.summary_text(chapters, self.project), flush=True)
-        self.project.memo().prune()
+            stored = report.StoredRun(project)
+            done = {k: [s for s in project.steps(k) if s not in later.get(k, ())] for k in studies}
+            self.watcher.step("report", lambda: stored.add(done, problems, self.times.table()))
+            self.watcher.publish(stored.chapters)
+            print(report.summary_text(stored.chapters, project), flush=True)
+            if later:
+                progress("\nThe orders are written. The scenario tree follows, for comparison.")
+                self.record()
+                problems += [text for k, own in later.items() for text in self.steps(k, own)]
+                self.watcher.step(
+                    "report: add the tree", lambda: stored.add(later, problems, self.times.table())
+                )
+                progress(f"{project.report_file} is complete.")
+            if not (problems or project.what_if):
+                self.versioning.note("report")
+        self.record()
+        project.memo().prune()
         if problems:
             raise HedgetreeError("\n".join(problems))
 
-    def stale(self, study: str, steps: Sequence[str]) -> Sequence[str]:
+    def record(self) -> None:
+        """Tell DVC of the steps that were done. It hashes the input files only now, so a file that
+        has changed since it was read must leave its step out of date."""
+        for study in self.project.studies:
+            stage = f"ingest@{study}"
+            if self.versioning.is_noted(stage) and not ingest.has_read_the_files(
+                self.project, study
+            ):
+                self.versioning.withdraw(stage)
+        self.versioning.commit()
+        self._redone.clear()
+
+    def stale(self, study: str, wanted: Sequence[str]) -> Sequence[str]:
         """All of them, unless all are current."""
-        return () if all(self._is_current(study, step) for step in steps) else steps
+        return () if all(self._is_current(study, step) for step in wanted) else wanted
 
     def _is_current(self, study: str, step: str) -> bool:
-        # DVC watches neither the store nor the release's own files.
-        unwatched_ok = {"ingest": ingest.is_stored, "needs": needs.is_current}.get(step)
-        if not self.versioning.is_current(f"{step}@{study}"):
+        """Asking DVC takes a second or two, so whatever can tell sooner is asked first."""
+        if any((study, earlier) in self._redone for earlier in steps.upstream_of(step)):
             return False
-        return unwatched_ok is None or unwatched_ok(self.project, study)
+        if step == "needs":
+            return needs.is_current(self.project, study)
+        # DVC does not watch the store.
+        if step == "ingest" and not ingest.is_stored(self.project, study):
+            return False
+        return self.versioning.is_current(f"{step}@{study}")
 
     def _step(self, study: str, step: str) -> None:
         def told() -> str:
             progress(line := f"{study}: {step}: {self._do(study, step)}")
             return line
 
-        if step == "needs":  # Bookkeeping for DVC, and no news to anyone.
-            self._do(study, step)
-        else:
-            self.watcher.step(f"{study}: {step}", told)
+        if step != "needs":
+            return self.watcher.step(f"{study}: {step}", told)
+        # This step is bookkeeping for DVC, and no news to anyone.
+        if not self._is_current(study, step):
+            needs.needs(self.project, study)
+            self._redone.add((study, step))
+        self.versioning.note(f"{step}@{study}", unless_current=True)
 
     def _do(self, study: str, step: str) -> str:
         started = time.monotonic()
         with self.times.phase(study, step, self.runner) as timed:
             if self._is_current(study, step):
                 return "unchanged, reused"
-            needed_before = needs.written(study)
-            if step in STEPS_WITH_JOBS:
-                outcome = STEPS_WITH_JOBS[step](
-                    self.project, study, Executor(timed, self.project.memo())
-                )
-            else:
-                outcome = PLAIN_STEPS[step](self.project, study)
-            has_same_outputs = step == "needs" and needs.written(study) == needed_before
-            self.versioning.commit(f"{step}@{study}", has_same_outputs)
+            self._redone.add((study, step))
+            outcome = steps.do(step, self.project, study, Executor(timed, self.project.memo()))
+            self.versioning.note(f"{step}@{study}")
         first, *notes = outcome.split("\n")
         return "\n".join([f"{first} ({time.monotonic() - started:.0f} s)", *notes])
-
-
-def _failure(study: str, step: str, engine: Sequence[str], error: Exception) -> str:
-    """The run is reported as it stands, so what an earlier one left must not appear in it."""
-    for later in engine[engine.index(step) + 1 :]:
-        write_step_tables(study, later, {})
-    if isinstance(error, StepFailedError):
-        return str(error)
-    write_step_tables(study, step, {})
-    return f"{study}: {step}: no result. {describe_failure(error)}"
-
-
-def run_stage(project: Project, step: str, studies: Sequence[str]) -> None:
-    """One step, because DVC asks for it."""
-    from tasks.cluster import dask_runner
-
-    upgrade_dvc_file()
-    with dask_runner(project.params.solver) as runner:
-        run = Run(project, Versioning(project, is_wanted=False), runner)
-        for study in studies:
-            # An older dvc.yaml, or a script written for it, expects the advice from `analyse`.
-            wanted = ["advise", step] if step == "analyse" else [step]
-            is_behind = step not in STEPS[:2] and not ingest.has_read_the_files(project, study)
-            if is_behind or (step != "needs" and not needs.is_current(project, study)):
-                # DVC has followed an older dvc.yaml or missed a change, and skipped stale stages.
-                wanted = list(STEPS if step == "report" else STEPS[: STEPS.index(step) + 1])
-            if problems := run.steps(study, wanted):
-                # DVC stops at a failed stage, so the other engine is run and reported here.
-                others = [s for engine in ENGINES if set(engine).isdisjoint(wanted) for s in engine]
-                run.report([study], problems + run.steps(study, others))
-        if step == "report":
-            run.report(studies, [])

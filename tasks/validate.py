@@ -20,8 +20,9 @@ from tasks.project import INGESTED, STORE, VALIDATED, Project, write_step_tables
 def validate(project: Project, study: str) -> str:
     params = project.params.of_study(study)
     merged = files.read_tables(Path(INGESTED.format(study)))
+    needs = project.study(study).needs(params)
     history, findings = checks.validate(
-        merged, project.study(study).needs(params), params.planning_day, project.params
+        merged, needs, params.planning_day, project.params, cache=project.memo()
     )
     if isinstance(chosen := project.study(study), PathStudy):
         # A book that cannot be understood stops the run here, before either engine has begun.

@@ -1,7 +1,7 @@
 """Ask DVC whether a stage is up to date, and tell it what was just computed."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,22 +16,36 @@ class Versioning:
     def __init__(self, project: Project, is_wanted: bool = True) -> None:
         self._params_text = project.params_text
         self._active = is_wanted and Path(".dvc").is_dir() and DVC_FILE.is_file()
-        self._changed: set[str] = set()
-        self._knows_all = False
+        self._changed: set[str] | None = None
+        self._noted: dict[str, bool] = {}
 
     def is_current(self, stage: str) -> bool:
         """Each question takes DVC a second, so it is asked about all stages at once."""
-        if stage not in self._changed and not self._knows_all:
+        if self._changed is None:
             self._changed = set(self._ask(lambda repo: repo.status([str(DVC_FILE)])) or ())
-            self._knows_all = True
         return self._is_active() and stage not in self._changed and self._has(stage)
 
-    def commit(self, stage: str, has_same_outputs: bool = False) -> None:
-        """DVC verifies nothing here, so call it only for a stage that has just run."""
-        self._ask(lambda repo: repo.commit(stage, force=True))
-        self._changed.discard(stage)
-        if not has_same_outputs:
-            self._knows_all = False
+    def note(self, stage: str, unless_current: bool = False) -> None:
+        """For the next commit. DVC verifies nothing, so note only a stage that has just run."""
+        self._noted[stage] = unless_current
+
+    def is_noted(self, stage: str) -> bool:
+        return stage in self._noted
+
+    def withdraw(self, stage: str) -> None:
+        del self._noted[stage]
+
+    def commit(self) -> None:
+        """All noted stages at once, since DVC reads and writes its whole lock file each time."""
+        stages = {
+            stage
+            for stage, unless_current in self._noted.items()
+            if not (unless_current and self._changed is not None and stage not in self._changed)
+        }
+        self._noted.clear()
+        if stages:
+            self._ask(lambda repo: _commit(repo, stages))
+            self._changed = None
 
     def _has(self, stage: str) -> bool:
         """The user may have removed it, and then DVC has nothing to say of it."""
@@ -68,3 +82,16 @@ class Versioning:
                 f"warning: DVC neither reuses nor records the rest of this run: {error}.{hint}"
             )
             return None
+
+
+def _commit(repo: Any, names: Collection[str]) -> None:
+    """As `dvc commit --force` does for each stage."""
+    from dvc.repo import lock_repo
+
+    with lock_repo(repo):
+        stages = [s for s in repo.stage.load_file(str(DVC_FILE)) if s.addressing in names]
+        for stage in stages:
+            stage.save()
+            stage.commit()
+        if stages:
+            stages[0].dvcfile.dump_stages(stages, update_pipeline=False)

@@ -19,8 +19,9 @@ from hedgetree.report.utility import REPORT
 from hedgetree.studies import load_study
 from hedgetree.tree.session import Session
 from tasks import STEPS, report
+from tasks.dvc_stage import run_stage
 from tasks.project import Project
-from tasks.running import Run, run_stage
+from tasks.running import Run
 from tasks.versioning import Versioning
 from tests.helpers import FUEL_FUTURES, ONE_WORKER, SMALL, command, params_with, write_params
 from tests.literal_path import random_portfolio
@@ -44,8 +45,9 @@ def advice(study, changes, edit=lambda folder: None, fails=False):
     run = Run(project, Versioning(project))
     problems = run.steps(study, STEPS)
     assert bool(problems) == fails, problems
-    (chapter,) = report.report(project, [study], problems)
-    sentences = [sentence for own in chapter.decision.lists.values() for sentence in own]
+    (stored := report.StoredRun(project)).add({study: STEPS}, problems)
+    (chapter,) = stored.chapters
+    sentences = [sentence for own in chapter.decision.lists.values() for sentence in own.sentences]
     return chapter.decision.headline, "\n".join(sentences), chapter.view
 
 

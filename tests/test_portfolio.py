@@ -233,7 +233,7 @@ def test_the_last_layer_chooses_the_form_of_the_plant():
         ({"assets": TOWN_ASSETS, "opening": {"tank": {"mwh": 401}}}, "must lie from 0 to 400"),
         ({"tree": {"scenarios": 0}, "evaluation": {"paths": 0}}, "no paths either"),
         ({"assets": {"a": {"kind": "nuclear"}}}, "utility.assets.a: give it a `kind`, one of chp"),
-        ({"contracts": {"a": TOWN_ASSETS["pump"]}}, "utility.contracts.a: .* not 'heat_pump'"),
+        ({"contracts": {"a": {"kind": "nuclear"}}}, "utility.contracts.a: .* not 'nuclear'"),
         ({"assets": {"a": TOWN_ASSETS["pump"] | {"copp": 3}}}, "assets.a.copp: .*mean `cop`"),
         ({"assets": {"a": TOWN_ASSETS["tank"]}}, "assets.a stores heat, but no asset makes any"),
         (

@@ -70,7 +70,7 @@ def test_they_are_stored_beside_the_hours_and_a_second_version_store_gets_them(t
     with duckdb.connect(path) as store:
         store.execute("DROP TABLE history_15min; UPDATE schema_version SET version = 2")
     with database.writing(path) as store:
-        assert store.sql("FROM schema_version").fetchall() == [(4,)]
+        assert store.sql("FROM schema_version").fetchall() == [(5,)]
     assert (values_of(path, "history"), values_of(path, "history_15min")) == ([30, 6], quarters)
 
 

@@ -65,6 +65,17 @@ def assert_the_ui_shows_the_report(page, run_url, folder):
     assert (len(shown["comparison"][0]), shown["orders"][0][0][0]) == (4, "commodity")
 
 
+def start_a_what_if(page, deployment_url):
+    page.goto(deployment_url)
+    page.get_by_role("button", name="Run").first.click()
+    page.get_by_text("Custom run").click()
+    page.get_by_text("One change to a line").wait_for()
+    fields = page.locator("form textarea")
+    fields.nth(0).fill("dearer")
+    fields.nth(1).fill("utility.contracts.fixed.price_eur_mwh: 112")
+    page.get_by_role("button", name="Submit").click()
+
+
 def automation_and_receiver(folder, url):
     """As the manual has them."""
     page = (ROOT / "docs/desk.md").read_text(encoding="utf-8").replace("8765", str(free_port()))
@@ -113,7 +124,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             lambda: [deployment for deployment in listed("deployments") if deployment["schedules"]]
         )
         wait_for(
-            lambda: [deployment["status"] for deployment in listed("deployments")] == ["READY"] * 3
+            lambda: [deployment["status"] for deployment in listed("deployments")] == ["READY"] * 4
         )
         receiver = automation_and_receiver(tmp_path, url)
         assert daily["schedules"][0]["schedule"]["timezone"] == "Europe/Berlin"
@@ -138,6 +149,27 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
         assert {
             run["name"] for run in listed("flow_runs") if run["state_type"] == "COMPLETED"
         } == set(query(tmp_path, "FROM runs")["run_id"])
+        assert len({deployment["name"] for deployment in listed("deployments")}) == 4
+        orders = (tmp_path / "reports/orders.csv").read_bytes()
+        (trial,) = (own for own in listed("deployments") if own["name"].endswith("what-if"))
+        with browser_page(url) as (page, _, _):
+            start_a_what_if(page, f"{url}/v2/deployments/deployment/{trial['id']}")
+            (tried,) = wait_for(
+                lambda: (
+                    page.wait_for_timeout(100)
+                    or [r for r in listed("flow_runs") if r["deployment_id"] == trial["id"]]
+                )
+            )
+        assert outcome(tried["id"])["type"] == "COMPLETED", (tmp_path / "serve.log").read_text()
+        assert "went from" in (tmp_path / "reports/what-if-dearer.html").read_text("utf-8")
+        assert (tmp_path / "reports/orders.csv").read_bytes() == orders
+
+        retry = {"state": {"type": "SCHEDULED", "name": "AwaitingRetry"}, "force": True}
+        api.post(f"/flow_runs/{run['id']}/set_state", json=retry)
+        assert outcome(run["id"])["type"] == "COMPLETED"
+        states = api.get("/flow_run_states/", params={"flow_run_id": run["id"]}).json()
+        assert "CRASHED" not in {state["type"] for state in states}
+        assert [artifact["key"] for artifact in listed("artifacts")].count("utility-orders") == 1
         family = psutil.Process(server.pid).children(recursive=True)
         listening = [
             c for p in family for c in p.net_connections() if c.status == psutil.CONN_LISTEN
@@ -152,7 +184,7 @@ def test_the_daily_deployment_plans_and_fails_visibly_on_stale_data(tmp_path):
             api.post(f"/deployments/{daily['id']}/create_flow_run", json={}).json()["id"]
         )
         assert (state["type"], "stale" in state["message"]) == ("FAILED", True)
-        assert len(query(tmp_path, "FROM runs")) == 1
+        assert len(query(tmp_path, "FROM runs")) == 3
     finally:
         if receiver:
             receiver.kill()

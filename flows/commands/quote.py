@@ -54,6 +54,7 @@ def main(
         run, executor = Run(project, Versioning(project), runner), Executor(runner, project.memo())
         # A what-if may have left its own model.
         run.steps(study, run.stale(study, PREPARING))
+        run.record()
         if (case := load_case(project, study)) is None:
             raise HedgetreeError(f"{study}: these parameters have no paths, which a quote needs.")
         priced = quote(

@@ -6,8 +6,10 @@ from importlib import import_module
 from pathlib import Path
 
 from flows.server import is_watched, prefect_api
+from hedgetree.errors import HedgetreeError
 from hedgetree.store import runs
 from hedgetree.studies import NAMES
+from tasks import needs
 from tasks.project import PREFECT_HOME, STORE, Project, exclusive, leaving_no_record, progress
 from tasks.running import Run
 
@@ -19,8 +21,17 @@ def main(
     method: str | None,
     what_if: str | None,
     against: str | None,
+    as_run: str | None,
     brief: bool,
 ) -> None:
+    if as_run:
+        if studies or inputs or params or method or what_if or against:
+            raise HedgetreeError(
+                "--as-run takes the studies, inputs and parameters from that run. Give it alone."
+            )
+        from tasks.repeat import repeat
+
+        return print(repeat(as_run))
     flags = {"solver": {"method": method}} if method else {}
     project = Project.open(list(dict.fromkeys(studies or NAMES)), inputs, params, flags)
     project = replace(project, what_if=what_if, against=against, is_brief=brief)
@@ -48,7 +59,7 @@ def main(
             from flows.session import reporting_to
 
             # The server takes longer to start than these do.
-            if not run.versioning.is_current(f"fit@{project.studies[0]}"):
+            if not needs.is_current(project, project.studies[0]):
                 for library in ("great_expectations", "statsmodels.tsa.api"):
                     import_module(library)
             with reporting_to(wait_for_server()):

@@ -11,11 +11,12 @@ def main(inputs: Path | None, params: Path | None, port: int) -> None:
     with prefect_api(PREFECT_HOME, port) as wait_for_server:
         from prefect import serve
 
-        from flows.scheduled import deployments
+        from flows.scheduled import deployments, remove_unserved_deployments
         from flows.session import reporting_to
 
         served = deployments(schedule, inputs, params)
         with reporting_to(api_url := wait_for_server()):
+            remove_unserved_deployments()
             progress(
                 f"Prefect UI: {api_url.removesuffix('/api')}/v2\n"
                 f"Planning {', '.join(schedule.studies)} at '{schedule.cron}' "

@@ -8,7 +8,8 @@ advised then, over the months that both have:
                   then and now, which allows for their curvature
     volume      = what the sales and contracts changed by besides: demand, output and their hours
     operation   = the same for the assets: the hourly shape, volatility, and the heat to be made
-    trades      = the same for the book; the cost of the trades to come; and another contract's lead
+    trades      = the same for the book, and the cost of the trades to come
+    choice      = the lead of a newly advised contract over the one that was advised then
     amendments  = the part of that which corrected, cancelled and missing deals account for
     time        = months that only one run has; and fees and imbalance of the months that have begun
     parameters  = volume, operation and the rest instead, if a parameter has changed
@@ -75,7 +76,8 @@ def explained(
             parts[str(commodity)] += eur
         parts[SOURCE_OF[source]] += moved[f"{source}_eur"].sum() - by_commodity.sum()
     parts["trades"] += after.trades_to_come_eur - before.trades_to_come_eur
-    parts["trades"] += Plan.of(now, chosen).expected_eur - after.expected_eur
+    if chosen != contract:
+        parts["choice"] = Plan.of(now, chosen).expected_eur - after.expected_eur
     if amendments_eur:
         parts["trades"], parts["amendments"] = parts["trades"] - amendments_eur, amendments_eur
     parts["time"] = moved["market_eur"][moved.index <= f"{today:%Y-%m}"].sum()

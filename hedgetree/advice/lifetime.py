@@ -140,7 +140,8 @@ class Life:
             runs = np.ones(len(hours)) * within(asset.begin, asset.end, calendar_columns(hours))
             cost_eur = asset.yearly_cost_eur / HOURS_PER_YEAR * np.bincount(hours.month, runs)
             kept = asset.kept_shares(self.months, self.params.open_from)
-            cash_eur -= (1 - kept) * (cash_eur + self._placed(cost_eur, self.months[0]))
+            before_costs_eur = cash_eur + self._placed(cost_eur.astype(float), self.months[0])
+            cash_eur -= (1 - kept) * before_costs_eur
         return cash_eur + sum(self._placed(part.cash_eur, part.months[0]) for part in self.later)
 
     @cached_property

@@ -30,14 +30,19 @@ LEAST_BATCHES_TO_ESTIMATE = 3
 
 
 class PathSet(NamedTuple):
+    """Paths for one purpose, such as training, and what the operation knows ahead on them."""
+
     batches: Sequence[Batch]
     foresight: Foresight = "forecasts"
     costs_tariffs: bool = False
 
 
-class Shortcut(NamedTuple):
-    estimator: Estimator
+@dataclass(frozen=True)
+class Shortcut:
+    """A quick estimate. In the memo's keys, the batch that it was learnt on stands for it."""
+
     learnt_on: Batch
+    estimator: Estimator = field(compare=False)
 
 
 class Operated(NamedTuple):
@@ -70,8 +75,43 @@ class _Observed:
         return self.forecaster.expectations(self.paths)
 
 
+@dataclass(frozen=True)
+class _Work:
+    """One batch under one operation. Its compared fields are the key to its result in the memo."""
+
+    settler: Settler
+    batch: Batch
+    foresight: Foresight
+    memo: Cache = field(compare=False)
+
+    def observed(self) -> _Observed:
+        return _Observed(self.batch, self.settler.dispatcher.forecaster, self.foresight, self.memo)
+
+    def exactly(self) -> Operated:
+        observed = self.observed()
+        # This takes most of a run, and no offer, deal or limit changes it.
+        dispatch = self.memo.call(_dispatch, self.settler.dispatcher, observed)
+        return _settled(self.settler, observed, dispatch)
+
+    def exactly_and_learn(self) -> tuple[Operated, Shortcut | None]:
+        """Also gives the estimate that is learnt on this batch, if that comes close to it."""
+        observed, dispatcher = self.observed(), self.settler.dispatcher
+        dispatch = self.memo.call(_dispatch, dispatcher, observed)
+        (estimator,) = self.memo.call(_estimator, dispatcher, observed, exact=dispatch)
+        shortcut = Shortcut(self.batch, estimator) if estimator else None
+        return _settled(self.settler, observed, dispatch), shortcut
+
+    def by_estimate(self, shortcut: Shortcut | None) -> Operated:
+        if shortcut is None:
+            return self.exactly()
+        observed = self.observed()
+        given = self.settler.dispatcher, observed, shortcut.learnt_on
+        dispatch = self.memo.call(_estimate, *given, by=shortcut.estimator)
+        return _settled(self.settler, observed, dispatch)
+
+
 class _Place(NamedTuple):
-    """Of one batch under one operation."""
+    """Where a piece of work belongs: by the number of its settler, its set, and its batch there."""
 
     settler: int
     set_name: str
@@ -85,37 +125,35 @@ def operate_sets(
     executor: Executor,
     estimated: Sequence[str] = (),
 ) -> list[dict[str, list[Operated]]]:
-    """By settler and set. Each batch is a job. Of the sets that are `estimated`, only the very
-    first batch runs exactly, if an estimate comes close to it."""
+    """By settler and set. Each batch is a job, and the jobs run in two rounds.
+
+    The first round runs the assets exactly. One of its batches teaches the quick estimate of
+    `operate/estimate.py`. The second round applies that to the other batches of the sets that are
+    named in `estimated`.
+    """
     places = [
         _Place(settler, name, number)
         for name in sets
         for number in range(len(sets[name].batches))
         for settler in range(len(settlers))
     ]
-    teaching, quick = list[_Place](), list[_Place]()
-    for number, settler in enumerate(settlers):
-        own = [place for place in places if place.settler == number and place.set_name in estimated]
-        site = settler.dispatcher.site
-        # The estimate knows nothing of peaks.
-        if len(own) >= LEAST_BATCHES_TO_ESTIMATE and site.assets and not site.connections:
-            teaching, quick = teaching + own[:1], quick + own[1:]
+    teaching, quick = _teaching_and_quick(settlers, [p for p in places if p.set_name in estimated])
     exact = [place for place in places if place not in teaching + quick]
 
-    def job(place: _Place, work: Callable[..., Result], *more: object) -> Job[Result]:
-        of_set = sets[place.set_name]
-        settler = replace(settlers[place.settler], costs_tariffs=of_set.costs_tariffs)
-        given = settler, of_set.batches[place.number], of_set.foresight, executor.cache
+    def job(place: _Place, method: Callable[..., Result], *more: object) -> Job[Result]:
+        of_set, settler = sets[place.set_name], settlers[place.settler].without_the_hedge()
+        settler = replace(settler, costs_tariffs=of_set.costs_tariffs)
+        work = _Work(settler, of_set.batches[place.number], of_set.foresight, executor.cache)
         name = f"{study}: paths, {place.set_name} {place.number + 1}"
         name += f", {next(iter(settler.params.contracts))}" if len(settlers) > 1 else ""
-        return Job(name, partial(work, *given, *more))
+        return Job(name, partial(method, work, *more), keep_if=bool)
 
-    jobs: list[Job[Any]] = [job(place, _operate_and_learn) for place in teaching]
-    jobs += [job(place, operate_batch) for place in exact]
+    jobs: list[Job[Any]] = [job(place, _Work.exactly_and_learn) for place in teaching]
+    jobs += [job(place, _Work.exactly) for place in exact]
     done, shortcuts = dict(zip(teaching + exact, executor.map_or_raise(jobs), strict=True)), {}
     for place in teaching:
         done[place], shortcuts[place.settler] = done[place]
-    jobs = [job(place, operate_batch, shortcuts[place.settler]) for place in quick]
+    jobs = [job(place, _Work.by_estimate, shortcuts[place.settler]) for place in quick]
     done |= zip(quick, executor.map_or_raise(jobs), strict=True)
     return [
         {name: [done[place] for place in places if place[:2] == (number, name)] for name in sets}
@@ -123,31 +161,26 @@ def operate_sets(
     ]
 
 
-def _operate_and_learn(
-    settler: Settler, batch: Batch, foresight: Foresight, memo: Cache
-) -> tuple[Operated, Shortcut | None]:
-    observed = _Observed(batch, settler.dispatcher.forecaster, foresight, memo)
-    dispatch = memo.call(_dispatch, settler.dispatcher, observed)
-    (estimator,) = memo.call(_estimator, settler.dispatcher, observed, exact=dispatch)
-    return _settled(settler, observed, dispatch), Shortcut(estimator, batch) if estimator else None
+def _teaching_and_quick(
+    settlers: Sequence[Settler], places: Sequence[_Place]
+) -> tuple[list[_Place], list[_Place]]:
+    """Of each settler that an estimate can serve, its first batch, and its other batches."""
+    teaching, quick = list[_Place](), list[_Place]()
+    for number, settler in enumerate(settlers):
+        own, site = [place for place in places if place.settler == number], settler.dispatcher.site
+        # The estimate knows nothing of a buyer's peaks, which set its demand charge.
+        if len(own) >= LEAST_BATCHES_TO_ESTIMATE and site.assets and not site.connections:
+            teaching, quick = teaching + own[:1], quick + own[1:]
+    return teaching, quick
 
 
-def operate_batch(
-    settler: Settler,
-    batch: Batch,
-    foresight: Foresight,
-    memo: Cache,
-    shortcut: Shortcut | None = None,
-) -> Operated:
-    observed = _Observed(batch, settler.dispatcher.forecaster, foresight, memo)
-    # This takes most of a run, and no offer, deal or limit changes it.
-    if shortcut:
-        given = settler.dispatcher, observed, shortcut.learnt_on
-        return _settled(settler, observed, memo.call(_estimate, *given, by=shortcut.estimator))
-    return _settled(settler, observed, memo.call(_dispatch, settler.dispatcher, observed))
+def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Cache) -> Operated:
+    return _Work(settler, batch, foresight, memo).exactly()
 
 
 def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Operated:
+    """Each contract on top of the dispatch. Contracts with the same instruments share their prices
+    and their sales groups."""
     params, dispatcher, timeline = settler.params, settler.dispatcher, settler.dispatcher.timeline
     schedule, scenarios, prices, groups = Schedule.of(params, timeline), {}, {}, {}
     for name, settled in zip(
@@ -171,6 +204,7 @@ def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Opera
 def _groups(
     settler: Settler, seen: Expectations, dispatch: Dispatch, meter: Meter
 ) -> Iterator[tuple[str, Group]]:
+    """Each sales group booked on its own, for the cost of its tariff."""
     params, market = settler.params, settler.market_of(seen)
     steps, hours = params.steps_per_hour, params.open_hours
     starts = steps * np.r_[0, last_steps(hours.month)[:-1]]

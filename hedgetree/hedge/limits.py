@@ -15,7 +15,7 @@ from hedgetree.hedge.shares import HedgedShare
 from hedgetree.hedge.simulation import Trial
 from hedgetree.lp import risk
 from hedgetree.params.base import Limits, RiskSetting
-from hedgetree.words import COMMODITIES, euros
+from hedgetree.words import euros, in_a_sentence
 
 State = Literal["within", "breached_until_filled", "breached"]
 VAR_TRADING_DAYS = 10
@@ -135,7 +135,7 @@ class Corridor(Limit):
 
     @property
     def subject(self) -> str:
-        return f"the hedged share of {_in_a_sentence(self.commodity)} in {self.year}"
+        return f"the hedged share of {in_a_sentence(self.commodity)} in {self.year}"
 
     @property
     def scale(self) -> float:
@@ -242,7 +242,7 @@ class PositionLimit(Limit):
 
     @property
     def subject(self) -> str:
-        return f"the largest monthly position in {_in_a_sentence(self.commodity)}"
+        return f"the largest monthly position in {in_a_sentence(self.commodity)}"
 
     def figure(self, trial: Trial) -> float:
         return round(float(np.abs(trial.today_mw[self.months]).max()), 6)
@@ -317,7 +317,3 @@ def position_limits(desk: Desk) -> Iterator[PositionLimit]:
         months = desk.of_commodity(commodity)
         limit_mw = float(desk.listed_today.limit_mw[months][0])
         yield PositionLimit(commodity=commodity, months=months, high=limit_mw)
-
-
-def _in_a_sentence(commodity: str) -> str:
-    return COMMODITIES[commodity] if commodity == "co2" else commodity

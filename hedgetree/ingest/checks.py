@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import NO_CACHE, Cache
 from hedgetree.ingest import suites
 from hedgetree.ingest.deal_checks import deal_findings
 from hedgetree.ingest.expectations import Expectation, of_user, run_suite
@@ -21,6 +22,7 @@ from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day,
 from hedgetree.params.settings import CheckSettings, Settings
 
 MAX_IDLE_HOURS = FORTNIGHT_HOURS = 14 * 24
+Frames = Mapping[str, pd.DataFrame]
 
 
 def validate(
@@ -29,16 +31,37 @@ def validate(
     start: date,
     params: Settings,
     purpose: Literal["orders", "valuation", "backtest"] = "orders",
+    cache: Cache = NO_CACHE,
 ) -> tuple[History, list[Finding]]:
     """Cut each series to what the study may see. Raises with every failure at once. A valuation
     orders nothing, so for it an implausible value is only noted."""
-    settings, findings = params.checks, list[Finding]()
-    if purpose != "backtest":
+    settings = params.checks
+    others = {name: frame for name, frame in merged.items() if name != "trades"}
+    given = others, [need for need in needs if need.series != "trades"], start, settings
+    # A new deal changes none of this, so the cache answers it.
+    frames, market, findings, doubts = cache.call(_check_series, *given, purpose != "backtest")
+    frames, findings, doubts = dict(frames), list(findings), list(doubts)
+    if of_deals := next((n for n in needs if n.series == "trades" and n.series in merged), None):
+        deals = frames["trades"] = _check_deals(merged["trades"], start, settings, findings)
+        counted = deals[deals["left_out"] == ""].reset_index(drop=True)
+        doubts += deal_findings(counted, market, dict(of_deals.limits_mw), settings.accept)
+    if purpose == "valuation":
+        doubts = [replace(f, result="note") if f.result == "failed" else f for f in doubts]
+    raise_failures(findings + doubts)
+    return History(frames, params.market.region), findings + doubts
+
+
+def _check_series(
+    merged: Frames, needs: Sequence[Need], start: date, settings: CheckSettings, is_today: bool
+) -> tuple[Frames, Frames, list[Finding], list[Finding]]:
+    """Gives the checked series, all that was known before `start`, the findings of the checks, and
+    the doubts about single quotes."""
+    findings = list[Finding]()
+    if is_today:
         merged = {k: _with_todays_quotes(f, k, start, findings) for k, f in merged.items()}
-    of_deals = next((n for n in needs if n.series == "trades" and n.series in merged), None)
     ahead = [n.series for n in needs if series_of(n.series).is_ahead]
     records = [n.series for n in needs if series_of(n.series).is_own_record]
-    needs = [n for n in needs if n.series not in ("trades", *ahead, *records)]
+    needs = [n for n in needs if n.series not in (*ahead, *records)]
     known = {
         need: _before(merged[need.series], need.series, start)
         for need in needs
@@ -77,15 +100,7 @@ def validate(
         frames[name] = merged[name]
         findings += _apply(frames[name], name, [suites.plausible_range(name)])
     frames = {k: f.drop(columns=["file", "line"], errors="ignore") for k, f in frames.items()}
-    if of_deals:
-        deals = frames["trades"] = _check_deals(merged["trades"], start, settings, findings)
-        market = {need.series: frame for need, frame in known.items()}
-        counted = deals[deals["left_out"] == ""].reset_index(drop=True)
-        doubts += deal_findings(counted, market, dict(of_deals.limits_mw), settings.accept)
-    if purpose == "valuation":
-        doubts = [replace(f, result="note") if f.result == "failed" else f for f in doubts]
-    raise_failures(findings + doubts)
-    return History(frames, params.market.region), findings + doubts
+    return frames, {need.series: frame for need, frame in known.items()}, findings, doubts
 
 
 def raise_failures(findings: Iterable[Finding]) -> None:

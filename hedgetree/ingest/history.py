@@ -57,6 +57,10 @@ class History:
     region: str = GERMANY
     """Whose holidays count."""
 
+    def without_deals(self) -> "History":
+        frames = {k: frame for k, frame in self.frames.items() if k not in ("trades", "schedules")}
+        return History(frames, self.region)
+
     def region_of(self, series: str) -> str:
         return "ES" if series == "spot_es" and not self.region.startswith("ES") else self.region
 

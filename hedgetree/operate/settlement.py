@@ -135,6 +135,12 @@ class Settler:
     def params(self) -> PortfolioParams:
         return self.portfolio.params
 
+    def without_the_hedge(self) -> "Settler":
+        """It settles paths alike, but knows no limits, strategy or position. So what it has settled
+        can be reused when those change."""
+        params = self.params.without("limits", "strategy", "risk")
+        return replace(self, portfolio=Portfolio(params, self.portfolio.snapshot.for_settlement()))
+
     def with_fixings(self, fixings: Fixings) -> "Settler":
         """What it has learnt, with other prices for the formulas' windows."""
         portfolio = Portfolio(self.params, replace(self.portfolio.snapshot, fixings=fixings))

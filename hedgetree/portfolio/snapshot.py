@@ -51,6 +51,10 @@ class Snapshot:
         """For work that no deal changes, so that its result outlasts a new one."""
         return Snapshot(self.fixings, self.opening, meters=self.meters)
 
+    def for_settlement(self) -> "Snapshot":
+        """Settling a path needs only the deals' shapes, and standard products have none."""
+        return replace(self.without_money(), holdings=replace(self.holdings, by_month={}))
+
 
 @dataclass(frozen=True)
 class Portfolio:

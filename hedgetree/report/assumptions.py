@@ -9,9 +9,18 @@ from hedgetree.portfolio.kind import has_constant_fuel_cost, supplies_the_load
 from hedgetree.report.content import View
 
 FLAT_HOURS = (
-    "step_minutes is 15, but the last year's spot prices have no whole day whose quarter hours "
-    "differ. So prices stay flat within each hour. Add prices from October 2025 on."
+    "The plan is by the quarter hour, but the last year's spot prices have no whole day whose "
+    "quarter hours differ. So prices stay flat within each hour. Add prices from October 2025 on."
 )
+PLANT_RULES = {
+    "outages": "outages",
+    "start_cost_eur": "start costs",
+    "min_mw": "minimum loads",
+    "ramp_mw_h": "ramps",
+    "min_up_h": "minimum run times",
+    "min_down_h": "minimum standstills",
+    "maintenance": "maintenance",
+}
 Stored = Mapping[str, Any]
 
 
@@ -60,7 +69,7 @@ def _fixed_prices(params: Stored) -> Iterator[str]:
     if params.get("sales") is None and "retail" in params:
         yield (
             "All customers pay fixed retail prices, and none takes gas. If some prices follow the "
-            "market, as in a heat clause, state them under the key sales, or the orders hedge "
+            "market, as in a heat clause, describe them as sales groups, or the orders hedge "
             "them twice."
         )
     sales = params.get("sales") or {}
@@ -70,7 +79,7 @@ def _fixed_prices(params: Stored) -> Iterator[str]:
         name: group["price_eur_mwh"] for name, group in sales.items() if not group.get("reset")
     }
     if fixed := [name for name, price in prices.items() if not _follows_the_market(price)]:
-        yield f"The prices of {', '.join(fixed)} stay fixed, whatever the market does."
+        yield f"The sales prices of {', '.join(fixed)} stay fixed, whatever the market does."
 
 
 def _follows_the_market(price: Any) -> bool:
@@ -89,4 +98,5 @@ def _fuel(params: Stored) -> Iterator[str]:
 
 def left_out_of_the_tree(plants: Mapping[str, Stored], keys: tuple[str, ...]) -> Iterator[str]:
     if given := [key for key in keys if any(plant.get(key) for plant in plants.values())]:
-        yield f"The tree runs units in part, and leaves out {', '.join(given)}."
+        rules = ", ".join(dict.fromkeys(PLANT_RULES[key] for key in given))
+        yield f"The scenario tree simplifies the plants. It has no {rules}."

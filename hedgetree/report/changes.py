@@ -1,19 +1,17 @@
 """What changed since a study's previous run."""
 
-import textwrap
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from hedgetree.advice import change
-from hedgetree.report import deals
+from hedgetree.report import deals, offers, parameter_words
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.words import COMMODITIES, euros, some
+from hedgetree.words import COMMODITIES, euros, in_a_sentence
 
 SMALLEST_EUR, SMALLEST_SHARE = 100, 0.005
-MAX_VALUE_CHARACTERS = 60
+MAX_EDITS = 4
 # What is needed of the previous run.
 TABLES = (
     "runs",
@@ -28,16 +26,18 @@ TABLES = (
     "monthly_results",
     "valuation",
     "deals",
+    "break_even",
 )
 CAUSES = {
-    **{name: f"{name if name != 'co2' else title} prices" for name, title in COMMODITIES.items()},
+    **{name: f"{in_a_sentence(name)} prices" for name in COMMODITIES},
     "volume": "volumes",
     "operation": "the assets' operation",
-    "trades": "new trades and contracts",
+    "trades": "the cost of the trades to come",
+    "choice": "the change of the advised contract",
     "amendments": "corrected or cancelled deals",
-    "parameters": "parameters",
-    "time": "time",
-    "rest": "the rest",
+    "parameters": "changed parameters",
+    "time": "months that have begun, or are new in the horizon",
+    "rest": "fees and imbalance",
 }
 
 
@@ -59,23 +59,65 @@ def explained(view: View, previous: View, amendments_eur: float) -> pd.DataFrame
 def reasons(view: View, previous: View | None) -> Iterator[str]:
     """For the first page. Advice is compared with advice."""
     if previous is None or not previous.has_advice:
-        yield "There is no earlier run of this study on this kind of data."
+        yield "There is no earlier run to compare with."
         return
     if _was_signed(view, previous):
         yield f"{previous.best_contract} is now signed."
     elif view.best_contract != previous.best_contract:
-        yield f"The best choice was {previous.best_contract}, and is now {view.best_contract}."
+        was, now = previous.choice(previous.best_contract), view.choice(view.best_contract)
+        yield " ".join(
+            [f"The advice was {was}, and is now {now}.", *_why_it_turned(view, previous)]
+        )
     if view.is_on_paths == previous.is_on_paths:
         yield _result_change(view, previous)
+    yield from _edited(view, previous)
     if all("open_positions" in run.tables for run in (view, previous)):
         yield from _commodity_moves(view, previous)
     yield from deals.changes(view)
-    if len(edited := edits(view, previous)):
-        shortened = edited.replace("", "nothing").map(
-            partial(textwrap.shorten, width=MAX_VALUE_CHARACTERS)
-        )
-        named = [f"{row.key} from {row.before} to {row.now}" for row in shortened.itertuples()]
-        yield f"Parameters changed: {some(named)}."
+
+
+def _edited(view: View, previous: View) -> list[str]:
+    """Those of the two advised contracts come first, since they can explain a change of advice."""
+    rivals = tuple(f"contracts.{run.best_contract}." for run in (view, previous))
+    rows = sorted(edits(view, previous).to_numpy(), key=lambda row: not row[0].startswith(rivals))
+    sentences = [parameter_words.sentence(*row) for row in rows]
+    if len(sentences) > MAX_EDITS:
+        sentences[MAX_EDITS:] = [f"{len(sentences) - MAX_EDITS} more parameters have changed."]
+    return [" ".join(sentences)] if sentences else []
+
+
+def _why_it_turned(view: View, previous: View) -> Iterator[str]:
+    old, new = previous.best_contract, view.best_contract
+    now_eur, then_eur = (
+        -run.plans.set_index("contract")["objective_eur"] for run in (view, previous)
+    )
+    if old not in now_eur:
+        yield f"{previous.subject(old)} is no longer on the list."
+    elif old in view.beyond_limits and new not in view.beyond_limits:
+        yield f"{view.subject(old)} now breaches a limit."
+    elif new in previous.beyond_limits and new not in view.beyond_limits:
+        yield f"{view.subject(new)} now keeps the limits."
+    elif now_eur[new] < now_eur[old]:
+        yield f"{view.subject(new)} comes nearer to the limits."
+    elif new not in then_eur:
+        lead = euros(now_eur[new] - now_eur[old])
+        yield f"{view.subject(new)} is new, and its score is better by {lead}."
+    else:
+        lead, lag = euros(then_eur[old] - then_eur[new]), euros(now_eur[new] - now_eur[old])
+        yield f"{view.subject(old)} led the score by {lead}, and is now {lag} behind."
+        yield from _against_the_break_even(view, previous)
+
+
+def _against_the_break_even(view: View, previous: View) -> Iterator[str]:
+    now, then = offers.break_evens(view), offers.break_evens(previous)
+    for name in (previous.best_contract, view.best_contract):
+        if name in now.index and name in then.index:
+            new, old = (t.loc[name][["price_eur_mwh", "break_even_eur_mwh"]] for t in (now, then))
+            if new.notna().all() and old.notna().all():
+                yield (
+                    f"The price of {name} was {old.iloc[0]:,.2f} EUR/MWh against a break-even of "
+                    f"{old.iloc[1]:,.2f}, and is now {new.iloc[0]:,.2f} against {new.iloc[1]:,.2f}."
+                )
 
 
 def _was_signed(view: View, previous: View) -> bool:
@@ -92,8 +134,12 @@ def _result_change(view: View, previous: View) -> str:
         return summary
     parts_eur = view.tables["result_explained"].set_index("source")["eur"]
     parts_eur = parts_eur[parts_eur.abs() >= SMALLEST_EUR].sort_values(key=abs, ascending=False)
-    named = [f"{CAUSES[str(source)]} {euros(eur)}" for source, eur in parts_eur.items()]
-    return summary + (f" From {'; '.join(named)}." if named else "")
+    causes = CAUSES | ({"trades": "your new deals"} if "deal_changes" in view.tables else {})
+    named = [
+        f"{'+' * (eur > 0)}{euros(eur)} from {causes[str(source)]}"
+        for source, eur in parts_eur.items()
+    ]
+    return summary + (f" The parts are {'; '.join(named)}." if named else "")
 
 
 def _commodity_moves(view: View, previous: View) -> Iterator[str]:
@@ -105,7 +151,7 @@ def _commodity_moves(view: View, previous: View) -> Iterator[str]:
     )
     for commodity, rows in months.groupby("commodity", sort=False):
         if moves := list(_moves(rows, "t" if commodity == "co2" else "MWh")):
-            yield f"{COMMODITIES[commodity]}: {', '.join(moves)}."
+            yield f"{COMMODITIES[commodity]}: {', and '.join(moves)}."
 
 
 def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
@@ -116,10 +162,10 @@ def _moves(months: pd.DataFrame, unit: str) -> Iterator[str]:
         for name in ("price_eur_mwh", "price_eur_mwh_then")
     )
     if abs(price - price_then) >= 0.005:
-        yield f"price {price - price_then:+.2f} EUR/{unit}"
+        yield f"the mean price went from {price_then:,.2f} to {price:,.2f} EUR/{unit}"
     volume = (months["open_mw"] - months["open_mw_then"]) @ hours
     if abs(volume) > SMALLEST_SHARE * months["open_mw_then"].abs() @ hours:
-        yield f"expected purchase {volume:+,.0f} {unit}"
+        yield f"the need to buy {'rose' if volume > 0 else 'fell'} by {abs(volume):,.0f} {unit}"
 
 
 def edits(view: View, previous: View) -> pd.DataFrame:
@@ -128,7 +174,7 @@ def edits(view: View, previous: View) -> pd.DataFrame:
 
 
 def details(view: View, previous: View | None) -> Section:
-    title = "Since the last run"
+    title = "Changed inputs and parameters"
     if previous is None:
         return Section(title)
     inputs = _input_changes(view.tables["run_inputs"], previous.tables["run_inputs"])

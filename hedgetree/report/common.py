@@ -10,11 +10,15 @@ from hedgetree.lp.risk import cvar
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.report import charts, deals
 from hedgetree.report.content import Grid, Section, StudyReport, View
-from hedgetree.report.words import cell, risk_name
+from hedgetree.report.words import capital, cell, risk_name
 from hedgetree.words import MILLION
 
 IN_TREE_ONLY = (
     "These figures are measured on the tree that the plan was fitted to, so they flatter it."
+)
+NO_TREE_YET = (
+    "This report has no scenario tree. A run solves it after it has written the orders, and a "
+    "what-if leaves it out. The advice does not depend on it."
 )
 
 
@@ -27,9 +31,9 @@ def comparison_table(results: pd.DataFrame) -> pd.DataFrame:
         "Contract": rows["contract"],
         "Score, EUR": -rows["objective_eur"],
         "Expected, EUR": rows["expected_cash_eur"],
-        "Guarded, EUR": -rows["risk_eur"],
+        "Bad case of the aim, EUR": -rows["risk_eur"],
         "Break-even, EUR/MWh": rows["indifference_eur_mwh"],
-        "Gap": rows["gap"],
+        "Optimality gap": rows["gap"],
         "Status": rows["status"],
     }
     return pd.DataFrame(columns).dropna(axis="columns", how="all")
@@ -38,8 +42,9 @@ def comparison_table(results: pd.DataFrame) -> pd.DataFrame:
 def on_the_tree(report: StudyReport, view: View) -> Section:
     title = "The tree's figures"
     if (results := view.tables.get("results")) is None:
-        return Section(title)
-    remark = "Guarded is the mean of the worst outcomes of what the aim looks at."
+        is_awaited = view.params["tree"]["scenarios"] != 0 and view.has_advice
+        return Section(title, NO_TREE_YET if is_awaited else "")
+    remark = "The bad case of the aim is the mean of the worst outcomes of what the aim looks at."
     grids = [
         Grid(
             f"Aiming at {risk_name(view.params['risk'], str(risk))}",
@@ -105,7 +110,7 @@ def cash_fans(view: View, cash_name: str) -> Section:
         ]
         title = f"Aiming at {risk_name(view.params['risk'], str(risk))}"
         figures.append(charts.chart(title, traces, "million EUR"))
-    text = f"In the tree's scenarios, with the contract {view.best_contract}."
+    text = f"In the tree's scenarios, {view.with_the_advice.replace('With', 'with', 1)}."
     return Section(f"The {cash_name} over time", text, figures)
 
 
@@ -138,8 +143,8 @@ def prices(view: View) -> Section:
         figures.append(charts.chart("The hourly forward curve", [hourly], "EUR/MWh"))
     return Section(
         "Prices",
-        f"Price model: {view.params['price_model']}. Prices are weekly means, or daily ones "
-        "on a short horizon.",
+        "Prices are weekly means, or daily ones on a short horizon. The bands hold half and nine "
+        "tenths of the paths.",
         [charts.chart("Expected prices against history", traces, "EUR/MWh"), *figures],
     )
 
@@ -195,7 +200,9 @@ def data_warnings(view: View) -> Iterator[str]:
         checks["series"].str.endswith(("futures", "trades"))
         & (checks["check"].isin(["recent", "quotes agree"]) & (checks["result"] == "note"))
     ]
-    yield from (f"{row.series}: {row.detail}" for row in old.itertuples())
+    for row in old.itertuples():
+        source = row.series.replace("trades", "deal list").replace("_", " ").replace("co2", "CO2")
+        yield f"{capital(source)}: {row.detail}"
     yield from deals.warnings(view)
     if "model_warnings" in view.tables:
         yield from view.tables["model_warnings"]["warning"]

@@ -32,7 +32,7 @@ def _headline(view: View) -> str:
 
 def _left_out(view: View) -> Iterator[str]:
     if any(contract["quoted_at_eur_mwh"] for contract in view.params["contracts"].values()):
-        yield "Offers with the key quoted_at_eur_mwh were moved to the forecast's price level."
+        yield "Offers that were quoted at another price level were moved to the forecast's."
     yield "Demand is taken as certain, and the result is minus its cost."
 
 

@@ -1,14 +1,12 @@
 """What a report is made of, and the part of a run that one study's pages are drawn from."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
-
-from hedgetree.report.picture import Histogram
 
 # Offers that the first page has room for.
 MAX_RANKED = 7
@@ -29,6 +27,26 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class Notes:
+    title: str
+    sentences: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Bars in plain SVG, which prints without a script. Places are shares of the plot's width and
+    height, from its lower left corner."""
+
+    caption: str
+    bar_ends: Mapping[str, Sequence[float]]
+    """By series. The bars are equally wide, and all begin at `zero`."""
+    zero: float
+    x_ticks: Mapping[str, float]
+    y_ticks: Mapping[str, float]
+    x_label: str = ""
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
@@ -44,6 +62,9 @@ class Figure:
     is_alarming: bool = False
 
 
+Block = Grid | Notes | Sequence[Figure] | Sequence[Picture]
+
+
 @dataclass(frozen=True)
 class Decision:
     """A study's first page."""
@@ -54,21 +75,36 @@ class Decision:
     trades: Sequence[str] = ()
     points: Sequence[str] = ()
     changes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     left_out: Sequence[str] = ()
     ranking: Grid | None = None
-    pictures: Mapping[str, Histogram] = field(default_factory=dict)
-    """By caption."""
+    orders: Grid | None = None
+    limits: Grid | None = None
+    pictures: Sequence[Picture] = ()
+    is_about_offers: bool = True
 
     @property
-    def lists(self) -> dict[str, Sequence[str]]:
-        """By title, those that have anything to say."""
-        lists = {
-            "What to trade": self.trades,
-            "Before you sign": self.points,
-            "Since the last run": self.changes,
-            "Assumed or left out": self.left_out,
+    def lists(self) -> dict[str, Notes]:
+        """By the name of their field."""
+        titles = {
+            "trades": "About these orders" if self.orders else "What to trade",
+            "points": f"Before you {'sign' if self.is_about_offers else 'trade'}",
+            "changes": "Since the last run",
+            "warnings": "Warnings about the data",
+            "left_out": "Assumed or left out",
         }
-        return {title: sentences for title, sentences in lists.items() if sentences}
+        return {name: Notes(title, getattr(self, name)) for name, title in titles.items()}
+
+    @property
+    def blocks(self) -> dict[str, Block]:
+        """What follows the headline, by name and in the order in which it is read."""
+        lists = {name: notes for name, notes in self.lists.items() if notes.sentences}
+        if self.is_about_offers:
+            order = "figures pictures ranking points trades limits changes warnings left_out"
+        else:
+            order = "orders trades limits points changes pictures figures warnings left_out"
+        blocks = {name: lists.get(name) or getattr(self, name) for name in order.split()}
+        return {name: block for name, block in blocks.items() if block}
 
 
 @dataclass(frozen=True)
@@ -148,6 +184,32 @@ class View:
     def signs(self) -> bool:
         offer = self.params["contracts"].get(self.best_contract, {"kind": "none"})
         return bool(offer["kind"] != "none")
+
+    @property
+    def has_offers(self) -> bool:
+        return any(offer.get("kind") != "none" for offer in self.params["contracts"].values())
+
+    def choice(self, contract: str) -> str:
+        """As it stands in a sentence."""
+        return "not signing" if contract == self.unsigned_contract else contract
+
+    def subject(self, contract: str) -> str:
+        """As it begins a sentence."""
+        return "Not signing" if contract == self.unsigned_contract else f"The offer {contract}"
+
+    def name_in_tables(self, contract: str) -> str:
+        return "not signing" if contract == self.unsigned_contract == "none" else contract
+
+    @property
+    def with_the_advice(self) -> str:
+        """Begins a sentence about figures that hold only for the advised contract."""
+        if self.signs:
+            return f"With the contract {self.best_contract}"
+        return "With no new contract" if self.has_offers else "With your portfolio"
+
+    def rows_without_signing(self, table: str) -> pd.DataFrame:
+        """Those of the advised plan, if not signing is no choice."""
+        return self.rows(table, self.unsigned_contract or self.best_contract)
 
     def rows(
         self, table: str, contract: str | None = None, risk: str | None = None

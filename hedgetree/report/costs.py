@@ -40,8 +40,16 @@ def load_mwh(view: View) -> float | None:
 def cost_per_mwh(view: View) -> Iterator[Figure]:
     if mwh := load_mwh(view):
         plan = view.plans.iloc[0]
-        note = f"{plan['cvar_eur'] / mwh:,.2f} in the bad case, for {mwh:,.0f} MWh"
+        note = f"{plan['cvar_eur'] / mwh:,.2f} EUR in the bad case, for {mwh:,.0f} MWh"
         yield Figure("Cost per MWh", f"{-plan['expected_cash_eur'] / mwh:,.2f} EUR", note)
+
+
+def _is_due(view: View, day: pd.Timestamp) -> bool:
+    return day.date() <= view.planning_day + NEXT_TRADING_DAY
+
+
+def is_a_tranche_due(view: View) -> bool:
+    return any(_is_due(view, day) for day in _of_the_advice(view, "tranche_orders").get("day", ()))
 
 
 def tranches_today(view: View) -> Iterator[str]:
@@ -49,7 +57,7 @@ def tranches_today(view: View) -> Iterator[str]:
     for row in rows.drop_duplicates("year").itertuples() if len(rows) else ():
         tranche = f"{row.percent:.4g} % of {row.year}"
         day = f"{row.day:%Y-%m-%d}"
-        if row.day.date() <= view.planning_day + NEXT_TRADING_DAY:
+        if _is_due(view, row.day):
             yield (
                 f"Fix {tranche} with your supplier on {day}, at about {row.price_eur_mwh:,.2f} "
                 f"EUR/MWh. So far {row.fixed_before_percent:.4g} % is fixed."
@@ -81,7 +89,7 @@ def _budget(view: View, months: pd.DataFrame) -> Section:
     remark = "Nine paths in ten lie between low and high."
     return Section(
         "Budget",
-        f"With the contract {view.best_contract} and its hedge. Energy includes fuel and the "
+        f"{view.with_the_advice} and its hedge. Energy includes fuel and the "
         "assets' running costs. A new peak also raises the demand charge of its year's earlier "
         "months, and the month of the peak pays for that.",
         [
@@ -114,7 +122,7 @@ def _sites(view: View) -> Section:
     rows = view.tables["site_results"]
     table = pd.DataFrame(
         {
-            "offer": rows["contract"],
+            "offer": rows["contract"].map(view.name_in_tables),
             **({"site": rows["site"]} if rows["site"].any() else {}),
             "year": rows["year"].astype(str),
             "drawn, MWh": rows["draw_mwh"].round(),

@@ -4,27 +4,26 @@ import pandas as pd
 
 from hedgetree.report import charts
 from hedgetree.report.content import Chart, Grid, Section, View
-from hedgetree.report.words import millions, risk_name
+from hedgetree.report.words import millions, risk_name, score_formula
 from hedgetree.words import MILLION
 
 RULES = {
-    "plan": "plan",
-    "best_strategy": "best strategy",
-    "best_share": "best share",
-    "rolling_hedge": "rolling hedge",
-    "volume_hedge": "volume hedge",
-    "tree_hedge": "tree's hedge",
-    "no_hedge": "no hedge",
+    "plan": "the plan",
+    "best_strategy": "the best strategy within the limits",
+    "best_share": "the best constant share of the need",
+    "rolling_hedge": "a rolling hedge",
+    "volume_hedge": "the whole need, hedged today",
+    "tree_hedge": "the tree's first hedge",
+    "no_hedge": "no further trade",
 }
-# By title, the column and the sign that makes more better.
+# By title, the column and its sign in the report.
 FIGURES = {
     "score": ("objective", -1),
-    "expected": ("expected_cash", 1),
+    "expected result": ("expected_cash", 1),
     "bad case": ("cvar", -1),
-    "VaR": ("var", -1),
-    "lowest cash": ("liquidity_need", -1),
+    "bad case begins at": ("var", -1),
+    "liquidity need": ("liquidity_need", 1),
 }
-SCORE = "The score is weight × bad case + (1 - weight) × expected result, by the aim's own measure."
 
 
 def _grid(title: str, keys: pd.DataFrame, rows: pd.DataFrame) -> Grid:
@@ -35,8 +34,7 @@ def _grid(title: str, keys: pd.DataFrame, rows: pd.DataFrame) -> Grid:
     amounts["± bad case"] = (rows["cvar_high_eur"] - rows["cvar_low_eur"]) / 2
     unit, columns = millions(amounts)
     remark = (
-        f"In {unit}. VaR is where the bad case begins, and ± half the 95 % interval of the "
-        "sampling error."
+        f"In {unit}. With other random paths, the bad case would stay within its ± 19 times in 20."
     )
     return Grid(title, keys.reset_index(drop=True).assign(**columns), remark)
 
@@ -48,24 +46,25 @@ def rules(view: View) -> Section:
     rows = view.rows("out_of_sample")
     return Section(
         title,
-        f"On fresh paths, which the plans were not fitted to. {SCORE}",
+        "Each rule is followed on the same fresh paths, which no plan was fitted to. The score is "
+        f"{score_formula(view.lead_setting)}.",
         [_frontier(view)],
-        [_grid(f"With the contract {view.best_contract}", rows[["rule"]].replace(RULES), rows)],
+        [_grid(view.with_the_advice, rows[["rule"]].replace(RULES), rows)],
     )
 
 
 def _frontier(view: View) -> Chart:
     lines = [
         charts.points(
-            str(contract),
-            -shares["liquidity_need_eur"] / MILLION,
+            view.name_in_tables(str(contract)),
+            shares["liquidity_need_eur"] / MILLION,
             -shares["cvar_eur"] / MILLION,
             [f"{share:.0%} hedged" for share in shares["hedged_share"]],
         )
         for contract, shares in view.tables["hedge_frontier"].groupby("contract", sort=False)
     ]
     title = "Hedging a constant share, from 0 to 125 %"
-    return charts.chart(title, lines, "bad case, million EUR", "lowest cash, million EUR")
+    return charts.chart(title, lines, "bad case, million EUR", "liquidity need, million EUR")
 
 
 def aims(view: View) -> Section:
@@ -74,11 +73,12 @@ def aims(view: View) -> Section:
         return Section(title)
     plans, grids = view.tables["out_of_sample"].query("rule == 'plan'"), []
     for risk, rows in plans.groupby("risk", sort=False):
-        name = risk_name(view.params["risk"], str(risk))
-        grids.append(_grid(name[0].upper() + name[1:], rows[["contract"]], rows))
+        aim, score = risk_name(view.params["risk"], str(risk)), view.params["risk"][risk]
+        offers = pd.DataFrame({"offer": rows["contract"].map(view.name_in_tables)})
+        grids.append(_grid(f"Aiming at {aim}: the score is {score_formula(score)}", offers, rows))
     information = view.rows("information_value").iloc[0]
     text = (
-        f"Each offer's plan on fresh paths. {SCORE} Planning for uncertainty adds "
+        f"Each offer has its own best hedge under each aim. Planning for uncertainty adds "
         f"{information['stochastic_solution_eur'] / MILLION:,.2f} million EUR to the recommended "
         "plan's score, and exact forecasts would add "
         f"{information['perfect_information_eur'] / MILLION:,.2f} million."

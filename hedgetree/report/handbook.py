@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from hedgetree.hedge.limits import UnservedHeat
+from hedgetree.report import limits
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.limits import STATES
 from hedgetree.report.position import counterparty_grid
 from hedgetree.report.words import millions
 from hedgetree.words import euros
@@ -17,8 +16,8 @@ def sections(view: View) -> Iterator[Section]:
         return
     figures, years = view.rows("risk_figures").iloc[0], view.rows("yearly_results")
     text = (
-        f"After today's orders, the bad case lies {euros(figures['at_risk_eur'])} below the "
-        "expected result, and the open position's ten-day VaR is "
+        f"After today's orders, the result at risk is {euros(figures['at_risk_eur'])}: the bad "
+        "case lies that far below the expected result. The ten-day VaR of the open position is "
         f"{euros(figures['var_10d_eur'])}."
     )
     if pd.notna(as_held_eur := figures["at_risk_as_held_eur"]):
@@ -27,7 +26,7 @@ def sections(view: View) -> Iterator[Section]:
             f"{euros(as_held_eur)}."
         )
     titles = {
-        "expected": "expected_eur",
+        "expected result": "expected_eur",
         "bad case": "bad_case_eur",
         "realised so far": "realised_eur",
     }
@@ -37,35 +36,12 @@ def sections(view: View) -> Iterator[Section]:
     yield Section(
         "Results and limits",
         text,
-        grids=[Grid("By year of delivery", by_year, remark), *_limits(view), *_parties(view)],
+        grids=[
+            Grid("By year of delivery", by_year, remark),
+            *filter(None, [limits.grid(view)]),
+            *_parties(view),
+        ],
     )
-
-
-def _limits(view: View) -> Iterator[Grid]:
-    if "limit_checks" not in view.tables or not len(checks := view.rows("limit_checks")):
-        return
-
-    def shown(limit: str, value: float) -> str:
-        if pd.isna(value):
-            return ""
-        if limit.startswith("hedged_share") or limit == UnservedHeat.key:
-            return f"{value:.1%}"
-        return euros(value) if "_eur" in limit else f"{value:,.0f}"
-
-    titles = {
-        "asked_low": "least",
-        "asked_high": "most",
-        "used_before": "without the orders",
-        "used": "with the plan",
-    }
-    table = pd.DataFrame({"limit": checks["limit"]}).assign(
-        **{
-            title: list(map(shown, checks["limit"], checks[name])) for name, title in titles.items()
-        },
-        state=checks["state"].map(STATES),
-    )
-    remark = "Figures in EUR are from the fresh paths, and include the strategy's later trades."
-    yield Grid("Limits", table, remark)
 
 
 def _parties(view: View) -> Iterator[Grid]:

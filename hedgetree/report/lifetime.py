@@ -74,7 +74,7 @@ def sections(view: View) -> Iterator[Section]:
         years = view.tables["lifetime_values"].query("contract == @row.contract")
         unit, amounts = millions(
             {
-                "expected": years["expected_eur"],
+                "expected result": years["expected_eur"],
                 "bad case": years["bad_case_eur"],
                 "present value": years["present_value_eur"],
             }
@@ -83,8 +83,8 @@ def sections(view: View) -> Iterator[Section]:
         table["base price after the horizon, EUR/MWh"] = years["power_eur_mwh"].round(1).to_numpy()
         text = (
             "What it adds to your result in each year, against not having it. The horizon is "
-            f"hedged, and the later years are not. {row.assumed} You can set your own view under "
-            "long_term in the parameters."
+            f"hedged, and the later years are not. {row.assumed} You can set your own long-term "
+            "prices in the parameters."
         )
         if pd.notna(row.capex_eur):
             text += (

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from hedgetree.report import common, orders, words
-from hedgetree.report.content import Decision, Grid
+from hedgetree.report.content import Decision, Grid, Notes
 from hedgetree.report.page import Chapter
 
 
@@ -24,11 +24,15 @@ def summaries(chapter: Chapter) -> dict[str, str]:
 def _advice(decision: Decision) -> Iterator[str]:
     yield f"## {escaped(decision.headline)}"
     yield escaped(decision.basis)
-    if figures := [(figure.label, figure.value, figure.note) for figure in decision.figures]:
-        yield table(pd.DataFrame(figures, columns=["figure", "value", "note"]))
-    for title, sentences in decision.lists.items():
-        yield f"### {title}"
-        yield "\n".join(f"- {escaped(sentence)}" for sentence in sentences)
+    for block in decision.blocks.values():
+        if isinstance(block, Notes):
+            yield f"### {block.title}"
+            yield "\n".join(f"- {escaped(sentence)}" for sentence in block.sentences)
+        elif isinstance(block, Grid):
+            yield grids([block])
+        elif block is decision.figures:
+            figures = [(figure.label, figure.value, figure.note) for figure in decision.figures]
+            yield table(pd.DataFrame(figures, columns=["figure", "value", "note"]))
 
 
 def grids(shown: Sequence[Grid]) -> str:

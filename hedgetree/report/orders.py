@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from hedgetree.report.content import MAX_RANKED, Grid, View
-from hedgetree.words import COMMODITIES, euros, some
+from hedgetree.words import COMMODITIES, euros, in_a_sentence, some
 
 SMALLEST_ORDER_MW = 0.05
 MAX_NAMED = 9
@@ -23,7 +23,14 @@ CSV_COLUMNS = [
 ]
 REASON_COLUMNS = ["need_lots", "delta_lots", "held_lots", "target_lots"]
 RATIO_COLUMNS = ["ratio_before", "ratio_after", "ratio_target"]
-LOTS = "A lot is {:g} MW, 1,000 t of CO2, or 1,000 t of coal a month."
+LOTS = {"co2": "1,000 t of CO2", "coal": "1,000 t of coal a month"}
+WHY = (
+    "Need, delta, held and target are in lots, as means over the product's period. The need is the "
+    "expected volume, and is negative if you must buy it. The delta is the volume whose price "
+    "moves your result, once plants and price clauses have responded. The target is the "
+    "strategy's hedge ratio times the delta, with the opposite sign. Together, the orders that "
+    "cover a period bring what is held to its target."
+)
 FAILED = "This run failed. Read why at the top of the report before you send any order."
 
 
@@ -53,8 +60,8 @@ def csv_text(views: Mapping[str, View]) -> str:
     return rows[[*CSV_COLUMNS, *added]].to_csv(index=False, lineterminator="\n")
 
 
-def sentences(view: View) -> Iterator[str]:
-    """What the plan does, and only that."""
+def sentences(view: View, names_them: bool = True) -> Iterator[str]:
+    """What the plan does, and only that. `names_them` is false beside a table of the orders."""
     if "open_positions" not in view.tables:
         if by_month(view):
             yield "Trade the futures that are listed by month below."
@@ -68,34 +75,59 @@ def sentences(view: View) -> Iterator[str]:
         adjusts = "expected_trades" in view.tables and len(view.rows("expected_trades")) > 0
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
+        yield from _shares(view, "The hedged shares are")
         return
     if view.has_failed:
         yield FAILED
     for commodity, of_commodity in orders.groupby("commodity", sort=False):
         sides = {"buy": of_commodity.query("lots > 0"), "sell": of_commodity.query("lots < 0")}
         deals = "; ".join(f"{side} {_named(rows)}" for side, rows in sides.items() if len(rows))
-        yield f"{COMMODITIES[commodity]}: {deals}.{_hedged(view, str(commodity))}"
+        shares = _hedged(view, str(commodity))
+        if names_them:
+            yield (
+                f"{COMMODITIES[commodity]}: {deals}."
+                + f" The hedged share is then {shares}." * bool(shares)
+            )
+    if not names_them:
+        yield from _shares(view, "The hedged shares after the orders are")
     if "tranches" in view.tables and len(days := view.rows("tranches")["day"].unique()):
         yield (
             f"These are the first of {len(days)} daily tranches. The shares and figures are those "
             f"after the last, on {max(days):%Y-%m-%d}."
         )
-    day = "" if pd.isna(first := orders["day"].min()) else f", for {first:%A, %Y-%m-%d}"
-    later = " The plan adjusts them once a month; run it again then." if adjusts else ""
-    size = "" if _lot_mw(view) == 1 else f" of {_lot_mw(view):g} MW"
-    yield f"In lots{size}{day}.{later}"
+    day = "" if pd.isna(first := orders["day"].min()) else f" for {first:%A, %Y-%m-%d}"
+    later = " The plan expects to adjust the hedge once a month." if adjusts else ""
+    yield f"The orders are{day or ' for today'}. {_lot_sizes(view)}{later}"
     yield from _notes(orders)
     costs = [
-        f"{COMMODITIES[commodity]} {'costs' if amount > 0 else 'gains'} {euros(abs(amount))}"
+        f"{'costs' if amount > 0 else 'gains'} you {euros(abs(amount))} in "
+        f"{in_a_sentence(str(commodity))}"
         for commodity, amount in positions["ordered"].items()
         if round(amount)
     ]
     if costs:
-        yield f"Until they are filled, for each euro that its price rises: {'; '.join(costs)}."
+        yield f"Until the orders are filled, a price rise of 1 EUR {'; '.join(costs)}."
 
 
 def _lot_mw(view: View) -> float:
     return float(view.params.get("futures", {}).get("lot_mw", 1))
+
+
+def _lot_sizes(view: View) -> str:
+    ordered = set(order_list(view)["commodity"])
+    sizes = [f"{_lot_mw(view):g} MW in every hour of its product"] * bool(
+        ordered & {"power", "gas"}
+    )
+    sizes += [size for commodity, size in LOTS.items() if commodity in ordered]
+    return f"A lot is {', or '.join(sizes)}."
+
+
+def _shares(view: View, opening: str) -> Iterator[str]:
+    commodities = view.rows("open_positions")["commodity"].unique()
+    if named := [
+        f"{in_a_sentence(k)} {shares}" for k in commodities if (shares := _hedged(view, k))
+    ]:
+        yield f"{opening}: {'; '.join(named)}."
 
 
 def _notes(orders: pd.DataFrame) -> Iterator[str]:
@@ -113,14 +145,31 @@ def _names(rows: pd.DataFrame) -> "pd.Series[str]":
 def _hedged(view: View, commodity: str) -> str:
     years = view.rows("open_positions").query("commodity == @commodity")
     years = years.dropna(subset="hedged_share")
-    shares = [f"{row.hedged_share:.0%} of {row.year}" for row in years.itertuples()]
-    return f" That leaves {' and '.join(shares)} hedged." if shares else ""
+    # A price clause can have a need in months before the horizon, whose share means little.
+    years = years[years["year"] >= int(view.params["start"][:4])]
+    shares = [f"{100 * row.hedged_share:z.0f} % in {row.year}" for row in years.itertuples()]
+    return " and ".join(shares)
 
 
 def _named(rows: pd.DataFrame) -> str:
     names = [f"{abs(row.lots):,} × {row.product}" for row in rows.itertuples()]
     more = f" and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
     return ", ".join(names[:MAX_NAMED]) + more
+
+
+def first_page_grid(view: View) -> Grid | None:
+    """Each order with its reason. None for a run that was stored without reasons."""
+    if not len(orders := order_list(view)) or orders["day"].isna().any():
+        return None
+    table = {
+        "side": orders["lots"].gt(0).map({True: "buy", False: "sell"}),
+        "lots": orders["lots"].abs(),
+        "product": _names(orders),
+        "price": orders["price_eur"].round(2),
+        **{name.removesuffix("_lots"): orders[name].round(1) for name in REASON_COLUMNS},
+    }
+    remark = f"Prices are in EUR per MWh or tonne. {WHY}"
+    return Grid("What to trade, and why", pd.DataFrame(table), remark)
 
 
 def grids(view: View) -> list[Grid]:
@@ -138,7 +187,7 @@ def grids(view: View) -> list[Grid]:
     )
     title = "Order list" + " of a failed run" * view.has_failed
     return [
-        Grid(title, table, f"{LOTS.format(_lot_mw(view))} Prices are in EUR per MWh or tonne."),
+        Grid(title, table, f"{_lot_sizes(view)} Prices are in EUR per MWh or tonne."),
         *_reasons(orders),
         *_tranches(view),
     ]
@@ -147,14 +196,12 @@ def grids(view: View) -> list[Grid]:
 def _reasons(orders: pd.DataFrame) -> Iterator[Grid]:
     if orders["day"].notna().all():
         amounts = {name.removesuffix("_lots"): orders[name].round(1) for name in REASON_COLUMNS}
-        ratios = {f"{name.replace('_', ' ')}, %": 100 * orders[name] for name in RATIO_COLUMNS}
+        ratios = {
+            f"hedge {name.replace('_', ' ')}, %": 100 * orders[name] for name in RATIO_COLUMNS
+        }
         columns = {"product": _names(orders), **amounts, **ratios, "note": orders["note"]}
         table = pd.DataFrame(columns)
-        remark = (
-            "In lots, as means over each product's period; long is positive. The need is the "
-            "expected volume, and the delta is what moves with the price. The hedge ratio is what "
-            "is held against the delta. The ratio after includes all orders of that period."
-        )
+        remark = f"{WHY} A hedge ratio is what is held, as a share of the delta that it offsets."
         yield Grid("Why each order", table.round(dict.fromkeys(ratios, 0)), remark)
 
 
@@ -178,7 +225,9 @@ def of_other_offers(view: View) -> list[Grid]:
     names = _names(rows)
     lots = rows.assign(product=names).pivot(index="product", columns="contract", values="lots")
     table = lots.reindex(index=names.unique(), columns=others).astype(float)
-    table = table.rename(columns=lambda name: f"with {name}").reset_index()
+    table = table.rename(
+        columns=lambda name: "not signing" if name == view.unsigned_contract else f"with {name}"
+    ).reset_index()
     return [
         Grid("If you sign another offer instead", table, "Lots to buy, or to sell if negative.")
     ]

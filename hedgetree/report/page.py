@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from typing import Any
 
@@ -16,16 +16,18 @@ from hedgetree.report import (
     deals,
     evidence,
     first_page,
+    glossary,
     handbook,
     history,
     limits,
     orders,
+    sheet,
     thermal,
     trader,
     utility,
     words,
 )
-from hedgetree.report.content import Decision, Section, StudyReport, View
+from hedgetree.report.content import Decision, Notes, Section, StudyReport, View
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,22 @@ def _lots(view: View) -> list[list[object]]:
 
 def render(run: Mapping[str, Any], chapters: Sequence[Chapter]) -> str:
     """`run` is the run's row of the table `runs`."""
-    return from_template("page.html", run=run, chapters=chapters)
+    banners = list(_banners(run))
+    sheets = {chapter.name: sheet.fitted(chapter.decision, banners) for chapter in chapters}
+    if run["problems"] and run["problems"] not in banners:
+        problems = Notes("What went wrong", run["problems"].splitlines())
+        sheets = {k: replace(own, overleaf=[problems, *own.overleaf]) for k, own in sheets.items()}
+    content = {"banners": banners, "sheets": sheets, "glossary": glossary.grid()}
+    return from_template("page.html", run=run, chapters=chapters, **content)
+
+
+def _banners(run: Mapping[str, Any]) -> Iterator[str]:
+    if run["data"] == "synthetic":
+        yield "This report is based on synthetic data. It says nothing about any real market."
+    if isinstance(run["what_if"], str):
+        yield f"This is the what-if “{run['what_if']}”. Its orders are not today's."
+    if run["problems"]:
+        yield sheet.shortened_problems(run["problems"])
 
 
 def from_template(name: str, **content: object) -> str:
@@ -108,6 +125,7 @@ def from_template(name: str, **content: object) -> str:
         value, separators=(",", ":")
     )
     templates.filters["rows"] = lambda frame: zip(*words.cells(frame).values(), strict=True)
+    templates.filters["columns_of_orders"] = sheet.columns_of_orders
     templates.tests["numeric_column"] = pd.api.types.is_numeric_dtype
     plotly_js = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
     return templates.get_template(name).render(**content, plotly_js=plotly_js)

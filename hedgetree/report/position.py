@@ -102,7 +102,7 @@ def sections(view: View) -> Iterator[Section]:
         figures.append(charts.chart(title, traces, unit, categories=True))
     yield Section(
         "Position",
-        f"With the contract {view.best_contract}, before today's orders. {SIGNS} The delta is what "
+        f"{view.with_the_advice}, before today's orders. {SIGNS} The delta is what "
         "the result gains, in EUR, if that price rises by 1 EUR. It differs from the need where "
         "plants or caps answer to prices.",
         figures,

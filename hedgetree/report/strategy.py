@@ -10,17 +10,26 @@ from hedgetree.words import COMMODITIES, euros
 TRADING_DAYS_SHOWN = 3
 
 
+HOW_IT_WORKS = (
+    "Each month's target is its hedge ratio times its delta. The ratio is linear between the "
+    "rows, and constant beyond them. A period inside the no-trade band around its target is not "
+    "traded."
+)
+
+
 def sections(view: View) -> Iterator[Section]:
-    if "strategy" not in view.tables or not len(ladders := view.rows("strategy")):
-        return
-    text = (
-        "Each month's target is its hedge ratio times its delta. The ratio is linear between the "
-        "rows, and constant beyond them. A period inside the band around its target is not traded."
-    )
-    grids = [_ladders("The plan's strategy", ladders)]
-    if "best_strategy" in view.tables and len(best := view.rows("best_strategy")):
-        grids.append(_ladders("The best strategy within the limits", best))
-    yield Section("Strategy", f"{text} {_against_the_best(view)}", grids=[*grids, *_later(view)])
+    if ladders := grids(view):
+        text = f"{HOW_IT_WORKS} {_against_the_best(view)}"
+        yield Section("Strategy", text, grids=[*ladders, *_later(view)])
+
+
+def grids(view: View) -> list[Grid]:
+    titles = {
+        "strategy": "The plan's strategy",
+        "best_strategy": "The best strategy within the limits",
+    }
+    found = {title: view.rows(table) for table, title in titles.items() if table in view.tables}
+    return [_ladders(title, rows) for title, rows in found.items() if len(rows)]
 
 
 def _against_the_best(view: View) -> str:
@@ -40,7 +49,7 @@ def _ladders(title: str, rows: pd.DataFrame) -> Grid:
         "commodity": rows["commodity"].map(COMMODITIES),
         "months until delivery": rows["months_ahead"],
         "hedge ratio, %": (100 * rows["ratio"]).round(1),
-        "band, points": (100 * rows["band"]).round(1),
+        "no-trade band, points": (100 * rows["band"]).round(1),
     }
     if rows["year"].isna().all():
         return Grid(title, pd.DataFrame(table))
@@ -60,7 +69,7 @@ def _later(view: View) -> Iterator[Grid]:
         **{f"{name} lots": rows[f"{name}_lots"].round(1) for name in ("mean", "low", "high")},
     }
     remark = (
-        "Lots to buy, or to sell if negative. Nine paths in ten lie between low and high. The "
-        "table expected_trades goes on to the end of the horizon."
+        "Lots to buy, or to sell if negative. The chance is that of any trade in the product on "
+        "that day. Nine paths in ten lie between low and high. The workbook has the later days too."
     )
     yield Grid("The next trades that the strategy expects", pd.DataFrame(table), remark)

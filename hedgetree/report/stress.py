@@ -11,10 +11,9 @@ from hedgetree.report.words import millions
 from hedgetree.words import COMMODITIES, euros
 
 COLUMNS = {
-    "result": ("result_eur", "plan"),
-    "today's orders, then held": ("result_eur", "orders_held"),
-    "without new futures": ("result_eur", "no_hedge"),
-    "lowest cash": ("lowest_cash_eur", "plan"),
+    "result with the plan": ("result_eur", "plan"),
+    "with only today's orders": ("result_eur", "orders_held"),
+    "with no further trade": ("result_eur", "no_hedge"),
 }
 
 
@@ -28,17 +27,24 @@ def of_the_plan(view: View) -> pd.DataFrame:
 def stress_tests(view: View) -> Section:
     rows = view.rows("stress_tests")
     wide = rows.pivot_table(["result_eur", "lowest_cash_eur"], "stress", "rule", sort=False)
-    result_eur = wide["result_eur", "plan"]
-    harmless = [result_eur[list(pair)].idxmax() for pair in PAIRS.values() if pair[0] in wide.index]
+    plan = wide.xs("plan", axis="columns", level="rule")
+    # Of two opposite shocks, one may be worse for the result, and the other for cash.
+    pairs = [plan.loc[list(pair)] for pair in PAIRS.values() if pair[0] in wide.index]
+    harmless = [name for pair in pairs for name in pair.index if name not in set(pair.idxmin())]
     wide = wide.drop(harmless).sort_values(("result_eur", "plan"))
-    unit, columns = millions({title: wide[key] for title, key in COLUMNS.items() if key in wide})
-    remark = f"In {unit}, the worst first. Swings are replayed as far as your history holds them."
-    if harmless:
-        remark += " A shock without a size has your history's largest, in the direction that hurts."
-    table = pd.DataFrame({"stress": wide.index, **columns})
-    return Section(
-        "Stress tests", grids=[Grid(f"With the contract {view.best_contract}", table, remark)]
+    amounts_eur = {title: wide[key] for title, key in COLUMNS.items() if key in wide}
+    unit, columns = millions(amounts_eur | {"cash needed": 0 - wide["lowest_cash_eur", "plan"]})
+    remark = (
+        f"In {unit}, the worst result first. Past episodes are replayed as far as your history "
+        "holds them."
     )
+    if pairs:
+        remark += (
+            " A shock that names no size is as large as the largest in your history. Its opposite "
+            "is left out unless it is worse for the result or for cash."
+        )
+    table = pd.DataFrame({"stress": wide.index, **columns})
+    return Section("Stress tests", grids=[Grid(view.with_the_advice, table, remark)])
 
 
 def liquidity(view: View) -> Section:
@@ -48,9 +54,15 @@ def liquidity(view: View) -> Section:
     if len(replays := rows[rows["stress"].str.startswith((SWING, *EPISODES))]):
         worst = replays.loc[replays["lowest_cash_eur"].idxmin()]
         figures.append(
-            (f"Need in the worst period: {worst['stress']}", euros(-worst["lowest_cash_eur"]))
+            (
+                f"Cash needed in the worst past episode: {worst['stress']}",
+                euros(-worst["lowest_cash_eur"]),
+            )
         )
-    remark = "The need and the calls are means of the worst paths. Calls include initial margins."
+    remark = (
+        "The liquidity need is how far your cash falls below today's, and a margin call is what "
+        "the clearing house asks for, with initial margins. Both are means over the worst paths."
+    )
     table = pd.DataFrame(figures, columns=["figure", "value"])
     return Section("Liquidity", grids=[Grid("With the plan", table, remark)])
 

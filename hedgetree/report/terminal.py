@@ -2,11 +2,12 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from hedgetree.report import common, words
-from hedgetree.report.content import Decision, Grid
+from hedgetree.report.content import Decision, Grid, Notes
 
 
 def text_table(frame: pd.DataFrame) -> str:
@@ -37,16 +38,18 @@ def decision_line(decision: Decision) -> str:
 
 def decision_text(decision: Decision, is_brief: bool = False) -> str:
     lines = [f"Advice: {decision.headline}", *_wrapped([decision.basis], "  ")]
-    for figure in decision.figures:
-        lines.append(
-            f"  {figure.label}: {figure.value}" + (f" ({figure.note})" if figure.note else "")
-        )
-    if decision.ranking:
-        lines.append(grid_text(decision.ranking))
-    for title, sentences in decision.lists.items():
-        if is_brief and sentences is not decision.trades:
-            continue
-        lines += ["", title, *_wrapped(sentences, "  - ")]
+    if is_brief:
+        decision = replace(decision, points=(), changes=(), warnings=(), left_out=(), limits=None)
+    for block in decision.blocks.values():
+        if isinstance(block, Notes):
+            lines += ["", block.title, *_wrapped(block.sentences, "  - ")]
+        elif isinstance(block, Grid):
+            lines.append(grid_text(block))
+        elif block is decision.figures:
+            lines += [""] * (not decision.is_about_offers)
+            for figure in decision.figures:
+                note = f" ({figure.note})" if figure.note else ""
+                lines.append(f"  {figure.label}: {figure.value}{note}")
     # Not every terminal has the sign.
     return "\n".join(lines).replace("×", "x")
 

@@ -68,7 +68,7 @@ def _left_out(view: View) -> Iterator[str]:
         for key, words in UNIT_RULES.items()
         if not (view.is_on_paths and any(unit.get(key) for unit in units.values()))
     ]
-    yield f"{', '.join([*lacking, 'taxes'])} and the default of a counterparty.".capitalize()
+    yield f"Not included: {', '.join([*lacking, 'taxes'])}, and a counterparty's default."
 
 
 def _tree_liquidity_eur(view: View) -> float:

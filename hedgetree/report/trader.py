@@ -7,7 +7,7 @@ from hedgetree.report.content import Section, View
 from hedgetree.report.words import SOURCES
 from hedgetree.words import MILLION
 
-RULES = {"no_hedge": "without new futures", "plan": "with the plan"}
+RULES = {"no_hedge": "with no further trade", "plan": "with the plan"}
 # Longer ones would not fit under their bars.
 RISKS = SOURCES | {"fill": "Fill", "shape": "Shape"}
 
@@ -37,11 +37,11 @@ def _risk_sources(view: View) -> Section:
     ]
     return Section(
         "Where the risk comes from",
-        f"With the contract {view.best_contract}: what each source does on the worst paths. The "
+        f"{view.with_the_advice}: what each source does on the worst paths. The "
         "bars add up to the distance from the expected result to the bad case. Prices that move "
         "together can offset each other. "
-        "Fill is the move until the orders are filled, shape is that of the hourly prices, and "
-        "volume includes the rest.",
+        "Fill is the move of prices until the orders are filled. Shape is how the hours' prices "
+        "differ from their month's. Volume is demand and output, and whatever is left.",
         [charts.chart("Part of the bad case", traces, "million EUR", categories=True)],
     )
 
@@ -75,8 +75,9 @@ def _offer_leads(view: View) -> Section:
         )
     return Section(
         "What each offer is worth",
-        "Its lead over not signing, against its price. Above zero, signing is better."
+        "Each chart shows by how much an offer's score leads that of not signing, at each price. "
+        "Above zero, signing is better."
         if view.unsigned_contract
-        else "Its lead over the best other offer, against its price.",
+        else "Each chart shows by how much an offer's score leads the best other's, at each price.",
         figures,
     )

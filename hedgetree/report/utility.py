@@ -26,7 +26,7 @@ def _first_hedge(view: View) -> Section:
     ]
     return Section(
         "The tree's first hedge",
-        f"With the contract {view.best_contract}. It fits the tree's few branches, and is no "
+        f"{view.with_the_advice}. It fits the tree's few branches, and is no "
         "advice where the plan was tested on fresh paths.",
         [charts.chart("Futures by month of delivery", traces, "MW", categories=True)],
     )
@@ -35,7 +35,9 @@ def _first_hedge(view: View) -> Section:
 def _dearer_fuel(view: View) -> Section:
     if (rows := view.tables.get("fuel_sensitivity")) is None:
         return Section("Dearer fuel")
-    unit, amounts = millions({"expected": rows["expected_cash_eur"], "guarded": -rows["risk_eur"]})
+    unit, amounts = millions(
+        {"expected result": rows["expected_cash_eur"], "bad case of the aim": -rows["risk_eur"]}
+    )
     table = pd.DataFrame(
         {
             "fuel, + %": 100 * rows["fuel_rise"],

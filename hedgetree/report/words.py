@@ -25,16 +25,38 @@ AIMS = {
     "mean_cash_cvar": "safe average cash",
     "lowest_cash_cvar": "a safe lowest cash",
 }
+BAD_CASES = {
+    "cvar": "the bad case",
+    "pooled_cvar": "the bad case of the cash on all dates together",
+    "mean_cash_cvar": "the bad case of the average cash",
+    "lowest_cash_cvar": "the bad case of the lowest cash",
+}
 
 
-def risk_name(settings: Mapping[str, Mapping[str, Any]], key: str, with_key: bool = True) -> str:
-    """What a risk setting aims at. Its key tells it from others of the same measure."""
+def risk_name(settings: Mapping[str, Mapping[str, Any]], key: str) -> str:
+    """What a risk setting aims at. The user's name for it tells it from others that aim alike."""
     setting = settings[key]
     aim = AIMS[setting["measure"]]
     if setting.get("limit_eur") is not None:
         aim = f"the best average that leaves {aim}"
     is_ambiguous = sum(other["measure"] == setting["measure"] for other in settings.values()) > 1
-    return f"{aim} ({key})" if with_key or is_ambiguous else aim
+    return f"{aim} (your setting '{key}')" if is_ambiguous else aim
+
+
+def score_formula(setting: Mapping[str, Any]) -> str:
+    """Such as `90 % of the bad case plus 10 % of the expected result`."""
+    if not (weight := setting["weight"]) or setting["measure"] == "expectation":
+        return "the expected result"
+    safety = f"{100 * weight:g} % of {BAD_CASES[setting['measure']]}"
+    return safety + (f" plus {100 * (1 - weight):g} % of the expected result" if weight < 1 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def millions(amounts_eur: Mapping[str, Any], digits: int = 2) -> tuple[str, dict[str, np.ndarray]]:

@@ -1,7 +1,8 @@
 """Finished runs in the store. Runs are added, never overwritten.
 
 A run is a set of tables that share its `run_id`. It waits in a folder of Parquet files until the
-store takes it, so a locked or full store loses nothing.
+store takes it, so a locked or full store loses nothing. It may come in two parts, the advice and
+then the tree. The second adds its rows, and brings the run's row of `runs` up to date.
 """
 
 from collections.abc import Collection, Mapping
@@ -41,6 +42,10 @@ def store_waiting_runs(store: Path) -> None:
                 "INSERT OR IGNORE INTO stored VALUES (?) RETURNING id", [folder.name]
             ).fetchall():
                 for name, frame in files.read_tables(folder).items():
+                    if name == "runs" and _run_ids(connection):
+                        connection.execute(
+                            "DELETE FROM runs WHERE run_id = ?", [frame["run_id"][0]]
+                        )
                     database.insert(connection, quoted(name), frame)
         files.remove_folder(folder)
 
@@ -99,13 +104,39 @@ def without_what_ifs(runs: pd.DataFrame) -> pd.DataFrame:
 def advised_rows(
     store: Path, run_ids: Collection[str], study: str, names: Collection[str]
 ) -> Tables:
-    """Of these tables and runs, the rows of each run's advised plan."""
+    """Of these tables and runs, the rows of each run's advised plan, and those of no plan."""
     with database.reading(store) as connection:
         present, tables = database.table_names(connection), {}
         for name in (name for name in names if {name, "ranking"} <= set(present)):
-            has_risk = "risk" in connection.sql(f"FROM {quoted(name)} LIMIT 0").columns
-            query = f"""SELECT t.* FROM {quoted(name)} t
-                JOIN ranking USING (run_id, study, contract{", risk" if has_risk else ""})
-                WHERE advised AND study = ? AND run_id IN ?"""
+            columns = connection.sql(f"FROM {quoted(name)} LIMIT 0").columns
+            # In `result_explained`, only the rows of backtests name a contract.
+            keys = ["run_id"] if name == "runs" else ["run_id", "study"]
+            keys += [k for k in ("contract", "risk") if k in columns and name != "result_explained"]
+            query = f"""SELECT t.* FROM {quoted(name)} t JOIN ranking r USING ({", ".join(keys)})
+                WHERE advised AND r.study = ? AND run_id IN ?"""
             tables[name] = connection.execute(query, [study, list(run_ids) or [""]]).df()
     return tables
+
+
+def planning_days(store: Path) -> pd.DataFrame:
+    """`run_id`, `study`, `data` and `as_of` of each plan on paths, oldest first. No what-ifs."""
+    with database.reading(store) as connection:
+        if "risk_figures" not in database.table_names(connection):
+            return pd.DataFrame({"as_of": pd.to_datetime([])})
+        query = """SELECT * FROM runs JOIN (SELECT DISTINCT run_id, study, as_of FROM risk_figures)
+            USING (run_id) ORDER BY finished_utc, study"""
+        rows = without_what_ifs(connection.sql(query).df())
+    return rows[["run_id", "study", "data", "as_of"]].reset_index(drop=True)
+
+
+def latest_backtests(store: Path, study: str, data: str) -> pd.DataFrame:
+    """Each period's latest rows of `backtests`, as far as they have a rank."""
+    with database.reading(store) as connection:
+        if "backtests" not in database.table_names(connection):
+            return pd.DataFrame()
+        rows = connection.execute("FROM backtests WHERE study = ? AND data = ?", [study, data]).df()
+    if "rank" not in rows:
+        return pd.DataFrame()
+    rows = rows.dropna(subset="rank")
+    latest = rows.groupby(["start", "months"])["backtest_id"].transform("max")
+    return rows[rows["backtest_id"] == latest].sort_values("start", kind="stable")

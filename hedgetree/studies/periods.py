@@ -39,6 +39,8 @@ def periods_of(
     """From the command's options, earliest first. By default they follow each other."""
     if odd := [year for year in years if year not in YEARS]:
         raise HedgetreeError(f"{odd[0]} is no year that can be replayed. Write it like 2024.")
+    if any(count is not None and count < 1 for count in (every, months)):
+        raise HedgetreeError("--every and --months count whole months. Give at least 1.")
     if first is None:
         if last or every or months:
             raise HedgetreeError("--to, --every and --months need --from. Add it: --from 2023-01.")

@@ -195,7 +195,7 @@ class PathStudy(Study[Params]):
         if params.price_model != "market":
             return case
         # No deal and no limit changes the later years, so their result outlasts those.
-        market = History({k: f for k, f in history.frames.items() if k != "trades"}, history.region)
+        market = history.without_deals()
         return replace(case, reference_year=partial(reference_year, self, params, fitted, market))
 
     def history_in_euros(self, params: Params, history: History) -> History:
