@@ -14,7 +14,7 @@ from hedgetree.ingest.folder import merged_series
 from hedgetree.market.calendar import HOURS_PER_YEAR
 from hedgetree.operate.foresight import foresee
 from hedgetree.operate.settlement import Settler
-from hedgetree.studies import backtest
+from hedgetree.studies import backtest, real_path
 from hedgetree.studies.utility import BUYER as STUDY
 from tasks.project import Project
 
@@ -43,7 +43,7 @@ def main() -> None:
     merged = {key: found.frame for key, found in series.items()}
     history = checks.validate(merged, STUDY.needs(whole), whole.planning_day, params, "backtest")[0]
     fitted = STUDY.price_model(whole).fit(history, whole)
-    real, rows = backtest.what_happened(STUDY, params, whole, hours, merged, history), {}
+    real, rows = real_path.what_happened(STUDY, params, whole, hours, merged, history), {}
     for assets in ([], ["roof"], ["roof", "battery"]):
         section = whole.model_copy(update={"assets": {key: whole.assets[key] for key in assets}})
         case = STUDY.case(section, fitted, history)

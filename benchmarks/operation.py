@@ -23,7 +23,7 @@ from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.kinds.store import Store
 from hedgetree.portfolio.past_prices import fixings_of
 from hedgetree.portfolio.snapshot import Portfolio
-from hedgetree.studies import backtest, load_study
+from hedgetree.studies import backtest, load_study, real_path
 from hedgetree.studies.params import Params
 from tasks.project import Project
 
@@ -50,7 +50,7 @@ def results_eur(params: Params, merged: Mapping[str, pd.DataFrame], gain_of: str
     history = checks.validate(merged, STUDY.needs(full), full.planning_day, params)[0]
     training = STUDY.simulator(STUDY.price_model(full).fit(history, full), full)(250)
     hours = full.open_hours
-    real = backtest.what_happened(STUDY, params, full, hours, merged, history)
+    real = real_path.what_happened(STUDY, params, full, hours, merged, history)
     kept = {
         "stores": lambda asset: not isinstance(asset, Store),
         "plant": lambda asset: isinstance(asset, Boiler),

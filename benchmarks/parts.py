@@ -16,7 +16,7 @@ from hedgetree.ingest import checks
 from hedgetree.ingest.folder import merged_series
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours, is_trading_day, month_start
-from hedgetree.studies import backtest
+from hedgetree.studies import backtest, real_path
 from hedgetree.studies.params import Params
 from hedgetree.studies.utility import STUDY
 from tasks.project import Project
@@ -62,7 +62,7 @@ def surprises(
         paths = STUDY.simulator(fitted, section)(PATHS)
         simulated = measures(hours, paths)
         real = measures(
-            hours, backtest.what_happened(STUDY, params, section, hours, merged, history)
+            hours, real_path.what_happened(STUDY, params, section, hours, merged, history)
         )
         fill = next(day for day in Hours.of_days(today, 7).days if is_trading_day(day))
         level = paths.outlook["spot_eur_mwh"].level(np.array([(fill - start).days]), 0)

@@ -25,7 +25,7 @@ from hedgetree.operate.foresight import foresee
 from hedgetree.operate.settlement import Settler
 from hedgetree.portfolio.formulas import value_of
 from hedgetree.portfolio.kinds.chp import hull_edges
-from hedgetree.studies import backtest, load_study
+from hedgetree.studies import backtest, load_study, real_path
 from tasks.project import Project
 
 STUDY, WIDE_MW = load_study("utility"), 1e4
@@ -141,7 +141,7 @@ def main() -> None:
     merged = {name: found.frame for name, found in series.items()}
     history = checks.validate(merged, STUDY.needs(params), params.planning_day, project.params)[0]
     case = STUDY.case(params, STUDY.price_model(params).fit(history, params), history)
-    real = backtest.what_happened(STUDY, project.params, params, case.hours, merged)
+    real = real_path.what_happened(STUDY, project.params, params, case.hours, merged, history)
     settler = Settler.learn(case.portfolio, case.forecast_sample(), NO_CACHE)
     settled, seen = replay.settle(settler, real)
     market = views_of(case.portfolio.site, seen, case.hours).actual

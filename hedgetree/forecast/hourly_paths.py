@@ -17,7 +17,8 @@ from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.level import daily_level, factor_of
 from hedgetree.forecast.parts.seasonal import PRICE
 from hedgetree.forecast.paths import Paths
-from hedgetree.forecast.utility_market import UtilityMarket, fit, needs
+from hedgetree.forecast.utility_fit import fit
+from hedgetree.forecast.utility_market import UtilityMarket, needs
 from hedgetree.forecast.weather import simulate_weather
 from hedgetree.market.calendar import Hours
 from hedgetree.params.hourly import COLUMNS, NATIONAL_CO2_SURPRISE, Horizon, HourlyParams, column_of

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.arrays import Floats
-from hedgetree.forecast import hourly_paths, market, utility_market
+from hedgetree.forecast import hourly_paths, market, utility_fit
 from hedgetree.forecast.level_paths import level_factors
 from hedgetree.forecast.model import Array, PriceModel
 from hedgetree.forecast.parts import commodities, commodity_tests
@@ -48,7 +48,7 @@ def fit(history: History, params: ThermalParams) -> ThermalMarket:
     settings = params.fit
     euros = commodities.prices_in_euros(history, settings)
     jumps, power = commodities.fit_commodities(euros, settings), _weekly_power_returns(history)
-    joint = utility_market.fit_over(
+    joint = utility_fit.fit_over(
         History(commodities.frames_in_euros(history.frames, settings), history.region),
         params.hourly,
         week_hours(params),

@@ -1,23 +1,26 @@
 """What can be traded from today to the horizon's end, and what is held of it.
 
-Positions are MW (for CO2, tonnes an hour) in each month: a year or a quarter is held as the months
-that it cascades into.
+Three words recur throughout `hedge/`:
+
+    instrument  one commodity, month and block, such as March's peak power. Positions are held in
+                instruments, in MW or for CO2 in tonnes an hour
+    product     what the exchange lists. One lot of a quarter is 1 MW in each of three instruments
+    trade       a day on which the plan may trade: today, and then once a month
 """
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats
+from hedgetree.hedge.allowance_stock import spread_like_lots
 from hedgetree.hedge.listing import Listing, listed_allowances, listed_products, year_of
 from hedgetree.hedge.schedule import Schedule
-from hedgetree.market.listing import ALLOWANCE_LOT_T
 from hedgetree.market.products import Product
 from hedgetree.params.trading import BidAsk, FuturesMarket, MarginRule
-from hedgetree.portfolio.instruments import Holding, Instrument, half_spread
+from hedgetree.portfolio.instruments import Instrument, half_spread
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,9 @@ class Desk:
     instruments: list[Instrument]
     schedule: Schedule
     listings: list[Listing]
-    """By trade."""
+    """By trade, the products that can be traded on its day."""
     price_eur_mwh: Floats
-    """By instrument, today."""
+    """Today's price of each instrument."""
     bid_ask: BidAsk
     margin_rule: MarginRule
 
@@ -44,13 +47,14 @@ class Desk:
         """`bought_mw` is the expected need by instrument, over which allowances are spread."""
         listings: list[Listing] = []
         for _, day, _ in schedule.trades:
-            # Today's allowances also cover the days until the exchange opens.
-            covered_from = day if listings else schedule.today
+            is_first = not listings
+            # On a Saturday the first trade is days away. It also covers the emissions until then.
+            covered_from = schedule.today if is_first else day
             allowances = listed_allowances(
                 instruments, day, covered_from, schedule.start, bought_mw
             )
-            if not listings:
-                instruments = _as_one_stock(instruments, allowances.values())
+            if is_first:
+                instruments = spread_like_lots(instruments, allowances.values())
             products = listed_products(instruments, day, has_peak, market.lot_mw) | allowances
             listings.append(Listing.of(day, instruments, products, price_eur_mwh))
         rule = market.margin_rule if market.margins == "volatility" else MarginRule(credit=0)
@@ -72,6 +76,7 @@ class Desk:
         return replace(self, listings=[self.listed_today, *later])
 
     def _narrowed(self, listed: Listing, is_allowed: Bools) -> Listing:
+        """Only the products whose instruments are all allowed."""
         products = {
             product: mw
             for product, mw in zip(listed.products, listed.lot_mw, strict=True)
@@ -101,7 +106,7 @@ class Desk:
 
     @cached_property
     def half_spreads(self) -> Floats:
-        """Trades by instruments, as shares of the price."""
+        """Half the bid-ask spread, as a share of the price: trades by instruments."""
         days = [trade.day for trade in self.schedule.trades]
         return np.array(
             [[half_spread(self.bid_ask, p, day) for p in self.products] for day in days]
@@ -115,6 +120,7 @@ class Desk:
 
     @cached_property
     def years(self) -> list[tuple[str, int]]:
+        """Each commodity with each of its years of delivery."""
         return list(dict.fromkeys(self._years))
 
     @cached_property
@@ -123,25 +129,6 @@ class Desk:
 
 
 def today(by_trade: Floats) -> Floats:
-    """From paths by trades by instruments to the first trade, at which all paths are alike."""
+    """Today's values by instrument, from an array of paths by trades by instruments. All paths
+    are alike today, so the first stands for them."""
     return by_trade[0, 0]
-
-
-def _as_one_stock(instruments: list[Instrument], lots_mw: Iterable[Floats]) -> list[Instrument]:
-    """A year's allowances are held in the months in which its lots are, so that an order, once it
-    is booked, is the position that was planned."""
-    spread = list(instruments)
-    for lot_mw in lots_mw:
-        months = {index: instruments[index] for index in np.flatnonzero(lot_mw).tolist()}
-        sums = defaultdict[bool, Floats](lambda: np.zeros(2))
-        for month in months.values():
-            for held in month.held:
-                sums[held.is_forward] += month.hours * np.array([held.mw, held.cost_eur_h])
-        for index, month in months.items():
-            share_h = lot_mw[index] / ALLOWANCE_LOT_T
-            held_now = [
-                Holding(share_h * tonnes, share_h * cost_eur, is_forward=is_forward)
-                for is_forward, (tonnes, cost_eur) in sums.items()
-            ]
-            spread[index] = replace(month, held=held_now)
-    return spread

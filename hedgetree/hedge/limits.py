@@ -2,7 +2,7 @@
 tells the LP how the figure answers to the ratios. Every verdict comes from `Limit.check`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
@@ -317,3 +317,11 @@ def position_limits(desk: Desk) -> Iterator[PositionLimit]:
         months = desk.of_commodity(commodity)
         limit_mw = float(desk.listed_today.limit_mw[months][0])
         yield PositionLimit(commodity=commodity, months=months, high=limit_mw)
+
+
+def misses(limits: Sequence[Limit], trial: Trial) -> tuple[float, float]:
+    """By how much a trial misses the corridors, and the other limits. Compared as pairs, a strategy
+    that keeps the corridors comes before any that does not."""
+    by_limit = [(isinstance(limit, Corridor), limit.miss(limit.figure(trial))) for limit in limits]
+    of_corridors = sum(miss for is_corridor, miss in by_limit if is_corridor)
+    return of_corridors, sum(miss for is_corridor, miss in by_limit if not is_corridor)

@@ -1,8 +1,9 @@
 """One contract's hedge under each risk setting: the user's strategy, or the best within the limits.
 
-The LP finds ratios on the training paths. The verdict on the limits comes from following that
-strategy on the fresh paths, with its band and whole lots. If it fails there, the search is repeated
-with less room.
+A linear program (`program.py`) finds the hedge ratios on the training paths. It knows neither the
+no-trade band nor whole lots. So the verdict on the limits comes from following the strategy on the
+fresh paths. If a limit fails there, the program is solved again with tighter bounds. For example,
+if a limit of 10 million EUR comes out at 10.4, the next search aims at 10 - 0.4 - 0.1 = 9.5.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -11,12 +12,13 @@ from functools import cache
 
 import numpy as np
 
-from hedgetree.hedge.limits import Corridor, Limit, limits_in_eur, position_limits
+from hedgetree.hedge.best_share import best_shares
+from hedgetree.hedge.limits import Corridor, Limit, limits_in_eur, misses, position_limits
 from hedgetree.hedge.program import Bounds, HedgeProgram
 from hedgetree.hedge.responses import Responses
-from hedgetree.hedge.rules import NO_HEDGE, Rule, share_of_the_volume
+from hedgetree.hedge.rules import NO_HEDGE, Rule
 from hedgetree.hedge.rungs import NARROW_BAND, rungs_of, strategy_of
-from hedgetree.hedge.simulation import Simulation, Trial
+from hedgetree.hedge.simulation import Simulation
 from hedgetree.hedge.strategy import Strategy
 from hedgetree.market.products import Product
 from hedgetree.params.base import RiskSetting
@@ -24,7 +26,6 @@ from hedgetree.params.strategy import Ladder
 from hedgetree.portfolio.params import PortfolioParams
 
 FULL_HEDGE = Ladder(ratio={1: 1})
-PLAIN_SHARES = np.arange(1, 26) / 20
 MAX_SEARCHES = 6
 # The search aims this far inside a corridor, and inside a limit that it has missed, in units of the
 # limit's scale. Otherwise rounding to whole lots would leave half of all results outside.
@@ -33,11 +34,13 @@ CLEARANCE = 0.01
 
 @dataclass(frozen=True)
 class Found:
+    """The outcome of a search."""
+
     rule: Rule
     costs_eur: Mapping[str, float] = field(default_factory=dict)
     """By limit: how much better the objective on the training paths would be without it."""
     conflicts: Collection[str] = ()
-    """The limits that keep the strategy from meeting the others."""
+    """If some limits cannot be met: the names of the other limits that stand in their way."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ def best_hedges(
     desk = training.exchange.desk
     stated = {str(commodity): ladder for commodity, ladder in params.strategy.items()}
     has_delta = np.abs(training.open_position.delta_mw).max(axis=(0, 1)) > 0
+    # A commodity without any delta has no ratio to choose. Its target is 0, whatever the ratio.
     unneeded = {
         commodity: FULL_HEDGE
         for commodity in desk.commodities
@@ -70,6 +74,7 @@ def best_hedges(
 
     @cache
     def responses(keeps_stated: bool) -> Responses:
+        """How cash responds to each ratio that is free. Those ratios are called rungs."""
         fixed = unneeded | stated if keeps_stated else unneeded
         rungs = [
             rung
@@ -81,10 +86,10 @@ def best_hedges(
         ]
         return Responses.of(training, rungs, fixed, params.limits.liquidity_eur is not None)
 
-    best_shares, hedges = _best_shares(params.risk, limits, training), {}
+    plain_rules, hedges = best_shares(params.risk, limits, training), {}
     for name, setting in params.risk.items():
-        if setting.weight == 0 and _total_miss(limits[name], fresh.trial(NO_HEDGE)) == 0:
-            best = Found(NO_HEDGE)  # Futures are fair bets, so each trade only costs.
+        if setting.weight == 0 and not any(misses(limits[name], fresh.trial(NO_HEDGE))):
+            best = Found(NO_HEDGE)  # Only the mean counts, and every trade lowers it by its cost.
         else:
             best = _search(responses(keeps_stated=False), setting, limits[name], fresh)
         plan = best
@@ -94,7 +99,7 @@ def best_hedges(
         lots = zip(desk.listed_today.products, fresh.trades(plan.rule).lots[0][0], strict=True)
         orders = {product: int(count) for product, count in lots if count}
         hedges[name] = Hedge(
-            plan, orders, limits[name], best.rule if stated else None, best_shares[name]
+            plan, orders, limits[name], best.rule if stated else None, plain_rules[name]
         )
     return hedges
 
@@ -108,6 +113,7 @@ def _search(
     """The first strategy that meets the limits on the fresh paths, or else the nearest."""
     if not responses.rungs:
         return Found(Rule(Strategy(responses.fixed)))
+    # `aims` are the program's bounds, and `narrow` the commodities that get a narrow no-trade band.
     aims, narrow = {limit: _first_aim(limit) for limit in limits}, set[str]()
     tried: list[tuple[tuple[float, float], Found]] = []
     solution = HedgeProgram(responses, setting, aims).solve()
@@ -116,10 +122,11 @@ def _search(
         if tried and rule.strategy == tried[-1][1].rule.strategy:
             break
         trial = fresh.trial(rule)
-        tried.append((_misses(limits, trial), Found(rule, solution.costs_eur, solution.conflicts)))
+        tried.append((misses(limits, trial), Found(rule, solution.costs_eur, solution.conflicts)))
         excess = {limit: limit.excess(limit.figure(trial)) for limit in limits}
         if not (missed := [limit for limit in limits if excess[limit] and limit.answer(responses)]):
             break
+        # A corridor is most often missed because the band lets the position stray. Try that first.
         outside = {limit.commodity for limit in missed if isinstance(limit, Corridor)}
         if outside - narrow - responses.fixed.keys():
             narrow |= outside
@@ -133,6 +140,7 @@ def _search(
 
 
 def _first_aim(limit: Limit) -> Bounds:
+    """The limit itself, or a little inside a corridor."""
     if limit.low is None:
         return -np.inf, limit.high
     clearance = min(CLEARANCE, (limit.high - limit.low) / 2)
@@ -141,21 +149,11 @@ def _first_aim(limit: Limit) -> Bounds:
 
 
 def _with_less_room(limit: Limit, aim: Bounds, excess: float) -> Bounds:
+    """Moves the bound that was missed inwards, by the miss and the clearance."""
     (low, high), step = aim, abs(excess) + CLEARANCE * limit.scale
     if excess > 0:
         return min(low, high - step), high - step
     return low + step, max(high, low + step)
-
-
-def _misses(limits: Sequence[Limit], trial: Trial) -> tuple[float, float]:
-    """Of the corridors, which come first, and of the other limits."""
-    corridors = [limit for limit in limits if isinstance(limit, Corridor)]
-    others = [limit for limit in limits if not isinstance(limit, Corridor)]
-    return _total_miss(corridors, trial), _total_miss(others, trial)
-
-
-def _total_miss(limits: Sequence[Limit], trial: Trial) -> float:
-    return sum(limit.miss(limit.figure(trial)) for limit in limits)
 
 
 def _unless_too_little_gain(
@@ -172,20 +170,5 @@ def _unless_too_little_gain(
     waiting = replace(plan.rule, trades_today=False)
     later, now = fresh.trial(waiting), fresh.trial(plan.rule)
     gain_eur = later.objective_eur(setting) - now.objective_eur(setting)
-    can_wait = gain_eur < min_gain_eur and _misses(limits, later) <= _misses(limits, now)
+    can_wait = gain_eur < min_gain_eur and misses(limits, later) <= misses(limits, now)
     return replace(plan, rule=waiting) if can_wait else plan
-
-
-def _best_shares(
-    settings: Mapping[str, RiskSetting], limits: Mapping[str, Sequence[Limit]], training: Simulation
-) -> dict[str, Rule]:
-    """By risk setting, the constant share of the volume that is best within the limits."""
-    rules, ranks = [NO_HEDGE, *map(share_of_the_volume, PLAIN_SHARES.tolist())], []
-    for trial in map(training.trial, rules):
-        ranks.append(
-            {k: (_misses(limits[k], trial), trial.objective_eur(s)) for k, s in settings.items()}
-        )
-    return {
-        name: rules[min(range(len(rules)), key=lambda number: ranks[number][name])]
-        for name in settings
-    }

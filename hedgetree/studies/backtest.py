@@ -1,10 +1,12 @@
-"""A study's backtest: a past period's plan, made from what was known, against what happened."""
+"""A study's backtest of one past period.
 
-from collections.abc import Mapping
+1. plan     fit the model on what was known before the period, and advise as a run would
+2. replay   follow that plan and the plain rules on the real prices, weather and demand
+3. compare  set the real results beside those that the plan had stated
+"""
+
 from dataclasses import replace
-from datetime import timedelta
-from functools import partial
-from itertools import groupby
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,35 +14,49 @@ import pandas as pd
 
 from hedgetree.advice import backtest, miss
 from hedgetree.advice.advise import advise
-from hedgetree.arrays import Floats
+from hedgetree.advice.case import Case
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import HERE, Executor, Job
-from hedgetree.forecast.parts import climate, imbalance
-from hedgetree.forecast.parts.forward_curve import curve_needs
-from hedgetree.forecast.parts.shape import Shape, fit_shape
-from hedgetree.forecast.parts.within_hour import real_quarters
-from hedgetree.forecast.paths import Paths
+from hedgetree.executor import HERE, Executor
+from hedgetree.forecast.model import Fitted
+from hedgetree.forecast.parts import imbalance
+from hedgetree.forecast.parts.shape import fit_shape
 from hedgetree.forecast.utility_market import UtilityMarket
-from hedgetree.hedge.desk import Desk
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import History, Need
-from hedgetree.ingest.series import series_of
-from hedgetree.market.calendar import Hours, is_trading_day, midnight_utc
-from hedgetree.market.listing import name_of
+from hedgetree.market.calendar import Hours, midnight_utc
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.base import COMMODITIES
-from hedgetree.params.hourly import COLUMNS, column_of
 from hedgetree.portfolio.ledger.delivery import revenue_eur
 from hedgetree.portfolio.past_prices import fixings_of, market_of
+from hedgetree.studies import backtest_tables
 from hedgetree.studies.params import Params
 from hedgetree.studies.periods import Period
+from hedgetree.studies.real_path import (
+    Frames,
+    needs_of_the_past,
+    real_futures_prices,
+    what_happened,
+    with_imbalance,
+)
 from hedgetree.studies.study import PathStudy, Study
 
 # Arguments typed Any are the study's own parameters.
-Frames = Mapping[str, pd.DataFrame]
+SUMMARY_COLUMNS = [
+    *("year", "contract", "risk", "rule", "cost_eur", "final_cash_eur", "lowest_cash_eur"),
+    *("days_without_quotes", "as_of", "planned_eur", "planned_bad_case_eur"),
+    *(
+        "planned_liquidity_eur",
+        "within_bad_case",
+        "start",
+        "months",
+        "planned_deviation_eur",
+        "rank",
+    ),
+]
 
 
 def needs(study: Study, section: Any, years: int) -> list[Need]:
+    """The history for periods that reach this many years back."""
     if not isinstance(study, PathStudy):
         raise HedgetreeError(
             f"{study.name}: the model by blocks has no backtest. Describe the consumer as a "
@@ -49,61 +65,7 @@ def needs(study: Study, section: Any, years: int) -> list[Need]:
     if study.price_model(section).hourly is None:
         raise HedgetreeError(f"{study.name}.price_model: a backtest needs `market`. Use that.")
     more_days = 366 * years + section.lead_days
-    return [replace(need, days=need.days + more_days) for need in _needs(study, section)]
-
-
-def _needs(study: Study, section: Any) -> list[Need]:
-    wanted = [*curve_needs("spot", 0), *study.price_model(section).needs(section)]
-    # Today's own forecasts were not known then.
-    return list({n.series: n for n in wanted if not series_of(n.series).is_ahead}.values())
-
-
-def what_happened(
-    study: PathStudy, params: Params, section: Any, hours: Hours, merged: Frames, known: History
-) -> Paths:
-    """The real path. A day's fuel costs its last price before that day. `known` is the history
-    on the day of planning."""
-    needs = [
-        replace(need, days=len(hours.days))
-        for need in _needs(study, section)
-        if need.series.partition("/")[0] in (*COLUMNS, "fx")
-    ]
-    strict = params.model_copy(
-        update={"checks": params.checks.model_copy(update={"max_age_days": 0})}
-    )
-    values, above_hour = {}, {}
-    hourly = [need for need in needs if series_of(need.series).hourly]
-    history = checks.validate(merged, hourly, hours.end_day, strict, "backtest")[0]
-    for name in history.frames:
-        values[name] = history.last_days(name, len(hours.days))[1]
-        above = real_quarters(history, name, hours)[1].reshape(1, -1)
-        if name in climate.OUTPUTS:
-            # The plan's index knew nothing of the tested period, so neither may this scale.
-            per_mw = climate.index_per_mw(known, name)
-            values[name], above = values[name].clip(0) * per_mw, above * per_mw
-        if np.isfinite(above).any():
-            above_hour[column_of(name)] = np.nan_to_num(above)
-    daily = [need for need in needs if need not in hourly]
-    frames = checks.validate(merged, daily, hours.end_day, params, "backtest")[0].frames
-    history = History(study.in_euros(section, frames))
-    for name in (name for name in frames if name in COLUMNS):
-        eves = pd.to_datetime(hours.days, utc=True) - pd.Timedelta(days=1)
-        values[name] = history.series(name).asof(eves).to_numpy()[hours.day]
-    columns = {column_of(name): row[None] for name, row in values.items()}
-    return Paths(hours.utc, columns, above_hour=above_hour)
-
-
-def _with_imbalance(actual: Paths, hours: Hours, prices: pd.DataFrame) -> Paths:
-    """An hour without its price is settled at the spot price."""
-    known, above = real_quarters(History({"": prices}), "", hours)
-    price_eur_mwh = np.where(np.isnan(known), actual.values[COLUMNS["spot"]], known)
-    of_spot = actual.above_hour.get(COLUMNS["spot"], 0)
-    above = np.where(np.isnan(above.reshape(1, -1)), of_spot, above.reshape(1, -1))
-    return replace(
-        actual,
-        values={**actual.values, imbalance.COLUMN: price_eur_mwh},
-        above_hour={**actual.above_hour, imbalance.COLUMN: above},
-    )
+    return [replace(need, days=need.days + more_days) for need in needs_of_the_past(study, section)]
 
 
 def replayed(
@@ -116,113 +78,76 @@ def replayed(
 ) -> tuple[Frames, str]:
     """The tables, of which `backtests` is the summary, and remarks."""
     section = _period_params(study, params.of_study(study.name), period, contract)
-    first, end = (midnight_utc(day) for day in (section.planning_day, period.end_day))
-    if "futures" not in merged or not merged["futures"]["time"].between(first, end).any():
-        raise HedgetreeError(
-            f"futures: there are no settlements from {section.planning_day} to {period.end_day} "
-            "to trade at. Add them."
-        )
-    hours = Hours(section.start, section.end_day)
-    wanted = _needs(study, section)
-    history = checks.validate(merged, wanted, section.planning_day, params, "backtest")[0]
-    actual = what_happened(study, params, section, hours, merged, history)
-    fitted = study.price_model(section).fit(history, section)
+    _require_settlements(merged, section.planning_day, period.end_day)
+    hours, risk = Hours(section.start, section.end_day), section.lead_risk
+
+    wanted = needs_of_the_past(study, section)
+    known = checks.validate(merged, wanted, section.planning_day, params, "backtest")[0]
+    actual = what_happened(study, params, section, hours, merged, known)
+    fitted = study.price_model(section).fit(known, section)
     if isinstance(fitted, UtilityMarket) and fitted.imbalance:
-        actual = _with_imbalance(actual, hours, merged[imbalance.SERIES])
-    case = study.case(section, fitted, history)
-    has_peak = any(product.shape == "peak" for product in case.quotes.price_eur_mwh)
-    quoted = replace(case.quotes, has_peak=case.quotes.has_peak and has_peak)
-    case = replace(case, quotes=quoted, is_replayed=True, needs_real_prices=True)
+        actual = with_imbalance(actual, hours, merged[imbalance.SERIES])
+    case = _case_of_then(study, section, fitted, known)
     advice = advise(case, executor)
-    (assessment,) = advice.assessments.values()
-    policy, fresh = assessment.policy, assessment.policy.on(assessment.fresh)
-    promised, desk = advice.tables["out_of_sample"].set_index("rule"), policy.desk
+    assessment, policy = advice.advised, advice.advised.policy
+
     so_far = {k: f[f["time"] < midnight_utc(hours.end_day)] for k, f in merged.items()}
     quotes = study.in_euros(section, {k: f for k, f in so_far.items() if len(f)})
-    prices = _real_prices(study.name, desk, hours, quotes, fit_shape(history, "spot"), executor)
+    shape = fit_shape(known, "spot")
+    prices = real_futures_prices(study.name, policy.desk, hours, quotes, shape, executor)
     fixings = fixings_of(case.params, History(quotes), hours.end_day)
     settler = Settler.learn(case.portfolio, case.forecast_sample(), executor.cache)
     settler = settler.with_fixings(fixings)
     exchange = backtest.real_exchange(policy, actual, prices, fixings)
-    cash, budget_eur = backtest.replay(backtest.settle(settler, actual)[0], policy, exchange)
-    results_eur = {
-        name: fresh.cash(fresh.positions_mw(rule)).at_dates_eur[:, -1]
-        for name, rule in policy.rules(section.lead_risk).items()
-    }
+    cash_eur, budget_eur = backtest.replay(backtest.settle(settler, actual)[0], policy, exchange)
 
-    days = [moment.day for moment in desk.schedule.moments]
-    is_power = [product.commodity == "power" for product in desk.products]
-    lacks_quotes = np.isnan(prices[:, is_power]).all(axis=1)
-    unquoted = {days[at] for at in np.flatnonzero(lacks_quotes)}
     market = market_of(case.params, fixings, settler.dispatcher.timeline.market(actual.values))
-    keys = {
-        "year": section.start.year,
-        "contract": next(iter(section.contracts)),
-        "risk": section.lead_risk,
-    }
-    summary = [
-        {
-            **keys,
-            "rule": rule,
-            "cost_eur": np.sum(revenue_eur(case.params.customers, case.params.gas, market))
-            - path[-1],
-            "final_cash_eur": path[-1],
-            "lowest_cash_eur": min((path + budget_eur).min(), 0),
-            "days_without_quotes": len(list(filter(is_trading_day, unquoted))),
-            "as_of": pd.Timestamp(section.planning_day).as_unit("us"),
-            "planned_eur": promised.loc[rule, "expected_cash_eur"],
-            "planned_bad_case_eur": -promised.loc[rule, "cvar_eur"],
-            "planned_liquidity_eur": promised.loc[rule, "liquidity_need_eur"],
-            "within_bad_case": bool(path[-1] >= -promised.loc[rule, "cvar_eur"]),
-            "start": pd.Timestamp(period.start).as_unit("us"),
-            "months": period.months,
-            "planned_deviation_eur": results_eur[rule].std(),
-            "rank": np.mean(results_eur[rule] < path[-1]),
-        }
-        for rule, path in cash.items()
-    ]
-    early = [midnight_utc(day + timedelta(days=1)) for day in days[: desk.schedule.start_moment]]
-    daily = np.r_[hours.day_starts, len(hours)]
-    times, shown = [*early, *hours.step_ends[daily]], np.r_[: len(early), len(early) + daily]
-    paths = [
-        pd.DataFrame({**keys, "rule": rule, "time_utc": times, "cash_eur": path[shown]})
-        for rule, path in cash.items()
-    ]
+    sales_eur = np.sum(revenue_eur(case.params.customers, case.params.gas, market))
+    keys = {"year": period.start.year, "contract": next(iter(section.contracts)), "risk": risk}
+    promised = advice.tables["out_of_sample"]
+    summary = backtest_tables.against_the_plan(assessment, promised, risk, cash_eur, budget_eur)
+    summary = summary.assign(
+        **keys,
+        cost_eur=sales_eur - summary["final_cash_eur"],
+        days_without_quotes=backtest_tables.days_without_quotes(policy.desk, prices),
+        as_of=pd.Timestamp(section.planning_day).as_unit("us"),
+        start=pd.Timestamp(period.start).as_unit("us"),
+        months=period.months,
+    )
+    by_day = backtest_tables.cash_by_day(policy.desk.schedule, hours, cash_eur)
+    fresh = policy.on(assessment.fresh)
+    explained = miss.explained(policy, fresh, settler, actual, exchange, cash_eur["plan"][-1])
     tables = {
-        "backtests": pd.DataFrame(summary),
-        "backtest_cash": pd.concat(paths),
+        "backtests": summary[SUMMARY_COLUMNS],
+        "backtest_cash": by_day.assign(**keys)[[*keys, *by_day]],
         "backtest_orders": advice.tables["order_list"].assign(**keys),
-        "result_explained": miss.explained(
-            policy, fresh, settler, actual, exchange, cash["plan"][-1]
-        ).assign(contract=keys["contract"], risk=keys["risk"]),
+        "result_explained": explained.assign(contract=keys["contract"], risk=risk),
     }
-    lots, listed = policy.hedges[section.lead_risk].lots, desk.listed_today
-    late = [
-        f"The order for {product.commodity} {name_of(product)} found no settlement."
-        for product in lots
-        if np.isnan(prices[desk.schedule.trades[0].moment, listed.mw_of({product: 1}) > 0]).any()
-    ]
-    return tables, " ".join(["replayed.", *fitted.warnings, *late])
+    remarks = [*fitted.warnings, *backtest_tables.unfilled_orders(assessment, risk, prices)]
+    return tables, " ".join(["replayed.", *remarks])
 
 
-def _real_prices(
-    study: str, desk: Desk, hours: Hours, merged: Frames, shape: Shape, executor: Executor
-) -> Floats:
-    """A job fits each month's daily curves."""
-    quotes = {name: frame for name, frame in merged.items() if not series_of(name).hourly}
-    jobs = [
-        Job(
-            f"{study}: settlements, {month}",
-            partial(backtest.prices_on, list(days), desk, hours, quotes, shape),
+def _require_settlements(merged: Frames, first_day: date, end_day: date) -> None:
+    first, end = midnight_utc(first_day), midnight_utc(end_day)
+    if "futures" not in merged or not merged["futures"]["time"].between(first, end).any():
+        raise HedgetreeError(
+            f"futures: there are no settlements from {first_day} to {end_day} to trade at. "
+            "Add them."
         )
-        for month, days in groupby(backtest.price_days(desk), key=lambda day: f"{day:%Y-%m}")
-    ]
-    return backtest.real_prices(desk, np.vstack(executor.map_or_raise(jobs)))
+
+
+def _case_of_then(study: PathStudy, section: Any, fitted: Fitted, known: History) -> Case:
+    """It trades only what had real quotes, since the replay must find a price for each order."""
+    case = study.case(section, fitted, known)
+    has_peak = any(product.shape == "peak" for product in case.quotes.price_eur_mwh)
+    quoted = replace(case.quotes, has_peak=case.quotes.has_peak and has_peak)
+    return replace(case, quotes=quoted, is_replayed=True, needs_real_prices=True)
 
 
 def _period_params(study: PathStudy, params: Any, period: Period, contract: str | None) -> Any:
-    """It is planned as long before as today's plan is. Today's offers, positions, years and
-    capture rates belong to today, so by default the period is played without them."""
+    """The user's parameters, moved to the period. It is planned as many days before its start as
+    today's plan is. The offers, the book and the user's own capture rates belong to today, so they
+    are left out, except for the one `contract`. The first year's corridors apply to the period."""
     if contract is not None and contract not in params.contracts:
         raise HedgetreeError(
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."

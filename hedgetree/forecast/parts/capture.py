@@ -27,7 +27,7 @@ TOLERANCE = 0.03
 
 
 @dataclass(frozen=True)
-class Prices:
+class PriceFormation:
     """What sets the rates."""
 
     shape: Shape
@@ -46,13 +46,13 @@ def month_means(hours: Hours, price_eur_mwh: Floats) -> Floats:
 
 
 def with_capture_rates(
-    fitted: Prices,
+    fitted: PriceFormation,
     year: Hours,
     curve_of: Callable[[Shape], Floats],
     weather: Mapping[str, Floats],
     last_year: Mapping[str, float],
     wanted: Mapping[str, float],
-) -> tuple[Prices, Diagnostic]:
+) -> tuple[PriceFormation, Diagnostic]:
     """Meet the `wanted` rates over the year, and keep the others near `last_year`, which are
     within the months. `weather` has paths."""
     names = list(last_year)
@@ -65,12 +65,12 @@ def with_capture_rates(
             covariance[name, other] = joint - usual[name] * cause.mean(axis=0)
     patterns = [_daily_pattern(year, usual[name], fitted.shape.region) for name in names]
 
-    def deepened(depths: Floats) -> Prices:
+    def deepened(depths: Floats) -> PriceFormation:
         intraday = fitted.shape.intraday - np.tensordot(depths, patterns, 1)
         moved = {
             name: fitted.effects[name] - depth for name, depth in zip(names, depths, strict=True)
         }
-        return Prices(
+        return PriceFormation(
             fitted.shape.model_copy(update={"intraday": intraday}), fitted.effects | moved
         )
 

@@ -14,7 +14,7 @@ from hedgetree.tree.tree import Tree
 
 
 @dataclass(frozen=True)
-class Case:
+class ConsumerCase:
     """Arrays are over the periods, or scenarios by periods."""
 
     tree: Tree
@@ -91,7 +91,7 @@ class Case:
         return np.array(runs).reshape(len(pieces), *self.spot_eur_mwh.shape)
 
 
-def consumer_part(case: Case) -> Part:
+def consumer_part(case: ConsumerCase) -> Part:
     part = new_part()
     add_contract_energy(part, case)
     add_signing(part, case)
@@ -99,7 +99,7 @@ def consumer_part(case: Case) -> Part:
     return part
 
 
-def add_contract_energy(part: Part, case: Case) -> None:
+def add_contract_energy(part: Part, case: ConsumerCase) -> None:
     """A week's energy is fixed at its start, within limit_mw. It may not be resold:
     the contracts together take at most the demand."""
     limits = {
@@ -123,7 +123,7 @@ def add_contract_energy(part: Part, case: Case) -> None:
     part.within_demand = rows(within_demand)
 
 
-def add_signing(part: Part, case: Case) -> None:
+def add_signing(part: Part, case: ConsumerCase) -> None:
     """least * signed <= a class's total energy <= most * signed, on every path."""
     offers = [
         (node, index)
@@ -145,7 +145,7 @@ def add_signing(part: Part, case: Case) -> None:
     part.energy_limits = rows(limits)
 
 
-def add_cash(part: Part, case: Case) -> None:
+def add_cash(part: Part, case: ConsumerCase) -> None:
     """cash = previous cash - the week's cost: the demand at pool prices, less what own production
     saves, plus (1 - pool_share) * (agreed price - pool price) on each MWh under contract."""
     spot = case.spot_eur_mwh

@@ -9,7 +9,7 @@ from hedgetree.arrays import Floats
 from hedgetree.forecast.parts.demand import periods_of
 from hedgetree.lp.direct import DirectSolver
 from hedgetree.params.consumer import ConsumerParams
-from hedgetree.tree.consumer.model import Case, consumer_part
+from hedgetree.tree.consumer.model import ConsumerCase, consumer_part
 from hedgetree.tree.problem import Plan, Problem, Values, require_within_limits
 from hedgetree.tree.tree import Tree
 
@@ -18,7 +18,7 @@ PORTFOLIO = "portfolio"
 
 def consumer_problem(tree: Tree, params: ConsumerParams, contract: str) -> Problem:
     """There is one problem, `portfolio`, since the model itself chooses among the contracts."""
-    case = Case(tree, params, periods_of(params))
+    case = ConsumerCase(tree, params, periods_of(params))
     return Problem(
         parts=lambda: [consumer_part(case)],
         risk_steps=tree.step[case.week_nodes[0, 1:]],
@@ -28,7 +28,7 @@ def consumer_problem(tree: Tree, params: ConsumerParams, contract: str) -> Probl
     )
 
 
-def _plan(case: Case, values: Values) -> Plan:
+def _plan(case: ConsumerCase, values: Values) -> Plan:
     tree, count, spot = case.tree, len(case.contracts), case.spot_eur_mwh
     by_node = values("energy", len(tree), count, len(case.periods))
     # Contracts by scenarios by periods, and contracts by scenarios.
@@ -70,7 +70,9 @@ def _plan(case: Case, values: Values) -> Plan:
     )
 
 
-def _violations_mw(case: Case, energy: Floats, signed: Floats) -> Iterator[tuple[str, Floats]]:
+def _violations_mw(
+    case: ConsumerCase, energy: Floats, signed: Floats
+) -> Iterator[tuple[str, Floats]]:
     hours = case.periods.length_hours
     yield "no resale", (energy.sum(axis=0) - case.demand_mwh) / hours
     for contract, taken, is_signed in zip(case.contracts, energy, signed, strict=True):
@@ -85,7 +87,7 @@ def _violations_mw(case: Case, energy: Floats, signed: Floats) -> Iterator[tuple
             )
 
 
-def _schedule(case: Case, sources: dict[str, Floats]) -> pd.DataFrame:
+def _schedule(case: ConsumerCase, sources: dict[str, Floats]) -> pd.DataFrame:
     """Expected energy by period and source. The first week's contract energy is certain."""
     periods = {
         "week": case.week,
@@ -101,7 +103,7 @@ def _schedule(case: Case, sources: dict[str, Floats]) -> pd.DataFrame:
     )
 
 
-def _signing(case: Case, energy: Floats, signed: Floats) -> pd.DataFrame:
+def _signing(case: ConsumerCase, energy: Floats, signed: Floats) -> pd.DataFrame:
     probability, rows = case.tree.scenario_probability, []
     for index, (name, contract) in enumerate(case.params.contracts.items()):
         hours = np.where(np.isin(case.week, contract.weeks), case.periods.length_hours, 0)

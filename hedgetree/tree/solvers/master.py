@@ -37,7 +37,7 @@ class Variables(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prices:
+class DualPrices:
     """No plan's objective is below `objective`, less what the blocks gain beyond their rents."""
 
     rows: Floats
@@ -143,9 +143,9 @@ class Master:
         penalties = float(self._penalty[self._soft_rows] @ np.where(self._broken, slack, 0))
         return self._objective, penalties
 
-    def prices(self) -> Prices:
+    def prices(self) -> DualPrices:
         rows, rents = self._duals[: len(self._penalty)], self._duals[self._first_block_row :]
-        return Prices(rows, rents, self._objective)
+        return DualPrices(rows, rents, self._objective)
 
     def variables(self) -> Variables:
         return Variables(self._cost - self._duals @ self._matrix, *self._bounds)

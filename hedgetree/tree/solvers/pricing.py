@@ -11,7 +11,7 @@ import numpy as np
 from hedgetree.arrays import Bools, Floats
 from hedgetree.tree.solvers.blocks import Block, Proposal
 from hedgetree.tree.solvers.levels import lowest_prices, plans_by_level
-from hedgetree.tree.solvers.master import Linking, Master, Prices
+from hedgetree.tree.solvers.master import DualPrices, Linking, Master
 from hedgetree.tree.solvers.trunk import Trunk
 
 THREADS = min(len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1, 4)
@@ -80,7 +80,7 @@ class Pricing:
             if self._trunk and proposal.block == self._trunk.index
         ]
 
-    def _ask_blocks(self, prices: Prices) -> tuple[float, list[Proposal]]:
+    def _ask_blocks(self, prices: DualPrices) -> tuple[float, list[Proposal]]:
         """The most that they can gain together, and the new plans that gain."""
 
         def best(index: int, block: Block) -> tuple[float, Proposal | None]:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from hedgetree.arrays import Floats
 from hedgetree.tree.solvers.blocks import Block, Proposal
-from hedgetree.tree.solvers.master import Linking, Prices, Variables, proposal_columns
+from hedgetree.tree.solvers.master import DualPrices, Linking, Variables, proposal_columns
 from hedgetree.tree.solvers.repricing.program import Boxed, Matrix
 
 # With fewer, the master finds their prices sooner than the trunk does.
@@ -62,7 +62,7 @@ class Sides:
 
 @dataclass(frozen=True)
 class Mix:
-    prices: Prices
+    prices: DualPrices
     """At these, the trunk has nothing more to gain."""
     new: list[Proposal]
     """The trunk's plan, unless it was known."""
@@ -96,7 +96,7 @@ class Trunk:
         return cls(blocks, linking, index) if blocks[index].is_bounded else None
 
     def solve(
-        self, masters: Prices, variables: Variables, proposals: Sequence[Proposal]
+        self, masters: DualPrices, variables: Variables, proposals: Sequence[Proposal]
     ) -> Mix | None:
         """None unless it is proven. `proposals` are all so far, in their order."""
         block, ties, sides = self._blocks[self.index], self._ties, self._sides(masters, variables)
@@ -129,7 +129,7 @@ class Trunk:
         )
         new = [Proposal(self.index, change, effect)] if change else []
         used = [others[k] for k in np.flatnonzero(solution.weights)]
-        return Mix(Prices(prices, rents, objective), new, used)
+        return Mix(DualPrices(prices, rents, objective), new, used)
 
     def _optimise(
         self, program: Boxed, cost: Columns[Floats]
@@ -153,7 +153,7 @@ class Trunk:
         bounds = self._blocks[self.index].column_bounds
         return FAR * max(float(np.abs(bound).max(initial=1)) for bound in bounds)
 
-    def _sides(self, masters: Prices, variables: Variables) -> Sides:
+    def _sides(self, masters: DualPrices, variables: Variables) -> Sides:
         matrix = self._linking.matrix[self._ties][:, self._side_columns].tocsc()
         reduced_cost, lower, upper = (vector[self._side_columns] for vector in variables)
         return Sides(matrix, reduced_cost + masters.rows[self._ties] @ matrix, lower, upper)

@@ -36,7 +36,7 @@ def weekly_growth(rate: float) -> float:
 
 
 @dataclass(frozen=True)
-class Case:
+class FleetCase:
     tree: Tree
     params: ThermalParams
     contract: NoDelivery | Delivery

@@ -8,11 +8,11 @@ from hedgetree.arrays import Ints
 from hedgetree.lp.stencil import Stencil
 from hedgetree.market.calendar import HOURS_PER_WEEK
 from hedgetree.params.thermal import Delivery
-from hedgetree.tree.thermal.case import Case, Mode, weekly_growth
+from hedgetree.tree.thermal.case import FleetCase, Mode, weekly_growth
 from hedgetree.tree.thermal.states import most_borrowed_eur
 
 
-def thermal_part(case: Case) -> Stencil:
+def thermal_part(case: FleetCase) -> Stencil:
     model = Stencil()
     add_output(model, case)
     add_storage(model, case)
@@ -24,12 +24,12 @@ def thermal_part(case: Case) -> Stencil:
     return model
 
 
-def _offered(model: Stencil, case: Case, nodes: Ints) -> list[tuple[Mode, Any]]:
+def _offered(model: Stencil, case: FleetCase, nodes: Ints) -> list[tuple[Mode, Any]]:
     """What each mode is offered with at these nodes, for the next week."""
     return [(mode, model.var("output", nodes, m, lower=0)) for m, mode in enumerate(case.modes)]
 
 
-def _produced(model: Stencil, case: Case) -> list[tuple[Mode, Any]]:
+def _produced(model: Stencil, case: FleetCase) -> list[tuple[Mode, Any]]:
     """In the week before each node but the root."""
     offers = _offered(model, case, case.tree.parent[1:])
     return [(mode, model.data(mode.runs[1:]) * mwh) for mode, mwh in offers]
@@ -39,7 +39,7 @@ def _book(model: Stencil, nodes: Ints, amount_eur: Any) -> None:
     model.add_to("money", nodes, amount_eur)
 
 
-def add_output(model: Stencil, case: Case) -> None:
+def add_output(model: Stencil, case: FleetCase) -> None:
     """Next week's offer of each unit, over its fuels, is at most mw * 168. What runs of it is sold,
     and its variable cost booked, at each child's prices."""
     planned = _offered(model, case, case.deciding)
@@ -52,7 +52,7 @@ def add_output(model: Stencil, case: Case) -> None:
         _book(model, case.later, model.data(margin_eur_mwh[1:]) * mwh)
 
 
-def add_storage(model: Stencil, case: Case) -> None:
+def add_storage(model: Stencil, case: FleetCase) -> None:
     """storage = previous storage - use + purchase, within the capacity;  planned use <= storage"""
     tree, root, parents = case.tree, np.zeros(1, dtype=np.int64), case.tree.parent[1:]
     for f, (name, fuel) in enumerate(case.params.fuels.items()):
@@ -78,7 +78,7 @@ def add_storage(model: Stencil, case: Case) -> None:
         )
 
 
-def add_allowances(model: Stencil, case: Case) -> None:
+def add_allowances(model: Stencil, case: FleetCase) -> None:
     """emitted = previous + the week's;  the holding changes only where allowances trade."""
     tree, settings, nodes = case.tree, case.params.allowances, np.arange(len(case.tree))
     fresh = sum(mode.co2_t_mwh * mwh for mode, mwh in _produced(model, case))
@@ -94,7 +94,7 @@ def add_allowances(model: Stencil, case: Case) -> None:
     _book(model, nodes, -model.data(tree.values["co2_eur_t"]) * bought)
 
 
-def add_allowance_need(model: Stencil, case: Case, spare_t: float) -> None:
+def add_allowance_need(model: Stencil, case: FleetCase, spare_t: float) -> None:
     """after a trade, held <= the emissions that the plan expects by the end + spare"""
     leaves = np.flatnonzero(case.tree.child_count == 0)
     trading = np.flatnonzero(case.trades_allowances)
@@ -108,7 +108,7 @@ def add_allowance_need(model: Stencil, case: Case, spare_t: float) -> None:
         )
 
 
-def add_money(model: Stencil, case: Case) -> None:
+def add_money(model: Stencil, case: FleetCase) -> None:
     """money = lent - borrowed; it carries over with interest. Borrowing has its limit.
 
     `price_shift` moves the contract's price. It is 0 unless the indifference price is sought.
@@ -127,7 +127,7 @@ def add_money(model: Stencil, case: Case) -> None:
         _book(model, case.later, model.data(case.delivered_mwh[1:]) * shift)
 
 
-def add_asset_value(model: Stencil, case: Case) -> None:
+def add_asset_value(model: Stencil, case: FleetCase) -> None:
     """value = money + stored fuel + (allowances - emissions), less the penalty at the leaves"""
     nodes, values, leaves = case.later, case.tree.values, np.flatnonzero(case.tree.child_count == 0)
     spare = model.var("held", nodes) - model.var("emitted", nodes)

@@ -12,7 +12,7 @@ from hedgetree.params.thermal import Delivery, ThermalParams
 from hedgetree.portfolio.supply import Offer
 from hedgetree.tree.problem import Plan, Problem, Values, require_within_limits
 from hedgetree.tree.solvers.guided import GuidedSolver
-from hedgetree.tree.thermal.case import Case, Mode
+from hedgetree.tree.thermal.case import FleetCase, Mode
 from hedgetree.tree.thermal.model import thermal_part
 from hedgetree.tree.thermal.states import States, most_borrowed_eur, replay
 from hedgetree.tree.tree import Tree
@@ -22,7 +22,7 @@ EUR_PER_MWH = 100
 
 
 def thermal_problem(tree: Tree, params: ThermalParams, contract: str) -> Problem:
-    case = Case(tree, params, params.contracts[contract])
+    case = FleetCase(tree, params, params.contracts[contract])
     _require_solvable(case)
     step_ends = pd.date_range(
         midnight_utc(params.open_from), periods=params.open_weeks + 1, freq="168h", unit="us"
@@ -40,7 +40,7 @@ def thermal_problem(tree: Tree, params: ThermalParams, contract: str) -> Problem
     )
 
 
-def _require_solvable(case: Case) -> None:
+def _require_solvable(case: FleetCase) -> None:
     """Doing nothing is always feasible, and all trades have limits, unless one of these holds."""
     params = case.params
     if params.lending_rate > params.borrowing_rate:
@@ -61,7 +61,7 @@ def _require_solvable(case: Case) -> None:
 
 
 def _violations(
-    case: Case, offered: Floats, purchase: Floats, held: Floats, states: States
+    case: FleetCase, offered: Floats, purchase: Floats, held: Floats, states: States
 ) -> Iterator[tuple[str, Floats]]:
     """In MWh, tonnes or EUR."""
     tree, params = case.tree, case.params
@@ -87,7 +87,7 @@ def _violations(
         yield "spare allowances", (held - need_t - case.spare_t)[case.trades_allowances]
 
 
-def _plan(case: Case, step_ends: pd.DatetimeIndex, values: Values) -> Plan:
+def _plan(case: FleetCase, step_ends: pd.DatetimeIndex, values: Values) -> Plan:
     tree, params, modes = case.tree, case.params, case.modes
     units, fuels = list(params.units), list(params.fuels)
     offered = values("output", len(tree), len(modes))

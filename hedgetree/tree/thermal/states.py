@@ -6,7 +6,7 @@ import numpy as np
 
 from hedgetree.arrays import Floats
 from hedgetree.market.calendar import HOURS_PER_WEEK
-from hedgetree.tree.thermal.case import Case, weekly_growth
+from hedgetree.tree.thermal.case import FleetCase, weekly_growth
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class States:
     value_eur: Floats
 
 
-def replay(case: Case, offered_mwh: Floats, purchase_mwh: Floats, held_t: Floats) -> States:
+def replay(case: FleetCase, offered_mwh: Floats, purchase_mwh: Floats, held_t: Floats) -> States:
     """From what is offered by mode, bought by fuel, and held."""
     tree, params, modes = case.tree, case.params, case.modes
     fuels, co2 = params.fuels.values(), tree.values["co2_eur_t"]
@@ -48,7 +48,7 @@ def replay(case: Case, offered_mwh: Floats, purchase_mwh: Floats, held_t: Floats
     return States(storage, emitted, money, value - params.allowances.penalty_eur_t * missing_t)
 
 
-def most_borrowed_eur(case: Case) -> Floats:
+def most_borrowed_eur(case: FleetCase) -> Floats:
     """The credit limit, or where even an idle fleet would owe more, that debt."""
     nodes, params = len(case.tree), case.params
     idle = replay(

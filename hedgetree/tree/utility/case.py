@@ -21,7 +21,7 @@ from hedgetree.tree.utility.layout import Layout
 
 
 @dataclass(frozen=True)
-class Case:
+class PortfolioCase:
     """Its statements' arrays are over `hours`."""
 
     tree: Tree

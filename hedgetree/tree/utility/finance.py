@@ -12,7 +12,7 @@ from hedgetree.lp import pyo
 from hedgetree.lp.program import Part, new_part, rows
 from hedgetree.portfolio.instruments import Instrument, final_prices
 from hedgetree.portfolio.statement import Total
-from hedgetree.tree.utility.case import Case
+from hedgetree.tree.utility.case import PortfolioCase
 
 # Per ledger node, the terms that add up to the cash earned since the previous one.
 Flows = defaultdict[int, list[Any]]
@@ -36,7 +36,7 @@ class TradingNodes:
     """Scenarios by products."""
 
 
-def trading_nodes(case: Case) -> TradingNodes:
+def trading_nodes(case: PortfolioCase) -> TradingNodes:
     tree = case.tree
     nodes = np.flatnonzero(case.layout.trades)
     trade_of_node = np.where(case.layout.trades, np.cumsum(case.layout.trades) - 1, 0)
@@ -49,7 +49,7 @@ def trading_nodes(case: Case) -> TradingNodes:
     return TradingNodes(nodes, latest, prices, final)
 
 
-def finance_part(case: Case, trading: TradingNodes) -> Part:
+def finance_part(case: PortfolioCase, trading: TradingNodes) -> Part:
     part = new_part()
     flows: Flows = defaultdict(list)
     unpaid = add_futures_trades(part, case, trading, flows)
@@ -80,7 +80,9 @@ def _sides_mw(instrument: Instrument) -> tuple[Bounds, Bounds]:
     return (max(low, 0), max(high, 0)), (max(-high, 0), max(-low, 0))
 
 
-def add_futures_trades(part: Part, case: Case, trading: TradingNodes, flows: Flows) -> Unpaid:
+def add_futures_trades(
+    part: Part, case: PortfolioCase, trading: TradingNodes, flows: Flows
+) -> Unpaid:
     """cash changes by H * (x' * (F - F') - margin * (|x| - |x'|) - fee * |x - x'|)
 
     Forwards pay only the fee now. Returns what they have gained so far.
@@ -124,7 +126,7 @@ def add_futures_trades(part: Part, case: Case, trading: TradingNodes, flows: Flo
 
 
 def add_futures_expiry(
-    part: Part, case: Case, trading: TradingNodes, flows: Flows, unpaid: Unpaid
+    part: Part, case: PortfolioCase, trading: TradingNodes, flows: Flows, unpaid: Unpaid
 ) -> None:
     """At the month's last hour, cash changes by H * (x' * (F - F') + margin * |x'|), and by what
     the forwards that were held from the start are then worth."""
@@ -143,7 +145,7 @@ def add_futures_expiry(
             flows[node].append(instrument.forwards.worth_eur(final))
 
 
-def add_demand_charge(part: Part, case: Case, charge_eur_mw: float, flows: Flows) -> None:
+def add_demand_charge(part: Part, case: PortfolioCase, charge_eur_mw: float, flows: Flows) -> None:
     """By the end of month k of K, charge * k / K * highest volume has been paid.
 
     So month k pays charge / K * (highest + (k - 1) * its rise during the month).
@@ -171,7 +173,7 @@ def add_demand_charge(part: Part, case: Case, charge_eur_mw: float, flows: Flows
             flows[node].append(-rate_eur_mw * (highest[node] + months_before * rise))
 
 
-def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
+def add_true_ups(part: Part, case: PortfolioCase, flows: Flows) -> None:
     for owner, leg in case.contracts.legs.items():
         is_shifted = owner in case.contracts.offered and not case.supply.total.volume_mw.factors
         for step, true_up in leg.true_ups(case.site.contracts_market(case.scenario_market)).items():
@@ -183,7 +185,7 @@ def add_true_ups(part: Part, case: Case, flows: Flows) -> None:
                 flows[node].append(spared - float(true_up.bill_eur[scenario]))
 
 
-def add_total(part: Part, case: Case, total: Total, flows: Flows) -> None:
+def add_total(part: Part, case: PortfolioCase, total: Total, flows: Flows) -> None:
     """On each scenario:  low <= the sum over its stretches + lacking - excess <= high"""
     in_stretch, rules = pyo.Var(case.layout.stretches.tolist()), pyo.ConstraintList()
     lacking, excess = (pyo.Var(case.layout.stretches.tolist(), bounds=(0, None)) for _ in range(2))
@@ -198,7 +200,7 @@ def add_total(part: Part, case: Case, total: Total, flows: Flows) -> None:
             flows[int(last)].append(-MISS_EUR_MWH * (lacking[last] + excess[last]))
 
 
-def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
+def add_price_shift(part: Part, case: PortfolioCase, flows: Flows) -> None:
     """`price_shift` moves the contract's price to where it breaks even. Otherwise it is 0."""
     part.price_shift = pyo.Var()
     volume_mw = case.supply.value(case.supply.total.volume_mw, {})
@@ -207,7 +209,7 @@ def add_price_shift(part: Part, case: Case, flows: Flows) -> None:
         flows[node].append(-float(energy_mwh[node]) * part.price_shift)
 
 
-def add_delivered_energy(part: Part, case: Case) -> None:
+def add_delivered_energy(part: Part, case: PortfolioCase) -> None:
     """delivered = previously delivered + the contract's energy since then"""
     ledgers = case.layout.ledger_nodes[1:].tolist()
     previous = case.layout.previous_ledger[ledgers].tolist()
@@ -218,7 +220,7 @@ def add_delivered_energy(part: Part, case: Case) -> None:
     )
 
 
-def add_cash(part: Part, case: Case, flows: Flows) -> None:
+def add_cash(part: Part, case: PortfolioCase, flows: Flows) -> None:
     """cash = previous cash + operating cash + futures and demand charge since then"""
     ledgers = case.layout.ledger_nodes.tolist()
     part.cash = pyo.Var(ledgers)

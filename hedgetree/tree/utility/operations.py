@@ -8,13 +8,13 @@ from hedgetree.arrays import Bools, Floats
 from hedgetree.lp.stencil import Stencil
 from hedgetree.portfolio.linear import Key, Linear
 from hedgetree.portfolio.plant import Plant, state_sales
-from hedgetree.tree.utility.case import Case
+from hedgetree.tree.utility.case import PortfolioCase
 
 
 class Stamper:
     """Turns a statement's expressions into the stencil's, for all nodes but the root."""
 
-    def __init__(self, model: Stencil, case: Case, plant: Plant) -> None:
+    def __init__(self, model: Stencil, case: PortfolioCase, plant: Plant) -> None:
         self._model, self._case, self._variables = model, case, plant.step.variables
         self.step, self._month_ends = case.tree.step[case.hours], case.timeline.month_end_steps
         self._now = {}
@@ -62,7 +62,7 @@ class Stamper:
         return self._model.var(key.name, owners[nodes[self._case.hours]])
 
 
-def operations_part(case: Case) -> Stencil:
+def operations_part(case: PortfolioCase) -> Stencil:
     model = Stencil()
     assets, supply = (
         add_statement(model, case, case.assets),
@@ -87,7 +87,7 @@ def operations_part(case: Case) -> Stencil:
     return model
 
 
-def assets_part(case: Case) -> Stencil:
+def assets_part(case: PortfolioCase) -> Stencil:
     """The assets alone, selling at the spot price. `operations_part` begins with the same rows."""
     model = Stencil()
     power_mw = add_statement(model, case, case.assets).expression(case.assets.total.power_mw)
@@ -95,11 +95,11 @@ def assets_part(case: Case) -> Stencil:
     return model
 
 
-def _book(model: Stencil, case: Case, amount_eur: Any) -> None:
+def _book(model: Stencil, case: PortfolioCase, amount_eur: Any) -> None:
     model.add_to("operating_cash", case.layout.ledger[1:], amount_eur)
 
 
-def add_statement(model: Stencil, case: Case, plant: Plant) -> Stamper:
+def add_statement(model: Stencil, case: PortfolioCase, plant: Plant) -> Stamper:
     """Its rows and its cost."""
     stamper = Stamper(model, case, plant)
     for row in plant.step.rows:
@@ -112,7 +112,9 @@ def add_statement(model: Stencil, case: Case, plant: Plant) -> Stamper:
     return stamper
 
 
-def add_highest_volume(model: Stencil, case: Case, volume: Linear, stamper: Stamper) -> None:
+def add_highest_volume(
+    model: Stencil, case: PortfolioCase, volume: Linear, stamper: Stamper
+) -> None:
     """highest volume so far >= each hour's volume, and it never falls within a month."""
     layout, most_mw = case.layout, float(np.max(case.supply.step.extremes(volume)[1]))
     # The rows imply this bound. Resting on it, a highest volume stays out of the simplex basis.
@@ -130,7 +132,7 @@ def add_highest_volume(model: Stencil, case: Case, volume: Linear, stamper: Stam
     )
 
 
-def add_balance(model: Stencil, case: Case, supplied_mw: Any) -> None:
+def add_balance(model: Stencil, case: PortfolioCase, supplied_mw: Any) -> None:
     """bought - sold + the assets' net power + contract + shortfall - surplus = load"""
     fee, penalty = case.params.spot.fee_eur_mwh, case.params.spot.imbalance_penalty_eur_mwh
     hours, owners, spot = case.hours, case.layout.day_ahead[1:], case.market["spot_eur_mwh"]

@@ -15,7 +15,7 @@ from hedgetree.portfolio.plant import Plant
 from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.supply import CONTRACT
 from hedgetree.tree.problem import Plan, Values, require_within_limits
-from hedgetree.tree.utility.case import Case
+from hedgetree.tree.utility.case import PortfolioCase
 from hedgetree.tree.utility.finance import TradingNodes
 
 # The columns of `utility_dispatch` that add up all assets of a kind.
@@ -26,7 +26,7 @@ KIND_TOTALS = {
 }
 
 
-def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
+def plan_of(case: PortfolioCase, trading: TradingNodes, values: Values) -> Plan:
     tree, timeline, params = case.tree, case.timeline, case.params
     by_node = _decisions_by_node(case, values)
     shape = trading.price_eur_mwh.shape
@@ -62,7 +62,7 @@ def plan_of(case: Case, trading: TradingNodes, values: Values) -> Plan:
     )
 
 
-def _delivery_cash_eur(case: Case, assets: Plant, decisions: Decisions) -> Floats:
+def _delivery_cash_eur(case: PortfolioCase, assets: Plant, decisions: Decisions) -> Floats:
     """Scenarios by risk dates, as the ledger books it."""
     params, market = case.params, case.scenario_market
     bookings = [
@@ -75,7 +75,7 @@ def _delivery_cash_eur(case: Case, assets: Plant, decisions: Decisions) -> Float
     return np.cumsum(flows_eur, axis=1)[:, case.timeline.risk_steps - 1]
 
 
-def _trading_cash_eur(case: Case, held_mw: Floats) -> Floats:
+def _trading_cash_eur(case: PortfolioCase, held_mw: Floats) -> Floats:
     """Scenarios by risk dates, as the ledger books it. A price is the expected final one, as of the
     last trading step."""
     timeline, steps, marks = case.timeline, case.timeline.futures_steps, []
@@ -93,7 +93,7 @@ def _trading_cash_eur(case: Case, held_mw: Floats) -> Floats:
     return opening_cash_eur(case.instruments, marks) + cash_eur[:, last_mark]
 
 
-def _decisions_by_node(case: Case, values: Values) -> dict[str, Floats]:
+def _decisions_by_node(case: PortfolioCase, values: Values) -> dict[str, Floats]:
     count, variables = len(case.tree), case.assets.step.variables | case.supply.step.variables
     bought_mw = values("spot_bought", count) - values("spot_sold", count)
     return {
@@ -105,7 +105,7 @@ def _decisions_by_node(case: Case, values: Values) -> dict[str, Floats]:
 
 
 def _violations(
-    case: Case, assets: Plant, supply: Plant, decisions: Decisions, held_mw: Floats
+    case: PortfolioCase, assets: Plant, supply: Plant, decisions: Decisions, held_mw: Floats
 ) -> Iterator[tuple[str, Floats]]:
     """Scenario by scenario, without the layout that the model's rows rest on."""
     for step in (assets.step, supply.step):
@@ -128,7 +128,7 @@ def _violations(
     )
 
 
-def _summary(case: Case, by_node: Decisions) -> dict[str, Floats]:
+def _summary(case: PortfolioCase, by_node: Decisions) -> dict[str, Floats]:
     """Over the nodes but the root, with the same columns for every portfolio and contract."""
     decisions = {name: column[1:] for name, column in by_node.items()}
     kinds, summary = {name: asset.kind for name, asset in case.params.portfolio.items()}, {}
@@ -150,7 +150,7 @@ def _summary(case: Case, by_node: Decisions) -> dict[str, Floats]:
     }
 
 
-def _expected_dispatch(case: Case, summary: Decisions) -> pd.DataFrame:
+def _expected_dispatch(case: PortfolioCase, summary: Decisions) -> pd.DataFrame:
     nothing = np.zeros(len(case.hours))
     columns = {"spot_eur_mwh": nothing, "load_mw": nothing, "heat_mw": nothing}
     columns |= {name: case.market[name] for name in case.tree.values} | dict(summary)
@@ -163,7 +163,9 @@ def _expected_dispatch(case: Case, summary: Decisions) -> pd.DataFrame:
     )
 
 
-def _positions_table(case: Case, trading: TradingNodes, position_mw: Floats) -> pd.DataFrame:
+def _positions_table(
+    case: PortfolioCase, trading: TradingNodes, position_mw: Floats
+) -> pd.DataFrame:
     tree, futures = case.tree, case.instruments
     expiry = np.array([future.expiry_step for future in futures])
     trade, index = np.nonzero(tree.step[trading.nodes][:, None] < expiry)

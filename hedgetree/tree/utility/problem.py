@@ -13,7 +13,7 @@ from hedgetree.tree.problem import Problem
 from hedgetree.tree.solvers.decomposition import DecomposingSolver
 from hedgetree.tree.solvers.sharing import Dispatch
 from hedgetree.tree.tree import Tree
-from hedgetree.tree.utility.case import Case
+from hedgetree.tree.utility.case import PortfolioCase
 from hedgetree.tree.utility.finance import finance_part, trading_nodes
 from hedgetree.tree.utility.layout import build_layout
 from hedgetree.tree.utility.operations import assets_part, operations_part
@@ -22,7 +22,7 @@ from hedgetree.tree.utility.plan import plan_of
 TOLERANCE_MW = 1e-7
 
 
-def _case(tree: Tree, portfolio: Portfolio, contract: str | None = None) -> Case:
+def _case(tree: Tree, portfolio: Portfolio, contract: str | None = None) -> PortfolioCase:
     """Without a contract, that of the assets alone."""
     site, contracts = portfolio.site, Supply({}, {}, portfolio.params.gas)
     if contract is not None:
@@ -31,7 +31,7 @@ def _case(tree: Tree, portfolio: Portfolio, contract: str | None = None) -> Case
     timeline = build_timeline(
         params.open_hours, params.spot.auction_days, params.risk_dates, forward[1:]
     )
-    case = Case(tree, portfolio, site, contracts, timeline, build_layout(tree, timeline))
+    case = PortfolioCase(tree, portfolio, site, contracts, timeline, build_layout(tree, timeline))
     _require_enough_heat(case)
     return case
 
@@ -70,7 +70,7 @@ def coldest_scenario(tree: Tree, portfolio: Portfolio) -> Market:
     return {name: rows[[min(coldest, len(rows) - 1)]] for name, rows in market.items()}
 
 
-def _require_enough_heat(case: Case) -> None:
+def _require_enough_heat(case: PortfolioCase) -> None:
     """Name the first hour whose heat exceeds all assets together."""
     if "heat_mw" not in case.market:
         return
