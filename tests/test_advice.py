@@ -73,7 +73,7 @@ def test_a_lone_dear_offer_is_not_signed_and_the_book_counts(in_empty_folder):
         200,
         round(break_even, 2),
     ]
-    assert ranking["against the first"].tolist()[1] < 0
+    assert ranking["score against the first"].tolist()[1] < 0
     assert "fuel risk is left out" in points
     assert "no quote" not in points
     (power,) = view.rows("open_positions").itertuples()
@@ -150,8 +150,9 @@ def test_the_first_page_tells_a_price_move_from_a_new_trade(in_empty_folder):
     open_mwh = before.rows("open_positions")["needed"].item() - 6720
     expected = [-2 * open_mwh, 6720 * (price - 2 - 50)]
     assert parts[["power", "trades"]].tolist() == pytest.approx(expected, rel=0.1)
-    assert re.search(r"From new trades and contracts \S+ EUR; power prices -", points)
-    assert "Power: price +2.00 EUR/MWh" in points
+    assert re.search(r"\+\S+ EUR from your new deals; -\S+ EUR from power prices", points)
+    was, now = map(float, re.search(r"mean price went from (\S+) to (\S+) EUR", points).groups())
+    assert now - was == pytest.approx(2, abs=0.011)
     assert "New deals: " in points
 
 
@@ -169,8 +170,8 @@ def test_a_plan_without_trades_claims_none_and_old_quotes_stand_in_the_decision(
     headline, points, _ = advice("utility", changes, drop_recent_quotes)
     assert headline == "Sign the contract dear."
     assert "trades no futures today or later" in points
-    assert "adjusts" not in points
-    assert "futures: " in points
+    assert "adjust" not in points
+    assert "Futures: " in points
     assert "for the whole horizon of 1 months" in points
 
 
@@ -207,14 +208,14 @@ def test_a_close_call_is_in_the_headline_and_a_new_price_explains_the_change(in_
 
     headline, points, view = advice("utility", offers(45))
     assert headline == "Sign the contract first."
-    gain_eur = re.search(r"From parameters (\S+) EUR", points)[1].replace(",", "")
+    gain_eur = re.search(r"(\S+) EUR from changed parameters", points)[1].replace(",", "")
     assert float(gain_eur) == pytest.approx(
         5 * view.rows("break_even")["energy_mwh"].item(), abs=50
     )
     (others,) = orders.of_other_offers(view)
     unsigned = view.unsigned_contract
     lots = view.rows("order_list", unsigned).set_index("product")["lots"]
-    shown = others.frame.set_index("product")[f"with {unsigned}"].dropna()
+    shown = others.frame.set_index("product")["not signing"].dropna()
     assert shown.to_dict() == lots.add_prefix("Power ").to_dict() != {}
 
 
@@ -226,7 +227,7 @@ def test_a_company_runs_through_both_engines_and_its_page_says_what_it_assumes(i
     assert set(view.tables["results"]["status"]) == {"optimal"}
     assert "tree_hedge" in set(view.tables["out_of_sample"]["rule"])
     assert view.tables["exposure"]["delivery_month"].min() == "2026-12"
-    assert "leaves out" in points
+    assert "The scenario tree simplifies the plants" in points
 
 
 @pytest.mark.long
@@ -301,7 +302,7 @@ def test_the_morning_after_signing_says_so_and_names_each_moved_offer_once(in_em
     quick = START | {"risk": CVAR, "tree": {"scenarios": 0}}
     assert advice("utility", quick | {"contracts": NONE | fixed_at(20)})[0].endswith("dear.")
     headline, points, _ = advice("utility", quick | {"contracts": NONE, "signed": fixed_at(20)})
-    assert headline == "Sign no further contract."
+    assert headline.startswith("Place ")
     assert "dear is now signed." in points
-    assert "expected purchase" not in points
-    assert "Parameters changed: contracts.dear from fixed to nothing; signed.dear from" in points
+    assert "the need to buy" not in points
+    assert "The offer dear was removed. The signed contract dear is new." in points

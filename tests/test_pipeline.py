@@ -90,8 +90,10 @@ def test_the_run_fills_the_store_calmly(project):
     assert done.stdout.count("(synthetic data)") == 3
     assert done.stdout.rstrip().endswith("index.html")
     assert all(
-        line.startswith(("Planning", "utility", "consumer", "thermal", "  "))
-        for line in done.stderr.splitlines()
+        line.startswith(
+            ("Planning", "utility", "consumer", "thermal", "  ", "The orders", "reports/")
+        )
+        for line in filter(None, done.stderr.splitlines())
     ), done.stderr
     co2 = query(folder, "FROM co2_sensitivity ORDER BY co2_rise")["expected_emitted_t"]
     assert co2.iloc[0] > co2.iloc[-1]
@@ -138,7 +140,7 @@ def test_report_rebuilds_a_stored_run_and_exports_text_as_text(project, command)
 def test_dvc_and_the_flow_agree_and_reuse_each_others_work(project, command):
     folder, _ = project
     assert "up to date" in command(folder, "dvc", "status").stdout
-    from_flow = latest_results(folder).query("study == 'utility'")
+    from_flow = latest_results(folder).query("study == 'utility'").reset_index(drop=True)
     again = command(folder, "hedgetree", "run", "utility")
     assert again.stderr.count("unchanged, reused") == 7
     shutil.rmtree(folder / "data/memo")

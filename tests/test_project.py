@@ -1,6 +1,7 @@
 """The project's own files: layers, generated files and the manual's examples."""
 
 import ast
+import json
 import re
 import subprocess
 import sys
@@ -12,13 +13,15 @@ from itertools import product
 
 import pytest
 
-from docs.generate import EXAMPLES, demo_yaml, parameters_page
+from docs.generate import EXAMPLES, demo_yaml, glossary_page
+from docs.parameter_page import keys_by_kind, parameters_page
 from flows.commands.init import params_text
 from hedgetree.params.load import DEFAULTS_FILE, Layer, parse_yaml, read_yaml, yaml_text
+from hedgetree.portfolio.kind import ASSETS
 from hedgetree.studies import NAMES
 from hedgetree.studies.params import resolve
 from tasks.stages import dvc_yaml, pipeline
-from tests.helpers import ROOT
+from tests.helpers import ROOT, TOWN_ASSETS
 
 # Each may import only those before it.
 LAYERS = [
@@ -125,6 +128,7 @@ def test_every_import_is_declared():
 def test_generated_files_are_current():
     """`python -m docs.generate` writes them."""
     assert (ROOT / "docs/parameters.md").read_text(encoding="utf-8") == parameters_page()
+    assert (ROOT / "docs/glossary.md").read_text(encoding="utf-8") == glossary_page()
     assert (ROOT / "docs/demo.yaml").read_text(encoding="utf-8") == demo_yaml()
     assert (ROOT / "dvc.yaml").read_text(encoding="utf-8") == dvc_yaml(watch_sources=True)
 
@@ -144,13 +148,31 @@ def test_the_python_examples_run(in_empty_folder):
     exec("\n".join(blocks), {})
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("asset", TOWN_ASSETS.values(), ids=list(TOWN_ASSETS))
+def test_a_kind_takes_the_defaults_that_the_manual_gives_it(asset):
+    rows = [row for row in keys_by_kind(ASSETS)[asset["kind"]] if "." not in row.key]
+    defaults = {row.key: json.loads(row.default.strip("`")) for row in rows if "`" in row.default}
+    required = {row.key: asset[row.key] for row in rows if row.default == "required"}
+    given = {"own": defaults | required | {"kind": asset["kind"]}, "boiler": TOWN_ASSETS["boiler"]}
+    assert resolve([Layer("manual", {"utility": {"assets": given}})]).utility.assets["own"]
+
+
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda path: path.name
+    "page",
+    [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))],
+    ids=lambda path: path.name,
 )
 def test_a_pages_links_and_parameters_hold(page, tmp_path):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
     for block in re.findall(r"```yaml\n(.*?)```", text, re.DOTALL):
         (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
         resolve([Layer.of_file(tmp_path / "example.yaml")])

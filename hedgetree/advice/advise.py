@@ -117,7 +117,10 @@ def _assess_anew(case: Case, executor: Executor) -> dict[str, Assessment]:
             given = case.with_only([name]), forecaster, offer, batches, stresses, assets
             jobs[name] = Job(f"{case.study}: hedge, {name}", partial(_hedge_and_assess, *given))
     flexible = [each for each in settlers if has_flexibility(each) and not case.is_replayed]
-    of_curves = [Job(f"{case.study}: intrinsic values", partial(on_the_curve, s)) for s in flexible]
+    of_curves = [
+        Job(f"{case.study}: intrinsic values", partial(on_the_curve, s, executor.cache))
+        for s in flexible
+    ]
     done = executor.map_or_raise([*jobs.values(), *of_curves])
     assessments = dict(zip(jobs, done, strict=False))
     for settler, curve in zip(flexible, done[len(jobs) :], strict=True):

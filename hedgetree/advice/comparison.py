@@ -39,9 +39,10 @@ def compared(params: PortfolioParams, assessments: Assessments) -> dict[str, pd.
 
 def asset_tables(assets: AssetSummary) -> dict[str, pd.DataFrame]:
     emitted_t = np.quantile(assets.emitted_t, QUANTILES)
+    results = assets.asset_results.assign(basis="fresh paths")
     return {
         "emission_quantiles": pd.DataFrame({"quantile": QUANTILES, "emitted_t": emitted_t}),
-        "asset_results": assets.asset_results.assign(basis="fresh paths"),
+        "asset_results": results[sorted(results, key="reserve_eur".__eq__)],
         "dispatch_weeks": assets.dispatch_weeks.assign(basis="fresh paths"),
     }
 

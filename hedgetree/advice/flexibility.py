@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from hedgetree.advice.assessment import Assessment
+from hedgetree.executor import NO_CACHE, Cache
 from hedgetree.forecast.paths import Paths
 from hedgetree.market.calendar import month_start
 from hedgetree.market.reserve import RESERVE_COLUMNS
 from hedgetree.operate.columns import views_of
-from hedgetree.operate.dispatch import AssetSummary, Dispatcher
+from hedgetree.operate.dispatch import AssetSummary, Dispatch, Dispatcher
 from hedgetree.operate.forecasts import PRICE, Expectations
 from hedgetree.operate.settlement import Settler
 from hedgetree.portfolio.linear import Key
@@ -39,16 +40,25 @@ def _flexible_assets(site: Site) -> list[str]:
     return [] if site.connections else [k for k, a in site.assets.items() if a.has_decisions]
 
 
-def on_the_curve(settler: Settler) -> OnTheCurve:
-    """Demand and weather are the expected ones, and no asset fails."""
-    forecaster, site = settler.dispatcher.forecaster, settler.dispatcher.site
+def _expected_path(dispatcher: Dispatcher) -> Expectations:
+    forecaster = dispatcher.forecaster
     values = {
         name: mean[None] * (name not in RESERVE_COLUMNS.values())
         for name, mean in forecaster.mean.items()
     }
-    seen = forecaster.with_foresight(Paths(forecaster.timeline.hours.utc, values))
+    return forecaster.with_foresight(Paths(forecaster.timeline.hours.utc, values))
+
+
+def _dispatch_on_the_curve(dispatcher: Dispatcher) -> Dispatch:
+    seen = _expected_path(dispatcher)
+    return dispatcher.with_nominations(seen).run(seen)
+
+
+def on_the_curve(settler: Settler, memo: Cache = NO_CACHE) -> OnTheCurve:
+    """Demand and weather are the expected ones, and no asset fails."""
+    site, seen = settler.dispatcher.site, _expected_path(settler.dispatcher)
     dispatcher = replace(settler.dispatcher, site=replace(site, can_fail=False))
-    dispatch = dispatcher.with_nominations(seen).run(seen)
+    dispatch = memo.call(_dispatch_on_the_curve, dispatcher)
     settled = settler.with_nominations(seen).settle(dispatch, seen)
     margins_eur = _margins_eur(dispatch.summary)
     outages = {k: asset.outages.share for k, asset in site.assets.items() if asset.outages}
