@@ -22,10 +22,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import httpx
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from benchmarks.common import metered
 from hedgetree import api
+from hedgetree.ingest.history import Need
 from hedgetree.ingest.sample import write_sample
 from hedgetree.params.load import Layer, merge, yaml_text
 from hedgetree.studies import backtest, load_study
@@ -33,6 +37,7 @@ from hedgetree.studies.params import resolve
 
 TODAY = date(2026, 12, 15)
 SIZES = {"small": 1, "large": 10}
+CUSTOMERS = 20
 ASSETS = {
     "engine": {
         "kind": "chp",
@@ -46,6 +51,11 @@ ASSETS = {
     "pump": {"kind": "heat_pump", "mw": 8, "cop": 3, "cost_eur_mwh": 6},
     "tank": {"kind": "heat_store", "mwh": 200, "mw": 20},
     "battery": {"kind": "battery", "mwh": 20, "mw": 10, "efficiency": 0.9, "cost_eur_mwh": 4},
+}
+FUTURES = {
+    "limit_mw": 5000,
+    "gas": {"fee_eur_mwh": 0.01, "initial_margin_eur_mwh": 5, "limit_mw": 5000},
+    "co2": {"fee_eur_t": 0.01, "initial_margin_eur_t": 8, "limit_t_h": 1000},
 }
 OFFERS = {"none": {"kind": "none"}, "flat": {"kind": "fixed", "base_mw": 20, "price_eur_mwh": 85}}
 RESERVE = {"products": ["fcr", "afrr_up", "afrr_down"], "most_mw": 10}
@@ -77,7 +87,7 @@ def portfolio(size: int) -> dict:
     }
     sales = {
         f"customer {number}": {"commodity": "power", "series": f"c{number}", "price_eur_mwh": 100}
-        for number in range(20 * size)
+        for number in range(CUSTOMERS * size)
     }
     utility = {
         "start": "2027-02-01",
@@ -88,7 +98,7 @@ def portfolio(size: int) -> dict:
         "risk": {"cvar": {"measure": "cvar"}},
         "assets": assets,
         "sales": sales | {"heat": {"commodity": "heat", "price_eur_mwh": 70}},
-        "futures": {"limit_mw": 50_000, "gas": {"limit_mw": 5000}, "co2": {"limit_t_h": 1000}},
+        "futures": FUTURES,
         "contracts": OFFERS,
     }
     return {"utility": utility, "fetch": {"series": []}, "schedule": {"cron": "0 0 29 2 *"}}
@@ -107,15 +117,21 @@ def deal_list(count: int) -> str:
 
 def start_project(folder: Path, size: int) -> dict:
     hedgetree(folder.parent, "init", folder)
-    params = portfolio(size)
-    section = resolve([Layer("benchmark", with_new(params, "reserve"))]).utility
-    study = load_study("utility")
-    for needs in (study.needs(section), backtest.needs(study, section, 1)):
-        write_sample(folder / "data/raw", needs, TODAY)
-    (folder / "data/raw/trades").mkdir()
-    (folder / "data/raw/trades/deals.csv").write_text(deal_list(50 * size))
-    shutil.copy(folder / "data/raw/load/c0/synthetic-2025.csv", folder / "customer.csv")
-    return params
+    inputs, study = folder / "data/raw", load_study("utility")
+    section = resolve([Layer("benchmark", with_new(portfolio(1), "reserve"))]).utility
+    needs = [*study.needs(section), *backtest.needs(study, section, 1)]
+    write_sample(inputs, [need for need in needs if "/" not in need.series], TODAY)
+    write_sample(folder / "sample", [Need("load", 500)], TODAY)
+    load = pd.concat(map(pd.read_csv, sorted(folder.glob("sample/load/*.csv"))))
+    rng, days = np.random.default_rng(1), np.arange(len(load)) // 24
+    for number in range(CUSTOMERS * size):
+        own_mw = load.iloc[:, 1] / CUSTOMERS * rng.lognormal(0, 0.1, days.max() + 1)[days]
+        (meter := inputs / f"load/c{number}").mkdir(parents=True)
+        table = pa.table({load.columns[0]: load.iloc[:, 0], load.columns[1]: own_mw.round(4)})
+        csv.write_csv(table, meter / "synthetic.csv")
+    (inputs / "trades/deals.csv").write_text(deal_list(50 * size))
+    shutil.copy(inputs / "load/c0/synthetic.csv", folder / "customer.csv")
+    return portfolio(size)
 
 
 def hedgetree(folder: Path, *words: object) -> None:

@@ -32,6 +32,8 @@ class Demand(NamedTuple):
     def mw(self, market: Market) -> Numbers:
         column = column_of(self.series)
         whole = market.get(f"whole {column}", market.get(column, 0.0))
+        if self.share == 1 and not (self.begin or self.end):
+            return whole  # With hundreds of groups, copying each series takes much of a run.
         return self.share * within(self.begin, self.end, market) * whole
 
 

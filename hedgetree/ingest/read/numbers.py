@@ -16,6 +16,8 @@ MISSING = frozenset(
 _DROPPED = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" '’\xa0\u202f\u2009€")})
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,2})?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# Most cells are like this, and need no cleaning.
+_ORDINARY = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _WELL_FORMED = {
     decimal: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{decimal}\d*)?(e[+-]?\d+)?")
     for decimal, group in (".,", ",.")
@@ -56,6 +58,9 @@ def parse_numbers(
     mark = mark or decimal_evidence(distinct) or likely_mark
     values: dict[Cell, float] = {}
     for cell in distinct:
+        if mark == "." and isinstance(cell, str) and _ORDINARY.fullmatch(cell):
+            values[cell] = float(cell)
+            continue
         if not isinstance(cell, str) or is_missing(cell):
             values[cell] = nan if isinstance(cell, str) else cell
             continue

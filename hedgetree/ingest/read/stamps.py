@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from hedgetree.ingest.read.source import Cell, Source, text_of
@@ -13,6 +14,9 @@ MONTHS = {
     for number, names in enumerate(_MONTH_NAMES.split("|"), 1)
     for name in names.split()
 }
+# Each stamp is looked at twice, and the meters of many customers have the same ones. This many
+# are two years of quarter hours.
+REMEMBERED_STAMPS = 75_000
 ZONE_MINUTES = {"z": 0, "utc": 0, "gmt": 0, "cet": 60, "mez": 60, "cest": 120, "mesz": 120}
 
 _MONTH = rf"(?:{'|'.join(MONTHS)})[a-zä]*\.?"
@@ -55,8 +59,15 @@ def normal(cell: Cell) -> str:
     return text
 
 
+@lru_cache(maxsize=REMEMBERED_STAMPS, typed=True)
+def parts_of(cell: Cell) -> tuple[str, ...] | None:
+    """The date, the clock, the zone and the interval's end, if the cell is a time stamp."""
+    found = STAMP.fullmatch(normal(cell))
+    return found.groups() if found else None
+
+
 def is_stamp(cell: Cell) -> bool:
-    return STAMP.fullmatch(normal(cell)) is not None
+    return parts_of(cell) is not None
 
 
 def from_excel_serial(days: float) -> str:

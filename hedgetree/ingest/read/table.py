@@ -117,7 +117,7 @@ class Table:
 
 def find_table(sheet: Sheet, source: Source) -> Table | None:
     """The rows that have a date in the same column, with the header above them."""
-    numbered = [(line, row) for line, row in enumerate(sheet.rows, 1) if any(c != "" for c in row)]
+    numbered = [(line, row) for line, row in enumerate(sheet.rows, 1) if row.count("") < len(row)]
     rows = [row for _, row in numbered]
     votes = Counter(
         index

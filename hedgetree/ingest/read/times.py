@@ -140,11 +140,11 @@ def read_stamps(
     time_of_day = cache(stamps.time_of_day)
     texts, times = [], []
     for cell, line in zip(table.columns[column], table.lines, strict=True):
-        found = stamps.STAMP.fullmatch(stamps.normal(cell))
+        found = stamps.parts_of(cell)
         try:
             if not found:
                 raise ValueError(cell)
-            day, clock, zone, end = found.groups()
+            day, clock, zone, end = found
             times.append(time_of_day(clock or "0:00", zone, end))
             texts.append(day)
         except ValueError:
