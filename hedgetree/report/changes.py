@@ -102,6 +102,8 @@ def _why_it_turned(view: View, previous: View) -> Iterator[str]:
     elif new not in then_eur:
         lead = euros(now_eur[new] - now_eur[old])
         yield f"{view.subject(new)} is new, and its score is better by {lead}."
+    elif then_eur[old] < then_eur[new]:
+        yield f"{previous.subject(old)} was advised only because of the limits."
     else:
         lead, lag = euros(then_eur[old] - then_eur[new]), euros(now_eur[new] - now_eur[old])
         yield f"{view.subject(old)} led the score by {lead}, and is now {lag} behind."
