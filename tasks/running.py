@@ -1,4 +1,9 @@
-"""A whole run: each study's steps in their order, with the orders first and the trees last."""
+"""Carry out a whole run: each study's steps in their order, and then the report.
+
+After the preparing steps, a study has two engines. An engine is a chain of steps: one gives the
+advice on the paths, and the other solves the scenario tree. Where the paths give the advice, the
+orders are written first, and the tree is added to the report afterwards.
+"""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -18,10 +23,13 @@ from tasks.versioning import Versioning
 
 
 class Watcher:
-    """Told of a run as it goes. The Prefect flow has its own."""
+    """The hooks that a run calls for each step, and when its report is ready.
+
+    This default only does each step's work. The Prefect flow passes a watcher of its own.
+    """
 
     def step(self, name: str, work: Callable[[], str]) -> None:
-        """`work` returns a line on its outcome."""
+        """Does a step by calling `work`, which returns a line that describes the outcome."""
         work()
 
     def publish(self, chapters: Sequence[Chapter]) -> None:
@@ -40,7 +48,10 @@ class Run:
 
     @classmethod
     def begin(cls, project: Project) -> "Run":
-        """Call it with the project's lock held."""
+        """Upgrades the project's files and records the run's settings, and returns the run.
+
+        The caller must hold the project's lock.
+        """
         project = upgraded(project)
         project.record()
         if ignored := strays(project.inputs, project.params.plant_names):
@@ -51,15 +62,21 @@ class Run:
         return cls(project, Versioning(project))
 
     def has_work(self) -> bool:
-        """New parameters or files tell at once, so the server can start before DVC is asked."""
+        """Whether any step is out of date. The caller starts a Prefect server if so.
+
+        Changed parameters or input files are noticed without the slow question to DVC, so that the
+        server can start at once.
+        """
         with suppress(HedgetreeError, OSError):
             if RESOLVED_PARAMS.read_bytes() == report.params_yaml(self.project).encode():
                 return any(self.stale(study, STEPS) for study in self.project.studies)
         return True
 
     def execute(self) -> None:
-        """What has not changed is reused. A study that fails stops no other, and fails the run at
-        the end."""
+        """Runs all studies and writes the report. A step that is up to date is not repeated.
+
+        If a study fails, the others still run, and the error is raised at the end.
+        """
         later: dict[str, Sequence[str]] = {}
         problems = []
         for study in self.project.studies:
@@ -76,7 +93,11 @@ class Run:
         self.report(list(later), problems, later)
 
     def steps(self, study: str, wanted: Sequence[str]) -> list[str]:
-        """Returns what went wrong in the engines."""
+        """Runs a study's `wanted` steps, and returns a message for each engine that failed.
+
+        A failed step ends only its own engine. An error in a preparing step is raised, and so is
+        any OSError.
+        """
         for step in (step for step in PREPARING if step in wanted):
             self._step(study, step)
         problems = []
@@ -97,8 +118,11 @@ class Run:
         problems: Sequence[str],
         later: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        """Store and publish the advice. Then do the steps that are left for `later`, by study, and
-        complete the stored run and its report. Raises all problems at the end."""
+        """Stores and publishes the advice, and then runs the steps that were put off.
+
+        `later` has those steps by study. Their results are added to the stored run and its report.
+        At the end, all problems are raised together as one error.
+        """
         project, later = self.project, {k: own for k, own in (later or {}).items() if own}
         problems = [*problems, *filter(None, (ingest.late_deals(project, s) for s in studies))]
         if studies:
@@ -123,8 +147,11 @@ class Run:
             raise HedgetreeError("\n".join(problems))
 
     def record(self) -> None:
-        """Tell DVC of the steps that were done. It hashes the input files only now, so a file that
-        has changed since it was read must leave its step out of date."""
+        """Records the finished steps in DVC.
+
+        DVC hashes the input files only now. If a file has changed since `ingest` read it, DVC would
+        take the new content as read. So that `ingest` step is not recorded, and stays out of date.
+        """
         for study in self.project.studies:
             stage = f"ingest@{study}"
             if self.versioning.is_noted(stage) and not ingest.has_read_the_files(
@@ -135,16 +162,16 @@ class Run:
         self._redone.clear()
 
     def stale(self, study: str, wanted: Sequence[str]) -> Sequence[str]:
-        """All of them, unless all are current."""
+        """Returns all the `wanted` steps if any of them is out of date, and else none."""
         return () if all(self._is_current(study, step) for step in wanted) else wanted
 
     def _is_current(self, study: str, step: str) -> bool:
-        """Asking DVC takes a second or two, so whatever can tell sooner is asked first."""
+        """Whether a step is up to date. DVC is asked last, because it takes a second or two."""
         if any((study, earlier) in self._redone for earlier in steps.upstream_of(step)):
             return False
         if step == "needs":
             return needs.is_current(self.project, study)
-        # DVC does not watch the store.
+        # DVC does not track the database, so it cannot tell whether the ingested data is there.
         if step == "ingest" and not ingest.is_stored(self.project, study):
             return False
         return self.versioning.is_current(f"{step}@{study}")
@@ -156,7 +183,8 @@ class Run:
 
         if step != "needs":
             return self.watcher.step(f"{study}: {step}", told)
-        # This step is bookkeeping for DVC, and no news to anyone.
+        # The step `needs` only writes down for DVC which data the study reads. So it bypasses the
+        # watcher, and prints no line of progress.
         if not self._is_current(study, step):
             needs.needs(self.project, study)
             self._redone.add((study, step))

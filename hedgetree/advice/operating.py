@@ -1,4 +1,12 @@
-"""From paths to scenarios: run the assets on each batch, and settle every contract on top."""
+"""Turn simulated paths into the scenarios on which a hedge is chosen and tested.
+
+The assets are dispatched on each batch of paths. A `Settler` then works out each contract's cash
+and exposure under that dispatch, which gives the contract's `Scenarios`. One settler serves all the
+contracts under which the assets run alike.
+
+The memo is the executor's cache. It stores a result under the function and the positional
+arguments that gave it. A dataclass field with `compare=False` is no part of that key.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -24,8 +32,9 @@ from hedgetree.portfolio.ledger.delivery import book_plant
 from hedgetree.portfolio.linear import linear
 from hedgetree.portfolio.plant import state_sales
 
+# What the operation knows ahead on a path: realistic forecasts, only the mean path, or everything.
 Foresight = Literal["forecasts", "none", "perfect"]
-# With fewer, learning the estimate takes about what it saves.
+# With fewer batches than this, fitting the quick estimate takes about as long as it saves.
 LEAST_BATCHES_TO_ESTIMATE = 3
 
 
@@ -35,27 +44,34 @@ class PathSet(NamedTuple):
     batches: Sequence[Batch]
     foresight: Foresight = "forecasts"
     costs_tariffs: bool = False
+    """Whether each group of customers is also booked on its own, to find its tariff's cost."""
 
 
 @dataclass(frozen=True)
 class Shortcut:
-    """A quick estimate. In the memo's keys, the batch that it was learnt on stands for it."""
+    """A quick estimate of the assets' operation, with the batch that it was fitted on.
+
+    The memo's keys identify the estimate by that batch, and leave out the estimator itself.
+    """
 
     learnt_on: Batch
     estimator: Estimator = field(compare=False)
 
 
 class Operated(NamedTuple):
-    """One batch."""
+    """The outcome of dispatching the assets and settling the contracts on one batch of paths."""
 
     scenarios: Mapping[str, Scenarios]
-    """By contract."""
+    """Each contract's scenarios, by the contract's name."""
     assets: AssetSummary
 
 
 @dataclass(frozen=True)
 class _Observed:
-    """A batch as the operation sees it. It is drawn once, when it is first needed."""
+    """A batch's paths, with the forecasts that the operation has on them.
+
+    The paths are simulated once, when they are first needed.
+    """
 
     draw: Batch
     forecaster: Forecaster
@@ -77,7 +93,10 @@ class _Observed:
 
 @dataclass(frozen=True)
 class _Work:
-    """One batch under one operation. Its compared fields are the key to its result in the memo."""
+    """The work of dispatching the assets and settling one settler's contracts on one batch.
+
+    All fields but `memo` are part of the key under which the memo stores the result.
+    """
 
     settler: Settler
     batch: Batch
@@ -89,12 +108,16 @@ class _Work:
 
     def exactly(self) -> Operated:
         observed = self.observed()
-        # This takes most of a run, and no offer, deal or limit changes it.
+        # The dispatch takes most of a run's time. It has its own entry in the memo, so that it is
+        # reused when an offer, a deal or a limit changes and the assets still run alike.
         dispatch = self.memo.call(_dispatch, self.settler.dispatcher, observed)
         return _settled(self.settler, observed, dispatch)
 
     def exactly_and_learn(self) -> tuple[Operated, Shortcut | None]:
-        """Also gives the estimate that is learnt on this batch, if that comes close to it."""
+        """Returns what `exactly` does, and the quick estimate that is fitted on this batch.
+
+        The estimate is None if it does not come close enough to the exact operation.
+        """
         observed, dispatcher = self.observed(), self.settler.dispatcher
         dispatch = self.memo.call(_dispatch, dispatcher, observed)
         (estimator,) = self.memo.call(_estimator, dispatcher, observed, exact=dispatch)
@@ -111,7 +134,7 @@ class _Work:
 
 
 class _Place(NamedTuple):
-    """Where a piece of work belongs: by the number of its settler, its set, and its batch there."""
+    """Identifies a job by its settler's index, its set's name, and its batch's index in the set."""
 
     settler: int
     set_name: str
@@ -125,11 +148,11 @@ def operate_sets(
     executor: Executor,
     estimated: Sequence[str] = (),
 ) -> list[dict[str, list[Operated]]]:
-    """By settler and set. Each batch is a job, and the jobs run in two rounds.
+    """Returns one dict for each settler, with the outcomes of each set's batches by the set's name.
 
-    The first round runs the assets exactly. One of its batches teaches the quick estimate of
-    `operate/estimate.py`. The second round applies that to the other batches of the sets that are
-    named in `estimated`.
+    Each batch of each settler is a job, and the jobs run in two rounds. The first round runs the
+    assets exactly, and fits each settler's quick estimate (`operate/estimate.py`) on one batch. The
+    second round applies that estimate to the other batches of the sets named in `estimated`.
     """
     places = [
         _Place(settler, name, number)
@@ -164,7 +187,11 @@ def operate_sets(
 def _teaching_and_quick(
     settlers: Sequence[Settler], places: Sequence[_Place]
 ) -> tuple[list[_Place], list[_Place]]:
-    """Of each settler that an estimate can serve, its first batch, and its other batches."""
+    """Returns the batches on which a quick estimate is fitted, and those to which it is applied.
+
+    A settler's estimate is fitted on its first batch. A settler that cannot use an estimate has
+    no batch in either list.
+    """
     teaching, quick = list[_Place](), list[_Place]()
     for number, settler in enumerate(settlers):
         own, site = [place for place in places if place.settler == number], settler.dispatcher.site
@@ -179,8 +206,11 @@ def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Ca
 
 
 def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Operated:
-    """Each contract on top of the dispatch. Contracts with the same instruments share their prices
-    and their sales groups."""
+    """Settles each contract under the assets' dispatch, and returns the contracts' scenarios.
+
+    The futures prices and the bookings of the customer groups are worked out only once for all
+    contracts that have the same instruments.
+    """
     params, dispatcher, timeline = settler.params, settler.dispatcher, settler.dispatcher.timeline
     schedule, scenarios, prices, groups = Schedule.of(params, timeline), {}, {}, {}
     for name, settled in zip(
@@ -204,7 +234,7 @@ def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Opera
 def _groups(
     settler: Settler, seen: Expectations, dispatch: Dispatch, meter: Meter
 ) -> Iterator[tuple[str, Group]]:
-    """Each sales group booked on its own, for the cost of its tariff."""
+    """Books each group of customers on its own, so that its tariff's cost can be worked out."""
     params, market = settler.params, settler.market_of(seen)
     steps, hours = params.steps_per_hour, params.open_hours
     starts = steps * np.r_[0, last_steps(hours.month)[:-1]]
@@ -225,7 +255,10 @@ def _dispatch(dispatcher: Dispatcher, observed: _Observed) -> Dispatch:
 def _estimator(
     dispatcher: Dispatcher, observed: _Observed, exact: Dispatch
 ) -> tuple[Estimator | None]:
-    """In a tuple, so that the memo also keeps that there is none."""
+    """Returns the estimator that is fitted on this batch, or None if it fails or is not close.
+
+    The memo takes a bare None for a missing entry, so the result is wrapped in a tuple.
+    """
     with suppress(InfeasibleError):
         if (estimator := Estimator.learn(dispatcher, observed.seen, exact)).is_close:
             return (estimator,)
@@ -235,7 +268,10 @@ def _estimator(
 def _estimate(
     dispatcher: Dispatcher, observed: _Observed, learnt_on: Batch, by: Estimator
 ) -> Dispatch:
-    """`learnt_on` stands for the estimator in the memo's key."""
+    """Returns the dispatch as `by` estimates it, or the exact one if the estimate is infeasible.
+
+    The argument `learnt_on` is not read. It identifies the estimator in the memo's key.
+    """
     with suppress(InfeasibleError):
         return by.run(observed.seen)
     return dispatcher.run(observed.seen)

@@ -1,4 +1,6 @@
-"""One contract's hedge under each risk setting: the user's strategy, or the best within the limits.
+"""Find one contract's hedge for each risk setting.
+
+The hedge follows the user's strategy if there is one, and else the best one within the limits.
 
 A linear program (`program.py`) finds the hedge ratios on the training paths. It knows neither the
 no-trade band nor whole lots. So the verdict on the limits comes from following the strategy on the
@@ -27,18 +29,19 @@ from hedgetree.portfolio.params import PortfolioParams
 
 FULL_HEDGE = Ladder(ratio={1: 1})
 MAX_SEARCHES = 6
-# The search aims this far inside a corridor, and inside a limit that it has missed, in units of the
-# limit's scale. Otherwise rounding to whole lots would leave half of all results outside.
+# The search aims this far inside a corridor, and inside a limit that it has missed. The unit is
+# `Limit.scale`, so 0.01 is one percentage point of a hedged share, or 1 % of a limit in EUR.
+# Without this clearance, rounding to whole lots would leave half of all results outside.
 CLEARANCE = 0.01
 
 
 @dataclass(frozen=True)
 class Found:
-    """The outcome of a search."""
+    """The hedging rule that a search has found, and how the limits restricted the search."""
 
     rule: Rule
     costs_eur: Mapping[str, float] = field(default_factory=dict)
-    """By limit: how much better the objective on the training paths would be without it."""
+    """By limit name: how much lower the training paths' objective would be without that limit."""
     conflicts: Collection[str] = ()
     """If some limits cannot be met: the names of the other limits that stand in their way."""
 
@@ -47,21 +50,23 @@ class Found:
 class Hedge:
     plan: Found
     lots: Mapping[Product, int]
-    """Today's orders."""
+    """Today's orders, in lots by product. A purchase is positive."""
     limits: Sequence[Limit]
     best: Rule | None
-    """The best strategy, if the plan follows the user's own."""
+    """The best strategy, for comparison with the user's own. None if the user has stated none."""
     best_share: Rule
+    """The yardstick that hedges the best constant share of the expected volume."""
 
 
 def best_hedges(
     params: PortfolioParams, corridors: Sequence[Corridor], training: Simulation, fresh: Simulation
 ) -> dict[str, Hedge]:
-    """By risk setting."""
+    """Returns the hedge for each risk setting, by the setting's name."""
     desk = training.exchange.desk
     stated = {str(commodity): ladder for commodity, ladder in params.strategy.items()}
     has_delta = np.abs(training.open_position.delta_mw).max(axis=(0, 1)) > 0
-    # A commodity without any delta has no ratio to choose. Its target is 0, whatever the ratio.
+    # A commodity without any delta has a target of 0, whatever its ratio. So the search leaves it
+    # out, and gives it a fixed ladder. A ladder is a table of hedge ratios by months to delivery.
     unneeded = {
         commodity: FULL_HEDGE
         for commodity in desk.commodities
@@ -74,7 +79,10 @@ def best_hedges(
 
     @cache
     def responses(keeps_stated: bool) -> Responses:
-        """How cash responds to each ratio that is free. Those ratios are called rungs."""
+        """Measures how cash responds to each rung, which is a ratio that the search may choose.
+
+        With `keeps_stated`, a commodity for which the user has stated ratios gets no rungs.
+        """
         fixed = unneeded | stated if keeps_stated else unneeded
         rungs = [
             rung
@@ -110,7 +118,10 @@ def _search(
     limits: Sequence[Limit],
     fresh: Simulation,
 ) -> Found:
-    """The first strategy that meets the limits on the fresh paths, or else the nearest."""
+    """Returns the first strategy that meets the limits on the fresh paths.
+
+    If no strategy that was tried meets them, it returns the one that misses them least.
+    """
     if not responses.rungs:
         return Found(Rule(Strategy(responses.fixed)))
     # `aims` are the program's bounds, and `narrow` the commodities that get a narrow no-trade band.
@@ -124,9 +135,11 @@ def _search(
         trial = fresh.trial(rule)
         tried.append((misses(limits, trial), Found(rule, solution.costs_eur, solution.conflicts)))
         excess = {limit: limit.excess(limit.figure(trial)) for limit in limits}
+        # `Limit.answer` is None for a limit that the choice of ratios cannot help to keep.
         if not (missed := [limit for limit in limits if excess[limit] and limit.answer(responses)]):
             break
-        # A corridor is most often missed because the band lets the position stray. Try that first.
+        # A corridor is most often missed because the no-trade band lets the position stray. So the
+        # search narrows that commodity's band before it tightens any bound.
         outside = {limit.commodity for limit in missed if isinstance(limit, Corridor)}
         if outside - narrow - responses.fixed.keys():
             narrow |= outside
@@ -134,17 +147,18 @@ def _search(
         aims |= {limit: _with_less_room(limit, aims[limit], excess[limit]) for limit in missed}
         last, solution = solution, HedgeProgram(responses, setting, aims).solve()
         if np.allclose(solution.ratios, last.ratios, atol=NARROW_BAND / 2):
-            # The ratios can give no more, so the position must follow them more closely.
+            # The tighter bounds hardly changed the ratios. So the search keeps the last ratios, and
+            # narrows every band to make the position follow them more closely.
             solution, narrow = last, set(responses.desk.commodities)
     return min(tried, key=lambda each: each[0])[1]
 
 
 def _first_aim(limit: Limit) -> Bounds:
-    """The limit itself, or a little inside a corridor."""
+    """Returns the bounds for the first solve: the limit itself, or a slightly narrowed corridor."""
     if limit.low is None:
         return -np.inf, limit.high
     clearance = min(CLEARANCE, (limit.high - limit.low) / 2)
-    # A share of 0 is met by not trading, which needs no rounding.
+    # A lower bound of 0 gets no clearance, because not trading meets it without any rounding.
     return limit.low and limit.low + clearance, limit.high - clearance
 
 
@@ -163,8 +177,11 @@ def _unless_too_little_gain(
     limits: Sequence[Limit],
     fresh: Simulation,
 ) -> Found:
-    """The plan waits until its next trade if today's orders gain less than `futures.min_gain_eur`,
-    and no limit needs them."""
+    """Returns the plan without today's orders if they are not worth placing, and else unchanged.
+
+    The orders are dropped if they improve the objective by less than `futures.min_gain_eur`, and
+    waiting until the plan's next trade misses the limits by no more than ordering today does.
+    """
     if not (min_gain_eur := params.futures.min_gain_eur):
         return plan
     waiting = replace(plan.rule, trades_today=False)

@@ -2,10 +2,15 @@
 
     estimate = the merit order + a regression of what the exact operation adds + a residual
 
-The regressions are learnt on one batch of paths that is run both ways. `regressors.py` names what
-they read. Their residuals on those paths are added to the other paths in turn, since a regression
-alone would understate the spread of the result. A bonus with capped hours adds up to nearly the
-same on every path, so it is left out of the regression and carried with the residuals.
+The merit order runs each hour on its own, without stores, starts or ramps. The exact operation
+(`Dispatcher.run`) includes them. The regressions are fitted on one batch of paths on which both
+are run, and `regressors.py` defines their regressors.
+
+A regression alone would understate the spread of the result. So each estimated path also gets the
+cash residuals of one path of that batch, and the batch's paths are used in rotation.
+
+A bonus that is paid for a capped number of hours a year (`Dispatch.quota_eur`) adds up to nearly
+the same on every path. So the bonus is left out of the regression, and added to the residuals.
 """
 
 from collections.abc import Iterator
@@ -21,12 +26,14 @@ from hedgetree.operate.monthly_fit import MonthlyFit, residuals_out_of_sample
 from hedgetree.operate.regressors import MeritOrder, cash_without_bonus_eur, volumes_mw
 from hedgetree.portfolio.ledger.delivery import Booking
 
-# A hedge seldom leaves less than a tenth of the result's standard deviation, so an error of this
-# share stays small beside the risk that is stated.
+# The estimate is used only if its `miss_share` is at most this. A hedge seldom leaves less than a
+# tenth of the result's standard deviation, so such an error stays small beside the stated risk.
 MAX_MISS_SHARE = 0.03
+# Nor is it used if the exact operation leaves more than this share of the heat demand unserved.
 MAX_UNSERVED_SHARE = 1e-4
 # Most of a day's residual is what a store carries over to the next day, which cancels over a month.
-# So a path's mean over the month counts this many times in the regression of cash.
+# So in the regression of cash, a path's mean over the month counts this many times as much as a
+# single day's distance from that mean.
 MEAN_WEIGHT = 10
 
 
@@ -36,21 +43,28 @@ class Estimator:
     cash: MonthlyFit
     """What the exact operation adds to a day's cash."""
     residuals_eur: Floats
-    """Of `cash`, with the capped bonus: the exact paths by days, as the cash of each step."""
+    """The residuals of the regression `cash`, plus the capped bonus. The array has a row for each
+    exactly operated path and a column for each day. A value is the day's mean cash per step."""
     volumes: MonthlyFit
-    """What it adds to each step's power and fuels."""
+    """What the exact operation adds to each step's power and fuels."""
     surplus: MonthlyFit
-    """The imbalance: the power that is left after the load and the auction."""
+    """The imbalance, as a regression on the forecast errors. It is the assets' power, less the
+    load and less what was sold at the auction."""
     surplus_scale: float
-    """Scales the fitted imbalance to the mean size of the exact one, on which a penalty is due."""
+    """The factor that gives the fitted imbalance the same mean absolute value as the exact one.
+    The imbalance penalty is charged on that absolute value."""
     added: pd.DataFrame
     """What the exact operation adds to each asset's results."""
     exact: AssetSummary
+    """The summary of the exact operation on the batch that the regressions were fitted on."""
     miss_share: float
-    """The standard deviation of its error on a new path, over that of the assets' cash."""
+    """The standard deviation of the estimate's error in a path's total cash, divided by the
+    standard deviation of that cash. The error is measured by cross-validation."""
 
     @classmethod
     def learn(cls, dispatcher: Dispatcher, seen: Expectations, exact: Dispatch) -> "Estimator":
+        """Fits the regressions on one batch. `seen` holds the batch's paths and the forecasts on
+        them, and `exact` is the exact operation on those paths."""
         quick = MeritOrder.of(dispatcher, seen)
         cash_regressors, volume_regressors, forecast_errors = _regressors(quick)
         booking, hours = quick.dispatch.booking, quick.hours
@@ -88,13 +102,15 @@ class Estimator:
 
     @property
     def is_close(self) -> bool:
+        """Whether the estimate is good enough to replace the exact operation."""
         serves_all_heat = self.exact.unserved_heat_share <= MAX_UNSERVED_SHARE
         return serves_all_heat and self.miss_share <= MAX_MISS_SHARE
 
     def run(self, seen: Expectations) -> Dispatch:
         quick = MeritOrder.of(self.dispatcher, seen)
         cash_regressors, volume_regressors, forecast_errors = _regressors(quick)
-        # Each path takes the residuals of one exact path, in turn.
+        # `first` is the merit order's booking, which the regressions then correct. `exact_path`
+        # says for each path which exactly operated path gives it its residuals.
         first, exact_path = (
             quick.dispatch.booking,
             np.arange(len(seen.paths)) % len(self.residuals_eur),

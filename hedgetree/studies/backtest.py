@@ -3,6 +3,8 @@
 1. plan     fit the model on what was known before the period, and advise as a run would
 2. replay   follow that plan and the plain rules on the real prices, weather and demand
 3. compare  set the real results beside those that the plan had stated
+
+The plain rules are the yardsticks of `hedge/rules.py`, such as no hedge or a rolling hedge.
 """
 
 from dataclasses import replace
@@ -40,7 +42,9 @@ from hedgetree.studies.real_path import (
 )
 from hedgetree.studies.study import PathStudy, Study
 
-# Arguments typed Any are the study's own parameters.
+# In this module, an argument typed Any is one study's section of the parameters, such as `utility`.
+
+# The columns of the table `backtests`, in their order.
 SUMMARY_COLUMNS = [
     *("year", "contract", "risk", "rule", "cost_eur", "final_cash_eur", "lowest_cash_eur"),
     *("days_without_quotes", "as_of", "planned_eur", "planned_bad_case_eur"),
@@ -56,7 +60,7 @@ SUMMARY_COLUMNS = [
 
 
 def needs(study: Study, section: Any, years: int) -> list[Need]:
-    """The history for periods that reach this many years back."""
+    """Returns the series, and the days of each, that a backtest of the last `years` years needs."""
     if not isinstance(study, PathStudy):
         raise HedgetreeError(
             f"{study.name}: the model by blocks has no backtest. Describe the consumer as a "
@@ -76,7 +80,11 @@ def replayed(
     contract: str | None,
     executor: Executor = HERE,
 ) -> tuple[Frames, str]:
-    """The tables, of which `backtests` is the summary, and remarks."""
+    """Backtests one period, and returns its tables by name and a line of remarks for the user.
+
+    The table `backtests` is the summary. `merged` has each input series as one frame, merged from
+    its files. `contract` names the offer to sign, and None means that no offer is signed.
+    """
     section = _period_params(study, params.of_study(study.name), period, contract)
     _require_settlements(merged, section.planning_day, period.end_day)
     hours, risk = Hours(section.start, section.end_day), section.lead_risk
@@ -137,7 +145,11 @@ def _require_settlements(merged: Frames, first_day: date, end_day: date) -> None
 
 
 def _case_of_then(study: PathStudy, section: Any, fitted: Fitted, known: History) -> Case:
-    """It trades only what had real quotes, since the replay must find a price for each order."""
+    """Returns the case to advise on, as it was known on the period's day of planning.
+
+    Its plan orders only the power that had real quotes then, because the replay must find a price
+    for each order.
+    """
     case = study.case(section, fitted, known)
     has_peak = any(product.shape == "peak" for product in case.quotes.price_eur_mwh)
     quoted = replace(case.quotes, has_peak=case.quotes.has_peak and has_peak)
@@ -145,9 +157,13 @@ def _case_of_then(study: PathStudy, section: Any, fitted: Fitted, known: History
 
 
 def _period_params(study: PathStudy, params: Any, period: Period, contract: str | None) -> Any:
-    """The user's parameters, moved to the period. It is planned as many days before its start as
-    today's plan is. The offers, the book and the user's own capture rates belong to today, so they
-    are left out, except for the one `contract`. The first year's corridors apply to the period."""
+    """Returns the user's parameters with their horizon moved to the past period.
+
+    The day of planning lies as many days before the period as it does before the user's horizon.
+    The book, the user's own capture rates and all offers but `contract` describe the present, so
+    they are left out. The corridors for the first year of the user's horizon apply to the year in
+    which the period starts.
+    """
     if contract is not None and contract not in params.contracts:
         raise HedgetreeError(
             f"--contract {contract}: no such contract. Choose from {', '.join(params.contracts)}."
