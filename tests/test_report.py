@@ -179,7 +179,10 @@ def test_a_turn_of_the_advice_is_explained_and_stands_in_the_history(desk):
     run(contracts=NONE | {"flat": offer(60)})
     chapter = run(contracts=NONE | {"flat": offer(112)})
     said = " ".join(chapter.decision.changes)
-    assert "The advice was flat, and is now not signing. The offer flat led the score by" in said
+    assert (
+        "The advice was to sign flat, and is now not to sign. The offer flat led the score by"
+        in said
+    )
     assert "The price of flat was 60.00 EUR/MWh against a break-even of" in said
     assert "The price of the offer flat went from 60 to 112 EUR/MWh." in said
     assert "from the change of the advised contract" in said

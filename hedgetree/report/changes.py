@@ -35,7 +35,7 @@ CAUSES = {
     "trades": "the cost of the trades to come",
     "choice": "the change of the advised contract",
     "amendments": "corrected or cancelled deals",
-    "parameters": "changed parameters",
+    "parameters": "changed parameters or offers",
     "time": "months that have begun, or are new in the horizon",
     "rest": "fees and imbalance",
 }
@@ -64,7 +64,10 @@ def reasons(view: View, previous: View | None) -> Iterator[str]:
     if _was_signed(view, previous):
         yield f"{previous.best_contract} is now signed."
     elif view.best_contract != previous.best_contract:
-        was, now = previous.choice(previous.best_contract), view.choice(view.best_contract)
+        was, now = (
+            f"to sign {run.best_contract}" if run.signs else "not to sign"
+            for run in (previous, view)
+        )
         yield " ".join(
             [f"The advice was {was}, and is now {now}.", *_why_it_turned(view, previous)]
         )
@@ -93,6 +96,8 @@ def _why_it_turned(view: View, previous: View) -> Iterator[str]:
     )
     if old not in now_eur:
         yield f"{previous.subject(old)} is no longer on the list."
+        if previous.signs:
+            yield "If you have signed it, list it among your signed contracts before you trade."
     elif old in view.beyond_limits and new not in view.beyond_limits:
         yield f"{view.subject(old)} now breaches a limit."
     elif new in previous.beyond_limits and new not in view.beyond_limits:

@@ -21,7 +21,7 @@ TARIFF_PARTS = {
     "volume_risk_eur_mwh": "volume and shape risk",
     "cost_eur_mwh": "cost",
     "price_eur_mwh": "price",
-    "margin_eur_mwh": "margin",
+    "margin_eur_mwh": "margin after the risks",
 }
 # After a weekend and two holidays, the next trading day is this far away.
 NEXT_TRADING_DAY = timedelta(days=4)
@@ -168,8 +168,9 @@ def _tariffs(rows: pd.DataFrame) -> Section:
     text = (
         "For the days that are still to be delivered. The hedged part is at the prices of your "
         "deals and contracts, and the open part at today's curve. Heat customers bear the net cost "
-        "of all assets. The expected results are before the premiums for risk, and add up to the "
-        "portfolio's."
+        "of all assets, which is negative if their power earns more than their fuel costs. A risk "
+        "that offsets the others has a negative premium. The expected results are before the "
+        "premiums for risk, and add up to the portfolio's."
     )
     remark = "Parts, cost, price and margin are in EUR for each MWh of the group."
     return Section("What each tariff costs", text, grids=[Grid("By group and year", table, remark)])

@@ -36,7 +36,7 @@ def decision(report: StudyReport, view: View, previous: View | None = None) -> D
     order_table = None if is_about_offers else orders.first_page_grid(view)
     return Decision(
         _offers_headline(report, view) if is_about_offers else _orders_headline(view),
-        basis=_basis(view),
+        basis=f"{_what_goes_with_it(view) if is_about_offers else ''}{_basis(view)}",
         figures=key_figures.figures(report, view),
         trades=[*orders.sentences(view, names_them=order_table is None), *report.to_do(view)],
         points=list(_points(view)) if view.is_on_paths else [],
@@ -70,6 +70,12 @@ def _orders_headline(view: View) -> str:
     return f"{task} {limits.verdict(view)}"
 
 
+def _what_goes_with_it(view: View) -> str:
+    if not (count := len(orders.order_list(view))):
+        return ""
+    return f"This advice comes with {counted(count, 'order')}. {limits.verdict(view)} "
+
+
 def _basis(view: View) -> str:
     params = view.params
     unit = "month" if "months" in params else "week"
@@ -101,13 +107,18 @@ def _tree_failures(view: View) -> Iterator[str]:
 
 
 def _cash_under_stress(view: View) -> Iterator[str]:
-    if len(rows := stress.of_the_plan(view)):
-        deepest = rows.loc[rows["lowest_cash_eur"].idxmin()]
-        if (need_eur := -deepest["lowest_cash_eur"]) > view.plans["liquidity_need_eur"].iloc[0]:
-            yield (
-                f"The stress test '{deepest['stress']}' needs {euros(need_eur)} in cash, which is "
-                "more than the liquidity need."
-            )
+    if not len(rows := stress.of_the_plan(view)):
+        return
+    deepest = rows.loc[rows["lowest_cash_eur"].idxmin()]
+    if (need_eur := -deepest["lowest_cash_eur"]) > view.plans["liquidity_need_eur"].iloc[0]:
+        limit_eur = view.params.get("limits", {}).get("liquidity_eur")
+        exceeded = "the liquidity need"
+        if limit_eur is not None and need_eur > limit_eur:
+            exceeded = f"your limit of {euros(limit_eur)}, which does not apply to stress tests"
+        yield (
+            f"The stress test '{deepest['stress']}' needs {euros(need_eur)} in cash. That is more "
+            f"than {exceeded}."
+        )
 
 
 def _left_out(report: StudyReport, view: View) -> Iterator[str]:

@@ -117,8 +117,8 @@ def remarks(view: View) -> Iterator[str]:
     yield from _limits_not_applied(view)
     for row in checks_of(view).query("cost_eur > 0").itertuples():
         yield (
-            f"Without the limit on {subject(row.limit)}, the score would be better by about "
-            f"{euros(row.cost_eur)}."
+            f"Without the limit on {subject(row.limit)}, this plan's score would be better "
+            f"by about {euros(row.cost_eur)}."
         )
 
 

@@ -14,6 +14,8 @@ from hedgetree.words import euros
 
 # A lead of less than this on the contract's energy is within what a quote moves in a day.
 CLOSE_CALL_EUR_MWH = 0.25
+# As a share of the limits that are missed.
+NEAR_MISS = 0.05
 
 
 def ranking(view: View) -> Grid:
@@ -55,7 +57,9 @@ def break_evens(view: View) -> pd.DataFrame:
 def _prices(view: View) -> dict[str, pd.Series]:
     if len(offers := break_evens(view)):
         prices = {"price": offers["price_eur_mwh"], "break-even": offers["break_even_eur_mwh"]}
-        if costs.load_mwh(view) and view.unsigned_contract:
+        if not costs.load_mwh(view):
+            prices = {"GWh": offers["energy_mwh"].abs() / 1e3} | prices
+        elif view.unsigned_contract:
             prices["price to win"] = offers["break_even_to_other_eur_mwh"]
         return prices
     if "results" in view.tables:
@@ -86,6 +90,7 @@ def _how_to_read(view: View, table: pd.DataFrame, unit: str) -> Iterator[str]:
 def reasons(view: View) -> Iterator[str]:
     """Whatever in the ranking could look like a contradiction."""
     yield from _cost_of_the_limits(view)
+    yield from _near_misses(view)
     yield from _closeness(view)
     for contract in view.plans["contract"][1:]:
         if text := limits.in_brief(limits.checks_of(view, contract)):
@@ -100,7 +105,7 @@ def _cost_of_the_limits(view: View) -> Iterator[str]:
         is_met = advised not in view.beyond_limits
         fault = "breaches a limit" if is_met else "misses the limits by more"
         yield (
-            f"{view.subject(highest)} has the best score, but {fault}. "
+            f"{view.subject(highest)} scores better, but {fault}. "
             f"{'Keeping' if is_met else 'Coming nearer to'} the limits costs {cost} of score."
         )
     offers = break_evens(view)
@@ -111,6 +116,19 @@ def _cost_of_the_limits(view: View) -> Iterator[str]:
                 f"The price of {advised} is {abs(price - break_even):,.2f} EUR/MWh worse than its "
                 "break-even. It is advised only because of your limits."
             )
+
+
+def _near_misses(view: View) -> Iterator[str]:
+    """A limit is a hard edge, but its figure has a sampling error."""
+    first, *others = view.plans.itertuples()
+    for plan in others if first.contract not in view.beyond_limits else ():
+        miss = limits.checks_of(view, plan.contract).get("miss", pd.Series()).sum()
+        if 0 < miss < NEAR_MISS and (lead_eur := first.objective_eur - plan.objective_eur) > 0:
+            yield (
+                f"{view.subject(plan.contract)} scores {euros(lead_eur)} better, and misses the "
+                f"limits by only {100 * miss:.1f} %. Weigh that before you sign."
+            )
+            return
 
 
 def _has_a_rival(view: View) -> bool:

@@ -28,8 +28,8 @@ WHY = (
     "Need, delta, held and target are in lots, as means over the product's period. The need is the "
     "expected volume, and is negative if you must buy it. The delta is the volume whose price "
     "moves your result, once plants and price clauses have responded. The target is the "
-    "strategy's hedge ratio times the delta, with the opposite sign. Together, the orders that "
-    "cover a period bring what is held to its target."
+    "strategy's hedge ratio times the delta, with the opposite sign. A month's order comes on "
+    "top of its quarter's and its year's, and together they reach the target."
 )
 FAILED = "This run failed. Read why at the top of the report before you send any order."
 
@@ -75,7 +75,7 @@ def sentences(view: View, names_them: bool = True) -> Iterator[str]:
         adjusts = "expected_trades" in view.tables and len(view.rows("expected_trades")) > 0
     if orders.empty:
         yield "The plan trades no futures today" + (", but may later." if adjusts else " or later.")
-        yield from _shares(view, "The hedged shares are")
+        yield from _shares(view, "These shares of the need are hedged")
         return
     if view.has_failed:
         yield FAILED
@@ -89,7 +89,7 @@ def sentences(view: View, names_them: bool = True) -> Iterator[str]:
                 + f" The hedged share is then {shares}." * bool(shares)
             )
     if not names_them:
-        yield from _shares(view, "The hedged shares after the orders are")
+        yield from _shares(view, "After the orders, these shares of the need are hedged")
     if "tranches" in view.tables and len(days := view.rows("tranches")["day"].unique()):
         yield (
             f"These are the first of {len(days)} daily tranches. The shares and figures are those "
@@ -99,6 +99,11 @@ def sentences(view: View, names_them: bool = True) -> Iterator[str]:
     later = " The plan expects to adjust the hedge once a month." if adjusts else ""
     yield f"The orders are{day or ' for today'}. {_lot_sizes(view)}{later}"
     yield from _notes(orders)
+    if len(early := orders[orders["end"] <= pd.Timestamp(view.params["start"])]):
+        yield (
+            f"{some(list(_names(early)))}: delivery is before the horizon, but one of your prices "
+            "follows the mean of that period."
+        )
     costs = [
         f"{'costs' if amount > 0 else 'gains'} you {euros(abs(amount))} in "
         f"{in_a_sentence(str(commodity))}"

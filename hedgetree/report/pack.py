@@ -54,7 +54,18 @@ def summary(month: Month) -> str:
     return (
         f"This pack rests on {counted(len(month.runs), 'run')} on {counted(len(days), 'day')}, "
         f"from {days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}. Each day counts with its last run. "
-        f"{_verdict_on_the_limits(month)}"
+        f"{_verdict_on_the_limits(month)}{_changed_limits(month)}"
+    )
+
+
+def _changed_limits(month: Month) -> str:
+    edits = month.of_every_run("parameter_changes").reindex(
+        columns=["as_of", "key", "before", "now"]
+    )
+    return "".join(
+        f" {row.as_of:%Y-%m-%d}: {parameter_words.sentence(row.key, row.before, row.now)}"
+        for row in edits.itertuples()
+        if row.key.startswith("limits.")
     )
 
 
@@ -90,7 +101,7 @@ def _verdict_on_the_limits(month: Month) -> str:
     mended = checks[checks["state"] == "breached_until_filled"]["as_of"].nunique()
     found = {
         f"On {counted(lasting, 'day')} a limit could not be met.": lasting,
-        f"On {counted(mended, 'day')} a limit was breached until the orders were filled.": mended,
+        f"On {counted(mended, 'day')} a limit was breached that orders would mend.": mended,
     }
     return " ".join(text for text, days in found.items() if days) or "Every limit held every day."
 
@@ -201,7 +212,7 @@ def _earlier_plans(month: Month) -> Grid:
         }
     )
     table = {"planned on": plans["as_of"], **amounts, "still above": now_eur >= -plans["cvar_eur"]}
-    remark = f"In {unit}. The first plan of each month counts."
+    remark = f"In {unit}. Of the plans for this same horizon, each month's first is listed."
     return Grid(
         "Is the result still above the bad cases that were stated?", pd.DataFrame(table), remark
     )

@@ -54,7 +54,10 @@ def _ladders(title: str, rows: pd.DataFrame) -> Grid:
     if rows["year"].isna().all():
         return Grid(title, pd.DataFrame(table))
     table["year"] = rows["year"].map(lambda year: "" if pd.isna(year) else f"{year:.0f}")
-    remark = "A year that has a corridor keeps its ratio until it begins."
+    remark = (
+        "A row with a year holds for the months of that year. Since the year has a corridor, its "
+        "ratio stays the same until the year begins."
+    )
     return Grid(title, pd.DataFrame(table), remark)
 
 
