@@ -92,6 +92,6 @@ def _commit(repo: Any, names: Collection[str]) -> None:
         stages = [s for s in repo.stage.load_file(str(DVC_FILE)) if s.addressing in names]
         for stage in stages:
             stage.save()
-            stage.commit()
+            stage.commit(relink=False)  # The orders may be open in a spreadsheet by now.
         if stages:
             stages[0].dvcfile.dump_stages(stages, update_pipeline=False)

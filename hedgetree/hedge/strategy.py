@@ -107,6 +107,8 @@ def _is_outside_its_band(
 def _as_far_as_all_parts_need(lots: Floats, tenor: Tenor, gap_lots: Floats) -> Floats:
     """A year or a quarter takes none of its parts past its target. So a covered October is not
     bought along with an open November."""
+    if not lots.any():
+        return lots
     gap = np.round(gap_lots[:, tenor.shortest.numbers])
     most_bought, most_sold = (tenor.shortest.least(side * gap).clip(0) for side in (1, -1))
     return lots.clip(-most_sold, most_bought)
@@ -116,6 +118,8 @@ def _within_the_position_limit(
     lots: Floats, tenor: Tenor, listing: Listing, held_mw: Floats
 ) -> Floats:
     """A month that is beyond its limit is brought back by the shortest product that holds it."""
+    if (np.abs(held_mw + lots @ listing.lot_mw[tenor.products]) <= listing.limit_mw).all():
+        return lots
     limit, held = listing.limit_mw[tenor.months.numbers], held_mw[:, tenor.months.numbers]
     lowest = np.where(listing.is_shortest[tenor.products], -np.inf, 0)
     most_bought, most_sold = (
