@@ -2,7 +2,7 @@
 
 The inputs are synthetic. The large portfolio has ten times the small one's assets, customers'
 series and deals. Both plan two months on 128 paths without a tree, so that the times show how
-each feature grows with the portfolio.
+each feature grows with the portfolio. The further kinds are added to the small one.
 """
 
 import argparse
@@ -156,7 +156,7 @@ def on_the_command_line(folder: Path, params: dict, size: int) -> Iterator[tuple
     dearer = {"utility": {"contracts": OFFERS | {"flat": OFFERS["flat"] | {"price_eur_mwh": 86}}}}
     yield "what-if", with_params(merge(params, dearer), "run", "utility", "--what-if", "dearer")
     yield "backtest", with_params(params, "backtest", "utility", "--from", "2026-10", "--months", 1)
-    for kind in (*NEW_ASSETS, *NEW_OFFERS):
+    for kind in (*NEW_ASSETS, *NEW_OFFERS) if size == 1 else ():
         yield kind, with_params(with_new(params, kind), "run", "utility", "--what-if", "kind")
 
 
@@ -167,7 +167,7 @@ def in_python(folder: Path, params: dict, size: int) -> Iterator[tuple[str, Call
     yield "quote", partial(api.quote, kept[0].advice, folder / "customer.csv")
     yield "report", partial(api.read_run, folder)
     yield "what-if", partial(kept[0].with_offers, {"flat": OFFERS["flat"] | {"price_eur_mwh": 86}})
-    for kind, offer in NEW_OFFERS.items():
+    for kind, offer in NEW_OFFERS.items() if size == 1 else ():
         yield kind, partial(kept[0].with_offers, {"new": offer})
 
 

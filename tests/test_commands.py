@@ -94,7 +94,8 @@ def test_dvc_records_nothing_once_the_parameters_were_edited_during_a_run(in_emp
     Path("dvc.yaml").touch()
     versioning = Versioning(Project.open(["utility"]))
     write_params(Path("params.yaml"), {"utility": {"seed": 2}})
-    versioning.commit("tree@utility")
+    versioning.note("tree@utility")
+    versioning.commit()
     assert "changed during this run" in capsys.readouterr().err
 
 

@@ -15,6 +15,7 @@ from hedgetree.ingest.history import Need
 from hedgetree.ingest.merging import Merged, merge
 from hedgetree.ingest.read.file import Reading, read_file
 from hedgetree.ingest.sample import write_sample
+from hedgetree.ingest.series import SERIES
 from hedgetree.market.zones import DEFAULT_ZONE
 from hedgetree.params.settings import SeriesSettings, Settings
 
@@ -136,8 +137,13 @@ def _advice_on_missing(folder: Path, missing: Sequence[Need]) -> str:
     if names := [need.series for need in missing if not need.used_by]:
         lines.append(
             f"There are no files for {', '.join(names)}. Put them in {folder / names[0]}, or "
-            "name only the studies that you have data for. Real and synthetic data are never mixed."
+            "name only the studies that you have data for."
         )
+    present = [name for name in SERIES if inputs.series_files(folder, name)]
+    lines.append(
+        f"Real and synthetic data are never mixed, and {folder} has your own files for: "
+        f"{', '.join(present) or 'no series'}. The synthetic sample is used only while it is empty."
+    )
     return "\n".join(lines)
 
 

@@ -20,7 +20,7 @@ def _tail(view: View) -> str:
 def _on_the_paths(view: View) -> Iterator[Figure]:
     plan, without = view.plans.iloc[0], view.rows_without_signing("out_of_sample")
     unhedged = without[without["rule"] == "no_hedge"].iloc[0]
-    idle = "with no new contract or trade" if view.signs else "with no further trade"
+    idle = "without this contract and any new hedge" if view.signs else "with no further trade"
     has_a_past = pd.notna(realised_eur := plan["realised_eur"]) and realised_eur
     realised = f"{euros(realised_eur)} of it is realised; " if has_a_past else ""
     yield Figure(
