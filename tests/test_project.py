@@ -108,6 +108,18 @@ def test_a_run_with_nothing_to_do_leaves_the_slow_imports_alone():
     assert not {"pyomo", "scipy.stats", "statsmodels", "prefect"} & set(loaded)
 
 
+def test_each_command_can_be_the_first_to_be_imported():
+    """A cycle of imports fails only from some of its modules."""
+    code = """
+import importlib, pkgutil, sys
+for command in pkgutil.iter_modules(["flows/commands"]):
+    for name in [k for k in sys.modules if k.startswith(("hedgetree.report", "tasks", "flows"))]:
+        del sys.modules[name]
+    print(importlib.import_module(f"flows.commands.{command.name}").main.__name__)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).count(b"main") > 10
+
+
 def test_every_import_is_declared():
     def plain(name):
         return re.sub(r"[-_.]", "", re.match(r"[\w.-]+", name)[0]).lower()

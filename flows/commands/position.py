@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from hedgetree.report.position import position_text
+from hedgetree.report.terminal import position_text
 from hedgetree.store import earlier
 from hedgetree.store.history import known_files
 from hedgetree.studies import position

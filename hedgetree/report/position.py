@@ -6,7 +6,6 @@ import pandas as pd
 
 from hedgetree.report import charts
 from hedgetree.report.content import Grid, Section, View
-from hedgetree.report.terminal import grid_text
 from hedgetree.words import COMMODITIES
 
 SIGNS = "Long is positive: what you have bought or will produce. What you must buy is negative."
@@ -66,25 +65,6 @@ def counterparty_grid(counterparties: pd.DataFrame) -> Grid:
     if "may_owe_eur" in table:
         remark += " What may come is the peak exposure that only the worst paths exceed."
     return Grid("By counterparty", table.rename(columns=titles), remark)
-
-
-def position_text(tables: Tables) -> str:
-    """All that `hedgetree position` prints."""
-    basis, values = tables["basis"].iloc[0], tables["deal_values"]
-    needs = "No run has given a need and a delta yet."
-    if pd.notna(basis["needs_from_run"]):
-        needs = f"The need and the delta are those of run {basis['needs_from_run']}."
-    by_deal = values[["deal_id"]].join(values[list(VALUES)].round())
-    grids = [
-        Grid("By deal", by_deal.rename(columns=VALUES | {"deal_id": "deal"})),
-        *position_grids(tables["position"]),
-        sub_book_grid(tables["sub_books"]),
-        counterparty_grid(tables["counterparties"]),
-        Grid("Left out", tables["deals_left_out"].rename(columns={"deal_id": "deal"})),
-    ]
-    title = f"The book of {basis['study']} on {basis['as_of']:%Y-%m-%d} ({basis['data']} data)"
-    shown = [grid_text(grid) for grid in grids if len(grid.frame)] or ["\nThe book is empty."]
-    return "\n".join([title, SIGNS, needs, *shown])
 
 
 def sections(view: View) -> Iterator[Section]:

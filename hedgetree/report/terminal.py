@@ -8,6 +8,14 @@ import pandas as pd
 
 from hedgetree.report import common, words
 from hedgetree.report.content import Decision, Grid, Notes
+from hedgetree.report.position import (
+    SIGNS,
+    VALUES,
+    Tables,
+    counterparty_grid,
+    position_grids,
+    sub_book_grid,
+)
 
 
 def text_table(frame: pd.DataFrame) -> str:
@@ -60,3 +68,22 @@ def _wrapped(sentences: Sequence[str], indent: str) -> list[str]:
         for sentence in sentences
         if sentence
     ]
+
+
+def position_text(tables: Tables) -> str:
+    """All that `hedgetree position` prints."""
+    basis, values = tables["basis"].iloc[0], tables["deal_values"]
+    needs = "No run has given a need and a delta yet."
+    if pd.notna(basis["needs_from_run"]):
+        needs = f"The need and the delta are those of run {basis['needs_from_run']}."
+    by_deal = values[["deal_id"]].join(values[list(VALUES)].round())
+    grids = [
+        Grid("By deal", by_deal.rename(columns=VALUES | {"deal_id": "deal"})),
+        *position_grids(tables["position"]),
+        sub_book_grid(tables["sub_books"]),
+        counterparty_grid(tables["counterparties"]),
+        Grid("Left out", tables["deals_left_out"].rename(columns={"deal_id": "deal"})),
+    ]
+    title = f"The book of {basis['study']} on {basis['as_of']:%Y-%m-%d} ({basis['data']} data)"
+    shown = [grid_text(grid) for grid in grids if len(grid.frame)] or ["\nThe book is empty."]
+    return "\n".join([title, SIGNS, needs, *shown])
