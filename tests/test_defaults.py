@@ -1,6 +1,8 @@
 """What a user gets without setting anything: possible demand, typical risk, and ordinary cases."""
 
 from datetime import date, timedelta
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,10 @@ from hedgetree.forecast.parts.spread import fit_spread
 from hedgetree.forecast.stresses import PAIRS, stresses
 from hedgetree.ingest.history import History
 from hedgetree.market.calendar import Hours
+from hedgetree.market.products import Product
 from hedgetree.params.hourly import NATIONAL_CO2_SURPRISE
+from hedgetree.portfolio import holdings
+from hedgetree.portfolio.holdings import Holdings
 from hedgetree.studies.thermal import STUDY as PRODUCER
 from hedgetree.studies.utility import STUDY
 from tests.helpers import params_with
@@ -170,6 +175,17 @@ def test_the_national_co2_price_moves_after_its_last_fixed_year():
     last_eur_t = 60 + surprise_eur_t[:, -1]
     assert last_eur_t.mean() == pytest.approx(60, rel=0.05)
     assert np.log(last_eur_t).std() == pytest.approx(0.4 * years**0.5, rel=0.15)
+
+
+def test_certificates_gain_what_the_national_price_rises_by():
+    gas = {"national_co2_eur_t": {"from": {"2026-01-01": 60}}}
+    section = params_with({"utility": {"start": "2027-01-01", "assets": {}, "gas": gas}}).utility
+    certificates = Product("national_co2", date(2027, 1, 1), date(2028, 1, 1), "base")
+    deal = SimpleNamespace(product=certificates, amount=1000.0)
+    with patch.object(holdings, "certificates_of", return_value=[deal]):
+        held = Holdings(certificates_t_h=holdings._certificates_t_h(section, None))
+    market = {"spot_eur_mwh": np.zeros((1, 8760)), NATIONAL_CO2_SURPRISE: np.full((1, 8760), 7.0)}
+    assert held.shape_eur(market).sum() == pytest.approx(7000)
 
 
 def test_a_producer_needs_only_the_fuels_that_it_burns():

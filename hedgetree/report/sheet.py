@@ -10,10 +10,10 @@ from textwrap import shorten
 
 from hedgetree.report.content import Block, Decision, Grid, Notes
 
-SHEET_LINES = 77
+SHEET_LINES = 76
 CHARACTERS_PER_LINE, CHARACTERS_PER_REMARK, CHARACTERS_PER_HEADLINE = 120, 138, 64
 TITLE_LINES, ROW_LINES = 1.9, 1.27
-FIXED_LINES = {"figures": 6.8, "pictures": 11.0}
+FIXED_LINES = {"figures": 6.0, "pictures": 11.0}
 MAX_PROBLEM_CHARACTERS = 330
 # More orders than this stand in two tables, side by side.
 MAX_ORDERS_IN_ONE_COLUMN = 4
@@ -21,8 +21,8 @@ MAX_ORDERS_IN_ONE_COLUMN = 4
 CUTS = (
     *(("left_out", 0), ("points", 5), ("changes", 4), ("warnings", 2), ("orders", 32)),
     *(("limits", 8), ("points", 3), ("changes", 2), ("trades", 4), ("warnings", 1)),
-    *(("orders", 24), ("limits", 5), ("points", 1), ("trades", 2), ("pictures", 0)),
-    *(("orders", 12), ("limits", 2), ("changes", 1)),
+    *(("orders", 24), ("limits", 5), ("points", 1), ("trades", 2), ("changes", 1)),
+    *(("orders", 20), ("pictures", 0), ("orders", 12), ("limits", 2)),
 )
 
 
@@ -43,15 +43,25 @@ def fitted(decision: Decision, banners: Sequence[str]) -> Sheet:
     room = SHEET_LINES - sum(_text_lines(text) + 1.2 for text in banners)
     room -= 1.8 * ceil(len(decision.headline) / CHARACTERS_PER_HEADLINE)
     room -= 2 + ceil(len(decision.basis) / CHARACTERS_PER_REMARK)
-    whole, blocks = decision.blocks, decision.blocks
-    # Beside the offers, their table and its reasons matter more than the pictures.
-    cuts = [CUTS[0], ("pictures", 0), *CUTS] if decision.is_about_offers else CUTS
+    whole = decision.blocks
+    blocks = _cut_to(room, whole, CUTS)
+    # Beside the offers, their table and its reasons matter more than the pictures. Pictures that
+    # have to go anyway should go first, so that the text gets their room.
+    if decision.is_about_offers or not blocks.get("pictures"):
+        blocks = _cut_to(room, whole, [CUTS[0], ("pictures", 0), *CUTS])
+    shown = {name: block for name, block in blocks.items() if block}
+    return Sheet(shown, list(_cut_sentences(whole, blocks)))
+
+
+def _cut_to(
+    room: float, whole: Mapping[str, Block], cuts: Sequence[tuple[str, int]]
+) -> dict[str, Block]:
+    blocks = dict(whole)
     for name, least in (cut for cut in cuts if cut[0] in whole):
         for count in range(_length(blocks[name]) - 1, least - 1, -1):
             if sum(_lines(*named) for named in blocks.items()) > room:
                 blocks[name] = _cut(whole[name], count)
-    shown = {name: block for name, block in blocks.items() if block}
-    return Sheet(shown, list(_cut_sentences(whole, blocks)))
+    return blocks
 
 
 def columns_of_orders(grid: Grid) -> list[Grid]:
@@ -91,7 +101,8 @@ def _lines(name: str, block: Block) -> float:
     if isinstance(block, Grid):
         rows = len(columns_of_orders(block)[0].frame if name == "orders" else block.frame)
         remark_lines = ceil(len(block.remark) / CHARACTERS_PER_REMARK)
-        return TITLE_LINES + ROW_LINES * (rows + 1.7) + remark_lines
+        header_rows = 1.8 if name == "ranking" else 1
+        return TITLE_LINES + ROW_LINES * (rows + header_rows) + 0.9 * remark_lines
     if isinstance(block, Notes):
         return TITLE_LINES + sum(map(_text_lines, block.sentences))
     return FIXED_LINES[name] if block else 0
