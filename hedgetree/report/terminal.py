@@ -40,7 +40,9 @@ def grid_text(grid: Grid) -> str:
 
 
 def decision_line(decision: Decision) -> str:
-    figures = ", ".join(f"{f.label.lower()} {f.value}" for f in decision.figures[:2])
+    figures = ", ".join(
+        f"{f.label[0].lower()}{f.label[1:]} {f.value}" for f in decision.figures[:2]
+    )
     return f"{decision.headline} ({figures})" if figures else decision.headline
 
 
