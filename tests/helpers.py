@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hedgetree.advice.operating import operate_batch
-from hedgetree.executor import Cache
+from hedgetree.advice.operating import PathSet, operate_sets
+from hedgetree.executor import HERE, Cache
 from hedgetree.ingest.merging import merge as merge_files
 from hedgetree.ingest.read.file import read_file
 from hedgetree.market.calendar import Hours
@@ -116,7 +116,10 @@ def settler_of(params, paths):
 
 def scenarios_of(settler, paths, foresight="forecasts"):
     """By contract."""
-    return operate_batch(settler, lambda: paths, foresight, Cache()).scenarios
+    (operated,) = operate_sets(
+        "test", [settler], {"all": PathSet([lambda: paths], foresight)}, HERE
+    )
+    return operated["all"][0].scenarios
 
 
 def random_tree(rng, steps, branchings, draw, branching_steps=None):

@@ -201,10 +201,6 @@ def _teaching_and_quick(
     return teaching, quick
 
 
-def operate_batch(settler: Settler, batch: Batch, foresight: Foresight, memo: Cache) -> Operated:
-    return _Work(settler, batch, foresight, memo).exactly()
-
-
 def _settled(settler: Settler, observed: _Observed, dispatch: Dispatch) -> Operated:
     """Settles each contract under the assets' dispatch, and returns the contracts' scenarios.
 
