@@ -1,7 +1,6 @@
 """What tells one call from another, so that its result can be kept."""
 
-import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from datetime import date
 from functools import partial
@@ -10,32 +9,37 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xxhash
 from pydantic import BaseModel
 from scipy import sparse
 
+_PLAIN_TYPES = {str, int, float, bool, date, type(None)}
+
 
 def fingerprint(value: object) -> str:
-    digest = hashlib.sha256()
-    for part in _parts(value):
-        digest.update(part.encode() if isinstance(part, str) else part)
+    """The hashes of joblib and Dask would ignore the order of a dictionary, which says which risk
+    setting leads, and would count cached properties."""
+    digest = xxhash.xxh3_128()
+    _add(value, digest)
     return digest.hexdigest()
 
 
-def _parts(value: Any) -> Iterator[str | memoryview]:
-    """What `value` is made of. The hashes of joblib and Dask would ignore the order of a
-    dictionary, which says which risk setting leads, and would count cached properties."""
-    yield f"<{type(value).__qualname__}>"
+def _add(value: Any, digest: xxhash.xxh3_128) -> None:
+    """Adds the value's type, and all that the value is made of."""
+    digest.update(f"<{type(value).__qualname__}>".encode())
     if isinstance(value, np.ndarray) and value.dtype != object:
-        yield f"{value.dtype}{value.shape}"
-        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+        digest.update(f"{value.dtype}{value.shape}".encode())
+        digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
     elif isinstance(value, str | int | float | date | slice | np.generic | None):
-        yield repr(value)
+        digest.update(repr(value).encode())
+    elif isinstance(value, list | tuple) and _PLAIN_TYPES.issuperset(map(type, value)):
+        digest.update(repr(value).encode())  # A fitted model holds thousands of numbers and days.
     elif isinstance(value, FunctionType | type) and "<" not in value.__qualname__:
-        yield f"{value.__module__}.{value.__qualname__}"
+        digest.update(f"{value.__module__}.{value.__qualname__}".encode())
     else:
         for member in _members(value):
-            yield from _parts(member)
-        yield "</>"
+            _add(member, digest)
+        digest.update(b"</>")
 
 
 def _members(value: Any) -> list[object]:

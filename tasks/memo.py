@@ -1,7 +1,6 @@
 """Results on disk, under a fingerprint of the call that gave them, so that a changed offer repeats
 only its own work. Any of them may be deleted at any time."""
 
-import hashlib
 import pickle
 import warnings
 from contextlib import suppress
@@ -11,6 +10,7 @@ from typing import Any
 
 import joblib
 import pyarrow as pa
+import xxhash
 
 from hedgetree.executor import Cache
 from hedgetree.fingerprints import fingerprint
@@ -61,6 +61,6 @@ class Memo(Cache):
 
 
 def _checksum(key: str, packed: bytes) -> str:
-    digest = hashlib.sha256(key.encode())
+    digest = xxhash.xxh3_128(key.encode())
     digest.update(packed)
     return digest.hexdigest()

@@ -52,16 +52,16 @@ def main(
             if not run.has_work():
                 return run.execute()
         with prefect_api(PREFECT_HOME) as wait_for_server:
-            from tasks.cluster import prepare_workers
-
-            prepare_workers(project.params.solver, "flows.preload")
             from flows.plan import run_plan
             from flows.session import reporting_to
+            from tasks.cluster import prepare_workers
 
-            # The server takes longer to start than these do.
+            # The server takes as long to start as these do.
             if not needs.is_current(project, project.studies[0]):
                 for library in ("great_expectations", "statsmodels.tsa.api"):
                     import_module(library)
+            # The workers start beside the first steps, which use only one core.
+            prepare_workers(project.params.solver, "flows.preload")
             with reporting_to(wait_for_server()):
                 return run_plan(run)
 

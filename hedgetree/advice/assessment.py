@@ -149,7 +149,7 @@ def assess(
             parts[table].append(keyed[sorted(keyed, key=later.__contains__)])
     for share in HEDGED_SHARES:
         estimates = figures(
-            params.risk[params.lead_risk], cash_of(share_of_the_volume(share)), forced
+            params.risk[params.lead_risk], cash_of(share_of_the_volume(float(share))), forced
         )
         row = {f"{name}_eur": estimates[name].value for name in estimates if name != "var"}
         parts["hedge_frontier"].append(

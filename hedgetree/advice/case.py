@@ -25,6 +25,7 @@ TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM, LATER_STREAM = 1,
 FORECAST_PATHS = 250
 PATH_STEPS_AT_A_TIME = 1_200_000
 SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
+STRESS_BATCHES = 2
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Case:
         return self.draw(self.fitted, self.params.horizon, [self.params.seed, stream], parts)
 
     def stresses(self) -> tuple[list[str], list[Batch]]:
-        """Their names, and one batch with the paths of all."""
+        """Their names, and batches with the paths of all, in that order."""
         if self.is_replayed or not isinstance(self.fitted, UtilityMarket):
             return [], []
         rng = np.random.default_rng([self.params.seed, STRESS_STREAM])
@@ -93,7 +94,10 @@ class Case:
         paths: dict[str, Paths] = dict(
             stresses.stresses(self.fitted, self.params.horizon, rng, demand)
         )
-        return list(paths), [partial(stresses.together, list(paths.values()))]
+        # They are run exactly, beside the batch that teaches the estimate, and take about as long.
+        each, size = list(paths.values()), ceil(len(paths) / STRESS_BATCHES)
+        groups = (each[first : first + size] for first in range(0, len(each), size))
+        return list(paths), [partial(stresses.together, group) for group in groups]
 
 
 class ReferenceYear(NamedTuple):

@@ -178,7 +178,7 @@ def _by_month(batch: Batch, hours: Hours, curve_mw: Floats, strays: float) -> Fl
     share = daily * lasting / np.maximum((daily * lasting).mean(axis=0), 1e-9)
     usual = USUAL_WEEKLY_CHANGE if load is None else _weekly_change(daily)
     more_mw, firsts = (
-        min(strays / (usual or USUAL_WEEKLY_CHANGE), 1) * curve_mw * (share[:, hours.day] - 1),
+        min(strays / (usual or USUAL_WEEKLY_CHANGE), 1) * curve_mw * (hours.each_hour(share) - 1),
         np.searchsorted(hours.month, np.unique(hours.month)),
     )
     return np.add.reduceat([curve_mw * spot, more_mw, more_mw * spot], firsts, axis=2)

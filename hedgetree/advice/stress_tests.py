@@ -8,6 +8,7 @@ worth to flexible assets, and their weather is a small sample. Both cancel in
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,17 @@ def stress_table(
 ) -> pd.DataFrame:
     """There are equally many scenarios for each stress, in their order. `fresh` gives a rule's cash
     on the fresh paths."""
+
+    @cache
+    def under_stress(rule: Rule) -> Cash:
+        return stressed.cash(stressed.positions_mw(rule), is_fair_bet=False)
+
     parts = []
     for risk in policy.hedges:
         rules = {name: policy.rules(risk)[name] for name in RULES}
         rules["orders_held"] = replace(rules["plan"], trades_later=False)
         for name, rule in rules.items():
-            cash = stressed.cash(stressed.positions_mw(rule), is_fair_bet=False)
+            cash = under_stress(rule)
             result_eur, lowest_eur = (
                 np.mean(np.split(eur, len(stresses)), axis=1)
                 for eur in (cash.at_dates_eur[:, -1], cash.lowest_eur)

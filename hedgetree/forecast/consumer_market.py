@@ -21,7 +21,7 @@ def _hourly_prices(model: Market, hours: Hours, lead_days: int, draws: Draws) ->
         normal = evenly_branching(normal, draws.lineage, model.level.loadings(0))
     factors = factor_paths(model.level, normal)
     weather = simulate_seasonal(model.weather, hours, draws)[PRICE]
-    level = daily_level(factors, hours)[:, hours.day]
+    level = hours.each_hour(daily_level(factors, hours))
     return market.prices_around(model.curve.over(hours), level, weather)
 
 

@@ -49,7 +49,7 @@ def _weather(
     for name, forecast in model.forecasts.items():
         forecast.as_mean_of(values[name])
     if model.reserve_prices:
-        moved = daily[drifts.RESERVE][:, hours.day] if daily else 1
+        moved = hours.each_hour(daily[drifts.RESERVE]) if daily else 1
         values |= {k: moved * eur for k, eur in model.reserve_prices.paths(hours, draws).items()}
     return values
 
@@ -92,7 +92,7 @@ def _levels(model: UtilityMarket, horizon: Horizon, draws: Draws) -> Levels:
 def _around(model: UtilityMarket, horizon: Horizon, levels: Levels, draws: Draws) -> Paths:
     hours = Hours(horizon.start, horizon.end_day)
     values = _weather(model, horizon, hours, draws, levels.daily)
-    curve, level = model.curve.over(hours), levels.daily[PRICE][:, hours.day]
+    curve, level = model.curve.over(hours), hours.each_hour(levels.daily[PRICE])
     if drifts.SPREAD in levels.daily:
         weather = values[PRICE] - values[PRICE].mean(axis=0)
         values[PRICE] = drifts.reshaped(
@@ -102,7 +102,7 @@ def _around(model: UtilityMarket, horizon: Horizon, levels: Levels, draws: Draws
         curve, level, values[PRICE], is_centred=model.shape.spread is not None
     )
     for name, fuel in model.fuels.items():
-        values[name] = (fuel.curve_eur[: len(hours.days)] * levels.daily[name])[:, hours.day]
+        values[name] = hours.each_hour(fuel.curve_eur[: len(hours.days)] * levels.daily[name])
     names = [name for known in COLUMNS for name in values if name.partition("/")[0] == known]
     columns = {column_of(name): values[name] for name in names}
     return Paths(hours.utc, columns, levels.outlook)
@@ -120,14 +120,14 @@ def _batch(
     paths = replace(_around(model, horizon, levels, draws), seeds=path_seeds(seed, part))
     hours, values = Hours(horizon.start, horizon.end_day), dict(paths.values)
     if model.imbalance:
-        level = level_around(model.curve.over(hours), 24) * levels.daily[PRICE][:, hours.day]
+        level = level_around(model.curve.over(hours), 24) * hours.each_hour(levels.daily[PRICE])
         above_eur_mwh = level * model.imbalance.paths(hours, draws)
         values[imbalance.COLUMN] = values[COLUMNS[PRICE]] + above_eur_mwh
     if horizon.national_co2:
         first_day, expected_eur_t = horizon.national_co2
         is_unfixed = np.array(hours.days) >= first_day
         surprise_eur_t = is_unfixed * expected_eur_t * (levels.daily[NATIONAL_CO2_SURPRISE] - 1)
-        values[NATIONAL_CO2_SURPRISE] = surprise_eur_t[:, hours.day]
+        values[NATIONAL_CO2_SURPRISE] = hours.each_hour(surprise_eur_t)
     above_hour = {}
     for name, shape in model.quarters.items() if horizon.steps_per_hour > 1 else ():
         column = imbalance.COLUMN if name == imbalance.SERIES else column_of(name)

@@ -13,7 +13,7 @@ from hedgetree.arrays import Floats
 from hedgetree.forecast.hourly_paths import calm_values
 from hedgetree.forecast.outlook import DAY_YEARS, Factor, Outlook
 from hedgetree.forecast.parts.climate import OUTPUTS
-from hedgetree.forecast.parts.daily import daily_means, level_around
+from hedgetree.forecast.parts.daily import daily_means, level_around, within_days
 from hedgetree.forecast.parts.draws import Draws
 from hedgetree.forecast.parts.drifts import SPREAD
 from hedgetree.forecast.parts.replays import SPREAD_DAYS, Extremes
@@ -127,7 +127,7 @@ def _drift_shocks(
     for kind, is_output in (("demand", False), ("output", True)):
         if chosen := {k: mw for k, mw in volumes.items() if (k in OUTPUTS) == is_output}:
             yield kind, chosen
-    of_day = daily_means(hours, calm["spot"])[:, hours.day]
+    of_day = hours.each_hour(daily_means(hours, calm["spot"]))
     yield "shape", {"spot": of_day + factors[SPREAD] * (calm["spot"] - of_day)}
 
 
@@ -161,6 +161,6 @@ def _cold_and_dark(model: UtilityMarket, hours: Hours, calm: Values) -> Values:
 def _cheaper_sun(hours: Hours, calm: Values) -> Floats:
     """price - depth * (sun - its daily mean), which keeps each day's mean price."""
     spot, sun = calm["spot"], calm["solar"]
-    dent = sun - daily_means(hours, sun)[:, hours.day]
+    dent = within_days(hours, sun)
     depth = CAPTURE_LOST * spot.mean() * sun.sum() / (dent * sun).sum()
     return spot - depth * dent

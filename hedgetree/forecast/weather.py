@@ -39,7 +39,7 @@ def simulate_weather(
     if model.climate:
         values |= climate.simulate_climate(model.climate, hours, draws)
     for name in (values.keys() - {PRICE}) & daily.keys():
-        values[name] *= daily[name][:, hours.day]
+        values[name] *= hours.each_hour(daily[name])
     for name, effects in model.effects.items():
         for cause, effect in effects.items():
             values[name] += effect * (values[cause] - values[cause].mean(axis=0))

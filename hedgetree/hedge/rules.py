@@ -2,6 +2,7 @@
 so are the plain rules that it is measured against."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -46,10 +47,12 @@ class Rule:
         return Trades(all_lots, position_mw)
 
 
+@cache
 def share_of_the_volume(share: float) -> Rule:
+    """The same share gives the same object, so that what it leads to can be reused."""
     return Rule(constant(share), hedges="volume")
 
 
 NO_HEDGE = Rule(Strategy({}), trades_today=False, trades_later=False)
-ROLLING_HEDGE = share_of_the_volume(1)
+ROLLING_HEDGE = share_of_the_volume(1.0)
 VOLUME_HEDGE = Rule(constant(1), hedges="volume", trades_later=False)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hedgetree.arrays import Floats
+from hedgetree.arrays import Floats, Ints
 from hedgetree.forecast.paths import Paths
 from hedgetree.hedge.schedule import Schedule
 from hedgetree.operate.settlement import Settled
@@ -144,13 +144,13 @@ class Scenarios:
         by_source_eur = settled.by_source_eur | {"book": settled.deals_shape_eur}
         steps, load_mwh = 1, np.zeros((len(result_eur), len(timeline.risk_steps)))
         if settled.usage:
-            so_far_mwh = np.cumsum(total_of(settled.usage, "load_mwh"), axis=1)
-            steps = so_far_mwh.shape[1] // len(timeline.hours)
-            load_mwh = so_far_mwh[:, steps * timeline.risk_steps - 1]
+            by_step_mwh = total_of(settled.usage, "load_mwh")
+            steps = by_step_mwh.shape[1] // len(timeline.hours)
+            load_mwh = _sums_up_to(steps * timeline.risk_steps, by_step_mwh)
         return cls(
             result_eur[:, timeline.risk_steps],
             np.minimum.reduceat(cash_eur, timeline.futures_steps, axis=1),
-            np.cumsum(settled.priced_mwh, axis=1)[:, timeline.risk_steps - 1],
+            _sums_up_to(timeline.risk_steps, settled.priced_mwh),
             {source: meter.exposure(booking) for source, booking in settled.bookings.items()},
             prices,
             {
@@ -193,3 +193,8 @@ class Scenarios:
     @cached_property
     def exposure(self) -> Exposure:
         return reduce(add, self.exposures.values())
+
+
+def _sums_up_to(ends: Ints, values: Floats) -> Floats:
+    """Paths by `ends`: the sum over so many first steps. The last end is the horizon's."""
+    return np.cumsum(np.add.reduceat(values, np.r_[0, ends[:-1]], axis=1), axis=1)

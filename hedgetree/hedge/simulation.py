@@ -1,6 +1,8 @@
 """Follow hedging rules through some scenarios."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from hedgetree.hedge.scenarios import Scenarios
 from hedgetree.lp import risk
 from hedgetree.params.base import RiskSetting
 from hedgetree.portfolio.ledger.trading import TradingCash
+
+RECENT_RULES = 6
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,14 @@ class Simulation:
     unhedged: Cash
 
     def trades(self, rule: Rule) -> Trades:
-        return rule.trades(self.exchange, self.open_position)
+        """The arrays are shared between callers, and must not be changed."""
+        return self._recent_trades(rule)
+
+    @cached_property
+    def _recent_trades(self) -> Callable[[Rule], Trades]:
+        """Many tables ask for the same few rules, one after the other."""
+        follow = partial(Rule.trades, exchange=self.exchange, position=self.open_position)
+        return lru_cache(RECENT_RULES)(follow)
 
     def positions_mw(self, rule: Rule) -> Floats:
         return self.trades(rule).position_mw

@@ -71,8 +71,9 @@ def decide(strategy: Strategy, listing: Listing, delta_mw: Floats, held_mw: Floa
     for _ in range(MAX_PASSES):
         has_ordered = False
         for tenor in listing.tenors:
-            is_outside = _is_outside_its_band(listing, tenor, gap_lots, band_lots)
-            lots = np.round(gap_lots[:, tenor.products]) * is_outside
+            lots = np.round(gap_lots[:, tenor.products])
+            if band.any() and lots.any():
+                lots *= _is_outside_its_band(listing, tenor, gap_lots, band_lots)
             lots = _as_far_as_all_parts_need(lots, tenor, gap_lots)
             lots = _within_the_position_limit(lots, tenor, listing, held_mw)
             if lots.any():

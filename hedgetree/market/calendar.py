@@ -141,6 +141,14 @@ class Hours:
     def day_starts(self) -> Ints:
         return np.flatnonzero(np.diff(self.day, prepend=-1))
 
+    def each_hour(self, by_day: np.ndarray) -> np.ndarray:
+        """Gives each hour its day's value, along the last axis.
+
+        Indexing with `[:, hours.day]` would store the result column by column. Arithmetic between
+        such an array and one that is stored row by row is several times slower.
+        """
+        return by_day.take(self.day, axis=-1)
+
     @cached_property
     def step_ends(self) -> pd.DatetimeIndex:
         """The moment at which each step of an hourly tree ends; step 0 is the start."""

@@ -85,7 +85,7 @@ class Estimator:
         unseen_eur = quota_eur + residuals_out_of_sample(
             month_of_day, cash_regressors, added_eur, MEAN_WEIGHT
         )
-        miss_eur = unseen_eur[:, quick.day_of_step].sum(axis=1).std()
+        miss_eur = quick.each_step(unseen_eur).sum(axis=1).std()
         added = _by_asset(exact.summary) - _by_asset(quick.dispatch.summary)
         miss_share = float(miss_eur / max(exact.booking.cash_eur.sum(axis=1).std(), 1))
         return cls(
@@ -120,7 +120,7 @@ class Estimator:
             np.add, volumes_mw(first), self.volumes.at(volume_regressors)
         )
         booking = Booking(
-            cash_eur=cash_without_bonus_eur(quick.dispatch) + added_eur[:, quick.day_of_step],
+            cash_eur=cash_without_bonus_eur(quick.dispatch) + quick.each_step(added_eur),
             power_mw=next(volumes),
             bought_mw={name: next(volumes) for name in first.bought_mw},
             indexed_mw={index: next(volumes) for index in first.indexed_mw},

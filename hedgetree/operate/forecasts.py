@@ -102,7 +102,7 @@ class Forecaster:
             return np.tile(self.mean[PRICE], (len(paths), 1))
         days = np.where(as_of_step > 0, hours.day[as_of_step - 1], -1)
         pairs, of_hour = np.unique([days, hours.month], axis=1, return_inverse=True)
-        return self.mean[PRICE] * paths.outlook[PRICE].level(*pairs)[:, of_hour]
+        return self.mean[PRICE] * paths.outlook[PRICE].level(*pairs).take(of_hour, axis=1)
 
     def with_recent_level(self, real: Paths) -> Paths:
         """A real path has no model's level, so that of its last weeks' prices stands in."""
@@ -143,7 +143,7 @@ class Forecaster:
             if view == TOMORROW and name in RESERVE_COLUMNS.values():
                 return _recent_prices(actual[name], known.yesterday)
             is_yesterdays = view == TOMORROW and name in paths.values
-            return actual[name][:, known.yesterday] if is_yesterdays else actual[name]
+            return known.a_day_before(actual[name]) if is_yesterdays else actual[name]
 
         def nomination_prices() -> tuple[Floats, Floats]:
             month_ahead = self.expected_prices(paths, self.timeline.declaration_step[1:])
@@ -168,14 +168,14 @@ class Regressors:
             if view == BLIND:
                 return base, [recent]
             earlier = self.forecaster.expected_prices(self.paths, auction[yesterday])
-            return earlier, [surprise[:, yesterday], daily[:, yesterday]]
+            return earlier, [self.a_day_before(surprise), self.a_day_before(daily)]
         values, mean = self.paths.values[name], self.forecaster.mean[name]
         above = _sum_of_last_day(values - mean, auction)
         share_above = above / np.maximum(_sum_of_last_day(mean, auction), 1e-9)
         hourly, daily, recent = self._price_signs
         known = [share_above, hourly, daily, recent]
         if view == TOMORROW:
-            known = [share_above[:, yesterday], daily[:, yesterday]]
+            known = [self.a_day_before(share_above), self.a_day_before(daily)]
         regressors = [mean * regressor for regressor in known]
         if name in WEATHER_ERROR:
             error = WEATHER_ERROR[name][view] * self.forecaster.deviation[name]
@@ -199,6 +199,10 @@ class Regressors:
         before_today = np.minimum(yesterday, hours.day_starts[hours.day] - 1)
         return np.where(hours.day > 0, before_today, np.arange(len(hours)))
 
+    def a_day_before(self, values: Floats) -> Floats:
+        """Paths by hours: each hour has its value of `yesterday`."""
+        return values.take(self.yesterday, axis=1)
+
     @property
     def _auction(self) -> Ints:
         return self.forecaster.timeline.auction_step[1:]
@@ -209,7 +213,7 @@ class Regressors:
         hours = self.forecaster.timeline.hours
         base = self.forecaster.expected_prices(self.paths, self._auction)
         surprise = self.paths.values[PRICE] - base
-        daily = daily_means(hours, surprise)[:, hours.day]
+        daily = hours.each_hour(daily_means(hours, surprise))
         return base, surprise, daily, _sum_of_last_day(surprise, self._auction) / 24
 
     @cached_property
@@ -217,7 +221,7 @@ class Regressors:
         """Cheap hours tell of sun and wind, and dear days of cold."""
         hours, (base, *surprises) = self.forecaster.timeline.hours, self._prices
         least = level_around(self.forecaster.mean[PRICE], 24) / 10
-        level = np.maximum(daily_means(hours, np.abs(base))[:, hours.day], least)
+        level = np.maximum(hours.each_hour(daily_means(hours, np.abs(base))), least)
         return [np.tanh(surprise / level) for surprise in surprises]
 
 
@@ -225,12 +229,13 @@ def _recent_prices(prices: Floats, yesterday: Ints) -> Floats:
     """A reserve price is expected to be a mean of the same hour on the last days."""
     total, hour = np.zeros_like(prices), yesterday
     for weight in RESERVE_WEIGHTS:
-        total, hour = total + weight * prices[:, hour], yesterday[hour]
+        total, hour = total + weight * prices.take(hour, axis=1), yesterday[hour]
     return total
 
 
 def _sum_of_last_day(values: Floats, as_of_step: Ints) -> Floats:
     """For each hour, over the 24 hours up to its entry in `as_of_step`."""
-    total = np.concatenate([np.zeros_like(values[..., :1]), np.cumsum(values, axis=-1)], axis=-1)
     steps, of_hour = np.unique(as_of_step, return_inverse=True)
-    return (total[..., steps] - total[..., np.maximum(steps - 24, 0)])[..., of_hour]
+    hours_before = steps[:, None] - np.arange(1, 25)
+    last_days = values.take(hours_before.clip(0), axis=-1) * (hours_before >= 0)
+    return np.asarray(last_days.sum(axis=-1).take(of_hour, axis=-1))

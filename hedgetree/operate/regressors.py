@@ -46,10 +46,10 @@ class MeritOrder:
         operation = in_merit_order(dispatcher.operator, views.actual)
         return cls(views, hours, dispatcher.booked(views, operation))
 
-    @cached_property
-    def day_of_step(self) -> np.ndarray:
+    def each_step(self, by_day: Floats) -> Floats:
+        """From paths by days to paths by steps."""
         day = self.views.actual["day"][0]
-        return day - day[0]
+        return by_day.take(day - day[0], axis=1)
 
     @property
     def load_mw(self) -> Floats | float:
@@ -60,7 +60,7 @@ class MeritOrder:
         return by_day(self.views.actual, values)
 
     def above_daily_mean(self, values: Floats) -> Floats:
-        return values - self.daily(values)[:, self.day_of_step]
+        return values - self.each_step(self.daily(values))
 
     @cached_property
     def _spot_above_daily_mean(self) -> Floats:
@@ -112,7 +112,7 @@ class MeritOrder:
         return {
             "constant": np.ones_like(above_mean),
             # From -1 to 1. Stores give in a day's dear hours, and take in its cheap ones.
-            "dearness within the day": np.tanh(above_mean / spread[:, self.day_of_step]),
+            "dearness within the day": np.tanh(above_mean / self.each_step(spread)),
             **volumes,
             **{f"{k} above its daily mean": self.above_daily_mean(mw) for k, mw in volumes.items()},
         }

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
+from operator import add
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Settled:
     def by_source_eur(self) -> dict[str, Floats]:
         """Those of the bookings, and as `market` the fees and imbalance."""
         cash_eur = {source: booking.cash_eur for source, booking in self.bookings.items()}
-        return cash_eur | {"market": self.cash_eur - np.sum(list(cash_eur.values()), axis=0)}
+        return cash_eur | {"market": self.cash_eur - reduce(add, cash_eur.values())}
 
     @property
     def unpaid_eur(self) -> Floats:

@@ -22,8 +22,9 @@ def asset_results(
 ) -> pd.DataFrame:
     """Expected totals. Power counts at the spot price, and heat at its marginal cost, if given."""
 
-    def total(rate: Floats) -> float:
-        return plant.step.length_h * float(probability @ rate.sum(axis=1))
+    def total(rate: Floats, price: Floats | None = None) -> float:
+        by_path = rate.sum(axis=1) if price is None else np.einsum("ps,ps->p", rate, price)
+        return plant.step.length_h * float(probability @ by_path)
 
     rows = []
     for name, terms in plant.parts.items():
@@ -36,8 +37,8 @@ def asset_results(
                 "power_mwh": total(power),
                 "heat_mwh": total(heat),
                 "gas_mwh": total(plant.value(terms.bought.get("gas", Linear()), decisions)),
-                "power_value_eur": total(power * plant.step.market["spot_eur_mwh"]),
-                "heat_value_eur": np.nan if heat_eur_mwh is None else total(heat * heat_eur_mwh),
+                "power_value_eur": total(power, plant.step.market["spot_eur_mwh"]),
+                "heat_value_eur": np.nan if heat_eur_mwh is None else total(heat, heat_eur_mwh),
                 "cost_eur": total(plant.value(terms.cost_eur_h, decisions)) + earned_eur,
                 "reserve_eur": earned_eur,
             }

@@ -76,8 +76,9 @@ class Meter:
         products = tuple(instrument.product for instrument in self.instruments)
         for (commodity, column), shares in self._hour_shares.items():
             if isinstance(exposed_mw := booking.exposure_mw(commodity), np.ndarray):
-                mw += exposed_mw @ shares
-                worth_eur_h += (exposed_mw * self.market[column]) @ shares
+                own = np.array([product.commodity == commodity for product in products])
+                mw[:, own] += exposed_mw @ shares[:, own]
+                worth_eur_h[:, own] += (exposed_mw * self.market[column]) @ shares[:, own]
         return Exposure(products, mw, worth_eur_h, unfixed_mw, tranches_mw)
 
     @cached_property

@@ -18,7 +18,7 @@ class Key(NamedTuple):
     """The variable's value of this many steps before is meant."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Linear:
     factors: Mapping[Key, Numbers] = field(default_factory=dict)
     constant: Numbers = 0.0
@@ -58,7 +58,8 @@ class Linear:
         return bool(self.factors) or not is_zero(self.constant)
 
     def value(self, of: Callable[[Key], Any]) -> Any:
-        return reduce(_plus, (f * of(key) for key, f in self.factors.items()), self.constant)
+        terms = (_times(factor, of(key)) for key, factor in self.factors.items())
+        return reduce(_plus, terms, self.constant)
 
 
 def linear(amount: Linear | Numbers) -> Linear:
@@ -68,6 +69,11 @@ def linear(amount: Linear | Numbers) -> Linear:
 def _plus(one: Any, other: Any) -> Any:
     """Adding a plain 0 would copy a large array."""
     return other if is_zero(one) else one if is_zero(other) else one + other
+
+
+def _times(factor: Numbers, values: Any) -> Any:
+    """So would multiplying by a plain 1."""
+    return values if not isinstance(factor, np.ndarray) and factor == 1 else factor * values
 
 
 def is_zero(numbers: Numbers) -> bool:

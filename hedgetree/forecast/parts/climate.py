@@ -150,7 +150,7 @@ def _normal_year(table: pd.DataFrame) -> Floats:
 
 def simulate_climate(climate: Climate, hours: Hours, draws: Draws) -> Mapping[str, Floats]:
     """Paths by hours, for each series."""
-    drawn = draw_days(climate.days, hours.days, draws)[:, hours.day]
+    drawn = hours.each_hour(draw_days(climate.days, hours.days, draws))
     day_of_year = _day_of_year(hours.days)[hours.day]
     values = {}
     for name, weather in climate.series.items():

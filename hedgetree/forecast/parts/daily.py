@@ -21,7 +21,7 @@ def daily_means(hours: Hours, values: Floats) -> Floats:
 
 def within_days(hours: Hours, values: Floats) -> Floats:
     """Each hour's distance from its day's mean."""
-    return values - daily_means(hours, values)[..., hours.day]
+    return values - hours.each_hour(daily_means(hours, values))
 
 
 def by_clock_hour(hours: Hours, values: Floats) -> Floats:

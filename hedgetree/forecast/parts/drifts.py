@@ -68,7 +68,7 @@ def volume_measure(hours: Hours, values: Floats) -> pd.DataFrame:
 def shape_measures(hours: Hours, prices: Floats) -> dict[str, pd.DataFrame]:
     """From prices in units of their level, paths by hours."""
     daily, midday = daily_means(hours, prices), _midday(hours)
-    within = prices - daily[:, hours.day]
+    within = prices - hours.each_hour(daily)
     dent = _quarters(daily_means(hours, -within * midday)) / np.mean(midday**2)
     spread, of_days = volume_measure(hours, np.abs(within)), _quarters(np.abs(daily - 1))
     return {SPREAD: spread, DAYS: np.log(of_days.where(of_days > 0)), MIDDAY: dent / np.exp(spread)}
@@ -79,9 +79,9 @@ def reshaped(hours: Hours, curve: Floats, weather: Floats, daily: Mapping[str, F
     are in units of the level, and the weather's mean is 0."""
     usual = within_days(hours, curve)
     of_day = daily_means(hours, weather)
-    within = (usual + weather - of_day[:, hours.day]) * daily[SPREAD][:, hours.day]
-    dent = np.abs(within).mean() * np.log(daily[MIDDAY])[:, hours.day] * _midday(hours)
-    return (of_day * daily[DAYS])[:, hours.day] + within - dent - usual
+    within = (usual + weather - hours.each_hour(of_day)) * hours.each_hour(daily[SPREAD])
+    dent = np.abs(within).mean() * hours.each_hour(np.log(daily[MIDDAY])) * _midday(hours)
+    return hours.each_hour(of_day * daily[DAYS]) + within - dent - usual
 
 
 def fit_drift(name: str, past: pd.DataFrame, simulated: pd.DataFrame, years_behind: float) -> Drift:

@@ -22,7 +22,7 @@ class Imbalance(Record):
 
     def paths(self, hours: Hours, draws: Draws) -> Floats:
         drawn = (draws.uniform(len(hours.days)) * len(self.days)).astype(int)
-        return self.differences[drawn[:, hours.day], hours.clock_hour]
+        return self.differences[hours.each_hour(drawn), hours.clock_hour]
 
 
 def fit_imbalance(history: History) -> tuple[Imbalance | None, list[str]]:

@@ -124,8 +124,8 @@ def replayed_days(
 
 def hourly_paths(profiles: Profiles, hours: Hours, means: Floats, drawn: Ints) -> Floats:
     """Each day keeps exactly its mean, also when it has 23 or 25 hours."""
-    shape = profiles.shapes[drawn[:, hours.day], hours.clock_hour]
+    shape = profiles.shapes[hours.each_hour(drawn), hours.clock_hour]
     shape_means = daily_means(hours, shape)
     if profiles.additive:
-        return shape + (means - shape_means)[:, hours.day]
-    return shape * (means / shape_means)[:, hours.day]
+        return shape + hours.each_hour(means - shape_means)
+    return shape * hours.each_hour(means / shape_means)

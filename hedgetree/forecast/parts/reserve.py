@@ -36,7 +36,7 @@ class ReservePrices(Record):
 
     def paths(self, hours: Hours, draws: Draws) -> dict[str, Floats]:
         """By product, without the lasting move."""
-        drawn = climate.draw_days(self.days, hours.days, draws)[:, hours.day]
+        drawn = hours.each_hour(climate.draw_days(self.days, hours.days, draws))
         return {
             product: self.level_eur_mw_h[product][hours.day]
             * ratios[drawn, hours.clock_hour // BLOCK_H]
