@@ -25,7 +25,6 @@ TRAINING_STREAM, FRESH_STREAM, STRESS_STREAM, FORECAST_STREAM, LATER_STREAM = 1,
 FORECAST_PATHS = 250
 PATH_STEPS_AT_A_TIME = 1_200_000
 SMALLEST_BATCH, BATCH_STEP, LARGEST_BATCH = 64, 32, 256
-STRESS_BATCHES = 2
 
 
 @dataclass(frozen=True)
@@ -65,14 +64,19 @@ class Case:
         is_known = isinstance(self.fitted, UtilityMarket) and "spot" in self.fitted.quarters
         return self.params.steps_per_hour > 1 and not is_known
 
-    def batches(self, stream: int, paths: int) -> list[Batch]:
-        """Their size bounds the memory, and is the same on any machine. Of many fresh ones, the
-        first is small, since it is run exactly and the others wait for it."""
+    @property
+    def batch_size(self) -> int:
+        """The most paths at a time. It bounds the memory, and is the same on any machine."""
         steps = len(self.hours) * self.params.steps_per_hour
         # A buyer's few assets take little memory, and all its paths are run day by day.
         at_a_time = PATH_STEPS_AT_A_TIME * (4 if self.params.spends_a_budget else 1)
         fitting = at_a_time // steps // BATCH_STEP * BATCH_STEP
-        size = int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
+        return int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
+
+    def batches(self, stream: int, paths: int) -> list[Batch]:
+        """Of many fresh ones, the first is small, since it is run exactly and the others wait for
+        it."""
+        size = self.batch_size
         first = SMALLEST_BATCH if stream == FRESH_STREAM and paths > 2 * size else 0
         parts = np.array_split(np.arange(first, paths), ceil((paths - first) / size))
         others = [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
@@ -94,8 +98,8 @@ class Case:
         paths: dict[str, Paths] = dict(
             stresses.stresses(self.fitted, self.params.horizon, rng, demand)
         )
-        # They are run exactly, beside the batch that teaches the estimate, and take about as long.
-        each, size = list(paths.values()), ceil(len(paths) / STRESS_BATCHES)
+        each, count = list(paths.values()), ceil(len(paths) * stresses.PATHS / self.batch_size)
+        size = ceil(len(each) / count)
         groups = (each[first : first + size] for first in range(0, len(each), size))
         return list(paths), [partial(stresses.together, group) for group in groups]
 

@@ -104,4 +104,6 @@ def _terms(signals: Floats) -> Floats:
     """Paths by trades by terms."""
     level, *spreads = np.moveaxis(signals, -1, 0)
     crossed = [level * spread for spread in spreads[:1]]
-    return np.stack([np.ones_like(level), level, level**2, level**3, *spreads, *crossed], axis=-1)
+    return np.stack(
+        [np.ones_like(level), level, level**2, level**2 * level, *spreads, *crossed], axis=-1
+    )
