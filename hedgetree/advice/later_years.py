@@ -26,7 +26,7 @@ from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.market.quarter_hours import by_hour
-from hedgetree.operate.forecasts import OnDemand
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.hourly import COLUMNS
 from hedgetree.params.long_term import LongTerm

@@ -10,7 +10,8 @@ from hedgetree.arrays import Floats
 from hedgetree.market.calendar import Hours
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.market.quarter_hours import QUARTERS, by_step, ramps
-from hedgetree.operate.forecasts import PRICE, Expectations, OnDemand, is_volume
+from hedgetree.operate.forecasts import PRICE, Expectations, is_volume
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.operator import Views
 from hedgetree.operate.outages import as_known, simulate_outages
 from hedgetree.portfolio.formulas import Market

@@ -8,6 +8,7 @@ import numpy as np
 from hedgetree.arrays import Floats
 from hedgetree.operate import lookahead
 from hedgetree.operate.form import Form, Window
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.portfolio.formulas import Market
 
 # What is sold is held whenever that is possible: this is above any gain from trading, and below the
@@ -37,7 +38,7 @@ def without_blocks(market: Market, steps: int) -> Market:
     So an asset can fail within a block."""
     opens = market["opens_block"].copy()
     opens[:steps] = True
-    return {**market, "opens_block": opens}
+    return OnDemand(market, lambda name: opens if name == "opens_block" else market[name])
 
 
 def hold(form: Form, window: Window, committed: Floats) -> None:

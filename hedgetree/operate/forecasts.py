@@ -1,9 +1,9 @@
 """What can be known on a path at each moment. Read ahead of time are only a day's own prices,
 and sun and wind through the noise of a weather service's forecast."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -15,6 +15,7 @@ from hedgetree.forecast.outlook import Factor, Outlook
 from hedgetree.forecast.parts.daily import LOWEST_LEVEL_EUR_MWH, daily_means, level_around
 from hedgetree.forecast.paths import Paths
 from hedgetree.market.reserve import RESERVE_COLUMNS
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.operator import Views
 from hedgetree.portfolio.timeline import Timeline
 
@@ -45,27 +46,6 @@ class Expectations:
     before the auction's result."""
     paths: Paths
     is_exact: bool = False
-
-
-class OnDemand(Mapping[str, Floats]):
-    """Columns that are computed when first read. A new offer reads few of them."""
-
-    def __init__(self, names: Collection[str], column: Callable[[str], Floats]) -> None:
-        self._names, self._column = names, cache(column)
-
-    def __getitem__(self, name: str) -> Floats:
-        if name not in self._names:
-            raise KeyError(name)
-        return self._column(name)
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
 
 
 @dataclass(frozen=True)

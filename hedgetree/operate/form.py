@@ -1,14 +1,19 @@
 """A statement as matrices, which are the same in every step, and numbers, which are not."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats, Ints
 from hedgetree.errors import HedgetreeError
 from hedgetree.portfolio.linear import Key, Linear, Numbers
 from hedgetree.portfolio.plant import Plant
+
+# Over all paths. The numbers of so many steps fit into the processor's cache.
+STEPS_AT_A_TIME = 18_000
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,17 @@ class Form:
         is_whole = np.isin(np.arange(len(self.names)), self.whole)
         return is_whole | (backs_reserve & np.isfinite(self.anchor))
 
+    @cached_property
+    def extremes_by_bounds(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """They take the variables' lower and then upper bounds to the rows' least and then most
+        values. The first is for the variables of the step itself, the second for earlier ones."""
+
+        def matrix(by_lag: Floats) -> sparse.csr_array:
+            rising, falling = by_lag.clip(min=0).sum(axis=0), by_lag.clip(max=0).sum(axis=0)
+            return sparse.csr_array(np.block([[rising, falling], [falling, rising]]))
+
+        return matrix(self.by_lag[:1]), matrix(self.by_lag[1:])
+
     def opening(self, plant: Plant) -> Floats:
         """The past of the first step. No row that holds reads the parts that are unknown."""
         paths = plant.step.market["spot_eur_mwh"].shape[1]
@@ -99,9 +115,29 @@ class Window:
     power: Floats
     """On the first step's day, the net power is power @ x + fixed_power_mw."""
 
+    def power_mw(self, x: Floats) -> Floats:
+        steps = x.shape[1]
+        return self.fixed_power_mw[:steps] + np.einsum("j,jsp->sp", self.power, x)
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A plant's numbers as far as they do not depend on the past. Arrays are as in `Window`."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    """As the rows state them, so they may be infinite."""
+    fixed_power_mw: Floats
+    power: Sequence[Numbers]
+    """By variable, its factor in the net power."""
+    day: Floats
+
     @classmethod
-    def of(cls, plant: Plant, form: Form, past: Floats, steps_before: int) -> "Window":
-        """`plant` is stated on steps by paths. Every row's bounds are made finite."""
+    def of(cls, plant: Plant, form: Form) -> "Stated":
+        """`plant` is stated on steps by paths."""
         step, spot = plant.step, plant.step.market["spot_eur_mwh"]
 
         def stacked(parts: list[Numbers]) -> Floats:
@@ -110,27 +146,43 @@ class Window:
                 place[...] = part
             return table
 
-        lower = stacked([variable.low for variable in step.variables.values()])
-        upper = stacked([variable.high for variable in step.variables.values()])
-        row_lower, row_upper = _reach(form, lower, upper, past)
-        for index, row in enumerate(step.rows):
-            low, high = row_lower[index], row_upper[index]
-            holds = slice(max(form.free_steps[index] - steps_before, 0), None)
-            low[holds] = np.maximum(low, row.low - row.body.constant)[holds]
-            high[holds] = np.minimum(high, row.high - row.body.constant)[holds]
-        net_cost = plant.total.cost_eur_h - spot * plant.total.power_mw
-        cost = stacked([net_cost.factors.get(Key(name), 0.0) for name in form.names])
-        fixed_power_mw = np.broadcast_to(plant.total.power_mw.constant, spot.shape)
-        factors = [np.asarray(plant.total.power_mw.factors.get(Key(k), 0.0)) for k in form.names]
-        is_today = step.market["day"] == step.market["day"][0, 0]
-        if any(factor.ndim and np.ptp(factor[is_today]) for factor in factors):
-            raise HedgetreeError("net power: its factors vary within a day. Only costs may.")
-        power = np.array([factor.flat[0] for factor in factors])
-        return cls(past, cost, lower, upper, row_lower, row_upper, fixed_power_mw, power)
+        power_mw = plant.total.power_mw
+        net_cost = plant.total.cost_eur_h - spot * power_mw
+        return cls(
+            cost=stacked([net_cost.factors.get(Key(name), 0.0) for name in form.names]),
+            lower=stacked([variable.low for variable in step.variables.values()]),
+            upper=stacked([variable.high for variable in step.variables.values()]),
+            row_lower=stacked([row.low - row.body.constant for row in step.rows]),
+            row_upper=stacked([row.high - row.body.constant for row in step.rows]),
+            fixed_power_mw=np.broadcast_to(power_mw.constant, spot.shape),
+            power=[power_mw.factors.get(Key(name), 0.0) for name in form.names],
+            day=step.market["day"],
+        )
 
-    def power_mw(self, x: Floats) -> Floats:
-        steps = x.shape[1]
-        return self.fixed_power_mw[:steps] + np.einsum("j,jsp->sp", self.power, x)
+    def window(self, form: Form, steps: slice, past: Floats, steps_before: int) -> Window:
+        """Of some of its `steps`, which follow `past`. Every row's bounds are made finite."""
+        lower, upper = self.lower[:, steps], self.upper[:, steps]
+        least, most = _reach(form, lower, upper, past)
+        step = steps_before + np.arange(lower.shape[1])
+        holds = (step >= form.free_steps[:, None])[..., None]
+        return Window(
+            past,
+            self.cost[:, steps],
+            lower,
+            upper,
+            np.maximum(least, self.row_lower[:, steps], out=least, where=holds),
+            np.minimum(most, self.row_upper[:, steps], out=most, where=holds),
+            self.fixed_power_mw[steps],
+            np.array([self._on_the_first_day(factor, steps) for factor in self.power]),
+        )
+
+    def _on_the_first_day(self, factor: Numbers, steps: slice) -> float:
+        if not isinstance(factor, np.ndarray) or not factor.ndim:
+            return float(factor)
+        today = factor[steps][self.day[steps] == self.day[steps][0, 0]]
+        if np.ptp(today):
+            raise HedgetreeError("net power: its factors vary within a day. Only costs may.")
+        return float(today[0])
 
 
 def _reach(form: Form, lower: Floats, upper: Floats, past: Floats) -> tuple[Floats, Floats]:
@@ -138,12 +190,9 @@ def _reach(form: Form, lower: Floats, upper: Floats, past: Floats) -> tuple[Floa
     within some step's bounds."""
     ever_lower = np.minimum(lower.min(axis=1), past.min(axis=1))
     ever_upper = np.maximum(upper.max(axis=1), past.max(axis=1))
-    rising, falling = form.by_lag.clip(min=0), form.by_lag.clip(max=0)
-
-    def extreme(low: Floats, high: Floats, ever_low: Floats, ever_high: Floats) -> Floats:
-        now = np.tensordot(rising[0], low, 1) + np.tensordot(falling[0], high, 1)
-        earlier = rising[1:].sum(axis=0) @ ever_low + falling[1:].sum(axis=0) @ ever_high
-        return now + earlier[:, None]
-
-    least = extreme(lower, upper, ever_lower, ever_upper)
-    return least, extreme(upper, lower, ever_upper, ever_lower)
+    (_, rows, size), (_, steps, paths) = form.by_lag.shape, lower.shape
+    bounds = np.concatenate([lower, upper]).reshape(2 * size, steps * paths)
+    now, earlier = form.extremes_by_bounds
+    ends = (now @ bounds).reshape(2 * rows, steps, paths)
+    ends += (earlier @ np.concatenate([ever_lower, ever_upper]))[:, None]
+    return ends[:rows], ends[rows:]

@@ -8,14 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from hedgetree.operate.form import Form, Window
+from hedgetree.operate.form import STEPS_AT_A_TIME, Form, Stated
 from hedgetree.operate.lookahead import Guide
 from hedgetree.operate.operator import WHEN_BIDDING, Operation, Operator
 from hedgetree.operate.steering import steer
 from hedgetree.portfolio.formulas import Market
 
-# The numbers of so many fit into the processor's cache.
-STEPS_AT_A_TIME = 18_000
 # Of the most that a quota can be worth later.
 QUOTA_SHARE = 0.5
 
@@ -34,7 +32,7 @@ def in_merit_order(operator: Operator, market: Market) -> Operation:
         variables = {name: plant.step.variables[name] for name in form.names}
         step = replace(plant.step, variables=variables, rows=[plant.step.rows[r] for r in rows])
         plant = replace(plant, step=step)
-        window = Window.of(plant, form, form.opening(plant), steps_before=0)
+        window = Stated.of(plant, form).window(form, slice(None), form.opening(plant), 0)
         for quota in operator.quotas:
             variable = form.names.index(operator.form.names[quota.variable])
             window.cost[variable] += QUOTA_SHARE * quota.most_eur_mwh

@@ -4,9 +4,10 @@ A day's schedule knows that day's prices, as bids can depend on them. Of load, w
 prices it knows only forecasts, and of the stores only what they held at the auction.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
+from itertools import accumulate, chain, islice, pairwise, starmap
 from typing import Literal
 
 import numpy as np
@@ -14,9 +15,10 @@ import numpy as np
 from hedgetree.arrays import Floats
 from hedgetree.errors import InfeasibleError
 from hedgetree.operate import commitment, lookahead
-from hedgetree.operate.form import Form, Window
+from hedgetree.operate.form import STEPS_AT_A_TIME, Form, Stated, Window
 from hedgetree.operate.later import LongStore, Quota, signals_of
 from hedgetree.operate.lookahead import Group, Guide
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.steering import Stiffness, steer
 from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.kind import Asset
@@ -24,6 +26,7 @@ from hedgetree.portfolio.plant import HEAT_BALANCE, Plant
 from hedgetree.portfolio.statement import Step, Terms
 from hedgetree.portfolio.timeline import Timeline
 
+SPOT = "spot_eur_mwh"
 WHEN_BIDDING = Stiffness(level=1, switch=20)
 # Once power is sold, a state that strays makes later hours pay this share of the imbalance penalty,
 # and a unit changes its plan only to serve heat.
@@ -107,7 +110,7 @@ class Operator:
 
     def run(self, views: Views) -> Operation:
         form, hours = self.form, self.timeline.hours
-        paths, steps = views.actual["spot_eur_mwh"].shape
+        paths, steps = views.actual[SPOT].shape
         starts = np.r_[hours.day_starts * form.steps_per_hour, steps]
         x = np.empty((len(form.names), paths, steps))
         scheduled_mw, heat_eur_mwh = np.zeros((2, paths, steps))
@@ -115,17 +118,12 @@ class Operator:
         real = expected = form.opening(self.state(self._expected(views, 0, starts[1])))
         signals = signals_of(views.today) if self.quotas or self.long_stores else None
         left_mwh, sells_reserve = np.zeros((len(self.quotas), paths)), form.is_committed.any()
-        for day, (begin, end) in enumerate(pairwise(starts.tolist())):
-            markets = [
-                self._expected(views, begin, end),
-                {name: column[..., begin:end].T for name, column in views.actual.items()},
-            ]
-            if sells_reserve:
-                markets = [commitment.without_blocks(market, end - begin) for market in markets]
-                markets.append(self._before_the_auction(views, begin, end))
+        days = list(pairwise(starts.tolist()))
+        for day, (stated, parts) in enumerate(self._stated(views, days)):
+            begin, end = days[day]
             windows = [
-                Window.of(self.state(market), form, past, begin)
-                for market, past in zip(markets, (expected, real, expected), strict=False)
+                stated.window(form, part, past, begin)
+                for part, past in zip(parts, (expected, real, expected), strict=False)
             ]
             ahead, now = windows[:2]
             worth: lookahead.Worth = {}
@@ -159,6 +157,35 @@ class Operator:
                 heat_eur_mwh[:, begin:end] = multipliers[self.heat_row].T
         return Operation(dict(zip(form.names, x, strict=True)), scheduled_mw, heat_eur_mwh)
 
+    def _stated(
+        self, views: Views, days: Sequence[tuple[int, int]]
+    ) -> Iterator[tuple[Stated, list[slice]]]:
+        """For each day, numbers that hold its `_markets`, and the steps that each takes in them.
+
+        Stating a plant takes about as long for a few numbers as for thousands. No step's numbers
+        depend on another step, so the markets of several days are stated as one.
+        """
+        per_day = 2 * lookahead.HOURS * self.form.steps_per_hour * len(views.actual[SPOT])
+        at_a_time = max(STEPS_AT_A_TIME // per_day, 1)
+        for first in range(0, len(days), at_a_time):
+            by_day = [self._markets(views, *day) for day in days[first : first + at_a_time]]
+            markets = list(chain.from_iterable(by_day))
+            joined = OnDemand(views.today, partial(_one_after_the_other, markets))
+            stated = Stated.of(self.state(joined), self.form)
+            parts = starmap(slice, pairwise(accumulate((len(m[SPOT]) for m in markets), initial=0)))
+            for own in by_day:
+                yield stated, list(islice(parts, len(own)))
+
+    def _markets(self, views: Views, begin: int, end: int) -> list[Market]:
+        """Steps by paths: a day as its auction expects it, and as it comes. If reserve is sold, a
+        third has it as that earlier sale expects it."""
+        real = OnDemand(views.actual, lambda name: views.actual[name][..., begin:end].T)
+        markets = [self._expected(views, begin, end), real]
+        if not self.form.is_committed.any():
+            return markets
+        markets = [commitment.without_blocks(market, end - begin) for market in markets]
+        return [*markets, self._before_the_auction(views, begin, end)]
+
     def _add_later_worth(
         self, day: int, signals: Floats, left_mwh: Floats, windows: Sequence[Window]
     ) -> lookahead.Worth:
@@ -185,15 +212,16 @@ class Operator:
             source, later = views.today, begin + (later - end) % (end - begin)
         else:
             source, later = views.tomorrow, later.clip(max=steps - 1)
-        return {
-            name: np.concatenate([column[:, begin:end].T, source[name][:, later].T])
-            for name, column in views.today.items()
-        }
+
+        def column(name: str) -> Floats:
+            return np.concatenate([views.today[name][:, begin:end].T, source[name][:, later].T])
+
+        return OnDemand(views.today, column)
 
     def _before_the_auction(self, views: Views, begin: int, end: int) -> Market:
         """Steps by paths: the day as the auction before its own expected it, and then once more."""
         steps = begin + np.arange(lookahead.HOURS * self.form.steps_per_hour) % (end - begin)
-        return {name: column[:, steps].T for name, column in views.tomorrow.items()}
+        return OnDemand(views.tomorrow, lambda name: views.tomorrow[name][:, steps].T)
 
     def _expected_past(self, ahead: Window, plan: Floats, done: Floats, begin: int) -> Floats:
         """The next day's past as its auction sees it: as planned, but with the stores and the
@@ -206,6 +234,10 @@ class Operator:
             expected[stores] += (done[stores, known] - plan[stores, known])[:, None]
         within_bounds = expected.clip(ahead.lower[:, :steps], ahead.upper[:, :steps])
         return self.form.after(ahead.past, within_bounds)
+
+
+def _one_after_the_other(markets: Sequence[Market], name: str) -> Floats:
+    return np.ascontiguousarray(np.concatenate([market[name] for market in markets]))
 
 
 def _load_surprise_mw(views: Views, day: slice) -> Floats | float:

@@ -1,0 +1,27 @@
+"""A market whose columns are computed only if they are read."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cache
+
+from hedgetree.arrays import Floats
+
+
+class OnDemand(Mapping[str, Floats]):
+    """A new offer reads few columns, and the assets read no single customer's."""
+
+    def __init__(self, names: Collection[str], column: Callable[[str], Floats]) -> None:
+        self._names, self._column = names, cache(column)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._column(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
