@@ -3,6 +3,9 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import accumulate, groupby
+from operator import itemgetter
 from typing import Any, Generic, Protocol, TypeVar
 
 from hedgetree.errors import HedgetreeError
@@ -101,6 +104,25 @@ class Executor:
                 raise result
             results.append(result)
         return results
+
+    def map_in_groups(
+        self, name: str, calls: Sequence[Callable[[], Result]], shares: Sequence[float]
+    ) -> list[Result]:
+        """For calls that are too short to be jobs of their own, and must all succeed.
+
+        `shares` tells for each call how much of one job's worth of work it is. If all of them
+        fit into one job, they run in this process.
+        """
+        numbered = zip(map(int, accumulate(shares)), calls, strict=True)
+        groups = [[call for _, call in group] for _, group in groupby(numbered, itemgetter(0))]
+        if len(groups) < 2:
+            return _call_each(calls)
+        jobs = [Job(f"{name}, group {n}", partial(_call_each, g)) for n, g in enumerate(groups, 1)]
+        return [result for results in self.map_or_raise(jobs) for result in results]
+
+
+def _call_each(calls: Sequence[Callable[[], Result]]) -> list[Result]:
+    return [call() for call in calls]
 
 
 HERE, NO_CACHE = Executor(), Cache()

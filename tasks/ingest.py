@@ -3,24 +3,20 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import groupby
-from operator import itemgetter
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from hedgetree import files
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import HERE, Executor, Job
+from hedgetree.executor import HERE, Executor
 from hedgetree.ingest.folder import (
     InputFile,
     Request,
     present_hashes,
-    read_each,
     read_folder,
 )
-from hedgetree.ingest.read.file import Reading
+from hedgetree.ingest.read.file import Reading, read_file
 from hedgetree.ingest.read.source import is_a_detail
 from hedgetree.ingest.sample import write_sample
 from hedgetree.store import database
@@ -37,22 +33,13 @@ from tasks.project import (
 )
 
 # Reading a file costs as much as this many of its bytes do, besides them.
-FILE_BYTES, JOB_BYTES = 5_000, 2_000_000
+FILE_BYTES, JOB_BYTES = 20_000, 6_000_000
 
 
 def _read_in_jobs(executor: Executor, study: str, requests: Sequence[Request]) -> list[Reading]:
-    sizes = np.cumsum([FILE_BYTES + request.path.stat().st_size for request in requests])
-    groups = [
-        [request for _, request in group]
-        for _, group in groupby(zip(sizes // JOB_BYTES, requests, strict=True), itemgetter(0))
-    ]
-    if len(groups) < 2:
-        return read_each(requests)
-    jobs = [
-        Job(f"{study}: files, group {number}", partial(read_each, group))
-        for number, group in enumerate(groups, 1)
-    ]
-    return [reading for readings in executor.map_or_raise(jobs) for reading in readings]
+    shares = [(FILE_BYTES + request.path.stat().st_size) / JOB_BYTES for request in requests]
+    calls = [partial(read_file, *request) for request in requests]
+    return executor.map_in_groups(f"{study}: files", calls, shares)
 
 
 def ingest(project: Project, study: str, executor: Executor = HERE) -> str:

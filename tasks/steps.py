@@ -10,9 +10,10 @@ from hedgetree.executor import Executor, describe_failure
 from tasks import STEPS, advise, analyse, fit, ingest, solve, tree, validate
 from tasks.project import Project, StepFailedError, write_step_tables
 
-_PLAIN = {"validate": validate.validate, "fit": fit.fit, "tree": tree.tree}
+_PLAIN = {"fit": fit.fit, "tree": tree.tree}
 _WITH_JOBS = {
     "ingest": ingest.ingest,
+    "validate": validate.validate,
     "advise": advise.advise,
     "solve": solve.solve,
     "analyse": analyse.analyse,

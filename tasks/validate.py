@@ -7,6 +7,7 @@ import pandas as pd
 from hedgetree import files
 from hedgetree.book.damage import damage_findings
 from hedgetree.book.deal_list import deal_tables
+from hedgetree.executor import HERE, Executor
 from hedgetree.ingest import checks
 from hedgetree.ingest.history import History
 from hedgetree.ingest.read.products.trades import no_deals
@@ -17,12 +18,12 @@ from hedgetree.studies.study import PathStudy
 from tasks.project import INGESTED, STORE, VALIDATED, Project, write_step_tables
 
 
-def validate(project: Project, study: str) -> str:
+def validate(project: Project, study: str, executor: Executor = HERE) -> str:
     params = project.params.of_study(study)
     merged = files.read_tables(Path(INGESTED.format(study)))
     needs = project.study(study).needs(params)
     history, findings = checks.validate(
-        merged, needs, params.planning_day, project.params, cache=project.memo()
+        merged, needs, params.planning_day, project.params, executor=executor
     )
     if isinstance(chosen := project.study(study), PathStudy):
         # A book that cannot be understood stops the run here, before either engine has begun.

@@ -5,6 +5,9 @@ from pathlib import Path
 from flows.server import PASSWORD_VARIABLE, prefect_api, served_password
 from tasks.project import PREFECT_HOME, Project, progress
 
+# How often the runner looks for a run to start. Prefect's default is 10 s.
+POLL_S = 1
+
 
 def main(inputs: Path | None, params: Path | None, port: int) -> None:
     schedule = Project.open([], inputs, params).params.schedule
@@ -28,4 +31,4 @@ def main(inputs: Path | None, params: Path | None, port: int) -> None:
                     "Every program on this machine can use it. "
                     f"To prevent that, set {PASSWORD_VARIABLE}."
                 )
-            serve(*served, limit=1, print_starting_message=False)
+            serve(*served, limit=1, query_seconds=POLL_S, print_starting_message=False)

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import NO_CACHE, Cache
+from hedgetree.executor import HERE, Executor
 from hedgetree.ingest import suites
 from hedgetree.ingest.deal_checks import deal_findings
 from hedgetree.ingest.expectations import Expectation, of_user, run_suite
@@ -22,6 +23,8 @@ from hedgetree.market.calendar import ZONE, Hours, days_between, is_trading_day,
 from hedgetree.params.settings import CheckSettings, Settings
 
 MAX_IDLE_HOURS = FORTNIGHT_HOURS = 14 * 24
+# A worker must first import Great Expectations, which takes as long as checking this many.
+SERIES_PER_JOB = 34
 Frames = Mapping[str, pd.DataFrame]
 
 
@@ -31,7 +34,7 @@ def validate(
     start: date,
     params: Settings,
     purpose: Literal["orders", "valuation", "backtest"] = "orders",
-    cache: Cache = NO_CACHE,
+    executor: Executor = HERE,
 ) -> tuple[History, list[Finding]]:
     """Cut each series to what the study may see. Raises with every failure at once. A valuation
     orders nothing, so for it an implausible value is only noted."""
@@ -39,7 +42,9 @@ def validate(
     others = {name: frame for name, frame in merged.items() if name != "trades"}
     given = others, [need for need in needs if need.series != "trades"], start, settings
     # A new deal changes none of this, so the cache answers it.
-    frames, market, findings, doubts = cache.call(_check_series, *given, purpose != "backtest")
+    frames, market, findings, doubts = executor.cache.call(
+        _check_series, *given, purpose != "backtest", executor=executor
+    )
     frames, findings, doubts = dict(frames), list(findings), list(doubts)
     if of_deals := next((n for n in needs if n.series == "trades" and n.series in merged), None):
         deals = frames["trades"] = _check_deals(merged["trades"], start, settings, findings)
@@ -52,7 +57,12 @@ def validate(
 
 
 def _check_series(
-    merged: Frames, needs: Sequence[Need], start: date, settings: CheckSettings, is_today: bool
+    merged: Frames,
+    needs: Sequence[Need],
+    start: date,
+    settings: CheckSettings,
+    is_today: bool,
+    executor: Executor,
 ) -> tuple[Frames, Frames, list[Finding], list[Finding]]:
     """Gives the checked series, all that was known before `start`, the findings of the checks, and
     the doubts about single quotes."""
@@ -81,11 +91,14 @@ def _check_series(
             findings.append(Finding(need.series, "recent", "note", remark))
     ends = {need: _end_day(f) for need, f in known.items() if series_of(need.series).hourly}
     on_time = [end for need, end in ends.items() if not series_of(need.series).is_late]
-    frames = {}
+    common_ends = {need: min([own, *on_time]) for need, own in ends.items()}
+    calls = [partial(_check_hourly, known[n], n, end, settings) for n, end in common_ends.items()]
+    results = executor.map_in_groups("checks", calls, [1 / SERIES_PER_JOB] * len(calls))
+    checked, frames = dict(zip(ends, results, strict=True)), {}
     for need, frame in known.items():
         if need in ends:
-            end = min([ends[need], *on_time])
-            frames[need.series] = _check_hourly(frame, need, end, settings, findings)
+            (frames[need.series], found), end = checked[need], common_ends[need]
+            findings += found
             if need.series == "spot" and end < ends[need]:
                 latest = frame[frame["time"].between(*map(midnight_utc, (end, ends[need])), "left")]
                 frames[LATEST_SPOT] = latest[["time", "value", "unit", "file"]]
@@ -169,8 +182,8 @@ def _missed_trading_days(frame: pd.DataFrame, start: date) -> str:
 
 
 def _check_hourly(
-    frame: pd.DataFrame, need: Need, end: date, settings: CheckSettings, findings: list[Finding]
-) -> pd.DataFrame:
+    frame: pd.DataFrame, need: Need, end: date, settings: CheckSettings
+) -> tuple[pd.DataFrame, list[Finding]]:
     first = end - timedelta(days=need.days)
     hours = Hours(first - timedelta(days=need.earlier_days), end)
     rows = pd.DataFrame({"time": hours.utc}).merge(frame, on="time", how="left")
@@ -192,13 +205,13 @@ def _check_hourly(
     )
     latest = midnight_utc(first) + pd.Timedelta(hours=settings.max_gap_hours)
     enough = suites.enough_history(need, first, latest)
-    findings += _apply(kept, need.series, [enough, *_of_all_rows(need.series, settings)])
+    findings = list(_apply(kept, need.series, [enough, *_of_all_rows(need.series, settings)]))
     window = rows.assign(stuck=stuck, step=_steps_between_files(rows))[required & ~too_early]
     findings += _apply(window, need.series, suites.of_required_hours(need.series, unit, settings))
     if (short & required).any():
         where = _describe(rows, np.flatnonzero(short & required).tolist())
         findings.append(Finding(need.series, "short gaps", "filled", f"Interpolated {where}."))
-    return kept
+    return kept, findings
 
 
 def _check_daily(

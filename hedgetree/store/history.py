@@ -59,7 +59,12 @@ def _stored_files(connection: Connection, series: str, synthetic: bool) -> dict[
     schema = _schema(synthetic)
     if "input_files" not in table_names(connection, schema):
         return {}
-    query = f"FROM {schema}.observations WHERE series = ? ORDER BY ALL"
+    # The table also has the columns of all other kinds of series, which are slow to fetch.
+    own = {"file", "time_utc", "minutes", "value", "meter", "provisional", "line"}
+    own |= set(series_of(series).product_columns)
+    stored = connection.table(f"{schema}.observations").columns
+    columns = ", ".join(f'"{name}"' for name in stored if name in own)
+    query = f"SELECT {columns} FROM {schema}.observations WHERE series = ? ORDER BY ALL"
     rows = connection.execute(query, [series]).df()
     rows = rows.assign(time=rows["time_utc"].dt.tz_localize("UTC"))
     values = rows.reindex(columns=["time", "minutes", "value", *series_of(series).product_columns])

@@ -90,8 +90,8 @@ def replayed(
     hours, risk = Hours(section.start, section.end_day), section.lead_risk
 
     wanted = needs_of_the_past(study, section)
-    known = checks.validate(merged, wanted, section.planning_day, params, "backtest")[0]
-    actual = what_happened(study, params, section, hours, merged, known)
+    known = checks.validate(merged, wanted, section.planning_day, params, "backtest", executor)[0]
+    actual = what_happened(study, params, section, hours, merged, known, executor)
     fitted = study.price_model(section).fit(known, section)
     if isinstance(fitted, UtilityMarket) and fitted.imbalance:
         actual = with_imbalance(actual, hours, merged[imbalance.SERIES])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hedgetree.advice import backtest
 from hedgetree.arrays import Floats
-from hedgetree.executor import Executor, Job
+from hedgetree.executor import HERE, Executor, Job
 from hedgetree.forecast.parts import climate, imbalance
 from hedgetree.forecast.parts.forward_curve import curve_needs
 from hedgetree.forecast.parts.shape import Shape
@@ -37,7 +37,13 @@ def needs_of_the_past(study: Study, section: Any) -> list[Need]:
 
 
 def what_happened(
-    study: PathStudy, params: Params, section: Any, hours: Hours, merged: Frames, known: History
+    study: PathStudy,
+    params: Params,
+    section: Any,
+    hours: Hours,
+    merged: Frames,
+    known: History,
+    executor: Executor = HERE,
 ) -> Paths:
     """The real path. A day's fuel costs its last price before that day. `known` is the history
     on the day of planning."""
@@ -52,7 +58,7 @@ def what_happened(
     )
     values, above_hour = {}, {}
     hourly = [need for need in needs if series_of(need.series).hourly]
-    history = checks.validate(merged, hourly, hours.end_day, strict, "backtest")[0]
+    history = checks.validate(merged, hourly, hours.end_day, strict, "backtest", executor)[0]
     for name in history.frames:
         values[name] = history.last_days(name, len(hours.days))[1]
         above = real_quarters(history, name, hours)[1].reshape(1, -1)

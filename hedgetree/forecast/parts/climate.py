@@ -7,6 +7,7 @@ Paths replay runs of consecutive days, so cold, calm and dark spells stay whole.
 
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -139,24 +140,36 @@ def hourly(table: pd.DataFrame, hours: Hours) -> Floats:
 
 
 def _day_of_year(days: Sequence[date]) -> Ints:
-    return np.array([min(day.timetuple().tm_yday, YEAR_DAYS) - 1 for day in days])
+    return np.array([_number_in_its_year(day) for day in days])
+
+
+@cache
+def _number_in_its_year(day: date) -> int:
+    return min(day.timetuple().tm_yday, YEAR_DAYS) - 1
+
+
+@cache
+def _smoothing_weights() -> Floats:
+    """Days of the year by days of the year."""
+    days = np.arange(YEAR_DAYS)
+    return np.exp(-0.5 * (apart(days[:, None], days, YEAR_DAYS) / SMOOTHING_DAYS) ** 2)
 
 
 def _normal_year(table: pd.DataFrame) -> Floats:
-    days_apart = apart(np.arange(YEAR_DAYS)[:, None], _day_of_year(list(table.index)), YEAR_DAYS)
-    weights = np.exp(-0.5 * (days_apart / SMOOTHING_DAYS) ** 2)
+    weights = _smoothing_weights().take(_day_of_year(list(table.index)), axis=1)
     return np.asarray(weights @ table.mean(axis=1).to_numpy() / weights.sum(axis=1))
 
 
 def simulate_climate(climate: Climate, hours: Hours, draws: Draws) -> Mapping[str, Floats]:
     """Paths by hours, for each series."""
     drawn = hours.each_hour(draw_days(climate.days, hours.days, draws))
-    day_of_year = _day_of_year(hours.days)[hours.day]
+    day_of_year, past_hour = _day_of_year(hours.days)[hours.day], 24 * drawn + hours.clock_hour
     values = {}
     for name, weather in climate.series.items():
-        values[name] = weather.normal[day_of_year] * weather.ratios[drawn, hours.clock_hour]
+        values[name] = weather.ratios.take(past_hour)
+        values[name] *= weather.normal[day_of_year]
         if weather.most_mw is not None:
-            values[name] = np.minimum(values[name], weather.most_mw)
+            np.minimum(values[name], weather.most_mw, out=values[name])
     return values
 
 

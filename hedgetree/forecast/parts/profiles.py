@@ -124,7 +124,7 @@ def replayed_days(
 
 def hourly_paths(profiles: Profiles, hours: Hours, means: Floats, drawn: Ints) -> Floats:
     """Each day keeps exactly its mean, also when it has 23 or 25 hours."""
-    shape = profiles.shapes[hours.each_hour(drawn), hours.clock_hour]
+    shape = profiles.shapes.take(hours.each_hour(24 * drawn) + hours.clock_hour)
     shape_means = daily_means(hours, shape)
     if profiles.additive:
         return shape + hours.each_hour(means - shape_means)

@@ -42,7 +42,8 @@ def selected(table: Table, source: Source) -> tuple[Table, Source]:
 
 def _without_totals(table: Table, source: Source) -> Table:
     for cells in table.columns:
-        totals = {cell for cell in set(cells) if isinstance(cell, str) and TOTAL.fullmatch(cell)}
+        words = {cell for cell in cells if isinstance(cell, str) and cell[:1].isalpha()}
+        totals = set(filter(TOTAL.fullmatch, words))
         # A label on most rows, such as Total load, names the series and not a sum.
         if totals and 4 * sum(cell in totals for cell in cells) <= len(cells):
             source.note("Rows with totals were left out.")

@@ -141,10 +141,11 @@ def find_table(sheet: Sheet, source: Source) -> Table | None:
     width = max(len(header), len(rows[first]))
     if width * len(body) > MAX_CELLS:
         raise source.too_large("cells", MAX_CELLS)
+    named = len(header) or width
     for line, row in body:
-        if any(cell != "" for cell in row[len(header) or width :]):
+        if len(row) > named and any(cell != "" for cell in row[named:]):
             advice = "Give each column a header."
-            if sheet.separator == "," and text_of(row[len(header) or width]).isdigit():
+            if sheet.separator == "," and text_of(row[named]).isdigit():
                 advice = "If the decimal mark is also the separator, export with semicolons."
             raise source.error(f"more cells than the header has. {advice}", line)
     return Table(
@@ -230,16 +231,12 @@ def _body(
 ) -> list[tuple[int, list[Cell]]]:
     """The dated rows. An undated row with a value is an error, unless it is a total."""
     last = len(dated) - 1 - dated[::-1].index(True)
-    for index in range(max(first - 1, 0), len(dated)):
+    for index in (i for i in range(max(first - 1, 0), len(dated)) if not dated[i]):
         line, row = numbered[index]
         label = text_of(row[column]) if column < len(row) else ""
         inside = first <= index < last and not text_of(row[0]).startswith("#")
-        if inside and not dated[index] and any(TOTAL.fullmatch(text_of(cell)) for cell in row):
+        if inside and any(TOTAL.fullmatch(text_of(cell)) for cell in row):
             source.note("Rows with totals were left out.")
-        elif (
-            not dated[index]
-            and (inside or re.match(r"\d+[-./]\d", label))
-            and _has_value(row, column)
-        ):
+        elif (inside or re.match(r"\d+[-./]\d", label)) and _has_value(row, column):
             raise source.error(f"{label[:40]!r} is not a date. Correct or remove the row.", line)
     return [numbered[index] for index in range(first, last + 1) if dated[index]]
