@@ -91,7 +91,8 @@ def _commit(repo: Any, names: Collection[str]) -> None:
     with lock_repo(repo):
         stages = [s for s in repo.stage.load_file(str(DVC_FILE)) if s.addressing in names]
         for stage in stages:
-            stage.save()
+            # DVC's run cache would parse the parameters twice more. The memo does its job.
+            stage.save(run_cache=False)
             stage.commit(relink=False)  # The orders may be open in a spreadsheet by now.
         if stages:
             stages[0].dvcfile.dump_stages(stages, update_pipeline=False)

@@ -102,10 +102,12 @@ def _assess_anew(case: Case, executor: Executor) -> dict[str, Assessment]:
         "blind": PathSet(few, foresight="none"),
         "foreseeing": PathSet(few, foresight="perfect"),
     }
-    settlers = [
-        Settler.learn(case.portfolio.with_only(alike), case.forecast_sample(), executor.cache)
-        for alike in case.portfolio.by_operation()
+    sample, portfolio = case.forecast_sample(), case.portfolio
+    learning = [
+        partial(Settler.learn, portfolio.with_only(alike), sample, executor.cache)
+        for alike in portfolio.by_operation()
     ]
+    settlers = executor.map_in_groups(f"{case.study}: forecasts", learning, [1] * len(learning))
     estimated = () if counts.exact_operation else ("fresh", "training")
     all_operated = operate_sets(case.study, settlers, sets, executor, estimated)
     jobs: dict[str, Job[Any]] = {}
