@@ -2,10 +2,11 @@
 
 The inputs are synthetic. The large portfolio has ten times the small one's assets, customers'
 series and deals. Both plan two months on 128 paths without a tree, so that the times show how
-each feature grows with the portfolio. The further kinds are added to the small one.
+each feature grows with the portfolio. Each further kind is added in a what-if of its own.
 """
 
 import argparse
+import json
 import os
 import shutil
 import signal
@@ -60,8 +61,8 @@ FUTURES = {
 OFFERS = {"none": {"kind": "none"}, "flat": {"kind": "fixed", "base_mw": 20, "price_eur_mwh": 85}}
 RESERVE = {"products": ["fcr", "afrr_up", "afrr_down"], "most_mw": 10}
 NEW_ASSETS = {
-    "reserve": ASSETS["battery"] | {"reserve": RESERVE},
     "gas store": {"kind": "gas_store", "mwh": 9000, "in_mw": 60, "out_mw": 90, "initial_mwh": 6000},
+    "reserve": ASSETS["battery"] | {"reserve": RESERVE},
 }
 NEW_OFFERS = {
     "option": {
@@ -74,6 +75,11 @@ NEW_OFFERS = {
     },
     "long contract": OFFERS["flat"] | {"end": "2042-02-01"},
     "offered asset": ASSETS["battery"] | {"capex_eur": 6e6, "life_years": 15},
+}
+# By kind, the key that it stands under and its parameters. Reserve needs more series, so it is last.
+NEW_KINDS = {
+    **{kind: ("contracts", offer) for kind, offer in NEW_OFFERS.items()},
+    **{kind: ("assets", asset) for kind, asset in NEW_ASSETS.items()},
 }
 NEW_PRICE = "utility.contracts.flat.price_eur_mwh: {}"
 
@@ -105,8 +111,8 @@ def portfolio(size: int) -> dict:
 
 
 def with_new(params: dict, kind: str) -> dict:
-    key, new = ("assets", NEW_ASSETS) if kind in NEW_ASSETS else ("contracts", NEW_OFFERS)
-    return merge(params, {"utility": {key: params["utility"][key] | {"new": new[kind]}}})
+    key, new = NEW_KINDS[kind]
+    return merge(params, {"utility": {key: params["utility"][key] | {"new": new}}})
 
 
 def deal_list(count: int) -> str:
@@ -156,7 +162,7 @@ def on_the_command_line(folder: Path, params: dict, size: int) -> Iterator[tuple
     dearer = {"utility": {"contracts": OFFERS | {"flat": OFFERS["flat"] | {"price_eur_mwh": 86}}}}
     yield "what-if", with_params(merge(params, dearer), "run", "utility", "--what-if", "dearer")
     yield "backtest", with_params(params, "backtest", "utility", "--from", "2026-10", "--months", 1)
-    for kind in (*NEW_ASSETS, *NEW_OFFERS) if size == 1 else ():
+    for kind in NEW_KINDS:
         yield kind, with_params(with_new(params, kind), "run", "utility", "--what-if", "kind")
 
 
@@ -167,8 +173,16 @@ def in_python(folder: Path, params: dict, size: int) -> Iterator[tuple[str, Call
     yield "quote", partial(api.quote, kept[0].advice, folder / "customer.csv")
     yield "report", partial(api.read_run, folder)
     yield "what-if", partial(kept[0].with_offers, {"flat": OFFERS["flat"] | {"price_eur_mwh": 86}})
-    for kind, offer in NEW_OFFERS.items() if size == 1 else ():
+    for kind, offer in NEW_OFFERS.items():
         yield kind, partial(kept[0].with_offers, {"new": offer})
+    kept.clear()
+    for kind in NEW_ASSETS:
+        yield kind, partial(fit_and_advise, inputs, with_new(params, kind))
+
+
+def fit_and_advise(inputs: Path, params: dict) -> None:
+    """In Python, a new asset needs a new model."""
+    api.advise(api.fit("utility", inputs, params))
 
 
 def when_served(folder: Path, params: dict, size: int) -> Iterator[tuple[str, Callable]]:
@@ -181,6 +195,9 @@ def when_served(folder: Path, params: dict, size: int) -> Iterator[tuple[str, Ca
         yield "a new deal", partial(run, "daily")
         yield "what-if", partial(run, "what-if", name="dearer", changes=NEW_PRICE.format(87))
         yield "backtest", partial(run, "replay", first_month="2026-10", months=1)
+        for kind, (key, new) in NEW_KINDS.items():
+            changes = f"utility.{key}.new: {json.dumps(new)}"
+            yield kind, partial(run, "what-if", name="kind", changes=changes)
 
 
 @contextmanager
@@ -221,6 +238,8 @@ INTERFACES = {"command": on_the_command_line, "api": in_python, "served": when_s
 def main() -> None:
     command = argparse.ArgumentParser(description=__doc__)
     command.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
+    command.add_argument("--interfaces", nargs="+", choices=INTERFACES, default=list(INTERFACES))
+    command.add_argument("--features", nargs="+", help="default: all. The run always comes first.")
     arguments, seconds = command.parse_args(), {}
     signal.signal(signal.SIGINT, signal.default_int_handler)  # The server must inherit it.
     warnings.simplefilter("ignore")
@@ -228,8 +247,10 @@ def main() -> None:
     with TemporaryDirectory() as scratch:
         for size in arguments.sizes:
             params = start_project(folder := Path(scratch, size), SIZES[size])
-            for interface, features in INTERFACES.items():
-                for feature, work in features(folder, params, SIZES[size]):
+            for interface in arguments.interfaces:
+                for feature, work in INTERFACES[interface](folder, params, SIZES[size]):
+                    if arguments.features and feature not in ("run", *arguments.features):
+                        continue
                     with metered() as usage:
                         work()
                     seconds.setdefault((interface, size), {})[feature] = usage.seconds

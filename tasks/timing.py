@@ -1,5 +1,6 @@
 """How long each step and job of a run took."""
 
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,9 +14,10 @@ import pandas as pd
 from hedgetree.executor import Job, Result, Runner
 
 
-def _with_seconds(call: Callable[[], Result]) -> tuple[Result, float]:
+def _with_seconds(call: Callable[[], Result]) -> tuple[Result, float, int]:
+    """Also returns the id of the process that did the work."""
     started = time.process_time()
-    return call(), time.process_time() - started
+    return call(), time.process_time() - started, os.getpid()
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Times:
     def phase(self, study: str, name: str, run: Runner) -> Iterator[Runner]:
         """Gives a runner that records its jobs."""
         keys, started = {"study": study, "phase": name}, time.thread_time()
+        jobs_here_s: list[float] = []
 
         def run_timed(jobs: Sequence[Job[Result]]) -> list[Result | Exception]:
             wave, results = next(self._waves), list[Result | Exception]()
@@ -38,15 +41,19 @@ class Times:
                 for job in jobs
             ]
             for job, outcome in zip(jobs, run(timed), strict=True):
-                results.append(outcome if isinstance(outcome, Exception) else outcome[0])
-                if not isinstance(outcome, Exception):
-                    self.rows.append(keys | {"wave": wave, "task": job.name, "seconds": outcome[1]})
+                if isinstance(outcome, Exception):
+                    results.append(outcome)
+                    continue
+                result, seconds, process = outcome
+                results.append(result)
+                self.rows.append(keys | {"wave": wave, "task": job.name, "seconds": seconds})
+                if process == os.getpid():
+                    jobs_here_s.append(seconds)
             return results
 
         yield run_timed
-        self.rows.append(
-            keys | {"wave": None, "task": name, "seconds": time.thread_time() - started}
-        )
+        rest_s = max(time.thread_time() - started - sum(jobs_here_s), 0)
+        self.rows.append(keys | {"wave": None, "task": name, "seconds": rest_s})
 
     def table(self) -> pd.DataFrame:
         columns = ["study", "phase", "wave", "task", "seconds"]

@@ -6,7 +6,7 @@ from flows.server import PASSWORD_VARIABLE, prefect_api, served_password
 from tasks.project import PREFECT_HOME, Project, progress
 
 # How often the runner looks for a run to start. Prefect's default is 10 s.
-POLL_S = 1
+POLL_S = 2
 
 
 def main(inputs: Path | None, params: Path | None, port: int) -> None:
