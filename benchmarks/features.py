@@ -76,7 +76,7 @@ NEW_OFFERS = {
     "long contract": OFFERS["flat"] | {"end": "2042-02-01"},
     "offered asset": ASSETS["battery"] | {"capex_eur": 6e6, "life_years": 15},
 }
-# By kind, the key that it stands under and its parameters. Reserve needs more series, so it is last.
+# By kind, its section and its parameters. Reserve needs more series, so it comes last.
 NEW_KINDS = {
     **{kind: ("contracts", offer) for kind, offer in NEW_OFFERS.items()},
     **{kind: ("assets", asset) for kind, asset in NEW_ASSETS.items()},

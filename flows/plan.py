@@ -94,7 +94,12 @@ def _literal(name: str) -> str:
 
 @contextmanager
 def prefect_runner(settings: SolverSettings, is_brief: bool = False) -> Iterator[Runner]:
-    """Each job is a task of the present flow run, on Dask. Workers start when first needed."""
+    """Each job is a task of the present flow run, on Dask.
+
+    The workers' imports begin now, beside the first steps, which use only one core. The workers
+    themselves start when they are first needed.
+    """
+    cluster.prepare_workers(settings, "flows.preload")
     options = cluster.local_cluster_options(settings)
     if settings.dask_address:
         cluster.connect(settings.dask_address).close()

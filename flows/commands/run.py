@@ -54,14 +54,11 @@ def main(
         with prefect_api(PREFECT_HOME) as wait_for_server:
             from flows.plan import run_plan
             from flows.session import reporting_to
-            from tasks.cluster import prepare_workers
 
             # The server takes as long to start as these do.
             if not needs.is_current(project, project.studies[0]):
                 for library in ("great_expectations", "statsmodels.tsa.api"):
                     import_module(library)
-            # The workers start beside the first steps, which use only one core.
-            prepare_workers(project.params.solver, "flows.preload")
             with reporting_to(wait_for_server()):
                 return run_plan(run)
 
