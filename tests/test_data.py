@@ -12,6 +12,7 @@ import pytest
 
 from hedgetree import __version__, files
 from hedgetree.errors import HedgetreeError
+from hedgetree.executor import Executor, run_here
 from hedgetree.ingest.checks import validate
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.inputs import has_files, strays
@@ -39,6 +40,21 @@ def series(values=None, unit="MW", days=40):
 
 def check(frame, name="load", days=30):
     return validate({name: frame}, [Need(name, days)], START, params_with())
+
+
+def test_many_series_are_checked_in_jobs_with_the_same_findings(monkeypatch):
+    frames = {f"load/{n}": series(lambda level, n=n: level + n) for n in range(3)}
+    frames["load/1"] = frames["load/1"].drop(index=500)
+    given, jobs = (frames, [Need(name, 30) for name in frames], START, params_with()), []
+    history, findings = validate(*given)
+    monkeypatch.setattr("hedgetree.ingest.checks.SERIES_PER_JOB", 2)
+    executor = Executor(lambda wave: jobs.extend(wave) or run_here(wave))
+    in_jobs, found = validate(*given, executor=executor)
+    assert len(jobs) == 2
+    assert found == findings
+    assert [f.series for f in found if f.result == "filled"] == ["load/1"]
+    for name, frame in history.frames.items():
+        pd.testing.assert_frame_equal(in_jobs.frames[name], frame)
 
 
 def test_short_gaps_are_interpolated_and_reported_and_the_future_is_cut_off():

@@ -93,6 +93,17 @@ def test_on_paths_it_keeps_every_rule_and_commits_before_it_knows_the_days_price
         assert changed[key] == pytest.approx(decisions[key], abs=0.03)
 
 
+def test_stating_several_days_at_once_changes_no_decision(rng, monkeypatch):
+    paths, failing = random_paths(rng), BATTERY | {"outages": {"share": 0.3, "mean_h": 5}}
+    settler = settler_of(
+        params_with({"utility": ALONE | {"assets": {"a": failing}}}).utility, paths
+    )
+    together = operated(settler, paths)[1]
+    monkeypatch.setattr("hedgetree.operate.operator.STEPS_AT_A_TIME", 1)
+    for name, day_by_day in operated(settler, paths)[1].items():
+        np.testing.assert_array_equal(together[name], day_by_day)
+
+
 def test_an_asset_that_fails_is_not_paid_for_those_hours(rng):
     paths, failing = random_paths(rng), BATTERY | {"outages": {"share": 0.3, "mean_h": 5}}
     params = params_with({"utility": ALONE | {"assets": {"store": failing}}}).utility

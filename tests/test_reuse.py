@@ -1,6 +1,7 @@
 """What a run keeps for the next, what it forgets, and that neither changes a figure."""
 
 import os
+import time
 from functools import partial
 
 import numpy as np
@@ -99,6 +100,9 @@ def test_a_fingerprint_tells_all_that_could_change_a_result():
         [[1, 2]],
         ["ab", ""],
         ["a", "b"],
+        ["a', 'b"],
+        ("a", "b"),
+        *([one] for one in (1, 1.0, True, "1", np.float32(1), 1 + 1e-15)),
         np.zeros((2, 3)),
         np.zeros((3, 2)),
         np.zeros((3, 2), int),
@@ -147,3 +151,27 @@ def test_task_times_give_the_time_with_more_workers():
     assert (first, type(failed)) == (1, ZeroDivisionError)
     table = times.table().assign(seconds=[4.0, 3.0, 2.0, 10.0])
     assert [seconds_with(table, workers) for workers in (1, 2, 9)] == [19, 15, 14]
+
+
+def test_a_job_in_this_process_counts_only_once_in_the_task_times(monkeypatch):
+    clock_s = [0.0]
+    for name in ("process_time", "thread_time"):
+        monkeypatch.setattr(time, name, lambda: clock_s[0])
+
+    def work(seconds):
+        clock_s[0] += seconds
+
+    times = timing.Times()
+    with times.phase("utility", "advise", run_here) as run:
+        work(2)
+        run([Job("a job", partial(work, 5))])
+    assert times.table()["seconds"].tolist() == [5, 2]
+
+
+@pytest.mark.parametrize(("share", "jobs"), [(0.125, 0), (0.25, 2), (1, 7)])
+def test_short_calls_are_grouped_into_jobs_and_keep_their_order(share, jobs):
+    sent = []
+    executor = Executor(lambda wave: sent.extend(wave) or last_first(wave))
+    calls = [partial(abs, -number) for number in range(7)]
+    assert executor.map_in_groups("short", calls, [share] * 7) == list(range(7))
+    assert len(sent) == jobs
