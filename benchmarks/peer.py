@@ -34,8 +34,7 @@ def network_of(params, values):
     """`values` are scenarios by hours."""
     spot, count = values["spot_eur_mwh"], len(values["spot_eur_mwh"])
     fuel = (
-        values["gas_eur_mwh"]
-        + params.gas.markup_eur_mwh
+        params.gas.gross_per_net * (values["gas_eur_mwh"] + params.gas.markup_eur_mwh)
         + params.gas.co2_t_mwh * values["co2_eur_t"]
     )
     hours, net, fee = Hours(params.start, params.end_day), pypsa.Network(), params.spot.fee_eur_mwh
