@@ -101,10 +101,9 @@ class Form:
 
 
 @dataclass(frozen=True)
-class Window:
-    """The numbers of some steps. Arrays are variables or rows, by steps, by paths."""
+class _StepNumbers:
+    """Arrays are variables or rows, by steps, by paths."""
 
-    past: Floats
     cost: Floats
     """By the hour, with the net power sold at the spot price."""
     lower: Floats
@@ -112,6 +111,13 @@ class Window:
     row_lower: Floats
     row_upper: Floats
     fixed_power_mw: Floats
+
+
+@dataclass(frozen=True)
+class Window(_StepNumbers):
+    """The numbers of some steps that follow a known past. All its bounds are finite."""
+
+    past: Floats
     power: Floats
     """On the first step's day, the net power is power @ x + fixed_power_mw."""
 
@@ -121,16 +127,10 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Stated:
-    """A plant's numbers as far as they do not depend on the past. Arrays are as in `Window`."""
+class Stated(_StepNumbers):
+    """A plant's numbers as far as they do not depend on the past. The rows' bounds are as the rows
+    state them, so they may be infinite."""
 
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    row_lower: Floats
-    row_upper: Floats
-    """As the rows state them, so they may be infinite."""
-    fixed_power_mw: Floats
     power: Sequence[Numbers]
     """By variable, its factor in the net power."""
     day: Floats
@@ -166,13 +166,13 @@ class Stated:
         step = steps_before + np.arange(lower.shape[1])
         holds = (step >= form.free_steps[:, None])[..., None]
         return Window(
-            past,
             self.cost[:, steps],
             lower,
             upper,
             np.maximum(least, self.row_lower[:, steps], out=least, where=holds),
             np.minimum(most, self.row_upper[:, steps], out=most, where=holds),
             self.fixed_power_mw[steps],
+            past,
             np.array([self._on_the_first_day(factor, steps) for factor in self.power]),
         )
 
