@@ -18,6 +18,7 @@ from pathlib import Path
 
 import httpx
 
+from flows.busy import repeating_when_busy
 from flows.origins import only_own_pages, own_origins
 from hedgetree.errors import HedgetreeError
 from tasks.guard import OBJECTS_PER_COLLECTION
@@ -150,7 +151,7 @@ def _serve_until_input_closes(port: int) -> None:
 
     server = uvicorn.Server(
         uvicorn.Config(
-            only_own_pages(create_app(), port),
+            only_own_pages(repeating_when_busy(create_app()), port),
             host=HOST,
             port=port,
             log_level="warning",

@@ -1,7 +1,10 @@
 """Who may talk to the Prefect server, and what becomes of killed runs."""
 
 import base64
+import sqlite3
 import subprocess
+import threading
+from contextlib import closing
 
 import httpx
 import pytest
@@ -78,3 +81,17 @@ def test_a_served_project_takes_the_password_and_marks_killed_runs(server, tmp_p
     assert command(tmp_path, "python", "-c", RUN, "die", check=False).returncode == 9
     assert command(tmp_path, "python", "-c", RUN, "look").stdout.split() == ["Completed", "Crashed"]
     assert not command(tmp_path, "python", "-c", RUN, "forget").stdout.split()
+
+
+def test_a_run_can_be_started_while_another_connection_writes(server, tmp_path):
+    url, _ = server(free_port())
+    api = httpx.Client(base_url=url, trust_env=False, timeout=60)
+    flow = api.post("/flows/", json={"name": "daily"}).json()
+    deployment = api.post("/deployments/", json={"name": "town", "flow_id": flow["id"]}).json()
+    with closing(sqlite3.connect(tmp_path / "home/prefect.db", 60, check_same_thread=False)) as db:
+        db.execute("BEGIN IMMEDIATE")
+        (writer := threading.Timer(1, db.rollback)).start()
+        reply = api.post(f"/deployments/{deployment['id']}/create_flow_run", json={"name": "mine"})
+        writer.join()
+    assert reply.status_code == 201
+    assert [run["name"] for run in api.post("/flow_runs/filter", json={}).json()] == ["mine"]
