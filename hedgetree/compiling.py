@@ -66,3 +66,9 @@ def compiled(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Only compiled code can call it. A way in from Python takes longer to compile than it does."""
     return numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)  # type: ignore[call-overload]
+
+
+def inlined(function: Function) -> Function:
+    """A helper whose code is put into its callers. A call passes each array as several numbers,
+    which for a tiny program takes as long as solving it."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)  # type: ignore[call-overload]

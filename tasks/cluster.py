@@ -3,7 +3,6 @@
 Each worker has one thread, since Pyomo and HiGHS hang in thread pools.
 """
 
-import ctypes
 import gc
 import logging
 import os
@@ -18,7 +17,6 @@ from typing import Any
 
 import dask
 import distributed
-import psutil
 from dask.system import CPU_COUNT
 from tqdm import tqdm
 
@@ -26,6 +24,7 @@ from hedgetree.errors import HedgetreeError
 from hedgetree.executor import PROGRESS, Job, Result, Runner, run_here
 from hedgetree.params.settings import SolverSettings
 from hedgetree.studies import memory
+from tasks.allocator import return_excess_memory
 from tasks.project import progress
 
 # More would idle: a study has about this many solves.
@@ -33,7 +32,6 @@ MAX_DEFAULT_WORKERS = 12
 CONNECT_TIMEOUT_S, WORKERS_TIMEOUT_S, POLL_S = 10, 30, 2
 LOCAL_WORKERS_TIMEOUT_S = 900
 PROGRESS_TOPIC = "hedgetree-progress"
-KEPT_BYTES = 2**30
 # A solve at its peak, with its results on their way, over the estimate for its model.
 PEAK_PER_ESTIMATE = 2.5
 
@@ -56,8 +54,7 @@ def to_terminal(line: str) -> None:
 
 
 def do_job(call: Callable[[], Result], tell: Callable[[str], None] = to_terminal) -> Result:
-    """Passes on its progress lines. Afterwards a large job's memory goes back to the system, or an
-    idle worker would keep it from others. Less is kept, since fresh memory is slow."""
+    """Passes on its progress lines."""
     PROGRESS.setLevel(logging.INFO)
     PROGRESS.addHandler(handler := _Forwarding(tell))
     try:
@@ -65,8 +62,7 @@ def do_job(call: Callable[[], Result], tell: Callable[[str], None] = to_terminal
     finally:
         PROGRESS.removeHandler(handler)
         gc.collect()
-        if sys.platform == "linux" and psutil.Process().memory_info().rss > KEPT_BYTES:
-            getattr(ctypes.CDLL(None), "malloc_trim", lambda pad: None)(0)
+        return_excess_memory()
 
 
 def show_progress(client: distributed.Client) -> distributed.Client:
@@ -84,9 +80,6 @@ def local_cluster_options(settings: SolverSettings) -> dict[str, Any]:
         {
             "distributed.scheduler.worker-ttl": None,
             "distributed.worker.profile.enabled": False,
-            # Dask has malloc return memory at once, which makes array arithmetic twice as slow.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": KEPT_BYTES,
-            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
         }
     )
     warnings.filterwarnings("ignore", "Sending large graph")

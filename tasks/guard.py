@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 
 from hedgetree.errors import HedgetreeError
+from tasks.allocator import keep_freed_memory
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -29,6 +30,7 @@ def guarded(command: Callable[[], None]) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A pipe on Windows takes only its code page.
+    keep_freed_memory()
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # A last collection would only delay the exit.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

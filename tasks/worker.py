@@ -2,6 +2,8 @@
 
 import signal
 
+from tasks.allocator import keep_freed_memory
+
 
 def ignore_interrupts() -> None:
     """Ctrl-C reaches the whole process group. The run ends its workers itself, without
@@ -11,3 +13,4 @@ def ignore_interrupts() -> None:
 
 def dask_setup(worker: object) -> None:
     ignore_interrupts()
+    keep_freed_memory()

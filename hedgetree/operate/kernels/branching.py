@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats, Ints
-from hedgetree.compiling import helper
+from hedgetree.compiling import inlined
 from hedgetree.operate.kernels.tableau import INFEASIBLE, OPTIMAL, STALLED, Link, Tableau, solve
 
 WHOLE, BETTER = 1e-7, 1e-9
@@ -33,7 +33,7 @@ class Search(NamedTuple):
         return cls(variable, value, lower, upper, is_second, np.zeros(whole), np.zeros(whole))
 
 
-@helper
+@inlined
 def solve_whole(tableau: Tableau, link: Link, whole: Ints, search: Search) -> int:
     """Leaves the tableau and the link's bounds at the best node."""
     best, depth = np.inf, 0
@@ -69,7 +69,7 @@ def solve_whole(tableau: Tableau, link: Link, whole: Ints, search: Search) -> in
     return STALLED
 
 
-@helper
+@inlined
 def _take_side(link: Link, search: Search, depth: int, is_second: bool) -> None:
     """The nearer whole number comes first."""
     j, below = search.variable[depth], np.floor(search.value[depth])
@@ -80,7 +80,7 @@ def _take_side(link: Link, search: Search, depth: int, is_second: bool) -> None:
         link.lower[j], link.upper[j] = search.lower[depth], below
 
 
-@helper
+@inlined
 def _return_to_best(tableau: Tableau, link: Link, whole: Ints, search: Search) -> int:
     """From another basis, a tie can give another optimum there, which need not be whole."""
     for at in range(len(whole)):
@@ -89,7 +89,7 @@ def _return_to_best(tableau: Tableau, link: Link, whole: Ints, search: Search) -
     return status if _fractional(link, whole) < 0 else STALLED
 
 
-@helper
+@inlined
 def _fractional(link: Link, whole: Ints) -> int:
     """-1 if there is none."""
     for j in whole:
@@ -98,7 +98,7 @@ def _fractional(link: Link, whole: Ints) -> int:
     return -1
 
 
-@helper
+@inlined
 def _cost(link: Link) -> float:
     total = 0.0
     for j in range(len(link.cost)):

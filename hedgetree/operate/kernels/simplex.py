@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hedgetree.arrays import Bools, Floats, Ints
-from hedgetree.compiling import compiled, helper
+from hedgetree.compiling import compiled, inlined
 from hedgetree.lp.highs import Status
 from hedgetree.operate.kernels.answers import Answers, solve_in_highs
 from hedgetree.operate.kernels.branching import WHOLE, Search, solve_whole
@@ -113,7 +113,7 @@ def _solve_chains(
             found.is_proven[chain] = True
 
 
-@helper
+@inlined
 def _load(
     link: Link, entries: Entries, whole: Ints, chains: Chains, x: Floats, at: int, chain: int
 ) -> None:
@@ -133,7 +133,7 @@ def _load(
             link.upper[size + entries.row[entry]] -= known
 
 
-@helper
+@inlined
 def _is_proven(
     tableau: Tableau, link: Link, entries: Entries, values: Floats, reduced: Floats
 ) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgetree.arrays import Bools, Floats, Indices
-from hedgetree.compiling import helper
+from hedgetree.compiling import inlined
 from hedgetree.operate.kernels.lanes import LANES, get, lane_sum, put, spread, zeros
 
 FEASIBLE, PIVOT = 1e-8, 1e-9
@@ -56,7 +56,7 @@ class Link(NamedTuple):
     values: Floats
 
 
-@helper
+@inlined
 def reset(tableau: Tableau, matrix: Floats) -> None:
     rows, size = matrix.shape
     for j in range(size):
@@ -67,7 +67,7 @@ def reset(tableau: Tableau, matrix: Floats) -> None:
             tableau.entries[i, j] = matrix[i, j]
 
 
-@helper
+@inlined
 def solve(tableau: Tableau, link: Link) -> int:
     entries, basic, other, at_upper, scratch, reduced = tableau
     cost, lower, upper, values = link
@@ -120,7 +120,7 @@ def solve(tableau: Tableau, link: Link) -> int:
     return STALLED
 
 
-@helper
+@inlined
 def _pivot(entries: Floats, reduced: Floats, row: int, column: int, solved: Floats) -> None:
     """Solve `row` for the variable of `column`, and put that into all other rows."""
     inverse, parts = 1 / entries[row, column], len(reduced) // LANES
