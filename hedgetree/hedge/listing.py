@@ -31,6 +31,8 @@ class Members(NamedTuple):
 
     def least(self, values: Floats) -> Floats:
         """From paths by `numbers` to paths by products."""
+        if len(self.starts) == len(self.numbers):  # Each product has one.
+            return values
         return np.minimum.reduceat(values, self.starts, axis=1)
 
 

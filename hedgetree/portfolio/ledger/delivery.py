@@ -138,7 +138,7 @@ def _book_leg(contract: Contract, plant: Plant, decisions: Decisions) -> Booking
 def _unpaid_eur(bills_eur: Floats, paid_steps: Ints) -> Floats:
     """`paid_steps` is by step: how many steps' bills have been paid by then."""
     billed_eur = np.pad(np.cumsum(bills_eur, axis=1), ((0, 0), (1, 0)))
-    unpaid_eur = billed_eur[:, 1:] - billed_eur[:, paid_steps]
+    unpaid_eur = billed_eur[:, 1:] - billed_eur.take(paid_steps, axis=1)
     unpaid_eur[:, -1] = 0
     return unpaid_eur
 
