@@ -109,7 +109,7 @@ def _assess_anew(case: Case, executor: Executor) -> dict[str, Assessment]:
     ]
     settlers = executor.map_in_groups(f"{case.study}: forecasts", learning, [1] * len(learning))
     estimated = () if counts.exact_operation else ("fresh", "training")
-    all_operated = operate_sets(case.study, settlers, sets, executor, estimated)
+    all_operated = operate_sets(case.study, settlers, sets, executor, estimated, case.batch_bytes)
     jobs: dict[str, Job[Any]] = {}
     for settler, operated in zip(settlers, all_operated, strict=True):
         assets = AssetSummary.joined([batch.assets for batch in operated["fresh"]])

@@ -73,6 +73,11 @@ class Case:
         fitting = at_a_time // steps // BATCH_STEP * BATCH_STEP
         return int(np.clip(fitting, SMALLEST_BATCH, LARGEST_BATCH))
 
+    @property
+    def batch_bytes(self) -> float:
+        """What the paths of one batch take at least."""
+        return self.batch_size * len(self.hours) * len(self.params.uses) * np.dtype(float).itemsize
+
     def batches(self, stream: int, paths: int) -> list[Batch]:
         """Of many fresh ones, the first is small, since it is run exactly and the others wait for
         it."""

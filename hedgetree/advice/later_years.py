@@ -11,21 +11,24 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hedgetree.advice.case import LATER_STREAM, Case, ReferenceYear
 from hedgetree.advice.long_levels import Levels, lasting_moves
+from hedgetree.advice.operating import dispatch_on
 from hedgetree.arrays import Floats
-from hedgetree.executor import Cache
+from hedgetree.executor import Cache, Executor
+from hedgetree.forecast.model import Batch
 from hedgetree.forecast.parts.climate import OUTPUTS
 from hedgetree.forecast.parts.drifts import RESERVE
 from hedgetree.forecast.utility_market import UtilityMarket
 from hedgetree.market.calendar import Hours, month_start
 from hedgetree.market.products import PRICE_COLUMNS
 from hedgetree.market.quarter_hours import by_hour
+from hedgetree.operate.dispatch import Dispatch
 from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.settlement import Settler
 from hedgetree.params.hourly import COLUMNS
@@ -36,6 +39,7 @@ from hedgetree.portfolio.kinds.bundle import Bundle
 from hedgetree.portfolio.kinds.investment import Investment
 from hedgetree.portfolio.kinds.none import NoContract
 from hedgetree.portfolio.ledger.delivery import Booking, book_plant
+from hedgetree.portfolio.snapshot import Portfolio
 from hedgetree.portfolio.statement import Decisions
 from hedgetree.portfolio.supply import Offer, Supply
 
@@ -72,13 +76,13 @@ def later_years(
     legs: Mapping[str, Contract],
     first: date,
     long_term: LongTerm,
-    cache: Cache,
+    executor: Executor,
 ) -> LaterYears:
     """The `legs` have one term and age alike. They count from the day `first`."""
     every_day = {k: leg.on_every_day() for k, leg in legs.items()}
     offer = Bundle(kind="bundle", of=list(legs), members=every_day)
-    year = reference({WITH: offer, WITHOUT: NoContract(kind="none")}, cache)
-    simulated, leg = _Simulated.of(year.case, cache), next(iter(legs.values()))
+    year = reference({WITH: offer, WITHOUT: NoContract(kind="none")}, executor.cache)
+    simulated, leg = _Simulated.of(year.case, executor), next(iter(legs.values()))
     assert leg.end and isinstance(year.case.fitted, UtilityMarket)
     kinds = [name for name in OUTPUTS if any(_reads(leg, name) for leg in legs.values())]
     levels = Levels.of(year, simulated.market, kinds, long_term, leg.end)
@@ -166,6 +170,14 @@ class _Row(NamedTuple):
         )
 
 
+def _operated(
+    portfolio: Portfolio, sample: Batch, draw: Batch, cache: Cache
+) -> tuple[Settler, Dispatch]:
+    """The dispatch is kept, so the row without an offer is run once for all offers."""
+    settler = Settler.learn(portfolio, sample, cache)
+    return settler, dispatch_on(settler.dispatcher, draw, cache)
+
+
 @dataclass(frozen=True)
 class _Simulated:
     """The offer in the simulated year."""
@@ -183,13 +195,21 @@ class _Simulated:
     offer: Offer | None
 
     @classmethod
-    def of(cls, case: Case, cache: Cache) -> "_Simulated":
-        (draw,), rows = case.batches(LATER_STREAM, PATHS), {}
+    def of(cls, case: Case, executor: Executor) -> "_Simulated":
+        """If the offer changes how the assets run, both rows are operated side by side."""
+        (draw,), sample, rows = case.batches(LATER_STREAM, PATHS), case.forecast_sample(), {}
+        calls = [
+            partial(_operated, case.portfolio.with_only(alike), sample, draw, executor.cache)
+            for alike in case.portfolio.by_operation()
+        ]
+        operated = executor.map_in_groups(f"{case.study}: later years", calls, [1] * len(calls))
         paths, steps = draw(), case.params.steps_per_hour
-        for alike in case.portfolio.by_operation():
-            settler = Settler.learn(case.portfolio.with_only(alike), case.forecast_sample(), cache)
-            seen = settler.dispatcher.forecaster.expectations(paths)
-            dispatch, market = settler.dispatcher.run(seen), settler.hourly_market_of(seen)
+        for settler, dispatch in operated:
+            seen, alike = (
+                settler.dispatcher.forecaster.expectations(paths),
+                settler.params.contracts,
+            )
+            market = settler.hourly_market_of(seen)
             for name, settled in zip(alike, settler.settle(dispatch, seen), strict=True):
                 rows[name] = _Row.of(settled.cash_eur, list(settled.bookings.values()), market)
                 for product, eur in dispatch.reserve_eur.items():

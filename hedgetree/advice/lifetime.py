@@ -9,11 +9,10 @@ on top of the horizon's, so its lead is its present value plus what it does to t
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property, partial
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -60,20 +59,35 @@ def with_lifetimes(
     executor: Executor,
 ) -> dict[str, Assessment]:
     """`unsigned` stands in where no row is without an offer."""
-    params, jobs = case.params, defaultdict[str, list[Job[LaterYears]]](list)
-    for name in params.contracts:
-        for legs in _by_term(long_legs(params, name), params.end_day):
-            assert case.reference_year
-            given = case.reference_year, legs, params.end_day, params.long_term
-            call = partial(executor.cache.call, later_years, *given, cache=executor.cache)
-            jobs[name].append(Job(f"{case.study}: later years, {name}", call))
-    done, judged = iter(executor.map_or_raise(list(chain(*jobs.values())))), dict(assessments)
+    params = case.params
+    terms = {name: _by_term(long_legs(params, name), params.end_day) for name in params.contracts}
+    done, judged = iter(_later_years_of_each(case, terms, executor)), dict(assessments)
     for name in (name for name in params.contracts if long_legs(params, name)):
         without = assessments.get(row_without(params, name) or "", unsigned)
         assert without
-        life = Life(params, name, assessments[name], without, [next(done) for _ in jobs[name]])
+        life = Life(params, name, assessments[name], without, [next(done) for _ in terms[name]])
         judged[name] = life.assessment()
     return judged
+
+
+def _later_years_of_each(
+    case: Case, terms: Mapping[str, Sequence[Mapping[str, Contract]]], executor: Executor
+) -> list[LaterYears]:
+    """`terms` has each offer's groups of legs. Each group is a job, but a lone one is worked out
+    here, so that its own parts can be jobs."""
+    params, cache = case.params, executor.cache
+    named = [(name, legs) for name in terms for legs in terms[name]]
+
+    def work(legs: Mapping[str, Contract], means: Executor) -> Callable[[], LaterYears]:
+        given = case.reference_year, legs, params.end_day, params.long_term
+        return partial(cache.call, later_years, *given, executor=means)
+
+    if len(named) == 1:
+        return [work(legs, executor)() for _, legs in named]
+    alone = Executor(cache=cache)
+    return executor.map_or_raise(
+        [Job(f"{case.study}: later years, {name}", work(legs, alone)) for name, legs in named]
+    )
 
 
 def _by_term(legs: Mapping[str, Contract], end_day: date) -> list[dict[str, Contract]]:

@@ -147,6 +147,7 @@ def operate_sets(
     sets: Mapping[str, PathSet],
     executor: Executor,
     estimated: Sequence[str] = (),
+    batch_bytes: float = 0,
 ) -> list[dict[str, list[Operated]]]:
     """Returns one dict for each settler, with the outcomes of each set's batches by the set's name.
 
@@ -169,7 +170,7 @@ def operate_sets(
         work = _Work(settler, of_set.batches[place.number], of_set.foresight, executor.cache)
         name = f"{study}: paths, {place.set_name} {place.number + 1}"
         name += f", {next(iter(settler.params.contracts))}" if len(settlers) > 1 else ""
-        return Job(name, partial(method, work, *more), keep_if=bool)
+        return Job(name, partial(method, work, *more), keep_if=bool, memory_bytes=batch_bytes)
 
     jobs: list[Job[Any]] = [job(place, _Work.exactly_and_learn) for place in teaching]
     jobs += [job(place, _Work.exactly) for place in exact]
@@ -242,6 +243,13 @@ def _groups(
         mwh, revenue_eur, cash_eur = (np.add.reduceat(v, starts, axis=1) for v in by_step)
         exposure_mw = meter.exposure(booking.by_hour(steps)).expected_mw
         yield name, Group(mwh, revenue_eur, cash_eur, exposure_mw)
+
+
+def dispatch_on(dispatcher: Dispatcher, batch: Batch, memo: Cache) -> Dispatch:
+    """Returns the assets' exact operation on one batch, with realistic forecasts."""
+    return memo.call(
+        _dispatch, dispatcher, _Observed(batch, dispatcher.forecaster, "forecasts", memo)
+    )
 
 
 def _dispatch(dispatcher: Dispatcher, observed: _Observed) -> Dispatch:

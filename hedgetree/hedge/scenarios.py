@@ -71,7 +71,9 @@ def _marks(instrument: Instrument, schedule: Schedule, mean: Market, paths: Path
     steps, column = np.flatnonzero(instrument.delivers), instrument.column
     alive = slice(schedule.at_step(instrument.expiry_step) + 1)
     done = np.searchsorted(steps, schedule.steps[alive])
-    delivered = np.pad(np.cumsum(paths.values[column].take(steps, axis=1), axis=1), ((0, 0), (1, 0)))
+    delivered = np.pad(
+        np.cumsum(paths.values[column].take(steps, axis=1), axis=1), ((0, 0), (1, 0))
+    )
     remaining = np.r_[np.cumsum(mean[column][steps][::-1])[::-1], 0][done]
     if column in paths.outlook:
         level = paths.outlook[column].level(schedule.days_from_start[alive], instrument.month)

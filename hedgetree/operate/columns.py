@@ -18,7 +18,7 @@ from hedgetree.portfolio.formulas import Market
 from hedgetree.portfolio.indexes import Fixings, index_column, known_column
 from hedgetree.portfolio.kind import Sight, availability_column
 from hedgetree.portfolio.plant import Site
-from hedgetree.portfolio.sales import served
+from hedgetree.portfolio.sales import served_columns
 
 Columns = dict[str, Callable[[], Floats]]
 
@@ -51,9 +51,12 @@ def views_of(site: Site, seen: Expectations, hours: Hours) -> Views:
     if site.steps_per_hour > 1:
         above = seen.paths.above_hour
         markets = [
-            OnDemand(market, partial(_by_quarter, market, markets[0], above)) for market in markets
+            OnDemand(market, partial(_by_quarter, market, markets[0], above), keeps_meters=False)
+            for market in markets
         ]
-    return Views(*(served(site.demands, market) for market in markets))
+    return Views(
+        *(_with_columns(market, served_columns(site.demands, market)) for market in markets)
+    )
 
 
 def _by_quarter(view: Market, actual: Market, above_hour: Market, name: str) -> Floats:

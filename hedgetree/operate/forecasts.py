@@ -129,7 +129,10 @@ class Forecaster:
             month_ahead = self.expected_prices(paths, self.timeline.declaration_step[1:])
             return month_ahead, expected(PRICE, BLIND)
 
-        today, tomorrow = (OnDemand(actual, partial(expected, view=v)) for v in (TODAY, TOMORROW))
+        today, tomorrow = (
+            OnDemand(actual, partial(expected, view=view), keeps_meters=False)
+            for view in (TODAY, TOMORROW)
+        )
         return Expectations(Views(actual, today, tomorrow), nomination_prices, paths)
 
 

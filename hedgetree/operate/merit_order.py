@@ -5,11 +5,14 @@ first half of `estimate.py`, and no operation that anyone could follow.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from hedgetree.arrays import Floats
 from hedgetree.operate.form import STEPS_AT_A_TIME, Form, Stated
 from hedgetree.operate.lookahead import Guide
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.operator import WHEN_BIDDING, Operation, Operator
 from hedgetree.operate.steering import steer
 from hedgetree.portfolio.formulas import Market
@@ -28,7 +31,7 @@ def in_merit_order(operator: Operator, market: Market) -> Operation:
     for first in range(0, paths, at_a_time):
         some = slice(first, first + at_a_time)
         # No step looks back, so these paths can follow each other as one.
-        plant = operator.state({k: column[some].reshape(-1, 1) for k, column in market.items()})
+        plant = operator.state(OnDemand(market, partial(_as_one_path, market, some)))
         variables = {name: plant.step.variables[name] for name in form.names}
         step = replace(plant.step, variables=variables, rows=[plant.step.rows[r] for r in rows])
         plant = replace(plant, step=step)
@@ -43,6 +46,10 @@ def in_merit_order(operator: Operator, market: Market) -> Operation:
             heat_eur_mwh[some] = multipliers[rows.index(operator.heat_row)].reshape(-1, steps)
     idle = dict.fromkeys(operator.form.names, np.zeros((paths, steps)))
     return Operation(idle | dict(zip(form.names, x, strict=True)), power_mw, heat_eur_mwh)
+
+
+def _as_one_path(market: Market, paths: slice, name: str) -> Floats:
+    return market[name][paths].reshape(-1, 1)
 
 
 def _steady(form: Form) -> tuple[Form, list[int]]:

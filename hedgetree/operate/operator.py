@@ -110,6 +110,8 @@ class Operator:
 
     def run(self, views: Views) -> Operation:
         form, hours = self.form, self.timeline.hours
+        # Each day reads the same columns, so even a single meter's must be computed only once.
+        views = Views(*(OnDemand(view, view.__getitem__) for view in vars(views).values()))
         paths, steps = views.actual[SPOT].shape
         starts = np.r_[hours.day_starts * form.steps_per_hour, steps]
         x = np.empty((len(form.names), paths, steps))

@@ -15,6 +15,7 @@ from hedgetree.market.quarter_hours import by_hour, by_step
 from hedgetree.operate.columns import sight_of, views_of
 from hedgetree.operate.dispatch import Dispatch, Dispatcher
 from hedgetree.operate.forecasts import Expectations
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.operator import Operator, Views
 from hedgetree.portfolio.formulas import Market, indexes_in
 from hedgetree.portfolio.indexes import Fixings
@@ -243,4 +244,4 @@ def _priced_mwh(supply: Supply, market: Market, decisions: Decisions) -> Floats:
 
 
 def _without_load(market: Market) -> Market:
-    return {name: column for name, column in market.items() if name != "load_mw"}
+    return OnDemand([name for name in market if name != "load_mw"], market.__getitem__)

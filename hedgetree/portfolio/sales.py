@@ -1,13 +1,15 @@
 """Customers: the demand that they make, and what they pay for it."""
 
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from hedgetree.arrays import Floats
 from hedgetree.params.base import Day, Number, Section, Share, Whole
 from hedgetree.params.hourly import column_of
 from hedgetree.params.settings import METER_NAME
@@ -31,7 +33,7 @@ class Demand(NamedTuple):
 
     def mw(self, market: Market) -> Numbers:
         column = column_of(self.series)
-        whole = market.get(f"whole {column}", market.get(column, 0.0))
+        whole = market.get(f"whole {column}" if f"whole {column}" in market else column, 0.0)
         if self.share == 1 and not (self.begin or self.end):
             return whole  # With hundreds of groups, copying each series takes much of a run.
         return self.share * within(self.begin, self.end, market) * whole
@@ -116,11 +118,26 @@ def require_whole_shares(sales: Mapping[str, Customers], first: date, end: date)
 
 def served(demands: Sequence[Demand], market: Market) -> Market:
     """With `load_mw` and `heat_mw` as customers take them. The series stay as `whole ...`."""
-    columns = {}
+    columns = {name: column() for name, column in served_columns(demands, market).items()}
+    return ChainMap(columns, market) if columns else market  # type: ignore[arg-type]
+
+
+def served_columns(demands: Sequence[Demand], market: Market) -> dict[str, Callable[[], Floats]]:
+    """How to compute each column that `served` adds or replaces."""
+
+    def whole_mw(column: str) -> Floats:
+        return market[column] if column in market else total_mw([])
+
+    def total_mw(sold: Sequence[Demand]) -> Floats:
+        total = np.zeros(market["spot_eur_mwh"].shape)
+        for demand in sold:
+            total += demand.mw(market)
+        return total
+
+    columns: dict[str, Callable[[], Floats]] = {}
     for commodity in ("power", "heat"):
         series, sold = DEMAND_SERIES[commodity], [d for d in demands if d.commodity == commodity]
         if any(d.series != series or d.begin or d.end or not d.share for d in sold):
-            column, nothing = column_of(series), np.zeros(market["spot_eur_mwh"].shape)
-            columns[f"whole {column}"] = market.get(column, nothing)
-            columns[column] = nothing + sum(demand.mw(market) for demand in sold)
-    return ChainMap(columns, market) if columns else market  # type: ignore[arg-type]
+            columns[f"whole {column_of(series)}"] = partial(whole_mw, column_of(series))
+            columns[column_of(series)] = partial(total_mw, sold)
+    return columns

@@ -85,16 +85,18 @@ def book_plant(plant: Plant, decisions: Decisions) -> Booking:
 def book_sales(
     sales: Mapping[str, Customers], gas: Gas, market: Market, unserved_heat_mw: Numbers = 0.0
 ) -> Booking:
-    plant, day = state_sales(sales, gas, market, unserved_heat_mw), calendar_of(market, "day")
-    unpaid_eur = sum(
-        _unpaid_eur(
-            plant.step.length_h * plant.value(plant.parts[name].agreed_eur_h, {}),
-            paid_steps=np.searchsorted(day, day - customers.payment_days, "right"),
-        )
-        for name, customers in sales.items()
-        if customers.payment_days
-    )
-    return replace(book_plant(plant, {}), unpaid_eur=unpaid_eur)
+    """Group by group, so that hundreds of groups need no more memory than one."""
+    total, day = state_sales({}, gas, market), calendar_of(market, "day")
+    unpaid_eur: Numbers = 0.0
+    for name, customers in sales.items():
+        group = state_sales({name: customers}, gas, market, unserved_heat_mw)
+        total = Plant.of(total.step, {}, total.total, group.total)
+        if customers.payment_days:
+            unpaid_eur += _unpaid_eur(
+                group.step.length_h * group.value(group.total.agreed_eur_h, {}),
+                paid_steps=np.searchsorted(day, day - customers.payment_days, "right"),
+            )
+    return replace(book_plant(total, {}), unpaid_eur=unpaid_eur)
 
 
 def revenue_eur(sales: Mapping[str, Customers], gas: Gas, market: Market) -> Floats:
