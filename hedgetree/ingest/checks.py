@@ -92,7 +92,9 @@ def _check_series(
     ends = {need: _end_day(f) for need, f in known.items() if series_of(need.series).hourly}
     on_time = [end for need, end in ends.items() if not series_of(need.series).is_late]
     common_ends = {need: min([own, *on_time]) for need, own in ends.items()}
-    calls = [partial(_check_hourly, known[n], n, end, settings) for n, end in common_ends.items()]
+    # Customers' meters often come only once a month, and need no new check on the other days.
+    check = partial(executor.cache.call, _check_hourly)
+    calls = [partial(check, known[n], n, end, settings) for n, end in common_ends.items()]
     results = executor.map_in_groups("checks", calls, [1 / SERIES_PER_JOB] * len(calls))
     checked, frames = dict(zip(ends, results, strict=True)), {}
     for need, frame in known.items():
@@ -185,7 +187,10 @@ def _check_hourly(
     frame: pd.DataFrame, need: Need, end: date, settings: CheckSettings
 ) -> tuple[pd.DataFrame, list[Finding]]:
     first = end - timedelta(days=need.days)
-    hours = Hours(first - timedelta(days=need.earlier_days), end)
+    # Decades may be wanted, but the hours before the data need only be too many for a short gap.
+    known_days = max((first - frame["time"].iloc[0].date()).days, 0)
+    earlier_days = min(need.earlier_days, known_days + settings.max_gap_hours // 24 + 2)
+    hours = Hours(first - timedelta(days=earlier_days), end)
     rows = pd.DataFrame({"time": hours.utc}).merge(frame, on="time", how="left")
     rows["file"], rows["unit"] = rows["file"].ffill().bfill(), frame["unit"].iloc[0]
     required, missing = rows["time"] >= midnight_utc(first), rows["value"].isna()

@@ -72,7 +72,8 @@ def merge(series: str, readings: Mapping[str, Reading], overlap: str | None = No
     frame = rows.drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
     frame, remarks = meters.added_up(frame)
     notes += remarks
-    frame = frame.assign(file=np.array(order)[frame["file"]], unit=next(iter(unit_examples)))
+    names = pd.array(order, dtype="str").take(frame["file"].to_numpy())
+    frame = frame.assign(file=names, unit=next(iter(unit_examples)))
     return Merged(_canonical(frame.drop(columns="minutes", errors="ignore")), notes)
 
 
