@@ -98,7 +98,6 @@ def portfolio(size: int) -> dict:
     utility = {
         "start": "2027-02-01",
         "as_of": str(TODAY),
-        "months": 2,
         "tree": {"scenarios": 0},
         "evaluation": {"paths": 128, "training_paths": 128},
         "risk": {"cvar": {"measure": "cvar"}},
@@ -121,7 +120,7 @@ def deal_list(count: int) -> str:
     return "\n".join(["id,date,product,side,MW,price", *lines])
 
 
-def start_project(folder: Path, size: int) -> dict:
+def start_project(folder: Path, size: int, months: int) -> dict:
     hedgetree(folder.parent, "init", folder)
     inputs, study = folder / "data/raw", load_study("utility")
     section = resolve([Layer("benchmark", with_new(portfolio(1), "reserve"))]).utility
@@ -137,7 +136,7 @@ def start_project(folder: Path, size: int) -> dict:
         csv.write_csv(table, meter / "synthetic.csv")
     (inputs / "trades/deals.csv").write_text(deal_list(50 * size))
     shutil.copy(inputs / "load/c0/synthetic.csv", folder / "customer.csv")
-    return portfolio(size)
+    return merge(portfolio(size), {"utility": {"months": months}})
 
 
 def hedgetree(folder: Path, *words: object) -> None:
@@ -240,13 +239,14 @@ def main() -> None:
     command.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
     command.add_argument("--interfaces", nargs="+", choices=INTERFACES, default=list(INTERFACES))
     command.add_argument("--features", nargs="+", help="default: all. The run always comes first.")
+    command.add_argument("--months", type=int, default=2, help="of delivery (default: 2)")
     arguments, seconds = command.parse_args(), {}
     signal.signal(signal.SIGINT, signal.default_int_handler)  # The server must inherit it.
     warnings.simplefilter("ignore")
     os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with TemporaryDirectory() as scratch:
         for size in arguments.sizes:
-            params = start_project(folder := Path(scratch, size), SIZES[size])
+            params = start_project(folder := Path(scratch, size), SIZES[size], arguments.months)
             for interface in arguments.interfaces:
                 for feature, work in INTERFACES[interface](folder, params, SIZES[size]):
                     if arguments.features and feature not in ("run", *arguments.features):

@@ -12,7 +12,8 @@ import pytest
 
 from hedgetree import __version__, files
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Executor, run_here
+from hedgetree.executor import Executor, InMemory, run_here
+from hedgetree.ingest import checks
 from hedgetree.ingest.checks import validate
 from hedgetree.ingest.history import Need
 from hedgetree.ingest.inputs import has_files, strays
@@ -40,6 +41,26 @@ def series(values=None, unit="MW", days=40):
 
 def check(frame, name="load", days=30):
     return validate({name: frame}, [Need(name, days)], START, params_with())
+
+
+def test_a_series_is_checked_again_only_if_it_has_changed(monkeypatch):
+    frames = {f"load/{n}": series(lambda level, n=n: level + n) for n in range(3)}
+    given = [Need(name, 30) for name in frames], START, params_with()
+    validate(frames, *given, executor=(kept := Executor(cache=InMemory())))
+    frames["load/1"] = frames["load/1"].drop(index=500)
+    _, fresh = validate(frames, *given)
+    checked, apply = set(), checks._apply
+    monkeypatch.setattr(checks, "_apply", lambda *given: checked.add(given[1]) or apply(*given))
+    assert validate(frames, *given, executor=kept)[1] == fresh
+    assert checked == {"load/1"}
+
+
+@pytest.mark.parametrize("first_hour", [0, 1, 23])
+def test_the_hours_before_a_series_begins_are_no_gap_to_fill(first_hour):
+    frame = series()[first_hour:]
+    need = Need("load", 30, earlier_days=3650)
+    history, _ = validate({"load": frame}, [need], START, params_with())
+    assert history.frames["load"]["time"].iloc[0] == frame["time"].iloc[0]
 
 
 def test_many_series_are_checked_in_jobs_with_the_same_findings(monkeypatch):

@@ -10,7 +10,7 @@ import pytest
 from hedgetree.advice.advise import advise
 from hedgetree.advice.prices import at_price
 from hedgetree.errors import HedgetreeError
-from hedgetree.executor import Executor, InMemory
+from hedgetree.executor import Executor, InMemory, run_here
 from hedgetree.market.calendar import Hours
 from hedgetree.report import lifetime
 from hedgetree.report.content import View
@@ -52,11 +52,11 @@ OFFERS = {
 MEMO = InMemory()
 
 
-def advised(contracts, *changes):
+def advised(contracts, *changes, executor=None):
     params = params_with(*({"utility": own} for own in (SMALL, *changes, {"contracts": contracts})))
     fitted, _, history = fit_folder(STUDY, params, None)
     case = STUDY.case(params.utility, fitted, history)
-    return params.utility, advise(case, Executor(cache=MEMO))
+    return params.utility, advise(case, executor or Executor(cache=MEMO))
 
 
 @cache
@@ -184,6 +184,16 @@ def test_an_offered_asset_runs_as_it_would_if_you_had_it():
     )
     spreads = offered.tables["flexibility_values"].query("contract == 'pump'").set_index("name")
     assert spreads.loc["pump", "extrinsic_eur"] > 0
+
+
+@pytest.mark.slow
+def test_a_lone_offered_asset_is_operated_in_two_jobs_and_is_worth_what_it_is_beside_others():
+    names = []
+    watched = Executor(lambda jobs: names.extend(job.name for job in jobs) or run_here(jobs))
+    alone = advised({k: OFFERS[k] for k in ("none", "park")}, executor=watched)[1]
+    assert len([name for name in names if "later years" in name]) == 2
+    lone_eur = alone.tables["lifetimes"]["present_value_eur"].item()
+    assert lone_eur == pytest.approx(summary("park")["present_value_eur"])
 
 
 @pytest.mark.parametrize(

@@ -150,6 +150,8 @@ def test_the_operators_export_gives_each_product_by_the_hour(read):
     text = export("aFRR", "AVERAGE_CAPACITY_PRICE_[(EUR/MW)/h]", *rows)
     assert read(text, "afrr_up").frame["value"].tolist() == [5] * 8
     assert read(text, "afrr_down").frame["value"].tolist() == [7] * 8
+    backwards = "\n".join(";".join(line.split(";")[::-1]) for line in text.splitlines())
+    pd.testing.assert_frame_equal(read(backwards, "afrr_up").frame, read(text, "afrr_up").frame)
     with pytest.raises(HedgetreeError, match="holds aFRR, but no fcr"):
         read(text, "fcr")
 

@@ -2,6 +2,7 @@
 
 import os
 import time
+import weakref
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,9 @@ from hedgetree.advice.advise import advise
 from hedgetree.advice.case import FRESH_STREAM
 from hedgetree.executor import Executor, Job, run_here
 from hedgetree.fingerprints import fingerprint
+from hedgetree.operate.on_demand import OnDemand
 from hedgetree.operate.operator import Operator
+from hedgetree.portfolio.sales import Demand, served_columns
 from hedgetree.tree.results import result_tables
 from hedgetree.tree.session import Session
 from hedgetree.tree.solving import solve_all
@@ -175,3 +178,19 @@ def test_short_calls_are_grouped_into_jobs_and_keep_their_order(share, jobs):
     calls = [partial(abs, -number) for number in range(7)]
     assert executor.map_in_groups("short", calls, [share] * 7) == list(range(7))
     assert len(sent) == jobs
+
+
+def test_only_the_sum_of_the_customers_forecasts_is_kept():
+    shape, made = (2, 24), []
+
+    def forecast(name):
+        made.append(weakref.ref(column := np.full(shape, float(name.partition("/")[2] or 0))))
+        return column
+
+    names = ["spot_eur_mwh", "load_mw/1", "load_mw/2"]
+    market = OnDemand(names, forecast, keeps_meters=False)
+    demands = [Demand("power", f"load/{number}", 1, None, None) for number in (1, 2)]
+    columns = served_columns(demands, market)
+    assert not made
+    assert np.array_equal(columns["load_mw"](), np.full(shape, 3))
+    assert [column() is not None for column in made] == [True, False, False]

@@ -74,7 +74,8 @@ def _without_products(table: Table, source: Source) -> tuple[Table, Source]:
     for column in table.find("^tender.number"):  # A second tender only tops up the first.
         table = table.keep([text_of(cell) in ("1", "1.0") for cell in table.columns[column]])
     clocks: list[Cell] = [f"{text_of(cell).split('_')[1]}:00" for cell in table.columns[named[0]]]
-    table = table.without([column for column in table.dated() if column != table.date_column])
+    first_day = next(iter(table.find("^date.from")), table.date_column)
+    table = table.without([column for column in table.dated() if column != first_day])
     table = replace(table, header=[*table.header, "start"], columns=[*table.columns, clocks])
     paid = table.find(rf"^({_COUNTRIES.get(source.zone, source.zone)})_{_PAID_PRICE}")
     if source.settings.column or len(paid) != 1:
