@@ -205,11 +205,8 @@ class _Simulated:
         operated = executor.map_in_groups(f"{case.study}: later years", calls, [1] * len(calls))
         paths, steps = draw(), case.params.steps_per_hour
         for settler, dispatch in operated:
-            seen, alike = (
-                settler.dispatcher.forecaster.expectations(paths),
-                settler.params.contracts,
-            )
-            market = settler.hourly_market_of(seen)
+            seen = settler.dispatcher.forecaster.expectations(paths)
+            market, alike = settler.hourly_market_of(seen), settler.params.contracts
             for name, settled in zip(alike, settler.settle(dispatch, seen), strict=True):
                 rows[name] = _Row.of(settled.cash_eur, list(settled.bookings.values()), market)
                 for product, eur in dispatch.reserve_eur.items():
